@@ -1,0 +1,48 @@
+# make demo, make test and make bench each install what they need into .venv first.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+BUILT := pyproject.toml constraints.txt $(shell find packaging src/freefloat_msgs -type f)
+DEMO := workspace_pose_spinning
+
+.PHONY: install demo test lint format bench
+install: $(VENV)/installed
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --upgrade pip
+
+$(VENV)/installed: $(BUILT) | $(BIN)/python
+	@echo "Installing freefloat into $(VENV); the first time takes a few minutes"
+	$(PIP) --editable .
+	touch $@
+
+$(VENV)/installed-dev: $(BUILT) | $(BIN)/python
+	$(PIP) --editable '.[dev,campaign,learn,mission]'
+	touch $@ $(VENV)/installed
+
+demo: $(VENV)/installed
+	@if $(BIN)/python -c 'import rclpy, freefloat_msgs.msg' 2>/dev/null; then \
+	  $(BIN)/freefloat run $(DEMO); \
+	else \
+	  echo "ROS 2 is not installed here, so the demo uses 'freefloat simulate', in one process."; \
+	  $(BIN)/freefloat simulate $(DEMO); \
+	fi
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(VENV)/installed-dev
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+test: lint
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not realtime'
+	$(BIN)/pytest -m realtime
+
+bench: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks

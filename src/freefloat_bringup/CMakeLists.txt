@@ -1,0 +1,8 @@
+cmake_minimum_required(VERSION 3.20)
+project(freefloat_bringup NONE)
+find_package(ament_cmake REQUIRED)
+
+install(DIRECTORY ../../launch ../../config ../../urdf
+        DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+
+ament_package()
