@@ -1,0 +1,1 @@
+"""Symbolic functions as cached native code."""

@@ -1,0 +1,161 @@
+"""A CasADi function that is called like a NumPy one, at the speed of C."""
+
+import ctypes
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from freefloat.arrays import Array
+from freefloat.kernels.compiler import load_library
+
+_ENTRY_POINTS = """
+/* slots: the inputs' addresses, then the outputs'. */
+void kernel_call(double *const *slots) {{
+  const double *arg[{n_arg}];
+  double *res[{n_res}];
+  casadi_int iw[{n_iw}];
+  {storage} double w[{n_w}];
+  for (int i = 0; i < {n_in}; ++i) arg[i] = slots[i];
+  for (int i = 0; i < {n_out}; ++i) res[i] = slots[{n_in} + i];
+  {name}(arg, res, iw, w, 0);
+}}
+
+void kernel_map(double **slots, const long long *strides, long long count) {{
+  while (count--) {{
+    kernel_call(slots);
+    for (int i = 0; i < {n_in} + {n_out}; ++i) slots[i] += strides[i];
+  }}
+}}
+"""
+
+
+def addresses(arrays: Sequence[Array]) -> Any:
+    """A C array of pointers to the arrays, which the caller must keep alive."""
+    return (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
+
+
+class Kernel:
+    """Column vectors in, vectors and matrices out. It compiles on first use.
+
+    ``name`` reaches the C source and the cache's file names: never take it from a user's file.
+    With ``compiled=False``, or with no compiler, CasADi's interpreter does the same work.
+    """
+
+    def __init__(
+        self, name: str, inputs: Sequence[Any], outputs: Sequence[Any], *, compiled: bool = True
+    ) -> None:
+        symbol = type(inputs[0])
+        results = [symbol(output) for output in outputs]
+        self.name = name
+        self.input_sizes = [int(item.numel()) for item in inputs]
+        self.output_shapes = [(r.size1(),) if r.size2() == 1 else r.shape for r in results]
+        # Transposed, because CasADi stores columns and NumPy rows.
+        flat = [ca.densify(ca.vec(result.T)) for result in results]
+        self.function = ca.Function(f"ff_{name}", list(inputs), flat, {"cse": symbol is ca.SX})
+        self._local = threading.local()
+        self._library: ctypes.CDLL | None = None
+        self.is_loaded = not compiled
+
+    def matrices(self, *indices: int) -> "Kernel":
+        """Keep these outputs two-dimensional even when they have one column."""
+        for index in indices:
+            self.output_shapes[index] = (*self.output_shapes[index], 1)[:2]
+        return self
+
+    @property
+    def library(self) -> ctypes.CDLL | None:
+        """The native code, or None where the interpreter is used."""
+        if not self.is_loaded:
+            with _GENERATING:
+                content = (ca.__version__ + _ENTRY_POINTS + self.function.serialize()).encode()
+            self._library = load_library(self.name, content, self._source)
+            self.is_loaded = True
+        return self._library
+
+    def __call__(self, *arguments: ArrayLike) -> tuple[Array, ...]:
+        """Evaluate once. The caller vouches for the sizes: a scalar would fill a whole input."""
+        try:
+            inputs, outputs, run = self._local.bound
+        except AttributeError:
+            inputs, outputs, run = self._local.bound = self.bind()
+        for buffer, argument in zip(inputs, arguments, strict=True):
+            buffer[:] = argument
+        run()
+        return tuple([output.copy() for output in outputs])
+
+    def bind(self) -> tuple[list[Array], list[Array], Callable[[], object]]:
+        """Input buffers, output buffers, and a call that fills the second from the first.
+
+        The inputs are consecutive views of one array.
+        """
+        inputs = np.split(
+            np.zeros(sum(self.input_sizes)), np.cumsum(self.input_sizes[:-1], dtype=int)
+        )
+        outputs = [np.zeros(shape) for shape in self.output_shapes]
+        if self.library is not None:
+            call = self.library.kernel_call
+            call.restype = None
+            return inputs, outputs, functools.partial(call, addresses([*inputs, *outputs]))
+        buffer, evaluate = self.function.buffer()
+        for index, array in enumerate(inputs):
+            buffer.set_arg(index, array.data)
+        for index, array in enumerate(outputs):
+            buffer.set_res(index, array.reshape(-1).data)
+        return inputs, outputs, lambda keep_alive=buffer: evaluate()
+
+    def map(self, *arguments: ArrayLike) -> tuple[Array, ...]:
+        """Evaluate for each row of the 2-D arguments. The 1-D ones are the same for all rows."""
+        arrays = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
+        count = next(len(array) for array in arrays if array.ndim == 2)
+        for array, size in zip(arrays, self.input_sizes, strict=True):
+            if array.shape not in ((size,), (count, size)):
+                raise ValueError(f"{self.name}: got shape {array.shape}, not {(count, size)}")
+        outputs = [np.empty((count, *shape)) for shape in self.output_shapes]
+        if self.library is None:
+            for row in range(count):
+                results = self(*(a[row] if a.ndim == 2 else a for a in arrays))
+                for output, result in zip(outputs, results, strict=True):
+                    output[row] = result
+        elif count:
+            strides = [a[0].size if a.ndim > 1 else 0 for a in (*arrays, *outputs)]
+            self.library.kernel_map(
+                addresses([*arrays, *outputs]),
+                (ctypes.c_longlong * len(strides))(*strides),
+                ctypes.c_longlong(count),
+            )
+        return tuple(outputs)
+
+    def _source(self) -> str:
+        function = self.function
+        with _GENERATING:
+            generator = ca.CodeGenerator("kernel.c")
+            generator.add(function)
+            code = generator.dump()
+        return str(code) + _ENTRY_POINTS.format(
+            name=function.name(),
+            n_in=function.n_in(),
+            n_out=function.n_out(),
+            n_arg=function.sz_arg() + 1,
+            n_res=function.sz_res() + 1,
+            n_iw=function.sz_iw() + 1,
+            n_w=function.sz_w() + 1,
+            storage="static _Thread_local" if function.sz_w() > 20_000 else "",
+        )
+
+
+_GENERATING = threading.Lock()  # CasADi is not thread-safe; the compiler runs outside this.
+
+
+def compile_together(kernels: Iterable[Kernel]) -> None:
+    """Compile whichever of the kernels are not cached, side by side."""
+    waiting = [kernel for kernel in kernels if not kernel.is_loaded]
+    if waiting:
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            list(pool.map(lambda kernel: kernel.library, waiting))
