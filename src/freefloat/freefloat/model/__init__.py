@@ -1,0 +1,1 @@
+"""From a URDF to one symbolic model, and its numeric face, ``Robot``."""

@@ -1,0 +1,82 @@
+"""One notion of constraint, for closed chains, grasps, captures and pushes.
+
+A constraint acts on chosen components of the pose of frame ``a`` as seen from frame ``b``.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from freefloat.model.description import rpy_matrix
+from freefloat.model.kinematics import Kinematics
+from freefloat.model.se3 import SX, Pose, constant, cross, skew_part
+
+WORLD = "world"
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A frame fixed in a link of one of the system's bodies, or in the world."""
+
+    body: str
+    link: str = ""
+    position: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    rpy: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+    def motion(self, bodies: Mapping[str, Kinematics]) -> tuple[Pose, SX]:
+        """The anchor's world pose and body twist."""
+        offset = Pose(constant(rpy_matrix(self.rpy)), constant(self.position))
+        if self.body == WORLD:
+            return offset, ca.SX.zeros(6)
+        body = bodies[self.body]
+        return body.pose(self.link) @ offset, offset.twist_from_parent(body.twist(self.link))
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """``axes`` index x, y, z, rx, ry, rz of frame ``b``. Its force acts on ``a``, in those axes.
+
+    - ``joint``: those components are always zero.
+    - ``grip``: while commanded closed, they keep the values that they had on closing.
+    - ``contact``: the one component stays at or above ``radius``, so it can only push. It acts
+      within ``extent`` of b's origin along each axis.
+    """
+
+    name: str
+    kind: str
+    a: Anchor
+    b: Anchor
+    axes: tuple[int, ...] = (0, 1, 2, 3, 4, 5)
+    radius: float = 0.0
+    extent: tuple[float, float, float] = (np.inf, np.inf, np.inf)
+
+    def relative(self, bodies: Mapping[str, Kinematics]) -> tuple[Pose, SX]:
+        """The pose of a in b, and its linear and angular rate in b's axes."""
+        (pose_a, twist_a), (pose_b, twist_b) = self.a.motion(bodies), self.b.motion(bodies)
+        pose = pose_b.inverse() @ pose_a
+        linear = pose.rotation @ twist_a[:3] - twist_b[:3] - cross(twist_b[3:], pose.position)
+        return pose, ca.vertcat(linear, pose.rotation @ twist_a[3:] - twist_b[3:])
+
+    def rate(self, bodies: Mapping[str, Kinematics]) -> SX:
+        """The rate of the constrained components. It is linear in the velocities."""
+        return self.relative(bodies)[1][list(self.axes)]
+
+    def error(self, bodies: Mapping[str, Kinematics], held: Pose | None = None) -> SX:
+        """The constrained components, less ``held`` for a grip. For a contact, the gap."""
+        pose, held = self.relative(bodies)[0], held or Pose.identity()
+        turn = pose.rotation @ held.rotation.T
+        free = [axis - 3 for axis in (3, 4, 5) if axis not in self.axes]
+        if len(free) == 1:  # A hinge: only the direction of its axis counts.
+            rotation = cross(constant(np.eye(3)[free[0]]), turn[:, free[0]])
+        else:
+            rotation = skew_part(turn)
+        return ca.vertcat(pose.position - held.position, rotation)[list(self.axes)] - self.radius
+
+    def is_within_extent(self, bodies: Mapping[str, Kinematics]) -> SX:
+        position, inside = self.relative(bodies)[0].position, ca.SX(1)
+        for axis, half in enumerate(self.extent):
+            if np.isfinite(half):
+                inside *= ca.fabs(position[axis]) <= half
+        return inside

@@ -1,0 +1,117 @@
+"""What a URDF says, as plain values."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from freefloat.arrays import Array
+
+
+def rpy_matrix(rpy: Array | tuple[float, float, float]) -> Array:
+    """The rotation Rz(yaw) Ry(pitch) Rx(roll). Entries within rounding of 0 or ±1 are made so."""
+    (cr, cp, cy), (sr, sp, sy) = np.cos(rpy), np.sin(rpy)
+    return snap(
+        np.array(
+            [
+                [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
+                [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
+                [-sp, cp * sr, cp * cr],
+            ]
+        )
+    )
+
+
+def snap(values: Array) -> Array:
+    """Round what is an integer but for rounding error, so that symbolic terms drop out."""
+    whole = np.round(values) + 0.0
+    return np.where(np.abs(values - whole) < 1e-15, whole, values)
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A visual or collision shape, placed in its link by the 4 × 4 ``origin``.
+
+    ``size`` is a box's three edges, a cylinder's radius and length, a sphere's radius, or a
+    mesh's three scale factors. ``mesh`` is the file's address as written.
+    """
+
+    kind: str
+    size: tuple[float, ...]
+    origin: Array
+    mesh: str = ""
+    color: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """A rigid link. ``inertia`` is about ``center``, in the link's axes."""
+
+    name: str
+    mass: float = 0.0
+    center: Array = field(default_factory=lambda: np.zeros(3))
+    inertia: Array = field(default_factory=lambda: np.zeros((3, 3)))
+    visuals: tuple[Shape, ...] = ()
+    collisions: tuple[Shape, ...] = ()
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Bounds of one coordinate, infinite where there is none."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    rate: float = math.inf
+    effort: float = math.inf
+
+
+@dataclass(frozen=True)
+class Mimic:
+    """The joint's position is ``multiplier`` times that of ``joint``, plus ``offset``."""
+
+    joint: str
+    multiplier: float
+    offset: float
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """``kind`` is fixed, revolute, continuous, prismatic, helical, cylindrical, planar or
+    spherical. ``pitch`` is a helical joint's advance in metres per radian."""
+
+    name: str
+    kind: str
+    parent: str
+    child: str
+    origin: Array
+    axis: Array
+    limits: Limits = Limits()
+    damping: float = 0.0
+    friction: float = 0.0
+    pitch: float = 0.0
+    mimic: Mimic | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """A tree of links. ``joints`` is depth first, with siblings in the file's order.
+
+    ``xml`` is the expanded URDF that it was read from, and ``source`` names it in messages.
+    """
+
+    name: str
+    source: str
+    root: str
+    links: Mapping[str, Link]
+    joints: tuple[Joint, ...]
+    xml: str
+    warnings: tuple[str, ...] = ()
+
+    def with_masses(self, masses: Mapping[str, float]) -> "Description":
+        """The same robot with these link masses, and their inertias scaled alike."""
+        links = dict(self.links)
+        for name, mass in masses.items():
+            link = links[name]
+            links[name] = replace(link, mass=mass, inertia=link.inertia * (mass / link.mass))
+        return replace(self, links=links)

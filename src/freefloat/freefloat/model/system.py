@@ -1,0 +1,171 @@
+"""A robot together with the free bodies that it handles, and the constraints between them."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Array, Layout
+from freefloat.errors import InputError
+from freefloat.model.base import AXES
+from freefloat.model.constraints import Constraint
+from freefloat.model.dynamics import Dynamics
+from freefloat.model.robot import Robot
+from freefloat.model.se3 import SX, solve_positive
+from freefloat.model.tree import Tree
+
+ROBOT = "robot"
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What the generated code of a system depends on. It can key a cache of kernels.
+
+    The state is q then v of each body in turn, the robot first. A command is the robot's joint
+    efforts, then, with ``thrusters``, a wrench laid out like its base's v.
+    """
+
+    trees: tuple[tuple[str, Tree], ...]
+    constraints: tuple[Constraint, ...] = ()
+    thrusters: bool = False
+
+    @property
+    def robot(self) -> Tree:
+        return self.trees[0][1]
+
+    @cached_property
+    def state(self) -> Layout:
+        return Layout(**{name: tree.nq + tree.nv for name, tree in self.trees})
+
+    @cached_property
+    def parameters(self) -> Layout:
+        return Layout(**{name: tree.size for name, tree in self.trees})
+
+    @cached_property
+    def state_names(self) -> list[str]:
+        names = []
+        for body, tree in self.trees:
+            positions = [*(f"base/{c}" for c in tree.base.coordinates), *tree.joint_names]
+            rates = [*(f"base/{AXES[axis]}" for axis in tree.base.free), *tree.joint_names]
+            names += [f"{body}/q/{n}" for n in positions] + [f"{body}/v/{n}" for n in rates]
+        return names
+
+    @cached_property
+    def command_names(self) -> list[str]:
+        thrusts = [f"base/{AXES[axis]}" for axis in self.robot.base.free if self.thrusters]
+        return [*self.robot.joint_names, *thrusts]
+
+    @cached_property
+    def force_names(self) -> list[str]:
+        """One for each constrained component."""
+        return [f"{c.name}/{AXES[axis]}" for c in self.constraints for axis in c.axes]
+
+    @cached_property
+    def grip_names(self) -> list[str]:
+        return [constraint.name for constraint in self.constraints if constraint.kind == "grip"]
+
+    def grip_vector(self, closed: Sequence[str]) -> Array:
+        return np.array([name in closed for name in self.grip_names], dtype=float)
+
+    def split(self, state: SX) -> dict[str, tuple[SX, SX]]:
+        """Each body's q and v, from a symbolic state, a numeric one, or rows of numeric ones."""
+        parts = self.state.split(state)
+        pairs = {n: Layout(q=tree.nq, v=tree.nv).split(parts[n]) for n, tree in self.trees}
+        return {name: (pair["q"], pair["v"]) for name, pair in pairs.items()}
+
+    def at(self, state: SX, parameters: SX) -> "SystemDynamics":
+        return SystemDynamics(self, state, parameters)
+
+
+class SystemDynamics:
+    """A system at a symbolic state. Stacked vectors follow the order of the bodies."""
+
+    def __init__(self, structure: Structure, state: SX, parameters: SX) -> None:
+        self.structure, self.state = structure, state
+        states, values = structure.split(state), structure.parameters.split(parameters)
+        self.bodies = {n: Dynamics(tree, *states[n], values[n]) for n, tree in structure.trees}
+        self.robot = self.bodies[ROBOT]
+        self.q = ca.vertcat(*(body.q for body in self.bodies.values()))
+        self.v = ca.vertcat(*(body.v for body in self.bodies.values()))
+        self.velocities = Layout(**{name: tree.nv for name, tree in structure.trees})
+
+    def generalized(self, command: SX) -> SX:
+        """The stacked generalized force of a command."""
+        nj = self.robot.tree.nj
+        thrust = command[nj:, 0] if self.structure.thrusters else None
+        force = self.robot.generalized(command[:nj, 0], thrust)
+        return ca.vertcat(force, ca.SX.zeros(self.v.numel() - force.numel()))
+
+    def free_acceleration(self, force: SX) -> SX:
+        """The stacked dv/dt with no constraint acting."""
+        parts = self.velocities.split(force)
+        return ca.vertcat(*(body.forward(parts[name]) for name, body in self.bodies.items()))
+
+    def state_rate(self, acceleration: SX) -> SX:
+        parts = self.velocities.split(acceleration)
+        rates = ((b.tree.rate(b.q, b.v), parts[name]) for name, b in self.bodies.items())
+        return ca.vertcat(*(part for pair in rates for part in pair))
+
+    @cached_property
+    def momentum(self) -> SX:
+        return sum(body.momentum for body in self.bodies.values())
+
+    @cached_property
+    def constraint_rate(self) -> SX:
+        """G v: the rate of each constrained component."""
+        return ca.vertcat(ca.SX(0, 1), *(c.rate(self.bodies) for c in self.structure.constraints))
+
+    @cached_property
+    def constraint_jacobian(self) -> SX:
+        """G. The state must be made of plain symbols."""
+        return ca.jacobian(self.constraint_rate, self.v)
+
+    @cached_property
+    def constraint_drift(self) -> SX:
+        """dG/dt v. The state must be made of plain symbols."""
+        q_rate = ca.vertcat(*(b.tree.rate(b.q, b.v) for b in self.bodies.values()))
+        return ca.jtimes(self.constraint_rate, self.q, q_rate)
+
+    @cached_property
+    def constraint_response(self) -> SX:
+        """M⁻¹ Gᵀ: the acceleration that each unit constraint force gives."""
+        rows = self.velocities.slices
+        pushes = ca.densify(self.constraint_jacobian.T)
+        parts = (solve_positive(b.mass_matrix, pushes[rows[n], :]) for n, b in self.bodies.items())
+        return ca.vertcat(*parts)
+
+
+class System:
+    """A structure with its masses. ``bodies`` holds the robot first, under the name ``robot``."""
+
+    def __init__(
+        self,
+        bodies: Mapping[str, Robot],
+        constraints: Sequence[Constraint] = (),
+        thrusters: bool = False,
+    ) -> None:
+        self.bodies, self.robot = dict(bodies), bodies[ROBOT]
+        trees = tuple((name, body.tree) for name, body in bodies.items())
+        self.structure = _without_idle_axes(Structure(trees, tuple(constraints), thrusters))
+        self.parameters = np.concatenate([body.parameters for body in bodies.values()])
+
+
+@functools.lru_cache(maxsize=64)
+def _without_idle_axes(structure: Structure) -> Structure:
+    """Drop the components that nothing can move, such as those out of a planar robot's plane."""
+    if not structure.constraints:
+        return structure
+    state = ca.SX.sym("state", structure.state.size)
+    bodies = structure.at(state, ca.SX.zeros(structure.parameters.size)).bodies
+    generic = np.random.default_rng(0).uniform(0.3, 1.0, structure.state.size)
+    kept = []
+    for constraint in structure.constraints:
+        rates = ca.Function("rates", [state], [constraint.rate(bodies)])(generic).full().ravel()
+        axes = tuple(a for a, rate in zip(constraint.axes, rates, strict=True) if abs(rate) > 1e-9)
+        if not axes:
+            raise InputError(f"constraint {constraint.name!r}: nothing can move along its axes")
+        kept.append(replace(constraint, axes=axes))
+    return replace(structure, constraints=tuple(kept))

@@ -1,0 +1,53 @@
+"""A URDF or xacro file as an XML tree, within limits."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from lxml import etree
+
+from freefloat.errors import InputError
+from freefloat.inputs.text import read_text
+
+MAX_BYTES = 5_000_000
+MAX_XACRO_CPU_SECONDS = 1.5
+
+
+def read_xml(path: Path) -> Any:
+    """The root element of the file, after xacro has expanded it if it uses xacro."""
+    text = read_text(path, MAX_BYTES)
+    root = parse_xml(text, str(path))
+    tags = (str(element.tag) for element in root.iter())
+    if path.suffix == ".xacro" or any("xacro" in tag for tag in tags) or "${" in text:
+        return parse_xml(_expand(path), f"{path} (expanded)")
+    return root
+
+
+def parse_xml(text: str, source: str) -> Any:
+    """The root element of XML text. Entities are refused, since they can expand without end."""
+    if "<!ENTITY" in text:
+        raise InputError(f"{source}: XML entities are not allowed; use xacro properties")
+    # The text is already decoded, whatever its declaration says.
+    text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", text)
+    parser = etree.XMLParser(resolve_entities=False, no_network=True)
+    try:
+        return etree.fromstring(text, parser)
+    except etree.XMLSyntaxError as error:
+        raise InputError(f"{source}:{error.lineno}: not valid XML: {error.msg}") from error
+
+
+def _expand(path: Path) -> str:
+    """Run xacro in a process of its own, so that a runaway macro can be stopped."""
+    module = "freefloat.model.xacro_worker"
+    command = [sys.executable, "-m", module, str(path), str(MAX_XACRO_CPU_SECONDS)]
+    result = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
+    if result.returncode < 0 or len(result.stdout) > MAX_BYTES:
+        raise InputError(
+            f"{path}: xacro passed the limit of {MAX_XACRO_CPU_SECONDS} s or {MAX_BYTES / 1e6:g} "
+            "MB. If the file is meant to be that large, expand it with `xacro` first"
+        )
+    if result.returncode:
+        raise InputError(f"{path}: xacro: {result.stderr.decode(errors='replace').strip()[-500:]}")
+    return result.stdout.decode()
