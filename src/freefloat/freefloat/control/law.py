@@ -1,0 +1,90 @@
+"""What every controller is: a function of time, measured state, reference and its own memory."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Array, Layout
+from freefloat.kernels.kernel import Kernel
+from freefloat.model.se3 import SX
+from freefloat.model.system import Structure
+
+
+class LawInputs:
+    """The symbols that a law is written in.
+
+    ``system`` is the controller's model at the measured state. ``value``, ``rate`` and
+    ``acceleration`` are the reference's channels. ``memory`` and ``settings`` hold named parts.
+    """
+
+    def __init__(self, structure: Structure, channels: int, memory: Layout, settings: Layout):
+        self.time = ca.SX.sym("time")
+        self._state = ca.SX.sym("state", structure.state.size)
+        self._reference = ca.SX.sym("reference", 3 * channels)
+        self.grips = ca.SX.sym("grips", len(structure.grip_names))
+        self._memory = ca.SX.sym("memory", memory.size)
+        self._parameters = ca.SX.sym("parameters", structure.parameters.size + settings.size)
+        masses = structure.parameters.size
+        self.system = structure.at(self._state, self._parameters[:masses, 0])
+        self.settings = settings.split(self._parameters[masses:, 0])
+        self.memory = memory.split(self._memory)
+        offsets = [0, channels, 2 * channels, 3 * channels]
+        self.value, self.rate, self.acceleration = ca.vertsplit(self._reference, offsets)
+
+    def kernel(
+        self, name: str, command: SX, memory: dict[str, SX], fault: SX = 0, stopped: SX = 0
+    ) -> Kernel:
+        """The law. ``memory`` holds the parts that change.
+
+        ``fault`` is 0, or counts from 1 into the Law's ``faults``. The run goes on after a fault,
+        even past its duration, until ``stopped``.
+        """
+        following = [memory.get(part, old) for part, old in self.memory.items()]
+        inputs = [self.time, self._state, self._reference, self.grips, self._memory]
+        outputs = [command, ca.vertcat(ca.SX(0, 1), *following), ca.vertcat(fault, stopped)]
+        return Kernel(name, [*inputs, self._parameters], outputs)
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """A kernel from ``LawInputs.kernel``, with its numbers.
+
+    ``parameters`` is the model's parameter vector, then the law's settings.
+    """
+
+    kernel: Kernel
+    parameters: Array
+    memory: Array
+    faults: tuple[str, ...] = ()
+
+
+class Decision(NamedTuple):
+    """One step's command. ``fault`` is empty, or why the controller is stopping."""
+
+    command: Array
+    fault: str = ""
+    stopped: bool = False
+
+
+Controller = Callable[[float, Array, Array, Array], Decision]
+"""Time, measured state, reference (3 × channels) and grips, to a decision."""
+
+
+class RunningLaw:
+    """A law with its memory: a ``Controller``."""
+
+    def __init__(self, law: Law) -> None:
+        self.law, self.memory = law, np.array(law.memory, dtype=float)
+
+    def __call__(self, time: float, state: Array, reference: Array, grips: Array) -> Decision:
+        command, self.memory, status = self.law.kernel(
+            time, state, reference.ravel(), grips, self.memory, self.law.parameters
+        )
+        return self.decision(command, status)
+
+    def decision(self, command: Array, status: Array) -> Decision:
+        fault = self.law.faults[int(status[0]) - 1] if status[0] > 0 else ""
+        return Decision(command, fault, bool(status[1] > 0))

@@ -1,0 +1,103 @@
+"""Joint limits, torque limits and the safe stop, for laws that ask for joint accelerations."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.model.description import Limits
+from freefloat.model.dynamics import Dynamics
+from freefloat.model.se3 import SX
+
+REST_RATE = 1e-4
+"""A stop is over when every joint is slower than this, in rad/s or m/s."""
+STOP_TIMEOUT = 30.0
+"""Seconds after which a stop is given up."""
+_UNBOUNDED = 1e30
+
+
+def guard_settings(joints: int) -> dict[str, int]:
+    """The sizes of the settings that a Guard needs in its law."""
+    return {"period": 1} | dict.fromkeys(("lower", "upper", "max_rate", "max_effort"), joints)
+
+
+def guard_memory(joints: int) -> dict[str, int]:
+    """The sizes of the memory that a Guard needs in its law. It starts at zero."""
+    return {"fault": 1, "stop_time": 1, "rest_time": 1, "stop_travel": joints}
+
+
+def guard_values(limits: Sequence[Limits], period: float) -> dict[str, Array | float]:
+    """The values for ``guard_settings``."""
+    table = np.array([(x.lower, x.upper, x.rate, x.effort) for x in limits]).reshape(-1, 4)
+    lower, upper, rate, effort = table.clip(-_UNBOUNDED, _UNBOUNDED).T
+    margin = np.minimum(1e-3 * (upper - lower), 5e-3)  # For model error to use up.
+    bounds = {"lower": lower + margin, "upper": upper - margin}
+    return {"period": period, "max_rate": rate, "max_effort": effort, **bounds}
+
+
+class Guarded(NamedTuple):
+    """``is_limited`` is 1 where the efforts do not give the accelerations asked for."""
+
+    efforts: SX
+    is_limited: SX
+    fault: SX
+    stopped: SX
+    memory: dict[str, SX]
+
+
+class Guard:
+    """Stands between a law's joint accelerations and the motors."""
+
+    def __init__(
+        self, robot: Dynamics, settings: Mapping[str, SX], memory: Mapping[str, SX]
+    ) -> None:
+        self._robot, self._settings, self._memory = robot, settings, memory
+        self._bandwidth = ca.fmin(40, 0.4 / settings["period"])
+        self.lowest, self.highest = self._bound("lower"), self._bound("upper")
+
+    def clamp(self, accelerations: SX) -> SX:
+        """The nearest accelerations that keep the joints within their range and rate."""
+        return ca.fmin(ca.fmax(accelerations, self.lowest), self.highest)
+
+    def apply(self, accelerations: SX, new_fault: SX) -> Guarded:
+        """The efforts for these accelerations or, from the first fault on, for coming to rest."""
+        robot, memory, period = self._robot, self._memory, self._settings["period"]
+        fault = ca.if_else(memory["fault"] > 0, memory["fault"], new_fault)
+        stopping = fault > 0
+        # The travel term holds the joints against what the model gets wrong.
+        pole = self._bandwidth / 4
+        braking = -2 * pole * robot.rates - pole**2 / 4 * memory["stop_travel"]
+        asked = ca.if_else(stopping, braking, accelerations)
+        allowed = self.clamp(asked)
+        efforts, share = self._efforts(allowed)
+        is_limited = ca.logic_or(share < 1, ca.sum1(allowed != asked) > 0)
+        at_rest = stopping * (ca.norm_inf(robot.rates) < REST_RATE)
+        updated = {
+            "fault": fault,
+            "stop_time": memory["stop_time"] + stopping * period,
+            "rest_time": at_rest * (memory["rest_time"] + period),
+            "stop_travel": memory["stop_travel"]
+            + stopping * (1 - is_limited) * period * robot.rates,
+        }
+        stopped = ca.logic_or(updated["rest_time"] > 0.1, updated["stop_time"] > STOP_TIMEOUT)
+        return Guarded(efforts, is_limited, fault, stopped, updated)
+
+    def _bound(self, end: str) -> SX:
+        """The acceleration that approaches this end of the range with critical damping."""
+        limit = self._settings["max_rate"]
+        rate = self._bandwidth / 4 * (self._settings[end] - self._robot.joints)
+        return self._bandwidth * (ca.fmin(ca.fmax(rate, -limit), limit) - self._robot.rates)
+
+    def _efforts(self, accelerations: SX) -> tuple[SX, SX]:
+        """Efforts within their limits, and the share of the accelerations that they give.
+
+        All accelerations shrink alike. Clipping one motor alone would leave the others
+        compensating for motion that does not happen, and whip a light wrist round.
+        """
+        limit = self._settings["max_effort"]
+        bias, inertial = self._robot.reduced_bias, self._robot.reduced_inertial(accelerations)
+        room = limit - ca.sign(inertial) * bias
+        share = ca.fmax(0, ca.fmin(1, ca.mmin(room / (ca.fabs(inertial) + 1e-200))))
+        return ca.fmin(ca.fmax(bias + share * inertial, -limit), limit), share

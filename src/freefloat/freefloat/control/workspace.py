@@ -1,0 +1,137 @@
+"""Workspace control by feedback linearisation, with a free base at any momentum.
+
+The frame accelerates as dV/dt = J* d²θ/dt² + b, with J* the generalized Jacobian and b the
+acceleration while the joints keep their rates. The law inverts that for the outer loop's
+demand, damps the joint motion that the frame does not see, and applies τ = M* d²θ/dt² + c.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Array, Layout
+from freefloat.control import tracking
+from freefloat.control.inverse import robust_solve
+from freefloat.control.law import Law, LawInputs
+from freefloat.control.safety import Guard, guard_memory, guard_settings, guard_values
+from freefloat.kernels.kernel import Kernel
+from freefloat.model.description import Limits
+from freefloat.model.dexterity import Dexterity
+from freefloat.model.se3 import SX, axes_to_parent, rotation_vector
+from freefloat.model.system import Structure, System
+from freefloat.planning.profiles import POSE_CHANNELS
+
+
+@dataclass(frozen=True)
+class WorkspaceForm:
+    """The choices that shape the law's code. ``axes`` index the world's x, y, z, rx, ry, rz."""
+
+    frame: str
+    axes: tuple[int, ...]
+    is_pose_law: bool
+    singularity_rule: str
+    avoids_joint_limits: bool
+
+
+@dataclass(frozen=True)
+class WorkspaceTuning:
+    """The numbers, which change without recompiling."""
+
+    gains: tuple[float, float, float]
+    null_space_damping: float
+    singularity_threshold: float
+    singularity_damping: float
+    abort_position_error: float
+    abort_orientation_error: float
+
+
+def workspace_law(
+    model: System,
+    form: WorkspaceForm,
+    tuning: WorkspaceTuning,
+    dexterity: Dexterity,
+    limits: Sequence[Limits],
+    period: float,
+) -> Law:
+    """The law for a robot. The ``singular_value`` rule works on ``dexterity``'s scaled Jacobian."""
+    kernel, memory, settings = _build(model.structure, form)
+    is_scaled = form.singularity_rule == "singular_value"
+    values: Array = settings.pack(
+        **vars(tuning),
+        **guard_values(limits, period),
+        row_scale=dexterity.row_scale if is_scaled else 1.0,
+        joint_scale=dexterity.joint_scale if is_scaled else 1.0,
+    )
+    faults = (
+        f"the position error passed {tuning.abort_position_error:.3g} m",
+        f"the orientation error passed {tuning.abort_orientation_error:.3g} rad",
+    )
+    explained = tuple(f"{form.frame} can no longer follow its reference: {f}" for f in faults)
+    return Law(kernel, np.r_[model.parameters, values], np.zeros(memory.size), explained)
+
+
+@functools.lru_cache(maxsize=32)
+def _build(structure: Structure, form: WorkspaceForm) -> tuple[Kernel, Layout, Layout]:
+    joints, axes = structure.robot.nj, list(form.axes)
+    memory = Layout(integral=6, **guard_memory(joints))
+    tuning = dict.fromkeys(WorkspaceTuning.__annotations__, 1) | {"gains": 3}
+    settings = Layout(**tuning, **guard_settings(joints), row_scale=6, joint_scale=joints)
+    law = LawInputs(structure, len(POSE_CHANNELS), memory, settings)
+    robot, given = law.system.robot, law.settings
+    pose, twist = robot.pose(form.frame), robot.twist(form.frame)
+    target = tracking.Target.from_channels(law.value, law.rate, law.acceleration)
+    arguments = (pose, twist, target, given["gains"], law.memory["integral"])
+    is_whole = len(axes) == 6
+    if is_whole:
+        demand = tracking.on_se3(*arguments)
+    else:
+        demand = tracking.on_world_axes(*arguments, integrate_feedback=form.is_pose_law)
+
+    def controlled(rows: SX) -> SX:
+        turned = rows if is_whole else axes_to_parent(pose.rotation, rows)
+        return (ca.diag(given["row_scale"]) @ turned)[axes, :]
+
+    jacobian = controlled(robot.generalized_jacobian(form.frame))
+    wanted = controlled(demand.acceleration - robot.acceleration(form.frame, robot.coasting))
+
+    def correct(start: SX, weights: SX) -> tuple[SX, SX]:
+        change, damped = robust_solve(
+            jacobian @ ca.diag(weights),
+            wanted - jacobian @ start,
+            form.singularity_rule,
+            given["singularity_threshold"],
+            given["singularity_damping"],
+        )
+        return start + weights * change, damped
+
+    guard = Guard(robot, given, law.memory)
+    accelerations, damped = correct(
+        -given["null_space_damping"] * robot.rates, given["joint_scale"]
+    )
+    if form.avoids_joint_limits:  # Joints that have room take over from those that have none.
+        allowed = guard.clamp(accelerations)
+        shared = correct(allowed, given["joint_scale"] * (allowed == accelerations))[0]
+        accelerations = ca.if_else(ca.sum1(allowed != accelerations) > 0, shared, accelerations)
+
+    turn = rotation_vector(pose.rotation @ target.pose.rotation.T)
+    error = ca.vertcat(pose.position - target.pose.position, turn) * ca.DM(
+        np.isin(range(6), axes) * 1.0
+    )
+    too_far = ca.norm_2(error[:3]) > given["abort_position_error"]
+    too_turned = ca.norm_2(error[3:]) > given["abort_orientation_error"]
+    result = guard.apply(accelerations, ca.if_else(too_far, 1, 2 * too_turned))
+    # Anti-windup: the integral grows only as far as the arm is able to act on it.
+    authority = (1 - result.is_limited) * (1 - ca.sqrt(damped))
+    integral = law.memory["integral"] + given["period"] * authority * demand.integrand
+    thrust = ca.SX.zeros(len(structure.command_names) - joints)
+    kernel = law.kernel(
+        "workspace_law",
+        ca.vertcat(result.efforts, thrust),
+        {"integral": integral, **result.memory},
+        result.fault,
+        result.stopped,
+    )
+    return kernel, memory, settings

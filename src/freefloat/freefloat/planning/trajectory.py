@@ -1,0 +1,149 @@
+"""The one form that every reference takes: a piecewise polynomial with named channels."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from freefloat.arrays import Array
+
+TIME_TOLERANCE = 1e-9
+"""A time this close before a break counts as after it, however the two were rounded."""
+
+_NODES = (1 - np.cos(np.pi * np.arange(8) / 7)) / 2
+_CHECKS = (_NODES[[0, 3, 6]] + _NODES[[1, 4, 7]]) / 2
+_INTERPOLATE = np.linalg.inv(np.vander(_NODES, increasing=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """``coefficients[i, c, n]`` multiplies (t − ``breaks[i]``)ⁿ for channel c on piece i.
+
+    Before its start and after its end it rests at its first and last value.
+    """
+
+    channels: tuple[str, ...]
+    breaks: Array
+    coefficients: Array
+
+    @property
+    def start(self) -> float:
+        return float(self.breaks[0])
+
+    @property
+    def end(self) -> float:
+        return float(self.breaks[-1])
+
+    def sample(self, times: ArrayLike) -> Array:
+        """Value, rate and acceleration at each time, with shape (times, 3, channels)."""
+        times = np.atleast_1d(np.asarray(times, dtype=float))
+        after = self.breaks.searchsorted(times + TIME_TOLERANCE)
+        piece = (after - 1).clip(0, len(self.coefficients) - 1)
+        local = times.clip(self.start, self.end) - self.breaks[piece]
+        order = self.coefficients.shape[2]
+        basis = np.zeros((order, 3, len(times)))
+        basis[0, 0] = 1.0
+        moving = after - 1 == piece
+        for power in range(1, order):
+            basis[power, 0] = basis[power - 1, 0] * local
+            basis[power, 1] = basis[power - 1, 0] * moving * power
+            basis[power, 2] = basis[power - 1, 1] * power
+        return np.ascontiguousarray(basis.T) @ self.coefficients[piece].transpose(0, 2, 1)
+
+    def __call__(self, times: ArrayLike) -> Array:
+        """The values alone, with shape (times, channels)."""
+        return self.sample(times)[:, 0]
+
+    def shifted(self, delay: float) -> "Trajectory":
+        return replace(self, breaks=self.breaks + delay)
+
+    def then(self, following: "Trajectory") -> "Trajectory":
+        """This trajectory and then another, shifted to start where this one ends."""
+        order = max(self.coefficients.shape[2], following.coefficients.shape[2])
+        pieces = [
+            np.pad(part.coefficients, ((0, 0), (0, 0), (0, order - part.coefficients.shape[2])))
+            for part in (self, following)
+        ]
+        later = following.breaks[1:] - following.start + self.end
+        return Trajectory(self.channels, np.r_[self.breaks, later], np.concatenate(pieces))
+
+    @classmethod
+    def constant(
+        cls, channels: Sequence[str], values: ArrayLike, start: float = 0.0, end: float = 0.0
+    ) -> "Trajectory":
+        coefficients = np.asarray(values, dtype=float).reshape(1, len(channels), 1)
+        return cls(tuple(channels), np.array([start, max(start, end)]), coefficients)
+
+    @classmethod
+    def hermite(
+        cls,
+        channels: Sequence[str],
+        times: ArrayLike,
+        values: ArrayLike,
+        rates: ArrayLike = 0.0,
+        accelerations: ArrayLike = 0.0,
+    ) -> "Trajectory":
+        """Quintics that meet the given value, rate and acceleration at each time."""
+        times = np.asarray(times, dtype=float)
+        p = np.asarray(values, dtype=float).reshape(len(times), len(channels))
+        v, a = (np.broadcast_to(np.asarray(x, float), p.shape) for x in (rates, accelerations))
+        h = np.diff(times)[:, None]
+        gap = (p[1:] - p[:-1] - v[:-1] * h - a[:-1] * h**2 / 2) / h**3
+        slip = (v[1:] - v[:-1] - a[:-1] * h) / h**2
+        jerk = (a[1:] - a[:-1]) / h
+        powers = (
+            *(p[:-1], v[:-1], a[:-1] / 2),
+            10 * gap - 4 * slip + jerk / 2,
+            (-15 * gap + 7 * slip - jerk) / h,
+            (6 * gap - 3 * slip + jerk / 2) / h**2,
+        )
+        return cls(tuple(channels), times, np.stack(powers, axis=-1))
+
+    @classmethod
+    def fit(
+        cls,
+        channels: Sequence[str],
+        function: Callable[[Array], Array],
+        breaks: ArrayLike,
+        tolerance: float = 1e-10,
+    ) -> "Trajectory":
+        """Interpolate a function of time that is continuous, and smooth between ``breaks``.
+
+        ``function`` maps n times to n rows. Pieces are halved until they are within ``tolerance``.
+        """
+        knots = np.asarray(breaks, dtype=float)
+        fractions = np.r_[_NODES, _CHECKS]
+        for remaining in range(12, -1, -1):
+            lengths = np.diff(knots)[:, None]
+            times = knots[:-1, None] + lengths * fractions
+            values = function(times.ravel()).reshape(*times.shape, len(channels))
+            first, offsets = values[:, :1], values - values[:, :1]
+            unit = _INTERPOLATE @ offsets[:, : len(_NODES)]
+            predicted = np.vander(_CHECKS, len(_NODES), increasing=True) @ unit
+            errors = np.abs(predicted - offsets[:, len(_NODES) :]).max(axis=(1, 2))
+            if errors.max() <= tolerance or not remaining:
+                break
+            knots = np.sort(np.r_[knots, (knots[:-1] + lengths[:, 0] / 2)[errors > tolerance]])
+        unit[:, :1] = first
+        scaled = unit / (lengths ** np.arange(len(_NODES)))[:, :, None]
+        return cls(tuple(channels), knots, np.ascontiguousarray(scaled.transpose(0, 2, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """One stretch of a manoeuvre. The planner is asked for the next at ``end``.
+
+    ``grips`` names the constraints that are closed during it. ``metrics`` join the run's, and
+    ``details`` is JSON data for the report and the viewer.
+    """
+
+    name: str
+    reference: Trajectory
+    end: float = np.inf
+    grips: tuple[str, ...] = ()
+    metrics: dict[str, float] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+    start: float = 0.0
+    """When it began. The sequencer sets this."""

@@ -1,0 +1,1 @@
+"""The simulated plant, its sensors, and the loop that closes around them."""

@@ -1,0 +1,98 @@
+"""Constraint forces, impacts and drift correction for the plant.
+
+Impulses act along Gᵀ in the metric of the mass matrix, so an impact is perfectly inelastic and
+conserves the momentum of the bodies that it joins. Contacts have no friction.
+"""
+
+import casadi as ca
+
+from freefloat.arrays import Layout
+from freefloat.model.se3 import SX, Pose, solve_positive
+from freefloat.model.system import Structure, SystemDynamics
+
+TOUCHING = 1e-7
+"""A contact with a smaller gap than this, in m, is closed."""
+SEPARATING = 1e-6
+"""A contact that opens faster than this, in m/s, carries no force."""
+
+
+def holds_layout(structure: Structure) -> Layout:
+    """For each grip: whether it is closed, then the position and rotation that it holds."""
+    return Layout(**dict.fromkeys(structure.grip_names, 13))
+
+
+def update_holds(system: SystemDynamics, holds: SX, commanded: SX) -> SX:
+    """Open and close the grips. A grip that is open follows the present relative pose."""
+    old = holds_layout(system.structure).split(holds)
+    grips = [c for c in system.structure.constraints if c.kind == "grip"]
+    parts = []
+    for index, grip in enumerate(grips):
+        pose = grip.relative(system.bodies)[0]
+        present = ca.vertcat(pose.position, ca.vec(pose.rotation))
+        parts += [commanded[index], ca.if_else(old[grip.name][0], old[grip.name][1:], present)]
+    return ca.vertcat(ca.SX(0, 1), *parts)
+
+
+class Constrained:
+    """A system's constraints at one symbolic state."""
+
+    def __init__(self, system: SystemDynamics, holds: SX) -> None:
+        self.system, self._pushes_only = system, list[bool]()
+        held = holds_layout(system.structure).split(holds)
+        errors, engaged = [], []
+        for constraint in system.structure.constraints:
+            pose, is_on = None, ca.SX(1)
+            if constraint.kind == "grip":
+                hold = held[constraint.name]
+                pose, is_on = Pose(ca.reshape(hold[4:], 3, 3), hold[1:4]), hold[0]
+            errors.append(constraint.error(system.bodies, pose))
+            if constraint.kind == "contact":
+                is_on = (errors[-1] < TOUCHING) * constraint.is_within_extent(system.bodies)
+            engaged += [is_on] * len(constraint.axes)
+            self._pushes_only += [constraint.kind == "contact"] * len(constraint.axes)
+        self.error, self.engaged = ca.vertcat(*errors), ca.vertcat(*engaged)
+
+    def loadable(self) -> SX:
+        """Which components may carry force over the coming step."""
+        opening = (self.system.constraint_rate > SEPARATING) * ca.DM(self._pushes_only)
+        return self.engaged * (1 - opening)
+
+    def acceleration(self, force: SX, loadable: SX) -> tuple[SX, SX]:
+        """The stacked dv/dt under a generalized force, and the constraint forces."""
+        system = self.system
+        free = system.free_acceleration(force)
+        violation = system.constraint_jacobian @ free + system.constraint_drift
+        forces = self._solve(violation, loadable)
+        return free + system.constraint_response @ forces, forces
+
+    def after_impact(self) -> SX:
+        """The state with the velocities that the engaged constraints allow."""
+        system = self.system
+        impulses = self._solve(system.constraint_rate, self.engaged)
+        v = system.velocities.split(system.v + system.constraint_response @ impulses)
+        return ca.vertcat(*(x for name, body in system.bodies.items() for x in (body.q, v[name])))
+
+    def closed_up(self, parameters: SX) -> SX:
+        """The state after one Newton step onto the constraints, with each body's momentum kept."""
+        system = self.system
+        move = system.constraint_response @ self._solve(self.error, self.engaged)
+        steps = system.velocities.split(move)
+        parts = [(b.q + b.tree.rate(b.q, steps[n]), b.v) for n, b in system.bodies.items()]
+        moved = system.structure.at(ca.vertcat(*(x for part in parts for x in part)), parameters)
+        pairs = zip(moved.bodies.values(), system.bodies.values(), strict=True)
+        states = ((b.q, b.base_velocity(b.rates, old.momentum), b.rates) for b, old in pairs)
+        return ca.vertcat(*(x for state in states for x in state))
+
+    def _solve(self, violation: SX, candidates: SX) -> SX:
+        """The λ that cancels the violation, letting go of contacts that would have to pull."""
+        compliance = self.system.constraint_jacobian @ self.system.constraint_response
+        # The small diagonal lets redundant constraints share their load.
+        compliance += ca.diag(1e-13 * ca.diag(compliance) + 1e-30)
+        pushes_only, active = ca.DM(self._pushes_only), candidates
+        for _ in range(min(sum(self._pushes_only), 3) + 1):
+            masked = compliance * (active @ active.T) + ca.diag(1 - active)
+            forces = solve_positive(masked, -violation * active)
+            pulling = pushes_only * (forces < 0)
+            pressing = pushes_only * (1 - active) * (violation + compliance @ forces < 0)
+            active = active * (1 - pulling) + candidates * pressing
+        return forces * (1 - pulling)

@@ -1,0 +1,61 @@
+/* The closed loop. It does what Simulator.run_python does, with the same kernels. */
+#include <math.h>
+#include <string.h>
+
+typedef void (*kernel)(double *const *slots);
+typedef long long count;
+
+enum { ROWS, SUBSTEPS, DELAY, STATE, MEMORY, LAW_MEMORY, COMMAND, APPLIED, REFERENCE, DRAWS };
+enum {
+  TIMES, REFERENCES, NOISE, GRIPS, LAW_PARAMETERS, PLANT_PARAMETERS, SENSOR_PARAMETERS,
+  PLANT_NOW, LAW_NOW, MEASURED_NOW, QUEUE, STATUS, OUT_STATE, OUT_MEASURED, OUT_COMMAND, OUT_APPLIED
+};
+
+static void copy(double *to, const double *from, count size) {
+  memmove(to, from, size * sizeof(double));
+}
+
+static int is_finite(const double *values, count size) {
+  double total = 0;
+  while (size--) total += values[size];
+  return isfinite(total);
+}
+
+/* Returns the number of rows written. It stops early once the law has stopped, and before a
+   row whose command or result is not finite. `sense` is null for perfect sensors. */
+count run_loop(kernel law, kernel plant, kernel sense, const count *n, double *const *at) {
+  double law_next[n[LAW_MEMORY] + 1], plant_next[n[MEMORY]], ignored[n[APPLIED] + 1];
+  for (count row = 0; row < n[ROWS]; ++row) {
+    double *command = at[OUT_COMMAND] + row * n[COMMAND];
+    copy(at[OUT_STATE] + row * n[STATE], at[PLANT_NOW], n[STATE]);
+    if (sense) copy(at[OUT_MEASURED] + row * n[STATE], at[MEASURED_NOW], n[STATE]);
+
+    double *const law_slots[] = {
+        at[TIMES] + row, at[MEASURED_NOW], at[REFERENCES] + row * n[REFERENCE], at[GRIPS],
+        at[LAW_NOW], at[LAW_PARAMETERS], command, law_next, at[STATUS]};
+    law(law_slots);
+    if (!is_finite(command, n[COMMAND])) return row;
+    copy(at[LAW_NOW], law_next, n[LAW_MEMORY]);
+
+    copy(at[QUEUE], at[QUEUE] + n[COMMAND], n[DELAY] * n[COMMAND]);
+    copy(at[QUEUE] + n[DELAY] * n[COMMAND], command, n[COMMAND]);
+    for (count substep = 0; substep < n[SUBSTEPS]; ++substep) {
+      double *applied = substep ? ignored : at[OUT_APPLIED] + row * n[APPLIED];
+      double *const plant_slots[] = {
+          at[PLANT_NOW], at[QUEUE], at[GRIPS], at[PLANT_PARAMETERS], plant_next, applied};
+      plant(plant_slots);
+      copy(at[PLANT_NOW], plant_next, n[MEMORY]);
+    }
+    if (!is_finite(at[PLANT_NOW], n[STATE])) return row;
+
+    if (sense) {
+      double *const sensor_slots[] = {
+          at[PLANT_NOW], at[NOISE] + row * n[DRAWS], at[SENSOR_PARAMETERS], at[MEASURED_NOW]};
+      sense(sensor_slots);
+    } else {
+      copy(at[MEASURED_NOW], at[PLANT_NOW], n[STATE]);
+    }
+    if (at[STATUS][1] > 0) return row + 1;
+  }
+  return n[ROWS];
+}

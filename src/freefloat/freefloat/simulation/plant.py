@@ -1,0 +1,222 @@
+"""One integration step of a system, as a kernel: RK4 with the command held."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Array, Layout
+from freefloat.kernels.kernel import Kernel
+from freefloat.model.se3 import SX
+from freefloat.model.system import ROBOT, Structure, System, SystemDynamics
+from freefloat.simulation.contact import Constrained, holds_layout, update_holds
+
+MAX_STEP = 0.01
+"""The longest integration step, in s, unless the scenario sets one."""
+MAX_CONTACT_STEP = 0.001
+"""The same where there are constraints: a contact opens and closes only between steps."""
+_FRICTION_SWEEPS = 12
+
+LoadLaw = Callable[[SystemDynamics, SX, SX], SX]
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
+    """An outside force that no controller knows of.
+
+    ``law`` maps the system, the time and ``values`` to a stacked generalized force. It keys the
+    kernel, so it should be a module-level function or a frozen dataclass.
+    """
+
+    law: LoadLaw
+    values: Array
+
+
+class Plant:
+    """The kernel maps (memory, command, grips, parameters) to (memory, applied).
+
+    The memory starts with the system's state. ``applied`` is the command within the URDF's effort
+    limits, then the constraint forces.
+    """
+
+    def __init__(
+        self, system: System, period: float, step: float | None = None, loads: Sequence[Load] = ()
+    ) -> None:
+        self.system, self.loads = system, tuple(loads)
+        structure = system.structure
+        self._load_sizes = tuple((load.law, len(load.values)) for load in loads)
+        self._memory = _memory_layout(structure)
+        longest = step or (MAX_CONTACT_STEP if structure.constraints else MAX_STEP)
+        self.substeps = math.ceil(period / min(longest, _stable_step(system)) - 1e-9)
+        limits = np.full(len(structure.command_names), np.inf)
+        limits[: structure.robot.nj] = [limit.effort for limit in structure.robot.limits]
+        values = [load.values for load in loads]
+        self.parameters = np.concatenate(
+            [system.parameters, [period / self.substeps], limits, *values]
+        )
+
+    @property
+    def kernel(self) -> Kernel:
+        return _step_kernel(self.system.structure, self._load_sizes)
+
+    def memory(self, state: Array) -> Array:
+        """The memory at time zero, with the state moved onto the constraints that always hold."""
+        structure = self.system.structure
+        if any(constraint.kind == "joint" for constraint in structure.constraints):
+            settle, holds = _settle_function(structure), np.zeros(holds_layout(structure).size)
+            for _ in range(8):
+                state = settle(state, holds, self.system.parameters).full().ravel()
+        return self._memory.pack(state=state)
+
+
+def _stable_step(system: System) -> float:
+    """Damping on a light link is stiff: RK4 needs a step shorter than its time constant."""
+    robot = system.robot
+    if not robot.tree.has("damping"):
+        return math.inf
+    joints, damping = slice(robot.tree.base.nv, None), robot.tree.layout.split(robot.parameters)
+    mobility = np.linalg.inv(robot.interpreted.mass_matrix(robot.generic_q()))[joints, joints]
+    return float(0.5 / (np.diag(mobility) @ damping["damping"]))
+
+
+def _memory_layout(structure: Structure) -> Layout:
+    friction = structure.robot.nj if structure.robot.has("friction") else 0
+    holds = holds_layout(structure).size
+    return Layout(state=structure.state.size, time=1, holds=holds, friction=friction)
+
+
+def _function(name: str, inputs: list[SX], outputs: list[SX]) -> ca.Function:
+    return ca.Function(name, inputs, [ca.densify(output) for output in outputs], {"cse": True})
+
+
+@functools.lru_cache(maxsize=32)
+def _settle_function(structure: Structure) -> ca.Function:
+    """Moves a state onto the engaged constraints: first its position, then its velocity."""
+    inputs = state, holds, masses = _contact_symbols(structure)
+    constrained = Constrained(structure.at(state, masses), holds)
+    close_up = _function("close_up", inputs, [constrained.closed_up(masses)])
+    outer = [ca.MX.sym("input", symbol.numel()) for symbol in inputs]
+    settled = _impact_function(structure)(close_up(*outer), *outer[1:])
+    return ca.Function("settle", outer, [settled])
+
+
+@functools.lru_cache(maxsize=32)
+def _impact_function(structure: Structure) -> ca.Function:
+    inputs = state, holds, masses = _contact_symbols(structure)
+    return _function(
+        "impact", inputs, [Constrained(structure.at(state, masses), holds).after_impact()]
+    )
+
+
+def _contact_symbols(structure: Structure) -> list[SX]:
+    sizes = (structure.state.size, holds_layout(structure).size, structure.parameters.size)
+    return [ca.SX.sym("input", size) for size in sizes]
+
+
+@functools.lru_cache(maxsize=32)
+def _step_kernel(structure: Structure, loads: tuple[tuple[LoadLaw, int], ...]) -> Kernel:
+    """The stages call one compiled function four times, which compiles faster than four copies."""
+    memory, commands = _memory_layout(structure), len(structure.command_names)
+    load_sizes = {f"load{index}": size for index, (_, size) in enumerate(loads)}
+    layout = Layout(masses=structure.parameters.size, step=1, limits=commands, **load_sizes)
+    sizes = (memory.size, commands, len(structure.grip_names), layout.size)
+    inputs = old, command, grips, parameters = [ca.MX.sym("input", size) for size in sizes]
+    given, parts = layout.split(parameters), dict(memory.split(old))
+    state, step, time = parts["state"], given["step"], parts["time"]
+    stages = _Stages(structure, layout, [law for law, _ in loads])
+
+    loadable = ca.MX(0, 1)
+    if structure.constraints:
+        parts["holds"] = stages.holds()(state, parts["holds"], grips)
+        if structure.grip_names:
+            state = _impact_function(structure)(state, parts["holds"], given["masses"])
+        loadable = stages.loadable()(state, parts["holds"])
+    efforts = applied = ca.fmin(ca.fmax(command, -given["limits"]), given["limits"])
+    if structure.robot.has("friction"):
+        arguments = (state, applied, loadable, time, parameters, parts["friction"])
+        parts["friction"] = stages.friction()(*arguments)
+        efforts = applied + ca.vertcat(
+            parts["friction"], ca.MX.zeros(commands - structure.robot.nj)
+        )
+
+    rate = stages.rate()
+    first, forces = rate(state, efforts, loadable, time, parameters)
+    slopes = [first]
+    for fraction in (0.5, 0.5, 1.0):
+        ahead = state + fraction * step * slopes[-1]
+        slopes.append(rate(ahead, efforts, loadable, time + fraction * step, parameters)[0])
+    state = stages.combine()(state, step, *slopes)
+    if structure.constraints:
+        state = _settle_function(structure)(state, parts["holds"], given["masses"])
+    following = parts | {"state": state, "time": time + step}
+    return Kernel("plant", inputs, [ca.vertcat(*following.values()), ca.vertcat(applied, forces)])
+
+
+class _Stages:
+    """The scalar functions that a step is made of."""
+
+    def __init__(self, structure: Structure, layout: Layout, loads: list[LoadLaw]) -> None:
+        self.structure = structure
+        self.state, self.held, _ = _contact_symbols(structure)
+        self.efforts = ca.SX.sym("efforts", len(structure.command_names))
+        may_load = ca.SX.sym("loadable", len(structure.force_names))
+        time, parameters = ca.SX.sym("time"), ca.SX.sym("parameters", layout.size)
+        self.inputs = [self.state, self.efforts, may_load, time, parameters]
+        self.given = layout.split(parameters)
+        self.system = system = structure.at(self.state, self.given["masses"])
+        # Coulomb friction is solved for apart, so that a joint can stick.
+        self.friction_limit = system.robot.parameters.friction
+        system.robot.parameters = system.robot.parameters._replace(friction=0)
+        force = system.generalized(self.efforts)
+        for index, law in enumerate(loads):
+            force += law(system, time, self.given[f"load{index}"])
+        if structure.constraints:
+            self.constrained = Constrained(system, self.held)
+            self.acceleration, self.forces = self.constrained.acceleration(force, may_load)
+        else:
+            self.acceleration, self.forces = system.free_acceleration(force), ca.SX(0, 1)
+
+    def rate(self) -> ca.Function:
+        return _function(
+            "rate", self.inputs, [self.system.state_rate(self.acceleration), self.forces]
+        )
+
+    def holds(self) -> ca.Function:
+        grips = ca.SX.sym("grips", len(self.structure.grip_names))
+        updated = update_holds(self.system, self.held, grips)
+        return _function("holds", [self.state, self.held, grips], [updated])
+
+    def loadable(self) -> ca.Function:
+        return _function("loadable", [self.state, self.held], [self.constrained.loadable()])
+
+    def friction(self) -> ca.Function:
+        """The friction efforts within their bounds that leave least joint rate after the step.
+
+        Projected Gauss-Seidel, started from the last step's answer.
+        """
+        tree, step = self.structure.robot, self.given["step"]
+        accelerations = self.system.velocities.split(self.acceleration)[ROBOT][tree.base.nv :, 0]
+        mobility = step * ca.jacobian(accelerations, self.efforts)[:, : tree.nj]
+        coasted = self.system.robot.rates + step * accelerations
+        last = ca.SX.sym("last", tree.nj)
+        efforts, rubbing = ca.SX(last), np.flatnonzero(tree.layout.split(tree.nonzero)["friction"])
+        for joint in np.tile(rubbing, _FRICTION_SWEEPS).tolist():
+            rate = coasted[joint] + mobility[joint, :] @ efforts
+            stopping = efforts[joint] - rate / (mobility[joint, joint] + 1e-30)
+            limit = self.friction_limit[joint]
+            efforts[joint] = ca.fmin(ca.fmax(stopping, -limit), limit)
+        return _function("friction", [*self.inputs, last], [efforts])
+
+    def combine(self) -> ca.Function:
+        """RK4's weighted sum, with quaternions brought back to unit length."""
+        step = ca.SX.sym("step")
+        k1, k2, k3, k4 = slopes = [ca.SX.sym("slope", self.state.numel()) for _ in range(4)]
+        state = self.state + step / 6 * (k1 + 2 * (k2 + k3) + k4)
+        for name, tree in self.structure.trees:
+            if tree.base.has_quaternion:
+                at = self.structure.state.slices[name].start + 3
+                state[at : at + 4] /= ca.norm_2(state[at : at + 4])
+        return _function("combine", [self.state, step, *slopes], [state])

@@ -1,0 +1,57 @@
+"""What the controller measures: the true state with noise and encoder steps."""
+
+import functools
+from dataclasses import astuple, dataclass, fields
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.kernels.kernel import Kernel
+from freefloat.model.se3 import constant
+from freefloat.model.system import Structure
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Standard deviations of white noise, and the encoders' step, in SI units."""
+
+    joint_position: float = 0.0
+    joint_rate: float = 0.0
+    base_position: float = 0.0
+    base_orientation: float = 0.0
+    base_linear_velocity: float = 0.0
+    base_angular_velocity: float = 0.0
+    encoder_step: float = 0.0
+
+    @property
+    def values(self) -> Array:
+        return np.array(astuple(self))
+
+
+@functools.lru_cache(maxsize=32)
+def sensor_kernel(structure: Structure) -> Kernel:
+    """(state, standard normal draws, ``Noise.values``) to the measured state."""
+    state = ca.SX.sym("state", structure.state.size)
+    draws = ca.SX.sym("draws", 2 * sum(tree.nv for _, tree in structure.trees))
+    values = ca.SX.sym("values", len(fields(Noise)))
+    noise, states, used, measured = Noise(*ca.vertsplit(values)), structure.split(state), 0, []
+    for name, tree in structure.trees:
+        (q, v), base = states[name], tree.base
+        turns = constant([float(axis >= 3) for axis in base.free])
+        scales = [
+            ca.vertcat(linear * (1 - turns) + angular * turns, ca.repmat(joint, tree.nj))
+            for linear, angular, joint in (
+                (noise.base_position, noise.base_orientation, noise.joint_position),
+                (noise.base_linear_velocity, noise.base_angular_velocity, noise.joint_rate),
+            )
+        ]
+        q = q + tree.rate(q, scales[0] * draws[used : used + tree.nv, 0])
+        v = v + scales[1] * draws[used + tree.nv : used + 2 * tree.nv, 0]
+        used += 2 * tree.nv
+        if base.has_quaternion:
+            q[3:7] /= ca.norm_2(q[3:7])
+        joints, step = q[base.nq :, 0], noise.encoder_step
+        counted = ca.if_else(step > 0, step * ca.floor(joints / step + 0.5), joints)
+        measured += [q[: base.nq, 0], counted, v]
+    return Kernel("sensors", [state, draws, values], [ca.vertcat(*measured)])

@@ -1,0 +1,40 @@
+"""What a run is made of: legs, stretches of samples, and one outcome."""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+from freefloat.arrays import Array
+from freefloat.planning.trajectory import Leg
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Consecutive control steps, one a row, laid out as the system's Structure says.
+
+    ``state`` is the truth where that is known. ``applied`` is the command that acted, after delay
+    and saturation, followed by the constraint forces. ``reference`` has shape (rows, 3, channels).
+    """
+
+    time: Array
+    state: Array
+    measured: Array
+    command: Array
+    applied: Array
+    reference: Array
+    grips: Array
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: slice) -> "Trace":
+        return Trace(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+class Outcome(NamedTuple):
+    """``outcome`` is succeeded, aborted (it was stopped) or failed (it could not be done)."""
+
+    outcome: str
+    reason: str
+
+
+Event = Leg | Trace | Outcome
