@@ -1,0 +1,1 @@
+"""rosbag2 recordings, and the messages in them. Nothing here needs ROS."""

@@ -1,0 +1,203 @@
+"""Which topics carry a system's state and its command, for the nodes and for bags alike.
+
+Decoding works on rclpy's messages and on those read from a bag: their fields are the same.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from freefloat.analysis.bag.messages import Template, header, nanoseconds, serialize
+from freefloat.arrays import Array
+from freefloat.errors import InputError
+from freefloat.model.robot import Robot
+from freefloat.model.system import ROBOT, System
+
+WORLD_FRAME = "world"
+_MAX_PENDING = 1000
+
+
+class Stream(ABC):
+    """One topic, which carries a part of a vector."""
+
+    topic: str
+    msgtype: str
+
+    @abstractmethod
+    def encode(self, stamp_ns: int, vector: Array) -> bytes: ...
+
+    @abstractmethod
+    def decode(self, message: Any, vector: Array) -> None:
+        """Write the message's part into the vector. Raises InputError if it cannot be used."""
+
+
+def frame_id(prefix: str, body: str, link: str) -> str:
+    """The TF frame of a link. ``prefix`` is empty, or a namespace and a slash."""
+    return f"{prefix}{link}" if body == ROBOT else f"{prefix}{body}/{link}"
+
+
+def state_streams(system: System, prefix: str = "") -> list[Stream]:
+    """``joint_states``, ``base/odometry``, and ``<body>/odometry`` for each other body."""
+    indices = system.structure.split(np.arange(system.structure.state.size))
+    (q, v), base = indices[ROBOT], system.robot.tree.base
+    fields = {"position": q[base.nq :], "velocity": v[base.nv :]}
+    streams: list[Stream] = [JointStream("joint_states", system.robot.joint_names, fields)]
+    for name, body in system.bodies.items():
+        if body.tree.base.nv:
+            streams.append(OdometryStream(name, body, *indices[name], prefix))
+    return streams
+
+
+def command_streams(system: System, prefix: str = "") -> list[Stream]:
+    """``joint_commands``, then where they apply ``base/wrench_command`` and ``grips``.
+
+    The vector is the command followed by one switch for each grip.
+    """
+    structure, robot = system.structure, system.robot
+    joints, commands = robot.tree.nj, len(structure.command_names)
+    streams: list[Stream] = [
+        JointStream("joint_commands", robot.joint_names, {"effort": np.arange(joints)})
+    ]
+    if structure.thrusters:
+        streams.append(WrenchStream(robot, slice(joints, commands), prefix))
+    if structure.grip_names:
+        streams.append(GripStream(structure.grip_names, commands))
+    return streams
+
+
+class JointStream(Stream):
+    msgtype = "sensor_msgs/msg/JointState"
+
+    def __init__(self, topic: str, names: list[str], fields: dict[str, Any]) -> None:
+        self.topic, self._names, self._fields = topic, names, fields
+        self._indices = np.concatenate(list(fields.values()))
+        slots = np.split(Template.slots(len(self._indices)), len(fields))
+        filled = dict(zip(fields, slots, strict=True))
+        self._template = Template(self.msgtype, len(self._indices), name=names, **filled)
+
+    def encode(self, stamp_ns: int, vector: Array) -> bytes:
+        return self._template.fill(stamp_ns, vector[self._indices])
+
+    def decode(self, message: Any, vector: Array) -> None:
+        names, order = list(message.name), None
+        if names != self._names:
+            if missing := [name for name in self._names if name not in names]:
+                raise InputError(f"{self.topic}: the joints {', '.join(missing)} are missing")
+            order = [names.index(name) for name in self._names]
+        for field, indices in self._fields.items():
+            values = np.asarray(getattr(message, field), dtype=float)
+            if len(values) != len(names):
+                raise InputError(f"{self.topic}: {len(names)} names, but {len(values)} of {field}")
+            vector[indices] = _finite(self.topic, values if order is None else values[order])
+
+
+class OdometryStream(Stream):
+    msgtype = "nav_msgs/msg/Odometry"
+
+    def __init__(self, name: str, body: Robot, q: Any, v: Any, prefix: str) -> None:
+        self.topic = f"{'base' if name == ROBOT else name}/odometry"
+        self._base = body.tree.base
+        self._q, self._v = q[: self._base.nq], v[: self._base.nv]
+        slots = iter(Template.slots(13))
+        position, orientation, linear, angular = (
+            {axis: next(slots) for axis in axes} for axes in ("xyz", "xyzw", "xyz", "xyz")
+        )
+        self._template = Template(
+            self.msgtype,
+            13,
+            header=header(0, WORLD_FRAME),
+            child_frame_id=frame_id(prefix, name, body.description.root),
+            pose={"pose": {"position": position, "orientation": orientation}},
+            twist={"twist": {"linear": linear, "angular": angular}},
+        )
+
+    def encode(self, stamp_ns: int, vector: Array) -> bytes:
+        parts = (*self._base.pose_of(vector[self._q]), self._base.twist_of(vector[self._v]))
+        return self._template.fill(stamp_ns, np.concatenate(parts))
+
+    def decode(self, message: Any, vector: Array) -> None:
+        position, quaternion = read_pose(self.topic, message.pose.pose)
+        twist = message.twist.twist
+        rates = _finite(self.topic, np.array(_xyz(twist.linear) + _xyz(twist.angular)))
+        vector[self._q] = self._base.coordinates_of(position, quaternion, vector[self._q])
+        vector[self._v] = rates[list(self._base.free)]
+
+
+class WrenchStream(Stream):
+    topic, msgtype = "base/wrench_command", "geometry_msgs/msg/WrenchStamped"
+
+    def __init__(self, robot: Robot, part: slice, prefix: str) -> None:
+        self._base, self._part, slots = robot.tree.base, part, iter(Template.slots(6))
+        wrench = {half: {axis: next(slots) for axis in "xyz"} for half in ("force", "torque")}
+        frame = frame_id(prefix, ROBOT, robot.description.root)
+        self._template = Template(self.msgtype, 6, header=header(0, frame), wrench=wrench)
+
+    def encode(self, stamp_ns: int, vector: Array) -> bytes:
+        return self._template.fill(stamp_ns, self._base.twist_of(vector[self._part]))
+
+    def decode(self, message: Any, vector: Array) -> None:
+        wrench = np.array(_xyz(message.wrench.force) + _xyz(message.wrench.torque))
+        vector[self._part] = _finite(self.topic, wrench)[list(self._base.free)]
+
+
+class GripStream(Stream):
+    topic, msgtype = "grips", "freefloat_msgs/msg/Grips"
+
+    def __init__(self, names: list[str], first: int) -> None:
+        self._names, self._first = names, first
+
+    def encode(self, stamp_ns: int, vector: Array) -> bytes:
+        closed = [name for name, on in zip(self._names, vector[self._first :], strict=True) if on]
+        return serialize(self.msgtype, header=header(stamp_ns), closed=closed)
+
+    def decode(self, message: Any, vector: Array) -> None:
+        vector[self._first :] = [name in message.closed for name in self._names]
+
+
+class Assembler:
+    """Joins the messages of several streams that carry the same stamp into one vector."""
+
+    def __init__(self, streams: Sequence[Stream], start: Array) -> None:
+        self.streams, self.latest = streams, np.array(start, dtype=float)
+        self.stamp_ns: int | None = None
+        self._pending: dict[int, dict[Stream, Any]] = {}
+
+    def add(self, stream: Stream, message: Any) -> bool:
+        """Whether this message completed a newer vector, which is then ``latest``."""
+        stamp = nanoseconds(message.header.stamp)
+        if self.stamp_ns is not None and stamp <= self.stamp_ns:
+            return False
+        parts = self._pending.setdefault(stamp, {})
+        parts[stream] = message
+        if len(parts) < len(self.streams):
+            if len(self._pending) > _MAX_PENDING:
+                del self._pending[next(iter(self._pending))]
+            return False
+        vector = self.latest.copy()
+        for part, received in self._pending.pop(stamp).items():
+            part.decode(received, vector)
+        self._pending = {later: parts for later, parts in self._pending.items() if later > stamp}
+        self.latest, self.stamp_ns = vector, stamp
+        return True
+
+
+def read_pose(source: str, pose: Any) -> tuple[Array, Array]:
+    """The position and unit quaternion of a geometry_msgs/Pose."""
+    values = np.array([*_xyz(pose.position), *_xyz(pose.orientation), pose.orientation.w])
+    length = math.hypot(*_finite(source, values)[3:])
+    if length < 1e-6:
+        raise InputError(f"{source}: the quaternion is zero; x y z w = 0 0 0 1 is no rotation")
+    return values[:3], values[3:] if abs(length - 1) < 1e-12 else values[3:] / length
+
+
+def _xyz(vector: Any) -> list[float]:
+    return [vector.x, vector.y, vector.z]
+
+
+def _finite(source: str, values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise InputError(f"{source}: the message holds NaN or an infinity")
+    return values

@@ -1,0 +1,143 @@
+"""The run folder: scenario.yaml, robot.urdf, bag/, summary.json and report.html."""
+
+import json
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from freefloat.analysis.bag.reader import read_events
+from freefloat.analysis.bag.writer import BagWriter, RunRecorder
+from freefloat.analysis.report import write_report
+from freefloat.analysis.results import SUMMARY_FORMAT, Results
+from freefloat.errors import InputError
+from freefloat.inputs.documents import dump_document
+from freefloat.inputs.text import read_text
+from freefloat.model.urdf import urdf_text
+from freefloat.scenario.runner import play
+from freefloat.scenario.setup import Setup
+from freefloat.simulation.trace import Event, Outcome
+
+SCENARIO, BAG, SUMMARY, REPORT, LOGS = "scenario.yaml", "bag", "summary.json", "report.html", "logs"
+_INPUTS = "inputs"
+_PARTS = (SCENARIO, "robot.urdf", _INPUTS, BAG, SUMMARY, REPORT, LOGS)
+
+
+def check_folder(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder in which something would be lost, before any work is done."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file, not a folder")
+    taken = [part for part in _PARTS if (folder / part).exists()]
+    is_run = any(part in taken for part in (BAG, SUMMARY)) or {SCENARIO, LOGS} <= set(taken)
+    if is_run and not overwrite:
+        raise InputError(f"{folder}: already holds a run. Choose another folder, or --overwrite")
+    if taken and not is_run:
+        raise InputError(
+            f"{folder}: holds a {taken[0]} that is not from a run. Choose another folder"
+        )
+
+
+def start_folder(setup: Setup, folder: Path, overwrite: bool = False) -> Path:
+    """Write the scenario and all that it reads. Returns the path of the scenario."""
+    check_folder(folder, overwrite)
+    files = _scenario_files(setup)  # First, since they may come from the run that is replaced.
+    try:
+        for part in (folder / name for name in _PARTS):
+            if part.is_dir() and not part.is_symlink():
+                shutil.rmtree(part)
+            else:
+                part.unlink(missing_ok=True)
+        for name, content in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}") from error
+    return folder / SCENARIO
+
+
+def finish_folder(results: Results, folder: Path) -> None:
+    """Write the summary and the report."""
+    text = json.dumps(results.summary, indent=2, ensure_ascii=False, allow_nan=False)
+    (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
+    write_report(with_baselines(results), folder / REPORT)
+
+
+def save_run(setup: Setup, events: Iterable[Event], folder: Path, overwrite: bool) -> Results:
+    """Write a whole folder, streaming the events to its bag. Ctrl-C leaves an aborted run."""
+    start_folder(setup, folder, overwrite)
+    results = Results(setup)
+    with BagWriter(folder / BAG) as bag:
+        recorder = RunRecorder(bag, setup)
+        try:
+            for event in events:
+                recorder.add(event)
+                results.add(event)
+        except KeyboardInterrupt:
+            results.add(interrupted := Outcome("aborted", "interrupted by the user"))
+            recorder.add(interrupted)
+    finish_folder(results, folder)
+    return results
+
+
+def open_run(folder: Path) -> Results:
+    """The results of a run folder, computed again from its bag."""
+    if not (folder / SCENARIO).is_file():
+        raise InputError(f"{folder}: not a run folder: it has no {SCENARIO}")
+    setup = Setup.load(folder / SCENARIO)
+    results = Results(setup, read_events(folder / BAG, setup))
+    if results.ending is None and (folder / SUMMARY).is_file():
+        results.ending = _stored_outcome(folder / SUMMARY)
+    return results
+
+
+def with_baselines(results: Results) -> dict[str, Results]:
+    """The run under its name, then its baselines, which are simulated now if it ran its course."""
+    runs = {results.setup.name: results}
+    if results.outcome.outcome != "aborted" and results.rows:
+        runs |= {
+            name: Results(other, play(other)) for name, other in results.setup.baselines.items()
+        }
+    return runs
+
+
+def _stored_outcome(path: Path) -> Outcome:
+    try:
+        summary = json.loads(read_text(path, 10_000_000))
+        version, outcome = int(summary["format"]), Outcome(summary["outcome"], summary["reason"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: not a run's summary ({error!r}); delete it to go on") from error
+    if version > SUMMARY_FORMAT:
+        raise InputError(f"{path}: format {version} is newer than this freefloat reads. Upgrade it")
+    return outcome
+
+
+def _scenario_files(setup: Setup) -> dict[str, bytes]:
+    """The resolved scenario and the files that it names, by their names in the folder."""
+    data: dict[str, Any] = setup.scenario.model_dump() | {"name": setup.name}
+    model, plant = setup.stage.model, setup.plant.system
+    files = {"robot.urdf": urdf_text(plant.robot.description).encode()}
+    data["robot"]["urdf"] = "robot.urdf"
+    if plant.robot is not model.robot:
+        data["robot"]["urdf"] = f"{_INPUTS}/model.urdf"
+        files[data["robot"]["urdf"]] = urdf_text(model.robot.description).encode()
+        data["plant"] |= {"urdf": "robot.urdf", "masses": {}, "mass_scale": {}}
+    for name, section in data["bodies"].items():
+        section["urdf"] = f"{_INPUTS}/body_{name}.urdf"
+        files[section["urdf"]] = urdf_text(model.bodies[name].description).encode()
+        if plant.bodies[name] is not model.bodies[name]:
+            section["plant"] = {"urdf": f"{_INPUTS}/plant_{name}.urdf"}
+            files[section["plant"]["urdf"]] = urdf_text(plant.bodies[name].description).encode()
+
+    def stored(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: stored(item) for key, item in value.items() if item is not None}
+        if isinstance(value, list | tuple):
+            return [stored(item) for item in value]
+        if isinstance(value, Path):
+            name = f"{_INPUTS}/{len(files)}_{value.name}"
+            files[name] = value.read_bytes()
+            return name
+        return value
+
+    resolved = stored(data) | {"baselines": data["baselines"]}  # There, a null is an override.
+    return files | {SCENARIO: dump_document(resolved).encode()}

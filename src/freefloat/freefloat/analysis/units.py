@@ -1,0 +1,20 @@
+"""Metric names as people read them. A name ends in its unit."""
+
+_UNITS = {
+    "_m": "m",
+    "_rad": "rad",
+    "_s": "s",
+    "_n": "N",
+    "_kg": "kg",
+    "_nm": "N·m",
+    "_nms": "N·m·s",
+    "_mps": "m/s",
+    "_radps": "rad/s",
+    "_radps3": "rad/s³",
+}
+
+
+def label_and_unit(metric: str) -> tuple[str, str]:
+    """``peak_joint_torque_nm`` gives ``Peak joint torque`` and ``N·m``."""
+    suffix = next((suffix for suffix in _UNITS if metric.endswith(suffix)), "")
+    return metric.removesuffix(suffix).replace("_", " ").capitalize(), _UNITS.get(suffix, "")

@@ -1,0 +1,49 @@
+import json
+import math
+from typing import Annotated
+
+import typer
+
+from freefloat.cli.options import BaseOption, Urdf
+
+
+def command(
+    urdf: Urdf,
+    base: BaseOption = "floating",
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Check a robot, and show its joints and what is odd about it."""
+    from freefloat.cli.display import print_table
+    from freefloat.model.dexterity import tip_frame
+    from freefloat.model.robot import Robot
+    from freefloat.model.urdf import read_urdf
+
+    robot = Robot(read_urdf(urdf), base, compiled=False)
+    limits = {
+        name: {key: value if math.isfinite(value) else None for key, value in vars(limit).items()}
+        for name, limit in zip(robot.joint_names, robot.tree.limits, strict=True)
+    }
+    facts = {
+        "name": robot.description.name,
+        "base": base,
+        "total_mass_kg": robot.total_mass,
+        "joints": robot.joint_names,
+        "limits": limits,
+        "links": robot.frame_names,
+        "end_effector": tip_frame(robot),
+        "warnings": robot.warnings,
+    }
+    if as_json:
+        typer.echo(json.dumps(facts, indent=2))
+        return
+    typer.echo(
+        f"{facts['name']}: {robot.total_mass:.6g} kg, {len(robot.frame_names)} links, {base} base, "
+        f"{robot.nv} degrees of freedom, ending in {facts['end_effector']}\n"
+    )
+    rows = [
+        (name, "m" if slides else "rad", *("–" if x is None else x for x in limit.values()))
+        for (name, limit), slides in zip(limits.items(), robot.tree.slides, strict=True)
+    ]
+    print_table(("Joint", "Unit", "Lower", "Upper", "Rate limit", "Effort limit"), rows)
+    for warning in robot.warnings:
+        typer.echo(f"warning: {warning}")

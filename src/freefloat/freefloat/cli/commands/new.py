@@ -1,0 +1,28 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from freefloat.cli.options import BaseOption, Overwrite, Urdf
+from freefloat.errors import InputError
+
+
+def command(
+    urdf: Urdf,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The YAML file to write.")],
+    base: BaseOption = "floating",
+    frame: Annotated[
+        str | None, typer.Option(help="The link to control. By default the longest arm's tip.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a working, commented scenario for a robot."""
+    from freefloat.model.robot import Robot
+    from freefloat.scenario.starter import starter_scenario
+
+    if out.exists() and not (overwrite and out.is_file()):
+        raise InputError(f"{out}: already exists. Choose another name, or --overwrite")
+    text = starter_scenario(Robot.from_urdf(urdf, base, compiled=False), urdf, out, frame)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_text(text, encoding="utf-8")
+    typer.echo(f"Wrote {out}. Next: freefloat run {out}")

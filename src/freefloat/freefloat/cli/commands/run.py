@@ -1,0 +1,55 @@
+from typing import Annotated
+
+import typer
+
+from freefloat.cli.options import (
+    Assignments,
+    Out,
+    Overwrite,
+    ScenarioArgument,
+    load_setup,
+    output_folder,
+)
+
+
+def command(
+    scenario: ScenarioArgument,
+    out: Out = None,
+    assignments: Assignments = None,
+    overwrite: Overwrite = False,
+    realtime: Annotated[
+        bool, typer.Option("--realtime", help="Keep to the wall clock, not to lock-step.")
+    ] = False,
+    namespace: Annotated[str, typer.Option(help="The ROS namespace of the nodes.")] = "",
+    domain: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=232, envvar="ROS_DOMAIN_ID", help="The ROS domain. By default a free one."
+        ),
+    ] = None,
+    external_controller: Annotated[
+        bool, typer.Option("--external-controller", help="Wait for a controller node of your own.")
+    ] = False,
+) -> None:
+    """Run a scenario on the ROS 2 graph."""
+    from freefloat.analysis.folder import LOGS
+    from freefloat.cli.display import conclude, progress
+    from freefloat.cli.graph_run import check_namespace, collect, prepare, require_ros
+    from freefloat.cli.supervisor import ros_domain, supervise
+    from freefloat.scenario.graph import simulation_nodes
+
+    check_namespace(namespace)
+    setup = load_setup(scenario, assignments)
+    require_ros()
+    folder = output_folder(out, setup.name)
+    label, duration = f"Running {setup.name}", setup.scenario.duration
+    with ros_domain(domain) as chosen, progress(label, duration) as advance:
+        resolved = prepare(setup, folder, overwrite)
+        nodes = simulation_nodes(
+            setup, resolved, realtime=realtime, external_controller=external_controller
+        )
+        names = ", ".join(node.name for node in nodes)
+        typer.echo(f"Starting on ROS_DOMAIN_ID={chosen}: {names}", err=True)
+        trouble = supervise(nodes, namespace, chosen, folder / LOGS, advance)
+        results = collect(setup, folder, trouble)
+    conclude(results, folder)

@@ -1,0 +1,36 @@
+from collections.abc import Iterator
+
+from freefloat.cli.options import (
+    Assignments,
+    Out,
+    Overwrite,
+    ScenarioArgument,
+    load_setup,
+    output_folder,
+)
+
+
+def command(
+    scenario: ScenarioArgument,
+    out: Out = None,
+    assignments: Assignments = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a scenario in one process, with no ROS."""
+    from freefloat.analysis.folder import save_run
+    from freefloat.cli.display import conclude, progress
+    from freefloat.scenario.runner import play
+    from freefloat.simulation.trace import Event, Trace
+
+    setup = load_setup(scenario, assignments)
+    folder = output_folder(out, setup.name)
+    with progress(f"Simulating {setup.name}", setup.scenario.duration) as advance:
+
+        def events() -> Iterator[Event]:
+            for event in play(setup):
+                yield event
+                if isinstance(event, Trace):
+                    advance(event.time[-1])
+
+        results = save_run(setup, events(), folder, overwrite)
+    conclude(results, folder)

@@ -1,0 +1,61 @@
+"""What comes before and after a run on the graph, for ``freefloat run`` and the launch files."""
+
+import importlib.util
+import re
+from pathlib import Path
+
+from freefloat.analysis.bag.reader import read_events
+from freefloat.analysis.folder import BAG, check_folder, finish_folder, start_folder
+from freefloat.analysis.observer import Observer
+from freefloat.analysis.results import Results
+from freefloat.errors import FreefloatError, InputError
+from freefloat.kernels.kernel import compile_together
+from freefloat.scenario.setup import Setup
+from freefloat.simulation.trace import Outcome
+
+_NEEDED = ("rclpy", "freefloat_msgs.msg", "freefloat_nodes", "tf2_msgs.msg", "nav_msgs.msg")
+
+
+def require_ros() -> None:
+    """Explain what is missing, if the nodes could not start."""
+    missing = [name.partition(".")[0] for name in _NEEDED if not _is_installed(name)]
+    if missing:
+        raise FreefloatError(
+            f"this needs ROS 2, and {', '.join(missing)} cannot be imported. pip installs ROS 2 on "
+            "Linux x86-64 only; elsewhere, build with colcon on a system ROS 2 and source it. "
+            "`freefloat simulate` runs the same scenario with no ROS"
+        )
+
+
+def check_namespace(namespace: str) -> None:
+    if not re.fullmatch(r"/?([A-Za-z]\w*(/[A-Za-z]\w*)*)?", namespace, re.ASCII):
+        raise InputError(f"the namespace {namespace!r} must be letters, digits and _, like robot_1")
+
+
+def prepare(setup: Setup, folder: Path, overwrite: bool) -> Path:
+    """Compile what the nodes will load, and start the folder. Returns its scenario file."""
+    check_folder(folder, overwrite)
+    compile_together([setup.law.kernel, *setup.simulator().kernels, Observer.of(setup).kernel])
+    return start_folder(setup, folder, overwrite)
+
+
+def collect(setup: Setup, folder: Path, trouble: str | None) -> Results:
+    """Finish the folder from its bag. ``trouble`` is why the graph was stopped early, if it was."""
+    results = Results(setup)
+    try:
+        for event in read_events(folder / BAG, setup):
+            results.add(event)
+    except InputError:
+        if trouble is None:
+            raise
+    if trouble is not None:
+        results.add(Outcome("aborted", trouble))
+    finish_folder(results, folder)
+    return results
+
+
+def _is_installed(module: str) -> bool:
+    try:
+        return importlib.util.find_spec(module) is not None
+    except ImportError:
+        return False

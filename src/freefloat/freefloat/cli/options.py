@@ -1,0 +1,48 @@
+"""Arguments that several commands share."""
+
+import itertools
+import re
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from freefloat.scenario.setup import Setup
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A bundled scenario's name, or a YAML file.")
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The folder to write. By default a new one under runs/."),
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a value, as in duration=10."),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
+Urdf = Annotated[Path, typer.Argument(metavar="URDF", help="A URDF or xacro file.")]
+BaseOption = Annotated[str, typer.Option(help="floating, planar, pivot or fixed.")]
+
+
+def load_setup(scenario: str, assignments: list[str] | None) -> "Setup":
+    """Read and check a scenario, and print its warnings."""
+    from freefloat.scenario.files import parse_overrides
+    from freefloat.scenario.setup import Setup
+
+    setup = Setup.load(scenario, parse_overrides(assignments or []))
+    for warning in setup.warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    return setup
+
+
+def output_folder(out: Path | None, name: str) -> Path:
+    """The folder asked for, or a new one named after the scenario and the time."""
+    if out is not None:
+        return out
+    safe = re.sub(r"[^\w-]+", "_", name)[:80]
+    stem = f"{safe}-{time.strftime('%Y%m%d-%H%M%S')}"
+    names = itertools.chain([stem], (f"{stem}-{count}" for count in itertools.count(2)))
+    return next(Path("runs", name) for name in names if not Path("runs", name).exists())

@@ -1,0 +1,1 @@
+"""The scenario file, and building and running what it describes."""

@@ -1,0 +1,66 @@
+"""Finding and reading scenario files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from freefloat.errors import InputError, unknown
+from freefloat.inputs.documents import Document, parse_document, read_document
+from freefloat.resources import share
+
+_MAX_PARENTS = 10
+_NOT_INHERITED = ("name", "description", "baselines")
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((share() / "config/scenarios").glob("*.yaml"))}
+
+
+def find_scenario(name: str | Path, folder: Path = Path()) -> Path:
+    """The file for a path, seen from ``folder``, or for a bundled name or a run folder."""
+    path, bundled = folder / Path(name).expanduser(), bundled_scenarios()
+    if path.is_file():
+        return path
+    if str(name) in bundled:
+        return bundled[str(name)]
+    if (path / "scenario.yaml").is_file():
+        return path / "scenario.yaml"
+    if path.suffix or len(Path(name).parts) > 1:
+        raise InputError(f"{path}: no such file")
+    raise InputError(unknown("scenario", str(name), bundled))
+
+
+def read_scenario(name: str | Path, overrides: Mapping[str, Any] | None = None) -> Document:
+    """The scenario's data, laid over what it ``extends``, with overrides by dotted key."""
+    path = find_scenario(name)
+    document = layer = read_document(path)
+    for _ in range(_MAX_PARENTS):
+        parent = layer.data.get("extends")
+        if parent is None:
+            break
+        try:
+            path = find_scenario(str(parent), path.parent)
+        except InputError as error:
+            raise InputError(f"{layer.place(('extends',))}: extends: {error}") from error
+        layer = read_document(path)
+        inherited = {k: v for k, v in layer.data.items() if k not in _NOT_INHERITED}
+        document = document.over(Document(inherited, layer.source, layer.places))
+    else:
+        raise InputError(
+            f"{document.source}: extends: loops, or goes over {_MAX_PARENTS} files deep"
+        )
+    document.data.pop("extends", None)
+    for key, value in (overrides or {}).items():
+        document.override(key, value)
+    return document
+
+
+def parse_overrides(assignments: list[str]) -> dict[str, Any]:
+    """Overrides from ``key=value`` texts, whose values are YAML."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write it as key=value, such as duration=10")
+        overrides[key.strip()] = parse_document(value, f"--set {key}").data
+    return overrides

@@ -1,0 +1,154 @@
+"""Signals that are computed from the true motion, to be plotted and reduced to metrics."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+import casadi as ca
+
+from freefloat.model.base import AXES
+from freefloat.model.dynamics import manipulability
+from freefloat.model.se3 import SX, axes_to_parent, quaternion_matrix, rotation_vector
+from freefloat.model.system import SystemDynamics
+
+Reduction = Literal["peak", "final", "min", "integral", "drift"]
+"""Over all of a signal's columns: the largest magnitude; the largest magnitude at the end; the
+least value; the time integral of the summed magnitudes; the largest change from the start."""
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A column of expressions with one label each. It gets a chart if it has a ``title``."""
+
+    name: str
+    value: SX
+    labels: Sequence[str] = ("",)
+    title: str = ""
+    unit: str = ""
+    metrics: Mapping[str, Reduction] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class View:
+    """One sample, in symbols. ``system`` has the plant's masses; ``start`` is it at time zero.
+
+    ``value``, ``rate`` and ``acceleration`` are the reference's channels.
+    """
+
+    time: SX
+    system: SystemDynamics
+    start: SystemDynamics
+    command: SX
+    forces: SX
+    grips: SX
+    value: SX
+    rate: SX
+    acceleration: SX
+
+
+class Probe(Protocol):
+    """Gives signals. It keys a kernel, so make it a frozen dataclass."""
+
+    def __call__(self, view: View) -> Iterable[Signal]: ...
+
+    def __hash__(self) -> int: ...
+
+
+@dataclass(frozen=True)
+class MotionProbe:
+    """What every run reports. ``conserved`` indexes the momenta that nothing outside changes."""
+
+    conserved: tuple[int, ...]
+
+    def __call__(self, view: View) -> Iterable[Signal]:
+        robot, structure = view.system.robot, view.system.structure
+        tree, names = robot.tree, robot.tree.joint_names
+        if tree.nj:
+            mixed = ("N·m or N", "rad or m", "rad/s or m/s")
+            effort, angle, rate = mixed if any(tree.slides) else ("N·m", "rad", "rad/s")
+            peak: dict[str, Reduction] = {"peak_joint_torque_nm": "peak"}
+            yield Signal("efforts", view.command[: tree.nj], names, "Joint torques", effort, peak)
+            yield Signal("joints", robot.joints, names, "Joint positions", angle)
+            yield Signal("joint_rates", robot.rates, names, "Joint rates", rate)
+        if structure.thrusters:
+            labels = [AXES[axis] for axis in tree.base.free]
+            yield Signal("thrust", view.command[tree.nj :], labels, "Thrust", "N or N·m")
+        if structure.constraints:
+            yield Signal(
+                "forces", view.forces, structure.force_names, "Constraint forces", "N or N·m"
+            )
+        if tree.base.nv:
+            yield from self._base_motion(view)
+            yield from self._momentum(view.system.momentum, tree.base.free)
+
+    def _base_motion(self, view: View) -> Iterable[Signal]:
+        robot, base = view.system.robot, view.system.robot.tree.base
+        now, start = robot.in_parent[0], view.start.robot.in_parent[0]
+        labels: Sequence[str]
+        if base.has_quaternion:
+            turn, labels = rotation_vector(now.rotation @ start.rotation.T), AXES[:3]
+        else:
+            turn, labels = (robot.q - view.start.robot.q)[base.nq - 1], AXES[2:3]
+        yield Signal("base_rotation", turn, labels, "Base rotation from the start", "rad")
+        ends: dict[str, Reduction] = {
+            "final_base_rotation_rad": "final",
+            "peak_base_rotation_rad": "peak",
+        }
+        yield Signal("base_angle", ca.norm_2(turn), unit="rad", metrics=ends)
+        if slides := [axis for axis in base.free if axis < 3]:
+            moved = (now.position - start.position)[slides]
+            yield Signal("base_travel", moved, AXES[: len(slides)], "Base displacement", "m")
+
+    def _momentum(self, momentum: SX, free: tuple[int, ...]) -> Iterable[Signal]:
+        for name, first, unit in (("Linear", 0, "kg·m/s"), ("Angular", 3, "kg·m²/s")):
+            if axes := [axis for axis in free if first <= axis < first + 3]:
+                labels, title = [AXES[axis % 3] for axis in axes], f"{name} momentum"
+                yield Signal(f"{name.lower()}_momentum", momentum[axes], labels, title, unit)
+        if self.conserved:
+            labels = [AXES[axis] for axis in self.conserved]
+            kept = momentum[list(self.conserved)]
+            yield Signal("conserved_momentum", kept, labels, metrics={"momentum_drift": "drift"})
+
+
+@dataclass(frozen=True)
+class TrackingProbe:
+    """A frame's error from the reference's first seven channels, a position and a quaternion.
+
+    ``axes`` are the world axes that are controlled. The orientation error is in the reference's
+    own axes, unless only some of the world's are controlled.
+    """
+
+    frame: str
+    axes: tuple[int, ...]
+
+    def __call__(self, view: View) -> Iterable[Signal]:
+        robot = view.system.robot
+        pose = robot.pose(self.frame)
+        wanted = quaternion_matrix(view.value[3:7])
+        turn = rotation_vector(wanted.T @ pose.rotation)
+        if not {3, 4, 5} <= set(self.axes):
+            turn = wanted @ turn
+        for name, unit, first, error in (
+            ("position", "m", 0, pose.position - view.value[:3]),
+            ("orientation", "rad", 3, turn),
+        ):
+            if axes := [axis - first for axis in self.axes if first <= axis < first + 3]:
+                metrics: dict[str, Reduction] = {
+                    f"peak_{name}_error_{unit}": "peak",
+                    f"final_{name}_error_{unit}": "final",
+                }
+                labels, title = [AXES[axis] for axis in axes], f"{name.capitalize()} error"
+                yield Signal(f"{name}_error", error[axes], labels, title, unit, metrics)
+        yield Signal("path", pose.position, AXES[:3], unit="m")
+        yield Signal("planned_path", view.value[:3], AXES[:3], unit="m")
+        jacobian = robot.generalized_jacobian(self.frame)
+        if len(self.axes) < 6:
+            jacobian = axes_to_parent(pose.rotation, jacobian)[list(self.axes), :]
+        lengths = sum(axis < 3 for axis in self.axes)
+        yield Signal(
+            "manipulability",
+            manipulability(jacobian),
+            title="Manipulability",
+            unit=("", "m", "m²", "m³")[lengths],
+            metrics={"min_manipulability": "min"},
+        )

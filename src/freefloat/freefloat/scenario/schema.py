@@ -1,0 +1,175 @@
+"""The sections that every scenario has. Each kind of task adds its own ``task`` section."""
+
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+
+from pydantic import Field, StringConstraints, model_validator
+
+from freefloat.inputs.settings import (
+    ZERO,
+    Angle,
+    Angles,
+    Count,
+    File,
+    NonNegative,
+    NonNegativeAngle,
+    Positive,
+    PositiveAngle,
+    Settings,
+    Vector,
+)
+
+FORMAT = 1
+MAX_STEPS = 100_000_000
+
+BaseKind = Literal["floating", "planar", "pivot", "fixed"]
+Axis = Literal["x", "y", "z", "rx", "ry", "rz"]
+Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,63}$")]
+"""A name that can be part of a ROS topic."""
+
+
+class Initial(Settings):
+    """A state at time zero. Velocities are in the base frame; what is left out is zero."""
+
+    position: Vector = ZERO
+    rpy: Angles = ZERO
+    linear_velocity: Vector = ZERO
+    angular_velocity: Angles = ZERO
+    joints: dict[str, Angle] = Field(default_factory=dict)
+    joint_rates: dict[str, Angle] = Field(default_factory=dict)
+
+
+class JointLimits(Settings):
+    """Tighter limits than the URDF's, for the planner and the controller."""
+
+    lower: Angle | None = None
+    upper: Angle | None = None
+    rate: PositiveAngle | None = None
+    effort: Positive | None = None
+
+
+class RobotSection(Settings):
+    """The robot as its planner and controller believe it to be.
+
+    ``limits`` has an entry for a joint, or one named ``all``.
+    """
+
+    urdf: File
+    base: BaseKind = "floating"
+    limits: dict[str, JointLimits] = Field(default_factory=dict)
+
+
+class Differences(Settings):
+    """How a real body differs from its model. Inertias scale with the masses."""
+
+    urdf: File | None = None
+    masses: dict[str, Positive] = Field(default_factory=dict)
+    mass_scale: dict[str, Positive] = Field(default_factory=dict)
+
+
+class PlantSection(Differences):
+    """The simulated robot. ``step`` is the longest integration step, in s."""
+
+    step: Annotated[Positive, Field(ge=1e-6)] | None = None
+
+
+class BodySection(Settings):
+    """A free rigid body: a target, a payload or another vehicle."""
+
+    urdf: File
+    base: BaseKind = "floating"
+    initial: Initial = Initial()
+    plant: Differences = Differences()
+
+
+class AnchorSection(Settings):
+    """A frame in a link (by default the root) of ``robot``, of another body, or in ``world``."""
+
+    body: str = "robot"
+    link: str | None = None
+    position: Vector = ZERO
+    rpy: Angles = ZERO
+
+
+class ConstraintSection(Settings):
+    """See ``model.constraints.Constraint``. A contact pushes along one axis, by default x."""
+
+    kind: Literal["joint", "grip", "contact"]
+    a: AnchorSection
+    b: AnchorSection
+    axes: Annotated[tuple[Axis, ...], Field(min_length=1)] | None = None
+    radius: NonNegative = 0.0
+    extent: tuple[Positive, Positive, Positive] | None = None
+
+    @model_validator(mode="after")
+    def _check_contact(self) -> Self:
+        if self.kind != "contact" and (self.radius or self.extent):
+            raise ValueError("only a contact has a radius or an extent")
+        if self.kind == "contact" and self.axes not in (None, ("x",), ("y",), ("z",)):
+            raise ValueError("a contact pushes along one axis: [x], [y] or [z]")
+        return self
+
+
+class Obstacle(Settings):
+    """A shape fixed in the world. ``size``: a box's edges; radius and length; or a radius."""
+
+    shape: Literal["box", "cylinder", "sphere"]
+    size: tuple[Positive, ...]
+    position: Vector = ZERO
+    rpy: Angles = ZERO
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        wanted = {"box": "x, y, z", "cylinder": "radius, length", "sphere": "radius"}[self.shape]
+        if len(self.size) != len(wanted.split()):
+            raise ValueError(f"the size of a {self.shape} is [{wanted}]")
+        return self
+
+
+class SensorSection(Settings):
+    """Standard deviations of white noise, the encoders' step, and the loop's delay in s."""
+
+    joint_position: NonNegativeAngle = 0.0
+    joint_rate: NonNegativeAngle = 0.0
+    base_position: NonNegative = 0.0
+    base_orientation: NonNegativeAngle = 0.0
+    base_linear_velocity: NonNegative = 0.0
+    base_angular_velocity: NonNegativeAngle = 0.0
+    encoder_step: NonNegativeAngle = 0.0
+    delay: Annotated[NonNegative, Field(le=10)] = 0.0
+    seed: Count = 0
+
+
+TaskSettings = TypeVar("TaskSettings", bound=Settings)
+
+
+class Scenario(Settings, Generic[TaskSettings]):
+    """A whole scenario file. ``name`` is the file's own unless it is given.
+
+    Each of ``baselines`` is a label and overrides, for a run that the report shows beside this.
+    """
+
+    format: Literal[1] = 1
+    name: str = ""
+    description: str = ""
+    duration: Positive
+    control_rate: Annotated[Positive, Field(ge=0.01, le=100_000)] = 100.0
+    robot: RobotSection
+    initial: Initial = Initial()
+    task: TaskSettings
+    gravity: Vector = ZERO
+    plant: PlantSection = PlantSection()
+    sensors: SensorSection = SensorSection()
+    bodies: dict[Name, BodySection] = Field(default_factory=dict)
+    constraints: dict[Name, ConstraintSection] = Field(default_factory=dict)
+    obstacles: dict[Name, Obstacle] = Field(default_factory=dict)
+    baselines: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_steps(self) -> Self:
+        rate = max(self.control_rate, 1 / (self.plant.step or 1.0))
+        if self.duration * rate > MAX_STEPS:
+            raise ValueError(
+                f"duration × control_rate (or duration / plant.step) is "
+                f"{self.duration * rate:.3g} steps; the limit is {MAX_STEPS:.0e}"
+            )
+        return self

@@ -1,0 +1,188 @@
+"""The bodies, limits and starting state that a scenario describes."""
+
+import functools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.errors import SettingError, unknown
+from freefloat.model import rotations
+from freefloat.model.base import AXES
+from freefloat.model.constraints import WORLD, Anchor, Constraint
+from freefloat.model.description import Limits, Shape, rpy_matrix
+from freefloat.model.robot import Robot
+from freefloat.model.system import ROBOT, System
+from freefloat.model.urdf import read_urdf
+from freefloat.scenario.schema import (
+    AnchorSection,
+    ConstraintSection,
+    Differences,
+    Initial,
+    JointLimits,
+    Scenario,
+)
+
+
+class Stage:
+    """What a task may know: the model, never the plant.
+
+    ``start`` is the state as written. ``period`` is a whole number of nanoseconds, so that times
+    are the same in a process and on the graph.
+    """
+
+    def __init__(self, scenario: Scenario[Any], thrusters: bool) -> None:
+        self.duration = scenario.duration
+        self.period_ns = round(1e9 / scenario.control_rate)
+        self.period = self.period_ns / 1e9
+        gravity = scenario.gravity
+        self.robot = load_robot(scenario.robot.urdf, scenario.robot.base, gravity)
+        bodies = {ROBOT: self.robot}
+        states = [_state(self.robot, scenario.initial, "initial")]
+        for name, section in scenario.bodies.items():
+            if name in (ROBOT, WORLD, "base"):
+                raise SettingError(f"bodies.{name}", "this name is reserved; choose another")
+            bodies[name] = load_robot(section.urdf, section.base, gravity)
+            if bodies[name].joint_names:
+                raise SettingError(f"bodies.{name}.urdf", "a free body can have fixed joints only")
+            states.append(_state(bodies[name], section.initial, f"bodies.{name}.initial"))
+        constraints = [_constraint(*item, bodies) for item in scenario.constraints.items()]
+        self.model = System(bodies, constraints, thrusters)
+        self.start = np.concatenate(states)
+        self.limits = _limits(self.robot, scenario.robot.limits)
+        self.obstacles = {
+            name: Shape(section.shape, section.size, _pose(section.position, section.rpy))
+            for name, section in scenario.obstacles.items()
+        }
+
+    def robot_state(self, state: Array) -> tuple[Array, Array]:
+        """The robot's q and v within a state of the whole system."""
+        return self.model.structure.split(state)[ROBOT]
+
+    def check_joints(self, state: Array, key: str) -> None:
+        """Refuse joint positions that lie outside their limits."""
+        joints = self.robot_state(state)[0][self.robot.tree.base.nq :]
+        for name, value, limit in zip(self.robot.joint_names, joints, self.limits, strict=True):
+            if not limit.lower - 1e-9 <= value <= limit.upper + 1e-9:
+                raise SettingError(
+                    f"{key}.{name}",
+                    f"{value:.4g} is outside the joint's range, {limit.lower:.4g} to "
+                    f"{limit.upper:.4g}. Angles are in radians unless written like '45 deg'",
+                )
+
+
+def load_robot(path: Path, base: str, gravity: tuple[float, ...]) -> Robot:
+    """The robot in a file, read once for as long as the file stays the same."""
+    if b"xacro" in path.read_bytes()[:4096].replace(b"\0", b""):  # It may include other files.
+        return Robot(read_urdf(path), base, gravity=gravity)
+    status = path.stat()
+    return _cached_robot(path, (status.st_mtime_ns, status.st_size), base, gravity)
+
+
+@functools.lru_cache(maxsize=32)
+def _cached_robot(path: Path, _version: object, base: str, gravity: tuple[float, ...]) -> Robot:
+    return Robot(read_urdf(path), base, gravity=gravity)
+
+
+def real_body(model: Robot, differences: Differences, key: str) -> Robot:
+    """The body that the plant simulates."""
+    body = model
+    if differences.urdf is not None:
+        body = load_robot(differences.urdf, model.base, model.gravity)
+        if body.joint_names != model.joint_names or set(model.frame_names) - set(body.frame_names):
+            raise SettingError(f"{key}.urdf", "must have the links and joints of the model's URDF")
+    links = {name: link.mass for name, link in body.description.links.items() if link.mass > 0}
+    check_names(differences.masses, links, "link with mass", f"{key}.masses")
+    check_names(differences.mass_scale, links, "link with mass", f"{key}.mass_scale")
+    masses = dict(differences.masses)
+    for name, scale in differences.mass_scale.items():
+        masses[name] = scale * masses.get(name, links[name])
+    return body.with_masses(masses) if masses else body
+
+
+def check_names(names: Iterable[str], valid: Iterable[str], kind: str, key: str) -> None:
+    """Refuse the first of a section's keys that is not valid."""
+    valid = list(valid)
+    for name in names:
+        if name not in valid:
+            raise SettingError(f"{key}.{name}", unknown(kind, name, valid))
+
+
+def check_frame(body: Robot, frame: str, key: str) -> str:
+    if frame not in body.tree.frames:
+        raise SettingError(key, unknown("link", frame, body.frame_names))
+    return frame
+
+
+def joint_vector(robot: Robot, values: Mapping[str, float], key: str, default: Any = 0.0) -> Array:
+    """Values by joint name as a vector. Joints that are left out take ``default``."""
+    check_names(values, robot.joint_names, "joint", key)
+    pairs = zip(robot.joint_names, np.broadcast_to(default, robot.tree.nj), strict=True)
+    return np.array([values.get(name, fallback) for name, fallback in pairs], dtype=float)
+
+
+def _state(body: Robot, initial: Initial, key: str) -> Array:
+    base = body.tree.base
+    vectors = ("position", 0), ("rpy", 3), ("linear_velocity", 0), ("angular_velocity", 3)
+    for name, first in vectors:
+        for axis, value in enumerate(getattr(initial, name), first):
+            if value and axis not in base.free:
+                problem = f"a {base.kind} base has no freedom in {AXES[axis]}: that value must be 0"
+                raise SettingError(f"{key}.{name}", problem)
+    near = np.full(base.nq, initial.rpy[2])
+    return np.concatenate(
+        [
+            base.coordinates_of(np.array(initial.position), rotations.from_rpy(initial.rpy), near),
+            joint_vector(body, initial.joints, f"{key}.joints"),
+            np.array(initial.linear_velocity + initial.angular_velocity)[list(base.free)],
+            joint_vector(body, initial.joint_rates, f"{key}.joint_rates"),
+        ]
+    )
+
+
+def _limits(robot: Robot, sections: Mapping[str, JointLimits]) -> list[Limits]:
+    check_names(sections, [*robot.joint_names, "all"], "joint", "robot.limits")
+    limits = []
+    for name, own in zip(robot.joint_names, robot.tree.limits, strict=True):
+        asked = Limits()
+        for section in filter(None, (sections.get("all"), sections.get(name))):
+            asked = replace(asked, **section.model_dump(exclude_none=True))
+        lower, upper = max(own.lower, asked.lower), min(own.upper, asked.upper)
+        if lower >= upper:
+            raise SettingError("robot.limits", f"{name} is left no range: {lower:g} to {upper:g}")
+        limits.append(
+            Limits(lower, upper, min(own.rate, asked.rate), min(own.effort, asked.effort))
+        )
+    return limits
+
+
+def _constraint(name: str, section: ConstraintSection, bodies: Mapping[str, Robot]) -> Constraint:
+    def anchor(end: AnchorSection, key: str) -> Anchor:
+        if end.body == WORLD:
+            return Anchor(WORLD, "", end.position, end.rpy)
+        if end.body not in bodies:
+            raise SettingError(f"{key}.body", unknown("body", end.body, [*bodies, WORLD]))
+        body = bodies[end.body]
+        link = check_frame(body, end.link or body.description.root, f"{key}.link")
+        return Anchor(end.body, link, end.position, end.rpy)
+
+    axes = section.axes or (("x",) if section.kind == "contact" else AXES)
+    return Constraint(
+        name,
+        section.kind,
+        anchor(section.a, f"constraints.{name}.a"),
+        anchor(section.b, f"constraints.{name}.b"),
+        tuple(sorted({AXES.index(axis) for axis in axes})),
+        section.radius,
+        section.extent or (math.inf,) * 3,
+    )
+
+
+def _pose(position: tuple[float, float, float], rpy: tuple[float, float, float]) -> Array:
+    pose = np.eye(4)
+    pose[:3, :3], pose[:3, 3] = rpy_matrix(rpy), position
+    return pose

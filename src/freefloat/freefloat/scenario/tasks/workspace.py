@@ -1,0 +1,160 @@
+"""``kind: workspace``: one frame follows a reference, in position or in full pose."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal, Self, TypeVar
+
+from pydantic import Field, model_validator
+
+from freefloat.control.law import Law
+from freefloat.control.workspace import WorkspaceForm, WorkspaceTuning, workspace_law
+from freefloat.errors import SettingError
+from freefloat.inputs.settings import NonNegative, Positive, PositiveAngle, Settings
+from freefloat.model.base import AXES
+from freefloat.model.dexterity import Dexterity, controllable_axes, reach, tip_frame
+from freefloat.planning.profiles import POSE_CHANNELS, FrameState
+from freefloat.planning.sequencer import Legs, Measurement
+from freefloat.planning.trajectory import Leg
+from freefloat.scenario.probes import Probe, TrackingProbe
+from freefloat.scenario.references import Hold, Reference
+from freefloat.scenario.schema import Axis
+from freefloat.scenario.stage import Stage, check_frame
+from freefloat.scenario.task import Task
+
+_DEFAULT_GAINS = {"position": (48.0, 64.0, 12.0), "pose": (60.0, 10.0, 15.0)}
+_SCALED_THRESHOLD, _SCALED_DAMPING = 0.02, 0.002
+
+
+class Singularity(Settings):
+    """See ``control.inverse``. Only the ``singular_value`` rule can have defaults."""
+
+    rule: Literal["singular_value", "manipulability"] = "singular_value"
+    threshold: Positive | None = None
+    damping: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _check_given(self) -> Self:
+        if self.rule == "manipulability" and None in (self.threshold, self.damping):
+            raise ValueError(
+                "the manipulability rule needs a threshold and a damping for this robot"
+            )
+        return self
+
+
+class Errors(Settings):
+    """Bounds on the tracking error. The default for position is a share of the arm's reach."""
+
+    position: Positive | None = None
+    orientation: PositiveAngle | None = None
+
+
+class ControllerSettings(Settings):
+    mode: Literal["position", "pose"] = "pose"
+    axes: Annotated[tuple[Axis, ...], Field(min_length=1)] | None = None
+    kp: Positive | None = None
+    ki: NonNegative | None = None
+    kd: NonNegative | None = None
+    null_space_damping: NonNegative = 2.0
+    singularity: Singularity = Singularity()
+    abort_error: Errors = Errors()
+
+
+class FrameSettings(Settings):
+    """What every task on the workspace controller has."""
+
+    frame: str | None = None
+    controller: ControllerSettings = ControllerSettings()
+    tolerance: Errors = Errors()
+
+
+class WorkspaceSettings(FrameSettings):
+    kind: Literal["workspace"]
+    reference: Reference = Hold(kind="hold")
+
+
+F = TypeVar("F", bound=FrameSettings)
+
+
+class FrameTask(Task[F]):
+    """The workspace controller on one frame. A subclass plans the legs."""
+
+    channels = POSE_CHANNELS
+    frame: str
+
+    def __init__(self, settings: F, stage: Stage) -> None:
+        super().__init__(settings, stage)
+        robot, controller = stage.robot, settings.controller
+        self.frame = check_frame(robot, settings.frame or tip_frame(robot), "task.frame")
+        if not robot.tree.chain(self.frame):
+            raise SettingError("task.frame", f"no joint lies between the base and {self.frame!r}")
+        self.reach, self._q = reach(robot, self.frame), stage.robot_state(stage.start)[0]
+        wanted = 3 if controller.mode == "position" else 6
+        self.axes = controllable_axes(robot, self._q, self.frame, wanted)
+        if not self.axes:
+            raise SettingError("task.frame", f"the joints cannot move {self.frame!r}")
+        if controller.axes is not None:
+            chosen = tuple(sorted({AXES.index(axis) for axis in controller.axes}))
+            if chosen[-1] >= wanted or len(chosen) > len(self.axes):
+                raise SettingError(
+                    "task.controller.axes",
+                    f"in {controller.mode} mode this arm controls at most {len(self.axes)} axes, "
+                    f"such as {', '.join(AXES[axis] for axis in self.axes)}",
+                )
+            self.axes = chosen
+
+    def frame_state(self, now: Measurement) -> FrameState:
+        return FrameState.of(self.stage.robot, *self.stage.robot_state(now.state), self.frame)
+
+    def tolerances(self) -> tuple[float, float]:
+        """The position and orientation error within which a goal counts as reached."""
+        given = self.settings.tolerance
+        return given.position or 0.005 * self.reach, given.orientation or 0.02
+
+    def law(self) -> Law:
+        stage, given = self.stage, self.settings.controller
+        singularity, defaults = given.singularity, _DEFAULT_GAINS[given.mode]
+        has_range = any(math.isfinite(limit.upper - limit.lower) for limit in stage.limits)
+        has_spare = len(stage.robot.tree.chain(self.frame)) > len(self.axes)
+        form = WorkspaceForm(
+            self.frame, self.axes, given.mode == "pose", singularity.rule, has_range and has_spare
+        )
+        pairs = zip((given.kp, given.ki, given.kd), defaults, strict=True)
+        kp, ki, kd = (default if gain is None else gain for gain, default in pairs)
+        tuning = WorkspaceTuning(
+            (kp, ki, kd),
+            given.null_space_damping,
+            singularity.threshold or _SCALED_THRESHOLD,
+            _SCALED_DAMPING if singularity.damping is None else singularity.damping,
+            given.abort_error.position or 0.1 * self.reach,
+            given.abort_error.orientation or 0.5,
+        )
+        dexterity = Dexterity.at(stage.robot, self._q, self.frame)
+        return workspace_law(stage.model, form, tuning, dexterity, stage.limits, stage.period)
+
+    def probes(self) -> Sequence[Probe]:
+        return [TrackingProbe(self.frame, self.axes)]
+
+    def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
+        if not legs or legs[-1].reference.end > self.stage.duration:
+            return None
+        kinds = zip(("position", "orientation"), ("m", "rad"), self.tolerances(), strict=True)
+        for name, unit, tolerance in kinds:
+            error = metrics.get(f"final_{name}_error_{unit}", 0.0)
+            if error > tolerance:
+                return (
+                    f"{self.frame} ended {error:.3g} {unit} from its goal, outside "
+                    f"task.tolerance.{name} ({tolerance:.3g} {unit})"
+                )
+        return None
+
+
+class WorkspaceTask(FrameTask[WorkspaceSettings]):
+    schema = WorkspaceSettings
+
+    def legs(self, now: Measurement) -> Legs:
+        section = self.settings.reference
+        reference = section.plan(self.frame_state(now), self.stage.duration)
+        yield Leg(section.kind, reference.shifted(now.time))
+
+
+TASK = WorkspaceTask
