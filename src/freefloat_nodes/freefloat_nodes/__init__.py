@@ -1,0 +1,1 @@
+"""The ROS 2 nodes: each translates between messages and the library."""

@@ -1,0 +1,1 @@
+"""The actions of ``trajectory_planner``. Each module defines ``attach(planner)``."""

@@ -1,0 +1,144 @@
+"""``dynamics_model``: TF, the robot's description, its momentum, and queries of the model."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
+from freefloat_msgs.msg import Momentum
+from freefloat_msgs.srv import GetDynamics, GetKinematics
+from geometry_msgs.msg import TransformStamped
+from std_msgs.msg import Float64, Header, String
+from tf2_msgs.msg import TFMessage
+
+from freefloat.analysis.bag.events import DESCRIPTION
+from freefloat.analysis.bag.streams import WORLD_FRAME, frame_id
+from freefloat.arrays import Array
+from freefloat.errors import InputError
+from freefloat.model import rotations
+from freefloat.model.system import ROBOT
+from freefloat.model.urdf import urdf_text
+from freefloat_nodes.support.geometry import pose_message, transform_message, vector_message
+from freefloat_nodes.support.node import ScenarioNode, spin, stamp_message
+from freefloat_nodes.support.ports import LatestState
+from freefloat_nodes.support.qos import latched
+
+
+class DynamicsModel(ScenarioNode):
+    """Everything here comes from the model and the measured state, never from the plant."""
+
+    def __init__(self) -> None:
+        super().__init__("dynamics_model")
+        rate = self.parameter("publish_rate", 30.0, "TF and momentum, in Hz.", (0.1, 1000.0))
+        self._model = self.setup.stage.model
+        self._bodies = {name: body.interpreted for name, body in self._model.bodies.items()}
+        self._robot, self._state = self._bodies[ROBOT], LatestState(self)
+
+        self._tf = self.create_publisher(TFMessage, "/tf", 100)
+        self._momentum = self.create_publisher(Momentum, "momentum", 10)
+        self._manipulability = self.create_publisher(Float64, "manipulability", 10)
+        for name, body in self._bodies.items():
+            topic = DESCRIPTION[0] if name == ROBOT else f"{name}/{DESCRIPTION[0]}"
+            self.create_publisher(String, topic, latched()).publish(
+                String(data=urdf_text(body.description))
+            )
+        fixed = self._transforms(0, self.setup.start, moving=False)
+        self.create_publisher(TFMessage, "/tf_static", latched()).publish(fixed)
+        self.create_service(GetKinematics, "get_kinematics", _answering(self._kinematics))
+        self.create_service(GetDynamics, "get_dynamics", _answering(self._dynamics))
+        self.every(1 / rate, self._publish)
+
+    def status(self) -> tuple[bytes, str, Mapping[str, object]]:
+        summary = "waiting for a state" if self._state.stamp_ns is None else "running"
+        values = {"robot": self._robot.description.name, "mass_kg": self._robot.total_mass}
+        return DiagnosticStatus.OK, summary, values
+
+    def _publish(self) -> None:
+        if not self._state.refresh() or self._state.stamp_ns is None:
+            return
+        stamp, states = self._state.stamp_ns, self._model.structure.split(self._state.latest)
+        self._tf.publish(self._transforms(stamp, self._state.latest, moving=True))
+        total = np.sum(
+            [body.momentum(*states[name]) for name, body in self._bodies.items()], axis=0
+        )
+        self._momentum.publish(
+            Momentum(
+                header=Header(stamp=stamp_message(stamp), frame_id=WORLD_FRAME),
+                linear=vector_message(total[:3]),
+                angular=vector_message(total[3:]),
+            )
+        )
+        if self.setup.task.frame is not None:
+            value = self._manipulability_of(states[ROBOT][0], self.setup.task.frame)
+            self._manipulability.publish(Float64(data=value))
+
+    def _manipulability_of(self, q: Array, frame: str) -> float:
+        position_only = max(getattr(self.setup.task, "axes", [5])) < 3
+        return float(self._robot.manipulability(q, frame, position_only))
+
+    def _transforms(self, stamp_ns: int, state: Array, moving: bool) -> TFMessage:
+        """Each link in its parent: either the roots and the movable joints, or the fixed ones."""
+        stamp, transforms = stamp_message(stamp_ns), []
+        for name, (q, _) in self._model.structure.split(state).items():
+            body = self._bodies[name]
+            frames = {link: frame_id(self.frame_prefix, name, link) for link in body.frame_names}
+            poses = dict(zip(body.frame_names, body.link_poses(q), strict=True))
+            root = body.description.root
+            edges = [(WORLD_FRAME, frames[root], poses[root])] if moving else []
+            for joint in body.description.joints:
+                if (joint.kind != "fixed") == moving:
+                    relative = np.linalg.solve(poses[joint.parent], poses[joint.child])
+                    edges.append((frames[joint.parent], frames[joint.child], relative))
+            transforms += [
+                TransformStamped(
+                    header=Header(stamp=stamp, frame_id=parent),
+                    child_frame_id=child,
+                    transform=transform_message(pose[:3, 3], rotations.from_matrix(pose)),
+                )
+                for parent, child, pose in edges
+            ]
+        return TFMessage(transforms=transforms)
+
+    def _measured(self) -> tuple[Array, Array]:
+        self._state.refresh()
+        return self.setup.stage.robot_state(self._state.latest)
+
+    def _kinematics(self, request: Any, response: Any) -> None:
+        robot, frame = self._robot, request.frame
+        q = np.array(request.q) if request.q else self._measured()[0]
+        pose = robot.pose(q, frame)
+        response.pose = pose_message(pose[:3, 3], rotations.from_matrix(pose))
+        response.body_jacobian = robot.body_jacobian(q, frame).ravel().tolist()
+        response.generalized_jacobian = robot.generalized_jacobian(q, frame).ravel().tolist()
+        response.manipulability = self._manipulability_of(q, frame)
+
+    def _dynamics(self, request: Any, response: Any) -> None:
+        robot, defaults = self._robot, (*self._measured(), np.zeros(self._robot.tree.nj))
+        given = zip((request.q, request.v, request.effort), defaults, strict=True)
+        q, v, effort = (np.array(values) if values else default for values, default in given)
+        response.acceleration = robot.forward_dynamics(q, v, effort).tolist()
+        response.mass_matrix = robot.mass_matrix(q).ravel().tolist()
+        response.coriolis_matrix = robot.coriolis_matrix(q, v).ravel().tolist()
+        response.momentum = robot.momentum(q, v).tolist()
+
+
+def _answering(fill: Callable[[Any, Any], None]) -> Callable[[Any, Any], Any]:
+    """A service callback that answers a bad request with its reason."""
+
+    def answer(request: Any, response: Any) -> Any:
+        try:
+            fill(request, response)
+            response.success = True
+        except InputError as error:
+            response.message = str(error)
+        return response
+
+    return answer
+
+
+def main() -> None:
+    spin(DynamicsModel)
+
+
+if __name__ == "__main__":
+    main()

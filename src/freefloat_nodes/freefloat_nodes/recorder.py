@@ -1,0 +1,143 @@
+"""``recorder``: writes the graph's topics to the run folder's bag, and ends with the run."""
+
+import contextlib
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from freefloat.analysis.bag import events
+from freefloat.analysis.bag.messages import leading_stamp, typestore
+from freefloat.analysis.bag.streams import command_streams, state_streams
+from freefloat.analysis.bag.writer import BagWriter
+from freefloat.analysis.folder import BAG
+from freefloat.cli.graph_run import collect
+from freefloat.errors import InputError
+from freefloat_nodes.support.node import ScenarioNode, spin
+from freefloat_nodes.support.ports import Mailbox
+
+_DEPTH = 4000
+_SHARED = ("/clock", "/diagnostics", "/tf", "/tf_static")
+_IGNORED = ("/rosout", "/parameter_events")
+_LINGER, _PATIENCE = 0.2, 5.0  # Seconds after the outcome: always, and at most for the truth.
+
+
+class _Topic(NamedTuple):
+    mailbox: Mailbox
+    msgtype: str
+    is_latched: bool
+    sets_time: bool
+
+
+class Recorder(ScenarioNode):
+    """Messages are logged at the run's own time: the stamp of the state or command."""
+
+    def __init__(self) -> None:
+        super().__init__("recorder")
+        folder = self.parameter("folder", "", "The run folder. By default the scenario file's.")
+        self._reports = self.parameter("report", False, "Write the summary and report at the end.")
+        self._folder = Path(folder) if folder else Path(self.scenario_path).parent
+        if (self._folder / BAG).exists():
+            raise InputError(f"{self._folder / BAG}: already exists, and is never overwritten")
+        self._topics: dict[str, _Topic] = {}
+        self._latest: dict[str, int] = {}
+        self._now = self._count = 0
+        self._first: int | None = None
+        self._ended_at: float | None = None
+        self._open = contextlib.ExitStack()
+        self._bag = self._open.enter_context(BagWriter(self._folder / BAG))
+
+        model = self.setup.stage.model
+        streams = [(s.topic, s.msgtype) for s in (*state_streams(model), *command_streams(model))]
+        # The truth comes last: the simulator starts once it sees that subscription.
+        for topic, msgtype in (*streams, events.REFERENCE, events.OUTCOME, events.TRUTH):
+            is_stamped, is_latched = topic != events.REFERENCE[0], (topic, msgtype) not in streams
+            qos = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            self._topics[self.resolve_topic_name(topic)] = _Topic(
+                Mailbox(self, msgtype, topic, qos, raw=True),
+                msgtype,
+                is_latched and topic != events.TRUTH[0],
+                is_stamped,
+            )
+        self._subscribe(*events.CLOCK, QoSProfile(depth=_DEPTH))
+        self.every(0.25, self._discover)
+        self.every(0.05, self._drain)
+
+    def status(self) -> tuple[bytes, str, Mapping[str, object]]:
+        return (
+            DiagnosticStatus.OK,
+            "recording",
+            {"messages": self._count, "topics": len(self._topics)},
+        )
+
+    def close(self) -> None:
+        with self._open:
+            if self._ended_at is None:
+                time.sleep(_LINGER)  # The other nodes are sending their last.
+            self._drain()
+        if self._reports:
+            collect(self.setup, self._folder, None if self._ended_at else "interrupted")
+
+    def _discover(self) -> None:
+        """Also record whatever else is published in this namespace, if its type is known."""
+        inside = f"/{self.frame_prefix}"
+        for topic, msgtypes in self.get_topic_names_and_types():
+            is_wanted = topic in _SHARED or (topic.startswith(inside) and topic not in _IGNORED)
+            if topic in self._topics or not is_wanted or "/_action/" in topic:
+                continue
+            offers = [info.qos_profile for info in self.get_publishers_info_by_topic(topic)]
+            if offers and msgtypes[0] in typestore().types:
+                qos = QoSProfile(depth=_DEPTH)
+                if all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers):
+                    qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
+                if any(offer.reliability == ReliabilityPolicy.BEST_EFFORT for offer in offers):
+                    qos.reliability = ReliabilityPolicy.BEST_EFFORT
+                self._subscribe(topic, msgtypes[0], qos)
+
+    def _subscribe(self, topic: str, msgtype: str, qos: QoSProfile) -> None:
+        is_latched = qos.durability == DurabilityPolicy.TRANSIENT_LOCAL
+        mailbox = Mailbox(self, msgtype, topic, qos, raw=True)
+        self._topics[topic] = _Topic(mailbox, msgtype, is_latched, topic == events.CLOCK[0])
+
+    def _drain(self) -> None:
+        batch, before = [], self._now
+        for name, topic in self._topics.items():
+            for data in topic.mailbox:
+                stamp = leading_stamp(data) if topic.sets_time else before
+                # The simulator repeats its first state until a command comes.
+                if not (topic.sets_time and stamp == self._latest.get(name)):
+                    batch.append((stamp, name, data))
+                self._latest[name] = stamp
+        for stamp, name, data in sorted(batch, key=lambda entry: entry[0]):
+            topic = self._topics[name]
+            self._bag.write(name, topic.msgtype, stamp, data, topic.is_latched)
+            self._now = max(self._now, stamp)
+            if self._first is None and topic.msgtype == events.REFERENCE[1]:
+                self._first = self._now
+        self._count += len(batch)
+        if self._first is not None and self._now > before and not self._reports:
+            with contextlib.suppress(OSError):
+                print(f"{(self._now - self._first) / 1e9:.3f}", flush=True)  # For a progress bar.
+        self._check_for_the_end()
+
+    def _check_for_the_end(self) -> None:
+        outcome, truth = (self.resolve_topic_name(t[0]) for t in (events.OUTCOME, events.TRUTH))
+        if outcome not in self._latest:
+            return
+        self._ended_at = self._ended_at or time.monotonic()
+        waited = time.monotonic() - self._ended_at
+        is_behind = self._latest.get(truth, 0) < self._latest[outcome] and self.count_publishers(
+            truth
+        )
+        self.is_finished = waited > (_PATIENCE if is_behind else _LINGER)
+
+
+def main() -> None:
+    spin(Recorder)
+
+
+if __name__ == "__main__":
+    main()

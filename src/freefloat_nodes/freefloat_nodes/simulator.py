@@ -1,0 +1,149 @@
+"""``simulator``: the plant. Commands in; the clock, the measured state and the truth out."""
+
+import time
+from collections.abc import Mapping
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
+from freefloat_msgs.msg import Outcome, Samples
+from rosgraph_msgs.msg import Clock
+
+from freefloat.analysis.bag import events
+from freefloat.analysis.bag.messages import Template
+from freefloat.analysis.bag.streams import command_streams, state_streams
+from freefloat.arrays import Array
+from freefloat.kernels.kernel import compile_together
+from freefloat.scenario import runner
+from freefloat.simulation import trace
+from freefloat_nodes.support.node import ScenarioNode, spin
+from freefloat_nodes.support.ports import Inlet, Outlet
+from freefloat_nodes.support.qos import STREAM, latched
+
+
+class Simulator(ScenarioNode):
+    """In lock-step it advances on each command. In real time it advances on a timer, from the
+    first command on, with the newest command that it has."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        self._realtime = self.parameter("realtime", False, "Step by the wall clock.")
+        self._is_external = self.parameter(
+            "external_controller", False, "End the run here, since the controller will not."
+        )
+        self._awaits_recorder = self.parameter(
+            "wait_for_recorder", True, "Start only once something subscribes to simulator/truth."
+        )
+        setup, model = self.setup, self.setup.stage.model
+        self._plant = setup.simulator()
+        compile_together(self._plant.kernels)
+        self._tick = self._late = 0
+        self._has_begun = self._has_ended = False
+        self._rows: list[tuple[float | Array, ...]] = []
+        self._split = len(setup.structure.command_names)
+
+        self._states = Outlet(self, state_streams(model, self.frame_prefix))
+        self._clock_out = self.create_publisher(Clock, events.CLOCK[0], 10)
+        self._truth = self.create_publisher(Samples, events.TRUTH[0], STREAM)
+        self._outcome = self.create_publisher(Outcome, events.OUTCOME[0], latched())
+        self._codec, self._clock_template = (
+            events.TruthCodec(setup.structure),
+            Template(events.CLOCK[1], 0),
+        )
+        idle = np.zeros(self._split + len(setup.structure.grip_names))
+        self._commands = Inlet(self, command_streams(model), idle, self._on_command)
+        self.create_subscription(Outcome, events.OUTCOME[0], self._on_outcome, latched())
+        self.every(0.05, self._keep_house)
+
+    @property
+    def _stamp(self) -> int:
+        return self._tick * self.setup.stage.period_ns
+
+    def status(self) -> tuple[bytes, str, Mapping[str, object]]:
+        values: dict[str, object] = {"time_s": self._stamp / 1e9, "cycles": self._tick}
+        if self._has_begun:
+            values["wall_time_s"] = round(self._stepped_at - self._began_at, 4)
+        if self._realtime:
+            values["late_cycles"] = self._late
+        level = DiagnosticStatus.WARN if self._late > 0.01 * self._tick else DiagnosticStatus.OK
+        phase = (
+            "ended"
+            if self._has_ended
+            else "running"
+            if self._has_begun
+            else "waiting for a command"
+        )
+        return level, phase, values
+
+    def close(self) -> None:
+        self._publish_truth()
+
+    def _keep_house(self) -> None:
+        self._publish_truth()
+        is_heard = self._truth.get_subscription_count() or not self._awaits_recorder
+        if not self._has_begun and is_heard:
+            self._publish_state()  # Again and again, for a controller that is still starting.
+
+    def _on_command(self, stamp_ns: int, _command: Array) -> None:
+        if stamp_ns > self._stamp:  # It answers no state of ours, and must not mask those that do.
+            self._commands.stamp_ns = self._stamp - 1
+            return
+        if not self._has_begun:
+            self._has_begun = True
+            self._began_at = self._stepped_at = time.monotonic()
+            if self._realtime:
+                self.every(self.setup.stage.period, self._on_timer)
+        if not self._realtime and stamp_ns == self._stamp:
+            self._step()
+
+    def _on_timer(self) -> None:
+        if not self._has_ended:
+            missed = round((time.monotonic() - self._stepped_at) / self.setup.stage.period) - 1
+            self._late += max(missed, self._commands.stamp_ns != self._stamp)
+            self._step()
+
+    def _step(self) -> None:
+        if self._has_ended:
+            return
+        self._stepped_at, plant = time.monotonic(), self._plant
+        command, grips = self._commands.latest[: self._split], self._commands.latest[self._split :]
+        before = (self._stamp / 1e9, plant.state.copy(), plant.measured, command)
+        applied = plant.advance(command, grips)
+        if not np.isfinite(plant.state).all():
+            self._end(runner.diverged(self._stamp / 1e9, is_command=False))
+            return
+        self._rows.append((*before, applied, np.empty(0), grips))
+        if self._is_external and self._tick == self.setup.steps:
+            self._end(runner.FINISHED)
+            return
+        self._tick += 1
+        self._publish_state()
+
+    def _publish_state(self) -> None:
+        self._states.publish(self._stamp, self._plant.measured)
+        self._clock_out.publish(self._clock_template.fill(self._stamp, np.empty(0)))
+
+    def _publish_truth(self) -> None:
+        if self._rows:
+            columns = (np.array(column) for column in zip(*self._rows, strict=True))
+            self._truth.publish(self._codec.encode(trace.Trace(*columns)))
+            self._rows = []
+
+    def _end(self, outcome: trace.Outcome) -> None:
+        self._has_ended = True
+        self._publish_truth()
+        self._outcome.publish(events.encode_outcome(outcome, round(self._stamp)))
+
+    def _on_outcome(self, _outcome: Outcome) -> None:
+        if self._realtime:  # In lock-step the last command may still be on its way.
+            self._step()
+            self._has_ended = True
+        self._publish_truth()
+        self.publish_diagnostics()
+
+
+def main() -> None:
+    spin(Simulator)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""What the launch files share. Only they import this, since pip has no ``launch``."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, Shutdown
+
+from freefloat.cli.graph_run import check_namespace, prepare
+from freefloat.cli.options import output_folder
+from freefloat.scenario.files import parse_overrides
+from freefloat.scenario.graph import LOOPBACK, NodeSpec
+from freefloat.scenario.setup import Setup
+
+
+def run_arguments(default_scenario: str) -> list[DeclareLaunchArgument]:
+    """The arguments of a launch file that runs a scenario."""
+    described = {
+        "scenario": (default_scenario, "A bundled scenario's name, or a YAML file."),
+        "out": ("", "The run folder. By default a new one under runs/."),
+        "set": ("", "Overrides, as key=value, separated by semicolons."),
+        "namespace": ("", "The ROS namespace of the nodes."),
+    }
+    return [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in described.items()
+    ]
+
+
+def flag(name: str, default: bool, description: str) -> DeclareLaunchArgument:
+    return DeclareLaunchArgument(
+        name, default_value=str(default).lower(), choices=["true", "false"], description=description
+    )
+
+
+def start_run(context: Any) -> tuple[Setup, Path]:
+    """Check the scenario, compile its kernels and start its folder, as ``freefloat run`` does."""
+    given = context.launch_configurations
+    check_namespace(given["namespace"])
+    overrides = parse_overrides([part for part in given["set"].split(";") if part.strip()])
+    setup = Setup.load(given["scenario"], overrides)
+    folder = output_folder(Path(given["out"]) if given["out"] else None, setup.name)
+    return setup, prepare(setup, folder, overwrite=False)
+
+
+def processes(nodes: Sequence[NodeSpec], namespace: str) -> list[ExecuteProcess]:
+    """One process a node. When any of them ends, so do the rest."""
+    return [
+        ExecuteProcess(
+            cmd=node.command(namespace),
+            name=node.name,
+            output="screen",
+            additional_env={} if "ROS_AUTOMATIC_DISCOVERY_RANGE" in os.environ else LOOPBACK,
+            on_exit=Shutdown(reason=f"{node.name} ended"),
+        )
+        for node in nodes
+    ]

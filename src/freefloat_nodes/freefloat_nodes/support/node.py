@@ -1,0 +1,129 @@
+"""The base of every node: described parameters, diagnostics, and a clean start and end."""
+
+import signal
+import sys
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import Any, TypeVar
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.time import Time
+
+from freefloat.errors import FreefloatError, InputError
+from freefloat.scenario.setup import Setup
+
+T = TypeVar("T", str, bool, int, float)
+
+
+def message_class(msgtype: str) -> Any:
+    """The class of a type such as ``sensor_msgs/msg/JointState``."""
+    package, kind, name = msgtype.split("/")
+    return getattr(import_module(f"{package}.{kind}"), name)
+
+
+def stamp_message(nanoseconds: int) -> Any:
+    return Time(nanoseconds=nanoseconds).to_msg()
+
+
+class Reporting:
+    """Mixed into a Node or a LifecycleNode. Call ``start_reporting`` once that is initialised.
+
+    Nodes take the run's time from message stamps, so they need not follow /clock, and their
+    timers keep to the wall clock.
+    """
+
+    is_finished = False
+    """Set it to end the process normally."""
+
+    def start_reporting(self: Any) -> None:
+        self.refused, self._last_refusal = 0, ""
+        self.frame_prefix = f"{self.get_namespace().strip('/')}/".lstrip("/")
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.every(1.0, self.publish_diagnostics)
+
+    def parameter(
+        self: Any, name: str, default: T, description: str, span: tuple[float, float] | None = None
+    ) -> T:
+        """Declare a read-only parameter, and return its value. ``span`` bounds a float."""
+        descriptor = ParameterDescriptor(description=description, read_only=True)
+        if span is not None:
+            descriptor.floating_point_range = [
+                FloatingPointRange(from_value=span[0], to_value=span[1])
+            ]
+        value: T = self.declare_parameter(name, default, descriptor).value
+        return value
+
+    def every(self: Any, seconds: float, callback: Callable[[], None]) -> Any:
+        return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def refuse(self: Any, error: InputError) -> None:
+        """Count and log a message that cannot be used, and carry on."""
+        self.refused, self._last_refusal = self.refused + 1, str(error)
+        self.get_logger().warning(f"refused: {error}", throttle_duration_sec=1.0)
+
+    def status(self) -> tuple[bytes, str, Mapping[str, object]]:
+        """The DiagnosticStatus level, a summary and named values."""
+        return DiagnosticStatus.OK, "running", {}
+
+    def publish_diagnostics(self: Any) -> None:
+        level, summary, values = self.status()
+        if self.refused:
+            level = max(level, DiagnosticStatus.WARN)
+            values = {
+                **values,
+                "refused_messages": self.refused,
+                "last_refusal": self._last_refusal,
+            }
+        status = DiagnosticStatus(
+            level=level,
+            name=self.get_fully_qualified_name(),
+            message=summary,
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        report = DiagnosticArray(status=[status])
+        report.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(report)
+
+    def close(self) -> None:
+        """Called once, however the process ends."""
+
+
+class ScenarioNode(Reporting, Node):
+    """A node that is configured by a scenario."""
+
+    def __init__(self, name: str) -> None:
+        Node.__init__(self, name)
+        self.start_reporting()
+        self.scenario_path = self.parameter("scenario", "", "A bundled scenario's name, or a path.")
+        if not self.scenario_path:
+            raise InputError("set the parameter 'scenario' to a bundled name or a YAML file")
+        self.setup = Setup.load(self.scenario_path)
+
+
+def spin(make_node: Callable[[], Any]) -> None:
+    """Run a node until it has finished, or until SIGINT or SIGTERM."""
+    signalled: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signalled.append(received))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    node = None
+    try:
+        node, executor = make_node(), SingleThreadedExecutor()
+        executor.add_node(node)
+        node.publish_diagnostics()
+        while not (signalled or node.is_finished):
+            executor.spin_once(timeout_sec=0.05)
+    except FreefloatError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    finally:
+        if node is not None:
+            node.close()
+            node.destroy_node()
+        rclpy.try_shutdown()

@@ -1,0 +1,100 @@
+"""Sending and receiving the state and the command, each of which spans several topics."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.qos import QoSProfile
+
+from freefloat.analysis.bag.streams import Assembler, Stream, state_streams
+from freefloat.arrays import Array
+from freefloat.errors import InputError
+from freefloat_nodes.support.node import ScenarioNode, message_class
+from freefloat_nodes.support.qos import STREAM
+
+
+class Outlet:
+    """Publishes a vector."""
+
+    def __init__(self, node: Any, streams: Sequence[Stream]) -> None:
+        self.publishers = {
+            stream: node.create_publisher(message_class(stream.msgtype), stream.topic, STREAM)
+            for stream in streams
+        }
+
+    def publish(self, stamp_ns: int, vector: Array) -> None:
+        for stream, publisher in self.publishers.items():
+            publisher.publish(stream.encode(stamp_ns, vector))
+
+
+class Inlet(Assembler):
+    """Calls ``callback`` with the stamp and the vector, whenever all its topics have arrived."""
+
+    def __init__(
+        self,
+        node: Any,
+        streams: Sequence[Stream],
+        start: Array,
+        callback: Callable[[int, Array], None],
+        qos: QoSProfile | int = 10,
+    ) -> None:
+        super().__init__(streams, start)
+        self._node, self._callback = node, callback
+        for stream in streams:
+            receive = functools.partial(self._receive, stream)
+            node.create_subscription(message_class(stream.msgtype), stream.topic, receive, qos)
+
+    def _receive(self, stream: Stream, message: Any) -> None:
+        if _accept(self._node, self, stream, message) and self.stamp_ns is not None:
+            self._callback(self.stamp_ns, self.latest)
+
+
+class Mailbox:
+    """A subscription that is emptied on request.
+
+    The executor never wakes for it, which costs a fraction of a callback for each message.
+    """
+
+    def __init__(
+        self, node: Any, msgtype: str, topic: str, qos: QoSProfile | int, raw: bool = False
+    ) -> None:
+        self.subscription = node.create_subscription(
+            message_class(msgtype), topic, lambda _: None, qos, callback_group=_Never(), raw=raw
+        )
+
+    def __iter__(self) -> Iterator[Any]:
+        subscription = self.subscription
+        with subscription.handle:
+            while taken := subscription.handle.take_message(
+                subscription.msg_type, subscription.raw
+            ):
+                yield taken[0]
+
+
+class LatestState(Assembler):
+    """The newest measured state, for nodes that need not see every one."""
+
+    def __init__(self, node: ScenarioNode) -> None:
+        super().__init__(state_streams(node.setup.stage.model), node.setup.start)
+        self._node = node
+        self._mailboxes = {s: Mailbox(node, s.msgtype, s.topic, 8) for s in self.streams}
+
+    def refresh(self) -> bool:
+        """Whether a newer state has arrived."""
+        arrived = [(stream, m) for stream, mailbox in self._mailboxes.items() for m in mailbox]
+        # Newest first, so that the older ones are passed over undecoded.
+        return any([_accept(self._node, self, *pair) for pair in reversed(arrived)])  # noqa: C419
+
+
+class _Never(ReentrantCallbackGroup):
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+def _accept(node: Any, assembler: Assembler, stream: Stream, message: Any) -> bool:
+    try:
+        return assembler.add(stream, message)
+    except InputError as error:
+        node.refuse(error)
+        return False

@@ -1,0 +1,119 @@
+"""``trajectory_planner``: gives the controller one leg after another, and takes goals."""
+
+import pkgutil
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
+from freefloat_msgs import msg
+from freefloat_msgs.srv import NextLeg
+from rclpy.serialization import deserialize_message
+from std_msgs.msg import Empty
+
+from freefloat.analysis.bag import events
+from freefloat.analysis.bag.messages import nanoseconds
+from freefloat.errors import FreefloatError, InputError
+from freefloat.planning.sequencer import Legs, Measurement, Sequencer
+from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
+from freefloat.simulation.trace import Outcome
+from freefloat_nodes import actions
+from freefloat_nodes.support.node import ScenarioNode, spin
+from freefloat_nodes.support.ports import LatestState
+from freefloat_nodes.support.qos import latched
+
+
+class Planner(ScenarioNode):
+    """It starts with the scenario's manoeuvre. An action can ``replace`` that with another.
+
+    Actions add themselves to ``on_leg``, ``on_state`` and ``on_outcome`` to be told of those.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("trajectory_planner")
+        self._is_external = self.parameter(
+            "external_controller",
+            False,
+            "Plan each leg unasked, for a controller that only listens.",
+        )
+        rate = self.parameter("feedback_rate", 20.0, "Action feedback, in Hz.", (0.1, 1000.0))
+        self.on_leg: list[Callable[[Leg], None]] = []
+        self.on_state: list[Callable[[Measurement], None]] = []
+        self.on_outcome: list[Callable[[Outcome], None]] = []
+        self.leg: Leg | None = None
+        self._sequencer, self._epoch, self._failure = Sequencer(self.setup.task.legs), 0, ""
+        self._is_replaced = False
+
+        self._state = LatestState(self)
+        self._reference = self.create_publisher(msg.Leg, events.REFERENCE[0], latched(100))
+        self._replan = self.create_publisher(Empty, "replan", latched())
+        self._outcome = self.create_publisher(msg.Outcome, events.OUTCOME[0], latched())
+        self.create_subscription(msg.Outcome, events.OUTCOME[0], self._on_outcome, latched())
+        for module in pkgutil.iter_modules(actions.__path__):
+            import_module(f"{actions.__name__}.{module.name}").attach(self)
+        self.create_service(NextLeg, "next_leg", self._on_request)
+        self.every(1 / rate, self._watch)
+
+    def replace(self, plan: Callable[[Measurement], Legs]) -> None:
+        """Drop the present manoeuvre. ``plan`` starts from the controller's next measurement."""
+        self._sequencer, self._is_replaced = Sequencer(plan), True
+        self._replan.publish(Empty())
+
+    def measurement(self) -> Measurement:
+        """The newest state: the scenario's start, until one has been measured."""
+        self._state.refresh()
+        return Measurement(((self._state.stamp_ns or 0) - self._epoch) / 1e9, self._state.latest)
+
+    def status(self) -> tuple[bytes, str, Mapping[str, object]]:
+        if self._failure:
+            return DiagnosticStatus.ERROR, self._failure, {}
+        return DiagnosticStatus.OK, self.leg.name if self.leg else "waiting for a state", {}
+
+    def _on_request(self, request: Any, response: Any) -> Any:
+        state, size = np.array(request.state, dtype=float), self.setup.structure.state.size
+        try:
+            if len(state) != size or not np.isfinite([*state, request.time]).all():
+                raise InputError(f"next_leg: the state must be {size} finite numbers")
+            self._epoch = nanoseconds(request.stamp) - round(request.time * 1e9)
+            encoded = self._advance(Measurement(request.time, state))
+            response.success, response.leg = True, deserialize_message(encoded, msg.Leg)
+        except FreefloatError as error:
+            response.message = self._failure = str(error)
+        return response
+
+    def _advance(self, now: Measurement) -> bytes:
+        self._is_replaced = False
+        self.leg = self._sequencer.next(now)
+        encoded = events.encode_leg(self.leg)
+        self._reference.publish(encoded)
+        for listener in self.on_leg:
+            listener(self.leg)
+        return encoded
+
+    def _watch(self) -> None:
+        now = self.measurement()
+        if self._state.stamp_ns is None:
+            return
+        is_due = self.leg is None or self._is_replaced or now.time >= self.leg.end - TIME_TOLERANCE
+        if self._is_external and is_due and not self._failure:
+            try:
+                self._advance(now if self.leg else Measurement(0.0, now.state))
+            except FreefloatError as error:
+                self._failure = str(error)
+                failed = Outcome("failed", self._failure)
+                self._outcome.publish(events.encode_outcome(failed, self._state.stamp_ns))
+        for listener in self.on_state:
+            listener(now)
+
+    def _on_outcome(self, message: Any) -> None:
+        for listener in self.on_outcome:
+            listener(Outcome(message.outcome, message.reason))
+
+
+def main() -> None:
+    spin(Planner)
+
+
+if __name__ == "__main__":
+    main()

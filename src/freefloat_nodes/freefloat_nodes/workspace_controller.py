@@ -1,0 +1,119 @@
+"""``workspace_controller``: runs the scenario's control law on each measured state.
+
+Tasks with another kind of law run this same node under another name.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
+from freefloat_msgs.msg import Outcome
+from freefloat_msgs.srv import NextLeg
+from std_msgs.msg import Empty
+
+from freefloat.analysis.bag import events
+from freefloat.analysis.bag.streams import command_streams, state_streams
+from freefloat.arrays import Array
+from freefloat.control.law import RunningLaw
+from freefloat.kernels.kernel import compile_together
+from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
+from freefloat.scenario import runner
+from freefloat.simulation import trace
+from freefloat_nodes.support.node import ScenarioNode, spin, stamp_message
+from freefloat_nodes.support.ports import Inlet, Outlet
+from freefloat_nodes.support.qos import latched
+
+
+class Controller(ScenarioNode):
+    """The run's time starts at its first command. When a leg ends it asks the planner for the
+    next: in lock-step it waits for the answer, and in real time it goes on with the old one."""
+
+    def __init__(self) -> None:
+        super().__init__("workspace_controller")
+        self._realtime = self.parameter("realtime", False, "Never wait for the planner.")
+        setup, model = self.setup, self.setup.stage.model
+        self._law = RunningLaw(setup.law)
+        compile_together([setup.law.kernel])
+        self._leg: Leg | None = None
+        self._epoch: int | None = None
+        self._time, self._fault = 0.0, ""
+        self._must_replan = self._is_asking = self._has_ended = False
+
+        self._commands = Outlet(self, command_streams(model, self.frame_prefix))
+        self._outcome = self.create_publisher(Outcome, events.OUTCOME[0], latched())
+        self._planner = self.create_client(NextLeg, "next_leg")
+        self._states = Inlet(self, state_streams(model), setup.start, self._on_state)
+        self.create_subscription(Empty, "replan", self._on_replan, latched())
+        self._startup = self.every(0.02, self._start)
+
+    def status(self) -> tuple[bytes, str, Mapping[str, object]]:
+        values = {"time_s": self._time, "leg": self._leg.name if self._leg else ""}
+        if self._fault:
+            return DiagnosticStatus.ERROR, f"stopping: {self._fault}", values
+        return DiagnosticStatus.OK, "tracking" if self._leg else "waiting for a reference", values
+
+    def _start(self) -> None:
+        """Ask for the first leg once the planner, a state and a listener are all there."""
+        is_heard = all(p.get_subscription_count() for p in self._commands.publishers.values())
+        if self._states.stamp_ns is not None and is_heard and self._planner.service_is_ready():
+            self.destroy_timer(self._startup)
+            self._ask(self._states.stamp_ns, self._states.latest)
+
+    def _on_replan(self, _: Empty) -> None:
+        self._must_replan = True
+
+    def _on_state(self, stamp_ns: int, state: Array) -> None:
+        if self._has_ended or self._leg is None or self._epoch is None:
+            return
+        self._time = (stamp_ns - self._epoch) / 1e9
+        is_due = self._must_replan or self._time >= self._leg.end - TIME_TOLERANCE
+        if is_due and not (self._is_asking or self._fault):
+            self._ask(stamp_ns, state)
+        if self._realtime or not self._is_asking:
+            self._control(self._leg, stamp_ns, state)
+
+    def _ask(self, stamp_ns: int, state: Array) -> None:
+        self._is_asking, self._must_replan = True, False
+        request = NextLeg.Request(
+            stamp=stamp_message(stamp_ns), time=self._time, state=state.tolist()
+        )
+        self._planner.call_async(request).add_done_callback(self._on_leg)
+
+    def _on_leg(self, future: Any) -> None:
+        answer, stamp_ns = future.result(), self._states.stamp_ns or 0
+        self._is_asking = False
+        if not answer.success:
+            self._end(trace.Outcome("failed", answer.message), stamp_ns)
+            return
+        self._leg = events.decode_leg(answer.leg)
+        self._grips = self.setup.structure.grip_vector(self._leg.grips)
+        if self._epoch is None or not self._realtime:
+            self._epoch = stamp_ns if self._epoch is None else self._epoch
+            self._control(self._leg, stamp_ns, self._states.latest)
+
+    def _control(self, leg: Leg, stamp_ns: int, state: Array) -> None:
+        time, setup = self._time, self.setup
+        command, self._fault, has_stopped = self._law(
+            time, state, leg.reference.sample(time)[0], self._grips
+        )
+        if not np.isfinite(command).all():
+            self._end(runner.diverged(time, is_command=True), stamp_ns)
+            return
+        self._commands.publish(stamp_ns, np.concatenate([command, self._grips]))
+        if has_stopped:
+            self._end(runner.stopped(setup, self._fault, time, state), stamp_ns)
+        elif time >= setup.steps * setup.stage.period - TIME_TOLERANCE and not self._fault:
+            self._end(runner.FINISHED, stamp_ns)
+
+    def _end(self, outcome: trace.Outcome, stamp_ns: int) -> None:
+        self._has_ended = True
+        self._outcome.publish(events.encode_outcome(outcome, stamp_ns))
+
+
+def main() -> None:
+    spin(Controller)
+
+
+if __name__ == "__main__":
+    main()
