@@ -3,6 +3,7 @@
 Tasks with another kind of law run this same node under another name.
 """
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -32,6 +33,12 @@ class Controller(ScenarioNode):
     def __init__(self) -> None:
         super().__init__("workspace_controller")
         self._realtime = self.parameter("realtime", False, "Never wait for the planner.")
+        self._patience = self.parameter(
+            "state_timeout",
+            0.0,
+            "Abort after this many seconds with no state; 0 never.",
+            (0.0, 60.0),
+        )
         setup, model = self.setup, self.setup.stage.model
         self._law = RunningLaw(setup.law)
         compile_together([setup.law.kernel])
@@ -46,6 +53,9 @@ class Controller(ScenarioNode):
         self._states = Inlet(self, state_streams(model), setup.start, self._on_state)
         self.create_subscription(Empty, "replan", self._on_replan, latched())
         self._startup = self.every(0.02, self._start)
+        self._heard_at = time.monotonic()
+        if self._patience:
+            self.every(self._patience / 4, self._check_silence)
 
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
         values = {"time_s": self._time, "leg": self._leg.name if self._leg else ""}
@@ -60,10 +70,19 @@ class Controller(ScenarioNode):
             self.destroy_timer(self._startup)
             self._ask(self._states.stamp_ns, self._states.latest)
 
+    def _check_silence(self) -> None:
+        """With no state there are no commands, on which the servos' driver stops the arm."""
+        is_active = self._leg is not None and not self._has_ended
+        if is_active and time.monotonic() - self._heard_at > self._patience:
+            topics = " and ".join(stream.topic for stream in self._states.streams)
+            self._fault = f"no complete state on {topics} for {self._patience:g} s"
+            self._end(trace.Outcome("aborted", self._fault), self._states.stamp_ns or 0)
+
     def _on_replan(self, _: Empty) -> None:
         self._must_replan = True
 
     def _on_state(self, stamp_ns: int, state: Array) -> None:
+        self._heard_at = time.monotonic()
         if self._has_ended or self._leg is None or self._epoch is None:
             return
         self._time = (stamp_ns - self._epoch) / 1e9
@@ -93,17 +112,17 @@ class Controller(ScenarioNode):
             self._control(self._leg, stamp_ns, self._states.latest)
 
     def _control(self, leg: Leg, stamp_ns: int, state: Array) -> None:
-        time, setup = self._time, self.setup
+        now, setup = self._time, self.setup
         command, self._fault, has_stopped = self._law(
-            time, state, leg.reference.sample(time)[0], self._grips
+            now, state, leg.reference.sample(now)[0], self._grips
         )
         if not np.isfinite(command).all():
-            self._end(runner.diverged(time, is_command=True), stamp_ns)
+            self._end(runner.diverged(now, is_command=True), stamp_ns)
             return
         self._commands.publish(stamp_ns, np.concatenate([command, self._grips]))
         if has_stopped:
-            self._end(runner.stopped(setup, self._fault, time, state), stamp_ns)
-        elif time >= setup.steps * setup.stage.period - TIME_TOLERANCE and not self._fault:
+            self._end(runner.stopped(setup, self._fault, now, state), stamp_ns)
+        elif now >= setup.steps * setup.stage.period - TIME_TOLERANCE and not self._fault:
             self._end(runner.FINISHED, stamp_ns)
 
     def _end(self, outcome: trace.Outcome, stamp_ns: int) -> None:
