@@ -1,0 +1,1 @@
+"""Studies built on many runs: campaigns, learning and mission design."""
