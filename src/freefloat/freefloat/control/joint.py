@@ -1,0 +1,91 @@
+"""Joint-space computed-torque control, with a free base at any momentum.
+
+With e the reference less the measured joints, the law asks for the accelerations
+d²θ/dt² = the reference's + kd de/dt + kp e + ki ∫e, and applies τ = M* d²θ/dt² + c.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Layout
+from freefloat.control.law import Law, LawInputs
+from freefloat.control.safety import Guard, guard_memory, guard_settings, guard_values
+from freefloat.kernels.kernel import Kernel
+from freefloat.model.constraints import WORLD
+from freefloat.model.description import Limits
+from freefloat.model.dynamics import Dynamics
+from freefloat.model.se3 import SX
+from freefloat.model.system import ROBOT, Structure, System, SystemDynamics
+
+
+@dataclass(frozen=True)
+class JointTuning:
+    """``gains`` are kp, ki and kd. A joint that strays ``abort_error`` (rad or m) stops the run."""
+
+    gains: tuple[float, float, float]
+    abort_error: float = 0.5
+
+    @classmethod
+    def for_period(cls, period: float) -> "JointTuning":
+        """A triple pole at 8 rad/s, or at what a slow control loop can bear."""
+        pole = min(8.0, 0.1 / period)
+        return cls((3 * pole**2, pole**3, 3 * pole))
+
+
+def joint_law(
+    model: System, limits: Sequence[Limits], period: float, tuning: JointTuning | None = None
+) -> Law:
+    """The law for a robot. Its reference's channels are the robot's joint names, in order."""
+    tuning = tuning or JointTuning.for_period(period)
+    kernel, memory, settings = _build(model.structure)
+    values = settings.pack(**vars(tuning), **guard_values(limits, period))
+    faults = tuple(
+        f"{name} can no longer follow its reference: its error passed {tuning.abort_error:.3g}"
+        for name in model.robot.joint_names
+    )
+    return Law(kernel, np.r_[model.parameters, values], np.zeros(memory.size), faults)
+
+
+def with_held_bodies(system: SystemDynamics, grips: SX) -> Dynamics:
+    """The robot, with each free body that it grips rigidly counted as part of the gripping link."""
+    robot, structure = system.robot, system.structure
+    inertias = list(robot.inertias)
+    loose = dict.fromkeys(system.bodies, ca.SX(1))
+    for grip in (c for c in structure.constraints if c.kind == "grip"):
+        hand, held = (grip.a, grip.b) if grip.a.body == ROBOT else (grip.b, grip.a)
+        if hand.body != ROBOT or held.body in (ROBOT, WORLD):
+            continue
+        body = system.bodies[held.body]
+        if body.tree.nv and len(grip.axes) >= body.tree.nv:
+            share = loose[held.body] * grips[structure.grip_names.index(grip.name)]
+            loose[held.body] = loose[held.body] - share
+            link = robot.tree.frame(hand.link).body
+            pose = (robot.in_parent[0] @ robot.in_base[link]).inverse() @ body.in_parent[0]
+            inertias[link] = inertias[link] + share * pose.rigid_inertia_to_parent(body.inertias[0])
+    return Dynamics(robot.tree, robot.q, robot.v, robot.parameters._replace(inertias=inertias))
+
+
+@functools.lru_cache(maxsize=32)
+def _build(structure: Structure) -> tuple[Kernel, Layout, Layout]:
+    joints = structure.robot.nj
+    memory = Layout(integral=joints, **guard_memory(joints))
+    settings = Layout(gains=3, abort_error=1, **guard_settings(joints))
+    law = LawInputs(structure, joints, memory, settings)
+    robot, given = with_held_bodies(law.system, law.grips), law.settings
+    kp, ki, kd = ca.vertsplit(given["gains"])
+    error, integral = law.value - robot.joints, law.memory["integral"]
+    asked = law.acceleration + kd * (law.rate - robot.rates) + kp * error + ki * integral
+    strayed = (ca.fabs(error) > given["abort_error"]) * ca.DM(np.arange(1.0, joints + 1))
+    result = Guard(robot, given, law.memory).apply(asked, ca.mmax(strayed))
+    kernel = law.kernel(
+        "joint_law",
+        ca.vertcat(result.efforts, ca.SX.zeros(len(structure.command_names) - joints)),
+        {"integral": integral + given["period"] * (1 - result.is_limited) * error, **result.memory},
+        result.fault,
+        result.stopped,
+    )
+    return kernel, memory, settings
