@@ -84,6 +84,7 @@ class Page:
         draw = (
             f"{charts}.forEach((chart, index) => Plotly.newPlot('chart-' + index, chart.data, "
             "chart.layout, {responsive: true, displaylogo: false, "
+            "modeBarButtons: [['toImage', 'zoom2d', 'pan2d', 'resetScale2d']], "
             "toImageButtonOptions: {format: 'svg'}}));"
         )
         scripts = f"<script>{_plotly()}</script><script>{draw}</script>" if self._charts else ""

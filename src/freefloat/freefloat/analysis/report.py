@@ -12,6 +12,7 @@ import numpy as np
 from freefloat.analysis import sections
 from freefloat.analysis.page import COLORS, Page, line
 from freefloat.analysis.results import Results
+from freefloat.analysis.scene.pictures import Pictures
 from freefloat.analysis.units import label_and_unit
 
 _DASHES = ("solid", "dash", "dot")
@@ -29,6 +30,7 @@ def write_report(runs: Mapping[str, Results], path: Path) -> None:
     _add_metrics(page, runs)
     recorded = {label: results for label, results in runs.items() if results.rows}
     if first.rows:
+        _add_timelapse(page, recorded)
         section = f"{sections.__name__}.{first.setup.scenario.task.kind}"
         if importlib.util.find_spec(section):
             importlib.import_module(section).add(page, recorded)
@@ -49,6 +51,18 @@ def _add_metrics(page: Page, runs: Mapping[str, Results]) -> None:
         rows.append([label, *(values.get(name, "–") for values in metrics), unit])
     if rows:
         page.table(["Metric", *(runs if len(runs) > 1 else ["Value"]), "Unit"], rows)
+
+
+def _add_timelapse(page: Page, runs: Mapping[str, Results]) -> None:
+    """The first run in full. If there are others, each run once more at half the size."""
+    pictures = {label: Pictures(results) for label, results in runs.items()}
+    first = next(iter(pictures.values()))
+    view = "from above" if first.scene.is_planar else "in parallel projection"
+    page.figure(f"Time-lapse {view}: earlier poses are paler", first.timelapse().svg())
+    for label, other in pictures.items() if len(runs) > 1 else ():
+        if other.scene.is_planar == first.scene.is_planar:
+            other.axes = first.axes
+        page.figure(label, other.timelapse(540, strip=False).svg(), wide=False)
 
 
 def _phases(results: Results) -> list[tuple[str, float]]:

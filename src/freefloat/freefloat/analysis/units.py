@@ -10,6 +10,15 @@ _UNITS = {
     "_nms": "N·m·s",
     "_mps": "m/s",
     "_radps": "rad/s",
+    "_radps2": "rad/s²",
+    "_mps2": "m/s²",
+    "_ns": "N·s",
+    "_j": "J",
+    "_w": "W",
+    "_hz": "Hz",
+    "_deg": "°",
+    "_kgm2": "kg·m²",
+    "_percent": "%",
     "_radps3": "rad/s³",
 }
 

@@ -1,0 +1,78 @@
+"""A flat picture as plain values, in pixels from its top left corner, and its SVG."""
+
+import html
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from freefloat.arrays import Array
+
+INK = "#27303f"
+DASH = (7.0, 5.0)
+
+
+class Mark(NamedTuple):
+    """A polygon if it has a ``fill``, else a line. Colours are #rrggbb or #rrggbbaa, or none."""
+
+    points: Array
+    fill: str = ""
+    stroke: str = "none"
+    width: float = 1.0
+    is_dashed: bool = False
+
+
+class Label(NamedTuple):
+    """Text whose start, middle or end is at x, and whose baseline is at y."""
+
+    text: str
+    x: float
+    y: float
+    anchor: str = "start"
+    color: str = INK
+    size: float = 14.0
+
+
+@dataclass
+class Drawing:
+    """Marks in the order of painting. Labels lie over them all."""
+
+    width: float
+    height: float
+    marks: list[Mark] = field(default_factory=list)
+    labels: list[Label] = field(default_factory=list)
+
+    def svg(self) -> str:
+        return (
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {self.width:g} {self.height:g}" '
+            'role="img" font-family="system-ui, sans-serif" stroke-linejoin="round">'
+            f"{''.join(map(_path, self.marks))}{''.join(map(_text, self.labels))}</svg>"
+        )
+
+
+def circle(center: Array, radius: float) -> Array:
+    angles = np.linspace(0, 2 * np.pi, int(np.clip(8 * radius**0.5, 12, 96)), endpoint=False)
+    return np.asarray(center[:2] + radius * np.c_[np.cos(angles), np.sin(angles)])
+
+
+def _path(mark: Mark) -> str:
+    steps = " ".join(f"{x:.1f},{y:.1f}" for x, y in mark.points.tolist())
+    dash = f' stroke-dasharray="{DASH[0]:g} {DASH[1]:g}"' * mark.is_dashed
+    return (
+        f'<path d="M{steps}{"Z" if mark.fill else ""}" {_paint("fill", mark.fill or "none")} '
+        f'{_paint("stroke", mark.stroke)} stroke-width="{mark.width:g}"{dash}/>'
+    )
+
+
+def _paint(name: str, color: str) -> str:
+    """Opacity goes apart, since drawing programs do not read #rrggbbaa."""
+    alpha = int(color[7:] or "ff", 16) / 255
+    return f'{name}="{color[:7]}"' + (f' {name}-opacity="{alpha:.2f}"' if alpha < 1 else "")
+
+
+def _text(label: Label) -> str:
+    text = html.escape("".join(filter(str.isprintable, label.text)))
+    return (
+        f'<text x="{label.x:.1f}" y="{label.y:.1f}" text-anchor="{label.anchor}" '
+        f'fill="{label.color}" font-size="{label.size:g}">{text}</text>'
+    )

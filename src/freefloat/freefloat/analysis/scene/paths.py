@@ -1,0 +1,91 @@
+"""The lines and points that explain a motion: where things went, and where they were meant to."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from freefloat.analysis.results import Results
+from freefloat.analysis.scene.parts import Scene
+from freefloat.arrays import Array
+from freefloat.model.system import ROBOT
+from freefloat.planning.trajectory import Leg
+from freefloat.scenario.setup import Setup
+
+ACTUAL, PLANNED, OTHER = "#d55e00", "#0072b2", "#52525b"
+_PLANNED_PREFIX = "planned_"
+_MAX_SAMPLES = 600
+
+
+class Track(NamedTuple):
+    """World positions, one a row. A planned track has no ``times``, and is drawn dashed."""
+
+    label: str
+    points: Array
+    color: str
+    times: Array | None = None
+
+
+def tracked_links(setup: Setup) -> dict[str, tuple[str, str]]:
+    """By label, the body and link of the task's frame, or of each arm's tip, then of each root."""
+    robot = setup.plant.system.robot
+    tips = [setup.task.frame] if setup.task.frame else []
+    if not tips:
+        parents = {body.parent for body in robot.tree.bodies}
+        ends = {f.body: name for name, f in robot.tree.frames.items() if f.body not in parents}
+        tips = [name for body, name in ends.items() if body][:4]
+    links = {tip: (ROBOT, tip) for tip in tips}
+    for name, body in setup.plant.system.bodies.items():
+        if body.base in ("floating", "planar"):
+            links.setdefault("base" if name == ROBOT else name, (name, body.description.root))
+    return links
+
+
+def link_color(scene: Scene, body: str, link: str) -> str:
+    return OTHER if link == scene.bodies[body].description.root else ACTUAL
+
+
+def actual_tracks(setup: Setup, scene: Scene, times: Array, poses: Array) -> list[Track]:
+    """The paths of the tracked links, but for those too short to see at the scene's size."""
+    tracks = [
+        Track(label, poses[:, scene.links.index(link), :3, 3], link_color(scene, *link), times)
+        for label, link in tracked_links(setup).items()
+    ]
+    least = 0.02 * np.ptp(poses[:, :, :3, 3], axis=(0, 1)).max()
+    return [track for track in tracks if np.ptp(track.points, axis=0).max() > least]
+
+
+def planned_signals(names: Iterable[str]) -> dict[str, str]:
+    """The label of each signal named ``planned_path`` or ``planned_<what>_path``."""
+    found = (name for name in names if name.startswith(_PLANNED_PREFIX) and name.endswith("_path"))
+    return {name: name.removesuffix("_path").replace("_", " ") for name in found}
+
+
+def planned_tracks(results: Results) -> list[Track]:
+    """What the references asked for, where the task says, and the paths in the legs' details."""
+    signals = planned_signals(results.observer.signals) if results.legs else {}
+    tracks = [
+        Track(label, thinned(results.curve(name, envelope=False)[1]), PLANNED)
+        for name, label in signals.items()
+    ]
+    return tracks + [Track(label, x, PLANNED) for label, x in annotations(results.legs, "paths")]
+
+
+def annotations(legs: Iterable[Leg], key: str) -> Iterator[tuple[str, Array]]:
+    """Labelled rows of x, y, z from the legs' ``details[key]``. A later leg's replace earlier."""
+    found: dict[str, object] = {}
+    for leg in legs:
+        if isinstance(leg.details.get(key), dict):
+            found |= leg.details[key]
+    for label, values in found.items():
+        try:
+            points = np.array(values, dtype=float, ndmin=2)
+        except (TypeError, ValueError):
+            continue  # Anyone may publish a leg, and details have no schema.
+        if points.ndim == 2 and points.shape[1] in (2, 3) and np.isfinite(points).all():
+            yield str(label), np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+
+
+def thinned(rows: Array, count: int = _MAX_SAMPLES) -> Array:
+    """At most ``count`` evenly spaced rows, with the first and the last."""
+    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]

@@ -1,0 +1,163 @@
+"""A run's time-lapse, and the frames of its animation."""
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from freefloat.analysis.results import Results
+from freefloat.analysis.scene import keys
+from freefloat.analysis.scene.camera import FROM_ABOVE, Camera, clearest_view
+from freefloat.analysis.scene.drawing import INK, Drawing, Label, Mark, circle
+from freefloat.analysis.scene.painter import paint
+from freefloat.analysis.scene.parts import Scene
+from freefloat.analysis.scene.paths import (
+    Track,
+    actual_tracks,
+    annotations,
+    planned_tracks,
+    thinned,
+)
+from freefloat.analysis.scene.solids import Solid, placed, primitive
+from freefloat.arrays import Array
+from freefloat.model.description import Shape
+
+_EXPOSURES = 6
+_MARGIN, _HEADER, _FOOTER = 24.0, 40.0, 44.0
+
+
+class Pictures:
+    """Draws one run. ``solid`` must be given if the scene holds meshes.
+
+    ``axes`` is the camera's direction, and ``tracks`` the paths; both may be changed.
+    """
+
+    def __init__(
+        self,
+        results: Results,
+        scene: Scene | None = None,
+        solid: Callable[[Shape], Solid] = primitive,
+    ) -> None:
+        self.scene, self._legs = scene or Scene(results.setup), results.legs
+        self.times, states = map(thinned, results.motion())
+        self._poses = self.scene.poses(states)
+        self._parts = [(link, placed(solid(s), s.origin)) for link, s in self.scene.parts]
+        self._obstacles = [placed(primitive(s), s.origin) for s in self.scene.obstacles.values()]
+        self._points = dict(annotations(results.legs, "points"))
+        self.tracks = actual_tracks(results.setup, self.scene, self.times, self._poses)
+        self.tracks += planned_tracks(results)
+        origins = self._poses[:, :, :3, 3]
+        self.axes = FROM_ABOVE if self.scene.is_planar else clearest_view(origins)
+
+    def timelapse(self, width: float = 1100.0, strip: bool = True) -> Drawing:
+        """Poses laid over each other, the earlier the paler, and with ``strip`` each one below."""
+        rows = self._exposures()
+        extent = self._extent(rows)
+        drawing, camera = self._sheet(extent, width)
+        if self.scene.is_planar:
+            drawing.marks += paint(self._obstacles, camera)
+        for row, fade in zip(rows[:-1], np.linspace(0.8, 0.5, len(rows) - 1), strict=True):
+            drawing.marks += paint(self._solids(self._poses[row]), camera, fade)
+        obstacles = [] if self.scene.is_planar else self._obstacles
+        drawing.marks += paint([*obstacles, *self._solids(self._poses[rows[-1]])], camera)
+        self._annotate(drawing, camera, np.inf)
+        for track in (track for track in self.tracks if track.times is self.times):
+            for point in camera.project(track.points[rows]):
+                drawing.marks.append(Mark(circle(point, 3.2), "#ffffff", track.color, 1.5))
+        if strip and len(rows) > 1:
+            self._add_strip(drawing, rows, extent)
+        return drawing
+
+    def frames(self, times: Array, states: Array, width: float = 800.0) -> Iterable[Drawing]:
+        """One picture for each state, with the paths so far, from a camera that stands still."""
+        extent = self._extent(thinned(np.arange(len(self.times)), 60).tolist())
+        for time, poses in zip(times, self.scene.poses(states), strict=True):
+            drawing, camera = self._sheet(extent, width)
+            drawing.marks += self._bodies(poses, camera)
+            self._annotate(drawing, camera, time)
+            drawing.labels.append(
+                Label(self._caption(time), width / 2, drawing.height - 14, "middle")
+            )
+            yield drawing
+
+    def _exposures(self) -> list[int]:
+        """Rows evenly spaced over the time in which anything moves."""
+        flat = self._poses.reshape(len(self.times), -1)
+        change = np.r_[0, np.abs(np.diff(flat, axis=0)).max(axis=1).cumsum()]
+        if change[-1] < 1e-9:
+            return [len(change) - 1]
+        first, last = change.searchsorted(np.array([0.002, 0.99]) * change[-1])
+        rows = np.linspace(first, last, _EXPOSURES).round().astype(int)
+        return sorted({0, *rows[1:-1].tolist(), len(change) - 1})
+
+    def _solids(self, poses: Array) -> list[Solid]:
+        return [placed(solid, poses[link]) for link, solid in self._parts]
+
+    def _bodies(self, poses: Array, camera: Camera) -> list[Mark]:
+        if self.scene.is_planar:  # A tall obstacle would hide what reaches under it.
+            return paint(self._obstacles, camera) + paint(self._solids(poses), camera)
+        return paint([*self._obstacles, *self._solids(poses)], camera)
+
+    def _extent(self, rows: Sequence[int]) -> Array:
+        """World points that a picture must hold."""
+        solids = itertools.chain(self._obstacles, *(self._solids(self._poses[r]) for r in rows))
+        flat = self.axes[:2].T
+        corners = [
+            s.vertices[
+                np.r_[(s.vertices @ flat).argmin(axis=0), (s.vertices @ flat).argmax(axis=0)]
+            ]
+            for s in solids
+        ]
+        lines = [*(track.points for track in self.tracks), *self._points.values()]
+        return np.vstack([self._poses[0, :, :3, 3], *corners, *lines])
+
+    def _sheet(self, extent: Array, width: float) -> tuple[Drawing, Camera]:
+        inner = width - 2 * _MARGIN
+        height = round(np.clip(inner * self._aspect(extent), 180, max(0.44 * width, 380)) / 2) * 2
+        drawing = Drawing(width, _HEADER + height + _FOOTER)
+        camera = Camera.fitted(self.axes, extent, (_MARGIN, _HEADER, inner, height))
+        if self.scene.is_planar:
+            keys.add_grid(drawing, camera, _HEADER - 8, _HEADER + height + 8)
+        return drawing, camera
+
+    def _aspect(self, extent: Array) -> float:
+        across, down = np.maximum(np.ptp(extent @ self.axes[:2].T, axis=0), 1e-3)
+        return float(down / across)
+
+    def _annotate(self, drawing: Drawing, camera: Camera, until: float) -> None:
+        drawing.marks += [mark for track in self.tracks for mark in _lines(track, camera, until)]
+        for label, points in self._points.items():
+            for x, y, _ in camera.project(points):
+                diamond = np.array([(x - 5, y), (x, y - 5), (x + 5, y), (x, y + 5)])
+                drawing.marks.append(Mark(diamond, INK, "#ffffff"))
+            drawing.labels.append(Label(label, x + 9, y - 7, size=13))
+        keys.add_legend(drawing, self.tracks)
+        keys.add_scale(drawing, camera)
+        keys.add_axes(drawing, camera)
+
+    def _add_strip(self, drawing: Drawing, rows: Sequence[int], extent: Array) -> None:
+        top, cell = drawing.height, drawing.width / len(rows)
+        height = float(np.clip((cell - 20) * self._aspect(extent), 40, 150))
+        drawing.height += round(height) + 44
+        drawing.marks.append(Mark(np.array([(0, top), (drawing.width, top)]), stroke="#e1e4ea"))
+        for column, row in enumerate(rows):
+            box = (column * cell + 10, top + 12, cell - 20, height)
+            drawing.marks += self._bodies(self._poses[row], Camera.fitted(self.axes, extent, box))
+            middle, text = (column + 0.5) * cell, self._caption(self.times[row])
+            drawing.labels.append(Label(text, middle, drawing.height - 10, "middle", size=13))
+
+    def _caption(self, time: float) -> str:
+        """The time, and the phase if there are several."""
+        span = self.times[-1] - self.times[0]
+        text = f"{time:.{int(span < 100) + int(span < 10)}f} s"
+        names = [leg.name for leg in self._legs if leg.start <= time]
+        has_phases = names and len({leg.name for leg in self._legs}) > 1
+        return f"{text} · {names[-1].replace('_', ' '):.18}" if has_phases else text
+
+
+def _lines(track: Track, camera: Camera, until: float) -> list[Mark]:
+    points = camera.project(track.points)[:, :2]
+    if track.times is None:
+        return [Mark(points, stroke=track.color, width=1.5, is_dashed=True)]
+    past = points[track.times <= until]
+    return [Mark(past, stroke=track.color, width=2.6)] if len(past) > 1 else []
