@@ -1,0 +1,169 @@
+"""Distances between a system's collision shapes and its obstacles, in numbers and in symbols."""
+
+import functools
+import itertools
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.model.constraints import WORLD
+from freefloat.model.description import Shape
+from freefloat.model.kinematics import Kinematics
+from freefloat.model.robot import Robot
+from freefloat.model.se3 import SX, Pose
+from freefloat.model.solids import bounding_solid, separation, separations
+from freefloat.model.system import ROBOT, System
+
+_POSTURES = 64
+
+
+@dataclass(frozen=True)
+class Solid:
+    """One shape, on a ``link`` of one of the system's bodies, or in the world.
+
+    ``name`` is a link of the robot, ``body/link``, or an obstacle's. ``origin`` is the 4 × 4 pose
+    in the link, row by row. See ``model.solids`` for ``size``.
+    """
+
+    name: str
+    body: str
+    link: str
+    origin: tuple[float, ...]
+    size: tuple[float, ...]
+
+    @property
+    def placement(self) -> Array:
+        return np.reshape(self.origin, (4, 4))
+
+
+@dataclass(frozen=True)
+class Clearance:
+    """The pairs of solids that must stay apart. It is hashable, so it can key a kernel.
+
+    Where the robot is in a pair, it comes first.
+    """
+
+    pairs: tuple[tuple[Solid, Solid], ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        system: System,
+        obstacles: Mapping[str, Shape] | None = None,
+        ignore: Collection[Collection[str]] = (),
+    ) -> "Clearance":
+        """Every pair but those that touch by design. Raises InputError for an unreadable mesh.
+
+        Left out are links that a joint or a constraint joins, and the nested parts of a shoulder
+        or a wrist. Each entry of ``ignore`` leaves out a pair of names, or all of one name's pairs.
+        """
+        skipped = {frozenset(entry) for entry in ignore}
+        for constraint in system.structure.constraints:
+            ends = (constraint.a, constraint.b)
+            skipped.add(frozenset(solid_name(end.body, end.link) for end in ends))
+        shapes = [
+            (solid_name(body, link.name), body, link.name, shape, Path(robot.description.source))
+            for body, robot in system.bodies.items()
+            for link in robot.description.links.values()
+            for shape in link.collisions
+        ]
+        shapes += [(name, WORLD, "", shape, Path()) for name, shape in (obstacles or {}).items()]
+        solids = []
+        for name, body, link, shape, source in shapes:
+            if frozenset([name]) not in skipped:
+                origin, size = bounding_solid(shape, source.parent)
+                solids.append(Solid(name, body, link, tuple(origin.flat), tuple(size)))
+        pairs = list(_own_pairs(system.robot, tuple(s for s in solids if s.body == ROBOT)))
+        pairs += [(a, b) for a, b in itertools.combinations(solids, 2) if a.body != b.body]
+        return cls(tuple((a, b) for a, b in pairs if frozenset([a.name, b.name]) not in skipped))
+
+    def __len__(self) -> int:
+        return len(self.pairs)
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{a.name} and {b.name}" for a, b in self.pairs]
+
+    @property
+    def is_own(self) -> Array:
+        """For each pair, whether both its solids are on the robot."""
+        return np.array([a.body == b.body for a, b in self.pairs], dtype=bool)
+
+    def expressions(self, bodies: Mapping[str, Kinematics]) -> SX:
+        """A column of signed distances in m, for a ``SystemDynamics``'s bodies."""
+
+        @functools.cache
+        def pose(solid: Solid) -> Pose:
+            link = Pose.identity() if solid.body == WORLD else bodies[solid.body].pose(solid.link)
+            return link @ Pose.from_matrix(solid.placement)
+
+        distances = (
+            separation(pose(a), np.array(a.size), pose(b), np.array(b.size)) for a, b in self.pairs
+        )
+        return ca.vertcat(ca.SX(0, 1), *distances)
+
+    def distances(self, system: System, states: Array) -> Array:
+        """Signed distances in m, with a row for each row of states and a column for each pair."""
+        split = system.structure.split(np.atleast_2d(states))
+        links = {name: link_poses(body, split[name][0]) for name, body in system.bodies.items()}
+        return self.between(links)
+
+    def between(self, links: Mapping[str, Mapping[str, Array]]) -> Array:
+        """The same, from each body's ``link_poses``."""
+        found = [
+            separations(relative, np.array(a.size), np.array(b.size))[0]
+            for (a, b), relative in zip(self.pairs, self.relative_poses(links), strict=True)
+        ]
+        rows = len(next(iter(links[ROBOT].values())))
+        return np.reshape(found, (len(self), rows)).T
+
+    def relative_poses(self, links: Mapping[str, Mapping[str, Array]]) -> Iterator[Array]:
+        """For each pair, the rows of 4 × 4 poses of its first solid in its second."""
+
+        @functools.cache
+        def pose(solid: Solid) -> Array:
+            link = np.eye(4) if solid.body == WORLD else links[solid.body][solid.link]
+            return np.asarray(link @ solid.placement)
+
+        inverse = functools.cache(lambda solid: np.linalg.inv(pose(solid)))
+        return (inverse(b) @ pose(a) for a, b in self.pairs)
+
+
+def solid_name(body: str, link: str) -> str:
+    return link if body == ROBOT else f"{body}/{link}"
+
+
+def link_poses(robot: Robot, q: Array) -> dict[str, Array]:
+    """Each link's 4 × 4 world poses, for rows of q."""
+    poses = (robot if len(q) > _POSTURES else robot.interpreted).link_poses(q)
+    return dict(zip(robot.frame_names, poses.swapaxes(0, 1), strict=True))
+
+
+@functools.lru_cache(maxsize=32)
+def _own_pairs(robot: Robot, solids: tuple[Solid, ...]) -> tuple[tuple[Solid, Solid], ...]:
+    """Parts are nested if they are within a quarter of the thinner one's thickness of each other
+    with the joints at zero, and also in a quarter of all postures."""
+    tree = robot.tree
+
+    def are_apart(a: Solid, b: Solid) -> bool:
+        first, second = sorted(tree.frame(solid.link).body for solid in (a, b))
+        return first not in (second, tree.bodies[second].parent)
+
+    pairs = tuple(pair for pair in itertools.combinations(solids, 2) if are_apart(*pair))
+    if not pairs:
+        return ()
+    lower, upper = np.array([(limit.lower, limit.upper) for limit in tree.limits]).T
+    zero = np.clip(0.0, lower, upper)
+    spans = np.maximum(lower, zero - np.pi), np.minimum(upper, zero + np.pi)
+    postures = np.random.default_rng(0).uniform(*spans, (_POSTURES - 1, tree.nj))
+    q = np.tile(robot.neutral(), (_POSTURES, 1))
+    q[:, tree.base.nq :] = np.vstack([zero, postures])
+    sizes = np.array([(a.size, b.size) for a, b in pairs])
+    halves = sizes[..., :3] + sizes[..., 3:4] * [1, 1, 0] + sizes[..., 4:]
+    is_near = Clearance(pairs).between({ROBOT: link_poses(robot, q)}) < halves.min(axis=(1, 2)) / 2
+    is_nested = is_near[0] & (is_near.mean(axis=0) >= 0.25)
+    return tuple(itertools.compress(pairs, ~is_nested))

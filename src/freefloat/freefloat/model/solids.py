@@ -1,0 +1,147 @@
+"""Convex solids, and the signed distance between two of them.
+
+A solid's ``size`` is five lengths: a box's three half edges, the radius of a disc in its x-y plane
+and the radius of a ball. The solid is the Minkowski sum of the three, of which a box and a sphere
+use one and a cylinder two. Along a unit direction n it reaches Σ hᵢ |nᵢ| + disc |n_xy| + ball.
+
+The gap between two solids along any direction is at most their distance, and along the best it is
+equal. So the distance is the largest gap over directions that include the best one.
+"""
+
+import functools
+import itertools
+from pathlib import Path
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.errors import InputError
+from freefloat.kernels.kernel import Kernel
+from freefloat.model.description import Shape
+from freefloat.model.se3 import SX, Pose, constant, cross
+from freefloat.resources import resolve
+
+MAX_MESH_BYTES = 200_000_000
+CORNERS = np.array(list(itertools.product((1.0, -1.0), repeat=3)))
+_PROJECTIONS = 24
+
+
+def bounding_solid(shape: Shape, folder: Path) -> tuple[Array, Array]:
+    """The 4 × 4 origin and the size of a shape's solid. A mesh gives a box that holds it."""
+    if shape.kind == "box":
+        return shape.origin, np.r_[np.array(shape.size) / 2, 0.0, 0.0]
+    if shape.kind == "cylinder":
+        return shape.origin, np.array([0.0, 0.0, shape.size[1] / 2, shape.size[0], 0.0])
+    if shape.kind == "sphere":
+        return shape.origin, np.array([0.0, 0.0, 0.0, 0.0, shape.size[0]])
+    points = _vertices(resolve(shape.mesh, folder)) * shape.size
+    choices = (np.eye(3), _principal_axes(points))
+    axes = min(choices, key=lambda turn: (np.ptp(points @ turn, axis=0) + 1e-9).prod())
+    least, most = (points @ axes).min(axis=0), (points @ axes).max(axis=0)
+    placement = np.eye(4)
+    placement[:3, :3], placement[:3, 3] = axes, axes @ (least + most) / 2
+    return shape.origin @ placement, np.r_[(most - least) / 2, 0.0, 0.0]
+
+
+def separation(a: Pose, size_a: Array, b: Pose, size_b: Array) -> SX:
+    """The signed distance as an expression. It is for evaluation: it has kinks."""
+    relative = b.inverse() @ a
+    function = _separation_function(bool(size_a[3] or size_b[3]))
+    rows = ca.vec(ca.horzcat(relative.rotation, relative.position).T)
+    return function(rows, constant(size_a), constant(size_b))[0]
+
+
+def separations(a_in_b: Array, sizes_a: Array, sizes_b: Array) -> tuple[Array, Array]:
+    """For rows of 4 × 4 poses of a in b: the signed distances, and unit normals from b to a.
+
+    An overlap is negative. It is exact for boxes and spheres. At a cylinder's rim it may be a
+    little too small, and it is never too large. The normals are in b's axes.
+    """
+    kernel = _separation_kernel(bool(sizes_a[..., 3].any() or sizes_b[..., 3].any()))
+    distances, normals = kernel.map(a_in_b[:, :3].reshape(-1, 12), sizes_a, sizes_b)
+    return distances[:, 0], normals
+
+
+def extents(size: Array, directions: Array) -> Array:
+    """How far a solid reaches from its centre along unit directions in its own axes."""
+    across = np.hypot(directions[..., 0], directions[..., 1])
+    return np.asarray(np.abs(directions) @ size[:3] + size[3] * across + size[4])
+
+
+@functools.cache
+def _separation_kernel(has_disc: bool) -> Kernel:
+    inputs = _symbols()
+    return Kernel("separation", inputs, _best_gap(*inputs, has_disc))
+
+
+@functools.cache
+def _separation_function(has_disc: bool) -> ca.Function:
+    """Called, not inlined, so that a hundred pairs compile as fast as one."""
+    inputs, options = _symbols(), {"cse": True, "never_inline": True}
+    outputs = _best_gap(*inputs, has_disc)[:1]
+    return ca.Function(f"separation{has_disc:d}", inputs, outputs, options)
+
+
+def _symbols() -> list[SX]:
+    return [ca.SX.sym("input", size) for size in (12, 5, 5)]
+
+
+def _best_gap(rows: SX, size_a: SX, size_b: SX, has_disc: bool) -> list[SX]:
+    """The nearest features of two boxes are two edges, or a corner and anything."""
+    matrix = ca.reshape(rows, 4, 3).T
+    turn, shift = matrix[:, :3], matrix[:, 3]
+
+    def reach(size: SX, direction: SX) -> SX:
+        disc = size[3] * ca.norm_2(direction[:2]) if has_disc else 0
+        return ca.dot(size[:3], ca.fabs(direction)) + disc
+
+    def nearest(size: SX, point: SX, is_round: bool = False) -> SX:
+        inside = ca.fmin(ca.fmax(point, -size[:3]), size[:3])
+        if is_round:
+            beyond = (point - inside)[:2]
+            inside[:2] += beyond * ca.fmin(1, size[3] / (ca.norm_2(beyond) + 1e-300))
+        return inside
+
+    axes = [constant(axis) for axis in np.eye(3)]
+    directions = [*axes, *ca.horzsplit(turn)]
+    directions += [cross(axis, edge) for axis in axes for edge in ca.horzsplit(turn)]
+    for corner in map(constant, CORNERS):
+        of_a, of_b = shift + turn @ (corner * size_a[:3]), turn.T @ (corner * size_b[:3] - shift)
+        directions += [of_a - nearest(size_b, of_a), turn @ (nearest(size_a, of_b) - of_b)]
+    if has_disc:  # Projecting back and forth closes in on the nearest points.
+        point = previous = shift
+        for step in range(_PROJECTIONS):
+            on_b = nearest(size_b, point + step / (step + 3) * (point - previous), True)
+            previous, point = point, shift + turn @ nearest(size_a, turn.T @ (on_b - shift), True)
+            directions += [point - on_b] * (step % 4 == 3)
+    best, normal = ca.SX(-1e30), axes[0]
+    for direction in directions:
+        length, along = ca.norm_2(direction), ca.dot(direction, shift)
+        gap = ca.fabs(along) - reach(size_b, direction) - reach(size_a, turn.T @ direction)
+        scale = 1 / (length + 1e-300)
+        is_better = ca.logic_and(length > 1e-9, gap * scale > best)
+        best = ca.if_else(is_better, gap * scale, best)
+        normal = ca.if_else(is_better, direction * ca.copysign(scale, along), normal)
+    return [best - size_a[4] - size_b[4], normal]
+
+
+def _vertices(path: Path) -> Array:
+    import trimesh
+
+    try:
+        if path.stat().st_size > MAX_MESH_BYTES:
+            raise ValueError(f"it is larger than the limit of {MAX_MESH_BYTES / 1e6:g} MB")
+        points = np.asarray(trimesh.load(path, force="mesh", process=False).vertices, dtype=float)  # type: ignore[attr-defined]
+        if not (points.size and np.isfinite(points).all()):
+            raise ValueError("it has no vertices, or some that are not finite")
+    except Exception as error:  # Each of trimesh's readers fails in its own way.
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise InputError(f"the collision mesh {path} cannot be read: {cause}") from error
+    return points
+
+
+def _principal_axes(points: Array) -> Array:
+    centered = points - points.mean(axis=0)
+    axes = np.linalg.eigh(centered.T @ centered)[1]
+    return np.asarray(axes * np.sign(np.linalg.det(axes)))
