@@ -1,0 +1,1 @@
+"""Drivers for the testbed's devices, each with an emulator."""
