@@ -7,7 +7,8 @@ conserves the momentum of the bodies that it joins. Contacts have no friction.
 import casadi as ca
 
 from freefloat.arrays import Layout
-from freefloat.model.se3 import SX, Pose, solve_positive
+from freefloat.model.driven import constraint_forces, pushes_only
+from freefloat.model.se3 import SX, Pose
 from freefloat.model.system import Structure, SystemDynamics
 
 TOUCHING = 1e-7
@@ -37,7 +38,7 @@ class Constrained:
     """A system's constraints at one symbolic state."""
 
     def __init__(self, system: SystemDynamics, holds: SX) -> None:
-        self.system, self._pushes_only = system, list[bool]()
+        self.system, self._pushes_only = system, pushes_only(system.structure)
         held = holds_layout(system.structure).split(holds)
         errors, engaged = [], []
         for constraint in system.structure.constraints:
@@ -49,7 +50,6 @@ class Constrained:
             if constraint.kind == "contact":
                 is_on = (errors[-1] < TOUCHING) * constraint.is_within_extent(system.bodies)
             engaged += [is_on] * len(constraint.axes)
-            self._pushes_only += [constraint.kind == "contact"] * len(constraint.axes)
         self.error, self.engaged = ca.vertcat(*errors), ca.vertcat(*engaged)
 
     def loadable(self) -> SX:
@@ -86,13 +86,4 @@ class Constrained:
     def _solve(self, violation: SX, candidates: SX) -> SX:
         """The λ that cancels the violation, letting go of contacts that would have to pull."""
         compliance = self.system.constraint_jacobian @ self.system.constraint_response
-        # The small diagonal lets redundant constraints share their load.
-        compliance += ca.diag(1e-13 * ca.diag(compliance) + 1e-30)
-        pushes_only, active = ca.DM(self._pushes_only), candidates
-        for _ in range(min(sum(self._pushes_only), 3) + 1):
-            masked = compliance * (active @ active.T) + ca.diag(1 - active)
-            forces = solve_positive(masked, -violation * active)
-            pulling = pushes_only * (forces < 0)
-            pressing = pushes_only * (1 - active) * (violation + compliance @ forces < 0)
-            active = active * (1 - pulling) + candidates * pressing
-        return forces * (1 - pulling)
+        return constraint_forces(compliance, violation, candidates, self._pushes_only)

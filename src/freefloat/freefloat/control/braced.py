@@ -1,0 +1,77 @@
+"""Computed torque for an arm that is braced against something: a rail, a grip or another body.
+
+A braced arm moves the whole vehicle, which may have a hundred times the arm's own inertia. With
+G* the constraints' Jacobian and W the inverse of their compliance at locked joints, the law
+applies τ = (M* + G*ᵀ W G*) d²θ/dt² + c + G*ᵀ W · drift, over the constraints that carry load.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Layout
+from freefloat.control.law import Law, LawInputs
+from freefloat.control.safety import Guard, guard_memory, guard_settings, guard_values
+from freefloat.kernels.kernel import Kernel
+from freefloat.model.description import Limits
+from freefloat.model.driven import NEAR, Driven, cancelling
+from freefloat.model.dynamics import Dynamics
+from freefloat.model.se3 import SX
+from freefloat.model.system import Structure, System
+
+ABORT_ERROR = 0.3
+"""A joint that strays this far from its reference, in rad or m, stops the run."""
+_LEAVING = 0.02  # m/s. A contact that seems to open more slowly may be closed, given the noise.
+
+
+def braced_law(model: System, limits: Sequence[Limits], period: float) -> Law:
+    """The law for a robot with constraints. Its reference's channels are the joints, in order."""
+    kernel, memory, settings = _build(model.structure)
+    pole = min(20.0, 0.2 / period)
+    values = settings.pack(gains=(pole**2, 2 * pole), **guard_values(limits, period))
+    faults = tuple(
+        f"{name} is held back or pushed aside: it is {ABORT_ERROR} from its reference"
+        for name in model.robot.joint_names
+    )
+    return Law(kernel, np.r_[model.parameters, values], np.zeros(memory.size), faults)
+
+
+class _Braced(Dynamics):
+    """The robot's reduced dynamics while the ``active`` constraints hold."""
+
+    def __init__(self, driven: Driven, active: SX) -> None:
+        robot = driven.system.robot
+        super().__init__(robot.tree, robot.q, robot.v, robot.parameters)
+        self._driven, self._active = driven, active
+        self.reduced_bias = robot.reduced_bias + self._bracing(driven.drift)
+
+    def reduced_inertial(self, joint_accelerations: SX) -> SX:
+        bracing = self._bracing(self._driven.jacobian @ joint_accelerations)
+        return super().reduced_inertial(joint_accelerations) + bracing
+
+    def _bracing(self, violation: SX) -> SX:
+        driven = self._driven
+        return -driven.jacobian.T @ cancelling(driven.compliance, violation, self._active)
+
+
+@functools.lru_cache(maxsize=32)
+def _build(structure: Structure) -> tuple[Kernel, Layout, Layout]:
+    joints = structure.robot.nj
+    memory, settings = Layout(**guard_memory(joints)), Layout(gains=2, **guard_settings(joints))
+    law = LawInputs(structure, joints, memory, settings)
+    driven, robot = Driven(law.system), law.system.robot
+    kp, kd = ca.vertsplit(law.settings["gains"])
+    error = law.value - robot.joints
+    asked = law.acceleration + kd * (law.rate - robot.rates) + kp * error
+    strayed = ca.mmax((ca.fabs(error) > ABORT_ERROR) * ca.DM(np.arange(1.0, joints + 1)))
+
+    is_contact = ca.DM(driven.one_way)
+    touching = (driven.gaps() < NEAR) * (law.system.constraint_rate < _LEAVING)
+    touching *= (strayed + law.memory["fault"]) == 0  # A stopping arm does not push.
+    candidates = driven.available(law.grips) * (1 - is_contact * (1 - touching))
+    active = candidates * (1 - is_contact * (driven.forces(asked, candidates) <= 0))
+    result = Guard(_Braced(driven, active), law.settings, law.memory).apply(asked, strayed)
+    kernel = law.kernel("braced_law", result.efforts, result.memory, result.fault, result.stopped)
+    return kernel, memory, settings

@@ -1,0 +1,93 @@
+"""Ways to pass through joint waypoints, from rest to rest, and the extremes of the result.
+
+Waypoints lie at equal steps of progress, which goes from 0 to 1. Each path starts at time zero.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.planning.trajectory import Trajectory
+
+Profile = Literal["quintic", "constant_rate", "stop_and_go"]
+
+RAMP = 0.025
+"""The share of a constant-rate move that goes to gaining speed, and again to losing it."""
+STOPS = 11
+"""The number of waypoints that stop-and-go makes of a move which has only its two ends."""
+
+
+def progress(profile: Profile, duration: float) -> Trajectory:
+    """Progress against time. For stop-and-go it is right at the waypoints only."""
+    if profile == "quintic":
+        return Trajectory.hermite(["s"], [0, duration], [0, 1])
+    if profile == "stop_and_go":
+        return Trajectory(("s",), np.array([0, duration]), np.array([[[0, 1 / duration]]]))
+    ramp, rate = RAMP * duration, 1 / (duration * (1 - RAMP))
+    times, gained = [0, ramp, duration - ramp, duration], rate * ramp / 2
+    return Trajectory.hermite(["s"], times, [0, gained, 1 - gained, 1], [[0], [rate], [rate], [0]])
+
+
+def waypoint_times(profile: Profile, duration: float, count: int) -> Array:
+    """When each of ``count`` waypoints is passed."""
+    curve = _polynomial(progress(profile, duration), 0)
+    shares = np.linspace(0, 1, count)[1:-1]
+    return np.array(
+        [0.0, *(curve.solve(share, extrapolate=False)[0] for share in shares), duration]
+    )
+
+
+def joint_path(
+    names: Sequence[str], points: Array, duration: float, profile: Profile, tolerance: float = 0.0
+) -> Trajectory:
+    """The path through rows of joint positions. Only stop-and-go rests between its ends.
+
+    The others may miss a waypoint by ``tolerance``, so that they do not follow its rounding.
+    """
+    if profile == "stop_and_go":
+        points = np.linspace(*points, STOPS) if len(points) == 2 else points
+        return Trajectory.hermite(names, np.linspace(0, duration, len(points)), points)
+    timing = progress(profile, duration)
+    if len(points) == 2:
+        coefficients = timing.coefficients * (points[1] - points[0])[:, None]
+        coefficients[:, :, 0] += points[0]
+        return Trajectory(tuple(names), timing.breaks, coefficients)
+    from scipy.interpolate import CubicSpline
+
+    shares, kept = np.linspace(0, 1, len(points)), [0, len(points) - 1]
+    while True:
+        curve = CubicSpline(shares[kept], points[kept], bc_type="natural")
+        misses = np.abs(curve(shares) - points).max(axis=1)
+        if misses.max() <= tolerance + 1e-12:
+            break
+        kept = sorted([*kept, int(misses.argmax())])
+    if len(kept) == 2:
+        return joint_path(names, points[kept], duration, profile)
+    knots = waypoint_times(profile, duration, len(points))[kept]
+    breaks = np.unique(np.r_[timing.breaks, knots].round(12))
+    return Trajectory.fit(names, lambda times: curve(timing(times)[:, 0]), breaks)
+
+
+def turning_points(path: Trajectory, order: int) -> Array:
+    """Times between which this derivative of every channel only rises or only falls."""
+    found = [path.breaks]
+    for channel in range(len(path.channels)):
+        found.append(_polynomial(path, channel).derivative(order + 1).roots(False, False))
+    times = np.concatenate(found)
+    return np.unique(times[np.isfinite(times)])
+
+
+def peak_derivative(path: Trajectory, order: int) -> Array:
+    """Each channel's largest rate (1), acceleration (2) or jerk (3), within the pieces."""
+    times = turning_points(path, order)
+    times = np.r_[times, np.nextafter(path.breaks[1:], -np.inf)]
+    curves = (_polynomial(path, index).derivative(order) for index in range(len(path.channels)))
+    return np.array([np.abs(curve(times)).max() for curve in curves])
+
+
+def _polynomial(path: Trajectory, channel: int) -> Any:
+    from scipy.interpolate import PPoly
+
+    return PPoly(path.coefficients[:, channel, ::-1].T, path.breaks)

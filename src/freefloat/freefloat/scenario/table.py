@@ -1,0 +1,59 @@
+"""The ``plant.table`` section: the friction and the tilt of an air-bearing table."""
+
+import math
+from typing import Annotated
+
+import casadi as ca
+import numpy as np
+from pydantic import Field
+
+from freefloat.errors import SettingError
+from freefloat.inputs.settings import Angle, NonNegative, Positive, Settings
+from freefloat.model.se3 import SX
+from freefloat.model.system import System, SystemDynamics
+from freefloat.simulation.plant import MAX_STEP, Load
+
+GRAVITY = 9.80665
+_PADS = [(math.cos(turn), math.sin(turn)) for turn in np.radians([0, 120, 240])]
+
+Slope = Annotated[Angle, Field(ge=-0.1, le=0.1)]
+
+
+class TableSection(Settings):
+    """It acts on every body with a planar base.
+
+    ``friction`` is Coulomb's coefficient at three pads, ``pad_radius`` (m) from the base's origin,
+    which share the weight equally. ``tilt`` is the downward slope along the world's x and y.
+    """
+
+    friction: Annotated[NonNegative, Field(le=1)] = 0.0
+    tilt: tuple[Slope, Slope] = (0.0, 0.0)
+    pad_radius: Positive = 0.1
+
+    def loads(self, system: System) -> list[Load]:
+        if not any(body.base == "planar" for body in system.bodies.values()):
+            raise SettingError("plant.table", "nothing lies on it: that takes 'base: planar'")
+        if not (self.friction or any(self.tilt)):
+            return []
+        down = np.r_[np.tan(self.tilt), 1.0]
+        down *= GRAVITY / np.linalg.norm(down)
+        return [Load(_table, np.r_[down[:2], self.friction * down[2], self.pad_radius])]
+
+
+def _table(system: SystemDynamics, _time: SX, values: SX) -> SX:
+    downhill, braking, radius = values[:2], values[2], values[3]
+    forces = []
+    for body in system.bodies.values():
+        force = ca.SX.zeros(body.tree.nv)
+        if body.tree.base.kind == "planar":
+            inertia = body.mass_matrix
+            force += inertia[:, :2] @ body.in_parent[0].rotation[:2, :2].T @ downhill
+            # Friction fades below the speed that it would take away in one step, or it chatters.
+            creep = braking * MAX_STEP * ca.fmax(1, inertia[0, 0] * radius**2 / inertia[2, 2])
+            for x, y in _PADS:
+                slip_map = ca.blockcat([[1, 0, -radius * y], [0, 1, radius * x]])
+                slip = slip_map @ body.v[:3]
+                direction = slip / ca.sqrt(ca.fmax(ca.sumsqr(slip), creep**2 + 1e-30))
+                force[:3] -= inertia[0, 0] * braking / len(_PADS) * slip_map.T @ direction
+        forces.append(force)
+    return ca.vertcat(*forces)
