@@ -1,0 +1,38 @@
+"""The escape that was taken, the final approach, and the conditions on the robot."""
+
+import math
+from collections.abc import Mapping
+
+from freefloat.analysis.page import Page, line
+from freefloat.analysis.results import Results
+from freefloat.planning.grasp.escape import CASES
+from freefloat.planning.grasp.sequence import Phase
+from freefloat.scenario.tasks.grasp_and_place import GraspTask
+
+
+def add(page: Page, runs: Mapping[str, Results]) -> None:
+    results = next(iter(runs.values()))
+    task = results.setup.task
+    assert isinstance(task, GraspTask)
+    page.heading("Strategy")
+    if (case := results.metrics.get("escape_case")) is not None:
+        page.text(f"Escape case {case:.0f}: {CASES[int(case)]}.")
+    vehicle = task.vehicle
+    lengths = " and ".join("{:.4g} + {:.4g} m".format(*arm.lengths) for arm in vehicle.arms)
+    page.text(
+        f"The link-length condition C1 holds: the arms are {lengths}, with {vehicle.width:.4g} m "
+        "between the shoulders. The joint-angle condition C2 and the joints' limits leave:"
+    )
+    rows = zip(vehicle.joint_names, task.ranges, task.strategy.grip.angles, strict=True)
+    page.table(
+        ["Joint", "From (°)", "To (°)", "At the grip (°)"],
+        [(name, *map(math.degrees, (*bounds, angle))) for name, bounds, angle in rows],
+    )
+    for leg in results.legs:
+        if leg.name.startswith(Phase.ACQUISITION.name.lower()):
+            time, distances = results.curve("hand_distance")
+            during = (leg.start <= time) & (time <= leg.end)
+            columns = zip(vehicle.arms, distances[during].T, ("solid", "dash"), strict=True)
+            traces = [line(time[during], d, arm.hand_link, dash=dash) for arm, d, dash in columns]
+            layout = {"yaxis": {"type": "log"}}
+            page.chart("Final approach: hand to gripping point", traces, "Time (s)", "m", layout)

@@ -1,0 +1,93 @@
+"""``follow_manoeuvre``: the phases and the outcome of the run, and a way to stop it safely."""
+
+import math
+from typing import TYPE_CHECKING
+
+from freefloat_msgs.action import FollowManoeuvre
+
+from freefloat.planning.braking import braked
+from freefloat.planning.sequencer import Legs, Measurement
+from freefloat.planning.trajectory import Leg
+from freefloat.simulation.trace import Outcome
+from freefloat_nodes.support.goals import Goal, serve
+
+if TYPE_CHECKING:
+    from freefloat_nodes.trajectory_planner import Planner
+
+_SETTLE_TIME = 2.0
+_STOP = "stop"
+
+
+def attach(planner: "Planner") -> None:
+    _Server(planner)
+
+
+class _Server:
+    """A phase is a stretch of legs that share a name. Goals end when the run does."""
+
+    def __init__(self, planner: "Planner") -> None:
+        self._planner = planner
+        self._goals: list[Goal] = []
+        self._phases: list[Leg] = []
+        self._result: FollowManoeuvre.Result | None = None
+        self._is_stopping = False
+        self._server = serve(planner, FollowManoeuvre, "follow_manoeuvre", self._start)
+        planner.on_leg.append(self._on_leg)
+        planner.on_state.append(self._on_state)
+        planner.on_outcome.append(self._on_outcome)
+
+    def _start(self, goal: Goal) -> None:
+        if self._result is None:
+            self._goals.append(goal)
+        else:
+            goal.finish(self._result, self._result.success)
+
+    def _on_leg(self, leg: Leg) -> None:
+        self._is_stopping &= leg.name == _STOP  # Another action may have replaced the stop.
+        if not self._phases or leg.name != self._phases[-1].name:
+            self._phases.append(leg)
+            self._tell(leg, leg.start)
+
+    def _on_state(self, now: Measurement) -> None:
+        if (leg := self._planner.leg) is None:
+            return
+        if not self._is_stopping and any(g.handle.is_cancel_requested for g in self._goals):
+            self._is_stopping = True
+            self._planner.replace(self._stop)
+        self._tell(leg, max(now.time, leg.start))
+
+    def _tell(self, leg: Leg, time: float) -> None:
+        length = min(leg.end, leg.reference.end) - leg.start
+        feedback = FollowManoeuvre.Feedback(
+            phase=leg.name,
+            phase_number=len(self._phases),
+            time=float(time),
+            progress=min(1.0, float((time - leg.start) / length)) if length > 0 else 1.0,
+        )
+        for goal in self._goals:
+            goal.handle.publish_feedback(feedback)
+
+    def _stop(self, now: Measurement) -> Legs:
+        leg = self._planner.leg
+        assert leg is not None
+        reference = braked(leg.reference, now.time)
+        yield Leg(_STOP, reference, reference.end + _SETTLE_TIME, leg.grips)
+        self._planner.end(Outcome("aborted", f"cancelled at {now.time:.2f} s, in '{leg.name}'"))
+
+    def _on_outcome(self, outcome: Outcome) -> None:
+        if self._result is not None:
+            return
+        leg, reason = self._planner.leg, outcome.reason
+        success = outcome.outcome == "succeeded"
+        if success and leg is not None and math.isfinite(leg.end):
+            success, reason = False, f"the run's duration ran out during '{leg.name}'"
+        self._result = FollowManoeuvre.Result(
+            success=success,
+            outcome=outcome.outcome,
+            reason=reason,
+            phases=[phase.name for phase in self._phases],
+            phase_starts=[float(phase.start) for phase in self._phases],
+        )
+        for goal in self._goals:
+            goal.finish(self._result, success)
+        self._goals.clear()
