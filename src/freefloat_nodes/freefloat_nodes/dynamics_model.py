@@ -1,4 +1,4 @@
-"""``dynamics_model``: TF, the robot's description, its momentum, and queries of the model."""
+"""``dynamics_model``: TF, descriptions, momentum, what RViz shows, and queries of the model."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -18,6 +18,7 @@ from freefloat.errors import InputError
 from freefloat.model import rotations
 from freefloat.model.system import ROBOT
 from freefloat.model.urdf import urdf_text
+from freefloat_nodes.support.displays import Displays
 from freefloat_nodes.support.geometry import pose_message, transform_message, vector_message
 from freefloat_nodes.support.node import ScenarioNode, spin, stamp_message
 from freefloat_nodes.support.ports import LatestState
@@ -46,6 +47,7 @@ class DynamicsModel(ScenarioNode):
         self.create_publisher(TFMessage, "/tf_static", latched()).publish(fixed)
         self.create_service(GetKinematics, "get_kinematics", _answering(self._kinematics))
         self.create_service(GetDynamics, "get_dynamics", _answering(self._dynamics))
+        self._displays = Displays(self)
         self.every(1 / rate, self._publish)
 
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
@@ -58,6 +60,7 @@ class DynamicsModel(ScenarioNode):
             return
         stamp, states = self._state.stamp_ns, self._model.structure.split(self._state.latest)
         self._tf.publish(self._transforms(stamp, self._state.latest, moving=True))
+        self._displays.add(stamp, self._state.latest)
         total = np.sum(
             [body.momentum(*states[name]) for name, body in self._bodies.items()], axis=0
         )

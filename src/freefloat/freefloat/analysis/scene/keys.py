@@ -18,15 +18,19 @@ def round_length(most: float) -> float:
     return max(step * power for step in (1, 2, 5) if step * power <= most * (1 + 1e-9))
 
 
-def add_legend(drawing: Drawing, tracks: Iterable[Track]) -> None:
-    """One entry for each style of line, along the top, for as many as fit."""
+def legend_entries(tracks: Iterable[Track]) -> list[tuple[str, str, bool]]:
+    """For each style of line: what it stands for, its colour, and whether it is dashed."""
     styles: dict[tuple[str, bool], dict[str, None]] = {}
     for track in tracks:
         styles.setdefault((track.color, track.times is None), {})[track.label] = None
+    return [(", ".join(labels), *style) for style, labels in styles.items()]
+
+
+def add_legend(drawing: Drawing, tracks: Iterable[Track]) -> None:
+    """Along the top, for as many entries as fit."""
     x = 8.0
-    for (color, is_dashed), labels in styles.items():
-        text = ", ".join(labels)
-        text = text if len(text) <= 44 else f"{text[:43]}…"
+    for label, color, is_dashed in legend_entries(tracks):
+        text = label if len(label) <= 44 else f"{label[:43]}…"
         if x + 38 + 7.6 * len(text) > drawing.width:
             break
         drawing.marks.append(Mark(np.array([(x, 16), (x + 31, 16)]), "", color, 2.2, is_dashed))

@@ -61,7 +61,7 @@ def _depth(normals: Array, offsets: Array, pixels: Array) -> Array:
 
 
 def _marks(solid: Solid, fade: float) -> Iterator[Mark]:
-    points, is_opaque = solid.vertices[:, :2], solid.colors[0, 3] == 1
+    points, is_opaque = solid.vertices[:, :2], bool((solid.colors[:, 3] == 1).all())
     if solid.kind == "sphere":
         center = solid.vertices.mean(axis=0)
         radius = float(np.linalg.norm(solid.vertices[0] - center))
@@ -75,9 +75,8 @@ def _marks(solid: Solid, fade: float) -> Iterator[Mark]:
             yield Mark(circle(center + 0.6 * step * radius * _TO_LIGHT, (1 - step) * radius), color)
     else:
         normals, shown = solid.normals, np.flatnonzero(solid.normals[:, 2] < -1e-6)
-        if solid.kind == "mesh":  # It may be concave, open, or wound either way.
-            normals = np.where(normals[:, 2:] > 0, -normals, normals)
-            shown = np.argsort(-solid.vertices[solid.faces, 2].mean(axis=1))
+        if solid.kind == "mesh":  # It may be concave.
+            shown = shown[np.argsort(-solid.vertices[solid.faces[shown], 2].mean(axis=1))]
         fills = _shaded(solid.colors[shown], normals[shown] @ _TO_LIGHT, fade)
         for face, fill in zip(shown, fills, strict=True):
             # A stroke of the same colour closes the hairlines between faces.

@@ -10,7 +10,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.model.description import Link, Shape
 from freefloat.model.robot import Robot
-from freefloat.model.system import ROBOT
+from freefloat.model.system import ROBOT, System
 from freefloat.scenario.setup import Setup
 
 OBSTACLE_COLOR = (0.62, 0.65, 0.71, 0.6)
@@ -29,14 +29,16 @@ class Part(NamedTuple):
 
 
 class Scene:
-    """The plant's bodies and the obstacles.
+    """The obstacles, and the bodies of ``system``, which by default is the plant.
 
     A link shows its visuals; its collision shapes if a visual is a mesh that ``has_mesh`` refuses;
     and otherwise rods between its joints, or for a root the box that has its inertia.
     """
 
-    def __init__(self, setup: Setup, has_mesh: MeshTest = lambda _: False) -> None:
-        self.bodies, self._structure = setup.plant.system.bodies, setup.structure
+    def __init__(
+        self, setup: Setup, has_mesh: MeshTest = lambda _: False, system: System | None = None
+    ) -> None:
+        self.bodies, self._structure = (system or setup.plant.system).bodies, setup.structure
         self.links = [(name, link) for name, b in self.bodies.items() for link in b.frame_names]
         self.obstacles = {
             name: replace(shape, color=OBSTACLE_COLOR)

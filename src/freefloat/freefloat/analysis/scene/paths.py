@@ -1,6 +1,6 @@
 """The lines and points that explain a motion: where things went, and where they were meant to."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,13 @@ class Track(NamedTuple):
     points: Array
     color: str
     times: Array | None = None
+
+    def until(self, time: float) -> "Track":
+        """What had been travelled by then. A plan is known in full from the start."""
+        if self.times is None:
+            return self
+        past = self.times <= time
+        return self._replace(points=self.points[past], times=self.times[past])
 
 
 def tracked_links(setup: Setup) -> dict[str, tuple[str, str]]:
@@ -68,22 +75,37 @@ def planned_tracks(results: Results) -> list[Track]:
         Track(label, thinned(results.curve(name, envelope=False)[1]), PLANNED)
         for name, label in signals.items()
     ]
-    return tracks + [Track(label, x, PLANNED) for label, x in annotations(results.legs, "paths")]
+    return tracks + sketched_tracks(results.legs)
+
+
+def sketched_tracks(legs: Iterable[Leg]) -> list[Track]:
+    return [Track(label, thinned(rows), PLANNED) for label, rows in annotations(legs, "paths")]
 
 
 def annotations(legs: Iterable[Leg], key: str) -> Iterator[tuple[str, Array]]:
     """Labelled rows of x, y, z from the legs' ``details[key]``. A later leg's replace earlier."""
     found: dict[str, object] = {}
     for leg in legs:
-        if isinstance(leg.details.get(key), dict):
+        if isinstance(leg.details, dict) and isinstance(leg.details.get(key), dict):
             found |= leg.details[key]
     for label, values in found.items():
         try:
             points = np.array(values, dtype=float, ndmin=2)
         except (TypeError, ValueError):
             continue  # Anyone may publish a leg, and details have no schema.
-        if points.ndim == 2 and points.shape[1] in (2, 3) and np.isfinite(points).all():
+        if (
+            points.size
+            and points.ndim == 2
+            and points.shape[1] in (2, 3)
+            and np.isfinite(points).all()
+        ):
             yield str(label), np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+
+
+def phase_at(legs: Sequence[Leg], time: float) -> str:
+    """The current leg's name, or nothing if all legs have the same."""
+    names = [leg.name for leg in legs if leg.start <= time + 1e-9]
+    return names[-1].replace("_", " ") if names and len({leg.name for leg in legs}) > 1 else ""
 
 
 def thinned(rows: Array, count: int = _MAX_SAMPLES) -> Array:

@@ -1,6 +1,5 @@
 """A run's time-lapse, and the frames of its animation."""
 
-import itertools
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -12,13 +11,13 @@ from freefloat.analysis.scene.drawing import INK, Drawing, Label, Mark, circle
 from freefloat.analysis.scene.painter import paint
 from freefloat.analysis.scene.parts import Scene
 from freefloat.analysis.scene.paths import (
-    Track,
     actual_tracks,
     annotations,
+    phase_at,
     planned_tracks,
     thinned,
 )
-from freefloat.analysis.scene.solids import Solid, placed, primitive
+from freefloat.analysis.scene.solids import Solid, Solids
 from freefloat.arrays import Array
 from freefloat.model.description import Shape
 
@@ -36,13 +35,12 @@ class Pictures:
         self,
         results: Results,
         scene: Scene | None = None,
-        solid: Callable[[Shape], Solid] = primitive,
+        solid: Callable[[Shape], Solid] | None = None,
     ) -> None:
         self.scene, self._legs = scene or Scene(results.setup), results.legs
         self.times, states = map(thinned, results.motion())
         self._poses = self.scene.poses(states)
-        self._parts = [(link, placed(solid(s), s.origin)) for link, s in self.scene.parts]
-        self._obstacles = [placed(primitive(s), s.origin) for s in self.scene.obstacles.values()]
+        self._solids = Solids(self.scene, solid)
         self._points = dict(annotations(results.legs, "points"))
         self.tracks = actual_tracks(results.setup, self.scene, self.times, self._poses)
         self.tracks += planned_tracks(results)
@@ -54,12 +52,12 @@ class Pictures:
         rows = self._exposures()
         extent = self._extent(rows)
         drawing, camera = self._sheet(extent, width)
-        if self.scene.is_planar:
-            drawing.marks += paint(self._obstacles, camera)
+        if self.axes is FROM_ABOVE:
+            drawing.marks += paint(self._solids.obstacles, camera)
         for row, fade in zip(rows[:-1], np.linspace(0.8, 0.5, len(rows) - 1), strict=True):
-            drawing.marks += paint(self._solids(self._poses[row]), camera, fade)
-        obstacles = [] if self.scene.is_planar else self._obstacles
-        drawing.marks += paint([*obstacles, *self._solids(self._poses[rows[-1]])], camera)
+            drawing.marks += paint(self._solids.at(self._poses[row]), camera, fade)
+        obstacles = [] if self.axes is FROM_ABOVE else self._solids.obstacles
+        drawing.marks += paint([*obstacles, *self._solids.at(self._poses[rows[-1]])], camera)
         self._annotate(drawing, camera, np.inf)
         for track in (track for track in self.tracks if track.times is self.times):
             for point in camera.project(track.points[rows]):
@@ -90,33 +88,22 @@ class Pictures:
         rows = np.linspace(first, last, _EXPOSURES).round().astype(int)
         return sorted({0, *rows[1:-1].tolist(), len(change) - 1})
 
-    def _solids(self, poses: Array) -> list[Solid]:
-        return [placed(solid, poses[link]) for link, solid in self._parts]
-
     def _bodies(self, poses: Array, camera: Camera) -> list[Mark]:
-        if self.scene.is_planar:  # A tall obstacle would hide what reaches under it.
-            return paint(self._obstacles, camera) + paint(self._solids(poses), camera)
-        return paint([*self._obstacles, *self._solids(poses)], camera)
+        if self.axes is FROM_ABOVE:  # A tall obstacle would hide what reaches under it.
+            return paint(self._solids.obstacles, camera) + paint(self._solids.at(poses), camera)
+        return paint([*self._solids.obstacles, *self._solids.at(poses)], camera)
 
     def _extent(self, rows: Sequence[int]) -> Array:
         """World points that a picture must hold."""
-        solids = itertools.chain(self._obstacles, *(self._solids(self._poses[r]) for r in rows))
-        flat = self.axes[:2].T
-        corners = [
-            s.vertices[
-                np.r_[(s.vertices @ flat).argmin(axis=0), (s.vertices @ flat).argmax(axis=0)]
-            ]
-            for s in solids
-        ]
         lines = [*(track.points for track in self.tracks), *self._points.values()]
-        return np.vstack([self._poses[0, :, :3, 3], *corners, *lines])
+        return np.vstack([self._solids.extent(self._poses[list(rows)]), *lines])
 
     def _sheet(self, extent: Array, width: float) -> tuple[Drawing, Camera]:
         inner = width - 2 * _MARGIN
         height = round(np.clip(inner * self._aspect(extent), 180, max(0.44 * width, 380)) / 2) * 2
         drawing = Drawing(width, _HEADER + height + _FOOTER)
         camera = Camera.fitted(self.axes, extent, (_MARGIN, _HEADER, inner, height))
-        if self.scene.is_planar:
+        if self.axes is FROM_ABOVE:
             keys.add_grid(drawing, camera, _HEADER - 8, _HEADER + height + 8)
         return drawing, camera
 
@@ -125,7 +112,12 @@ class Pictures:
         return float(down / across)
 
     def _annotate(self, drawing: Drawing, camera: Camera, until: float) -> None:
-        drawing.marks += [mark for track in self.tracks for mark in _lines(track, camera, until)]
+        for track in self.tracks:
+            line, is_planned = camera.project(track.until(until).points)[:, :2], track.times is None
+            if len(line) > 1:
+                drawing.marks.append(
+                    Mark(line, "", track.color, 1.5 if is_planned else 2.6, is_planned)
+                )
         for label, points in self._points.items():
             for x, y, _ in camera.project(points):
                 diamond = np.array([(x - 5, y), (x, y - 5), (x + 5, y), (x, y + 5)])
@@ -150,14 +142,5 @@ class Pictures:
         """The time, and the phase if there are several."""
         span = self.times[-1] - self.times[0]
         text = f"{time:.{int(span < 100) + int(span < 10)}f} s"
-        names = [leg.name for leg in self._legs if leg.start <= time]
-        has_phases = names and len({leg.name for leg in self._legs}) > 1
-        return f"{text} · {names[-1].replace('_', ' '):.18}" if has_phases else text
-
-
-def _lines(track: Track, camera: Camera, until: float) -> list[Mark]:
-    points = camera.project(track.points)[:, :2]
-    if track.times is None:
-        return [Mark(points, stroke=track.color, width=1.5, is_dashed=True)]
-    past = points[track.times <= until]
-    return [Mark(past, stroke=track.color, width=2.6)] if len(past) > 1 else []
+        phase = phase_at(self._legs, time)
+        return f"{text} · {phase:.16}" if phase else text

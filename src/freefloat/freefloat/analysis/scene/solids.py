@@ -1,11 +1,12 @@
 """Shapes as faces and bounding planes."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from freefloat.analysis.scene.parts import Scene
 from freefloat.arrays import Array
 from freefloat.model.description import Shape
 
@@ -23,15 +24,39 @@ class Solid(NamedTuple):
 
     kind: str
     vertices: Array
-    faces: Sequence[Any]
+    faces: Any
     normals: Array
     colors: Array
     bounds: Array
 
 
+class Solids:
+    """A scene's shapes. ``solid`` must be given if it holds meshes."""
+
+    def __init__(self, scene: Scene, solid: Callable[[Shape], Solid] | None = None) -> None:
+        solid = solid or primitive
+        self._parts = [(link, _placed(solid(shape), shape.origin)) for link, shape in scene.parts]
+        self.obstacles = [_placed(solid(s), s.origin) for s in scene.obstacles.values()]
+
+    def at(self, poses: Array) -> list[Solid]:
+        """The bodies' solids in the world, for one pose of each link."""
+        return [_placed(solid, poses[link]) for link, solid in self._parts]
+
+    def extent(self, poses: Array) -> Array:
+        """The outermost world points of everything, for rows of the links' poses."""
+        points = [poses[:, :, :3, 3].reshape(-1, 3), *(solid.vertices for solid in self.obstacles)]
+        for link, solid in self._parts:
+            outermost = solid.vertices[np.unique((solid.vertices @ _AROUND.T).argmax(axis=0))]
+            moved = (
+                outermost @ poses[:, link, :3, :3].transpose(0, 2, 1) + poses[:, link, None, :3, 3]
+            )
+            points.append(moved.reshape(-1, 3))
+        return np.vstack(points)
+
+
 def primitive(shape: Shape) -> Solid:
     """A box, cylinder or sphere in its own frame."""
-    faces: Sequence[Any]
+    faces: Any
     if shape.kind == "box":
         vertices = np.array(list(itertools.product((-0.5, 0.5), repeat=3))) * shape.size
         faces, normals = np.array(_BOX_FACES), np.kron(np.eye(3), [[-1.0], [1.0]])
@@ -55,7 +80,7 @@ def triangles(vertices: Array, faces: Any, colors: Array) -> Solid:
     return Solid("mesh", vertices, faces, normals, colors, _AROUND)
 
 
-def placed(solid: Solid, pose: Array) -> Solid:
+def _placed(solid: Solid, pose: Array) -> Solid:
     turn = pose[:3, :3].T
     return solid._replace(
         vertices=solid.vertices @ turn + pose[:3, 3],

@@ -1,0 +1,69 @@
+"""The paths of a run that is still going on."""
+
+import numpy as np
+
+from freefloat.analysis.bag.events import references_at
+from freefloat.analysis.observer import Observer
+from freefloat.analysis.scene import paths
+from freefloat.analysis.scene.parts import Scene
+from freefloat.analysis.scene.paths import Track
+from freefloat.arrays import Array
+from freefloat.errors import InputError
+from freefloat.planning.trajectory import Leg
+from freefloat.scenario.setup import Setup
+
+_MAX_POINTS = 400
+_PLANNED_POINTS = 200
+
+
+class LivePaths:
+    """Feed it poses and legs. However long the run, each path has a bounded number of points."""
+
+    def __init__(self, setup: Setup, scene: Scene) -> None:
+        self._setup, self._scene = setup, scene
+        self._links = paths.tracked_links(setup)
+        self._indices = [scene.links.index(link) for link in self._links.values()]
+        self._points = np.empty((0, len(self._links), 3))
+        self._spacing = 1e-4
+        self.legs: list[Leg] = []
+
+    def add_poses(self, poses: Array) -> bool:
+        """Whether anything has moved far enough for the actual paths to change."""
+        points = poses[self._indices, :3, 3][None]
+        if len(self._points) and np.abs(points - self._points[-1]).max(initial=0) < self._spacing:
+            return False
+        self._points = np.concatenate([self._points, points])
+        if len(self._points) > _MAX_POINTS:
+            self._points = paths.thinned(self._points, _MAX_POINTS // 2)
+            self._spacing = np.abs(np.diff(self._points, axis=0)).max(axis=(1, 2)).mean() / 2
+        return True
+
+    def add_leg(self, leg: Leg) -> None:
+        if leg.reference.channels != self._setup.task.channels or not np.isfinite(leg.start):
+            raise InputError(f"reference: the leg {leg.name!r} is not for this task")
+        self.legs = [*(earlier for earlier in self.legs if earlier.start < leg.start), leg]
+
+    def actual(self) -> list[Track]:
+        """In the order of ``tracked_links``. Their ``times`` only count the points."""
+        count = np.arange(len(self._points), dtype=float)
+        return [
+            Track(label, self._points[:, index], paths.link_color(self._scene, *link), count)
+            for index, (label, link) in enumerate(self._links.items())
+        ]
+
+    def planned(self) -> list[Track]:
+        """From the first leg's start to the end of the last one's reference."""
+        if not self.legs:
+            return []
+        setup, last = self._setup, self.legs[-1]
+        end = max(last.start, min(last.reference.end, last.end))
+        times = np.linspace(self.legs[0].start, end, _PLANNED_POINTS)
+        references = references_at(self.legs, times, len(setup.task.channels))
+        observer, parameters = Observer.of(setup), setup.stage.model.parameters
+        # Interpreted, so that a node never waits for a compiler. Columns are samples.
+        arguments = (setup.start, 0, 0, references.reshape(len(times), -1).T, setup.start)
+        rows = observer.kernel.function(times[None], *arguments, parameters).full().T
+        signals = observer.layout.split(rows)
+        labels = paths.planned_signals(signals)
+        tracks = [Track(label, signals[name], paths.PLANNED) for name, label in labels.items()]
+        return [t for t in tracks if np.isfinite(t.points).all()] + paths.sketched_tracks(self.legs)

@@ -1,0 +1,50 @@
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from freefloat.cli.options import Overwrite
+from freefloat.cli.recordings import BaseOption, TopicOption, UrdfOption, open_recording
+from freefloat.errors import InputError
+
+
+def command(
+    path: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder, or a bag.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A table (.csv), an animation (.gif) or a time-lapse (.png, .svg, .pdf). "
+            "By default the run's samples.csv.",
+        ),
+    ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            help="Of an animation, where 1 is real time. By default it lasts 10 s at most."
+        ),
+    ] = None,
+    camera: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="AZIMUTH ELEVATION", help="Where to look from, in degrees."),
+    ] = None,
+    overwrite: Overwrite = False,
+    urdf: UrdfOption = None,
+    base: BaseOption = "floating",
+    topics: TopicOption = None,
+) -> None:
+    """Write a run as a CSV table, an animation or a picture."""
+    from freefloat.analysis.export import check_target, export
+    from freefloat.cli.display import progress
+
+    out = out or (path.with_suffix(".csv") if path.is_file() else path / "samples.csv")
+    kind = check_target(out, overwrite)
+    if speed is not None and not (kind == "gif" and 0 < speed < math.inf):
+        raise InputError("--speed must be a positive number, and is for a .gif only")
+    if camera is not None and (kind == "csv" or not all(map(math.isfinite, camera))):
+        raise InputError("--camera must be two angles in degrees, and is for pictures only")
+    angles = camera and (math.radians(camera[0]), math.radians(camera[1]))
+    with progress("Exporting", 1.0 if kind == "gif" else None) as advance:
+        export(open_recording(path, urdf, base, topics), out, overwrite, speed, angles, advance)
+    typer.echo(f"Wrote {out}")

@@ -1,0 +1,20 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from freefloat.cli.live_view import DEFAULT_PORT, play
+from freefloat.cli.recordings import BaseOption, TopicOption, UrdfOption, open_recording
+
+
+def command(
+    path: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder, or a bag.")],
+    port: Annotated[
+        int, typer.Option(min=0, max=65000, help="If it is taken, the next free one. 0 is any.")
+    ] = DEFAULT_PORT,
+    urdf: UrdfOption = None,
+    base: BaseOption = "floating",
+    topics: TopicOption = None,
+) -> None:
+    """Play a run in 3-D in a browser."""
+    play(open_recording(path, urdf, base, topics), port)
