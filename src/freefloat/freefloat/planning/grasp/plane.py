@@ -13,12 +13,13 @@ import shapely
 from numpy.typing import NDArray
 
 from freefloat.arrays import Array
-from freefloat.errors import InputError
-from freefloat.model import outlines as model_outlines
 from freefloat.model.description import Shape
-from freefloat.resources import resolve
+from freefloat.model.solids import CORNERS, bounding_solid
 
 Outline = NDArray[np.complex128]
+
+_SIDES = 24
+_RING = np.exp(2j * np.pi * np.arange(_SIDES) / _SIDES) / math.cos(math.pi / _SIDES)
 
 
 class Place(NamedTuple):
@@ -47,14 +48,13 @@ def wrapped(angle: float, near: float = 0.0) -> float:
 
 
 def outline(shape: Shape, pose: Array | None = None) -> Outline:
-    """The outline of a shape, whose link is at the 4 × 4 ``pose``."""
-    pose = np.eye(4) if pose is None else pose
-    if shape.kind == "mesh":
-        placed = pose @ shape.origin
-        points = _mesh_corners(shape) @ placed[:2, :3].T + placed[:2, 3]
-    else:
-        points = model_outlines.Outline.of("", shape, pose).at(pose[None])[0]
-    return hull([points @ np.array([1, 1j])])
+    """The outline of a shape whose link is at the 4 × 4 ``pose``. A mesh counts as its box."""
+    origin, size = bounding_solid(shape, Path())
+    placed = origin if pose is None else pose @ origin
+    disc = size[3] * np.c_[_RING.real, _RING.imag, np.zeros(_SIDES)]
+    points = (CORNERS * size[:3])[:, None] + (disc if size[3] else 0)
+    flat = (points @ placed[:2, :3].T + placed[:2, 3]) @ np.array([1, 1j])
+    return hull([(flat.reshape(-1, 1) + (size[4] * _RING if size[4] else 0)).ravel()])
 
 
 def hull(outlines: Iterable[Outline]) -> Outline:
@@ -89,13 +89,3 @@ def _pairs(points: Outline) -> Array:
 
 def _convex(points: Outline) -> Any:
     return shapely.convex_hull(shapely.linestrings(_pairs(np.r_[points, points[:1]])))
-
-
-def _mesh_corners(shape: Shape) -> Array:
-    import trimesh
-
-    try:
-        mesh: Any = trimesh.load(resolve(shape.mesh, Path()), force="mesh")
-        return np.array(mesh.convex_hull.vertices) * shape.size
-    except Exception as error:  # Each format's reader has errors of its own.
-        raise InputError(f"the collision mesh {shape.mesh} cannot be read: {error}") from error
