@@ -11,7 +11,8 @@ from freefloat.kernels.kernel import Kernel
 from freefloat.model.clearance import Clearance
 from freefloat.model.description import Shape
 from freefloat.model.robot import Robot
-from freefloat.model.solids import bounding_solid, extents, separations
+from freefloat.model.se3 import Pose
+from freefloat.model.solids import bounding_solid, extents, point_distance, separations
 from freefloat.model.system import System
 from support.files import SERVICER, link, write_urdf
 
@@ -141,3 +142,12 @@ def test_an_unreadable_mesh_is_an_error_unless_its_link_is_ignored(tmp_path, con
     with pytest.raises(InputError, match=r"hull\.stl cannot be read"):
         Clearance.of(system)
     assert not Clearance.of(system, ignore=[("hull",)])
+
+
+@pytest.mark.parametrize("kind", SIZES)
+def test_the_distance_to_a_point_is_that_to_a_sphere_of_no_size(kind):
+    size = bounding_solid(Shape(kind, (0.6, 1.0, 0.4)[: SIZES[kind]], np.eye(4)), None)[1]
+    for point in np.random.default_rng(3).normal(size=(20, 3)) * 0.5:
+        expected = separations(placed(point)[None], np.zeros(5), size)[0][0]
+        found = ca.evalf(point_distance(Pose.identity(), size, ca.SX(point)))
+        assert float(found) == pytest.approx(expected, abs=1e-9)

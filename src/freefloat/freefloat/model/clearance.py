@@ -39,6 +39,11 @@ class Solid:
     def placement(self) -> Array:
         return np.reshape(self.origin, (4, 4))
 
+    def pose(self, bodies: Mapping[str, Kinematics]) -> Pose:
+        """The solid's frame in the world."""
+        link = Pose.identity() if self.body == WORLD else bodies[self.body].pose(self.link)
+        return link @ Pose.from_matrix(self.placement)
+
 
 @dataclass(frozen=True)
 class Clearance:
@@ -65,18 +70,7 @@ class Clearance:
         for constraint in system.structure.constraints:
             ends = (constraint.a, constraint.b)
             skipped.add(frozenset(solid_name(end.body, end.link) for end in ends))
-        shapes = [
-            (solid_name(body, link.name), body, link.name, shape, Path(robot.description.source))
-            for body, robot in system.bodies.items()
-            for link in robot.description.links.values()
-            for shape in link.collisions
-        ]
-        shapes += [(name, WORLD, "", shape, Path()) for name, shape in (obstacles or {}).items()]
-        solids = []
-        for name, body, link, shape, source in shapes:
-            if frozenset([name]) not in skipped:
-                origin, size = bounding_solid(shape, source.parent)
-                solids.append(Solid(name, body, link, tuple(origin.flat), tuple(size)))
+        solids = solids_of(system, obstacles, [name for name, *other in ignore if not other])
         pairs = list(_own_pairs(system.robot, tuple(s for s in solids if s.body == ROBOT)))
         pairs += [(a, b) for a, b in itertools.combinations(solids, 2) if a.body != b.body]
         return cls(tuple((a, b) for a, b in pairs if frozenset([a.name, b.name]) not in skipped))
@@ -95,12 +89,7 @@ class Clearance:
 
     def expressions(self, bodies: Mapping[str, Kinematics]) -> SX:
         """A column of signed distances in m, for a ``SystemDynamics``'s bodies."""
-
-        @functools.cache
-        def pose(solid: Solid) -> Pose:
-            link = Pose.identity() if solid.body == WORLD else bodies[solid.body].pose(solid.link)
-            return link @ Pose.from_matrix(solid.placement)
-
+        pose = functools.cache(lambda solid: solid.pose(bodies))
         distances = (
             separation(pose(a), np.array(a.size), pose(b), np.array(b.size)) for a, b in self.pairs
         )
@@ -131,6 +120,25 @@ class Clearance:
 
         inverse = functools.cache(lambda solid: np.linalg.inv(pose(solid)))
         return (inverse(b) @ pose(a) for a, b in self.pairs)
+
+
+def solids_of(
+    system: System, obstacles: Mapping[str, Shape] | None = None, without: Collection[str] = ()
+) -> tuple[Solid, ...]:
+    """The collision shapes of each body and then the obstacles, but for the names ``without``."""
+    shapes = [
+        (solid_name(body, link.name), body, link.name, shape, Path(robot.description.source))
+        for body, robot in system.bodies.items()
+        for link in robot.description.links.values()
+        for shape in link.collisions
+    ]
+    shapes += [(name, WORLD, "", shape, Path()) for name, shape in (obstacles or {}).items()]
+    solids = []
+    for name, body, link, shape, source in shapes:
+        if name not in without:
+            origin, size = bounding_solid(shape, source.parent)
+            solids.append(Solid(name, body, link, tuple(origin.flat), tuple(size)))
+    return tuple(solids)
 
 
 def solid_name(body: str, link: str) -> str:

@@ -63,6 +63,16 @@ def separations(a_in_b: Array, sizes_a: Array, sizes_b: Array) -> tuple[Array, A
     return distances[:, 0], normals
 
 
+def point_distance(pose: Pose, size: Array, point: SX) -> SX:
+    """The signed distance from a solid to a point. Its gradient is continuous outside the solid."""
+    local = pose.inverse().point(point)
+    beyond = ca.fabs(local) - constant(size[:3])
+    if size[3]:
+        beyond = ca.vertcat(ca.sqrt(ca.sumsqr(local[:2]) + 1e-30) - size[3], beyond[2])
+    outside = ca.sqrt(ca.sumsqr(ca.fmax(beyond, 0)) + 1e-30)
+    return outside + ca.fmin(ca.mmax(beyond), 0) - size[4]
+
+
 def extents(size: Array, directions: Array) -> Array:
     """How far a solid reaches from its centre along unit directions in its own axes."""
     across = np.hypot(directions[..., 0], directions[..., 1])
