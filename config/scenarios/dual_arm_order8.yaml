@@ -1,0 +1,5 @@
+extends: dual_arm_quintic
+description: The same straight path, timed by the polynomial of order 8 with least wheel impulse
+
+task:
+  reference: {order: 8, shape: shared, minimise: impulse}
