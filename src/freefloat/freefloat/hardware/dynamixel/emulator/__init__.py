@@ -1,0 +1,1 @@
+"""Servos behind a pseudo-terminal. Nothing here uses the SDK."""

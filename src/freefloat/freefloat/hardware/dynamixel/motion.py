@@ -1,0 +1,154 @@
+"""What the joints are asked to do: hold, follow a trajectory, or obey a stream of commands."""
+
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.errors import InputError
+from freefloat.hardware.dynamixel.envelope import Envelope
+from freefloat.planning.trajectory import Trajectory
+
+
+class Target(NamedTuple):
+    """The joints' angles and rates for now, and for a little ahead, which makes up for lag.
+
+    With an ``effort``, the servos are to give that and follow nothing.
+    """
+
+    position: Array
+    velocity: Array
+    position_ahead: Array
+    velocity_ahead: Array
+    effort: Array | None = None
+
+    @classmethod
+    def at_rest(cls, position: Array) -> "Target":
+        still = np.zeros_like(position)
+        return cls(position, still, position, still)
+
+
+class Motion(Protocol):
+    def target(self, now: float, lead: float, position: Array, velocity: Array) -> Target:
+        """For this time, for ``lead`` seconds later, and for these measured joints."""
+
+
+class Hold:
+    def __init__(self, position: Array) -> None:
+        self._target = Target.at_rest(position.copy())
+
+    def target(self, now: float, lead: float, position: Array, velocity: Array) -> Target:
+        return self._target
+
+
+class Code(IntEnum):
+    """The results of ``control_msgs/FollowJointTrajectory``."""
+
+    SUCCESSFUL = 0
+    INVALID_GOAL = -1
+    INVALID_JOINTS = -2
+    OLD_HEADER_TIMESTAMP = -3
+    PATH_TOLERANCE_VIOLATED = -4
+    GOAL_TOLERANCE_VIOLATED = -5
+
+
+class Tolerances(NamedTuple):
+    """``path`` and ``goal`` have a row for position and one for velocity, and a column a joint.
+
+    ``time`` is how many seconds late the goal may be reached.
+    """
+
+    path: Array
+    goal: Array
+    time: float
+
+
+class Follower:
+    """Follows a trajectory whose times count from ``epoch``.
+
+    With ``tolerances`` it comes to a ``verdict``, and holds still if that is a violation.
+    """
+
+    def __init__(self, path: Trajectory, epoch: float, tolerances: Tolerances | None = None):
+        self.path, self.epoch, self._tolerances = path, epoch, tolerances
+        self.verdict: tuple[Code, str] | None = None
+        self._held: Target | None = None
+
+    def target(self, now: float, lead: float, position: Array, velocity: Array) -> Target:
+        elapsed = now - self.epoch
+        present, ahead = self.path.sample([elapsed, elapsed + lead])[:, :2]
+        if self._tolerances and not self.verdict:
+            errors = np.abs(present - [position, velocity])
+            self.verdict = self._judge(elapsed - self.path.end, errors, self._tolerances)
+            if self.verdict and self.verdict[0]:
+                self._held = Target.at_rest(position.copy())
+        return self._held or Target(present[0], present[1], ahead[0], ahead[1])
+
+    def _judge(self, late: float, errors: Array, given: Tolerances) -> tuple[Code, str] | None:
+        bounds = given.path if late < 0 else given.goal
+        row, joint = np.unravel_index((errors - bounds).argmax(), errors.shape)
+        if errors[row, joint] <= bounds[row, joint]:
+            return None if late < 0 else (Code.SUCCESSFUL, "")
+        if 0 <= late < given.time:
+            return None
+        code = Code.PATH_TOLERANCE_VIOLATED if late < 0 else Code.GOAL_TOLERANCE_VIOLATED
+        return code, (
+            f"{self.path.channels[joint]} is {errors[row, joint]:.3g} {('rad', 'rad/s')[row]} off "
+            f"its {'path' if late < 0 else 'goal'}; the tolerance is {bounds[row, joint]:.3g}"
+        )
+
+
+class Stream:
+    """Commands that come one by one. It stands still once the last is ``patience`` seconds old.
+
+    A position is approached at the rate limit. A rate or an acceleration is integrated, as far as
+    the joint's limit. An effort is passed on.
+    """
+
+    def __init__(self, envelope: Envelope, start: Target, now: float, patience: float) -> None:
+        self._envelope, self._patience = envelope, patience
+        self._position, self._velocity = start.position.copy(), start.velocity.copy()
+        self._kind, self._values = "velocity", self._velocity
+        self._time = self._pushed_at = now
+
+    def push(self, kind: str, values: Array, now: float) -> None:
+        """``kind`` is position, velocity, acceleration or effort. Raises InputError."""
+        problem = None if np.isfinite(values).all() else "it holds NaN or an infinity"
+        if kind == "position":
+            problem = problem or self._envelope.check_posture(values, slack=1e-6)
+        elif kind == "velocity":
+            problem = problem or self._envelope.check_rates(values)
+        if problem:
+            raise InputError(f"a command of {kind}: {problem}")
+        self._kind, self._values, self._pushed_at = kind, values, now
+
+    def target(self, now: float, lead: float, position: Array, velocity: Array) -> Target:
+        step, self._time = min(max(now - self._time, 1e-6), self._patience), now
+        if now - self._pushed_at > self._patience:
+            return Target.at_rest(self._position)
+        if self._kind == "effort":
+            self._position, self._velocity = position, velocity
+            return Target(position, velocity, position + lead * velocity, velocity, self._values)
+        envelope, change = self._envelope, np.zeros_like(position)
+        lower = np.minimum(envelope.lower, self._position)
+        upper = np.maximum(envelope.upper, self._position)
+        if self._kind == "position":
+            wanted = (self._values - self._position) / step
+            lower, upper = np.sort([self._position, self._values], axis=0)
+        elif self._kind == "velocity":
+            wanted = self._values
+        else:
+            wanted, change = self._velocity + step * self._values, lead * self._values
+        moved = (self._position + step * wanted.clip(-envelope.rate, envelope.rate)).clip(
+            lower, upper
+        )
+        self._position, self._velocity = moved, (moved - self._position) / step
+        ahead = (moved + lead * self._velocity).clip(lower, upper)
+        return Target(moved, self._velocity, ahead, (ahead - moved) / lead + change)
+
+
+def approach(names: list[str], start: Array, end: Array, rate: float) -> Trajectory:
+    """From rest to rest, no faster than ``rate``."""
+    duration = max(15 / 8 * float(np.abs(end - start).max()) / rate, 0.1)
+    return Trajectory.hermite(names, [0.0, duration], [start, end])
