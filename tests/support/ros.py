@@ -74,14 +74,14 @@ class Graph:
 
 
 @contextlib.contextmanager
-def open_graph():
+def open_graph(domain=None):
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
     from freefloat.cli.supervisor import ros_domain
 
-    with ros_domain() as domain:
+    with ros_domain(domain) as domain:
         context = rclpy.Context()
         rclpy.init(
             context=context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO

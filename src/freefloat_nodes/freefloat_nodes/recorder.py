@@ -20,7 +20,7 @@ from freefloat_nodes.support.node import ScenarioNode, spin
 from freefloat_nodes.support.ports import Mailbox
 
 _DEPTH = 4000
-_SHARED = ("/clock", "/diagnostics", "/tf", "/tf_static")
+_SHARED = ("/diagnostics", "/tf", "/tf_static")
 _IGNORED = ("/rosout", "/parameter_events")
 _LINGER, _PATIENCE = 0.2, 5.0  # Seconds after the outcome: always, and at most for the truth.
 
@@ -44,6 +44,7 @@ class Recorder(ScenarioNode):
             raise InputError(f"{self._folder / BAG}: already exists, and is never overwritten")
         self._topics: dict[str, _Topic] = {}
         self._latest: dict[str, int] = {}
+        self._unstamped: list[tuple[str, bytes]] = []
         self._now = self._count = 0
         self._first: int | None = None
         self._ended_at: float | None = None
@@ -62,7 +63,8 @@ class Recorder(ScenarioNode):
                 is_latched and topic != events.TRUTH[0],
                 is_stamped,
             )
-        self._subscribe(*events.CLOCK, QoSProfile(depth=_DEPTH))
+        clock = self.resolve_topic_name(events.CLOCK[0])
+        self._subscribe(clock, events.CLOCK[1], QoSProfile(depth=_DEPTH))
         self.every(0.25, self._discover)
         self.every(0.05, self._drain)
 
@@ -77,7 +79,7 @@ class Recorder(ScenarioNode):
         with self._open:
             if self._ended_at is None:
                 time.sleep(_LINGER)  # The other nodes are sending their last.
-            self._drain()
+            self._drain(is_last=True)
         if self._reports:
             collect(self.setup, self._folder, None if self._ended_at else "interrupted")
 
@@ -100,24 +102,32 @@ class Recorder(ScenarioNode):
     def _subscribe(self, topic: str, msgtype: str, qos: QoSProfile) -> None:
         is_latched = qos.durability == DurabilityPolicy.TRANSIENT_LOCAL
         mailbox = Mailbox(self, msgtype, topic, qos, raw=True)
-        self._topics[topic] = _Topic(mailbox, msgtype, is_latched, topic == events.CLOCK[0])
+        self._topics[topic] = _Topic(
+            mailbox, msgtype, is_latched, topic == self.resolve_topic_name(events.CLOCK[0])
+        )
 
-    def _drain(self) -> None:
-        batch, before = [], self._now
+    def _drain(self, is_last: bool = False) -> None:
+        stamped = []
         for name, topic in self._topics.items():
             for data in topic.mailbox:
-                stamp = leading_stamp(data) if topic.sets_time else before
-                # The simulator repeats its first state until a command comes.
-                if not (topic.sets_time and stamp == self._latest.get(name)):
-                    batch.append((stamp, name, data))
-                self._latest[name] = stamp
-        for stamp, name, data in sorted(batch, key=lambda entry: entry[0]):
+                if not topic.sets_time:
+                    self._unstamped.append((name, data))
+                elif (stamp := leading_stamp(data)) != self._latest.get(name):
+                    # The simulator repeats its first state until a command comes.
+                    stamped.append((stamp, name, data))
+                    self._latest[name] = stamp
+        if not (self._latest or is_last):
+            return  # Until then there is no telling whether time is simulated or the wall clock's.
+        stamped.sort(key=lambda entry: entry[0])
+        before = self._now or (stamped[0][0] if stamped else 0)
+        for stamp, name, data in [*((before, *entry) for entry in self._unstamped), *stamped]:
             topic = self._topics[name]
             self._bag.write(name, topic.msgtype, stamp, data, topic.is_latched)
-            self._now = max(self._now, stamp)
+            self._now, self._count = max(self._now, stamp), self._count + 1
             if self._first is None and topic.msgtype == events.REFERENCE[1]:
                 self._first = self._now
-        self._count += len(batch)
+        self._unstamped.clear()
+        self._bag.flush()
         if self._first is not None and self._now > before and not self._reports:
             with contextlib.suppress(OSError):
                 print(f"{(self._now - self._first) / 1e9:.3f}", flush=True)  # For a progress bar.

@@ -10,6 +10,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from freefloat_msgs import msg
 from freefloat_msgs.srv import NextLeg
 from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Empty
 
 from freefloat.analysis.bag import events
@@ -42,7 +43,8 @@ class Planner(ScenarioNode):
         self.on_state: list[Callable[[Measurement], None]] = []
         self.on_outcome: list[Callable[[Outcome], None]] = []
         self.leg: Leg | None = None
-        self._sequencer, self._epoch, self._failure = Sequencer(self.setup.task.legs), 0, ""
+        self._sequencer, self._failure = Sequencer(self.setup.task.legs), ""
+        self._epoch: int | None = None
         self._is_replaced = False
 
         self._state = LatestState(self)
@@ -53,6 +55,10 @@ class Planner(ScenarioNode):
         for module in pkgutil.iter_modules(actions.__path__):
             import_module(f"{actions.__name__}.{module.name}").attach(self)
         self.create_service(NextLeg, "next_leg", self._on_request)
+        if self._is_external:
+            self._commands = self.create_subscription(
+                JointState, "joint_commands", self._on_command, 100
+            )
         self.every(1 / rate, self._watch)
 
     def replace(self, plan: Callable[[Measurement], Legs]) -> None:
@@ -60,15 +66,27 @@ class Planner(ScenarioNode):
         self._sequencer, self._is_replaced = Sequencer(plan), True
         self._replan.publish(Empty())
 
+    def end(self, outcome: Outcome) -> None:
+        """End the run, as of the newest state."""
+        self._outcome.publish(events.encode_outcome(outcome, self._state.stamp_ns or 0))
+
     def measurement(self) -> Measurement:
         """The newest state: the scenario's start, until one has been measured."""
         self._state.refresh()
-        return Measurement(((self._state.stamp_ns or 0) - self._epoch) / 1e9, self._state.latest)
+        stamp = self._state.stamp_ns or 0
+        elapsed = 0 if self._epoch is None else stamp - self._epoch
+        return Measurement(elapsed / 1e9, self._state.latest)
 
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
         if self._failure:
             return DiagnosticStatus.ERROR, self._failure, {}
         return DiagnosticStatus.OK, self.leg.name if self.leg else "waiting for a state", {}
+
+    def _on_command(self, message: JointState) -> None:
+        """The first command is time zero, which a controller that only listens does not tell us."""
+        if self._epoch is None:
+            self._epoch = nanoseconds(message.header.stamp)
+            self.destroy_subscription(self._commands)
 
     def _on_request(self, request: Any, response: Any) -> Any:
         state, size = np.array(request.state, dtype=float), self.setup.structure.state.size
@@ -98,11 +116,10 @@ class Planner(ScenarioNode):
         is_due = self.leg is None or self._is_replaced or now.time >= self.leg.end - TIME_TOLERANCE
         if self._is_external and is_due and not self._failure:
             try:
-                self._advance(now if self.leg else Measurement(0.0, now.state))
+                self._advance(now)
             except FreefloatError as error:
                 self._failure = str(error)
-                failed = Outcome("failed", self._failure)
-                self._outcome.publish(events.encode_outcome(failed, self._state.stamp_ns))
+                self.end(Outcome("failed", self._failure))
         for listener in self.on_state:
             listener(now)
 

@@ -11,7 +11,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from freefloat_msgs.msg import Outcome
 from freefloat_msgs.srv import NextLeg
-from std_msgs.msg import Empty
+from std_msgs.msg import Bool, Empty
 
 from freefloat.analysis.bag import events
 from freefloat.analysis.bag.streams import command_streams, state_streams
@@ -39,6 +39,9 @@ class Controller(ScenarioNode):
             "Abort after this many seconds with no state; 0 never.",
             (0.0, 60.0),
         )
+        self._is_ready = not self.parameter(
+            "wait_until_ready", False, "Start only once the topic `ready` says that the arm is."
+        )
         setup, model = self.setup, self.setup.stage.model
         self._law = RunningLaw(setup.law)
         compile_together([setup.law.kernel])
@@ -52,6 +55,9 @@ class Controller(ScenarioNode):
         self._planner = self.create_client(NextLeg, "next_leg")
         self._states = Inlet(self, state_streams(model), setup.start, self._on_state)
         self.create_subscription(Empty, "replan", self._on_replan, latched())
+        self.create_subscription(Outcome, events.OUTCOME[0], self._on_outcome, latched())
+        if not self._is_ready:
+            self.create_subscription(Bool, "ready", self._on_ready, latched())
         self._startup = self.every(0.02, self._start)
         self._heard_at = time.monotonic()
         if self._patience:
@@ -66,7 +72,8 @@ class Controller(ScenarioNode):
     def _start(self) -> None:
         """Ask for the first leg once the planner, a state and a listener are all there."""
         is_heard = all(p.get_subscription_count() for p in self._commands.publishers.values())
-        if self._states.stamp_ns is not None and is_heard and self._planner.service_is_ready():
+        can_start = self._is_ready and is_heard and self._planner.service_is_ready()
+        if can_start and self._states.stamp_ns is not None:
             self.destroy_timer(self._startup)
             self._ask(self._states.stamp_ns, self._states.latest)
 
@@ -77,6 +84,12 @@ class Controller(ScenarioNode):
             topics = " and ".join(stream.topic for stream in self._states.streams)
             self._fault = f"no complete state on {topics} for {self._patience:g} s"
             self._end(trace.Outcome("aborted", self._fault), self._states.stamp_ns or 0)
+
+    def _on_ready(self, message: Bool) -> None:
+        self._is_ready |= message.data
+
+    def _on_outcome(self, _: Outcome) -> None:
+        self._has_ended = True
 
     def _on_replan(self, _: Empty) -> None:
         self._must_replan = True
@@ -101,7 +114,9 @@ class Controller(ScenarioNode):
 
     def _on_leg(self, future: Any) -> None:
         answer, stamp_ns = future.result(), self._states.stamp_ns or 0
-        self._is_asking = False
+        self._is_asking, self._heard_at = False, time.monotonic()
+        if self._has_ended:
+            return
         if not answer.success:
             self._end(trace.Outcome("failed", answer.message), stamp_ns)
             return

@@ -6,21 +6,19 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from freefloat.analysis.bag.reader import read_events
 from freefloat.analysis.bag.writer import BagWriter, RunRecorder
 from freefloat.analysis.report import write_report
-from freefloat.analysis.results import SUMMARY_FORMAT, Results
+from freefloat.analysis.results import Results
 from freefloat.errors import InputError
 from freefloat.inputs.documents import dump_document
-from freefloat.inputs.text import read_text
 from freefloat.model.urdf import urdf_text
 from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.trace import Event, Outcome
 
 SCENARIO, BAG, SUMMARY, REPORT, LOGS = "scenario.yaml", "bag", "summary.json", "report.html", "logs"
-_INPUTS = "inputs"
-_PARTS = (SCENARIO, "robot.urdf", _INPUTS, BAG, SUMMARY, REPORT, LOGS)
+TRAJECTORY, _INPUTS = "trajectory.csv", "inputs"
+_PARTS = (SCENARIO, "robot.urdf", _INPUTS, BAG, SUMMARY, REPORT, LOGS, TRAJECTORY)
 
 
 def check_folder(folder: Path, overwrite: bool) -> None:
@@ -55,10 +53,14 @@ def start_folder(setup: Setup, folder: Path, overwrite: bool = False) -> Path:
     return folder / SCENARIO
 
 
-def finish_folder(results: Results, folder: Path) -> None:
-    """Write the summary and the report."""
+def write_summary(results: Results, folder: Path) -> None:
     text = json.dumps(results.summary, indent=2, ensure_ascii=False, allow_nan=False)
     (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
+
+
+def finish_folder(results: Results, folder: Path) -> None:
+    """Write the summary and the report."""
+    write_summary(results, folder)
     write_report(with_baselines(results), folder / REPORT)
 
 
@@ -71,22 +73,12 @@ def save_run(setup: Setup, events: Iterable[Event], folder: Path, overwrite: boo
         try:
             for event in events:
                 recorder.add(event)
+                bag.flush()
                 results.add(event)
         except KeyboardInterrupt:
             results.add(interrupted := Outcome("aborted", "interrupted by the user"))
             recorder.add(interrupted)
     finish_folder(results, folder)
-    return results
-
-
-def open_run(folder: Path) -> Results:
-    """The results of a run folder, computed again from its bag."""
-    if not (folder / SCENARIO).is_file():
-        raise InputError(f"{folder}: not a run folder: it has no {SCENARIO}")
-    setup = Setup.load(folder / SCENARIO)
-    results = Results(setup, read_events(folder / BAG, setup))
-    if results.ending is None and (folder / SUMMARY).is_file():
-        results.ending = _stored_outcome(folder / SUMMARY)
     return results
 
 
@@ -98,17 +90,6 @@ def with_baselines(results: Results) -> dict[str, Results]:
             name: Results(other, play(other)) for name, other in results.setup.baselines.items()
         }
     return runs
-
-
-def _stored_outcome(path: Path) -> Outcome:
-    try:
-        summary = json.loads(read_text(path, 10_000_000))
-        version, outcome = int(summary["format"]), Outcome(summary["outcome"], summary["reason"])
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path}: not a run's summary ({error!r}); delete it to go on") from error
-    if version > SUMMARY_FORMAT:
-        raise InputError(f"{path}: format {version} is newer than this freefloat reads. Upgrade it")
-    return outcome
 
 
 def _scenario_files(setup: Setup) -> dict[str, bytes]:

@@ -27,7 +27,7 @@ class Observer(NamedTuple):
 
     def rows(self, trace: Trace, start: Array, parameters: Array) -> Array:
         """The signals at each sample, for the run's first state and the plant's masses."""
-        reference = trace.reference.reshape(len(trace), -1)
+        reference = trace.reference.reshape(len(trace), trace.reference[0].size)
         samples = (trace.time[:, None], trace.state, trace.applied, trace.grips, reference)
         return self.kernel.map(*samples, start, parameters)[0]
 

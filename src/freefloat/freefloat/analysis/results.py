@@ -23,7 +23,7 @@ class Results:
         self.setup, self.observer = setup, Observer.of(setup)
         self.legs: list[Leg] = []
         self.ending: Outcome | None = None
-        self.rows = 0
+        self.rows, self._tallies = 0, setup.task.tallies()
         self._layout = Layout(
             time=1, state=setup.structure.state.size, signals=self.observer.layout.size
         )
@@ -54,6 +54,8 @@ class Results:
                 for metric, how in signal.metrics.items():
                     values = reductions[how][self.observer.layout.slices[name]]
                     found[metric] = float(_ACROSS_COLUMNS.get(how, np.max)(values))
+            for tally in self._tallies:
+                found |= tally.metrics
         for leg in self.legs:
             found |= {name: float(value) for name, value in leg.metrics.items()}
         return {name: value for name, value in found.items() if np.isfinite(value)}
@@ -100,5 +102,7 @@ class Results:
         self._most = np.maximum(self._most, rows.max(axis=0))
         self._last, self.end_time = rows[-1].copy(), float(trace.time[-1])
         self.rows += len(trace)
+        for tally in self._tallies:
+            tally.add(trace.time, self.observer.layout.split(rows))
         if self._curves is not None:
             self._curves.add(np.hstack([trace.time[:, None], trace.state, rows]))

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import typer
 from rich import box
@@ -12,7 +12,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from freefloat.analysis.results import Results
+    from freefloat.scenario.setup import Setup
+    from freefloat.simulation.trace import Outcome
 
 console = Console(markup=False, highlight=False, emoji=False)
 if not console.is_terminal:
@@ -67,7 +68,20 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     console.print(table)
 
 
-def conclude(results: "Results", folder: Path) -> None:
+class Finished(Protocol):
+    """A run's results, or a plan's."""
+
+    @property
+    def setup(self) -> "Setup": ...
+
+    @property
+    def metrics(self) -> dict[str, float]: ...
+
+    @property
+    def outcome(self) -> "Outcome": ...
+
+
+def conclude(results: Finished, folder: Path) -> None:
     """Print a run's metrics and outcome, and exit with 1 unless it succeeded."""
     from freefloat.analysis.folder import REPORT
     from freefloat.analysis.units import label_and_unit

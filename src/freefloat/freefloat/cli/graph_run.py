@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from freefloat.analysis.bag.reader import read_events
+from freefloat.analysis.bag.repair import repair
 from freefloat.analysis.folder import BAG, check_folder, finish_folder, start_folder
 from freefloat.analysis.observer import Observer
 from freefloat.analysis.results import Results
@@ -41,6 +42,7 @@ def prepare(setup: Setup, folder: Path, overwrite: bool) -> Path:
 
 def collect(setup: Setup, folder: Path, trouble: str | None) -> Results:
     """Finish the folder from its bag. ``trouble`` is why the graph was stopped early, if it was."""
+    repair(folder / BAG)
     results = Results(setup)
     try:
         for event in read_events(folder / BAG, setup):

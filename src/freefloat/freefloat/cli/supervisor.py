@@ -48,9 +48,9 @@ def supervise(
     logs: Path,
     advance: Callable[[float], None],
 ) -> str | None:
-    """Run the nodes until the recorder ends. Returns why they were stopped early, if they were.
+    """Run the nodes until the recorder ends or, if there is none, the first of them.
 
-    The recorder prints the run's time as it goes, which is passed to ``advance``.
+    Returns why they were stopped early, if they were. The recorder prints the run's time as it goes, which is passed to ``advance``.
     """
     logs.mkdir(exist_ok=True)
     # A user who has chosen a discovery range means it; otherwise nothing leaves this machine.
@@ -61,13 +61,13 @@ def supervise(
         try:
             for node in nodes:
                 running.append(_Process(node, namespace, environment, logs))
-            recorder = next(process for process in running if process.name == RECORDER)
+            lead = next((p for p in running if p.name == RECORDER), running[0])
             while not received:
-                for seconds in recorder.printed_numbers(timeout=0.05):
+                for seconds in lead.printed_numbers(timeout=0.05):
                     advance(seconds)
                 for process in running:
                     if process.has_ended():
-                        is_done = process is recorder and process.popen.returncode == 0
+                        is_done = process is lead and process.popen.returncode == 0
                         return None if is_done else process.obituary()
             return "interrupted by the user" if received[0] == signal.SIGINT else "terminated"
         finally:
@@ -124,7 +124,7 @@ class _Process:
 
     def printed_numbers(self, timeout: float) -> list[float]:
         pipe = self.popen.stdout
-        if pipe is None or not select.select([pipe], [], [], timeout)[0]:
+        if not select.select([pipe] if pipe else [], [], [], timeout)[0] or pipe is None:
             return []
         words = os.read(pipe.fileno(), 65536).split()
         return [float(word) for word in words if word.replace(b".", b"", 1).isdigit()]

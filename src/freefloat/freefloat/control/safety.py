@@ -70,8 +70,10 @@ class Guard:
         pole = self._bandwidth / 4
         braking = -2 * pole * robot.rates - pole**2 / 4 * memory["stop_travel"]
         asked = ca.if_else(stopping, braking, accelerations)
-        allowed = self.clamp(asked)
-        efforts, share = self._efforts(allowed)
+        # If the motors cannot even keep the present rates, all that helps is to slow down.
+        is_overloaded = ca.mmax(ca.fabs(robot.reduced_bias) / self._settings["max_effort"]) > 1
+        allowed = ca.if_else(is_overloaded, -2 * pole * robot.rates, self.clamp(asked))
+        efforts, share = self._efforts(allowed, is_overloaded)
         is_limited = ca.logic_or(share < 1, ca.sum1(allowed != asked) > 0)
         at_rest = stopping * (ca.norm_inf(robot.rates) < REST_RATE)
         updated = {
@@ -90,7 +92,7 @@ class Guard:
         rate = self._bandwidth / 4 * (self._settings[end] - self._robot.joints)
         return self._bandwidth * (ca.fmin(ca.fmax(rate, -limit), limit) - self._robot.rates)
 
-    def _efforts(self, accelerations: SX) -> tuple[SX, SX]:
+    def _efforts(self, accelerations: SX, is_overloaded: SX) -> tuple[SX, SX]:
         """Efforts within their limits, and the share of the accelerations that they give.
 
         All accelerations shrink alike. Clipping one motor alone would leave the others
@@ -100,4 +102,6 @@ class Guard:
         bias, inertial = self._robot.reduced_bias, self._robot.reduced_inertial(accelerations)
         room = limit - ca.sign(inertial) * bias
         share = ca.fmax(0, ca.fmin(1, ca.mmin(room / (ca.fabs(inertial) + 1e-200))))
-        return ca.fmin(ca.fmax(bias + share * inertial, -limit), limit), share
+        efforts = bias + ca.if_else(is_overloaded, 1, share) * inertial
+        efforts /= ca.fmax(1, ca.mmax(ca.fabs(efforts) / limit))
+        return ca.fmin(ca.fmax(efforts, -limit), limit), share

@@ -14,7 +14,7 @@ import numpy as np
 
 from freefloat.arrays import Array, Layout
 from freefloat.control import tracking
-from freefloat.control.inverse import robust_solve
+from freefloat.control.inverse import damped_solve, nearness
 from freefloat.control.law import Law, LawInputs
 from freefloat.control.safety import Guard, guard_memory, guard_settings, guard_values
 from freefloat.kernels.kernel import Kernel
@@ -23,6 +23,8 @@ from freefloat.model.dexterity import Dexterity
 from freefloat.model.se3 import SX, axes_to_parent, rotation_vector
 from freefloat.model.system import Structure, System
 from freefloat.planning.profiles import POSE_CHANNELS
+
+_ERROR_SCALE = 4e-3  # The scaled error that doubles the damping.
 
 
 @dataclass(frozen=True)
@@ -97,34 +99,40 @@ def _build(structure: Structure, form: WorkspaceForm) -> tuple[Kernel, Layout, L
     jacobian = controlled(robot.generalized_jacobian(form.frame))
     wanted = controlled(demand.acceleration - robot.acceleration(form.frame, robot.coasting))
 
+    turn = rotation_vector(pose.rotation @ target.pose.rotation.T)
+    error = ca.vertcat(pose.position - target.pose.position, turn) * ca.DM(
+        np.isin(range(6), axes) * 1.0
+    )
+    threshold, damping = given["singularity_threshold"], given["singularity_damping"]
+    braking = 0
+    if form.singularity_rule == "singular_value":
+        # Pressing on the edge of the workspace makes a spring as stiff as the error is large.
+        # Damping that grows with the error keeps it soft, as in Levenberg and Marquardt's method,
+        # and the rate gain goes to the joints in the direction that the frame has lost.
+        widening = 1 + ca.norm_2(given["row_scale"] * error) / _ERROR_SCALE
+        threshold, damping = threshold * ca.sqrt(widening), damping * widening
+        braking = given["gains"][2]
+
     def correct(start: SX, weights: SX) -> tuple[SX, SX]:
-        change, damped = robust_solve(
-            jacobian @ ca.diag(weights),
-            wanted - jacobian @ start,
-            form.singularity_rule,
-            given["singularity_threshold"],
-            given["singularity_damping"],
-        )
-        return start + weights * change, damped
+        """The least change to ``start`` that gives the demand, and the nearness to singularity."""
+        weighted = jacobian @ ca.diag(weights)
+        near = nearness(weighted, form.singularity_rule, threshold)
+        start = start - braking * near * robot.rates * (weights != 0)
+        change = damped_solve(weighted, wanted - jacobian @ start, damping * near**2)
+        return start + weights * change, near
 
     guard = Guard(robot, given, law.memory)
-    accelerations, damped = correct(
-        -given["null_space_damping"] * robot.rates, given["joint_scale"]
-    )
+    accelerations, near = correct(-given["null_space_damping"] * robot.rates, given["joint_scale"])
     if form.avoids_joint_limits:  # Joints that have room take over from those that have none.
         allowed = guard.clamp(accelerations)
         shared = correct(allowed, given["joint_scale"] * (allowed == accelerations))[0]
         accelerations = ca.if_else(ca.sum1(allowed != accelerations) > 0, shared, accelerations)
 
-    turn = rotation_vector(pose.rotation @ target.pose.rotation.T)
-    error = ca.vertcat(pose.position - target.pose.position, turn) * ca.DM(
-        np.isin(range(6), axes) * 1.0
-    )
     too_far = ca.norm_2(error[:3]) > given["abort_position_error"]
     too_turned = ca.norm_2(error[3:]) > given["abort_orientation_error"]
     result = guard.apply(accelerations, ca.if_else(too_far, 1, 2 * too_turned))
     # Anti-windup: the integral grows only as far as the arm is able to act on it.
-    authority = (1 - result.is_limited) * (1 - ca.sqrt(damped))
+    authority = (1 - result.is_limited) * (1 - near)
     integral = law.memory["integral"] + given["period"] * authority * demand.integrand
     thrust = ca.SX.zeros(len(structure.command_names) - joints)
     kernel = law.kernel(

@@ -212,9 +212,11 @@ class Robot:
     def _evaluate(self, name: str, frame: str, *arguments: Any) -> Array:
         """Kept lean: around a call of a microsecond, Python's own time is most of the cost."""
         try:
-            inputs, given, output, run = self._bound.calls[name, frame]
+            inputs, given, scalar, output, run = self._bound.calls[name, frame]
         except KeyError:
-            inputs, given, output, run = self._bound.calls[name, frame] = self._bind(name, frame)
+            inputs, given, scalar, output, run = self._bound.calls[name, frame] = self._bind(
+                name, frame
+            )
         try:
             for buffer, argument in zip(inputs, arguments):  # noqa: B905
                 if len(argument) != len(buffer) or getattr(argument, "ndim", 1) != 1:
@@ -222,7 +224,8 @@ class Robot:
                 buffer[:] = argument
             else:
                 run()
-                if given.dot(given) + output.dot(output) < math.inf:
+                is_finite = given.dot(given) + output.dot(output) < math.inf
+                if is_finite and (scalar is None or scalar[0]):  # Else q may hold no rotation.
                     return output.base.copy()
         except (TypeError, ValueError):
             pass
@@ -232,7 +235,9 @@ class Robot:
         kernel = quantity_kernel(self.tree, name, frame, self._compiled)[1]
         inputs, (output,), run = kernel.bind()
         inputs[-1][:] = self.parameters
-        return inputs[:-1], np.asarray(inputs[0].base)[: -self.tree.size], output.reshape(-1), run
+        given = np.asarray(inputs[0].base)[: -self.tree.size]
+        scalar = inputs[0][6:].data if self.tree.base.has_quaternion else None
+        return inputs[:-1], given, scalar, output.reshape(-1), run
 
     def _evaluate_checked(self, name: str, frame: str, arguments: Sequence[Any]) -> Array:
         names, kernel = quantity_kernel(self.tree, name, frame, self._compiled)

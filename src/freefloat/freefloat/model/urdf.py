@@ -50,7 +50,7 @@ def parse_urdf(text: str, source: str = "URDF") -> Description:
 
 
 def urdf_text(description: Description) -> str:
-    """The description's URDF, with the inertials of links that have changed since it was read."""
+    """The description's URDF, with whatever inertials and joint losses have changed since."""
     root = parse_xml(description.xml, description.source)
     written = _Reader(description.source)
     for element in root.findall("link"):
@@ -67,6 +67,13 @@ def urdf_text(description: Description) -> str:
         moments = {name: repr(float(new.inertia[at])) for name, at in _MOMENTS.items()}
         etree.SubElement(inertial, "inertia", moments)
         element.insert(0, inertial)
+    joints = {joint.name: joint for joint in description.joints}
+    for element in root.findall("joint"):
+        for name in ("damping", "friction"):
+            dynamics, value = element.find("dynamics"), getattr(joints[element.get("name")], name)
+            if value != written.number(dynamics, name, 0):
+                dynamics = etree.SubElement(element, "dynamics") if dynamics is None else dynamics
+                dynamics.set(name, repr(float(value)))
     etree.indent(root)
     return f'<?xml version="1.0"?>\n{etree.tostring(root, encoding="unicode")}\n'
 

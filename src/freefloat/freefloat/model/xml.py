@@ -18,11 +18,17 @@ MAX_XACRO_CPU_SECONDS = 1.5
 def read_xml(path: Path) -> Any:
     """The root element of the file, after xacro has expanded it if it uses xacro."""
     text = read_text(path, MAX_BYTES)
-    root = parse_xml(text, str(path))
-    tags = (str(element.tag) for element in root.iter())
-    if path.suffix == ".xacro" or any("xacro" in tag for tag in tags) or "${" in text:
+    if uses_xacro(text, str(path)) or path.suffix == ".xacro":
         return parse_xml(_expand(path), f"{path} (expanded)")
-    return root
+    return parse_xml(text, str(path))
+
+
+def uses_xacro(text: str, source: str) -> bool:
+    """Whether XML text has xacro's tags or expressions."""
+    return any(
+        "xacro" in element.tag or any("${" in value for value in element.values())
+        for element in parse_xml(text, source).iter(etree.Element)
+    )
 
 
 def parse_xml(text: str, source: str) -> Any:

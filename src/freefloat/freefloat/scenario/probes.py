@@ -6,6 +6,7 @@ from typing import Literal, Protocol
 
 import casadi as ca
 
+from freefloat.arrays import Array
 from freefloat.model.base import AXES
 from freefloat.model.dynamics import manipulability
 from freefloat.model.se3 import SX, axes_to_parent, quaternion_matrix, rotation_vector
@@ -52,6 +53,16 @@ class Probe(Protocol):
     def __call__(self, view: View) -> Iterable[Signal]: ...
 
     def __hash__(self) -> int: ...
+
+
+class Tally(Protocol):
+    """Gathers metrics that no single sample gives, such as a speed at an event."""
+
+    def add(self, time: Array, signals: Mapping[str, Array]) -> None:
+        """Take the next stretch of samples. Each signal has one row for each time."""
+
+    @property
+    def metrics(self) -> Mapping[str, float]: ...
 
 
 @dataclass(frozen=True)
@@ -111,6 +122,16 @@ class MotionProbe:
 
 
 @dataclass(frozen=True)
+class PathProbe:
+    """Where a frame is in the world."""
+
+    frame: str
+
+    def __call__(self, view: View) -> Iterable[Signal]:
+        yield Signal("path", view.system.robot.pose(self.frame).position, AXES[:3], unit="m")
+
+
+@dataclass(frozen=True)
 class TrackingProbe:
     """A frame's error from the reference's first seven channels, a position and a quaternion.
 
@@ -139,7 +160,7 @@ class TrackingProbe:
                 }
                 labels, title = [AXES[axis] for axis in axes], f"{name.capitalize()} error"
                 yield Signal(f"{name}_error", error[axes], labels, title, unit, metrics)
-        yield Signal("path", pose.position, AXES[:3], unit="m")
+        yield from PathProbe(self.frame)(view)
         yield Signal("planned_path", view.value[:3], AXES[:3], unit="m")
         jacobian = robot.generalized_jacobian(self.frame)
         if len(self.axes) < 6:

@@ -17,6 +17,9 @@ from freefloat.inputs.settings import (
     Settings,
     Vector,
 )
+from freefloat.scenario.orbit import OrbitSection
+from freefloat.scenario.table import TableSection
+from freefloat.scenario.testbed import TestbedSection
 
 FORMAT = 1
 MAX_STEPS = 100_000_000
@@ -67,9 +70,16 @@ class Differences(Settings):
 
 
 class PlantSection(Differences):
-    """The simulated robot. ``step`` is the longest integration step, in s."""
+    """The simulated robot. ``step`` is the longest integration step, in s.
 
+    ``damping`` and ``friction`` replace the URDF's values for the joints that they name.
+    """
+
+    damping: dict[str, NonNegative] = Field(default_factory=dict)
+    friction: dict[str, NonNegative] = Field(default_factory=dict)
     step: Annotated[Positive, Field(ge=1e-6)] | None = None
+    table: TableSection | None = None
+    orbit: OrbitSection | None = None
 
 
 class BodySection(Settings):
@@ -162,6 +172,7 @@ class Scenario(Settings, Generic[TaskSettings]):
     bodies: dict[Name, BodySection] = Field(default_factory=dict)
     constraints: dict[Name, ConstraintSection] = Field(default_factory=dict)
     obstacles: dict[Name, Obstacle] = Field(default_factory=dict)
+    testbed: TestbedSection | None = None
     baselines: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @model_validator(mode="after")

@@ -15,7 +15,7 @@ from freefloat.model.system import ROBOT, System
 from freefloat.scenario.files import read_scenario
 from freefloat.scenario.probes import MotionProbe, Probe
 from freefloat.scenario.schema import FORMAT, Scenario
-from freefloat.scenario.stage import Stage, real_body
+from freefloat.scenario.stage import Stage, real_body, with_losses
 from freefloat.scenario.task import task_class, task_kinds
 from freefloat.simulation.plant import Plant
 from freefloat.simulation.sensors import Noise
@@ -90,11 +90,15 @@ class Setup:
 
     def _plant(self) -> Plant:
         scenario, model = self.scenario, self.stage.model
-        bodies = {ROBOT: real_body(model.robot, scenario.plant, "plant")}
+        bodies = {
+            ROBOT: with_losses(real_body(model.robot, scenario.plant, "plant"), scenario.plant)
+        }
         for name, section in scenario.bodies.items():
             bodies[name] = real_body(model.bodies[name], section.plant, f"bodies.{name}.plant")
         system = System(bodies, model.structure.constraints, model.structure.thrusters)
-        return Plant(system, self.stage.period, scenario.plant.step)
+        sources = filter(None, (scenario.plant.table, scenario.plant.orbit))
+        loads = [load for source in sources for load in source.loads(system)]
+        return Plant(system, self.stage.period, scenario.plant.step, loads)
 
 
 def _task_kind(document: Document) -> str:

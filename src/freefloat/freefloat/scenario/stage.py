@@ -24,6 +24,7 @@ from freefloat.scenario.schema import (
     Differences,
     Initial,
     JointLimits,
+    PlantSection,
     Scenario,
 )
 
@@ -102,6 +103,24 @@ def real_body(model: Robot, differences: Differences, key: str) -> Robot:
     for name, scale in differences.mass_scale.items():
         masses[name] = scale * masses.get(name, links[name])
     return body.with_masses(masses) if masses else body
+
+
+def with_losses(body: Robot, section: PlantSection) -> Robot:
+    """The robot with the plant's own joint damping and friction."""
+    if not (section.damping or section.friction):
+        return body
+    movable = [joint.name for joint in body.description.joints if joint.kind != "fixed"]
+    check_names(section.damping, movable, "joint", "plant.damping")
+    check_names(section.friction, movable, "joint", "plant.friction")
+    joints = tuple(
+        replace(
+            joint,
+            damping=section.damping.get(joint.name, joint.damping),
+            friction=section.friction.get(joint.name, joint.friction),
+        )
+        for joint in body.description.joints
+    )
+    return Robot(replace(body.description, joints=joints), body.base, gravity=body.gravity)
 
 
 def check_names(names: Iterable[str], valid: Iterable[str], kind: str, key: str) -> None:

@@ -12,7 +12,7 @@ from freefloat.inputs.settings import Settings
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
 from freefloat.scenario import tasks
-from freefloat.scenario.probes import Probe
+from freefloat.scenario.probes import Probe, Tally
 from freefloat.scenario.schema import TaskSettings
 from freefloat.scenario.stage import Stage
 
@@ -52,6 +52,10 @@ class Task(ABC, Generic[TaskSettings]):
 
     def probes(self) -> Sequence[Probe]:
         """The signals and metrics beyond those that every run has."""
+        return ()
+
+    def tallies(self) -> Sequence[Tally]:
+        """New, empty tallies of the probes' signals."""
         return ()
 
     def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:

@@ -41,10 +41,18 @@ count run_loop(kernel law, kernel plant, kernel sense, const count *n, double *c
     copy(at[QUEUE] + n[DELAY] * n[COMMAND], command, n[COMMAND]);
     for (count substep = 0; substep < n[SUBSTEPS]; ++substep) {
       double *applied = substep ? ignored : at[OUT_APPLIED] + row * n[APPLIED];
-      double *const plant_slots[] = {
+      double *plant_slots[] = {
           at[PLANT_NOW], at[QUEUE], at[GRIPS], at[PLANT_PARAMETERS], plant_next, applied};
       plant(plant_slots);
+      const double extra = plant_next[n[MEMORY] - 1];
+      for (int part = 0; extra > 0 && part <= extra; ++part) {
+        if (part) copy(at[PLANT_NOW], plant_next, n[MEMORY]);
+        at[PLANT_NOW][n[MEMORY] - 2] = extra;
+        plant_slots[5] = ignored;
+        plant(plant_slots);
+      }
       copy(at[PLANT_NOW], plant_next, n[MEMORY]);
+      at[PLANT_NOW][n[MEMORY] - 2] = 0;
     }
     if (!is_finite(at[PLANT_NOW], n[STATE])) return row;
 

@@ -18,6 +18,7 @@ MAX_STEP = 0.01
 """The longest integration step, in s, unless the scenario sets one."""
 MAX_CONTACT_STEP = 0.001
 """The same where there are constraints: a contact opens and closes only between steps."""
+_ROUGHNESS, _MAX_PARTS = 1e-3, 16
 _FRICTION_SWEEPS = 12
 
 LoadLaw = Callable[[SystemDynamics, SX, SX], SX]
@@ -40,6 +41,10 @@ class Plant:
 
     The memory starts with the system's state. ``applied`` is the command within the URDF's effort
     limits, then the constraint forces.
+
+    The memory's last two entries control the error, as when a light wrist whips through gimbal
+    lock. An n > 0 in the last asks for the step to be taken again in 1 + n parts. Setting the one
+    before it to n makes the step that much shorter.
     """
 
     def __init__(
@@ -85,7 +90,9 @@ def _stable_step(system: System) -> float:
 def _memory_layout(structure: Structure) -> Layout:
     friction = structure.robot.nj if structure.robot.has("friction") else 0
     holds = holds_layout(structure).size
-    return Layout(state=structure.state.size, time=1, holds=holds, friction=friction)
+    return Layout(
+        state=structure.state.size, time=1, holds=holds, friction=friction, split=1, wanted_split=1
+    )
 
 
 def _function(name: str, inputs: list[SX], outputs: list[SX]) -> ca.Function:
@@ -125,7 +132,7 @@ def _step_kernel(structure: Structure, loads: tuple[tuple[LoadLaw, int], ...]) -
     sizes = (memory.size, commands, len(structure.grip_names), layout.size)
     inputs = old, command, grips, parameters = [ca.MX.sym("input", size) for size in sizes]
     given, parts = layout.split(parameters), dict(memory.split(old))
-    state, step, time = parts["state"], given["step"], parts["time"]
+    state, step, time = parts["state"], given["step"] / (1 + parts["split"]), parts["time"]
     stages = _Stages(structure, layout, [law for law, _ in loads])
 
     loadable = ca.MX(0, 1)
@@ -136,7 +143,7 @@ def _step_kernel(structure: Structure, loads: tuple[tuple[LoadLaw, int], ...]) -
         loadable = stages.loadable()(state, parts["holds"])
     efforts = applied = ca.fmin(ca.fmax(command, -given["limits"]), given["limits"])
     if structure.robot.has("friction"):
-        arguments = (state, applied, loadable, time, parameters, parts["friction"])
+        arguments = (state, applied, loadable, time, parameters, step, parts["friction"])
         parts["friction"] = stages.friction()(*arguments)
         efforts = applied + ca.vertcat(
             parts["friction"], ca.MX.zeros(commands - structure.robot.nj)
@@ -148,7 +155,7 @@ def _step_kernel(structure: Structure, loads: tuple[tuple[LoadLaw, int], ...]) -
     for fraction in (0.5, 0.5, 1.0):
         ahead = state + fraction * step * slopes[-1]
         slopes.append(rate(ahead, efforts, loadable, time + fraction * step, parameters)[0])
-    state = stages.combine()(state, step, *slopes)
+    state, parts["wanted_split"] = stages.combine()(state, step, *slopes)
     if structure.constraints:
         state = _settle_function(structure)(state, parts["holds"], given["masses"])
     following = parts | {"state": state, "time": time + step}
@@ -197,7 +204,7 @@ class _Stages:
 
         Projected Gauss-Seidel, started from the last step's answer.
         """
-        tree, step = self.structure.robot, self.given["step"]
+        tree, step = self.structure.robot, ca.SX.sym("step")
         accelerations = self.system.velocities.split(self.acceleration)[ROBOT][tree.base.nv :, 0]
         mobility = step * ca.jacobian(accelerations, self.efforts)[:, : tree.nj]
         coasted = self.system.robot.rates + step * accelerations
@@ -208,10 +215,10 @@ class _Stages:
             stopping = efforts[joint] - rate / (mobility[joint, joint] + 1e-30)
             limit = self.friction_limit[joint]
             efforts[joint] = ca.fmin(ca.fmax(stopping, -limit), limit)
-        return _function("friction", [*self.inputs, last], [efforts])
+        return _function("friction", [*self.inputs, step, last], [efforts])
 
     def combine(self) -> ca.Function:
-        """RK4's weighted sum, with quaternions brought back to unit length."""
+        """RK4's weighted sum with unit quaternions, and how many more parts the step needed."""
         step = ca.SX.sym("step")
         k1, k2, k3, k4 = slopes = [ca.SX.sym("slope", self.state.numel()) for _ in range(4)]
         state = self.state + step / 6 * (k1 + 2 * (k2 + k3) + k4)
@@ -219,4 +226,7 @@ class _Stages:
             if tree.base.has_quaternion:
                 at = self.structure.state.slices[name].start + 3
                 state[at : at + 4] /= ca.norm_2(state[at : at + 4])
-        return _function("combine", [self.state, step, *slopes], [state])
+        # The two middle slopes differ by the square of the step, times how fast the motion bends.
+        roughness = ca.norm_inf(k2 - k3) / _ROUGHNESS
+        extra = ca.if_else(roughness > 1, ca.fmin(ca.floor(ca.sqrt(roughness)), _MAX_PARTS - 1), 0)
+        return _function("combine", [self.state, step, *slopes], [state, extra])

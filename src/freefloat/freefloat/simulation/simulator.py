@@ -44,11 +44,19 @@ class Simulator:
     def advance(self, command: Array, grips: Array) -> Array:
         """Step one control period. Returns the command that acted, then the constraint forces."""
         self._queue[:-1], self._queue[-1] = self._queue[1:], command
-        arguments = (self._queue[0], grips, self.plant.parameters)
-        self.memory[:], applied = self._step(self.memory, *arguments)
-        for _ in range(self.plant.substeps - 1):
-            self.memory[:] = self._step(self.memory, *arguments)[0]
+        applied = [self._integrate(grips) for _ in range(self.plant.substeps)]
         vars(self).pop("measured", None)
+        return applied[0]
+
+    def _integrate(self, grips: Array) -> Array:
+        """One step of the plant, taken again in parts if it asks for that."""
+        arguments = (self._queue[0], grips, self.plant.parameters)
+        following, applied = self._step(self.memory, *arguments)
+        if extra := int(following[-1]):
+            following, self.memory[-2] = self.memory, extra
+            for _ in range(1 + extra):
+                following = self._step(following, *arguments)[0]
+        self.memory[:], self.memory[-2] = following, 0
         return applied
 
     def run(

@@ -44,15 +44,24 @@ def start_run(context: Any) -> tuple[Setup, Path]:
     return setup, prepare(setup, folder, overwrite=False)
 
 
-def processes(nodes: Sequence[NodeSpec], namespace: str) -> list[ExecuteProcess]:
-    """One process a node. When any of them ends, so do the rest."""
+def processes(
+    nodes: Sequence[NodeSpec], namespace: str, stay: bool = False
+) -> list[ExecuteProcess]:
+    """One process a node. When any of them ends, so do the rest.
+
+    With ``stay`` they outlast a node that has ended well, so that a window can stay open.
+    """
+
+    def on_exit(event: Any, _context: Any) -> Shutdown | None:
+        return None if stay and event.returncode == 0 else Shutdown(reason="a node ended")
+
     return [
         ExecuteProcess(
             cmd=node.command(namespace),
             name=node.name,
             output="screen",
             additional_env={} if "ROS_AUTOMATIC_DISCOVERY_RANGE" in os.environ else LOOPBACK,
-            on_exit=Shutdown(reason=f"{node.name} ended"),
+            on_exit=on_exit,
         )
         for node in nodes
     ]

@@ -1,5 +1,7 @@
 """The base of every node: described parameters, diagnostics, and a clean start and end."""
 
+import contextlib
+import gc
 import signal
 import sys
 from collections.abc import Callable, Mapping
@@ -107,23 +109,22 @@ class ScenarioNode(Reporting, Node):
 
 
 def spin(make_node: Callable[[], Any]) -> None:
-    """Run a node until it has finished, or until SIGINT or SIGTERM."""
+    """Run a node until it has finished, or until a signal asks it to end."""
     signalled: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: signalled.append(received))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    node = None
     try:
-        node, executor = make_node(), SingleThreadedExecutor()
-        executor.add_node(node)
-        node.publish_diagnostics()
-        while not (signalled or node.is_finished):
-            executor.spin_once(timeout_sec=0.05)
-    except FreefloatError as error:
+        with contextlib.ExitStack() as ending:
+            ending.callback(rclpy.try_shutdown)
+            node, executor = make_node(), SingleThreadedExecutor()
+            ending.callback(node.destroy_node)
+            ending.callback(node.close)
+            executor.add_node(node)
+            gc.freeze()  # Collecting the imported modules again would stall it for 50 ms or more.
+            node.publish_diagnostics()
+            while not (signalled or node.is_finished):
+                executor.spin_once(timeout_sec=0.05)
+    except (FreefloatError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(error.exit_code)
-    finally:
-        if node is not None:
-            node.close()
-            node.destroy_node()
-        rclpy.try_shutdown()
+        sys.exit(getattr(error, "exit_code", 1))

@@ -17,7 +17,8 @@ REFERENCE = ("reference", "freefloat_msgs/msg/Leg")
 TRUTH = ("simulator/truth", "freefloat_msgs/msg/Samples")
 OUTCOME = ("outcome", "freefloat_msgs/msg/Outcome")
 DESCRIPTION = ("robot_description", "std_msgs/msg/String")
-CLOCK = ("/clock", "rosgraph_msgs/msg/Clock")
+CLOCK = ("clock", "rosgraph_msgs/msg/Clock")
+"""Relative, so that two simulations in two namespaces each keep their own time."""
 
 
 def encode_leg(leg: Leg) -> bytes:
@@ -41,11 +42,13 @@ def decode_leg(message: Any) -> Leg:
         np.array(message.coefficients, dtype=float),
     )
     try:
-        coefficients = flat.reshape(len(breaks) - 1, len(message.channels), -1)
+        coefficients = flat.reshape(len(breaks) - 1, len(message.channels), -1 if flat.size else 1)
         extra = dict(json.loads(message.details or "{}"))
     except (TypeError, ValueError) as error:
         raise InputError(f"reference: the leg {message.name!r} is malformed: {error}") from error
-    if not (flat.size and np.isfinite(np.r_[flat, breaks]).all() and (np.diff(breaks) >= 0).all()):
+    if not (
+        len(breaks) > 1 and np.isfinite(np.r_[flat, breaks]).all() and (np.diff(breaks) >= 0).all()
+    ):
         raise InputError(f"reference: the leg {message.name!r} is empty, unordered or not finite")
     return Leg(
         message.name,
@@ -83,12 +86,13 @@ class TruthCodec:
             "grips": structure.grip_names,
         }
 
-    def encode(self, trace: Trace) -> bytes:
+    def encode(self, trace: Trace, epoch_ns: int = 0) -> bytes:
+        """``epoch_ns`` is the stamp of the run's time zero."""
         is_exact = np.array_equal(trace.measured, trace.state)
         groups = [group for group in self._names if not (group == "measured" and is_exact)]
         return serialize(
             TRUTH[1],
-            header=header(round(trace.time[-1] * 1e9)),
+            header=header(epoch_ns + round(trace.time[-1] * 1e9)),
             columns=["time", *(f"{g}/{name}" for g in groups for name in self._names[g])],
             values=np.column_stack([trace.time, *(getattr(trace, g) for g in groups)]).ravel(),
         )

@@ -39,6 +39,10 @@ def frame_id(prefix: str, body: str, link: str) -> str:
     return f"{prefix}{link}" if body == ROBOT else f"{prefix}{body}/{link}"
 
 
+def odometry_topic(body: str) -> str:
+    return f"{'base' if body == ROBOT else body}/odometry"
+
+
 def state_streams(system: System, prefix: str = "") -> list[Stream]:
     """``joint_states``, ``base/odometry``, and ``<body>/odometry`` for each other body."""
     indices = system.structure.split(np.arange(system.structure.state.size))
@@ -98,7 +102,7 @@ class OdometryStream(Stream):
     msgtype = "nav_msgs/msg/Odometry"
 
     def __init__(self, name: str, body: Robot, q: Any, v: Any, prefix: str) -> None:
-        self.topic = f"{'base' if name == ROBOT else name}/odometry"
+        self.topic = odometry_topic(name)
         self._base = body.tree.base
         self._q, self._v = q[: self._base.nq], v[: self._base.nv]
         slots = iter(Template.slots(13))
@@ -121,7 +125,7 @@ class OdometryStream(Stream):
     def decode(self, message: Any, vector: Array) -> None:
         position, quaternion = read_pose(self.topic, message.pose.pose)
         twist = message.twist.twist
-        rates = _finite(self.topic, np.array(_xyz(twist.linear) + _xyz(twist.angular)))
+        rates = _finite(self.topic, np.array(xyz(twist.linear) + xyz(twist.angular)))
         vector[self._q] = self._base.coordinates_of(position, quaternion, vector[self._q])
         vector[self._v] = rates[list(self._base.free)]
 
@@ -139,7 +143,7 @@ class WrenchStream(Stream):
         return self._template.fill(stamp_ns, self._base.twist_of(vector[self._part]))
 
     def decode(self, message: Any, vector: Array) -> None:
-        wrench = np.array(_xyz(message.wrench.force) + _xyz(message.wrench.torque))
+        wrench = np.array(xyz(message.wrench.force) + xyz(message.wrench.torque))
         vector[self._part] = _finite(self.topic, wrench)[list(self._base.free)]
 
 
@@ -185,15 +189,19 @@ class Assembler:
 
 
 def read_pose(source: str, pose: Any) -> tuple[Array, Array]:
-    """The position and unit quaternion of a geometry_msgs/Pose."""
-    values = np.array([*_xyz(pose.position), *_xyz(pose.orientation), pose.orientation.w])
+    """The position and unit quaternion of a geometry_msgs Pose or Transform."""
+    is_pose = hasattr(pose, "position")
+    place, turn = (
+        (pose.position, pose.orientation) if is_pose else (pose.translation, pose.rotation)
+    )
+    values = np.array([*xyz(place), *xyz(turn), turn.w])
     length = math.hypot(*_finite(source, values)[3:])
     if length < 1e-6:
         raise InputError(f"{source}: the quaternion is zero; x y z w = 0 0 0 1 is no rotation")
     return values[:3], values[3:] if abs(length - 1) < 1e-12 else values[3:] / length
 
 
-def _xyz(vector: Any) -> list[float]:
+def xyz(vector: Any) -> list[float]:
     return [vector.x, vector.y, vector.z]
 
 

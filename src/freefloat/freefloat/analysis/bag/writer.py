@@ -1,5 +1,6 @@
 """Writes rosbag2 recordings in MCAP, with the message definitions embedded."""
 
+import time
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ from rosbags.interfaces import (
     QosReliability,
     QosTime,
 )
-from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 from freefloat.analysis.bag import events
 from freefloat.analysis.bag.messages import Template, serialize, typestore
@@ -23,6 +24,7 @@ from freefloat.scenario.setup import Setup
 from freefloat.simulation.trace import Event, Outcome, Trace
 
 _TRUTH_ROWS = 256
+_FLUSH_SECONDS = 0.4
 
 
 class BagWriter:
@@ -30,14 +32,27 @@ class BagWriter:
 
     def __init__(self, path: Path) -> None:
         self._writer = Writer(path, version=9, storage_plugin=StoragePlugin.MCAP)
+        self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
         self._connections: dict[str, Any] = {}
 
     def __enter__(self) -> Self:
         self._writer.open()
+        self._flushed_at = time.monotonic()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._writer.close()
+
+    def flush(self) -> None:
+        """Hand what was written to the system, at most a few times a second.
+
+        It then survives this process. rosbags alone would hold back up to a megabyte.
+        """
+        storage: Any = self._writer.storage
+        if time.monotonic() > self._flushed_at + _FLUSH_SECONDS and storage.chunk.msgs:
+            storage.close_chunk()
+            storage.bio.flush()
+            self._flushed_at = time.monotonic()
 
     def write(
         self, topic: str, msgtype: str, stamp_ns: int, data: bytes, latched: bool = False
@@ -76,8 +91,8 @@ class RunRecorder:
 
     def _add_samples(self, trace: Trace) -> None:
         write, commands = self._bag.write, np.hstack([trace.command, trace.grips])
-        for time, measured, command in zip(trace.time, trace.measured, commands, strict=True):
-            self._stamp = stamp = round(time * 1e9)
+        for seconds, measured, command in zip(trace.time, trace.measured, commands, strict=True):
+            self._stamp = stamp = round(seconds * 1e9)
             write(*events.CLOCK, stamp, self._clock.fill(stamp, np.empty(0)))
             for streams, vector in ((self._states, measured), (self._commands, command)):
                 for stream in streams:

@@ -3,27 +3,39 @@ from typing import Annotated
 
 import typer
 
+from freefloat.cli.recordings import BaseOption, TopicOption, UrdfOption, open_recording
+
 
 def command(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Run folders.")],
+    paths: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Run folders, or bags.")],
     out: Annotated[
         Path | None,
         typer.Option(
             metavar="FILE", help="By default the run's report.html, or comparison.html for several."
         ),
     ] = None,
+    urdf: UrdfOption = None,
+    base: BaseOption = "floating",
+    topics: TopicOption = None,
 ) -> None:
     """Write a run's report again, or one that compares several runs."""
-    from freefloat.analysis.folder import REPORT, open_run, with_baselines
+    from freefloat.analysis.folder import REPORT, SUMMARY, with_baselines, write_summary
     from freefloat.analysis.report import write_report
     from freefloat.cli.display import progress
 
     with progress("Reading"):
-        opened = [open_run(folder) for folder in folders]
-        names = [results.setup.name for results in opened]
-        labels = names if len(set(names)) == len(names) else map(str, folders)
-        is_single = len(opened) == 1
-        runs = with_baselines(opened[0]) if is_single else dict(zip(labels, opened, strict=True))
-    out = out or (folders[0] / REPORT if is_single else Path("comparison.html"))
-    write_report(runs, out)
-    typer.echo(f"Report: {out}")
+        recordings = [open_recording(path, urdf, base, topics) for path in paths]
+        opened = [recording.results() for recording in recordings]
+        for recording, results in zip(recordings, opened, strict=True):
+            # A run that was cut off has no summary yet.
+            if recording.folder and not (recording.folder / SUMMARY).exists():
+                write_summary(results, recording.folder)
+        if len(paths) == 1:
+            runs = with_baselines(opened[0])
+            default = paths[0] / REPORT if paths[0].is_dir() else paths[0].with_suffix(".html")
+        else:
+            names = [results.setup.name for results in opened]
+            labels = names if len(set(names)) == len(names) else map(str, paths)
+            runs, default = dict(zip(labels, opened, strict=True)), Path("comparison.html")
+    write_report(runs, out or default)
+    typer.echo(f"Report: {out or default}")

@@ -22,7 +22,7 @@ from freefloat.scenario.stage import Stage, check_frame
 from freefloat.scenario.task import Task
 
 _DEFAULT_GAINS = {"position": (48.0, 64.0, 12.0), "pose": (60.0, 10.0, 15.0)}
-_SCALED_THRESHOLD, _SCALED_DAMPING = 0.02, 0.002
+_SCALED_THRESHOLD, _SCALED_DAMPING = 0.05, 0.01
 
 
 class Singularity(Settings):

@@ -1,0 +1,89 @@
+import enum
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from freefloat.cli.options import Assignments, Out, load_setup, output_folder
+from freefloat.cli.recordings import BaseOption, TopicOption, UrdfOption, open_recording
+from freefloat.errors import FreefloatError, InputError
+
+if TYPE_CHECKING:
+    from freefloat.analysis.recording import Recording
+    from freefloat.scenario.setup import Setup
+
+
+class Feed(enum.StrEnum):
+    CONTROLLER = "controller"
+    ESTIMATOR = "estimator"
+
+
+def command(
+    path: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder, or a bag.")],
+    rate: Annotated[float, typer.Option(help="Recorded seconds for each second.")] = 1.0,
+    feed: Annotated[
+        Feed | None, typer.Option(help="Run this on the old data, and record a new run.")
+    ] = None,
+    scenario: Annotated[
+        str | None, typer.Option(help="With --feed: the settings. By default the run's own.")
+    ] = None,
+    assignments: Assignments = None,
+    out: Out = None,
+    domain: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=232, envvar="ROS_DOMAIN_ID", help="The ROS domain. By default a free one."
+        ),
+    ] = None,
+    urdf: UrdfOption = None,
+    base: BaseOption = "floating",
+    topics: TopicOption = None,
+) -> None:
+    """Publish a recording again, with /clock."""
+    from freefloat.cli.graph_run import require_ros
+    from freefloat.cli.supervisor import ros_domain
+
+    recording = open_recording(path, urdf, base, topics)
+    if feed is None and (scenario or assignments or out):
+        raise InputError("--scenario, --set and --out need --feed: a plain replay changes nothing")
+    if feed and not (scenario or recording.folder):
+        raise InputError(f"{path}: a bare bag has no settings to feed it to. Give --scenario")
+    setup = load_setup(scenario or str(path), assignments) if feed else recording.setup
+    require_ros()
+    with ros_domain(domain) as chosen:
+        typer.echo(f"Replaying on ROS_DOMAIN_ID={chosen}", err=True)
+        if feed is None:
+            _play(recording, rate, chosen)
+        else:
+            _feed(recording, feed, setup, output_folder(out, f"{setup.name}-{feed}"), rate, chosen)
+
+
+def _play(recording: "Recording", rate: float, domain: int) -> None:
+    from freefloat.cli.replaying import namespace_of, playback_nodes
+    from freefloat.cli.supervisor import supervise
+
+    with tempfile.TemporaryDirectory() as scratch:
+        nodes = playback_nodes(recording, rate, Path(scratch))
+        trouble = supervise(nodes, namespace_of(recording), domain, Path(scratch, "logs"), print)
+        typer.echo(Path(scratch, "logs/replay.log").read_text(errors="replace"), err=True, nl=False)
+    if trouble is not None:
+        raise FreefloatError(f"the replay was cut short: {trouble}")
+
+
+def _feed(
+    recording: "Recording", feed: str, setup: "Setup", folder: Path, rate: float, domain: int
+) -> None:
+    from freefloat.analysis.folder import LOGS, SCENARIO
+    from freefloat.cli.display import conclude, progress
+    from freefloat.cli.graph_run import collect, prepare
+    from freefloat.cli.replaying import check_feed, feeding_nodes, namespace_of
+    from freefloat.cli.supervisor import supervise
+
+    check_feed(recording, feed)
+    nodes = feeding_nodes(recording, feed, setup, folder / SCENARIO, rate)
+    with progress(f"Feeding the {feed}", setup.scenario.duration) as advance:
+        prepare(setup, folder, overwrite=False)
+        trouble = supervise(nodes, namespace_of(recording), domain, folder / LOGS, advance)
+        results = collect(setup, folder, trouble)
+    conclude(results, folder)

@@ -1,0 +1,40 @@
+"""The options by which commands take a bag that another program recorded."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from freefloat.errors import InputError
+
+if TYPE_CHECKING:
+    from freefloat.analysis.recording import Recording
+
+UrdfOption = Annotated[
+    Path | None, typer.Option("--urdf", metavar="URDF", help="For a bare bag: its robot.")
+]
+BaseOption = Annotated[
+    str, typer.Option("--base", help="For a bare bag: floating, planar, pivot or fixed.")
+]
+TopicOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--topic",
+        metavar="OURS=THEIRS",
+        help="A bag's name for a topic: base/odometry=/mocap/pose.",
+    ),
+]
+
+
+def open_recording(
+    path: Path, urdf: Path | None = None, base: str = "floating", topics: list[str] | None = None
+) -> "Recording":
+    from freefloat.analysis.recording import Recording
+
+    renames = {}
+    for text in topics or []:
+        ours, _, theirs = text.replace(":=", "=").partition("=")
+        if not (ours and theirs):
+            raise InputError(f"--topic {text}: write it like joint_states=/arm/joint_states")
+        renames[ours] = theirs
+    return Recording(path, urdf, base, renames)

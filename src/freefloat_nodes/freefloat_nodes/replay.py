@@ -1,0 +1,118 @@
+"""``replay``: publishes a bag's messages again, byte for byte, with a clock."""
+
+import json
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
+from freefloat_msgs.msg import Outcome
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from freefloat.analysis.bag import events
+from freefloat.analysis.bag.messages import Template
+from freefloat.analysis.bag.source import BagSource
+from freefloat.simulation import trace
+from freefloat_nodes.support.node import Reporting, message_class, spin
+from freefloat_nodes.support.qos import latched
+
+_DISCOVERY_TIME = 1.0  # Seconds for subscribers that are already running to be found.
+_BURST = 200  # The most messages at once, so that a replay that lags still hears Ctrl-C.
+
+
+class Replay(Reporting, Node):
+    """It starts once the subscribers that it knows of are matched, and ends with the bag."""
+
+    def __init__(self) -> None:
+        Node.__init__(self, "replay")
+        self.start_reporting()
+        path = self.parameter("bag", "", "The bag's folder or file.")
+        self._rate = self.parameter("rate", 1.0, "Recorded seconds for each second.", (1e-3, 1e6))
+        renames = json.loads(self.parameter("renames", "{}", "JSON: our topic names to the bag's."))
+        left_out = self.parameter("exclude", "", "Topics to leave out, with spaces between.")
+        self._awaited = self.parameter("wait_for", "", "Topics that must have a subscriber first.")
+        self._announces = self.parameter("announce_end", False, "Publish an outcome at the end.")
+
+        self._open = ExitStack()
+        source = self._open.enter_context(BagSource(Path(path), renames))
+        excluded = {source.find(topic) or topic for topic in left_out.split()}
+        ours = {source.find(topic.strip("/")): topic.strip("/") for topic in renames}
+        self._outputs: dict[str, Any] = {}
+        for name, topic in source.topics.items():
+            if name in excluded or name in ("/rosout", "/parameter_events"):
+                continue
+            try:
+                kind = message_class(topic.msgtype)
+            except (ImportError, AttributeError, ValueError):
+                self.get_logger().warning(f"{name} is left out: {topic.msgtype} is not installed")
+                continue
+            qos = latched(100) if topic.is_latched else 1000
+            self._outputs[name] = self.create_publisher(kind, ours.get(name, name), qos)
+        has_clock = source.find(events.CLOCK[0]) is not None or "/clock" in source.topics
+        self._clock_out = None if has_clock else self.create_publisher(Clock, events.CLOCK[0], 10)
+        self._clock_template = Template(events.CLOCK[1], 0)
+        self._outcome = self.create_publisher(Outcome, events.OUTCOME[0], latched())
+
+        self._messages = source.raw(self._outputs)
+        self._next = next(self._messages, None)
+        self._first = self._last = self._next[1] if self._next else 0
+        self._made_at, self._count = time.monotonic(), 0
+        self._began_at: float | None = None
+        self._timer = self.every(0.005, self._publish_due)
+
+    def status(self) -> tuple[bytes, str, Mapping[str, object]]:
+        summary = "waiting for subscribers" if self._began_at is None else "playing"
+        values = {"time_s": (self._last - self._first) / 1e9, "messages": self._count}
+        return DiagnosticStatus.OK, summary, values
+
+    def close(self) -> None:
+        self._open.close()
+
+    def _is_ready(self) -> bool:
+        known = ((p, self.count_subscribers(p.topic_name)) for p in self._outputs.values())
+        waited = time.monotonic() - self._made_at
+        # A subscriber whose QoS does not fit never matches, so that wait has an end.
+        is_matched = waited > 10 or all(p.get_subscription_count() >= n for p, n in known)
+        awaited = map(self.resolve_topic_name, self._awaited.split())
+        return waited > _DISCOVERY_TIME and is_matched and all(map(self.count_subscribers, awaited))
+
+    def _publish_due(self) -> None:
+        if self._began_at is None:
+            if not self._is_ready():
+                return
+            self._began_at = time.monotonic()
+        due = self._first + round((time.monotonic() - self._began_at) * self._rate * 1e9)
+        for _ in range(_BURST):
+            if self._next is None or self._next[1] > due:
+                break
+            name, self._last, data = self._next
+            self._outputs[name].publish(data)
+            self._next, self._count = next(self._messages, None), self._count + 1
+        if self._clock_out is not None:
+            now = min(due, self._next[1]) if self._next else self._last
+            self._clock_out.publish(self._clock_template.fill(now, np.empty(0)))
+        if self._next is None:
+            self._finish()
+
+    def _finish(self) -> None:
+        self._timer.cancel()
+        for publisher in self._outputs.values():
+            publisher.wait_for_all_acked(Duration(seconds=2))
+        if self._announces:
+            ended = trace.Outcome("succeeded", "replayed to the end")
+            self._outcome.publish(events.encode_outcome(ended, self._last))
+        else:
+            self.is_finished = True
+
+
+def main() -> None:
+    spin(Replay)
+
+
+if __name__ == "__main__":
+    main()

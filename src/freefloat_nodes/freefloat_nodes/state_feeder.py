@@ -1,0 +1,81 @@
+"""``state_feeder``: gives a controller a recording's measured states, in lock-step."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
+from freefloat_msgs.msg import Outcome
+from rosgraph_msgs.msg import Clock
+
+from freefloat.analysis.bag import events
+from freefloat.analysis.bag.messages import Template
+from freefloat.analysis.bag.reader import read_events
+from freefloat.analysis.bag.streams import command_streams, state_streams
+from freefloat.arrays import Array
+from freefloat.errors import InputError
+from freefloat.simulation import trace
+from freefloat_nodes.support.node import ScenarioNode, spin
+from freefloat_nodes.support.ports import Inlet, Outlet
+from freefloat_nodes.support.qos import latched
+
+
+class StateFeeder(ScenarioNode):
+    """It stands in for the plant, but the commands that come back change nothing."""
+
+    def __init__(self) -> None:
+        super().__init__("state_feeder")
+        bag = Path(self.parameter("bag", "", "The bag's folder or file."))
+        renames = json.loads(self.parameter("renames", "{}", "JSON: our topic names to the bag's."))
+        model, structure = self.setup.stage.model, self.setup.structure
+        self._samples = self._read(bag, renames)
+        first = next(self._samples, None)
+        if first is None:
+            raise InputError(f"{bag}: holds no states to feed")
+        self._stamp, self._state = first
+        self._states = Outlet(self, state_streams(model, self.frame_prefix))
+        self._clock_out = self.create_publisher(Clock, events.CLOCK[0], 10)
+        self._clock_template = Template(events.CLOCK[1], 0)
+        self._outcome = self.create_publisher(Outcome, events.OUTCOME[0], latched())
+        idle = np.zeros(len(structure.command_names) + len(structure.grip_names))
+        Inlet(self, command_streams(model), idle, self._on_command)
+        self._repeating = self.every(0.05, self._repeat_first)
+
+    def status(self) -> tuple[bytes, str, Mapping[str, object]]:
+        return DiagnosticStatus.OK, "feeding", {"time_s": self._stamp / 1e9}
+
+    def _read(self, bag: Path, renames: Mapping[str, str]) -> Iterator[tuple[int, Array]]:
+        for event in read_events(bag, self.setup, renames):
+            if isinstance(event, trace.Trace):
+                yield from zip(
+                    np.rint(event.time * 1e9).astype(int).tolist(), event.measured, strict=True
+                )
+
+    def _repeat_first(self) -> None:
+        """Until a command comes. The recorder, which listens to the clock, must be there."""
+        if self._clock_out.get_subscription_count():
+            self._publish()
+
+    def _publish(self) -> None:
+        self._states.publish(self._stamp, self._state)
+        self._clock_out.publish(self._clock_template.fill(self._stamp, np.empty(0)))
+
+    def _on_command(self, stamp_ns: int, _command: Array) -> None:
+        self._repeating.cancel()
+        if stamp_ns != self._stamp:
+            return
+        if (sample := next(self._samples, None)) is None:
+            ended = trace.Outcome("succeeded", "replayed to the end")
+            self._outcome.publish(events.encode_outcome(ended, self._stamp))
+        else:
+            self._stamp, self._state = sample
+            self._publish()
+
+
+def main() -> None:
+    spin(StateFeeder)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+import numpy as np
+import psutil
+import pytest
+
+import freefloat
+from freefloat.analysis.recording import Recording
+from freefloat.simulation.trace import Trace
+from support import commands
+from support.bags import EPOCH, TOPICS, write_foreign_bag
+from support.checks import ReplayListener, recorded_states
+from support.files import SERVICER
+from support.ros import needs_ros
+
+pytestmark = needs_ros
+
+
+@pytest.fixture(scope="module")
+def run():
+    return freefloat.simulate("workspace_pose_spinning")
+
+
+def test_a_replay_republishes_everything_with_a_clock(graph, run, tmp_path):
+    listener = ReplayListener(graph, run)
+    process = graph.freefloat("replay", run.save(tmp_path), "--rate", "0.7")
+    listener.check()
+    assert process.wait(60) == 0
+
+
+def test_another_programs_bag_is_replayed_under_our_names(graph, run, tmp_path):
+    from rosgraph_msgs.msg import Clock
+    from sensor_msgs.msg import JointState
+
+    joints, clock = (
+        graph.listen(JointState, "joint_states", 1000),
+        graph.listen(Clock, "/clock", 1000),
+    )
+    bag = write_foreign_bag(tmp_path / "bag", run, storage="sqlite3")
+    process = graph.freefloat("replay", bag, "--urdf", SERVICER, *TOPICS, "--rate", "4")
+    graph.until(lambda: len(joints) == 176 and clock and clock[-1].clock.sec == EPOCH // 10**9 + 3)
+    assert process.wait(60) == 0
+
+
+@pytest.mark.parametrize("gain", [60, 120])
+def test_a_replay_feeds_a_controller_with_new_settings(run, tmp_path, gain):
+    arguments = ("--feed", "controller", "--set", f"task.controller.kp={gain}")
+    commands.freefloat("replay", run.save(tmp_path / "old"), *arguments, "--out", tmp_path / "new")
+    traces = [event for event in Recording(tmp_path / "new").events() if isinstance(event, Trace)]
+    np.testing.assert_allclose(recorded_states(tmp_path / "new")[:, :14], run.q, atol=1e-12)
+    difference = np.abs(np.vstack([trace.command for trace in traces]) - run.tau).max()
+    assert difference < 1e-8 if gain == 60 else difference > 1
+
+
+@pytest.mark.realtime
+def test_a_killed_recorder_loses_less_than_a_second(graph, tmp_path):
+    from rosgraph_msgs.msg import Clock
+
+    clock = graph.listen(Clock, "/clock", 1)
+    arguments = ("--realtime", "--set", "duration=1000", "--out", tmp_path)
+    process = graph.freefloat("run", "workspace_pose", *arguments)
+    graph.until(lambda: clock and clock[-1].clock.sec >= 3)
+    supervisor = psutil.Process(process.pid)
+    supervisor.suspend()  # So that it cannot mend the bag.
+    next(node for node in supervisor.children() if "recorder" in node.cmdline()[2]).kill()
+    supervisor.kill()
+    assert not (tmp_path / "bag/metadata.yaml").exists()
+    commands.freefloat("report", tmp_path)
+    assert Recording(tmp_path).results().end_time > 2
+    commands.freefloat("replay", tmp_path, "--rate", "10")

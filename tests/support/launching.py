@@ -1,0 +1,39 @@
+"""What the launch tests share. Import it only once ``launch`` is known to be there."""
+
+import atexit
+import contextlib
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import launch
+import launch_testing
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+
+from freefloat.cli.supervisor import ros_domain
+from freefloat.resources import share
+from freefloat.scenario.graph import LOOPBACK
+
+_kept = contextlib.ExitStack()
+atexit.register(_kept.close)
+
+
+def scratch_folder():
+    folder = Path(tempfile.mkdtemp())
+    _kept.callback(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def private_domain():
+    """Put this process, and what it launches, in a domain of their own on loopback."""
+    domain = _kept.enter_context(ros_domain())
+    os.environ.update(LOOPBACK, ROS_DOMAIN_ID=str(domain))
+    return domain
+
+
+def including(name, **arguments):
+    source = PythonLaunchDescriptionSource(str(share() / "launch" / name))
+    given = [(key, str(value)) for key, value in arguments.items()]
+    include = launch.actions.IncludeLaunchDescription(source, launch_arguments=given)
+    return launch.LaunchDescription([include, launch_testing.actions.ReadyToTest()])
