@@ -14,6 +14,7 @@ from freefloat.analysis.bag.streams import command_streams, state_streams
 from freefloat.arrays import Array
 from freefloat.kernels.kernel import compile_together
 from freefloat.scenario import runner
+from freefloat.scenario.graph import RECORDER
 from freefloat.simulation import trace
 from freefloat_nodes.support.node import ScenarioNode, spin
 from freefloat_nodes.support.ports import Inlet, Outlet
@@ -32,6 +33,9 @@ class Simulator(ScenarioNode):
         )
         self._awaits_recorder = self.parameter(
             "wait_for_recorder", True, "Start only once something subscribes to simulator/truth."
+        )
+        self._is_watched = self.parameter(
+            "watched", False, "Wait for a viewer, and go no faster than the wall clock."
         )
         setup, model = self.setup, self.setup.stage.model
         self._plant = setup.simulator()
@@ -80,8 +84,12 @@ class Simulator(ScenarioNode):
     def _keep_house(self) -> None:
         self._publish_truth()
         is_heard = self._truth.get_subscription_count() or not self._awaits_recorder
-        if not self._has_begun and is_heard:
+        if not self._has_begun and is_heard and (not self._is_watched or self._has_viewer()):
             self._publish_state()  # Again and again, for a controller that is still starting.
+
+    def _has_viewer(self) -> bool:
+        topic = self.resolve_topic_name(events.DESCRIPTION[0])
+        return any(i.node_name != RECORDER for i in self.get_subscriptions_info_by_topic(topic))
 
     def _on_command(self, stamp_ns: int, _command: Array) -> None:
         if stamp_ns > self._stamp:  # It answers no state of ours, and must not mask those that do.
@@ -93,6 +101,8 @@ class Simulator(ScenarioNode):
             if self._realtime:
                 self.every(self.setup.stage.period, self._on_timer)
         if not self._realtime and stamp_ns == self._stamp:
+            if self._is_watched:
+                time.sleep(min(max(self._began_at + self._stamp / 1e9 - time.monotonic(), 0), 0.5))
             self._step()
 
     def _on_timer(self) -> None:

@@ -5,14 +5,20 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from freefloat.scenario.setup import Setup
+
+if TYPE_CHECKING:
+    from freefloat.scenario.rig import Rig
 
 LOOPBACK = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
 """The environment that keeps DDS on this machine."""
 
 RECORDER = "recorder"
 """The node whose clean exit ends a run."""
+
+_PORT_LINK = "logs/servo_port"
 
 
 @dataclass(frozen=True)
@@ -37,21 +43,70 @@ def simulation_nodes(
     realtime: bool = False,
     external_controller: bool = False,
     report: bool = False,
+    watched: bool = False,
 ) -> list[NodeSpec]:
     """The graph for the resolved ``scenario`` file in a run folder.
 
     With ``external_controller`` the user starts their own. With ``report`` the recorder also writes
-    the summary and the report, for when no supervisor does.
+    the summary and the report, for when no supervisor does. A run that is ``watched`` waits for its
+    viewer, and goes no faster than the wall clock.
     """
+    paced = {"realtime": realtime}
+    own = paced | {"external_controller": external_controller, "watched": watched}
+    simulator = NodeSpec("simulator", "simulator", {"scenario": str(scenario.resolve())} | own)
+    return _around([simulator], setup, scenario, None if external_controller else paced, report)
+
+
+def testbed_nodes(
+    rig: "Rig",
+    scenario: Path,
+    *,
+    emulate: bool,
+    arm: bool = True,
+    external_controller: bool = False,
+    report: bool = False,
+) -> list[NodeSpec]:
+    """The same with servos and Vicon for the simulator. Only a port and a host differ on hardware.
+
+    Without ``arm`` the run starts when someone activates ``dynamixel_interface``.
+    """
+    from freefloat.hardware.vicon.emulator import free_port
+
+    common, nodes, vicon_port = {"scenario": str(scenario.resolve())}, [], None
+    servos = common | {"run": True, "arm": arm, "external_controller": external_controller}
+    if emulate:
+        port, vicon_port = {"port": str(scenario.resolve().parent / _PORT_LINK)}, free_port()
+        servos |= port
+        emulator = common | port | {"vicon_port": vicon_port}
+        nodes.append(NodeSpec("testbed_emulator", "testbed_emulator", emulator))
+    nodes.append(NodeSpec("dynamixel_interface", "dynamixel_interface", servos))
+    if rig.vicon.objects:
+        nodes += [
+            NodeSpec(n, n, given) for n, given in rig.vicon.nodes(scenario, vicon_port).items()
+        ]
+    # The driver stops the arm long before the controller gives up on it.
+    timeout = 1.0 + 3 * rig.servos.reaction_time
+    pacing = {"realtime": True, "wait_until_ready": True, "state_timeout": timeout}
+    return _around(nodes, rig.setup, scenario, None if external_controller else pacing, report)
+
+
+def _around(
+    backend: list[NodeSpec],
+    setup: Setup,
+    scenario: Path,
+    controller: Mapping[str, bool | float] | None,
+    report: bool,
+) -> list[NodeSpec]:
+    """A back end and the nodes that every run has. ``controller`` is None for an external one."""
     common = {"scenario": str(scenario.resolve())}
-    paced = common | {"realtime": realtime}
-    external = {"external_controller": external_controller}
+    external = {"external_controller": controller is None}
     nodes = [
         NodeSpec(RECORDER, "recorder", common | {"report": report}),
-        NodeSpec("simulator", "simulator", paced | external),
+        *backend,
         NodeSpec("dynamics_model", "dynamics_model", common),
         NodeSpec("trajectory_planner", "trajectory_planner", common | external),
     ]
-    if not external_controller:
-        nodes.append(NodeSpec(setup.task.controller_node, "workspace_controller", paced))
+    if controller is not None:
+        name = setup.task.controller_node
+        nodes.append(NodeSpec(name, "workspace_controller", {**common, **controller}))
     return nodes

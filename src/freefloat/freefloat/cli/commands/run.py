@@ -1,3 +1,4 @@
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -12,11 +13,21 @@ from freefloat.cli.options import (
 )
 
 
+class Backend(StrEnum):
+    SIM = "sim"
+    EMULATED = "emulated"
+    HARDWARE = "hardware"
+
+
 def command(
     scenario: ScenarioArgument,
     out: Out = None,
     assignments: Assignments = None,
     overwrite: Overwrite = False,
+    backend: Annotated[
+        Backend,
+        typer.Option(help="The simulator, the emulated servos and Vicon, or the real ones."),
+    ] = Backend.SIM,
     realtime: Annotated[
         bool, typer.Option("--realtime", help="Keep to the wall clock, not to lock-step.")
     ] = False,
@@ -30,13 +41,15 @@ def command(
     external_controller: Annotated[
         bool, typer.Option("--external-controller", help="Wait for a controller node of your own.")
     ] = False,
+    view: Annotated[bool, typer.Option("--view", help="Show it live in a browser.")] = False,
 ) -> None:
     """Run a scenario on the ROS 2 graph."""
     from freefloat.analysis.folder import LOGS
     from freefloat.cli.display import conclude, progress
     from freefloat.cli.graph_run import check_namespace, collect, prepare, require_ros
+    from freefloat.cli.live_view import play_on, viewer_node
     from freefloat.cli.supervisor import ros_domain, supervise
-    from freefloat.scenario.graph import simulation_nodes
+    from freefloat.scenario.graph import simulation_nodes, testbed_nodes
 
     check_namespace(namespace)
     setup = load_setup(scenario, assignments)
@@ -44,12 +57,25 @@ def command(
     folder = output_folder(out, setup.name)
     label, duration = f"Running {setup.name}", setup.scenario.duration
     with ros_domain(domain) as chosen, progress(label, duration) as advance:
-        resolved = prepare(setup, folder, overwrite)
-        nodes = simulation_nodes(
-            setup, resolved, realtime=realtime, external_controller=external_controller
-        )
+        own = {"external_controller": external_controller}
+        if backend is Backend.SIM:
+            resolved = prepare(setup, folder, overwrite)
+            nodes = simulation_nodes(setup, resolved, realtime=realtime, watched=view, **own)
+        else:
+            from freefloat.cli.testbed import check_testbed
+
+            emulate = backend is Backend.EMULATED
+            rig = check_testbed(setup, emulate)
+            resolved = prepare(setup, folder, overwrite)
+            nodes = testbed_nodes(rig, resolved, emulate=emulate, **own)
+        if view:
+            nodes.append(viewer_node(resolved))
         names = ", ".join(node.name for node in nodes)
         typer.echo(f"Starting on ROS_DOMAIN_ID={chosen}: {names}", err=True)
         trouble = supervise(nodes, namespace, chosen, folder / LOGS, advance)
         results = collect(setup, folder, trouble)
-    conclude(results, folder)
+    try:
+        conclude(results, folder)
+    finally:
+        if view and trouble is None:
+            play_on(nodes[-1])

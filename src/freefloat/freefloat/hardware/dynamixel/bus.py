@@ -39,11 +39,12 @@ class Reply(NamedTuple):
 class Bus:
     """One process holds the port, and one thread at a time uses it.
 
-    ``patience`` is how many seconds a reply may take beyond its time on the wire.
+    ``patience`` is how many seconds a reply may take beyond its time on the wire. ``garbled``
+    counts the replies that came damaged.
     """
 
     def __init__(self, path: str, baud: int, patience: float = 0.05) -> None:
-        self.path, self.patience = path, patience
+        self.path, self.patience, self.garbled = path, patience, 0
         self._port, self._packets = _Port(path), _Packets()
         self._lock, self._padding = threading.RLock(), 0
         self._port.baudrate = baud
@@ -63,17 +64,16 @@ class Bus:
         """The servo's model number, or None if it does not answer."""
         for _ in range(_ATTEMPTS):
             # The SDK's own ping takes any status packet for its answer, however short or old.
-            packet = [0, 0, 0, 0, servo, 3, 0, sdk.INST_PING, 0, 0]
+            packet = _bare(servo, sdk.INST_PING)
             found = self._exchange(self._packets.txPacket, [packet], [servo], 3, self.patience)
             if found:
                 return int.from_bytes(found[servo].data[:2], "little")
         return None
 
-    def scan(self) -> dict[int, int]:
-        """The model number of every servo that answers a broadcast ping. It takes a second."""
-        with self._turn():
-            found, _ = self._packets.broadcastPing(self._port)
-        return {servo: model for servo, (model, _) in sorted(found.items())}
+    def scan(self) -> list[int]:
+        """The ID of every servo that answers a broadcast ping. Each waits 3 ms an ID."""
+        packet, ids = _bare(sdk.BROADCAST_ID, sdk.INST_PING), range(sdk.MAX_ID + 1)
+        return sorted(self._exchange(self._packets.txPacket, [packet], ids, 3, 0.003 * len(ids)))
 
     def read(self, servo: int, address: int, size: int) -> bytes:
         """Part of one servo's control table. Raises BusError if it will not answer."""
@@ -95,7 +95,7 @@ class Bus:
         raise BusError(f"servo {servo} keeps {found} at address {item.address}, not {value}")
 
     def reboot(self, servo: int) -> None:
-        packet = [0, 0, 0, 0, servo, 3, 0, sdk.INST_REBOOT, 0, 0]
+        packet = _bare(servo, sdk.INST_REBOOT)
         self._exchange(self._packets.txPacket, [packet], [servo], 0, self.patience)
 
     def sync_read(
@@ -132,13 +132,14 @@ class Bus:
         with self._turn():
             if send(self._port, *arguments) != sdk.COMM_SUCCESS:
                 raise BusError(f"{self.path}: a packet could not be sent")
-            wire = 10 * (32 + len(servos) * (12 + size)) / self._port.baudrate
+            wire = 10 * (32 + min(len(servos), 16) * (12 + size)) / self._port.baudrate
             self._port.setPacketTimeoutMillis(1e3 * (wire + patience))
             awaited = len(servos)
             while awaited and not self._port.isPacketTimeout():
                 packet, result = self._packets.rxPacket(self._port, False)
                 if result != sdk.COMM_SUCCESS:
                     awaited -= 1
+                    self.garbled += result == sdk.COMM_RX_CORRUPT
                     continue
                 servo, error = packet[sdk.PKT_ID], packet[sdk.PKT_ERROR]
                 length = sdk.DXL_MAKEWORD(packet[sdk.PKT_LENGTH_L], packet[sdk.PKT_LENGTH_H]) - 4
@@ -219,6 +220,11 @@ class _Port(sdk.PortHandler):
             if not data:
                 raise OSError(errno.EIO, "the device has gone")
             self._received += data
+
+
+def _bare(servo: int, instruction: int) -> list[int]:
+    """An instruction with no parameters. The SDK fills in the header and the CRC."""
+    return [0, 0, 0, 0, servo, 3, 0, instruction, 0, 0]
 
 
 def _explain(error: Exception) -> str:

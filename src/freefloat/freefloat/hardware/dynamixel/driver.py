@@ -63,6 +63,16 @@ class Driver:
         """Whether a controller is in charge, so that its silence is a fault."""
         return self._heard_at is not None
 
+    @property
+    def ailment(self) -> str:
+        """What would stand in the way of arming, as far as the last cycles showed."""
+        if self.servos.silent and time.monotonic() > self._read_at + self.deadlines.silence:
+            return f"{self.servos.silent} does not answer"
+        for mount, health in self.servos.health.items():
+            if bits := health[table.HARDWARE_ERROR]:
+                return f"{mount} reports a hardware error: {table.describe_errors(bits)}"
+        return ""
+
     def arm(self) -> None:
         """Hold the joints where they are. Raises FreefloatError, and then the torque is off."""
         with self.lock, contextlib.ExitStack() as undo:
@@ -103,12 +113,17 @@ class Driver:
         with self.lock:
             self.motion: Motion = Hold(self.target.position)
 
-    def follow(self, follower: Follower) -> None:
-        """Check its path, and set out. Raises Refusal."""
+    def follow(self, follower: Follower, is_movable: bool = False) -> None:
+        """Check its path, and set out. Raises Refusal.
+
+        If it ``is_movable`` and the arm stands still, its time starts once the check is done.
+        """
         if problem := self.envelope.check_trajectory(follower.path):
             raise Refusal(problem)
         with self.lock:
             self._require_armed()
+            if is_movable and not self.target.velocity.any():
+                follower.epoch = time.monotonic()
             present = follower.path(self.reading.time - follower.epoch)[0]
             gaps = np.abs(present - self.reading.position[self._joints])
             if gaps.max() > max(MAX_STEP, self.settings.max_following_error):
@@ -137,6 +152,8 @@ class Driver:
             self._require_armed()
             if not self.settings.gripper:
                 raise Refusal("testbed.dynamixel has no gripper")
+            if not (np.isfinite(opening) and (effort is None or effort > 0)):
+                raise Refusal("the position must be finite, and max_effort not negative")
             return self.servos.grip(opening, effort)
         raise Refusal(self.fault)
 

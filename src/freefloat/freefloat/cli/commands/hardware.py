@@ -1,0 +1,105 @@
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from freefloat.cli.options import Assignments, ScenarioArgument, load_setup
+from freefloat.errors import FreefloatError, InputError
+
+if TYPE_CHECKING:
+    from freefloat.hardware.vicon.settings import ViconSettings
+    from freefloat.scenario.rig import Rig
+
+command = typer.Typer(
+    help="Check or emulate the testbed's servos and Vicon.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+@command.command()
+def check(
+    scenario: Annotated[
+        str | None, typer.Argument(metavar="[SCENARIO]", help="What to expect, and where.")
+    ] = None,
+    port: Annotated[str | None, typer.Option(help="The servos' serial port.")] = None,
+    host: Annotated[
+        str | None, typer.Option(metavar="HOST[:PORT]", help="The Vicon computer.")
+    ] = None,
+    assignments: Assignments = None,
+) -> None:
+    """Say what is on the bus and in the Vicon stream, and what is wrong. Nothing moves."""
+    from freefloat.scenario.rig import Rig
+
+    if assignments and scenario is None:
+        raise InputError("--set needs a scenario")
+    rig = Rig(load_setup(scenario, assignments)) if scenario else None
+    port, stream = port or (rig.servos.port if rig else None), _stream_settings(host, rig)
+    if not (port or stream.host):
+        raise InputError(
+            "there is nothing to check. Give --port or --host, or a scenario that has "
+            "testbed.dynamixel.port or testbed.vicon.host"
+        )
+    problems = []
+    if port:
+        problems += _check_servos(port, rig)
+    else:
+        typer.echo("Servos: not checked, since no port is given")
+    if stream.host:
+        from freefloat.hardware.vicon.check import check_stream
+
+        found = check_stream(stream)
+        typer.echo("\n".join(found.lines()))
+        problems += [f"Vicon: {problem}" for problem in found.problems]
+    else:
+        typer.echo("Vicon: not checked, since no host is given")
+    typer.echo("\n" + ("\n".join(f"problem: {p}" for p in problems) or "No problems found"))
+    raise typer.Exit(1 if problems else 0)
+
+
+@command.command()
+def emulate(scenario: ScenarioArgument, assignments: Assignments = None) -> None:
+    """Stand in for the scenario's servos and Vicon until Ctrl-C, and print their port and host."""
+    import contextlib
+    import time
+
+    from freefloat.hardware.vicon.settings import LOOPBACK
+    from freefloat.scenario.emulated import EmulatedTestbed
+    from freefloat.scenario.rig import Rig
+
+    rig = Rig(load_setup(scenario, assignments))
+    with EmulatedTestbed(rig) as testbed, contextlib.suppress(KeyboardInterrupt):
+        typer.echo(f"testbed.dynamixel.port={testbed.port}")
+        typer.echo(f"testbed.vicon.host={LOOPBACK}\ntestbed.vicon.port={testbed.vicon_port}")
+        typer.echo("Emulating until Ctrl-C", err=True)
+        while not testbed.failure:
+            time.sleep(0.2)
+        raise FreefloatError(testbed.failure)
+
+
+def _stream_settings(host: str | None, rig: "Rig | None") -> "ViconSettings":
+    from freefloat.hardware.vicon.settings import ViconSettings
+    from freefloat.inputs.documents import Document
+    from freefloat.inputs.settings import validate
+
+    settings = rig.vicon if rig else ViconSettings()
+    if host is None:
+        return settings
+    given = dict(zip(("host", "port"), host.split(":"), strict=False))
+    given = given if host.count(":") == 1 else {"host": host}  # An IPv6 address has more.
+    checked = validate(ViconSettings, Document(given, "--host", {}))
+    return settings.model_copy(update={key: getattr(checked, key) for key in given})
+
+
+def _check_servos(port: str, rig: "Rig | None") -> list[str]:
+    from freefloat.cli.display import print_table, progress
+    from freefloat.hardware.dynamixel.survey import COLUMNS, survey_arm, survey_bus
+
+    with progress("Looking for servos"):
+        if rig is None:
+            survey = survey_bus(port)
+        else:
+            survey = survey_arm(port, rig.servos, rig.envelope(), rig.setup.scenario.control_rate)
+    typer.echo(f"Servos on {port}: {len(survey.found) or 'none'}")
+    if survey.found:
+        print_table(COLUMNS, survey.rows())
+    return survey.problems

@@ -1,0 +1,102 @@
+"""What a controller sends to the servos: ``joint_commands``, ``grips`` and ``reference``."""
+
+from typing import Any
+
+import numpy as np
+
+from freefloat.analysis.bag.messages import nanoseconds
+from freefloat.analysis.bag.streams import JointStream, state_streams
+from freefloat.arrays import Array
+from freefloat.errors import InputError
+from freefloat.hardware.dynamixel.driver import Driver
+from freefloat.hardware.dynamixel.motion import Follower
+from freefloat.planning.trajectory import Trajectory
+from freefloat_nodes.support.ports import Mailbox
+
+_TOPIC = "joint_commands"
+_KINDS = ("position", "velocity", "effort")
+
+
+class Commands:
+    """Taken in the bus thread. A command is its first field that is filled.
+
+    Outside current mode, efforts become the accelerations that they would give the model. With
+    ``flies_reference`` they only show that the controller lives, and ``reference`` is followed.
+    ``epoch`` is the first command's stamp, on the monotonic clock.
+    """
+
+    def __init__(self, node: Any) -> None:
+        self._node, self._robot, setup = node, node.setup.stage.robot, node.setup
+        names, indices = self._robot.joint_names, np.arange(self._robot.tree.nj)
+        self._decoders = {kind: JointStream(_TOPIC, names, {kind: indices}) for kind in _KINDS}
+        self._commands = Mailbox(node, JointStream.msgtype, _TOPIC, 10)
+        self._grips = Mailbox(node, "freefloat_msgs/msg/Grips", "grips", 1)
+        self._state = setup.start.copy()
+        streams = state_streams(setup.stage.model)
+        self._base = [(s, Mailbox(node, s.msgtype, s.topic, 1)) for s in streams[1:2]]
+        self._base *= bool(self._robot.tree.base.nv)
+        self._robot.forward_dynamics(*setup.stage.robot_state(self._state), 0.0 * indices)
+        self.is_listening, self.flies_reference, self.has_base = True, False, not self._base
+        self.reference: Trajectory | None = None
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all that was sent before now, so that none of it moves a newly armed arm."""
+        for mailbox in (self._commands, self._grips):
+            list(mailbox)
+        self.epoch: float | None = None
+        self._is_gripping: bool | None = None
+        self._followed: Trajectory | None = None
+
+    def take(self, driver: Driver) -> None:
+        commands, grips = list(self._commands), list(self._grips)
+        try:
+            if not self.has_base:
+                self._update_base()
+            if not (driver.is_armed and self.is_listening):
+                return
+            if commands:
+                self._obey(driver, commands[-1])
+                first = nanoseconds(commands[0].header.stamp)
+                self.epoch = self.epoch or (
+                    self._node.moment(first) if first else driver.reading.time
+                )
+            if grips and self._is_gripping != bool(grips[-1].closed):
+                self._is_gripping = bool(grips[-1].closed)
+                driver.grip(0.0 if self._is_gripping else np.pi)
+        except InputError as error:
+            self._node.refuse(error)
+        if self.epoch and self.reference is not self._followed and self.reference is not None:
+            try:
+                self._followed = self.reference
+                driver.follow(Follower(self._followed, self.epoch))
+            except InputError as error:
+                driver.disarm(f"the reference was refused: {error}")
+
+    def _obey(self, driver: Driver, message: Any) -> None:
+        if self.flies_reference:
+            driver.hear()
+            return
+        kind = next((kind for kind in _KINDS if len(getattr(message, kind))), _KINDS[-1])
+        values = np.empty(self._robot.tree.nj)
+        self._decoders[kind].decode(message, values)
+        if kind == "effort" and driver.settings.mode != "current":
+            kind, values = "acceleration", self._accelerations(driver, values)
+        driver.command(kind, values)
+
+    def _accelerations(self, driver: Driver, efforts: Array) -> Array:
+        """At the state that the controller saw, which is the last that was published."""
+        self._update_base()
+        (q, v), joints = self._node.setup.stage.robot_state(self._state), len(efforts)
+        q[-joints:], v[-joints:] = (
+            driver.reading.position[:joints],
+            driver.reading.velocity[:joints],
+        )
+        bounded = efforts.clip(-driver.envelope.effort, driver.envelope.effort)
+        return np.asarray(self._robot.forward_dynamics(q, v, bounded)[-joints:])
+
+    def _update_base(self) -> None:
+        for stream, mailbox in self._base:
+            for message in mailbox:
+                stream.decode(message, self._state)
+                self.has_base = True

@@ -1,0 +1,76 @@
+"""``testbed_emulator``: the emulated servos and Vicon of a run, and the truth behind them.
+
+The drivers reach it through a pseudo-terminal and a socket. From ROS it takes only the time at
+which the run began.
+"""
+
+import contextlib
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from freefloat_msgs.msg import Samples
+from sensor_msgs.msg import JointState
+
+from freefloat.analysis.bag import events
+from freefloat.analysis.bag.messages import nanoseconds
+from freefloat.errors import FreefloatError
+from freefloat.scenario.emulated import EmulatedTestbed
+from freefloat.scenario.rig import Rig
+from freefloat_nodes.support.node import ScenarioNode, spin
+from freefloat_nodes.support.qos import STREAM
+
+_LINGER = 0.3  # Seconds for the driver to take the torque off, when all are told to end.
+
+
+class TestbedEmulator(ScenarioNode):
+    def __init__(self) -> None:
+        super().__init__("testbed_emulator")
+        link = self.parameter("port", "", "A link to make to the servos' pseudo-terminal.")
+        vicon_port = self.parameter("vicon_port", 0, "On loopback. By default a free one.")
+        self._open, self._epoch_ns = contextlib.ExitStack(), 0
+        testbed = EmulatedTestbed(Rig(self.setup), vicon_port, waits_for_run=True)
+        self._testbed = self._open.enter_context(testbed)
+        if link:
+            Path(link).parent.mkdir(exist_ok=True)
+            Path(link).symlink_to(testbed.port)
+            self._open.callback(Path(link).unlink, missing_ok=True)
+        self._codec = events.TruthCodec(self.setup.structure)
+        self._truth = self.create_publisher(Samples, events.TRUTH[0], STREAM)
+        self._first = self.create_subscription(JointState, "joint_commands", self._on_command, 10)
+        self.every(0.1, self._publish_truth)
+
+    def status(self) -> tuple[bytes, str, Mapping[str, object]]:
+        values = {"port": self._testbed.port, "vicon_port": self._testbed.vicon_port}
+        return DiagnosticStatus.OK, "running" if self._epoch_ns else "holding the plant", values
+
+    def close(self) -> None:
+        with self._open:
+            self._publish_truth()
+            time.sleep(_LINGER)
+
+    def _on_command(self, message: Any) -> None:
+        if not self._epoch_ns:
+            now = self.get_clock().now().nanoseconds
+            stamp = nanoseconds(message.header.stamp)
+            self._epoch_ns = stamp if 0 <= now - stamp < 10**10 else now
+            self._testbed.begin(time.monotonic() - (now - self._epoch_ns) / 1e9)
+            self.destroy_subscription(self._first)
+
+    def _publish_truth(self) -> None:
+        if self._testbed.failure:
+            raise FreefloatError(self._testbed.failure)
+        if trace := self._testbed.take_trace():
+            self._truth.publish(self._codec.encode(trace, self._epoch_ns))
+
+
+def main() -> None:
+    sys.setswitchinterval(0.0002)  # The servos' thread must not wait long for the interpreter.
+    spin(TestbedEmulator)
+
+
+if __name__ == "__main__":
+    main()
