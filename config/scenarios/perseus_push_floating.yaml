@@ -1,4 +1,5 @@
 format: 1
+extends: ../testbed/perseus.yaml
 description: PERSEUS pushes off a second vehicle that floats too
 duration: 6
 control_rate: 100

@@ -1,4 +1,5 @@
 format: 1
+extends: ../testbed/perseus.yaml
 description: PERSEUS pushes its air-bearing vehicle off a rail
 duration: 6
 control_rate: 100

@@ -1,4 +1,5 @@
 format: 1
+extends: ../testbed/perseus.yaml
 description: PERSEUS swings its vehicle about a handrail and lets go
 duration: 6
 control_rate: 100

@@ -1,4 +1,5 @@
 format: 1
+extends: ../testbed/perseus.yaml
 description: PERSEUS moves its gripper along a line while its vehicle recoils
 duration: 4
 control_rate: 100

@@ -30,7 +30,10 @@ def braced_law(model: System, limits: Sequence[Limits], period: float) -> Law:
     """The law for a robot with constraints. Its reference's channels are the joints, in order."""
     kernel, memory, settings = _build(model.structure)
     pole = min(20.0, 0.2 / period)
-    values = settings.pack(gains=(pole**2, 2 * pole), **guard_values(limits, period))
+    # A push may start from the very end of a joint's range, so no margin is kept there.
+    ends = np.nan_to_num([(limit.lower, limit.upper) for limit in limits], posinf=1e9, neginf=-1e9)
+    guard = guard_values(limits, period) | {"lower": ends[:, 0], "upper": ends[:, 1]}
+    values = settings.pack(gains=(pole**2, 2 * pole), **guard)
     faults = tuple(
         f"{name} is held back or pushed aside: it is {ABORT_ERROR} from its reference"
         for name in model.robot.joint_names
@@ -59,12 +62,15 @@ class _Braced(Dynamics):
 @functools.lru_cache(maxsize=32)
 def _build(structure: Structure) -> tuple[Kernel, Layout, Layout]:
     joints = structure.robot.nj
-    memory, settings = Layout(**guard_memory(joints)), Layout(gains=2, **guard_settings(joints))
+    memory = Layout(acceleration=joints, **guard_memory(joints))
+    settings = Layout(gains=2, **guard_settings(joints))
     law = LawInputs(structure, joints, memory, settings)
     driven, robot = Driven(law.system), law.system.robot
     kp, kd = ca.vertsplit(law.settings["gains"])
     error = law.value - robot.joints
-    asked = law.acceleration + kd * (law.rate - robot.rates) + kp * error
+    # The efforts are held for a period, so aim at the acceleration half way through it.
+    ahead = law.acceleration + (law.acceleration - law.memory["acceleration"]) / 2
+    asked = ahead + kd * (law.rate - robot.rates) + kp * error
     strayed = ca.mmax((ca.fabs(error) > ABORT_ERROR) * ca.DM(np.arange(1.0, joints + 1)))
 
     is_contact = ca.DM(driven.one_way)
@@ -73,5 +79,6 @@ def _build(structure: Structure) -> tuple[Kernel, Layout, Layout]:
     candidates = driven.available(law.grips) * (1 - is_contact * (1 - touching))
     active = candidates * (1 - is_contact * (driven.forces(asked, candidates) <= 0))
     result = Guard(_Braced(driven, active), law.settings, law.memory).apply(asked, strayed)
-    kernel = law.kernel("braced_law", result.efforts, result.memory, result.fault, result.stopped)
+    remembered = {"acceleration": law.acceleration, **result.memory}
+    kernel = law.kernel("braced_law", result.efforts, remembered, result.fault, result.stopped)
     return kernel, memory, settings

@@ -1,7 +1,7 @@
 """The hop that leaves at a wanted speed and spin."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +10,14 @@ from freefloat.arrays import Array
 from freefloat.errors import PlanningError
 from freefloat.planning.forecast import Forecast, forecast
 from freefloat.planning.hop import Hop
-from freefloat.planning.hop_check import HopCheck
+from freefloat.planning.hop_check import HopCheck, touching
 
 SLOW_SPIN = 0.1
 """The error of a slower spin than this, in rad/s, is judged as a share of this."""
-_ACCURACY = 0.005
+_ACCURACY = 0.03
 _HEADROOM = 0.8  # The share of each limit that a plan may use. Feedback needs the rest.
 _CLEARANCE = 0.005
-_STARTS = 8
+_DRAWN, _TRIED = 60, 3  # Random starts, and the best of them that are refined.
 _SHORTEST = 0.1
 
 
@@ -35,15 +35,20 @@ def aim(
     spin: float | None,
     period: float,
     longest: float,
+    rehearse: Callable[[Hop], tuple[float, float]],
 ) -> Hop:
     """Change the last waypoint, the duration and the release time, staying near ``guess``.
 
-    The release is at a whole number of ``period``. Raises PlanningError if no hop that lasts at
-    most ``longest`` s is found to pass the check.
+    If that is not enough, a straight move is bent through one more waypoint. The release is at a
+    whole number of ``period``. Raises PlanningError if no hop that lasts at most ``longest`` s is
+    found to pass the check and to ``rehearse`` well: that gives the controller's speed and spin.
     """
-    search = _Search(check, state, guess, (speed, spin), longest)
+    searches = [_Search(check, state, guess, (speed, spin), longest, free=1)]
+    if len(guess.points) == 2:
+        bent = replace(guess, points=np.linspace(*guess.points, 3), tolerance=0.0)
+        searches.append(_Search(check, state, bent, (speed, spin), longest, free=2))
     failures = []
-    for start in search.starts():
+    for search, start in ((search, start) for search in searches for start in search.starts()):
         found = search.solve(start)
         hop = search.hop(found)
         if hop.switches:
@@ -56,15 +61,17 @@ def aim(
             failures.append((miss, nearest))
         elif problem := check.problem(state, hop):
             failures.append((0.0, f"in the one that does, {problem}"))
-        else:
+        elif np.abs(departure_errors(rehearse(hop), speed, spin)).max() <= _ACCURACY:
             return hop
+        else:
+            failures.append((0.0, "the controller cannot follow the one that does"))
     wanted = f"{speed:g} m/s" + ("" if spin is None else f" and {spin:g} rad/s")
     raise PlanningError(f"found no safe motion that leaves at {wanted}: {min(failures)[1]}")
 
 
 class _Search:
-    """The unknowns are the last waypoint, the duration's logarithm, and the share of the duration
-    that passes before the release."""
+    """The unknowns are the last ``free`` waypoints, the duration's logarithm, and the share of the
+    duration that passes before the release."""
 
     def __init__(
         self,
@@ -73,28 +80,42 @@ class _Search:
         guess: Hop,
         wanted: tuple[float, float | None],
         longest: float,
+        free: int,
     ) -> None:
         self._check, self._state, self._guess, self._wanted = check, state, guess, wanted
+        self._free = free
+        # Real joints give way to a blow, so a hand that starts on the surface should stay on it.
+        self._blow_weight = float(np.allclose(touching(check.model.structure, state), state))
         ranges = np.array([(limit.lower, limit.upper) for limit in check.arm.limits]).T
-        lower, upper = ranges.clip(guess.points[0] - math.pi, guess.points[0] + math.pi)
+        lower, upper = np.tile(ranges.clip(guess.points[0] - np.pi, guess.points[0] + np.pi), free)
         spare = 0.01 * (upper - lower)
         self._lower = np.r_[lower + spare, math.log(min(_SHORTEST, longest / 2)), 0.05]
         self._upper = np.r_[upper - spare, math.log(longest), 0.95]
         share = guess.switches[0] / guess.duration if guess.switches else 0.5
-        self._nominal = np.r_[guess.points[-1], math.log(guess.duration), share]
+        self._nominal = np.r_[guess.points[-free:].ravel(), math.log(guess.duration), share]
 
     def starts(self) -> Iterator[Array]:
-        """The guess, its mirror image, and then last waypoints drawn from a fixed seed."""
-        random, (*end, duration, share) = np.random.default_rng(0), self._nominal
-        ends = [end, 2 * self._guess.points[0] - end]
-        ends += [random.uniform(self._lower[:-2], self._upper[:-2]) for _ in range(_STARTS - 2)]
-        return (np.r_[end, duration, share].clip(self._lower, self._upper) for end in ends)
+        """The guess, and then the best of some that are drawn around it from a fixed seed."""
+        bounds = self._lower, self._upper
+        if self._free == 1:
+            yield self._nominal.clip(*bounds)
+        spread = np.r_[0.4 * (self._upper - self._lower)[:-2], 0.0, 0.0]
+        spread[: len(self._guess.joint_names)] /= self._free
+        shifts = np.random.default_rng(0).uniform(-spread, spread, (_DRAWN, len(spread)))
+        drawn = (self._nominal + shifts).clip(*bounds)
+        for start in drawn:  # Speed and spin both go as the inverse of the duration.
+            speed = forecast(self._check.model, self._state, self.hop(start)).speed
+            start[-2] += math.log(speed / self._wanted[0] + 1e-9)
+        ranked = sorted(drawn.clip(*bounds), key=lambda x: np.square(self._shortfalls(x)).sum())
+        yield from ranked[:_TRIED]
 
     def hop(self, unknowns: Array, release: float | None = None) -> Hop:
-        duration = math.exp(unknowns[-2])
-        switches = (release or float(unknowns[-1]) * duration,) if self._guess.switches else ()
-        moved = self._guess.between(self._guess.points[0], unknowns[:-2])
-        return replace(moved, duration=duration, switches=switches)
+        guess, duration = self._guess, math.exp(unknowns[-2])
+        switches = (release or float(unknowns[-1]) * duration,) if guess.switches else ()
+        chosen = unknowns[:-2].reshape(self._free, -1)
+        points = guess.between(guess.points[0], chosen[-1]).points
+        points[-self._free :] = chosen
+        return replace(guess, points=points, duration=duration, switches=switches)
 
     def errors(self, ahead: Forecast) -> Array:
         return departure_errors((ahead.speed, ahead.spin), *self._wanted)
@@ -102,18 +123,20 @@ class _Search:
     def solve(self, start: Array, release: float | None = None) -> Array:
         from scipy.optimize import least_squares
 
-        check = self._check
-        max_rates = [limit.rate for limit in check.arm.limits]
-
         def residuals(unknowns: Array) -> Array:
-            hop = self.hop(unknowns, release)
-            ahead = forecast(check.model, self._state, hop)
-            motion = hop.path.sample(np.linspace(0, hop.duration, 25))
-            shares = np.r_[check.loads(ahead), np.abs(motion[:, 1]).max(axis=0) / max_rates]
-            crowding = 1 - check.arm.clearance(motion[1:, 0]).clip(max=_CLEARANCE) / _CLEARANCE
-            excess = (shares - _HEADROOM).clip(0)
-            return np.r_[self.errors(ahead), excess, crowding.mean(), 0.01 * (unknowns - start)]
+            return np.r_[self._shortfalls(unknowns, release), 0.01 * (unknowns - start)]
 
-        bounds = (self._lower, self._upper)
-        found = least_squares(residuals, start, bounds=bounds, ftol=1e-3, max_nfev=25)
-        return np.asarray(found.x)
+        bounds = self._lower, self._upper
+        return np.asarray(least_squares(residuals, start, bounds=bounds, ftol=1e-2, max_nfev=20).x)
+
+    def _shortfalls(self, unknowns: Array, release: float | None = None) -> Array:
+        """The departure's errors, then how far the hop eats into the margin of each limit."""
+        check, hop = self._check, self.hop(unknowns, release)
+        ahead = forecast(check.model, self._state, hop)
+        joints, rates, _ = hop.path.sample(np.linspace(0, hop.duration, 26)[1:]).swapaxes(0, 1)
+        lower, upper, fastest = np.array([(x.lower, x.upper, x.rate) for x in check.arm.limits]).T
+        shares = np.r_[check.loads(ahead), np.abs(rates).max(axis=0) / fastest]
+        beyond = np.abs(joints - joints.clip(lower, upper)).max(axis=0)
+        crowding = 1 - check.arm.clearance(joints).clip(max=_CLEARANCE) / _CLEARANCE
+        excess, blows = (shares - _HEADROOM).clip(0), self._blow_weight * ahead.blows
+        return np.r_[self.errors(ahead), excess, 10 * beyond, crowding.mean(), blows]

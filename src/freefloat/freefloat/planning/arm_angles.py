@@ -12,10 +12,17 @@ from numpy.typing import ArrayLike, NDArray
 from freefloat.arrays import Array
 from freefloat.errors import PlanningError
 from freefloat.model.dexterity import reach
+from freefloat.model.robot import Robot
 from freefloat.planning.arm_check import GRAZING, ArmCheck
 
 _STARTS = 32
 _SAMPLES = 10_000
+
+
+def is_planar(robot: Robot) -> bool:
+    """Whether every joint turns about the base's z or slides across it."""
+    poses = robot.interpreted.link_poses(np.array([robot.neutral(), robot.generic_q()]))
+    return bool(np.allclose(poses[0, :, 2], poses[1, :, 2], atol=1e-9))
 
 
 def hand_poses(arm: ArmCheck, frame: str, joints: ArrayLike) -> Array:

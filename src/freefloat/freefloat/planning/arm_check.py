@@ -1,17 +1,17 @@
-"""Whether a planar arm stays within its limits and clear of its own vehicle and links."""
+"""Whether an arm stays within its limits and clear of its own vehicle and links."""
 
-import itertools
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
-import shapely
 from numpy.typing import ArrayLike
 
 from freefloat.arrays import Array
-from freefloat.errors import InputError
+from freefloat.model.clearance import Clearance, Solid, link_poses
 from freefloat.model.description import Limits
-from freefloat.model.outlines import Outlines, is_planar, polygons
 from freefloat.model.robot import Robot
+from freefloat.model.solids import CORNERS, bounding_solid, extents
+from freefloat.model.system import ROBOT, System
 from freefloat.planning.joint_paths import peak_derivative, turning_points
 from freefloat.planning.trajectory import Trajectory
 
@@ -19,32 +19,31 @@ GRAZING = 1e-4
 """Links that come closer than this, in m, collide."""
 
 
-class ArmCheck:
-    """Checks whole links, by the URDF's collision shapes. A keep-out zone is one of those.
+def box_corners(solid: Solid) -> Array:
+    """The corners of the box around a solid, as rows of x, y, z, 1 in its own frame."""
+    return np.c_[CORNERS * extents(np.array(solid.size), np.eye(3)), np.ones(len(CORNERS))]
 
-    The two sides of a joint are not checked against each other if they touch at zero.
+
+class ArmCheck:
+    """Checks whole links, by the URDF's collision shapes and the pairs of ``Clearance``.
+
+    A link with collision shapes but no mass and no visuals is a keep-out zone. Even the links
+    next to it must stay out.
     """
 
     def __init__(self, robot: Robot, limits: Sequence[Limits] | None = None) -> None:
-        if not is_planar(robot):
-            raise InputError(f"{robot.description.source}: the arm does not move in the x-y plane")
         self.robot, self.limits = robot.interpreted, list(limits or robot.tree.limits)
-        self.outlines = Outlines(self.robot)
-        tree, shapes = robot.tree, self.outlines.shapes
-        bodies = [tree.frame(shape.name).body for shape in shapes]
-        at_zero = polygons(self.outlines.at(robot.neutral()[None]))
-        self._pairs = [
-            (outer, inner)
-            for inner, outer in itertools.combinations(
-                np.argsort(bodies, kind="stable").tolist(), 2
-            )
-            if bodies[inner] != bodies[outer]
-            and shapes[inner].is_level_with(shapes[outer])
-            and not (
-                tree.bodies[bodies[outer]].parent == bodies[inner]
-                and at_zero[inner, 0].distance(at_zero[outer, 0]) < GRAZING
-            )
+        links, folder = robot.description.links, Path(robot.description.source).parent
+        self.solids = [
+            Solid(name, ROBOT, name, tuple(origin.flat), tuple(size))
+            for name in robot.frame_names
+            for origin, size in (bounding_solid(shape, folder) for shape in links[name].collisions)
         ]
+        self.zones = [s for s in self.solids if not (links[s.link].mass or links[s.link].visuals)]
+        body = {solid: robot.tree.frame(solid.link).body for solid in self.solids}
+        pairs = [(s, z) for z in self.zones for s in self.solids if body[s] > body[z]]
+        pairs += [(b, a) for a, b in Clearance.of(System({ROBOT: robot})).pairs]
+        self.pairs, self._robot = Clearance(tuple(dict.fromkeys(pairs))), robot
 
     def in_base(self, joints: ArrayLike) -> Array:
         """Rows of q for rows of joint positions, with the base at the origin."""
@@ -54,7 +53,7 @@ class ArmCheck:
 
     def clearance(self, joints: ArrayLike) -> Array:
         """The least distance between links, in m, for each row of joint positions."""
-        return self._distances(joints).min(axis=0, initial=np.inf)
+        return self._distances(joints).min(axis=1, initial=np.inf)
 
     def pose_problem(self, joints: ArrayLike) -> str | None:
         """What is wrong with one set of joint positions, or None."""
@@ -93,18 +92,14 @@ class ArmCheck:
             clear = np.insert(clear, unsure + 1, self.clearance(added))
 
     def _distances(self, joints: ArrayLike) -> Array:
-        q = self.in_base(joints)
-        if not self._pairs:
-            return np.empty((0, len(q)))
-        shapes, (outer, inner) = polygons(self.outlines.at(q)), np.transpose(self._pairs)
-        return np.asarray(shapely.distance(shapes[outer], shapes[inner]))
+        return self.pairs.between({ROBOT: link_poses(self._robot, self.in_base(joints))})
 
     def _collision(self, joints: Array) -> str | None:
-        distances = self._distances(joints)[:, 0]
+        distances = self._distances(joints)[0]
         if distances.min(initial=np.inf) >= GRAZING:
             return None
-        outer, inner = (self.outlines.shapes[i].name for i in self._pairs[distances.argmin()])
-        return f"{outer} hits {inner}"
+        outer, inner = self.pairs.pairs[distances.argmin()]
+        return f"{outer.name} hits {inner.name}"
 
     def _out_of_range(self, joints: Array) -> str | None:
         tree = self.robot.tree
@@ -121,19 +116,18 @@ class ArmCheck:
     def _levers(self) -> Array:
         """For each joint, the furthest that a unit of its motion can move any point, in m."""
         tree = self.robot.tree
-        extents, levers = np.zeros(len(tree.bodies)), np.zeros(tree.nj)
-        for shape in self.outlines.shapes:
-            index, offset = tree.frame(shape.name)
-            radius = np.linalg.norm(shape.corners @ offset[:3].T, axis=1).max()
-            extents[index] = max(extents[index], radius)
+        radii, levers = np.zeros(len(tree.bodies)), np.zeros(tree.nj)
+        for solid in self.solids:
+            index, offset = tree.frame(solid.link)
+            corners = box_corners(solid) @ (offset @ solid.placement)[:3].T
+            radii[index] = max(radii[index], np.linalg.norm(corners, axis=1).max())
         for index in range(len(tree.bodies) - 1, 0, -1):
             body = tree.bodies[index]
-            limit, extent = self.limits[body.joint], extents[index]
-            slides = not body.screw[3:].any()
-            levers[body.joint] += abs(body.multiplier) * (1.0 if slides else extent)
-            if slides:  # One with no limits is taken to stay within 10 m.
-                stroke = min(max(-limit.lower, limit.upper), 10.0)
-                extent += abs(body.multiplier) * stroke + abs(body.offset)
+            limit, extent = self.limits[body.joint], radii[index]
+            slides, advance = not body.screw[3:].any(), np.linalg.norm(body.screw[:3])
+            levers[body.joint] += abs(body.multiplier) * (advance + (0.0 if slides else extent))
+            stroke = min(max(-limit.lower, limit.upper), 100.0)  # Far enough, if it has no end.
+            extent += advance * (abs(body.multiplier) * stroke + abs(body.offset))
             extent += np.linalg.norm(body.placement[:3, 3])
-            extents[body.parent] = max(extents[body.parent], extent)
+            radii[body.parent] = max(radii[body.parent], extent)
         return levers

@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.model.driven import Driven, constraint_forces
+from freefloat.model.driven import Driven, constraint_forces, pushes_only
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.se3 import SX, first_moment
 from freefloat.model.system import ROBOT, Structure, System
@@ -45,7 +45,11 @@ class Flight(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """One row for each time after zero. ``speed`` and ``spin`` are the robot's at the last."""
+    """One row for each time after zero. ``speed`` and ``spin`` are the robot's at the last.
+
+    ``blows`` is the share of the contacts' impulse that comes from impacts, which ``forces`` and
+    ``efforts`` leave out.
+    """
 
     times: Array
     states: Array
@@ -54,6 +58,7 @@ class Forecast:
     is_held: Array
     speed: float
     spin: float
+    blows: float
 
     @property
     def release_time(self) -> float | None:
@@ -81,8 +86,25 @@ def forecast(model: System, state: Array, hop: Hop, until: float = 0.0) -> Forec
         outputs = _stepper(model.structure)(state, rows.T, model.parameters)
         blocks.append([output.full().T for output in outputs])
         state = blocks[-1][0][-1]
-    states, efforts, forces, held, flight = map(np.vstack, zip(*blocks, strict=True))
-    return Forecast(times, states, efforts, forces, held[:, 0], *flight[-1].tolist())
+    states, impulses, efforts, forces, held = map(np.vstack, zip(*blocks, strict=True))
+    contacts = pushes_only(model.structure)
+    pushed, total = (steps @ forces)[contacts].sum(), impulses[:, contacts].sum()
+    blows = max(0.0, (total - pushed) / total) if total > 0 else 0.0
+    return Forecast(times, states, efforts, forces, held[:, 0], *leaving(model, state), blows)
+
+
+def leaving(model: System, state: Array) -> tuple[float, float]:
+    """The speed of the robot's centre of mass, and its yaw rate were its joints at rest."""
+    speed, spin = _leaving(model.structure)(state, model.parameters)
+    return float(speed), float(spin)
+
+
+@functools.lru_cache(maxsize=16)
+def _leaving(structure: Structure) -> ca.Function:
+    inputs = [ca.SX.sym("input", part.size) for part in (structure.state, structure.parameters)]
+    flight = Flight.of(structure.at(*inputs).robot)
+    outputs = [ca.norm_2(flight.velocity), flight.angular_momentum / flight.inertia]
+    return ca.Function("leaving", inputs, outputs)
 
 
 @functools.lru_cache(maxsize=16)
@@ -112,17 +134,17 @@ def _stepper(structure: Structure) -> ca.Function:
     v = system.velocities.split(system.v + driven.response @ impulses)
     struck = ca.vertcat(*(x for name, body in system.bodies.items() for x in (body.q, v[name])))
     loaded = available * (1 - ca.DM(driven.one_way) * (impulses <= 1e-12))
-    strike = ca.Function("strike", [state, given, masses], [struck, loaded])
+    strike = ca.Function("strike", [state, given, masses], [struck, impulses, loaded])
 
     active = ca.SX.sym("active", len(structure.force_names))
-    forces, flight = driven.forces(accelerations, active), Flight.of(robot)
+    forces = driven.forces(accelerations, active)
     efforts = (
         robot.reduced_bias + robot.reduced_inertial(accelerations) - driven.jacobian.T @ forces
     )
-    leaving = ca.vertcat(ca.norm_2(flight.velocity), flight.angular_momentum / flight.inertia)
-    outputs = [efforts, forces, ca.mmax(active), leaving]
+    outputs = [efforts, forces, ca.mmax(active)]
     observe = ca.Function("observe", [state, given, masses, active], outputs)
 
-    following, loaded = strike(ca.vertcat(*moved), given, masses)
-    outputs = [ca.densify(x) for x in (following, *observe(following, given, masses, loaded))]
+    following, *results, loaded = strike(ca.vertcat(*moved), given, masses)
+    results += observe(following, given, masses, loaded)
+    outputs = [ca.densify(result) for result in (following, *results)]
     return ca.Function("step", [state, given, masses], outputs, {"cse": True}).mapaccum(_BLOCK)

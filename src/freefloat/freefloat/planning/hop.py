@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from freefloat.arrays import Array
-from freefloat.planning.joint_paths import Profile, joint_path, peak_derivative
+from freefloat.planning.joint_paths import Profile, joint_path
 from freefloat.planning.trajectory import TIME_TOLERANCE, Trajectory
 
 
@@ -42,6 +42,7 @@ class Hop:
         shifts = np.linspace(start - self.points[0], end - self.points[-1], len(self.points))
         return replace(self, points=self.points + shifts)
 
-    def peak_jerk(self, profile: Profile) -> float:
-        """The largest of any joint, were it flown in the same time with this profile."""
-        return float(peak_derivative(replace(self, profile=profile).path, 3).max())
+    def rivals(self) -> tuple[Trajectory, Trajectory]:
+        """The same waypoints in the same time: passed smoothly, and with a stop at each."""
+        smooth = replace(self, profile="quintic") if self.profile == "stop_and_go" else self
+        return smooth.path, replace(self, profile="stop_and_go").path

@@ -1,20 +1,18 @@
 """Everything that is checked before a hop is flown."""
 
 import functools
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 
 import casadi as ca
 import numpy as np
-import shapely
 
 from freefloat.arrays import Array
+from freefloat.model.clearance import Clearance, link_poses
 from freefloat.model.description import Limits, Shape
 from freefloat.model.driven import NEAR
-from freefloat.model.outlines import Outline, Outlines, polygons
 from freefloat.model.system import ROBOT, Structure, System
-from freefloat.planning.arm_check import ArmCheck
+from freefloat.planning.arm_check import ArmCheck, box_corners
 from freefloat.planning.forecast import Forecast, forecast
 from freefloat.planning.hop import Hop
 
@@ -35,9 +33,8 @@ class HopCheck:
     ) -> None:
         self.model, self.arm = model, ArmCheck(model.robot, limits)
         self._max_force, self._until = max_force, until
-        self._obstacles = [Outline.of(name, shape, np.eye(4)) for name, shape in obstacles.items()]
-        others = {name: body for name, body in model.bodies.items() if name != ROBOT}
-        self._bodies = {name: Outlines(body.interpreted) for name, body in others.items()}
+        pairs = Clearance.of(model, obstacles).pairs
+        self._outside = Clearance(tuple((a, b) for a, b in pairs if a.body == ROBOT != b.body))
 
     def problem(self, state: Array, hop: Hop) -> str | None:
         """The first reason not to fly the hop from this state, or None."""
@@ -64,14 +61,14 @@ class HopCheck:
         structure = self.model.structure
         for index, constraint in enumerate(structure.constraints):
             if constraint.kind == "contact":
-                gap = anchor_offsets(structure, state)[0][index, constraint.axes[0]]
+                gap = _anchor_offsets(structure, state)[0][index, constraint.axes[0]]
                 if gap - constraint.radius < -2 * NEAR:
                     return f"the contact {constraint.name} starts {-gap:.3g} m inside its surface"
             if constraint.kind != "grip":
                 continue
             for time in filter(hop.is_closed, (0.0, *hop.switches)):
                 then = ahead.states[np.abs(ahead.times - time).argmin()] if time else state
-                distance = np.linalg.norm(anchor_offsets(structure, then)[0][index, :2])
+                distance = np.linalg.norm(_anchor_offsets(structure, then)[0][index, :2])
                 if distance > GRIP_REACH:
                     return (
                         f"at {time:.3f} s the grip {constraint.name} would close on nothing: "
@@ -97,32 +94,36 @@ class HopCheck:
 
     def _crash(self, ahead: Forecast) -> str | None:
         """A link that meets an obstacle or another body. The hand may touch what it works on."""
-        states, tree = self.model.structure.split(ahead.states), self.model.robot.tree
-        still = np.tile(np.eye(4), (len(ahead.times), 1, 1))
-        things = [(outline, outline.at(still)) for outline in self._obstacles]
-        for name, body in self._bodies.items():
-            pairs = zip(body.shapes, body.at(states[name][0]), strict=True)
-            things += [(shape._replace(name=name), corners) for shape, corners in pairs]
-        ends = [end for c in self.model.structure.constraints for end in (c.a, c.b)]
+        model, clearance = self.model, self._outside
+        states, tree = model.structure.split(ahead.states), model.robot.tree
+        links = {name: link_poses(body, states[name][0]) for name, body in model.bodies.items()}
+        ends = [end for c in model.structure.constraints for end in (c.a, c.b)]
         hands = {tree.frame(end.link).body for end in ends if end.body == ROBOT}
-        own = self.arm.outlines
-        links = zip(own.shapes, own.at(states[ROBOT][0]), strict=True)
+        columns = clearance.between(links).T, clearance.relative_poses(links)
         hits = []
-        for (link, corners), (thing, others) in itertools.product(links, things):
-            if not link.is_level_with(thing):
-                continue
-            distances = _distances(corners, others)
+        for (link, thing), distances, poses in zip(clearance.pairs, *columns, strict=True):
             is_worked_on = (distances[ahead.is_held > 0] < 2 * NEAR).any()
-            if tree.frame(link.name).body in hands and is_worked_on:
+            if is_worked_on and tree.frame(link.link).body in hands:
                 continue
-            # Between two samples the distance can dip by half of what the two shapes travel.
-            touches = distances[1:] + distances[:-1] <= _travel(corners) + _travel(others)
+            # Between two samples the distance can dip by half of what the link travels.
+            steps = np.diff(poses @ box_corners(link).T, axis=0)
+            touches = distances[1:] + distances[:-1] <= np.linalg.norm(steps, axis=1).max(axis=1)
             if touches.any():
                 hits.append((ahead.times[touches.argmax() + 1], link.name, thing.name))
         return "at {:.2f} s {} hits {}".format(*min(hits)) if hits else None
 
 
-def anchor_offsets(structure: Structure, state: Array) -> tuple[Array, Array]:
+def touching(structure: Structure, state: Array) -> Array:
+    """The state with the robot slid until its first contact, or else its first grip, meets."""
+    kinds = [constraint.kind for constraint in structure.constraints]
+    index = kinds.index("contact") if "contact" in kinds else 0
+    constraint = structure.constraints[index]
+    axes = list(constraint.axes) if constraint.kind == "contact" else [0, 1]
+    offset, slope = (part[index, axes] for part in _anchor_offsets(structure, state))
+    return np.r_[state[:2] + np.linalg.pinv(slope) @ (constraint.radius - offset), state[2:]]
+
+
+def _anchor_offsets(structure: Structure, state: Array) -> tuple[Array, Array]:
     """Where each constraint's ``a`` is in its ``b``, with shape (constraints, 3), and how that
     changes with the robot's x and y, with shape (constraints, 3, 2)."""
     offsets, slopes = _offsets(structure)(state)
@@ -135,16 +136,3 @@ def _offsets(structure: Structure) -> ca.Function:
     bodies = structure.at(state, ca.SX.zeros(structure.parameters.size)).bodies
     offsets = ca.vertcat(*(c.relative(bodies)[0].position for c in structure.constraints))
     return ca.Function("offsets", [state], [offsets, ca.jacobian(offsets, state[:2])])
-
-
-def _travel(corners: Array) -> Array:
-    return np.asarray(np.linalg.norm(np.diff(corners, axis=0), axis=2).max(axis=1))
-
-
-def _distances(first: Array, second: Array) -> Array:
-    """Between two moving outlines. Where they are far apart, between the boxes around them."""
-    apart = np.maximum(first.min(1) - second.max(1), second.min(1) - first.max(1))
-    distances: Array = apart.max(axis=1)
-    if (near := distances < 0.1).any():
-        distances[near] = shapely.distance(*polygons([first[near], second[near]]))
-    return distances

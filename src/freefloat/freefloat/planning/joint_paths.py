@@ -13,7 +13,7 @@ from freefloat.planning.trajectory import Trajectory
 
 Profile = Literal["quintic", "constant_rate", "stop_and_go"]
 
-RAMP = 0.025
+RAMP = 0.05
 """The share of a constant-rate move that goes to gaining speed, and again to losing it."""
 STOPS = 11
 """The number of waypoints that stop-and-go makes of a move which has only its two ends."""

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.inputs.tables import read_table
 from freefloat.planning.hop import Hop
@@ -55,13 +56,20 @@ def read_servo_file(path: Path, names: Sequence[str], duration: float, profile: 
     return Hop(tuple(names), points, duration, profile, bool(closed[0]), switches, TICK)
 
 
+def servo_waypoints(hop: Hop, count: int) -> Array:
+    """``count`` rows of joint positions, at equal steps of the hop's progress."""
+    if count == len(hop.points):
+        return hop.points
+    if hop.profile != "stop_and_go":
+        return hop.path(waypoint_times(hop.profile, hop.duration, count))
+    wanted, given = np.linspace(0, 1, count), np.linspace(0, 1, len(hop.points))
+    return np.transpose([np.interp(wanted, given, column) for column in hop.points.T])
+
+
 def servo_file_text(hop: Hop, count: int) -> str:
-    """The file for a hop, with ``count`` waypoints at equal steps of its progress."""
+    """The file for a hop, with ``count`` waypoints."""
     times = waypoint_times(hop.profile, hop.duration, count)
-    joints = hop.points if count == len(hop.points) else hop.path(times)
-    if len(hop.points) == 2:
-        joints = np.linspace(*hop.points, count)
-    ticks = np.floor(TICKS // 2 + joints / TICK + 1e-6).astype(int)
+    ticks = np.floor(TICKS // 2 + servo_waypoints(hop, count) / TICK + 1e-6).astype(int)
     for name, column in zip(hop.joint_names, ticks.T, strict=True):
         if column.min() < 0 or column.max() >= TICKS:
             raise InputError(f"{name} leaves the one turn that a trajectory file can hold")

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -16,19 +16,20 @@ from freefloat.control.law import Law
 from freefloat.errors import InputError, PlanningError, SettingError
 from freefloat.inputs.settings import Angle, File, Number, Positive, Settings
 from freefloat.model.dexterity import tip_frame
-from freefloat.model.outlines import is_planar
+from freefloat.model.driven import NEAR
 from freefloat.model.system import ROBOT
 from freefloat.planning.aiming import aim, departure_errors
-from freefloat.planning.arm_angles import joint_angles
+from freefloat.planning.arm_angles import is_planar, joint_angles
 from freefloat.planning.forecast import forecast
 from freefloat.planning.hop import Hop
-from freefloat.planning.hop_check import HopCheck, anchor_offsets
-from freefloat.planning.joint_paths import Profile
+from freefloat.planning.hop_check import HopCheck, touching
+from freefloat.planning.joint_paths import Profile, peak_derivative
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.servo_file import MAX_WAYPOINTS, read_servo_file
 from freefloat.planning.trajectory import Leg
 from freefloat.scenario.departure import DepartureProbe, DepartureTally
-from freefloat.scenario.probes import PathProbe, Probe
+from freefloat.scenario.probes import PathProbe, Probe, Tally
+from freefloat.scenario.rehearsal import rehearse
 from freefloat.scenario.stage import Stage, check_frame, joint_vector
 from freefloat.scenario.task import Task
 
@@ -114,17 +115,9 @@ class HopTask(Task[HopSettings]):
         return HopCheck(stage.model, stage.limits, stage.obstacles, force, stage.duration)
 
     def starting_state(self) -> Array:
-        """With ``start_touching`` the base slides until the first contact, or else grip, meets."""
         state, structure = self.stage.start.copy(), self.stage.model.structure
         self._joints(state)[:] = self.written.points[0]
-        if self.settings.start_touching:
-            kinds = [constraint.kind for constraint in structure.constraints]
-            index = kinds.index("contact") if "contact" in kinds else 0
-            constraint = structure.constraints[index]
-            axes = list(constraint.axes) if constraint.kind == "contact" else [0, 1]
-            offset, slope = (part[index, axes] for part in anchor_offsets(structure, state))
-            state[:2] += np.linalg.pinv(slope) @ (constraint.radius - offset)
-        return state
+        return touching(structure, state) if self.settings.start_touching else state
 
     def plan(self, state: Array) -> Hop:
         """The hop to fly from this state. Raises PlanningError if it is not safe."""
@@ -132,10 +125,12 @@ class HopTask(Task[HopSettings]):
         lower, upper = np.array([(limit.lower, limit.upper) for limit in stage.limits]).T
         start = self._joints(state).clip(lower, upper)  # Noise can read a joint beyond its end.
         hop = self.written.between(start, self.written.points[-1])
+        placed = touching(stage.model.structure, state)
+        state = placed if np.abs(placed - state).max() < NEAR else state
         if wanted:
-            return aim(
-                self.check, state, hop, wanted.speed, wanted.spin, stage.period, stage.duration
-            )
+            flown = partial(rehearse, stage, self.law(), state)
+            timing = stage.period, stage.duration
+            return aim(self.check, state, hop, wanted.speed, wanted.spin, *timing, flown)
         ticks = (max(1, round(time / stage.period)) for time in hop.switches)
         hop = replace(hop, switches=tuple(tick * stage.period for tick in ticks))
         if problem := self.check.problem(state, hop):
@@ -144,7 +139,7 @@ class HopTask(Task[HopSettings]):
 
     def forecast_metrics(self, state: Array, hop: Hop) -> dict[str, float]:
         ahead = forecast(self.stage.model, state, hop, hop.duration + self.stage.period)
-        smooth = "quintic" if hop.profile == "stop_and_go" else hop.profile
+        smooth, stopping = (float(peak_derivative(path, 3).max()) for path in hop.rivals())
         metrics = {}
         if ahead.release_time is not None:
             metrics = {
@@ -154,8 +149,8 @@ class HopTask(Task[HopSettings]):
             }
         return metrics | {
             "planned_move_time_s": hop.duration,
-            "smooth_jerk_radps3": hop.peak_jerk(smooth),
-            "stop_and_go_jerk_radps3": hop.peak_jerk("stop_and_go"),
+            "smooth_jerk_radps3": smooth,
+            "stop_and_go_jerk_radps3": stopping,
         }
 
     def legs(self, now: Measurement) -> Legs:
@@ -179,7 +174,7 @@ class HopTask(Task[HopSettings]):
     def probes(self) -> Sequence[Probe]:
         return [DepartureProbe(), PathProbe(self.frame)]
 
-    def tallies(self) -> Sequence[DepartureTally]:
+    def tallies(self) -> Sequence[Tally]:
         return [DepartureTally()]
 
     def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
