@@ -18,7 +18,7 @@ from freefloat.kernels.kernel import Kernel
 from freefloat.model.constraints import WORLD
 from freefloat.model.description import Limits
 from freefloat.model.dynamics import Dynamics
-from freefloat.model.se3 import SX
+from freefloat.model.se3 import SX, solve_positive
 from freefloat.model.system import ROBOT, Structure, System, SystemDynamics
 
 
@@ -30,10 +30,12 @@ class JointTuning:
     abort_error: float = 0.5
 
     @classmethod
-    def for_period(cls, period: float) -> "JointTuning":
-        """A triple pole at 8 rad/s, or at what a slow control loop can bear."""
-        pole = min(8.0, 0.1 / period)
-        return cls((3 * pole**2, pole**3, 3 * pole))
+    def for_period(
+        cls, period: float, pole: float | None = None, abort_error: float = abort_error
+    ) -> "JointTuning":
+        """A triple pole: by default at 8 rad/s, or at what a slow control loop can bear."""
+        pole = pole or min(8.0, 0.1 / period)
+        return cls((3 * pole**2, pole**3, 3 * pole), abort_error)
 
 
 def joint_law(
@@ -69,6 +71,19 @@ def with_held_bodies(system: SystemDynamics, grips: SX) -> Dynamics:
     return Dynamics(robot.tree, robot.q, robot.v, robot.parameters._replace(inertias=inertias))
 
 
+def _within_efforts(robot: Dynamics, asked: SX, limits: SX) -> tuple[SX, SX]:
+    """Accelerations for which saturated joints give all they can and the others still track, and
+    which joints those are. An optimal plan holds a motor at its limit for seconds on end."""
+    inertia, saturated = robot.reduced_mass_matrix, ca.SX.zeros(asked.numel())
+    room = limits * (1 - 1e-9)
+    for _ in range(2):  # Easing one joint can saturate another.
+        efforts = inertia @ asked + robot.reduced_bias
+        saturated = ca.logic_or(saturated, ca.fabs(efforts) > room)
+        masked = inertia * (saturated @ saturated.T) + ca.diag(1 - saturated)
+        asked = asked + solve_positive(masked, ca.fmin(ca.fmax(efforts, -room), room) - efforts)
+    return asked, saturated
+
+
 @functools.lru_cache(maxsize=32)
 def _build(structure: Structure) -> tuple[Kernel, Layout, Layout]:
     joints = structure.robot.nj
@@ -80,11 +95,14 @@ def _build(structure: Structure) -> tuple[Kernel, Layout, Layout]:
     error, integral = law.value - robot.joints, law.memory["integral"]
     asked = law.acceleration + kd * (law.rate - robot.rates) + kp * error + ki * integral
     strayed = (ca.fabs(error) > given["abort_error"]) * ca.DM(np.arange(1.0, joints + 1))
-    result = Guard(robot, given, law.memory).apply(asked, ca.mmax(strayed))
+    guard = Guard(robot, given, law.memory)
+    possible, is_saturated = _within_efforts(robot, guard.clamp(asked), given["max_effort"])
+    result = guard.apply(possible, ca.mmax(strayed))
+    is_free = (1 - result.is_limited) * (1 - is_saturated) * (guard.clamp(asked) == asked)
     kernel = law.kernel(
         "joint_law",
         ca.vertcat(result.efforts, ca.SX.zeros(len(structure.command_names) - joints)),
-        {"integral": integral + given["period"] * (1 - result.is_limited) * error, **result.memory},
+        {"integral": integral + given["period"] * is_free * error, **result.memory},
         result.fault,
         result.stopped,
     )

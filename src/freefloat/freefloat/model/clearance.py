@@ -84,8 +84,9 @@ class Clearance:
 
     @property
     def is_own(self) -> Array:
-        """For each pair, whether both its solids are on the robot."""
-        return np.array([a.body == b.body for a, b in self.pairs], dtype=bool)
+        """For each pair, whether both its solids are links of the robot, and not what it holds."""
+        own = [all(s.body == ROBOT and s.name == s.link for s in pair) for pair in self.pairs]
+        return np.array(own, dtype=bool)
 
     def expressions(self, bodies: Mapping[str, Kinematics]) -> SX:
         """A column of signed distances in m, for a ``SystemDynamics``'s bodies."""

@@ -1,0 +1,207 @@
+"""The planner's equations, in the frame that moves with the robot's centre of mass.
+
+In that frame the linear momentum is zero and the angular momentum is constant. So the state is the
+base's attitude, the joints and their rates, and the control is the joints' acceleration.
+Goals, weights, masses and obstacles are numbers: each robot compiles once.
+"""
+
+import functools
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Array, Layout
+from freefloat.kernels.kernel import Kernel
+from freefloat.model.dynamics import Dynamics
+from freefloat.model.reaction import mount_moments
+from freefloat.model.se3 import (
+    SX,
+    Pose,
+    conjugate,
+    constant,
+    quaternion_matrix,
+    quaternion_product,
+    skew_part,
+)
+from freefloat.model.solids import CORNERS
+from freefloat.model.tree import Parameters, Tree
+from freefloat.planning.pseudospectral.problem import TARGET, Problem
+from freefloat.planning.pseudospectral.smooth import Smooth
+from freefloat.planning.trajectory import Trajectory
+
+_ROUNDING = 0.02  # Takes the kink out of a disc's reach, at a cost of this share of its radius.
+
+
+def equations_of(problem: Problem) -> "Equations":
+    return _cached(problem.robot.tree, problem.frame)
+
+
+def local_motion(motion: Trajectory, times: Array) -> Array:
+    """Constants that stand for a known motion near these times, to second order."""
+    return np.column_stack([times, motion.sample(times).reshape(len(times), -1)])
+
+
+class Equations:
+    """``attitude`` is the turning part of the base's q: a quaternion, a yaw angle or nothing."""
+
+    def __init__(self, tree: Tree, frame: str) -> None:
+        self.tree, self.frame = tree, frame
+        self.slides = np.isin(range(3), tree.base.free) * 1.0
+        self.attitude = slice(int(self.slides.sum()), tree.base.nq)
+        self.state = Layout(
+            attitude=tree.base.nq - self.attitude.start, joints=tree.nj, rates=tree.nj
+        )
+        self.outputs = Layout(change=self.state.size, efforts=tree.nj, cost=1)
+        self.shared = Layout(masses=tree.size, couple=3, center=3, drift=3, weights=3)
+        bodies = len(tree.bodies)
+        self.pair = Layout(
+            **{"share": 1, "on_a": bodies, "on_b": bodies, "origin_a": 12, "origin_b": 12},
+            **{"size_a": 5, "size_b": 5, "axes": 9, "margin": 1, "motion": 22},
+        )
+        self._parameters = ca.SX.sym("parameters", self.shared.size)
+        self._given = self.shared.split(self._parameters)
+        self._state, self._duration = ca.SX.sym("state", self.state.size), ca.SX.sym("duration")
+        self._parts = self.state.split(self._state)
+
+    def parameters(self, problem: Problem) -> Array:
+        """The numbers of ``shared``, with all weights at zero."""
+        robot = (problem.loaded or problem.robot).interpreted
+        momentum = robot.momentum(problem.q, problem.v)
+        center, linear = self.slides * robot.center_of_mass(problem.q), self.slides * momentum[:3]
+        return self.shared.pack(
+            masses=robot.parameters,
+            couple=momentum[3:] - np.cross(center, linear),
+            center=center,
+            drift=linear / robot.total_mass if linear.any() else 0.0,
+        )
+
+    def masses(self, vector: SX) -> Parameters:
+        """The frame's body may be given any inertia, for what it holds."""
+        masses, body = self.tree.unpack(vector), self.tree.frame(self.frame).body
+        masses.inertias[body] = self.tree.unpack(vector, dense=True).inertias[body]
+        return masses
+
+    @cached_property
+    def node(self) -> Smooth:
+        """State, control and duration, to ``outputs``. Rates are per whole duration."""
+        robot, control = self._moving, ca.SX.sym("control", self.tree.nj)
+        acceleration = robot.coasting + ca.vertcat(-robot.connection @ control, control)
+        efforts = robot.inverse(acceleration)[self.tree.base.nv :, 0]
+        squares = map(ca.sumsqr, (mount_moments(robot, acceleration), efforts, control))
+        cost = ca.dot(self._given["weights"], ca.vertcat(*squares))
+        turning = self.tree.base.rate(robot.q, robot.v)[self.attitude, 0]
+        change = self._duration * ca.vertcat(turning, robot.rates, control)
+        z, y = [self._state, control], ca.vertcat(change, efforts, self._duration * cost)
+        return self._smooth("plan_dynamics", z, ca.SX(0, 1), y)
+
+    @cached_property
+    def turning(self) -> Kernel:
+        """The attitude's rate alone, from the state."""
+        rate = self.tree.base.rate(self._moving.q, self._moving.v)[self.attitude, 0]
+        return Kernel("plan_turning", [self._state, self._parameters], [rate])
+
+    @cached_property
+    def goal(self) -> Smooth:
+        """State and duration, to three errors for each part of a ``local_motion`` of ``TARGET``."""
+        robot, known = self._moving, ca.SX.sym("known", 1 + 3 * TARGET.size)
+        wanted = TARGET.split(_expand(known, self._duration))
+        base, velocity = self._base(self._duration)
+        pose, twist = base @ robot.pose_in_base(self.frame), robot.twist(self.frame)
+        errors = (
+            pose.position - wanted["position"],
+            _turn(pose.rotation @ quaternion_matrix(wanted["orientation"]).T),
+            pose.rotation @ twist[:3] + velocity - wanted["velocity"],
+            pose.rotation @ twist[3:] - wanted["angular_velocity"],
+            _turn(base.rotation @ quaternion_matrix(wanted["attitude"]).T),
+            robot.twists[0][3:] - wanted["base_angular_velocity"],
+        )
+        return self._smooth("plan_goal", [self._state], known, ca.vertcat(*errors))
+
+    @cached_property
+    def rotation(self) -> Smooth:
+        """Attitude and a bound, to what is not positive while the turn from the start is within it.
+
+        For a quaternion the bound is on 2 sin(angle / 2).
+        """
+        attitude, bound = self._parts["attitude"], ca.SX.sym("bound")
+        start = ca.SX.sym("start", attitude.numel())
+        turn = attitude - start
+        if self.tree.base.has_quaternion:
+            turn = 2 * quaternion_product(conjugate(start), attitude)[:3]
+        excess = ca.sumsqr(turn) / bound - bound
+        return Smooth("plan_rotation", ca.vertcat(attitude, bound), start, ca.SX(0, 1), excess)
+
+    @cached_property
+    def plane(self) -> Smooth:
+        """Attitude, joints, a plane and the duration, to the room at each of two solids' corners.
+
+        The constants are a ``pair``. The plane is in b's frame: its normal is the first of ``axes``
+        plus two amounts of the others, and the third number is its offset. Two convex solids are a
+        margin apart if and only if some plane leaves room at all sixteen corners.
+        """
+        known, plane = ca.SX.sym("known", self.pair.size), ca.SX.sym("plane", 3)
+        pair = self.pair.split(known)
+        time = pair["share"] * self._duration
+        motion = _expand(pair["motion"], time)
+        outside = self._base(time)[0].inverse() @ Pose(quaternion_matrix(motion[3:]), motion[:3])
+
+        def solid(end: str, poses: list[Pose], choice: SX) -> Pose:
+            carrier = sum(choice[i] * pose.matrix()[:3, :] for i, pose in enumerate(poses))
+            return _pose(carrier) @ _pose(ca.reshape(pair[f"origin_{end}"], 4, 3).T)
+
+        bodies, on_b = self._moving.in_base, pair["on_b"]
+        b = solid("b", [*bodies, outside], ca.vertcat(on_b, 1 - ca.sum1(on_b)))
+        a = solid("a", bodies, pair["on_a"])
+        normal = ca.reshape(pair["axes"], 3, 3) @ ca.vertcat(1, plane[:2])
+        in_base, size_a, size_b = b.rotation @ normal, pair["size_a"], pair["size_b"]
+        padding = (size_a[4] + size_b[4] + pair["margin"]) * ca.norm_2(normal)
+
+        def reaches(size: SX, direction: SX) -> SX:
+            disc = size[3] * ca.sqrt(ca.sumsqr(direction[:2]) + _ROUNDING**2)
+            return constant(CORNERS) @ (size[:3] * direction) + disc
+
+        ahead = ca.dot(in_base, a.position - b.position) - padding - plane[2]
+        room = ca.vertcat(
+            ahead - reaches(size_a, a.rotation.T @ in_base), plane[2] - reaches(size_b, normal)
+        )
+        z = [self._parts["attitude"], self._parts["joints"], plane]
+        return self._smooth("plan_clearance", z, known, room)
+
+    @cached_property
+    def _moving(self) -> Dynamics:
+        """The robot with its base at the origin, which changes no force."""
+        parts, masses = self._parts, self.masses(self._given["masses"])
+        q = ca.vertcat(ca.SX.zeros(self.attitude.start), parts["attitude"], parts["joints"])
+        still = Dynamics(self.tree, q, None, masses)
+        momentum = ca.vertcat(ca.SX.zeros(3), self._given["couple"])
+        v = ca.vertcat(still.base_velocity(parts["rates"], momentum), parts["rates"])
+        return Dynamics(self.tree, q, v, masses)
+
+    def _base(self, time: SX) -> tuple[Pose, SX]:
+        """The base's pose in the world, and the velocity of the centre of mass's frame."""
+        robot, given, slides = self._moving, self._given, constant(self.slides)
+        gravity = robot.parameters.gravity
+        center = given["center"] + given["drift"] * time + gravity * time**2 / 2
+        pose = Pose(robot.in_parent[0].rotation, slides * (center - robot.center_of_mass))
+        return pose, slides * (given["drift"] + gravity * time)
+
+    def _smooth(self, name: str, z: list[SX], constants: SX, y: SX) -> Smooth:
+        return Smooth(name, ca.vertcat(*z, self._duration), constants, self._parameters, y)
+
+
+_cached = functools.lru_cache(maxsize=16)(Equations)
+
+
+def _expand(known: SX, time: SX) -> SX:
+    value, rate, acceleration = ca.vertsplit(known[1:], (known.numel() - 1) // 3)
+    return value + (time - known[0]) * (rate + (time - known[0]) * acceleration / 2)
+
+
+def _turn(rotation: SX) -> SX:
+    """The axis times 2 sin(angle / 2), which is smooth at zero and zero nowhere else."""
+    return 2 * skew_part(rotation) / ca.sqrt(1 + ca.trace(rotation) + 1e-12)
+
+
+def _pose(rows: SX) -> Pose:
+    return Pose(rows[:, :3], rows[:, 3])

@@ -1,0 +1,94 @@
+"""Plans as the legs of a manoeuvre."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.model.reaction import mount_labels
+from freefloat.planning.pseudospectral.planner import Plan
+from freefloat.planning.pseudospectral.problem import Goal, Objective, Problem
+from freefloat.planning.trajectory import Leg, Trajectory
+
+_MOST_ROWS = 1000
+
+
+def is_moving(plan: Plan) -> bool:
+    """Whether the joints have not come to rest by the end."""
+    return bool(np.abs(plan.flight.v[-1, plan.flight.problem.robot.tree.base.nv :]).max() > 1e-5)
+
+
+def stopping(plan: Plan, duration: tuple[float, float] | None = None) -> Problem:
+    """The problem of bringing the joints to rest from a plan's end, wherever that leaves them.
+
+    By default that takes a quarter as long as the plan did, or less if a limit is in the way.
+    """
+    flight, problem, end = plan.flight, plan.flight.problem, plan.joints.end
+    rates = flight.v[-1, problem.robot.tree.base.nv :]
+    haste = 0.0 if duration else float(rates @ rates) / (end / 4) ** 2
+    return replace(
+        problem,
+        q=flight.q[-1],
+        v=flight.v[-1],
+        goal=Goal.fixed(np.full(len(rates), np.nan), np.zeros(len(rates))),
+        objective=Objective(acceleration=1.0, time=haste),
+        duration=duration or (problem.period, max(end, problem.period)),
+        bodies={name: (body, path.shifted(-end)) for name, (body, path) in problem.bodies.items()},
+    )
+
+
+def first_leg(name: str, plans: Sequence[Plan], start: float) -> Leg:
+    """It ends with the first plan. Its reference runs on through the others, so that a controller
+    that is kept waiting for the next leg has something safe to follow."""
+    reference = functools.reduce(Trajectory.then, (plan.joints for plan in plans))
+    first, flights = plans[0].flight, [plan.flight for plan in plans]
+    metrics = {
+        "cost": first.cost,
+        "planned_duration_s": first.terms["time"],
+        "planned_reaction_cost_n2m2s": first.terms["reaction"],
+        "planned_peak_joint_torque_nm": max(np.abs(flight.efforts).max() for flight in flights),
+    }
+    if first.problem.robot.tree.base.nv:
+        metrics["planned_final_base_rotation_rad"] = first.terms["final_rotation"]
+        metrics["planned_peak_base_rotation_rad"] = first.terms["peak_rotation"]
+    if first.problem.clearance:
+        metrics["planned_min_clearance_m"] = min(f.distances.min(initial=np.inf) for f in flights)
+    columns = prediction(plans)
+    columns["time"] += start
+    problem = first.problem
+    path = problem.robot.interpreted.pose(first.q[:: len(first.q) // 100 + 1], problem.frame)
+    goal = problem.robot.interpreted.pose(first.q[-1], problem.frame)[:3, 3]
+    details: dict[str, Any] = {
+        "prediction": {label: values.tolist() for label, values in columns.items()},
+        "solves": [list(progress) for progress in plans[0].history],
+        "binding": list(dict.fromkeys(limit for plan in plans for limit in plan.binding)),
+        "paths": {"plan": np.vstack([path[:, :3, 3], goal]).round(5).tolist()},
+    }
+    end = start + plans[0].joints.end
+    plain = {key: float(value) for key, value in metrics.items()}
+    return Leg(name, reference.shifted(start), end, metrics=plain, details=details)
+
+
+def prediction(plans: Sequence[Plan]) -> dict[str, Array]:
+    """What consecutive plans will do, by column name, at every control step or every few."""
+    flights, problem = [plan.flight for plan in plans], plans[0].flight.problem
+    tree, starts = problem.robot.tree, np.cumsum([0.0, *(plan.joints.end for plan in plans)])
+    step = problem.period * np.ceil(starts[-1] / problem.period / _MOST_ROWS)
+    times = np.r_[np.arange(0, starts[-1] - 1e-6 * step, step), starts[-1]]
+    sampled = np.concatenate([f.times + start for f, start in zip(flights, starts, strict=False)])
+    names = [f"base/{name}" for name in tree.base.coordinates]
+    names += [f"base/{'vw'[axis // 3]}{'xyz'[axis % 3]}" for axis in tree.base.free]
+    names += [f"effort/{name}" for name in tree.joint_names]
+    names += [f"reaction/{label}" for label in mount_labels(tree)]
+    table = np.vstack(
+        [
+            np.hstack([f.q[:, : tree.base.nq], f.v[:, : tree.base.nv], f.efforts, f.moments])
+            for f in flights
+        ]
+    )
+    ordered = np.maximum.accumulate(sampled)
+    columns = (np.interp(times, ordered, column) for column in table.T)
+    return {"time": times, **dict(zip(names, columns, strict=True))}

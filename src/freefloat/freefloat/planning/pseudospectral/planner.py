@@ -1,0 +1,223 @@
+"""Solves, checks and refines, until a plan passes or the reason that none can is known."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.errors import PlanningError
+from freefloat.kernels.kernel import compile_together
+from freefloat.planning.pseudospectral import diagnosis, ipopt
+from freefloat.planning.pseudospectral.avoidance import with_planes_for
+from freefloat.planning.pseudospectral.equations import equations_of
+from freefloat.planning.pseudospectral.flight import SLACK, Flight, flight_kernels, fly
+from freefloat.planning.pseudospectral.mesh import Mesh
+from freefloat.planning.pseudospectral.problem import Problem
+from freefloat.planning.pseudospectral.seeds import seeds, straight
+from freefloat.planning.pseudospectral.transcription import Motion, Round, Transcription
+from freefloat.planning.trajectory import Trajectory
+
+SMOOTHING = 1e-4
+"""∫|d²θ/dt²|² is added at this share of the first guess's cost, to make the optimum unique."""
+MAX_INTERVALS = 1000
+_MAX_ROUNDS = 15
+_ONE_AT_A_TIME = threading.RLock()  # Neither CasADi's symbols nor MUMPS are thread-safe.
+
+
+@dataclass(frozen=True)
+class Solver:
+    """The first mesh, the error (rad or m) that it is refined to, and the seconds allowed."""
+
+    intervals: int = 10
+    points: int = 4
+    tolerance: float = 1e-4
+    time_limit: float = 60.0
+
+
+class Progress(NamedTuple):
+    """``cost`` and ``error`` are those of the last solve, or NaN before the first has ended."""
+
+    solves: int = 0
+    iterations: int = 0
+    intervals: int = 0
+    cost: float = math.nan
+    error: float = math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A trajectory that has passed its check, which is ``flight``. ``binding`` names limits."""
+
+    joints: Trajectory
+    flight: Flight
+    history: tuple[Progress, ...] = ()
+    binding: tuple[str, ...] = ()
+
+
+Watcher = Callable[[Progress], None]
+"""Called at each iteration. What it raises ends the planning, and reaches the caller."""
+
+
+def plan(problem: Problem, solver: Solver | None = None, watch: Watcher | None = None) -> Plan:
+    """A checked, locally optimal trajectory, the same each time. Raises PlanningError."""
+    with _ONE_AT_A_TIME:
+        diagnosis.check_request(problem)
+        prepare(problem)
+        search, failures = _Search(problem, solver or Solver(), watch), []
+        for guess, flight in seeds(problem):
+            try:
+                return search.descend(guess, flight)
+            except diagnosis.DeadEndError as failure:
+                failures.append(failure)
+                search.reason = min(failures, key=lambda failure: failure.miss).reason
+        raise PlanningError(f"no plan was found: {search.reason}")
+
+
+def plan_straight(problem: Problem) -> Plan:
+    """A quintic in each joint over the longest duration, checked like any other plan."""
+    with _ONE_AT_A_TIME:
+        diagnosis.check_request(problem)
+        end = np.where(np.isnan(problem.goal.joints), problem.joints, problem.goal.joints)
+        joints = straight(problem, end, problem.duration[1])
+        flight = fly(problem, joints)
+        if violation := flight.violation(Solver.tolerance):
+            raise PlanningError(f"the straight move is not allowed: {violation}")
+        return Plan(joints, flight)
+
+
+def prepare(problem: Problem) -> None:
+    """Compile what the problem needs. The time limit does not count this."""
+    equations, objective = equations_of(problem), problem.objective
+    kernels = [*equations.node.kernels, *flight_kernels(equations)]
+    if problem.goal.parts:
+        kernels += [*equations.goal.kernels, equations.turning]
+    if problem.clearance:
+        kernels += equations.plane.kernels
+    if problem.robot.tree.base.nv and (objective.final_rotation or objective.peak_rotation):
+        kernels += equations.rotation.kernels
+    compile_together(kernels)
+
+
+def first_round(problem: Problem, solver: Solver, flight: Flight) -> Round:
+    """Scaled so that the guess costs one. A guess that hardly moves says little, hence floors."""
+    duration = flight.terms["time"]
+    roughness = max(flight.terms["acceleration"], 0.1 / duration**3)
+    cost = max(flight.cost, problem.objective.acceleration * roughness)
+    angles = problem.objective.final_rotation + problem.objective.peak_rotation
+    cost = max(cost, 1e-3 * angles)
+    mesh = Mesh.even(solver.intervals, solver.points)
+    return Round(mesh, problem.duration, 1 / cost if cost > 1e-12 else 1.0, SMOOTHING / roughness)
+
+
+class _Search:
+    """The work on one problem. ``reason`` is the best account so far of why there is no plan."""
+
+    def __init__(self, problem: Problem, solver: Solver, watch: Watcher | None) -> None:
+        self._problem, self._solver, self._watch = problem, solver, watch
+        self._deadline = time.monotonic() + solver.time_limit
+        self._progress, self.reason = Progress(), ""
+
+    def descend(self, guess: Motion, flight: Flight) -> Plan:
+        problem, tolerance = self._problem, self._solver.tolerance
+        round_, history = first_round(problem, self._solver, flight), list[Progress]()
+        for _ in range(_MAX_ROUNDS):
+            round_, transcription, answer = self._optimize(round_, guess, bool(history))
+            guess = transcription.motion(answer.quantities)
+            flight = fly(problem, guess.joints)
+            errors = _errors(flight, transcription.collocated(answer.quantities))
+            self._progress = self._progress._replace(cost=flight.cost, error=float(errors.max()))
+            history.append(self._progress)
+            violation = flight.violation(tolerance)
+            duration = _on_a_tick(guess.duration, problem)
+            is_timed = abs(duration - guess.duration) < 1e-9
+            if violation is None and errors.max() <= tolerance and is_timed:
+                return Plan(guess.joints, flight, tuple(history), diagnosis.binding(answer))
+            round_ = _refined(round_, flight, errors, tolerance)
+            if violation is None and errors.max() <= tolerance:
+                round_ = replace(round_, duration=(duration, duration))
+            if len(round_.mesh) > MAX_INTERVALS:
+                break
+        fault = (
+            violation or f"its error is {errors.max():.2g}, above the tolerance of {tolerance:g}"
+        )
+        raise diagnosis.DeadEndError(f"the best trajectory fails its check, since {fault}", 0.0)
+
+    def _optimize(
+        self, round_: Round, guess: Motion, is_warm: bool
+    ) -> tuple[Round, Transcription, ipopt.Answer]:
+        """If the solve fails, find how near the goal can be come, and go on from there."""
+        transcription, answer = self._solve(round_, guess, is_warm)
+        if answer.is_feasible:
+            return round_, transcription, answer
+        if len(round_.mesh) <= 20:  # Lest the mesh alone be to blame.
+            round_ = replace(round_, mesh=round_.mesh.split(np.full(len(round_.mesh), 2)))
+        round_ = replace(round_, duration=self._problem.duration)
+        transcription, answer = self._solve(round_, guess, False, is_elastic=True)
+        diagnosis.check_nearest(self._problem, answer, transcription.misses(answer.quantities))
+        transcription, answer = self._solve(round_, transcription.motion(answer.quantities), True)
+        if not answer.is_feasible:
+            raise diagnosis.DeadEndError(diagnosis.unmet(answer), 0.0)
+        return round_, transcription, answer
+
+    def _solve(
+        self, round_: Round, guess: Motion, is_warm: bool, is_elastic: bool = False
+    ) -> tuple[Transcription, ipopt.Answer]:
+        transcription = Transcription(self._problem, round_, guess, is_elastic)
+        solves = self._progress.solves + 1
+        self._progress = self._progress._replace(solves=solves, intervals=len(round_.mesh))
+        answer = ipopt.solve(transcription.program, is_warm, self._is_late)
+        if time.monotonic() > self._deadline:
+            self._give_up(answer)
+        return transcription, answer
+
+    def _is_late(self) -> bool:
+        self._progress = self._progress._replace(iterations=self._progress.iterations + 1)
+        if self._watch is not None:
+            self._watch(self._progress)
+        return time.monotonic() > self._deadline
+
+    def _give_up(self, answer: ipopt.Answer) -> NoReturn:
+        raise PlanningError(
+            f"no plan was found within the time limit of {self._solver.time_limit:g} s: "
+            f"{self.reason or diagnosis.unmet(answer)}"
+        )
+
+
+def _errors(flight: Flight, collocated: Trajectory) -> Array:
+    """In each interval, how far the optimiser's attitude and joints part from the flight's."""
+    gaps = collocated(flight.times) - flight.q[:, equations_of(flight.problem).attitude.start :]
+    if flight.problem.robot.tree.base.has_quaternion:
+        gaps[:, :4] *= 2
+    counts = np.diff(flight.firsts, append=len(gaps))
+    return flight.in_pieces(
+        np.abs(gaps - np.repeat(gaps[flight.firsts], counts, axis=0)).max(axis=1)
+    )
+
+
+def _refined(round_: Round, flight: Flight, errors: Array, tolerance: float) -> Round:
+    """Cut the intervals whose error is too large, and hold on to whatever the flight broke."""
+    if max(flight.misses.values(), default=0.0) > tolerance:
+        tolerance = min(tolerance, errors.max() / 10)
+    parts = np.ceil((errors / tolerance) ** (1 / round_.mesh.points)).clip(1, 4)
+    enclosed = set(round_.enclosed)
+    for kind, excess in flight.excesses.items():
+        for joint in map(int, np.flatnonzero((excess > SLACK).any(axis=0))):
+            if (kind, joint) in round_.enclosed:
+                parts = np.maximum(parts, 2 * (excess[:, joint] > SLACK))
+            enclosed.add((kind, joint))
+    planes = with_planes_for(flight, round_.planes)
+    return replace(
+        round_, mesh=round_.mesh.split(parts), enclosed=frozenset(enclosed), planes=planes
+    )
+
+
+def _on_a_tick(duration: float, problem: Problem) -> float:
+    """The next whole number of periods, so that a controller sees the very end."""
+    least, most = problem.duration
+    rounded = math.ceil(duration / problem.period - 1e-4) * problem.period
+    return most if least == most else min(rounded, most)

@@ -1,0 +1,126 @@
+"""First guesses: straight joint moves that end at the goal, the most promising first."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.planning.pseudospectral.equations import equations_of, local_motion
+from freefloat.planning.pseudospectral.flight import Flight, fly
+from freefloat.planning.pseudospectral.problem import TARGET, Problem
+from freefloat.planning.pseudospectral.transcription import Motion
+from freefloat.planning.trajectory import Trajectory
+
+_POSTURES, _DURATIONS, _FLOWN = 6, 8, 12
+_ITERATIONS, _STEPS = 40, 6
+_POSES = ("position", "orientation", "attitude")
+
+
+def straight(problem: Problem, end: Array, duration: float) -> Trajectory:
+    """A quintic in each joint, from the start to ``end``."""
+    rates = [problem.rates, np.nan_to_num(problem.goal.joint_rates)]
+    return Trajectory.hermite(
+        problem.robot.joint_names, [0, duration], [problem.joints, end], rates
+    )
+
+
+def seeds(problem: Problem) -> Iterator[tuple[Motion, Flight]]:
+    """The best straight moves, then the best one with detours, since it may be a dead end."""
+    ends, durations = _ends(problem)
+    moves = [straight(problem, *end) for end in zip(ends, durations, strict=True)]
+    flown = [(move, fly(problem, move)) for move in moves]
+    if len(flown) > 1:
+        flown.sort(key=lambda item: _promise(item[1]))
+    best = flown[0][0]
+    for move, flight in flown[:3]:
+        yield _with_attitude(move, flight)
+    if problem.goal.parts or problem.clearance:
+        random = np.random.default_rng(0)
+        for _ in range(2):
+            times = np.linspace(0, best.end, 4)
+            values, rates, _ = best.sample(times - [0, 0, 0, 1e-8]).swapaxes(0, 1)
+            values[1:3] += random.normal(0, 0.5, values[1:3].shape)
+            values = values.clip(*problem.bounds["range"])
+            move = Trajectory.hermite(best.channels, times, values, rates)
+            yield _with_attitude(move, fly(problem, move))
+
+
+def _with_attitude(move: Trajectory, flight: Flight) -> tuple[Motion, Flight]:
+    """The flight's attitude, joined by straight lines."""
+    times, rows = np.unique(flight.times.round(9), return_index=True)
+    values = flight.q[rows, equations_of(flight.problem).attitude]
+    lines = np.stack([values[:-1], np.diff(values, axis=0) / np.diff(times)[:, None]], axis=-1)
+    channels = tuple(f"attitude{index}" for index in range(values.shape[1]))
+    return Motion(move, Trajectory(channels, times, lines)), flight
+
+
+def _promise(flight: Flight) -> tuple[float, bool, float]:
+    """Reaching the goal comes first, then ending clear, then cost and overlap on the way."""
+    miss = sum(miss for part, miss in flight.misses.items() if part in _POSES)
+    shortfall = (flight.problem.least_distances - flight.distances).clip(0).sum(axis=1)
+    overlap = flight.weights @ shortfall / flight.times[-1]
+    return round(miss, 1), bool(shortfall[-1] > 0), flight.cost * (1 + 100 * overlap)
+
+
+def _ends(problem: Problem) -> tuple[Array, Array]:
+    """Final joints and durations, by damped Gauss-Newton steps from several postures at once."""
+    goal, (least, most) = problem.goal, problem.duration
+    is_free = np.isnan(goal.joints)
+    nearest = np.where(is_free, problem.joints + problem.rates * least / 2, goal.joints)
+    nearest = nearest.clip(*problem.bounds["range"])
+    if not (is_free.any() and set(goal.parts) & set(_POSES)):
+        return nearest[None], np.array([most if least == most else (least + most) / 2])
+    is_moving = goal.target.end > 0 and least < most
+    times = np.linspace(least, most, _DURATIONS) if is_moving else np.array([(least + most) / 2])
+    spread = np.random.default_rng(0).normal(0, 0.7, (len(times), _POSTURES, len(nearest)))
+    spread[:, 0] = 0
+    ends = (nearest + spread * is_free).reshape(-1, len(nearest)).clip(*problem.bounds["range"])
+    durations = np.repeat(times, _POSTURES)
+    nudges = 1e-6 * np.eye(len(nearest) + 1, len(nearest), -1) * is_free
+    shoot = _Shooting(problem, np.repeat(durations, len(nudges)))
+    for _ in range(_ITERATIONS):
+        errors = shoot((ends[:, None] + nudges).reshape(-1, len(nearest)))
+        errors = errors.reshape(len(ends), len(nudges), -1)
+        error, slopes = errors[:, 0, :, None], (errors[:, 1:] - errors[:, :1]) / 1e-6
+        sizes = np.linalg.norm(error, axis=(1, 2))
+        if sizes.max() < 1e-4:
+            break
+        damping = (1e-6 + 0.1 * sizes[:, None, None] ** 2) * np.eye(error.shape[1])
+        steps = (slopes @ np.linalg.solve(slopes.swapaxes(1, 2) @ slopes + damping, error))[..., 0]
+        steps /= np.maximum(1, np.abs(steps).max(axis=1, keepdims=True) / 0.4)
+        ends = (ends - steps).clip(*problem.bounds["range"])
+    effort = ((ends - problem.joints) ** 2).sum(axis=1) / durations
+    order = np.lexsort((effort, sizes.round(1)))[:_FLOWN]
+    return ends[order], durations[order]
+
+
+class _Shooting:
+    """The errors in the goal's poses at the end of straight moves, with the base turning."""
+
+    def __init__(self, problem: Problem, durations: Array) -> None:
+        self._problem, self._durations = problem, durations[:, None]
+        self._equations = equations_of(problem)
+        self._parameters = self._equations.parameters(problem)
+        self._target = local_motion(problem.goal.target, durations)
+        self._rows = np.repeat([p in _POSES and p in problem.goal.parts for p in TARGET.slices], 3)
+        unit = Trajectory.hermite("abc", [0, 1], [[0, 0, 0], [1, 0, 0]], [[0, 1, 0], [0, 0, 1]])
+        self._blend = replace(unit, breaks=np.array([0, 1.1]))
+
+    def __call__(self, ends: Array) -> Array:
+        problem, equations, durations = self._problem, self._equations, self._durations
+        rates = (problem.rates, np.nan_to_num(problem.goal.joint_rates))
+        parts = np.array([ends - problem.joints, *(durations * rate for rate in rates)])
+        blends = self._blend.sample(np.linspace(0, 1, 2 * _STEPS + 1))[:, :2]
+        moves = np.einsum("tdp,prj->tdrj", blends, parts)
+        joints = np.concatenate([problem.joints + moves[:, 0], moves[:, 1] / durations], axis=2)
+        attitude = np.tile(problem.q[equations.attitude], (len(ends), 1))
+
+        def change(attitude: Array, index: int) -> Array:
+            state = np.hstack([attitude, joints[index]])
+            return equations.turning.map(state, self._parameters)[0] * durations / _STEPS
+
+        for step in range(_STEPS if attitude.size else 0):
+            attitude += change(attitude + change(attitude, 2 * step) / 2, 2 * step + 1)
+        z = np.hstack([attitude, joints[-1], durations])
+        return equations.goal.value(z, self._target, self._parameters)[:, self._rows]

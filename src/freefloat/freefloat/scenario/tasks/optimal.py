@@ -1,0 +1,170 @@
+"""``kind: optimal``: one planned move to a goal, tracked in joint space."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from freefloat.errors import PlanningError, SettingError
+from freefloat.inputs.settings import Angle, Angles, Positive, PositiveAngle, Settings, Vector
+from freefloat.model.dexterity import reach, tip_frame
+from freefloat.planning.profiles import FrameState
+from freefloat.planning.pseudospectral.legs import first_leg, is_moving, stopping
+from freefloat.planning.pseudospectral.planner import Plan, Watcher, plan, plan_straight
+from freefloat.planning.pseudospectral.problem import UNITS, Goal
+from freefloat.planning.sequencer import Legs, Measurement
+from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
+from freefloat.scenario.planned import PlannedSettings, PlannedTask
+from freefloat.scenario.references import PoseSection
+from freefloat.scenario.stage import Stage, check_frame, joint_vector
+
+
+class PoseGoal(PoseSection):
+    """The frame's. What is left out is free. Its rates are in world axes."""
+
+    velocity: Vector | None = None
+    angular_velocity: Angles | None = None
+
+
+class AttitudeGoal(Settings):
+    """The base's: ``rpy`` in the world or ``turn`` from the start, and a rate in its own axes."""
+
+    rpy: Angles | None = None
+    turn: Angles | None = None
+    angular_velocity: Angles | None = None
+
+    @model_validator(mode="after")
+    def _check_one(self) -> Self:
+        if self.rpy and self.turn:
+            raise ValueError("give rpy or turn, but not both")
+        return self
+
+
+class GoalSection(Settings):
+    """Joints that are left out end anywhere. They end at rest unless some rate is asked for, or
+    ``ends_at_rest`` says otherwise."""
+
+    joints: dict[str, Angle] = Field(default_factory=dict)
+    joint_rates: dict[str, Angle] = Field(default_factory=dict)
+    pose: PoseGoal = PoseGoal()
+    attitude: AttitudeGoal = AttitudeGoal()
+    ends_at_rest: bool | None = None
+
+    @model_validator(mode="after")
+    def _check_given(self) -> Self:
+        if not self.model_dump(exclude_defaults=True, exclude={"ends_at_rest"}):
+            raise ValueError("needs at least one of joints, joint_rates, pose and attitude")
+        return self
+
+
+class Tolerance(Settings):
+    """How far from its goal a run may end. The default for position is a share of the reach."""
+
+    joints: PositiveAngle = 0.01
+    position: Positive | None = None
+    orientation: PositiveAngle = 0.02
+
+
+class OptimalSettings(PlannedSettings):
+    kind: Literal["optimal"]
+    frame: str | None = None
+    goal: GoalSection
+    path: Literal["optimal", "straight"] = "optimal"
+    tolerance: Tolerance = Tolerance()
+
+
+def error_metric(part: str) -> str:
+    """The name of the metric for how far a run was from one part of its goal."""
+    return f"goal_{part.removesuffix('s')}_error_{UNITS[part].replace('/', 'p')}"
+
+
+class OptimalTask(PlannedTask[OptimalSettings]):
+    schema = OptimalSettings
+
+    def __init__(self, settings: OptimalSettings, stage: Stage) -> None:
+        super().__init__(settings, stage)
+        self.frame = check_frame(
+            stage.robot, settings.frame or tip_frame(stage.robot), "task.frame"
+        )
+        goal = self.goal(settings.goal, Measurement(0.0, stage.start))
+        if settings.path == "straight" and goal.parts:
+            raise SettingError("task.path", "a straight move needs a goal in joints alone")
+
+    def goal(self, section: GoalSection, now: Measurement) -> Goal:
+        """Offsets and turns count from this measurement."""
+        robot, pose, attitude = self.stage.robot, section.pose, section.attitude
+        q, v = self.stage.robot_state(now.state)
+        end = pose.pose(FrameState.of(robot, q, v, self.frame))
+        start = FrameState(*robot.tree.base.pose_of(q))
+        base = PoseSection(rpy=attitude.rpy, turn=attitude.turn).pose(start)
+        rates = {
+            "velocity": pose.velocity,
+            "angular_velocity": pose.angular_velocity,
+            "base_angular_velocity": attitude.angular_velocity,
+        }
+        parts: dict[str, Any] = {
+            "position": end.position if pose.position or pose.offset else None,
+            "orientation": end.quaternion if pose.rpy or pose.turn else None,
+            "attitude": base.quaternion if attitude.rpy or attitude.turn else None,
+        }
+        rests = not any(rates.values()) if section.ends_at_rest is None else section.ends_at_rest
+        return Goal.fixed(
+            joint_vector(robot, section.joints, "task.goal.joints", np.nan),
+            joint_vector(
+                robot, section.joint_rates, "task.goal.joint_rates", 0 if rests else np.nan
+            ),
+            **{name: value for name, value in (parts | rates).items() if value is not None},
+        )
+
+    def legs(self, now: Measurement) -> Legs:
+        given = self.settings
+        problem = self.problem(
+            now, self.goal(given.goal, now), given.objective.weights(), given.time
+        )
+        move = plan_straight(problem) if given.path == "straight" else plan(problem, self.solver)
+        goes_on = now.time + move.joints.end < self.stage.duration - TIME_TOLERANCE
+        yield from self.follow(self.with_stop(move) if goes_on else [move], now)
+
+    def with_stop(self, move: Plan, watch: Watcher | None = None) -> list[Plan]:
+        """The move and, if it leaves the joints moving, a plan that brings them to rest."""
+        if not is_moving(move):
+            return [move]
+        try:
+            return [move, plan(stopping(move), self.solver, watch)]
+        except PlanningError as error:
+            raise PlanningError(f"the arm could not stop after its goal, as {error}") from error
+
+    def follow(self, plans: Sequence[Plan], now: Measurement) -> Legs:
+        """The leg after the move has the errors from the goal, as they were measured."""
+        leg, began = first_leg("move", plans, now.time), now.time
+        now = yield leg
+        misses = plans[0].flight.problem.misses(
+            now.time - began, *self.stage.robot_state(now.state)
+        )
+        errors = {error_metric(part): miss for part, miss in misses.items()}
+        yield Leg("stop" if plans[1:] else "hold", leg.reference, metrics=errors)
+
+    def shortfall(self, metrics: Mapping[str, float]) -> str | None:
+        """Which of the errors from the goal is outside its tolerance, in words."""
+        given = self.settings.tolerance
+        position = given.position or 0.005 * reach(self.stage.robot, self.frame)
+        for part, key, tolerance in (
+            ("joints", "joints", given.joints),
+            ("position", "position", position),
+            ("orientation", "orientation", given.orientation),
+            ("attitude", "orientation", given.orientation),
+        ):
+            error, unit = metrics.get(error_metric(part), 0.0), UNITS[part]
+            if error > tolerance:
+                return (
+                    f"the move ended {error:.3g} {unit} from the goal's {part}, outside "
+                    f"task.tolerance.{key} ({tolerance:.3g} {unit})"
+                )
+        return None
+
+    def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
+        return super().judge(metrics, legs) or self.shortfall(metrics)
+
+
+TASK = OptimalTask
