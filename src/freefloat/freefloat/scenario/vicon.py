@@ -1,11 +1,15 @@
 """The ``testbed.vicon`` section, and its ties to a scenario's bodies."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from freefloat.arrays import Array
 from freefloat.errors import SettingError, unknown
 from freefloat.hardware.vicon.settings import LOOPBACK, TrackedObject, ViconSettings
 from freefloat.model.system import System
+
+if TYPE_CHECKING:
+    from freefloat.scenario.setup import Setup
 
 _KEY = "testbed.vicon"
 _UDP_NAME_BYTES = 24
@@ -14,6 +18,12 @@ _EMULATOR_STARTUP = 300.0  # Seconds. The emulated testbed may have kernels to c
 
 class ViconSection(ViconSettings):
     """``objects`` has the scenario's bodies as keys. One that is left out goes by its own name."""
+
+    @classmethod
+    def of(cls, setup: "Setup") -> "ViconSection":
+        """A scenario's section, or else the defaults, with ``objects`` complete."""
+        testbed = setup.scenario.testbed
+        return (testbed.vicon if testbed else cls()).bound(setup.stage.model)
 
     def tracked(self, system: System) -> dict[str, TrackedObject]:
         """Every body that can move, with its object's name filled in."""
