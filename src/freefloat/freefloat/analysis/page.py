@@ -3,6 +3,7 @@
 import html
 import importlib.util
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -66,10 +67,17 @@ class Page:
         common: dict[str, Any] = {
             "colorway": COLORS,
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#27303f"},
-            "height": 300,
+            "height": 280 + 20 * _legend_rows(traces, 1050 if wide else 470),
             "margin": {"l": 60, "r": 12, "t": 8, "b": 42},
             "showlegend": len(traces) > 1,
-            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+            "legend": {
+                "orientation": "h",
+                "x": 0,
+                "y": 1,
+                "yanchor": "bottom",
+                "tracegroupgap": 0,
+                "traceorder": "normal",
+            },
             "xaxis": axis | {"title": {"text": html.escape(x_label)}},
             "yaxis": axis | {"title": {"text": html.escape(y_label)}, "exponentformat": "e"},
         }
@@ -96,6 +104,14 @@ class Page:
             f"<body><main>{body}</main>{scripts}</body></html>\n",
             encoding="utf-8",
         )
+
+
+def _legend_rows(traces: Sequence[Mapping[str, Any]], width: int) -> int:
+    """About how many rows a legend takes, so that it leaves the plot its height."""
+    entries = [50 + 7 * len(t.get("name", "")) for t in traces if t.get("showlegend", True)]
+    if sum(entries) <= width:
+        return 1
+    return min(math.ceil(len(entries) / max(width // max(entries), 1)), 8)
 
 
 def _cell(value: object) -> str:

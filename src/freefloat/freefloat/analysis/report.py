@@ -3,7 +3,8 @@
 import importlib
 import importlib.util
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,8 @@ from freefloat.analysis.scene.pictures import Pictures
 from freefloat.analysis.units import label_and_unit
 
 _DASHES = ("solid", "dash", "dot")
-_MAX_PHASES = 30
+_MAX_PHASES, _MAX_DIFFERENCES = 30, 12
+_LABELS = {"name", "description", "baselines"}
 
 
 def write_report(runs: Mapping[str, Results], path: Path) -> None:
@@ -25,8 +27,9 @@ def write_report(runs: Mapping[str, Results], path: Path) -> None:
     page = Page(" · ".join(runs), first.setup.scenario.description)
     for label, results in runs.items():
         outcome, reason = results.outcome
-        who = f"{label}: " if len(runs) > 1 else ""
-        page.text(f"{who}{outcome.capitalize()}: {reason}", outcome)
+        verdict = f"{label} {outcome}" if len(runs) > 1 else outcome.capitalize()
+        page.text(f"{verdict}: {reason}", outcome)
+    _add_differences(page, runs)
     _add_metrics(page, runs)
     recorded = {label: results for label, results in runs.items() if results.rows}
     if first.rows:
@@ -43,6 +46,42 @@ def write_report(runs: Mapping[str, Results], path: Path) -> None:
     page.write(path)
 
 
+def _add_differences(page: Page, runs: Mapping[str, Results]) -> None:
+    """The settings in which the runs differ."""
+    if len(runs) < 2:
+        return
+    settings = [
+        dict(_flattened(r.setup.scenario.model_dump(exclude=_LABELS))) for r in runs.values()
+    ]
+    rows = [
+        [key, *(values.get(key, "–") for values in settings)]
+        for key in dict.fromkeys(itertools.chain(*settings))
+    ]
+    masses = [f"{r.setup.plant.system.robot.total_mass:.6g}" for r in runs.values()]
+    rows = [row for row in (["the robot's mass (kg)", *masses], *rows) if len(set(row[1:])) > 1]
+    if rows:
+        page.table(["Setting", *runs], rows[:_MAX_DIFFERENCES])
+    if len(rows) > _MAX_DIFFERENCES:
+        page.text(f"{len(rows) - _MAX_DIFFERENCES} more settings differ.", "note")
+
+
+def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    """Dotted keys and values as text. Files are left out: each run has its own copy."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _flattened(item, f"{key}.{name}".lstrip("."))
+    elif value is not None and not isinstance(value, Path):
+        yield key, _text(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key}: {text}' for key, text in _flattened(value))}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
 def _add_metrics(page: Page, runs: Mapping[str, Results]) -> None:
     metrics = [results.metrics for results in runs.values()]
     rows = []
@@ -54,15 +93,17 @@ def _add_metrics(page: Page, runs: Mapping[str, Results]) -> None:
 
 
 def _add_timelapse(page: Page, runs: Mapping[str, Results]) -> None:
-    """The first run in full. If there are others, each run once more at half the size."""
+    """Two to a row and seen from one side. Of an odd number, the first has a row to itself."""
     pictures = {label: Pictures(results) for label, results in runs.items()}
     first = next(iter(pictures.values()))
-    view = "from above" if first.scene.is_planar else "in parallel projection"
-    page.figure(f"Time-lapse {view}: earlier poses are paler", first.timelapse().svg())
-    for label, other in pictures.items() if len(runs) > 1 else ():
-        if other.scene.is_planar == first.scene.is_planar:
-            other.axes = first.axes
-        page.figure(label, other.timelapse(540, strip=False).svg(), wide=False)
+    for label, picture in pictures.items():
+        if picture.scene.is_planar == first.scene.is_planar:
+            picture.axes = first.axes
+        is_wide = picture is first and len(runs) % 2 == 1
+        drawing = picture.timelapse() if is_wide else picture.timelapse(540, strip=False)
+        title = f"Time-lapse of {label}" if len(runs) > 1 else "Time-lapse"
+        hint = " from above" * picture.scene.is_planar + ": earlier poses are paler"
+        page.figure(title + hint * is_wide, drawing.svg(), is_wide)
 
 
 def _phases(results: Results) -> list[tuple[str, float]]:
@@ -96,14 +137,20 @@ def _add_signals(page: Page, runs: Mapping[str, Results]) -> None:
         for (label, results), color in zip(runs.items(), itertools.cycle(COLORS)):
             if name in results.observer.signals:
                 traces += _traces(results, name, label if len(runs) > 1 else "", color)
+        if not any(np.isfinite(trace["y"]).any() for trace in traces):
+            continue  # A bag need not hold efforts.
         is_merged = len(runs) > 1 and len(signal.labels) > len(_DASHES)
+        if len(runs) > 1 and len(signal.labels) > 1 and not is_merged:
+            keys = zip(signal.labels, _DASHES, strict=False)
+            traces += [line([np.nan], [np.nan], x, color="#52525b", dash=dash) for x, dash in keys]
         title = f"{signal.title}: the largest magnitude" if is_merged else signal.title
         layout = {"shapes": marks, "showlegend": len(traces) > 1 or len(runs) > 1}
         page.chart(title, traces, "Time (s)", signal.unit, layout)
 
 
 def _traces(results: Results, name: str, run: str, color: str) -> list[dict[str, Any]]:
-    """Alone, a run's columns differ in colour. Beside other runs, they differ in dash."""
+    """Alone, a run's columns differ in colour. Beside other runs, they differ in dash,
+    and the legend names the run once."""
     time, values = results.curve(name)
     columns = list(zip(results.observer.signals[name].labels, values.T, strict=True))
     if not run:
@@ -112,6 +159,7 @@ def _traces(results: Results, name: str, run: str, color: str) -> list[dict[str,
     if len(columns) > len(_DASHES):
         return [line(time, np.abs(values).max(axis=1), run, color=color)]
     return [
-        line(time, column, f"{run} {label}".strip(), color=color, dash=dash)
+        line(time, column, run, color=color, dash=dash)
+        | {"legendgroup": color, "showlegend": dash == "solid", "text": escape(label)}
         for (label, column), dash in zip(columns, _DASHES, strict=False)
     ]

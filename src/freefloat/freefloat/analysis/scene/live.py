@@ -25,6 +25,7 @@ class LivePaths:
         self._indices = [scene.links.index(link) for link in self._links.values()]
         self._points = np.empty((0, len(self._links), 3))
         self._spacing = 1e-4
+        self._observer = Observer.of(setup)
         self.legs: list[Leg] = []
 
     def add_poses(self, poses: Array) -> bool:
@@ -44,12 +45,14 @@ class LivePaths:
         self.legs = [*(earlier for earlier in self.legs if earlier.start < leg.start), leg]
 
     def actual(self) -> list[Track]:
-        """In the order of ``tracked_links``. Their ``times`` only count the points."""
+        """First one that has a ``planned_<label>_path``. ``times`` only counts the points."""
         count = np.arange(len(self._points), dtype=float)
-        return [
+        signals = self._observer.signals
+        tracks = [
             Track(label, self._points[:, index], paths.link_color(self._scene, *link), count)
             for index, (label, link) in enumerate(self._links.items())
         ]
+        return sorted(tracks, key=lambda track: f"planned_{track.label}_path" not in signals)
 
     def planned(self) -> list[Track]:
         """From the first leg's start to the end of the last one's reference."""
@@ -59,11 +62,10 @@ class LivePaths:
         end = max(last.start, min(last.reference.end, last.end))
         times = np.linspace(self.legs[0].start, end, _PLANNED_POINTS)
         references = references_at(self.legs, times, len(setup.task.channels))
-        observer, parameters = Observer.of(setup), setup.stage.model.parameters
+        observer, parameters = self._observer, setup.stage.model.parameters
         # Interpreted, so that a node never waits for a compiler. Columns are samples.
         arguments = (setup.start, 0, 0, references.reshape(len(times), -1).T, setup.start)
         rows = observer.kernel.function(times[None], *arguments, parameters).full().T
         signals = observer.layout.split(rows)
         labels = paths.planned_signals(signals)
-        tracks = [Track(label, signals[name], paths.PLANNED) for name, label in labels.items()]
-        return [t for t in tracks if np.isfinite(t.points).all()] + paths.sketched_tracks(self.legs)
+        return paths.plans({label: signals[name] for name, label in labels.items()}, self.legs)

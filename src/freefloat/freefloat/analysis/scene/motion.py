@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from freefloat.analysis.recording import Recording
 from freefloat.analysis.results import Results
+from freefloat.analysis.scene.paths import within_sight
 from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.simulation.trace import Event, Trace
@@ -23,6 +24,7 @@ class Motion:
         if not self.results.rows:
             raise InputError(f"{recording.bag}: holds no motion: {self.results.outcome.reason}")
         table = np.vstack(self._kept)
+        table = table[within_sight(table) | (table[:, 0] == table[0, 0])]
         self.times, self.states, self._kept = table[:, 0].copy(), table[:, 1:], []
 
     def row(self, time: ArrayLike) -> Array:

@@ -76,14 +76,16 @@ class Scene:
 
 
 def _shapes(body: Robot, link: Link, has_mesh: MeshTest) -> tuple[Shape, ...]:
+    links = body.description.links.values()
+    if not (link.mass or link.visuals) and any(other.visuals for other in links):
+        return ()  # A frame or a keep-out zone, which the URDF's author chose not to draw.
     color = next((shape.color for shape in link.visuals if shape.color), None)
     for shapes in (link.visuals, link.collisions):
         if shapes and all(shape.kind != "mesh" or has_mesh(shape) for shape in shapes):
             return tuple(replace(shape, color=shape.color or color) for shape in shapes)
-    links = body.description.links.values()
     is_bare = not any(other.visuals or other.collisions for other in links)
     if not (is_bare or link.visuals or link.collisions):
-        return ()  # Only a frame, in a robot whose author drew the rest.
+        return ()  # Its mass is inside what the other links show.
     return tuple(replace(shape, color=color) for shape in _stand_ins(body, link))
 
 

@@ -1,6 +1,6 @@
 """The lines and points that explain a motion: where things went, and where they were meant to."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,10 @@ from freefloat.model.system import ROBOT
 from freefloat.planning.trajectory import Leg
 from freefloat.scenario.setup import Setup
 
-ACTUAL, PLANNED, OTHER = "#d55e00", "#0072b2", "#52525b"
+ACTUAL, PLANNED, OTHER = "#d55e00", "#0072b2", "#009e73"
 _PLANNED_PREFIX = "planned_"
 _MAX_SAMPLES = 600
+_FARTHEST = 1e12
 
 
 class Track(NamedTuple):
@@ -71,15 +72,20 @@ def planned_signals(names: Iterable[str]) -> dict[str, str]:
 def planned_tracks(results: Results) -> list[Track]:
     """What the references asked for, where the task says, and the paths in the legs' details."""
     signals = planned_signals(results.observer.signals) if results.legs else {}
-    tracks = [
-        Track(label, thinned(results.curve(name, envelope=False)[1]), PLANNED)
-        for name, label in signals.items()
-    ]
-    return tracks + sketched_tracks(results.legs)
+    curves = {label: results.curve(name, envelope=False)[1] for name, label in signals.items()}
+    return plans(curves, results.legs)
 
 
-def sketched_tracks(legs: Iterable[Leg]) -> list[Track]:
-    return [Track(label, thinned(rows), PLANNED) for label, rows in annotations(legs, "paths")]
+def plans(curves: Mapping[str, Array], legs: Iterable[Leg]) -> list[Track]:
+    """Planned tracks from labelled rows, which are NaN where no leg was current, and from legs."""
+    found = [*curves.items(), *annotations(legs, "paths")]
+    known = [(label, rows[within_sight(rows)]) for label, rows in found if rows.shape[1] == 3]
+    return [Track(label, thinned(rows), PLANNED) for label, rows in known if len(rows)]
+
+
+def within_sight(rows: Array) -> Array:
+    """Which rows can be drawn: not those with NaN, nor those of a run that has diverged."""
+    return np.asarray((np.abs(rows) < _FARTHEST).all(axis=1))
 
 
 def annotations(legs: Iterable[Leg], key: str) -> Iterator[tuple[str, Array]]:
@@ -97,7 +103,7 @@ def annotations(legs: Iterable[Leg], key: str) -> Iterator[tuple[str, Array]]:
             points.size
             and points.ndim == 2
             and points.shape[1] in (2, 3)
-            and np.isfinite(points).all()
+            and within_sight(points).all()
         ):
             yield str(label), np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
 

@@ -16,6 +16,7 @@ from freefloat.analysis.scene.paths import (
     phase_at,
     planned_tracks,
     thinned,
+    within_sight,
 )
 from freefloat.analysis.scene.solids import Solid, Solids
 from freefloat.arrays import Array
@@ -38,7 +39,9 @@ class Pictures:
         solid: Callable[[Shape], Solid] | None = None,
     ) -> None:
         self.scene, self._legs = scene or Scene(results.setup), results.legs
-        self.times, states = map(thinned, results.motion())
+        times, states = results.motion()
+        shown = within_sight(states) | (times == times[0])
+        self.times, states = thinned(times[shown]), thinned(states[shown])
         self._poses = self.scene.poses(states)
         self._solids = Solids(self.scene, solid)
         self._points = dict(annotations(results.legs, "points"))
@@ -133,6 +136,9 @@ class Pictures:
         drawing.height += round(height) + 44
         drawing.marks.append(Mark(np.array([(0, top), (drawing.width, top)]), stroke="#e1e4ea"))
         for column, row in enumerate(rows):
+            if column:
+                divider = np.array([(column * cell, top + 10), (column * cell, drawing.height - 6)])
+                drawing.marks.append(Mark(divider, stroke="#e1e4ea"))
             box = (column * cell + 10, top + 12, cell - 20, height)
             drawing.marks += self._bodies(self._poses[row], Camera.fitted(self.axes, extent, box))
             middle, text = (column + 0.5) * cell, self._caption(self.times[row])

@@ -1,0 +1,135 @@
+"""Reports, the player and the live view, in headless Chromium with no internet."""
+
+import contextlib
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import freefloat as library
+from support.browser import open_page, wait_for_picture
+from support.commands import COMMAND, freefloat, summary
+from support.ros import needs_ros
+from support.scenes import CYAN, MAGENTA, RED, pixels_of, write_scene
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*absent/arm.stl was not found")
+
+NAME = "<img src=x onerror=alert(1)></script>"
+
+
+@contextlib.contextmanager
+def serving(*arguments):
+    """The command's process, and the address that it printed."""
+    command = [*COMMAND, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process, re.search(r"http://127\.0\.0\.1:\d+", process.stdout.readline())[0]
+        finally:
+            process.terminate()
+
+
+def listening_addresses(port):
+    """From the kernel's tables, where 0100007F is 127.0.0.1."""
+    tables = [path.read_text() for path in Path("/proc/net").glob("tcp*")]
+    return set(re.findall(rf": (\w+):{port:04X} \w+:0000 0A", "".join(tables)))
+
+
+def base_x(picture):
+    base = pixels_of(picture, MAGENTA)
+    return base[:, 0].mean() if len(base) > 500 else np.nan
+
+
+def test_a_report_draws_its_time_lapse_and_every_chart(tmp_path):
+    folder = library.simulate("workspace_line", {"name": NAME}).save(tmp_path / "run")
+    with open_page(1300, 1000) as page:
+        page.goto((folder / "report.html").as_uri())
+        assert page.locator("h1").inner_text() == NAME
+        assert page.locator("img").count() == 0
+        figure = page.locator("figure", has_text="Time-lapse")
+        assert figure.locator("svg").bounding_box()["height"] > 400
+        assert {"end_effector", "planned", "3.50 s"} <= {
+            *figure.locator("text").all_text_contents()
+        }
+        charts = page.locator("[id^=chart-]").all()
+        assert len(charts) >= 8
+        for chart in charts:
+            chart.locator(".scatterlayer .js-line").first.wait_for(state="attached")
+            assert chart.locator(".nsewdrag").bounding_box()["height"] > 180
+
+
+def test_a_comparison_names_what_differs_and_draws_each_run(tmp_path):
+    for name, gain in (("soft", 30), ("stiff", 90)):
+        library.simulate("workspace_line", {"task.controller.kp": gain}).save(tmp_path / name)
+    freefloat("report", "soft", "stiff", cwd=tmp_path)
+    with open_page(1300, 1000) as page:
+        page.goto((tmp_path / "comparison.html").as_uri())
+        settings = page.locator("table", has_text="Setting").inner_text()
+        assert settings.split() == ["Setting", "soft", "stiff", "task.controller.kp", "30", "90"]
+        peaks = page.locator("tr", has_text="Peak position error").locator(".number")
+        wanted = [
+            summary(tmp_path / n)["metrics"]["peak_position_error_m"] for n in ("soft", "stiff")
+        ]
+        assert [*map(float, peaks.all_inner_texts())] == pytest.approx(wanted, rel=1e-3)
+        assert page.locator("figure", has_text="Time-lapse").count() == 2
+        chart = page.locator("figure", has_text="Position error")
+        chart.locator(".legendtext").first.wait_for()
+        assert chart.locator(".legendtext").all_text_contents() == ["soft", "stiff", "x", "y", "z"]
+
+
+def test_the_player_plays_pauses_and_scrubs(tmp_path):
+    scene = write_scene(tmp_path, name=NAME, duration=600, control_rate=1)
+    run = library.simulate(scene, {"initial.linear_velocity": [0.002, 0, 0]})
+    with serving("view", run.save(tmp_path / "run"), "--port", 0) as (process, address):
+        if sys.platform == "linux":
+            assert listening_addresses(int(address.rpartition(":")[2])) == {"0100007F"}
+        with open_page() as page:
+            page.goto(address)
+            page.get_by_text(NAME).wait_for()
+            page.get_by_role("alert").get_by_role("button").click()  # It warns of software WebGL.
+            clock, play = page.get_by_role("textbox").first, page.get_by_role("button", name="Play")
+            page.get_by_text(re.compile(r"^[1-9]\d*\.00 s")).wait_for()
+            page.get_by_role("button", name="Pause").click()
+            play.wait_for()
+            paused_at = clock.input_value()
+            start = wait_for_picture(page, lambda picture: base_x(picture) > 0)
+            assert len(pixels_of(start, CYAN)) > 200  # The collision box of the missing mesh.
+            assert len(pixels_of(start, RED)) > 200
+            assert clock.input_value() == paused_at
+
+            clock.fill("500")
+            page.get_by_text("500.00 s").wait_for()
+            wait_for_picture(page, lambda picture: base_x(picture) > base_x(start) + 60)
+            page.get_by_role("slider").press("End")
+            page.get_by_text("600.00 s · succeeded").wait_for()
+            play.click()  # At the end, it starts again.
+            page.get_by_text(re.compile(r"^\d\d?\.00 s")).wait_for()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 0
+
+
+def test_the_player_refuses_a_folder_that_holds_no_run(tmp_path):
+    assert str(tmp_path) in freefloat("view", tmp_path, code=2).stderr
+
+
+@needs_ros
+def test_a_run_is_shown_live_from_its_start(tmp_path):
+    initial = {"linear_velocity": [0.1, 0, 0]}
+    scene, out = write_scene(tmp_path, duration=600, initial=initial), tmp_path / "run"
+    with open_page() as page, serving("run", scene, "--view", "--out", out) as (process, address):
+        port = int(address.rpartition(":")[2])
+        while not listening_addresses(port):
+            assert process.poll() is None
+            page.wait_for_timeout(100)
+        page.goto(address)
+        page.get_by_role("alert").get_by_role("button").click()
+        start = wait_for_picture(page, lambda picture: base_x(picture) > 0)
+        page.get_by_text(re.compile(r"Live: \d+\.\d+ s")).wait_for()
+        wait_for_picture(page, lambda picture: base_x(picture) > base_x(start) + 10)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 1
+    assert summary(out)["reason"] == "interrupted by the user"
+    assert not listening_addresses(port)
