@@ -1,0 +1,74 @@
+from typing import Annotated
+
+import typer
+
+from freefloat.cli.options import Out, Overwrite, output_folder
+
+_RANKED = 5
+
+
+def command(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A campaign's YAML file, or a bundled name.")
+    ],
+    out: Out = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Override a value, as in runs=100."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this existing Dask cluster.")
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(min=1, max=256, metavar="N", help="Local processes. By default one a core."),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a scenario many times, with dispersions or sweeps.
+
+    To resume an interrupted campaign, give the same file and --out again.
+    """
+    from freefloat.errors import FreefloatError, InputError
+    from freefloat.studies.extras import require
+
+    require("campaign", "dask", "distributed")
+    if scheduler is not None and workers is not None:
+        raise InputError("--workers starts local processes, so it cannot go with --scheduler")
+
+    from freefloat.analysis.folder import REPORT
+    from freefloat.cli.display import console, print_table, progress
+    from freefloat.scenario.files import parse_overrides
+    from freefloat.studies.campaign.design import Campaign
+    from freefloat.studies.campaign.folder import JOURNAL, run_campaign
+    from freefloat.studies.campaign.report import verdict
+
+    campaign = Campaign(file, parse_overrides(assignments or []))
+    for warning in campaign.job.setup.warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    folder = output_folder(out, campaign.name)
+    try:
+        with progress(f"{campaign.count} runs of {campaign.job.setup.name}", campaign.count) as bar:
+            summary = run_campaign(
+                campaign,
+                folder,
+                scheduler=scheduler,
+                workers=workers,
+                overwrite=overwrite,
+                on_progress=bar,
+                say=lambda text: typer.echo(text, err=True),
+            )
+    except (KeyboardInterrupt, FreefloatError) as error:
+        if isinstance(error, InputError) or not (folder / JOURNAL).exists():
+            raise
+        advice = f"The finished runs are kept: to resume, run it again with --out {folder}"
+        raise FreefloatError(f"{str(error) or 'interrupted'}. {advice}") from error
+
+    columns = ("min", "p5", "p50", "p95", "max")
+    rows = [(name, *map(found.get, columns)) for name, found in summary["percentiles"].items()]
+    print_table(("Metric", "Least", "5%", "Median", "95%", "Greatest"), rows)
+    if ranking := summary["sensitivity"].get(summary["rank_by"]):
+        console.print()
+        rows = [(e["key"], f"{e['share']:.1%}", f"{e['correlation']:+.2f}") for e in ranking]
+        print_table((f"Drives {summary['rank_by']}", "Share", "Correlation"), rows[:_RANKED])
+    console.print(f"\n{verdict(summary)}\nReport: {folder / REPORT}", soft_wrap=True)

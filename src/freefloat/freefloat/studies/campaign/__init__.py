@@ -1,0 +1,1 @@
+"""Monte Carlo campaigns and sweeps over any scenario, on Dask."""

@@ -1,0 +1,104 @@
+"""Batches of runs on Dask. Results arrive in any order, and each carries its run's number."""
+
+import contextlib
+import functools
+import itertools
+import logging
+import os
+import tempfile
+import uuid
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
+from typing import Any
+
+import dask
+from distributed import Client, KilledWorker, LocalCluster, as_completed
+
+from freefloat.errors import FreefloatError, InputError
+from freefloat.studies.campaign.design import Campaign
+from freefloat.studies.campaign.job import Row, run_batch
+
+_LOOPBACK = "127.0.0.1"
+_CONNECT_TIMEOUT = 10
+_ATTEMPTS = 3
+_QUIET = {
+    # Nothing shows what Dask would sample here, and the sampling takes time from the runs.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
+
+
+@contextlib.contextmanager
+def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
+    """A client of an existing cluster, or else of new processes that listen on loopback only."""
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    with contextlib.ExitStack() as stack:
+        address: Any = scheduler
+        if scheduler is None:
+            stack.enter_context(dask.config.set(_QUIET))
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+                silence_logs=logging.CRITICAL,
+                memory_limit=0,
+                local_directory=stack.enter_context(tempfile.TemporaryDirectory()),
+            )
+            address = stack.enter_context(cluster)
+        try:
+            client = Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"--scheduler {scheduler}: no Dask scheduler answers there ({error}). "
+                "An address is written like tcp://127.0.0.1:8786"
+            ) from error
+        yield stack.enter_context(client)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_batches(
+    client: Any, campaign: Campaign, batches: Iterable[list[int]]
+) -> Iterator[list[Row]]:
+    """Only a few batches for each worker are in flight, so memory does not grow with their number.
+
+    Dask runs a lost worker's batches again elsewhere. If it gives up on one, that is sent again.
+    """
+    waiting, finished, flying = iter(batches), as_completed(loop=client.loop), {}
+
+    def send(runs: list[int], attempt: int = 1) -> None:
+        batch = [(run, campaign.overrides(run)) for run in runs]
+        # Bound in a partial, so that Dask does not search the data for tasks.
+        task = functools.partial(run_batch, campaign.job, batch)
+        future = client.submit(task, key=f"freefloat-{uuid.uuid4().hex}")
+        flying[future] = runs, attempt
+        finished.add(future)
+
+    def fill() -> None:
+        room = 3 * max(1, len(client.nthreads())) - len(flying)
+        for runs in itertools.islice(waiting, max(0, room)):
+            send(runs)
+
+    try:
+        fill()
+        for future in finished:
+            runs, attempt = flying.pop(future)
+            try:
+                rows = future.result()
+            except KilledWorker as error:
+                if attempt == _ATTEMPTS:
+                    where = f"runs {runs[0]} to {runs[-1]}"
+                    raise FreefloatError(f"workers keep dying during {where}") from error
+                send(runs, attempt + 1)
+                continue
+            yield rows
+            fill()
+    except (CancelledError, OSError) as error:
+        raise FreefloatError(f"the cluster was lost ({error})") from error

@@ -1,0 +1,198 @@
+"""A campaign that has been read and checked, with the values of all its runs."""
+
+import hashlib
+import math
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from freefloat.analysis.observer import Observer
+from freefloat.arrays import Array
+from freefloat.errors import InputError, unknown
+from freefloat.inputs.documents import Document, read_document
+from freefloat.inputs.settings import validate
+from freefloat.resources import share
+from freefloat.scenario.files import find_scenario
+from freefloat.scenario.setup import Setup
+from freefloat.studies.campaign.job import Job, Row
+from freefloat.studies.campaign.schema import FORMAT, MAX_RUNS, MAX_VARIED, CampaignFile, Sweep
+
+NOISE_SEED = "sensors.seed"
+_MAX_VALUES = 20_000_000
+_BY_JOINT, _BY_LINK = ("joints", "joint_rates"), ("masses", "mass_scale")
+
+
+def find_campaign(name: str | Path) -> Path:
+    """The file for a path or a bundled name."""
+    bundled = {path.stem: path for path in sorted((share() / "config/campaigns").glob("*.yaml"))}
+    path = Path(name).expanduser()
+    if path.is_file() or str(name) in bundled:
+        return path if path.is_file() else bundled[str(name)]
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"{path}: no such file")
+    raise InputError(unknown("campaign", str(name), bundled))
+
+
+class Campaign:
+    """``values`` has a row for each run and a column for each of ``keys``.
+
+    A column depends only on the seed and its key, so more runs or keys leave it as it was.
+    """
+
+    def __init__(self, name: str | Path, overrides: Mapping[str, Any] | None = None) -> None:
+        path = find_campaign(name)
+        self._document = document = read_document(path)
+        for key, value in (overrides or {}).items():
+            document.override(key, value)
+        if isinstance(version := document.data.get("format"), int) and version > FORMAT:
+            self._refuse(("format",), f"{version} is newer than this freefloat reads. Upgrade it")
+        if "scenario" not in document.data and document.data.keys() & {"task", "extends"}:
+            raise InputError(f"{path}: is a scenario. A campaign file names one, as 'scenario: …'")
+        self.name, self.settings = path.stem, validate(CampaignFile, document)
+        self.job = Job.of(self._scenario(path.parent))
+        self._written = dict(self._expanded())
+        self.keys = list(self._written)
+        variations = {key: self.settings.vary[written] for key, written in self._written.items()}
+        self.sweeps = {key: v.points for key, v in variations.items() if isinstance(v, Sweep)}
+        self.count = self.settings.runs * math.prod(map(len, self.sweeps.values()))
+        if self.count > MAX_RUNS or self.count * len(self.keys) > _MAX_VALUES:
+            problem = f"{self.count} runs of {len(self.keys)} values are too many. The limits are"
+            self._refuse(("runs",), f"{problem} {MAX_RUNS} runs and {_MAX_VALUES} values in all")
+        self.values = np.empty((self.count, len(self.keys)))
+        for column, key in enumerate(self.keys):
+            self.values[:, column] = self._column(key)
+        self._noise_seeds = self._random(NOISE_SEED).integers(2**31, size=self.count)
+        self._check_extremes()
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for two campaigns if their runs are the same."""
+        digest = hashlib.sha256(repr((self.job, self.keys)).encode())
+        digest.update(self.values.data)
+        digest.update(self._noise_seeds.data)
+        return digest.hexdigest()
+
+    def overrides(self, run: int) -> dict[str, Any]:
+        """What makes the scenario into this run. Each run has its own sensor noise."""
+        values = dict(zip(self.keys, self.values[run].tolist(), strict=True))
+        return {NOISE_SEED: int(self._noise_seeds[run])} | values
+
+    def rehearse(self) -> tuple[Row, float]:
+        """Play the scenario as it is, which compiles its kernels and shows which metrics it has.
+
+        Returns its result, and about how many seconds a run takes.
+        """
+        began = time.process_time()
+        nominal = self.job.run(-1, {})
+        seconds = time.process_time() - began
+        if seconds < 5:  # That was mostly building the kernels.
+            began = time.process_time()
+            self.job.run(0, self.overrides(0))
+            seconds = time.process_time() - began
+        signals = Observer.of(self.job.setup).signals.values()
+        known = dict.fromkeys([*nominal.metrics, *(m for s in signals for m in s.metrics)])
+        named = {("require", name): name for name in self.settings.require}
+        for key, metric in [*named.items(), (("rank_by",), self.settings.rank_by)]:
+            if metric is not None and metric not in known:
+                self._refuse(key, unknown("metric", metric, known))
+        return nominal, seconds
+
+    def _refuse(self, key: tuple[str, ...], problem: str) -> NoReturn:
+        raise InputError(f"{self._document.place(key)}: {'.'.join(key)}: {problem}")
+
+    def _scenario(self, folder: Path) -> Setup:
+        try:
+            path = find_scenario(self.settings.scenario, folder)
+        except InputError as error:
+            self._refuse(("scenario",), str(error))
+        try:
+            return Setup.load(path, self._document.data.get("set"))
+        except InputError as error:
+            if "(override)" not in str(error):
+                raise
+            self._refuse(("set",), str(error).partition("(override): ")[2])
+
+    def _expanded(self) -> Iterator[tuple[str, str]]:
+        """Each key with the one that it was written as. A key of its own outranks a ``*``."""
+        setup, count = self.job.setup, 0
+        for written in self.settings.vary:
+            parent, _, last = written.rpartition(".")
+            names = [last]
+            if last == "*":
+                holder = _lookup(setup.document, parent)
+                if isinstance(holder, list):
+                    names = [str(index) for index in range(len(holder))]
+                elif not (names := list(_defaults(setup, parent))):
+                    problem = "* stands for each entry of a list, each joint, or each link's mass"
+                    self._refuse(("vary", written), problem)
+            for key in (f"{parent}.{name}".lstrip(".") for name in names):
+                if key == written or key not in self.settings.vary:
+                    yield key, written
+                    count += 1
+            if count > MAX_VARIED:
+                self._refuse(("vary",), f"varies more than the limit of {MAX_VARIED} values")
+
+    def _random(self, key: str) -> np.random.Generator:
+        digest = int.from_bytes(hashlib.sha256(key.encode()).digest()[:16])
+        return np.random.default_rng([digest, self.settings.seed])
+
+    def _column(self, key: str) -> Array:
+        variation, setup = self.settings.vary[self._written[key]], self.job.setup
+        if isinstance(variation, Sweep):  # The grid repeats, with the last sweep changing fastest.
+            later = list(self.sweeps.values())[list(self.sweeps).index(key) + 1 :]
+            return np.resize(self.sweeps[key].repeat(math.prod(map(len, later))), self.count)
+        parent, _, last = key.rpartition(".")
+        nominal = _lookup(setup.document, key)
+        if isinstance(nominal, bool) or not isinstance(nominal, int | float):
+            nominal = _defaults(setup, parent).get(last)
+        try:
+            return variation.values(self._random(key).random(self.count), nominal)
+        except ValueError as error:
+            self._varied(key, {key: 1.0})  # A misspelt key is the likelier cause.
+            self._refuse(("vary", self._written[key]), str(error))
+
+    def _varied(self, key: str, overrides: Mapping[str, Any], remark: str = "") -> Setup:
+        try:
+            return self.job.setup.varied(overrides)
+        except InputError as error:
+            problem = self.job.explain(error).removeprefix(f"{self._written[key]}: ")
+            self._refuse(("vary", self._written[key]), problem + remark)
+
+    def _check_extremes(self) -> None:
+        """Try the least and the greatest value of each key, so that no campaign fails halfway."""
+        for key, column in zip(self.keys, self.values.T, strict=True):
+            forms = set()
+            for run in (int(column.argmin()), int(column.argmax())):
+                value = column[run].item()
+                setup = self._varied(key, {key: value}, f" (run {run} gives it {value:.6g})")
+                forms.add((setup.structure, setup.probes(), setup.law.kernel))
+            if len(forms) > 1 and key not in self.sweeps:
+                problem = "shapes the generated code, so every run would compile. Sweep it instead"
+                self._refuse(("vary", self._written[key]), problem)
+
+
+def _lookup(document: Document, dotted_key: str) -> Any:
+    value = document.data
+    for part in dotted_key.split("."):
+        if isinstance(value, list) and part.isdecimal() and int(part) < len(value):
+            value = value[int(part)]
+        else:
+            value = value.get(part) if isinstance(value, dict) else None
+    return value
+
+
+def _defaults(setup: Setup, section: str) -> dict[str, float]:
+    """What a section that is keyed by joint or by link means where it is silent."""
+    parts, bodies = section.split("."), setup.plant.system.bodies
+    body = bodies.get(parts[1] if parts[0] == "bodies" and len(parts) > 1 else "robot")
+    if body is None or len(parts) < 2:
+        return {}
+    if parts[-2] == "initial" and parts[-1] in _BY_JOINT:
+        return dict.fromkeys(body.joint_names, 0.0)
+    if parts[-2] == "plant" and parts[-1] in _BY_LINK:
+        masses = {name: link.mass for name, link in body.description.links.items() if link.mass > 0}
+        return masses if parts[-1] == "masses" else dict.fromkeys(masses, 1.0)
+    return {}

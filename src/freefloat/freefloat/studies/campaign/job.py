@@ -1,0 +1,87 @@
+"""What a worker is sent, and what it does with it. Workers need not share the client's files."""
+
+import functools
+import tempfile
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from freefloat import __version__
+from freefloat.analysis.folder import SCENARIO, start_folder
+from freefloat.analysis.results import Results
+from freefloat.errors import FreefloatError, InputError
+from freefloat.scenario.runner import play
+from freefloat.scenario.setup import Setup
+
+INVALID = "invalid"
+"""The outcome of a run whose values the scenario refuses."""
+
+_RUNNING = threading.Lock()  # CasADi is not thread-safe, and a worker may have several threads.
+
+
+class Row(NamedTuple):
+    """The result of the run with the number ``run``."""
+
+    run: int
+    outcome: str
+    reason: str
+    metrics: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Job:
+    """A resolved scenario and the files that it reads, by name, and the version that read them."""
+
+    files: tuple[tuple[str, bytes], ...]
+    version: str = __version__
+
+    @classmethod
+    def of(cls, setup: Setup) -> "Job":
+        with tempfile.TemporaryDirectory() as scratch:
+            start_folder(setup, Path(scratch))
+            paths = sorted(path for path in Path(scratch).rglob("*") if path.is_file())
+            return cls(tuple((p.relative_to(scratch).as_posix(), p.read_bytes()) for p in paths))
+
+    @property
+    def setup(self) -> Setup:
+        return _unpacked(self)[0]
+
+    def write(self, folder: Path) -> None:
+        for name, content in self.files:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content)
+
+    def explain(self, error: InputError) -> str:
+        """The message without the place in this process's own copy of the scenario."""
+        source, message = self.setup.document.source, str(error)
+        if message.startswith(source):
+            return message.removeprefix(source).partition(": ")[2]
+        return message
+
+    def run(self, number: int, overrides: dict[str, Any]) -> Row:
+        try:
+            setup = self.setup.varied(overrides)
+            results = Results(setup, play(setup), curves=False)
+        except InputError as error:
+            return Row(number, INVALID, self.explain(error), {})
+        return Row(number, *results.outcome, results.metrics)
+
+
+def run_batch(job: Job, batch: Sequence[tuple[int, dict[str, Any]]]) -> list[Row]:
+    """Run each number with its overrides."""
+    if job.version != __version__:
+        raise FreefloatError(f"a worker has freefloat {__version__}, but this is {job.version}")
+    with _RUNNING:
+        return [job.run(*item) for item in batch]
+
+
+@functools.lru_cache(maxsize=4)
+def _unpacked(job: Job) -> tuple[Setup, object]:
+    """The folder is removed once it drops out of the cache, or when the process ends."""
+    scratch = tempfile.TemporaryDirectory(prefix="freefloat-campaign-")
+    job.write(Path(scratch.name))
+    setup = Setup.load(Path(scratch.name, SCENARIO), {"baselines": {}})
+    setup.document.places.clear()  # They are lines of a copy, and each override would sift them.
+    return setup, scratch

@@ -1,0 +1,73 @@
+"""The results so far of an unfinished campaign: a line of JSON for each, after a heading line."""
+
+import contextlib
+import fcntl
+import json
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from freefloat.errors import InputError
+from freefloat.studies.campaign.job import Row
+from freefloat.studies.campaign.table import OUTCOMES
+
+FORMAT = 1
+_MAX_LINE = 1_000_000
+
+
+def heading(fingerprint: str) -> bytes:
+    return json.dumps({"format": FORMAT, "campaign": fingerprint}).encode() + b"\n"
+
+
+def belongs_to(path: Path, fingerprint: str) -> bool:
+    with path.open("rb") as file:
+        return heading(fingerprint).startswith(file.readline(_MAX_LINE))
+
+
+class Journal:
+    """Only one process can have it open."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def resume(self, fingerprint: str, count: int) -> Iterator[Row]:
+        """The rows in it, if it is this campaign's. What follows a damaged line is done again."""
+        self._file.seek(0)
+        if self._file.readline(_MAX_LINE) != heading(fingerprint):
+            self.clear()
+            self._file.write(heading(fingerprint))
+            self._file.flush()
+            return
+        end = self._file.tell()
+        while row := _parse(self._file.readline(_MAX_LINE), count):
+            end = self._file.tell()
+            yield row
+        self._file.truncate(end)
+
+    def clear(self) -> None:
+        self._file.truncate(0)
+
+    def add(self, rows: Iterable[Row]) -> None:
+        self._file.write(b"".join(json.dumps(row).encode() + b"\n" for row in rows))
+        self._file.flush()
+        os.fsync(self._file.fileno())
+
+
+@contextlib.contextmanager
+def open_journal(path: Path) -> Iterator[Journal]:
+    with path.open("a+b") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{path.parent}: another campaign is running in it") from None
+        yield Journal(file)
+
+
+def _parse(line: bytes, count: int) -> Row | None:
+    try:
+        run, outcome, reason, metrics = json.loads(line)
+        row = Row(int(run), outcome, str(reason), {k: float(v) for k, v in metrics.items()})
+    except (ValueError, TypeError, AttributeError):
+        return None
+    return row if line.endswith(b"\n") and 0 <= row.run < count and outcome in OUTCOMES else None

@@ -1,0 +1,138 @@
+"""The campaign file."""
+
+import math
+from statistics import NormalDist
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from freefloat.arrays import Array
+from freefloat.inputs.settings import Angle, Count, PositiveAngle, Settings
+
+FORMAT = 1
+MAX_RUNS = 1_000_000
+MAX_VARIED = 200
+
+
+class _Range(Settings):
+    low: Angle | None = None
+    high: Angle | None = None
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise ValueError(f"low ({self.low:g}) must be below high ({self.high:g})")
+        return self
+
+
+class Uniform(_Range):
+    """From ``low`` to ``high``, or within ``spread`` of the scenario's own value."""
+
+    kind: Literal["uniform"]
+    spread: PositiveAngle | None = None
+
+    @model_validator(mode="after")
+    def _check_given(self) -> Self:
+        if [self.low, self.high].count(None) != (0 if self.spread is None else 2):
+            raise ValueError("give low and high, or else spread")
+        return self
+
+    def values(self, shares: Array, nominal: float | None) -> Array:
+        if self.spread is not None:
+            return _centre(nominal, "low and high") + self.spread * (2 * shares - 1)
+        return np.interp(shares, (0, 1), np.array([self.low, self.high]))
+
+
+class LogUniform(_Range):
+    """Each decade from ``low`` to ``high`` is as likely as another."""
+
+    kind: Literal["log_uniform"]
+    low: PositiveAngle
+    high: PositiveAngle
+
+    def values(self, shares: Array, nominal: float | None) -> Array:
+        return np.exp(np.interp(shares, (0, 1), np.log([self.low, self.high])))
+
+
+class Normal(_Range):
+    """About ``mean``, or the scenario's own value. ``low`` and ``high`` cut off the tails."""
+
+    kind: Literal["normal"]
+    sd: PositiveAngle
+    mean: Angle | None = None
+
+    def values(self, shares: Array, nominal: float | None) -> Array:
+        normal = NormalDist(_centre(nominal, "mean") if self.mean is None else self.mean, self.sd)
+        low = -math.inf if self.low is None else self.low
+        high = math.inf if self.high is None else self.high
+        first, last = normal.cdf(low), normal.cdf(high)
+        if last - first < 1e-9:
+            raise ValueError(f"low to high is too far from the mean, {normal.mean:g}")
+        kept = (first + shares * (last - first)).clip(1e-16, 1 - 1e-16)
+        return np.array([normal.inv_cdf(share) for share in kept.tolist()]).clip(low, high)
+
+
+class Sweep(_Range):
+    """Each of ``values``, or ``count`` even steps from ``low`` to ``high``."""
+
+    kind: Literal["sweep"]
+    values: Annotated[tuple[Angle, ...], Field(min_length=1)] | None = None
+    count: Annotated[Count, Field(ge=2, le=MAX_RUNS)] | None = None
+
+    @model_validator(mode="after")
+    def _check_given(self) -> Self:
+        if [self.low, self.high, self.count].count(None) != (0 if self.values is None else 3):
+            raise ValueError("give values, or else low, high and count")
+        return self
+
+    @property
+    def points(self) -> Array:
+        if self.values is not None:
+            return np.array(self.values)
+        return np.linspace(self.low or 0.0, self.high or 0.0, self.count or 0)
+
+
+def _centre(nominal: float | None, instead: str) -> float:
+    if nominal is None:
+        raise ValueError(f"the scenario has no number here to vary about: give {instead}")
+    return nominal
+
+
+Variation = Annotated[Uniform | LogUniform | Normal | Sweep, Field(discriminator="kind")]
+
+
+class Requirement(Settings):
+    at_most: Angle | None = None
+    at_least: Angle | None = None
+
+    @model_validator(mode="after")
+    def _check_given(self) -> Self:
+        if self.at_most is None and self.at_least is None:
+            raise ValueError("give at_most, at_least or both")
+        if self.bounds[0] > self.bounds[1]:
+            raise ValueError("at_least is above at_most, so no run can meet this")
+        return self
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (
+            -math.inf if self.at_least is None else self.at_least,
+            math.inf if self.at_most is None else self.at_most,
+        )
+
+
+class CampaignFile(Settings):
+    """``runs`` is the number at each point of the sweeps. ``set`` and ``vary`` take dotted keys of
+    the scenario. ``rank_by`` is the metric that orders the worst cases and the sensitivities."""
+
+    format: Literal[1] = 1
+    description: str = ""
+    scenario: str
+    set: dict[str, Any] = Field(default_factory=dict)
+    runs: Annotated[Count, Field(ge=1, le=MAX_RUNS)] = 1
+    seed: Count = 0
+    vary: dict[str, Variation] = Field(default_factory=dict)
+    require: dict[str, Requirement] = Field(default_factory=dict)
+    rank_by: str | None = None
+    worst_cases: Annotated[Count, Field(le=1000)] = 5
