@@ -32,7 +32,7 @@ class Envelope:
         columns = np.array([(x.lower, x.upper, x.rate, x.effort) for x in limits]).T
         self.lower, self.upper, self.rate, self.effort = columns
         self._check = ArmCheck(robot)
-        self._pairs = self._check._clearance
+        self._pairs = self._check.pairs
         self._distances = _distance_kernel(System({ROBOT: robot}).structure, self._pairs)
         self._approved: Trajectory | None = None
 

@@ -10,6 +10,8 @@ from freefloat.errors import InputError
 from freefloat.hardware.dynamixel.envelope import Envelope
 from freefloat.planning.trajectory import Trajectory
 
+_LAG_FEEDBACK = 12.0  # In 1/s: about a controller's kd.
+
 
 class Target(NamedTuple):
     """The joints' angles and rates for now, and for a little ahead, which makes up for lag.
@@ -104,6 +106,9 @@ class Stream:
 
     A position is approached at the rate limit. A rate or an acceleration is integrated, as far as
     the joint's limit. An effort is passed on.
+
+    Accelerations come from a controller that damps the measured rate, which lags, and is zero
+    within the backlash. dv/dt = a − k (v − measured) puts the target's own rate v in its place.
     """
 
     def __init__(self, envelope: Envelope, start: Target, now: float, patience: float) -> None:
@@ -111,6 +116,7 @@ class Stream:
         self._position, self._velocity = start.position.copy(), start.velocity.copy()
         self._kind, self._values = "velocity", self._velocity
         self._time = self._pushed_at = now
+        self._measured = start.velocity
 
     def push(self, kind: str, values: Array, now: float) -> None:
         """``kind`` is position, velocity, acceleration or effort. Raises InputError."""
@@ -125,6 +131,7 @@ class Stream:
 
     def target(self, now: float, lead: float, position: Array, velocity: Array) -> Target:
         step, self._time = min(max(now - self._time, 1e-6), self._patience), now
+        seen, self._measured = self._measured, velocity
         if now - self._pushed_at > self._patience:
             return Target.at_rest(self._position)
         if self._kind == "effort":
@@ -139,7 +146,8 @@ class Stream:
         elif self._kind == "velocity":
             wanted = self._values
         else:
-            wanted, change = self._velocity + step * self._values, lead * self._values
+            lagging = min(_LAG_FEEDBACK * step, 1.0) * (self._velocity - seen)
+            wanted, change = self._velocity + step * self._values - lagging, lead * self._values
         moved = (self._position + step * wanted.clip(-envelope.rate, envelope.rate)).clip(
             lower, upper
         )

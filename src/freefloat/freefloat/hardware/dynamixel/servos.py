@@ -21,6 +21,8 @@ _MODES = {
 _MOTION = (t.PRESENT_CURRENT, t.PRESENT_VELOCITY, t.PRESENT_POSITION)
 _SWITCHES = (t.TORQUE_ENABLE, t.HARDWARE_ERROR)
 _REPEAT_GRIPPER = 10  # Cycles. Nothing tells of a sync write that was lost.
+_GRIP_RATE = 3.0  # In rad/s.
+_GRIP_INERTIA = 0.01  # In kg·m², on the high side: the jaw's current must be able to brake it.
 
 
 class Reading(NamedTuple):
@@ -80,10 +82,12 @@ class Servos:
         for index, profile in enumerate(self._survey(faults=True)):
             servo, is_joint = self._ids[index], index < self._joints
             mode = self._mode if is_joint else t.GRIP_MODE
+            if profile.model != self.models[index]:
+                raise BusError(f"{self.mounts[index]} is now another model. Configure again")
             self.bus.set(servo, t.WATCHDOG, 0)
             if profile[t.OPERATING_MODE] != mode:
                 self.bus.set(servo, t.OPERATING_MODE, mode)
-            rate = self._envelope.rate[index] if is_joint else self.models[index].no_load_speed
+            rate = self._envelope.rate[index] if is_joint else _GRIP_RATE
             for item, value in (
                 (t.PROFILE_ACCELERATION, 0),
                 (t.PROFILE_VELOCITY, int(rate / t.VELOCITY_UNIT) + 1),  # Zero is unlimited.
@@ -154,7 +158,10 @@ class Servos:
         goal = round(
             np.clip(mount.zero + mount.sign * opening / t.TICK, mount.lowest, mount.highest)
         )
-        self.bus.sync_write(t.GOAL_CURRENT, {mount.id: self._grip_current(effort)})
+        current = self._grip_current(effort)
+        braking = current * abs(self._effort_units[-1]) / _GRIP_INERTIA / t.ACCELERATION_UNIT
+        self.bus.sync_write(t.GOAL_CURRENT, {mount.id: current})
+        self.bus.sync_write(t.PROFILE_ACCELERATION, {mount.id: int(braking) + 1})
         self._gripper_goal, self._writes = goal + ticks - mount.unwrap(ticks), 0
         return mount.angle(goal)
 

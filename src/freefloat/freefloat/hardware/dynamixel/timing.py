@@ -26,7 +26,7 @@ class Deadlines(NamedTuple):
     def of(cls, reaction_time: float, period: float) -> "Deadlines":
         silence = 0.9 * reaction_time - period  # It is noticed at the next cycle, at the latest.
         watchdog = math.floor(0.8 * reaction_time / table.WATCHDOG_UNIT + 1e-9)
-        return cls(min(max(4 * period, 0.04), silence), silence, watchdog)
+        return cls(min(max(2.5 * period, 0.4 * reaction_time), silence), silence, watchdog)
 
 
 def cycle_time(

@@ -88,9 +88,8 @@ class Mechanics:
         self._inputs, self._outputs, self._step_servos = kernel(structure, len(angles)).bind()
         self._memory = self._inputs[1].reshape(len(angles), -1)
         self._drives = self._inputs[2].reshape(len(angles), -1)
-        self._memory[:, [_Memory._fields.index(name) for name in ("angle", "rotor")]] = angles[
-            :, None
-        ]
+        for name in ("angle", "rotor", "profile"):
+            self._memory[:, _Memory._fields.index(name)] = angles
         motor = (model.stall_torque, model.no_load_speed, model.torque_constant, model.current_unit)
         gear = (emulated.friction, emulated.rotor_inertia, emulated.backlash)
         self._inputs[3][:] = (step, 0.0, *motor, *gear)

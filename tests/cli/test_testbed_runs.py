@@ -1,0 +1,78 @@
+"""Whole runs through the servos and Vicon."""
+
+import numpy as np
+import pytest
+
+from support.commands import freefloat, summary
+from support.ros import needs_ros
+from support.testbed import PATIENT, START, Bench, perseus, wait_for
+
+pytestmark = needs_ros
+
+
+def run(scenario, folder, *settings, backend="emulated", code=0):
+    """With time enough for a hiccup of the machine not to count as a failure."""
+    settings = (f"testbed.dynamixel.reaction_time={PATIENT}", *settings)
+    options = [word for setting in settings for word in ("--set", setting)]
+    return freefloat("run", scenario, "--backend", backend, "--out", folder, *options, code=code)
+
+
+@pytest.mark.realtime
+def test_the_push_off_a_rail_rides_out_bad_replies_and_an_occlusion(tmp_path):
+    faults = "[{kind: bad_crc, at: 1.2, servo: 2}, {kind: late_reply, at: 1.4, servo: 1}]"
+    hidden = "testbed.vicon.emulator.faults=[{kind: occlusion, at: 2, duration: 0.3}]"
+    settings = ("duration=3", f"testbed.dynamixel.emulator.faults={faults}", hidden)
+    run("perseus_push_rail", tmp_path, *settings)
+    assert summary(tmp_path)["metrics"]["release_speed_mps"] == pytest.approx(0.0698, rel=0.2)
+
+
+@pytest.mark.realtime
+def test_the_swing_holds_on_and_lets_go(tmp_path):
+    run("perseus_swing", tmp_path, "duration=3.2")
+    metrics = summary(tmp_path)["metrics"]
+    assert 1.5 < metrics["release_time_s"] < 1.7
+    assert metrics["release_speed_mps"] == pytest.approx(metrics["planned_release_speed_mps"], 0.2)
+
+
+@pytest.mark.realtime
+def test_workspace_control(tmp_path):
+    run("perseus_workspace", tmp_path)
+    assert summary(tmp_path)["metrics"]["peak_position_error_m"] < 0.006
+
+
+def test_a_fault_from_the_scenario_aborts_the_run(tmp_path):
+    faults = "testbed.dynamixel.emulator.faults=[{kind: overload, at: 0.3, servo: 3}]"
+    run("perseus_push_floating", tmp_path, faults, code=1)
+    found = summary(tmp_path)
+    assert found["outcome"] == "aborted"
+    assert found["reason"] == "servo 3 (joint3) reports a hardware error: overload"
+
+
+def test_the_hardware_backend_needs_only_a_port_and_a_host(tmp_path):
+    """The arm is not where the scenario starts, so it is first brought there."""
+    with Bench(perseus({"initial.joints.joint3": 0.7})) as bench:
+        where = (
+            f"testbed.dynamixel.port={bench.port}",
+            "testbed.vicon.host=127.0.0.1",
+            f"testbed.vicon.port={bench.vicon_port}",
+        )
+        hold = ("duration=0.3", "task.reference.time=300")
+        run("perseus_workspace", tmp_path, *where, *hold, backend="hardware")
+        assert bench.joints == pytest.approx(START, abs=0.1)
+        wait_for(bench.is_limp)
+    assert np.isfinite(summary(tmp_path)["metrics"]["peak_position_error_m"])
+
+
+@pytest.mark.parametrize(
+    ("backend", "settings", "code", "problem"),
+    [
+        ("hardware", [], 2, "testbed.dynamixel.port: is required"),
+        ("hardware", ["testbed.dynamixel.port={}"], 2, "testbed.vicon.host: is required"),
+        ("hardware", ["testbed.dynamixel.port={}", "testbed.vicon.host=127.0.0.1"], 1, "no such"),
+        ("emulated", ["testbed.dynamixel.baud=57600"], 2, "lower control_rate to 31"),
+    ],
+)
+def test_refusals_come_before_anything_is_written(tmp_path, backend, settings, code, problem):
+    settings = [setting.format(tmp_path / "absent") for setting in settings]
+    result = run("perseus_push_rail", tmp_path / "run", *settings, backend=backend, code=code)
+    assert problem in result.stderr and not list(tmp_path.iterdir())
