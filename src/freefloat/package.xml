@@ -8,9 +8,11 @@
 
   <buildtool_depend>ament_python</buildtool_depend>
   <exec_depend>freefloat_msgs</exec_depend>
+  <exec_depend>build-essential</exec_depend>
   <exec_depend>python3-lxml</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>xacro</exec_depend>
 

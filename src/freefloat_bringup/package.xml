@@ -10,7 +10,6 @@
   <exec_depend>freefloat</exec_depend>
   <exec_depend>freefloat_nodes</exec_depend>
   <exec_depend>launch</exec_depend>
-  <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>rviz2</exec_depend>
 

@@ -50,7 +50,8 @@ def supervise(
 ) -> str | None:
     """Run the nodes until the recorder ends or, if there is none, the first of them.
 
-    Returns why they were stopped early, if they were. The recorder prints the run's time as it goes, which is passed to ``advance``.
+    Returns why they were stopped early, if they were. The recorder prints the run's time as it
+    goes, which is passed to ``advance``.
     """
     logs.mkdir(exist_ok=True)
     # A user who has chosen a discovery range means it; otherwise nothing leaves this machine.

@@ -61,8 +61,11 @@ class Guard:
         """The nearest accelerations that keep the joints within their range and rate."""
         return ca.fmin(ca.fmax(accelerations, self.lowest), self.highest)
 
-    def apply(self, accelerations: SX, new_fault: SX) -> Guarded:
-        """The efforts for these accelerations or, from the first fault on, for coming to rest."""
+    def apply(self, accelerations: SX, new_fault: SX, brakes_on_overload: bool = True) -> Guarded:
+        """The efforts for these accelerations or, from the first fault on, for coming to rest.
+
+        A law that fits its own efforts to the limits can do without ``brakes_on_overload``.
+        """
         robot, memory, period = self._robot, self._memory, self._settings["period"]
         fault = ca.if_else(memory["fault"] > 0, memory["fault"], new_fault)
         stopping = fault > 0
@@ -72,6 +75,7 @@ class Guard:
         asked = ca.if_else(stopping, braking, accelerations)
         # If the motors cannot even keep the present rates, all that helps is to slow down.
         is_overloaded = ca.mmax(ca.fabs(robot.reduced_bias) / self._settings["max_effort"]) > 1
+        is_overloaded *= 1 if brakes_on_overload else stopping
         allowed = ca.if_else(is_overloaded, -2 * pole * robot.rates, self.clamp(asked))
         efforts, share = self._efforts(allowed, is_overloaded)
         is_limited = ca.logic_or(share < 1, ca.sum1(allowed != asked) > 0)

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from freefloat.arrays import Array
 from freefloat.control.law import Law
 from freefloat.errors import InputError, SettingError, unknown
 from freefloat.inputs.documents import Document, plain
@@ -81,12 +82,15 @@ class Setup:
             conserved &= set(tree.base.free)
         return (*self.task.probes(), MotionProbe(tuple(sorted(conserved))))
 
-    def simulator(self) -> Simulator:
-        """A new simulator at time zero."""
+    def simulator(
+        self, plant: Plant | None = None, start: Array | None = None, seed: int | None = None
+    ) -> Simulator:
+        """A new simulator at time zero. What is not given is the scenario's."""
         sensors = self.scenario.sensors
         noise = Noise(**sensors.model_dump(exclude={"delay", "seed"}))
         delay = round(sensors.delay / self.stage.period)
-        return Simulator(self.plant, self.start, noise, delay, sensors.seed)
+        start, seed = self.start if start is None else start, sensors.seed if seed is None else seed
+        return Simulator(plant or self.plant, start, noise, delay, seed)
 
     def _plant(self) -> Plant:
         scenario, model = self.scenario, self.stage.model

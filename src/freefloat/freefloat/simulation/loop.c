@@ -5,7 +5,9 @@
 typedef void (*kernel)(double *const *slots);
 typedef long long count;
 
-enum { ROWS, SUBSTEPS, DELAY, STATE, MEMORY, LAW_MEMORY, COMMAND, APPLIED, REFERENCE, DRAWS };
+enum {
+  ROWS, SUBSTEPS, DELAY, STATE, MEMORY, LAW_MEMORY, COMMAND, APPLIED, REFERENCE, DRAWS, SWITCHES
+};
 enum {
   TIMES, REFERENCES, NOISE, GRIPS, LAW_PARAMETERS, PLANT_PARAMETERS, SENSOR_PARAMETERS,
   PLANT_NOW, LAW_NOW, MEASURED_NOW, QUEUE, STATUS, OUT_STATE, OUT_MEASURED, OUT_COMMAND, OUT_APPLIED
@@ -37,12 +39,15 @@ count run_loop(kernel law, kernel plant, kernel sense, const count *n, double *c
     if (!is_finite(command, n[COMMAND])) return row;
     copy(at[LAW_NOW], law_next, n[LAW_MEMORY]);
 
-    copy(at[QUEUE], at[QUEUE] + n[COMMAND], n[DELAY] * n[COMMAND]);
-    copy(at[QUEUE] + n[DELAY] * n[COMMAND], command, n[COMMAND]);
+    const count width = n[COMMAND] + n[SWITCHES];
+    copy(at[QUEUE], at[QUEUE] + width, n[DELAY] * width);
+    copy(at[QUEUE] + n[DELAY] * width, command, n[COMMAND]);
+    copy(at[QUEUE] + n[DELAY] * width + n[COMMAND], at[GRIPS], n[SWITCHES]);
     for (count substep = 0; substep < n[SUBSTEPS]; ++substep) {
       double *applied = substep ? ignored : at[OUT_APPLIED] + row * n[APPLIED];
       double *plant_slots[] = {
-          at[PLANT_NOW], at[QUEUE], at[GRIPS], at[PLANT_PARAMETERS], plant_next, applied};
+          at[PLANT_NOW], at[QUEUE], at[QUEUE] + n[COMMAND], at[PLANT_PARAMETERS],
+          plant_next, applied};
       plant(plant_slots);
       const double extra = plant_next[n[MEMORY] - 1];
       for (int part = 0; extra > 0 && part <= extra; ++part) {

@@ -26,7 +26,8 @@ class Simulator:
         self._noise = (noise or Noise()).values
         self._sensor = sensor_kernel(structure) if self._noise.any() else None
         self._random = np.random.default_rng(seed)
-        self._queue = np.zeros((delay + 1, len(structure.command_names)))
+        self._commands, self._has_begun = len(structure.command_names), False
+        self._queue = np.zeros((delay + 1, self._commands + len(structure.grip_names)))
         self.state = self.memory[: structure.state.size]
         """The true state: a view that changes as the simulator steps."""
 
@@ -43,14 +44,21 @@ class Simulator:
 
     def advance(self, command: Array, grips: Array) -> Array:
         """Step one control period. Returns the command that acted, then the constraint forces."""
-        self._queue[:-1], self._queue[-1] = self._queue[1:], command
-        applied = [self._integrate(grips) for _ in range(self.plant.substeps)]
+        self._begin(grips)
+        self._queue[:-1], self._queue[-1] = self._queue[1:], np.concatenate([command, grips])
+        applied = [self._integrate() for _ in range(self.plant.substeps)]
         vars(self).pop("measured", None)
         return applied[0]
 
-    def _integrate(self, grips: Array) -> Array:
+    def _begin(self, grips: Array) -> None:
+        """Grips are delayed like the efforts, but those closed at the start are closed at once."""
+        if not self._has_begun:
+            self._queue[:, self._commands :], self._has_begun = grips, True
+
+    def _integrate(self) -> Array:
         """One step of the plant, taken again in parts if it asks for that."""
-        arguments = (self._queue[0], grips, self.plant.parameters)
+        acting = self._queue[0]
+        arguments = (acting[: self._commands], acting[self._commands :], self.plant.parameters)
         following, applied = self._step(self.memory, *arguments)
         if extra := int(following[-1]):
             following, self.memory[-2] = self.memory, extra
@@ -72,7 +80,7 @@ class Simulator:
             np.ascontiguousarray(times, dtype=float),
             states,
             np.empty((rows, size)) if self._sensor else states,
-            np.empty((rows, self._queue.shape[1])),
+            np.empty((rows, self._commands)),
             np.empty((rows, *self._step.output_shapes[1])),
             np.ascontiguousarray(references, dtype=float),
             np.broadcast_to(grips, (rows, len(grips))),
@@ -90,7 +98,7 @@ class Simulator:
     def run_python(
         self, controller: Controller, trace: Trace, grips: Array
     ) -> tuple[int, Decision]:
-        decision = Decision(self._queue[-1])
+        decision = Decision(np.zeros(self._commands))
         for row, time in enumerate(trace.time.tolist()):
             trace.measured[row], trace.state[row] = self.measured, self.state
             decision = controller(time, self.measured, trace.reference[row], grips)
@@ -109,11 +117,12 @@ class Simulator:
     ) -> tuple[int, Decision]:
         law, status = controller.law, np.zeros(2)
         self.measured = self.measured.copy()  # The loop writes into it; callers may hold the old.
+        self._begin(grips)
         draws = self._draw(len(trace))
         sizes = (
             *(len(trace), self.plant.substeps, len(self._queue) - 1, len(self.state)),
             *(len(self.memory), len(controller.memory), trace.command.shape[1]),
-            *(trace.applied.shape[1], law.kernel.input_sizes[2], draws.shape[1]),
+            *(trace.applied.shape[1], law.kernel.input_sizes[2], draws.shape[1], len(grips)),
         )
         arrays = (
             *(trace.time, trace.reference, draws, np.array(grips, dtype=float), law.parameters),
@@ -126,7 +135,7 @@ class Simulator:
         kernels = (law.kernel, self._step, self._sensor)
         calls = [kernel and kernel.library and kernel.library.kernel_call for kernel in kernels]
         done = loop.run_loop(*calls, (ctypes.c_longlong * len(sizes))(*sizes), addresses(arrays))
-        return done, controller.decision(self._queue[-1].copy(), status)
+        return done, controller.decision(self._queue[-1, : self._commands].copy(), status)
 
     def _draw(self, rows: int) -> Array:
         return self._random.standard_normal(

@@ -34,12 +34,17 @@ def flag(name: str, default: bool, description: str) -> DeclareLaunchArgument:
     )
 
 
-def start_run(context: Any) -> tuple[Setup, Path]:
-    """Check the scenario, compile its kernels and start its folder, as ``freefloat run`` does."""
+def load_setup(context: Any) -> Setup:
+    """Read and check the scenario that the arguments name."""
     given = context.launch_configurations
     check_namespace(given["namespace"])
     overrides = parse_overrides([part for part in given["set"].split(";") if part.strip()])
-    setup = Setup.load(given["scenario"], overrides)
+    return Setup.load(given["scenario"], overrides)
+
+
+def start_run(context: Any, setup: Setup | None = None) -> tuple[Setup, Path]:
+    """Compile the scenario's kernels and start its folder, as ``freefloat run`` does."""
+    given, setup = context.launch_configurations, setup or load_setup(context)
     folder = output_folder(Path(given["out"]) if given["out"] else None, setup.name)
     return setup, prepare(setup, folder, overwrite=False)
 

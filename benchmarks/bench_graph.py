@@ -1,0 +1,61 @@
+"""The ROS 2 graph with its recorder, in lock-step and in real time."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.figures import Figure
+from benchmarks.processes import cost_of
+from freefloat.analysis.bag.messages import typestore
+from freefloat.analysis.bag.source import BagSource
+from freefloat.cli.supervisor import ros_domain
+from freefloat.scenario.graph import LOOPBACK
+
+
+def bare_round_trips() -> float:
+    with ros_domain() as domain:
+        environment = os.environ | LOOPBACK | {"ROS_DOMAIN_ID": str(domain)}
+        command = [sys.executable, "-m", "benchmarks.ping_pong"]
+        ends = [
+            subprocess.Popen([*command, *names], env=environment, stdout=subprocess.PIPE)
+            for names in (("ping", "pong"), ("pong", "ping"))
+        ]
+        try:
+            return min(float(end.communicate(timeout=120)[0]) for end in ends)
+        finally:
+            for end in ends:
+                end.kill()
+
+
+def simulator_counts(*arguments: str) -> dict[str, float]:
+    """The last values that the simulator put on /diagnostics, in a run of the servicer."""
+    with tempfile.TemporaryDirectory() as scratch:
+        cost_of("run", "workspace_pose", "--out", scratch, *arguments)
+        with BagSource(Path(scratch, "bag")) as bag:
+            msgtype = bag.topics["/diagnostics"].msgtype
+            reports = [
+                typestore().deserialize_cdr(data, msgtype) for *_, data in bag.raw(["/diagnostics"])
+            ]
+    statuses = [status for report in reports for status in report.status]
+    last = [status for status in statuses if status.name == "/simulator"][-1]
+    return {entry.key: float(entry.value) for entry in last.values}
+
+
+def measure() -> Iterator[Figure]:
+    bare, counts = bare_round_trips(), simulator_counts("--set", "duration=150")
+    rate = counts["cycles"] / counts["wall_time_s"]
+    detail = f"{rate / bare:.2f} of the bare transport's {bare:.0f}"
+    yield Figure("lock-step cycles a second, recording", rate, detail, at_least=800)
+    counts = simulator_counts("--realtime", "--set", "duration=60", "--set", "control_rate=500")
+    detail = (
+        f"{counts['late_cycles']:.0f} of {counts['cycles']:.0f} in {counts['wall_time_s']:.1f} s"
+    )
+    yield Figure(
+        "late cycles at 500 Hz, %",
+        100 * counts["late_cycles"] / counts["cycles"],
+        detail,
+        at_most=1,
+    )

@@ -1,0 +1,35 @@
+"""The cost of a command as a whole process."""
+
+import os
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def cost_of(*arguments: object, code: int = 0, **environment: str) -> Cost:
+    """Wall time and peak memory of ``freefloat``, the latter of its largest process."""
+    # A child's peak starts at its parent's size, so a small process stands in between.
+    meter = (
+        "import resource, subprocess, sys; "
+        "code = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode; "
+        "print(code, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    command = [sys.executable, "-m", "freefloat", *map(str, arguments)]
+    began = time.perf_counter()
+    result = subprocess.run(
+        [sys.executable, "-S", "-c", meter, *command],
+        capture_output=True,
+        text=True,
+        env=os.environ | environment,
+        check=True,
+    )
+    seconds, (exit_code, kilobytes) = time.perf_counter() - began, map(int, result.stdout.split())
+    if exit_code != code:
+        raise RuntimeError(f"{command} ended with {exit_code}: {result.stderr}")
+    return Cost(seconds, kilobytes / 1000)
