@@ -1,0 +1,1 @@
+"""Trajectory learning: a Gymnasium environment, and training with Stable-Baselines3."""

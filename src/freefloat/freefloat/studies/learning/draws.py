@@ -1,0 +1,163 @@
+"""Random episodes that can be done: the target is within reach, and no sphere blocks the grasp."""
+
+import functools
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.control.inverse import robust_solve
+from freefloat.errors import InputError
+from freefloat.kernels.kernel import Kernel
+from freefloat.model import rotations
+from freefloat.model.kinematics import Kinematics
+from freefloat.model.se3 import axes_to_parent
+from freefloat.model.system import ROBOT, System
+from freefloat.planning.reaching import Reaching
+from freefloat.scenario.setup import Setup
+from freefloat.scenario.tasks.policy import PolicyTask
+from freefloat.simulation.plant import Plant
+
+_CANDIDATES, _ROUNDS, _NEWTON_STEPS = 8, 250, 5
+
+
+class Draw(NamedTuple):
+    """An episode. ``spheres`` has x, y, z and radius for each; ``masses`` are in kg, by link."""
+
+    state: Array
+    spheres: Array
+    masses: dict[str, float]
+    seed: int
+
+
+class Drawer:
+    """Draws episodes from a scenario's ``task.training``."""
+
+    def __init__(self, setup: Setup, task: PolicyTask) -> None:
+        self._setup, self._task, self._training = setup, task, task.settings.training
+        self._robot, self._target = (
+            setup.stage.robot,
+            setup.stage.model.bodies[task.reaching.target],
+        )
+        limits = np.array([(limit.lower, limit.upper) for limit in setup.stage.limits])
+        self._lower, self._upper = limits.T
+        self._joints = slice(self._robot.tree.base.nq, self._robot.nq)
+        free = np.isin(range(6), task.axes) & np.isin(range(6), self._target.tree.base.free)
+        self._free = free * 1.0
+        self.margin = task.actions.speed * task.actions.period
+        """How far, in m, the robot is from all obstacles at the start and at the grasp."""
+        self._approach = _approach_kernel(task.reaching)
+        self.clearance = _clearance_kernel(task.reaching, self._training.spheres.count)
+        """(state, spheres) to the least distance from an obstacle."""
+
+    @property
+    def kernels(self) -> list[Kernel]:
+        return [self._approach, self.clearance]
+
+    def draw(self, random: np.random.Generator) -> Draw:
+        state, spheres = self._scene(random)
+        links, error = self._setup.plant.system.robot.description.links, self._training.mass_error
+        pairs = zip(links.values(), 1 + error * random.uniform(-1, 1, len(links)), strict=True)
+        masses = {link.name: link.mass * float(k) for link, k in pairs if error and link.mass > 0}
+        return Draw(state, spheres, masses, int(random.integers(2**31)))
+
+    def plant(self, draw: Draw) -> Plant:
+        plant, structure = self._setup.plant, self._setup.structure
+        if not draw.masses:
+            return plant
+        bodies = plant.system.bodies | {ROBOT: plant.system.robot.with_masses(draw.masses)}
+        system = System(bodies, structure.constraints, structure.thrusters)
+        return Plant(system, self._setup.stage.period, self._setup.scenario.plant.step, plant.loads)
+
+    def _scene(self, random: np.random.Generator) -> tuple[Array, Array]:
+        """The target is drawn once, so that it is not biased to where spheres fit easily."""
+        for _ in range(_ROUNDS):
+            postures, tip, goal = self._postures(random)
+            if postures is None:
+                continue
+            for _ in range(4):
+                spheres = self._spheres(random, tip, goal)
+                rows = np.tile(postures, (_CANDIDATES, 1)), spheres.repeat(len(postures), axis=0)
+                gaps = self.clearance.map(*rows)[0].reshape(_CANDIDATES, -1).min(axis=1)
+                if (gaps > self.margin).any():
+                    return postures[0], spheres[np.argmax(gaps > self.margin)]
+        place = self._setup.document.place(("task", "training"))
+        raise InputError(
+            f"{place}: task.training: none of {_ROUNDS} targets was within reach and "
+            f"{self.margin:.3g} m clear of obstacles. Change the targets or the spheres"
+        )
+
+    def _postures(self, random: np.random.Generator) -> tuple[Array | None, Array, Array]:
+        """States at the start, and with the frame on the target as that starts and as it ends.
+
+        None if it is out of reach. Then the positions of the frame and of the target.
+        """
+        targets, state = self._training.targets, self._setup.start.copy()
+        spread = self._training.joint_spread * random.uniform(-1, 1, len(self._lower))
+        state[self._joints] = (state[self._joints] + spread).clip(self._lower, self._upper)
+        pose = self._robot.pose(state[: self._robot.nq], self._task.frame)
+        directions = random.standard_normal((4, 3)) * np.tile(self._free.reshape(2, 3), (2, 1))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-300
+        most = (targets.distance[1], targets.turn, targets.speed, targets.spin)
+        lengths = random.uniform((targets.distance[0], 0, 0, 0), most)
+        offset, turn, velocity, spin = directions * lengths[:, None]
+        times = np.array([[0.0], [self._setup.stage.duration]])
+        positions = pose[:3, 3] + offset + times * velocity
+        turns = rotations.from_vector([turn, spin * times[1]])
+        first = rotations.product(turns[0], rotations.from_matrix(pose))
+        quaternions = first, rotations.product(turns[1], first)
+
+        base, place = self._target.tree.base, self._setup.structure.state.slices
+        twist = (np.array([velocity, spin]) @ rotations.to_matrix(first)).ravel()[list(base.free)]
+        postures, is_reached = [], True
+        for position, quaternion in zip(positions, quaternions, strict=True):
+            coordinates = base.coordinates_of(position, quaternion)
+            state[place[self._task.reaching.target]] = np.concatenate([coordinates, twist])
+            if not postures:
+                postures.append(state.copy())
+            for _ in range(_NEWTON_STEPS):
+                state, error, own_gap = self._approach(state, self._setup.stage.model.parameters)
+            joints = state[self._joints]
+            is_within = ((self._lower <= joints) & (joints <= self._upper)).all()
+            is_reached = is_reached and is_within and error[0] < 1e-3 and own_gap[0] > 0
+            postures.append(state.copy())
+        return np.array(postures) if is_reached else None, pose[:3, 3], positions[0]
+
+    def _spheres(self, random: np.random.Generator, tip: Array, goal: Array) -> Array:
+        """Candidates whose centres are within two radii of the middle half of the straight line."""
+        count, radius = self._training.spheres.count, self._training.spheres.radius
+        shape = (_CANDIDATES, count, 1)
+        aside = random.standard_normal((*shape[:2], 3)) * self._free[:3]
+        aside /= np.linalg.norm(aside, axis=-1, keepdims=True) + 1e-300
+        centers = tip + (goal - tip) * random.uniform(0.25, 0.75, shape)
+        centers += aside * random.uniform(0, 2 * radius, shape)
+        return np.concatenate([centers, np.full(shape, radius)], axis=-1).reshape(_CANDIDATES, -1)
+
+
+@functools.lru_cache(maxsize=8)
+def _approach_kernel(reaching: Reaching) -> Kernel:
+    """(state, masses) to the state after one Newton step to the target; and, before that step,
+    the error and the robot's clearance from itself."""
+    structure, axes = reaching.structure, list(reaching.axes)
+    state, masses = (
+        ca.SX.sym("state", structure.state.size),
+        ca.SX.sym("m", structure.parameters.size),
+    )
+    system = structure.at(state, masses)
+    robot, misses = system.robot, reaching.misses(system)
+    error = ca.vertcat(misses.position, misses.orientation)[axes]
+    rotation = robot.pose(reaching.frame).rotation
+    jacobian = axes_to_parent(rotation, robot.generalized_jacobian(reaching.frame))[axes, :]
+    change = robust_solve(jacobian, error, "singular_value", 1e-2, 1e-4)[0]
+    q = robot.q + robot.tree.rate(robot.q, ca.vertcat(-robot.connection @ change, change))
+    following = ca.vertcat(q, state[robot.tree.nq :])
+    outputs = [following, ca.norm_2(error), reaching.own_clearance(robot)]
+    return Kernel("approach", [state, masses], outputs)
+
+
+@functools.lru_cache(maxsize=8)
+def _clearance_kernel(reaching: Reaching, count: int) -> Kernel:
+    state, spheres = ca.SX.sym("state", reaching.structure.state.size), ca.SX.sym("at", 4 * count)
+    robot = Kinematics(reaching.structure.robot, reaching.structure.split(state)[ROBOT][0])
+    return Kernel("obstacle_clearance", [state, spheres], [reaching.clearance(robot, spheres)])

@@ -1,0 +1,147 @@
+"""TD3 or DDPG from Stable-Baselines3, on the vectorised environment."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from stable_baselines3 import DDPG, TD3
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecEnv
+
+from freefloat.planning.policy import Policy
+from freefloat.scenario.setup import Setup
+from freefloat.studies.learning.environment import ReachVectorEnv
+from freefloat.studies.learning.evaluation import VALIDATION, Trials
+
+_ENVIRONMENTS = 32
+_UPDATES = 8  # For each step of all the environments.
+_CHECKS = 20
+_VALIDATION_EPISODES = 100
+_MAX_BUFFER = 1_000_000
+_LEARNING_RATES, _NOISE = (2e-3, 1e-4), (0.3, 0.1)  # At the start and at the end.
+
+
+class Check(NamedTuple):
+    """The policy on the validation episodes, after some training."""
+
+    steps: int
+    cpu_s: float
+    success_rate: float
+    mean_return: float
+
+
+class Trained(NamedTuple):
+    """``policy`` is the one that did best at a check."""
+
+    policy: Policy
+    checks: list[Check]
+    is_interrupted: bool
+
+
+def train(setup: Setup, on_check: Callable[[Check], None]) -> Trained:
+    """Train as ``task.training`` says. Ctrl-C ends it early, once there has been a check."""
+    torch.set_num_threads(1)  # The networks are too small for more to help.
+    began, training = time.process_time(), setup.scenario.task.training
+    environment = ReachVectorEnv(_ENVIRONMENTS, setup)
+    validation = Trials(setup, VALIDATION, min(_VALIDATION_EPISODES, 1 + training.steps // 1000))
+    size = environment.episodes.action_size
+    smoothing = {"target_policy_noise": 0.05, "target_noise_clip": 0.15}
+    algorithm, extra = (TD3, smoothing) if training.algorithm == "td3" else (DDPG, {})
+    rate = _LEARNING_RATES[0]
+    model = algorithm(
+        "MlpPolicy",
+        _Adapter(environment),
+        learning_rate=lambda _: rate,
+        buffer_size=min(training.steps + _ENVIRONMENTS, _MAX_BUFFER),
+        learning_starts=min(3000, training.steps // 10),
+        batch_size=256,
+        tau=0.02,
+        gamma=0.9,
+        gradient_steps=_UPDATES,
+        policy_kwargs={
+            "net_arch": {"pi": [64, 64], "qf": [128, 128]},
+            "optimizer_kwargs": {"fused": True},
+        },
+        seed=training.seed,
+        device="cpu",
+        **extra,  # type: ignore[arg-type]
+    )
+    model.set_logger(Logger(None, []))
+    checks: list[Check] = []
+    policies: list[Policy] = []
+    is_interrupted = False
+    try:
+        for done in np.linspace(0, 1, _CHECKS + 1)[1:].tolist():
+            remaining = round(done * training.steps) - model.num_timesteps
+            if remaining <= 0:
+                continue
+            rate, noise = (
+                np.interp(done, (0, 1), ends).item() for ends in (_LEARNING_RATES, _NOISE)
+            )
+            model.action_noise = NormalActionNoise(np.zeros(size), np.full(size, noise))
+            model.learn(remaining, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+            policies.append(_export(model, setup))
+            trial = validation.run(policies[-1])
+            scores = float(trial.succeeded.mean()), float(trial.returns.mean())
+            checks.append(Check(model.num_timesteps, time.process_time() - began, *scores))
+            on_check(checks[-1])
+    except KeyboardInterrupt:
+        if not checks:
+            raise
+        is_interrupted = True
+    best = max(range(len(checks)), key=lambda index: checks[index][2:])
+    return Trained(policies[best], checks, is_interrupted)
+
+
+def _export(model: TD3, setup: Setup) -> Policy:
+    linear = (layer for layer in model.actor.mu if isinstance(layer, torch.nn.Linear))
+    layers = tuple(
+        (layer.weight.detach().double().numpy(), layer.bias.detach().double().numpy())
+        for layer in linear
+    )
+    joints = tuple(setup.stage.robot.joint_names)
+    return Policy(joints, setup.scenario.task.training.actions, layers)
+
+
+class _Adapter(VecEnv):
+    """Stable-Baselines3 has a vector interface of its own."""
+
+    def __init__(self, environment: ReachVectorEnv) -> None:
+        self._environment = environment
+        spaces = environment.single_observation_space, environment.single_action_space
+        super().__init__(environment.num_envs, *spaces)
+
+    def reset(self) -> Any:
+        seed = self._seeds[0]
+        self._reset_seeds()
+        # Rows take consecutive seeds, so neighbouring training seeds would share episodes.
+        return self._environment.reset(seed=seed and seed * self.num_envs)[0]
+
+    def step_async(self, actions: Any) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> Any:
+        observations, rewards, aborted, is_over, info = self._environment.step(self._actions)
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for row in np.flatnonzero(aborted | is_over):
+            infos[row]["terminal_observation"] = info["final_obs"][row]
+            infos[row]["TimeLimit.truncated"] = not aborted[row]
+        return observations, rewards, aborted | is_over, infos
+
+    def close(self) -> None:
+        self._environment.close()
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self._environment, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        setattr(self._environment, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
