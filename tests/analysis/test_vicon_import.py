@@ -160,7 +160,10 @@ def test_real_exports_from_nexus(tmp_path):
     results, notes = import_export(public_data("vicon/nexus_trajectories.csv"), tmp_path / "a", {})
     assert results.metrics["boite_displacement_m"] < 0.002
     assert results.metrics["Daphnee_displacement_m"] > 0.1
-    assert [note.split(":")[0] for note in notes] == ["'Daphnee' is not rigid"]
+    assert [note.split(":")[0] for note in notes] == [
+        "'Daphnee' is not rigid",
+        "'Daphnee' never coasts",
+    ]
     results, notes = import_export(public_data("vicon/nexus_two_sections.csv"), tmp_path / "b", {})
     by_hand = np.linalg.norm([0.144 - 0.023, 0.08 - 0.01, 0.21 + 0.008]) / 2000
     assert results.metrics["Angelica_displacement_m"] == pytest.approx(by_hand)
@@ -197,6 +200,8 @@ def test_one_frame_is_enough(tmp_path):
         (GOOD + "4000000000,0,0,0,1,10,20,30", {}, "frame numbers span more than"),
         (GOOD + GOOD.replace("\n100", "\n200"), {}, ":8: the rate differs"),
         (QUATERNION + "1,0,0,0,0,2,10,20,30", {}, ":6: not a unit quaternion"),
+        (GOOD.replace("RX,RY", "RY,RX"), {}, ":3: .* lacks RX, RY, RZ in order"),
+        (GOOD.replace("100", "100\nby hand"), {}, ":4: expected 'Frame'"),
         (GOOD, {"fs": 1}, "unknown body 'fs'. Did you mean 'fss'"),
         (GOOD, {"fss": np.nan}, "must be positive"),
     ],

@@ -113,6 +113,17 @@ def test_a_coast_is_known_within_two_millimetres_a_second_at_every_sample(seed):
     assert errors.angular[errors.time > 1].max() < 0.003
 
 
+def test_twice_the_noise_that_was_set_does_not_pass_for_pushes():
+    random = np.random.default_rng(1)
+
+    def noisier(_, position, turn):
+        extra = random.normal(0, np.sqrt(3), 6)
+        return position + 2e-4 * extra[:3], turn * Rotation.from_rotvec(1e-3 * extra[3:])
+
+    errors = estimate(coast(), spoil=noisier)
+    assert errors.linear[errors.time > 1].max() < 0.002
+
+
 @pytest.mark.parametrize("truth", [coast, swinging])
 def test_it_rides_out_half_a_second_with_no_pose(truth):
     errors = estimate(truth(), hidden=(3.0, 3.5))

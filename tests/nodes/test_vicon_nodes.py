@@ -186,7 +186,7 @@ def test_the_estimator_runs_on_stamps_alone_and_survives_bad_messages(graph, tmp
 @pytest.mark.parametrize(
     ("vicon", "message"),
     [
-        ({"objects": {"robo": {}}}, r"yaml:\d+: testbed.vicon.objects.robo: .* mean 'robot'"),
+        ({"objects": {"robo": {}}}, r"testbed.vicon.objects.robo: .* mean 'robot'"),
         ({"host": "vicon:801"}, "includes a port"),
         ({"protocol": "udp", "objects": {"robot": {"name": "x" * 25}}}, "cuts names at 24"),
         ({"emulator": {"faults": [{"kind": "occlusion", "at": 1, "body": "x"}]}}, "faults.0.body"),
@@ -194,4 +194,4 @@ def test_the_estimator_runs_on_stamps_alone_and_survives_bad_messages(graph, tmp
 )
 def test_a_bad_section_is_refused(tmp_path, vicon, message):
     with pytest.raises(InputError, match=message):
-        Setup.load(scenario(tmp_path, **vicon))
+        ViconSection.of(Setup.load(scenario(tmp_path, **vicon)))

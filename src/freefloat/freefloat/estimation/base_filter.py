@@ -73,8 +73,9 @@ class BaseFilter:
         self._scale = np.where(is_turn, 1 / LEVER, 1.0)
         self._model, self._pushes = coasting(body.tree), PushFilter(self._noise, self._scale)
         self.kernels = [*self._model, *self._pushes.kernels]
-        self.time = self._offered = -math.inf
-        self._first = math.inf
+        self._known: _Course
+        self._ahead: _Course
+        self.reset()
 
     @property
     def is_settled(self) -> bool:

@@ -27,10 +27,15 @@ LEVER = 0.2
 """Metres. A push that accelerates a body by a is taken to turn it by about a / LEVER."""
 
 _FIRST_SPEED = 1.0  # m/s: how little is known of the velocity at the first pose.
+_NOISE_MEMORY = (5, 300)  # Poses over which the noise is averaged, at first and at most.
 
 
 class PushFilter:
-    """``noise`` is the measurement's σ on each axis. ``scale`` is 1, or 1 / LEVER for a turn."""
+    """``scale`` is 1 for each axis, or 1 / LEVER for a turn.
+
+    ``noise`` is the least σ of a measurement on each axis. More than that would pass for pushes,
+    so the filter measures it too, from the differences of successive residuals.
+    """
 
     def __init__(self, noise: Array, scale: Array) -> None:
         self._noise, self._scale, axes = noise, scale, len(noise)
@@ -43,7 +48,12 @@ class PushFilter:
         covariance = np.zeros((_MODES, axes, 3, 3))
         covariance[..., 0, 0] = self._noise**2
         covariance[..., 1, 1] = (_FIRST_SPEED * self._scale) ** 2
-        self._state = _layout(axes).pack(weights=np.eye(_MODES)[0], covariances=covariance.ravel())
+        self._state = _layout(axes).pack(
+            weights=np.eye(_MODES)[0],
+            covariances=covariance.ravel(),
+            variance=self._noise**2,
+            memory=_NOISE_MEMORY[0],
+        )
 
     def update(self, seconds: float, residual: Array, doubt: Array) -> tuple[Array, ...]:
         """The changes to make to the pose and the velocity, from the pose's residual.
@@ -61,7 +71,8 @@ class PushFilter:
 
 
 def _layout(axes: int) -> Layout:
-    return Layout(weights=_MODES, means=_MODES * axes * 3, covariances=_MODES * axes * 9)
+    modes = {"weights": _MODES, "means": _MODES * axes * 3, "covariances": _MODES * axes * 9}
+    return Layout(**modes, variance=axes, residual=axes, memory=1)
 
 
 @functools.lru_cache(maxsize=8)
@@ -72,6 +83,14 @@ def _kernels(axes: int) -> tuple[Kernel, Kernel]:
     parts = layout.split(state)
     means = ca.vertsplit(parts["means"], 3)
     covariances = [ca.reshape(part, 3, 3) for part in ca.vertsplit(parts["covariances"], 9)]
+
+    # One large step counts for little, so that a push does not pass for noise either.
+    sample = ca.fmin(
+        (residual - parts["residual"]) ** 2 / 2, 9 * ca.fmax(parts["variance"], noise**2)
+    )
+    measured = parts["variance"] + (sample - parts["variance"]) / parts["memory"]
+    learnt = ca.vertcat(measured, residual, ca.fmin(parts["memory"] + 1, _NOISE_MEMORY[1]))
+    spread = ca.fmax(measured, noise**2)
 
     leaving = _SWITCHES.sum(axis=1)
     switches = ca.diag(ca.exp(-leaving * seconds))
@@ -88,7 +107,7 @@ def _kernels(axes: int) -> tuple[Kernel, Kernel]:
             mean = transition @ mean
             covariance = transition @ covariance @ transition.T + process * scale[axis] ** 2
             covariance[0, 0] += doubt[axis]
-            surprise, variance = residual[axis] - mean[0], covariance[0, 0] + noise[axis] ** 2
+            surprise, variance = residual[axis] - mean[0], covariance[0, 0] + spread[axis]
             gain = covariance[:, 0] / variance
             new_means.append(mean + gain * surprise)
             covariance -= gain @ covariance[0, :]
@@ -101,7 +120,7 @@ def _kernels(axes: int) -> tuple[Kernel, Kernel]:
     taken = _average(weights, new_means, axes)
     taken[2, :] = 0
     rest = [mean - taken[:, index % axes] for index, mean in enumerate(new_means)]
-    following = ca.vertcat(weights, *rest, *new_covariances)
+    following = ca.vertcat(weights, *rest, *new_covariances, learnt)
     ahead = _model(1, seconds)[0] @ _average(parts["weights"], means, axes)
     inputs = [state, seconds, residual, doubt, noise, scale]
     return (

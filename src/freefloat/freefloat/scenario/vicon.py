@@ -23,7 +23,9 @@ class ViconSection(ViconSettings):
     def of(cls, setup: "Setup") -> "ViconSection":
         """A scenario's section, or else the defaults, with ``objects`` complete."""
         testbed = setup.scenario.testbed
-        return (testbed.vicon if testbed else cls()).bound(setup.stage.model)
+        section = testbed.vicon if testbed else cls()
+        section.check(setup.stage.model)
+        return section.bound(setup.stage.model)
 
     def tracked(self, system: System) -> dict[str, TrackedObject]:
         """Every body that can move, with its object's name filled in."""

@@ -1,6 +1,7 @@
 """The metrics of an export, and the tables and curves of its report."""
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -54,7 +55,9 @@ class Findings:
             found["rotation_rad"] = _signed_length(turned[-1])
             details["rotation"] = self._curve(track.frames, turned)
         if len(times) > 1:
-            rows = measures.coast(times, positions)
+            if (rows := measures.coast(times, positions)) is None:
+                rows = slice(None)
+                self.notes.append(f"{track.name!r} never coasts: its speed is that of all its path")
             found["coast_speed_mps"] = np.linalg.norm(measures.slope(times[rows], positions[rows]))
             if turned is not None:
                 found["coast_spin_radps"] = _signed_length(
@@ -62,10 +65,7 @@ class Findings:
                 )
             blocks, velocities = measures.block_velocities(times, positions)
             details["coast"] = [times[rows][0], times[rows][-1], found["coast_speed_mps"]]
-            details["speed"] = [
-                [times[block].mean() for block in blocks],
-                np.linalg.norm(velocities.reshape(-1, 3), axis=1),
-            ]
+            details["speed"] = _speeds(times, blocks, velocities)
         found |= {"gaps": len(gaps), "longest_gap_s": gaps[:, 1].max(initial=0) / export.rate}
         self.metrics |= {f"{key}_{name}": float(value) for name, value in found.items()}
         return details
@@ -100,8 +100,21 @@ class Findings:
         even = np.linspace(0, len(frames) - 1, _POINTS).round().astype(int)
         rows = np.unique(np.r_[even, breaks, breaks + 1])
         table = np.column_stack([self._export.seconds(frames), values])[rows].round(7)
-        broken = np.insert(table.astype(object), rows.searchsorted(breaks) + 1, None, axis=0)
-        return list(broken.T.tolist())
+        return _broken(table, rows.searchsorted(breaks))
+
+
+def _speeds(times: Array, blocks: list[slice], velocities: Array) -> list[list[float | None]]:
+    """Times and speeds, with a break wherever a block is missing."""
+    middles = [times[block].mean() for block in blocks]
+    table = np.column_stack([middles, np.linalg.norm(velocities.reshape(-1, 3), axis=1)])
+    steps = np.diff(middles)
+    return _broken(table, np.flatnonzero(steps > 2 * steps.min(initial=np.inf)))
+
+
+def _broken(table: Array, after: np.ndarray) -> list[list[float | None]]:
+    """The columns, with a null after each of these rows."""
+    columns = np.insert(table, after + 1, np.nan, axis=0).T
+    return [[None if math.isnan(value) else value for value in c] for c in columns.tolist()]
 
 
 def _signed_length(vector: Array) -> float:

@@ -133,7 +133,7 @@ def _initial(state: Array, base: Base) -> dict[str, list[float]]:
     yaw = math.atan2(matrix[1, 0], matrix[0, 0])
     level = rotations.to_matrix(rotations.from_rpy((0, 0, -yaw))) @ matrix
     rpy = [math.atan2(-level[1, 2], level[1, 1]), math.atan2(-level[2, 0], level[0, 0]), yaw]
-    parts = {"position": position, "rpy": rpy}
+    parts = {"position": position, "rpy": np.array(rpy)}
     parts |= {"linear_velocity": twist[:3], "angular_velocity": twist[3:]}
     return {name: (np.round(values, 9) + 0.0).tolist() for name, values in parts.items()}
 

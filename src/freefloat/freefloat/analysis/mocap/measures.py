@@ -54,13 +54,13 @@ def block_velocities(times: Array, positions: Array) -> tuple[list[slice], Array
     return blocks, np.array([slope(times[block], positions[block]) for block in blocks])
 
 
-def coast(times: Array, positions: Array) -> slice:
+def coast(times: Array, positions: Array) -> slice | None:
     """The rows of the stretch that covers the most ground at a steady velocity.
 
-    Steady is within 10% + 2 mm/s of the velocity at its start. With no such stretch, all rows.
+    Steady is within 10% + 2 mm/s of the velocity at its start. It must last for three blocks.
     """
     blocks, velocities = block_velocities(times, positions)
-    best, most = slice(0, len(times)), 0.0
+    best, most = None, 0.0
     for first, velocity in enumerate(velocities):
         band = _STEADY * np.linalg.norm(velocity) + _NOISE
         has_left = np.linalg.norm(velocities[first:] - velocity, axis=1) > band

@@ -51,6 +51,10 @@ def add(page: Page, runs: Mapping[str, Results]) -> None:
         _add_center(page, title, center)
 
 
+def _line(columns: Sequence[Any], name: str, color: str) -> dict[str, Any]:
+    return line(columns[0], columns[1], name, color=color)
+
+
 def _add_bodies(page: Page, bodies: Sequence[Details]) -> None:
     rows = [
         [
@@ -66,16 +70,16 @@ def _add_bodies(page: Page, bodies: Sequence[Details]) -> None:
 
 def _add_charts(page: Page, bodies: Sequence[Details], centers: Mapping[str, Details]) -> None:
     legend = {"showlegend": True}
-    paths = [line(*body["path"][1:3], body["name"], color=body["color"]) for body in bodies]
+    paths = [_line(body["path"][1:], body["name"], body["color"]) for body in bodies]
     starts = [
         {"x": path["x"][:1], "y": path["y"][:1], "mode": "markers", "showlegend": False}
         | {"marker": {"color": path["line"]["color"], "size": 8}, "name": path["name"]}
         for path in paths
     ]
-    paths += [line(*c["path"][1:3], name, color=_CENTER_COLOR) for name, c in centers.items()]
+    paths += [_line(c["path"][1:], name, _CENTER_COLOR) for name, c in centers.items()]
     to_scale = legend | {"yaxis": {"scaleanchor": "x"}}
     page.chart("Paths from above, from the dot", paths + starts, "x (m)", "y (m)", to_scale)
-    moved = [line(*body["displacement"], body["name"], color=body["color"]) for body in bodies]
+    moved = [_line(body["displacement"], body["name"], body["color"]) for body in bodies]
     page.chart("Displacement from the start", moved, "Time (s)", "m", legend)
 
     turns = []
@@ -96,7 +100,7 @@ def _add_charts(page: Page, bodies: Sequence[Details], centers: Mapping[str, Det
         start, end, speed = body["coast"]
         band = line([start, end], [speed, speed], "coast", color=body["color"], width=9)
         speeds.append(band | {"opacity": 0.25, "showlegend": False})
-        speeds.append(line(*body["speed"], body["name"], color=body["color"]))
+        speeds.append(_line(body["speed"], body["name"], body["color"]))
     if speeds:
         from_zero = legend | {"yaxis": {"rangemode": "tozero"}}
         page.chart("Speed, with the coast shaded", speeds, "Time (s)", "m/s", from_zero)

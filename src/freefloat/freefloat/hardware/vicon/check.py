@@ -86,7 +86,7 @@ def check_stream(settings: ViconSettings, seconds: float = 1.0) -> StreamCheck:
 
 def rate_problem(settings: ViconSettings, rate: float) -> str | None:
     """The UDP stream's frames are timed by the setting, so that must be right."""
-    if settings.protocol == "udp" and abs(rate / settings.rate - 1) > 0.1:
+    if settings.protocol == "udp" and rate and abs(rate / settings.rate - 1) > 0.1:
         return f"the stream runs at {rate:.0f} Hz, not {settings.rate:g}: set its rate"
     return None
 
@@ -124,7 +124,7 @@ def _stream_problems(settings: ViconSettings, health: Health, rate: float) -> li
         )
     if health.latency > _MAX_LATENCY:
         problems.append(f"the latency is {health.latency * 1e3:.0f} ms: turn Tracker's filter off")
-    return problems + list(filter(None, [rate and rate_problem(settings, rate)]))
+    return problems + list(filter(None, [rate_problem(settings, rate)]))
 
 
 def _object_problems(found: ObjectCheck, settings: ViconSettings) -> list[str]:

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +22,7 @@ _MAX_SECONDS = 1e6
 _RIGID = 0.005  # Metres. Markers that stray further from one shape are not on one rigid body.
 _LENGTHS, _ANGLES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}, {"rad": 1.0, "deg": np.pi / 180}
 _POSE_TITLE = re.compile(r"(?:Global Angle\s*(?:\((?P<form>[^)]*)\))?)?\s*(?P<name>.*)", re.S)
+_POSED_SECTIONS = ("objects", "segments", "trajectories")
 _SHIFTS, _TURNS = ("TX", "TY", "TZ"), ("RX", "RY", "RZ")
 
 
@@ -99,7 +100,9 @@ class _Section:
         self._table, self.title, self.rate_row = table, rows[0].cells[0][:80], rows[1]
         self.poses: list[tuple[str, dict[str, int]]] = []
         self.markers: list[tuple[str, dict[str, int]]] = []
-        if len(rows) < 5 or [cell.casefold() for cell in rows[3].cells[:1]] != ["frame"]:
+        if len(rows) < 5 or rows[3].cells[0].casefold() != "frame":
+            if self.title.casefold() in _POSED_SECTIONS and len(rows) > 5:
+                raise table.error(rows[3], "expected 'Frame', 'Sub Frame' and the columns' labels")
             return
         self._names, labels, self._units, *self._rows = rows[2:]
         starts = [column for column, name in enumerate(self._names.cells) if name]
@@ -108,9 +111,10 @@ class _Section:
             columns = {
                 labels.cell(column).upper(): column for column in reversed(range(start, end))
             }
-            if {*_SHIFTS, *_TURNS} <= set(columns) and not name.startswith("Local"):
+            triples = [self._has(name, columns, triple) for triple in (_TURNS, _SHIFTS)]
+            if all(triples) and not name.startswith("Local"):
                 self.poses.append((name, columns))
-            elif {*"XYZ"} <= set(columns) and self.title.casefold() == "trajectories":
+            elif self.title.casefold() == "trajectories" and self._has(name, columns, "XYZ"):
                 self.markers.append((name, columns))
         if self.poses or self.markers:
             table.check_width(self._rows, len(labels.cells))
@@ -173,6 +177,15 @@ class _Section:
                 )
             yield Track(name, frames[fit.is_seen], fit.positions, fit.quaternions, fit.shape)
 
+    def _has(self, name: str, columns: Mapping[str, int], triple: Sequence[str]) -> bool:
+        """Part of a triple is an error: a column has gone, and the rest may be another body's."""
+        found = [columns[label] for label in triple if label in columns]
+        if found and found != [found[0] + step for step in range(3)]:
+            if self.title.casefold() in _POSED_SECTIONS:
+                raise self._table.error(self._names, f"{name!r} lacks {', '.join(triple)} in order")
+            return False
+        return bool(found)
+
     def _positions(self, columns: list[int]) -> Array:
         values = self._values(columns, _LENGTHS)
         is_far = (np.abs(values) > MAX_DISTANCE).any(axis=1)
@@ -187,7 +200,7 @@ class _Section:
                 raise self._table.error(self._units, problem)
         return self._table.numbers(self._rows, columns, np.nan) * [units[unit] for unit in written]
 
-    def _require(self, is_good: np.ndarray, problem: str) -> None:
+    def _require(self, is_good: np.ndarray | np.bool_, problem: str) -> None:
         if not is_good.all():
             raise self._table.error(self._rows[int(is_good.argmin())], problem)
 

@@ -27,7 +27,7 @@ def fit_body(points: Array) -> Fit:
     """
     from scipy.spatial.transform import Rotation
 
-    is_shown = np.isfinite(points).all(axis=2)
+    is_shown = np.asarray(np.isfinite(points).all(axis=2))
     if not is_shown.any():
         return Fit(np.zeros(len(points), bool), np.empty((0, 3)), None, np.empty((0, 3)), 0.0)
     fullest = is_shown.sum(axis=1).argmax()
@@ -40,7 +40,7 @@ def fit_body(points: Array) -> Fit:
     left, spreads, right = np.linalg.svd(np.einsum("fm,fmi,fmj->fij", weights, arms, own_arms))
     is_seen = spreads[:, 1] > _IN_LINE**2
     if not is_seen.any():
-        is_seen = is_shown.all(axis=1)
+        is_seen = np.asarray(is_shown.all(axis=1))
         return Fit(is_seen, centers[is_seen], None, shape, 0.0)
     left[:, :, 2] *= np.linalg.det(left @ right)[:, None]  # A rotation, never a reflection.
     turns = left @ right

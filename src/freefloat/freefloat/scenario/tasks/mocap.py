@@ -24,7 +24,7 @@ class _WithoutMotion:
 
 
 class MocapTask(CoastTask):
-    schema = MocapSettings
+    schema = MocapSettings  # type: ignore[assignment]
 
     def probes(self) -> Sequence[Probe]:
         return [*super().probes(), _WithoutMotion()]
