@@ -21,8 +21,11 @@ from freefloat.model.description import Limits
 from freefloat.model.se3 import SX, solve_positive
 from freefloat.model.system import ROBOT, Structure, System, SystemDynamics
 
-BASE_CHANNELS = ("base/x", "base/y", "base/yaw")
-"""The reference has these, then the joints, then one channel that numbers the phase."""
+
+def vehicle_channels(joints: Sequence[str]) -> tuple[str, ...]:
+    """The controlled coordinates, the number of the phase, and where the load is to go."""
+    base, goal = ([f"{name}/{axis}" for axis in ("x", "y", "yaw")] for name in ("base", "goal"))
+    return (*base, *joints, "phase", *goal)
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ def _build(structure: Structure, load: str) -> tuple[Kernel, Layout, Layout]:
     memory = Layout(integral=size, fault=1, stop_time=1, rest_time=1)
     tuning = dict.fromkeys(VehicleTuning.__annotations__, 1) | {"gains": 3, "centroid": 2}
     settings = Layout(**tuning, **guard_settings(joints))
-    law = LawInputs(structure, size + 1, memory, settings)
+    law = LawInputs(structure, len(vehicle_channels(structure.robot.joint_names)), memory, settings)
     robot, given, old, period = law.system.robot, law.settings, law.memory, law.settings["period"]
     kp, ki, kd = ca.vertsplit(given["gains"])
 

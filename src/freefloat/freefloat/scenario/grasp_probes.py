@@ -25,13 +25,12 @@ _DETAIL = 2e-4
 
 @dataclass(frozen=True)
 class GraspProbe:
-    """``destination`` is x, y and yaw for the body ``target``."""
+    """For a reference with ``vehicle_channels``. ``target`` is the body that is placed."""
 
     hands: tuple[Anchor, ...]
     marks: tuple[Anchor, ...]
     target: str
     centroid: tuple[float, float]
-    destination: tuple[float, float, float]
 
     def __call__(self, view: View) -> Iterable[Signal]:
         bodies, tree = view.system.bodies, view.system.robot.tree
@@ -44,10 +43,10 @@ class GraspProbe:
             opening.append(ca.fmax(ca.dot(offset, velocity), 0) / (distances[-1] + 1e-12))
         labels = [hand.link for hand in self.hands]
         yield Signal("hand_distance", ca.vertcat(*distances), labels, "Hand to gripping point", "m")
-        reversal = ca.vertcat(*opening) * (view.value[-1] == int(Phase.ACQUISITION))
+        reversal = ca.vertcat(*opening) * (view.value[tree.nv] == int(Phase.ACQUISITION))
         yield Signal("reversal", reversal, labels, metrics={"approach_reversal_m": "integral"})
 
-        off = bodies[self.target].q - constant(self.destination)
+        off = bodies[self.target].q - view.value[tree.nv + 1 :]
         for name, value, title, unit in (
             ("placement_error", ca.norm_2(off[:2]), "Object to destination", "m"),
             (
@@ -59,7 +58,7 @@ class GraspProbe:
         ):
             yield Signal(f"{name}_{unit}", value, ("",), title, unit, {f"{name}_{unit}": "final"})
 
-        error = centroid_motion(view.system, constant(self.centroid))[0] - view.value[:-1]
+        error = centroid_motion(view.system, constant(self.centroid))[0] - view.value[: tree.nv]
         for name, rows, names, title, unit in (
             ("position", slice(0, 2), ("x", "y"), "Base position error", "m"),
             ("orientation", slice(2, 3), ("",), "Base heading error", "rad"),
@@ -83,15 +82,15 @@ class _Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ClearanceProbe:
-    """The least distance in the plane over some pairs of shapes."""
+class PlanarClearanceProbe:
+    """The least distance over some pairs of outlines, at a small part of the cost of solids."""
 
     pairs: tuple[tuple[_Part, _Part], ...]
 
     @classmethod
     def of(
         cls, model: System, target: str, grippers: Sequence[str], obstacles: Mapping[str, Shape]
-    ) -> "ClearanceProbe":
+    ) -> "PlanarClearanceProbe":
         """Arm against arm, all but ``grippers`` against the target, and all against obstacles."""
         own, held = _parts(model, ROBOT), _parts(model, target)
         fixed = [_part(WORLD, "", shape, np.eye(4)) for shape in obstacles.values()]

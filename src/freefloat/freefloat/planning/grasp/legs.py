@@ -20,8 +20,10 @@ _NEGLIGIBLE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The channels are a waypoint (see ``pacing``) and the phase. ``joints`` gives those that are
-    in neither arm. ``settle`` is the wait after a move that settles, and the shortest move, in s.
+    """The channels are a waypoint (see ``pacing``), the phase and the object's destination.
+
+    ``joints`` gives the positions of those in neither arm. ``settle`` is the wait after a move that
+    settles, and the shortest move, in s.
     """
 
     strategy: Strategy
@@ -54,7 +56,7 @@ class Schedule:
                 last, move = move, moves.send(see(now))
             except StopIteration:
                 break
-        values = np.r_[self._waypoint(move), Phase.DONE]
+        values = self._row(self._waypoint(move), Phase.DONE)
         yield Leg("done", Trajectory.constant(self.channels, values, now.time))
 
     def _rehearse(self, moves: list[Move]) -> float:
@@ -76,14 +78,18 @@ class Schedule:
             load = (self.strategy.target.body, move.held) if move.held else None
             needed = self.pace.duration(self.strategy.vehicle, start, goal, load)
             shape = easing if move.phase == Phase.ACQUISITION else quintic
-            ends = np.c_[[start, goal], [move.phase] * 2]
+            ends = np.array([self._row(end, move.phase) for end in (start, goal)])
             reference = shape(self.channels, ends, max(needed, self.settle)).shifted(time)
         elif move.settles:
-            reference = Trajectory.constant(self.channels, np.r_[goal, move.phase], time)
+            reference = Trajectory.constant(self.channels, self._row(goal, move.phase), time)
         else:
             return None
         end = reference.end + self.settle * move.settles
         return Leg(move.label, reference, end, self.grips if move.held else ())
+
+    def _row(self, waypoint: Array, phase: Phase) -> Array:
+        position, yaw = self.strategy.destination
+        return np.r_[waypoint, phase, position.real, position.imag, yaw]
 
     def _waypoint(self, move: Move) -> Array:
         joints, (position, yaw) = self.joints.copy(), move.place

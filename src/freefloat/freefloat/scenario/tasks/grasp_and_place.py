@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from freefloat.control.law import Law
-from freefloat.control.vehicle import BASE_CHANNELS, VehicleTuning, vehicle_law
+from freefloat.control.vehicle import VehicleTuning, vehicle_channels, vehicle_law
 from freefloat.errors import InputError, SettingError, unknown
 from freefloat.inputs.settings import Angle, NonNegative, Number, Positive, PositiveAngle, Settings
 from freefloat.model.constraints import Anchor
@@ -23,7 +23,7 @@ from freefloat.planning.grasp.sequence import Phase, Sighting, Strategy
 from freefloat.planning.grasp.vehicle import Vehicle
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
-from freefloat.scenario.grasp_probes import ClearanceProbe, GraspProbe
+from freefloat.scenario.grasp_probes import GraspProbe, PlanarClearanceProbe
 from freefloat.scenario.probes import Probe
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
@@ -98,7 +98,7 @@ class GraspTask(Task[GraspSettings]):
 
     def __init__(self, settings: GraspSettings, stage: Stage) -> None:
         super().__init__(settings, stage)
-        self.channels = (*BASE_CHANNELS, *stage.robot.joint_names, "phase")
+        self.channels = vehicle_channels(stage.robot.joint_names)
         self._check_bodies()
         self._hands, self._marks = self._anchors()
         self._q = stage.robot_state(stage.start)[0]
@@ -148,13 +148,11 @@ class GraspTask(Task[GraspSettings]):
         return vehicle_law(stage.model, self.settings.object, tuning, stage.limits, stage.period)
 
     def probes(self) -> Sequence[Probe]:
-        name, goal = self.settings.object, self.settings.destination
+        name = self.settings.object
         grippers = [arm.hand_link for arm in self.vehicle.arms if arm.gripper]
         return [
-            GraspProbe(
-                self._hands, self._marks, name, self._centroid(), (*goal.position, goal.yaw)
-            ),
-            ClearanceProbe.of(self.stage.model, name, grippers, self.stage.obstacles),
+            GraspProbe(self._hands, self._marks, name, self._centroid()),
+            PlanarClearanceProbe.of(self.stage.model, name, grippers, self.stage.obstacles),
         ]
 
     def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
