@@ -22,7 +22,6 @@ _VELOCITY_LAG = 0.14  # Of the servo's default velocity loop, in s.
 _POSITION_FEEDBACK = 4.0  # Around that loop, in 1/s.
 _COASTING = 0.05  # The seconds ahead at which an arm under effort commands must still be inside.
 _AT_REST = 0.05  # In rad/s.
-_OVERSPEED = 1.25
 
 
 class Driver:
@@ -39,6 +38,7 @@ class Driver:
         self.deadlines = timing.Deadlines.of(settings.reaction_time, period)
         self.is_armed, self.fault, self.cycles, self.missed_replies = False, "", 0, 0
         self.lock, self._joints = threading.RLock(), slice(len(envelope.names))
+        self._heard_at: float | None = None
         with contextlib.ExitStack() as undo:
             self._bus = undo.enter_context(Bus(port, settings.baud, settings.reaction_time / 2))
             self.servos = Servos(self._bus, settings, envelope)
@@ -213,7 +213,9 @@ class Driver:
         envelope, now = self.envelope, time.monotonic()
         position, velocity, effort = (values[self._joints] for values in self.reading[1:])
         self.target = target = self.motion.target(now, self._lead, position, velocity)
-        problem = envelope.check_posture(position) or envelope.check_rates(velocity, _OVERSPEED)
+        problem = envelope.check_posture(position) or envelope.check_rates(
+            velocity, is_measured=True
+        )
         if problem:
             return problem
         is_unchecked = isinstance(self.motion, Stream)
@@ -282,7 +284,7 @@ class Driver:
     def _rest(self) -> None:
         """Make the last reading the target, with no controller in charge."""
         self.target = Target.at_rest(self.reading.position[self._joints])
-        self._heard_at: float | None = None
+        self._heard_at = None
         self.unanswered, self._unstrained_at = 0, time.monotonic()
         self.hold()
 

@@ -55,10 +55,11 @@ class Envelope:
             return f"{outer.name} hits {inner.name}"
         return None
 
-    def check_rates(self, rates: Array, allowance: float = 1.0) -> str | None:
-        shares = np.abs(rates) / self.rate
-        if shares.max() > allowance:
-            joint = shares.argmax()
+    def check_rates(self, rates: Array, is_measured: bool = False) -> str | None:
+        """A measured rate has room for overshoot, and for the jerk with which a gear unsticks."""
+        excess = np.abs(rates) - (1.25 * self.rate + 0.15 if is_measured else self.rate)
+        if excess.max() > 0:
+            joint = excess.argmax()
             speed, limit = abs(rates[joint]), self.rate[joint]
             return f"{self.names[joint]} at {speed:.3g} rad/s is over its limit of {limit:.3g}"
         return None

@@ -82,8 +82,9 @@ class Mechanics:
         signs = np.array([joint.sign for joint in joints])
         angles = zeros + signs * structure.split(self.state)[ROBOT][0][structure.robot.base.nq :]
         angles = np.r_[angles, [gripper.open * table.TICK] if gripper else []]
-        pairs = zip([*joints, *filter(None, [gripper])], angles.tolist(), strict=True)
-        self.servos = [Servo(model, servo.id, settings.baud, angle) for servo, angle in pairs]
+        ids = [joint.id for joint in joints] + settings.ids[len(joints) :]
+        pairs = zip(ids, angles.tolist(), strict=True)
+        self.servos = [Servo(model, number, settings.baud, angle) for number, angle in pairs]
 
         self._inputs, self._outputs, self._step_servos = kernel(structure, len(angles)).bind()
         self._memory = self._inputs[1].reshape(len(angles), -1)
