@@ -1,6 +1,6 @@
 format: 1
 description: The servicer meets a tumbling satellite's grapple fixture, grips it and stops it
-duration: 32
+duration: 35
 control_rate: 100
 
 robot:
@@ -14,8 +14,8 @@ bodies:
   target:
     urdf: package://freefloat_bringup/urdf/target_satellite.urdf
     initial:
-      position: [0, 4.4, 0.8]
-      rpy: [0, -20 deg, -70 deg]
+      position: [0.3, 3.94, 0.8]
+      rpy: [0, -20 deg, -100 deg]
       angular_velocity: [2 deg/s, 2 deg/s, 4.5 deg/s]
 
 constraints:
@@ -27,7 +27,7 @@ constraints:
 task:
   kind: capture
   grip: grasp
-  time: {least: 8, most: 22}
+  time: {least: 8, most: 26}
   stop_time: 8
-  objective: {acceleration: 1, reaction: 0.01}
+  objective: {acceleration: 1, reaction: 0.01, time: 0.001}
   clearance: {margin: 0.05}

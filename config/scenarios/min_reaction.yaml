@@ -1,7 +1,7 @@
 format: 1
 description: The two-link arm's move that puts the least moment on its shoulder, ending at rest
 duration: 5
-control_rate: 500
+control_rate: 1000
 
 robot:
   urdf: package://freefloat_bringup/urdf/two_link.urdf

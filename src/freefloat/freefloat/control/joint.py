@@ -76,11 +76,13 @@ def _within_efforts(robot: Dynamics, asked: SX, limits: SX) -> tuple[SX, SX]:
     which joints those are. An optimal plan holds a motor at its limit for seconds on end."""
     inertia, saturated = robot.reduced_mass_matrix, ca.SX.zeros(asked.numel())
     room = limits * (1 - 1e-9)
-    for _ in range(2):  # Easing one joint can saturate another.
+    for _ in range(min(asked.numel(), 3)):  # The worst first, since easing it eases the others.
         efforts = inertia @ asked + robot.reduced_bias
-        saturated = ca.logic_or(saturated, ca.fabs(efforts) > room)
+        loads = ca.fabs(efforts) / room
+        saturated = ca.logic_or(saturated, loads >= ca.fmax(1, ca.mmax(loads)))
         masked = inertia * (saturated @ saturated.T) + ca.diag(1 - saturated)
-        asked = asked + solve_positive(masked, ca.fmin(ca.fmax(efforts, -room), room) - efforts)
+        relief = saturated * (ca.fmin(ca.fmax(efforts, -room), room) - efforts)
+        asked = asked + solve_positive(masked, relief)
     return asked, saturated
 
 
@@ -97,7 +99,7 @@ def _build(structure: Structure) -> tuple[Kernel, Layout, Layout]:
     strayed = (ca.fabs(error) > given["abort_error"]) * ca.DM(np.arange(1.0, joints + 1))
     guard = Guard(robot, given, law.memory)
     possible, is_saturated = _within_efforts(robot, guard.clamp(asked), given["max_effort"])
-    result = guard.apply(possible, ca.mmax(strayed))
+    result = guard.apply(possible, ca.mmax(strayed), brakes_on_overload=False)
     is_free = (1 - result.is_limited) * (1 - is_saturated) * (guard.clamp(asked) == asked)
     kernel = law.kernel(
         "joint_law",

@@ -2,7 +2,8 @@
 
 import functools
 import itertools
-from collections.abc import Collection, Iterator, Mapping
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +20,9 @@ from freefloat.model.solids import bounding_solid, separation, separations
 from freefloat.model.system import ROBOT, System
 
 _POSTURES = 64
+
+Links = Mapping[str, Mapping[str, Array]]
+"""For each body, its ``link_poses``."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,16 @@ class Solid:
         """The solid's frame in the world."""
         link = Pose.identity() if self.body == WORLD else bodies[self.body].pose(self.link)
         return link @ Pose.from_matrix(self.placement)
+
+    def poses(self, links: Links) -> Array:
+        """The same in numbers, as 4 × 4 matrices."""
+        link = np.eye(4) if self.body == WORLD else links[self.body][self.link]
+        return np.asarray(link @ self.placement)
+
+    @property
+    def radius(self) -> float:
+        """Of a sphere about its origin that holds it."""
+        return math.hypot(*self.size[:4]) + self.size[4]
 
 
 @dataclass(frozen=True)
@@ -102,25 +116,27 @@ class Clearance:
         links = {name: link_poses(body, split[name][0]) for name, body in system.bodies.items()}
         return self.between(links)
 
-    def between(self, links: Mapping[str, Mapping[str, Array]]) -> Array:
-        """The same, from each body's ``link_poses``."""
-        found = [
-            separations(relative, np.array(a.size), np.array(b.size))[0]
-            for (a, b), relative in zip(self.pairs, self.relative_poses(links), strict=True)
-        ]
+    def between(self, links: Links, horizon: float = np.inf) -> Array:
+        """The same, from each body's ``link_poses``.
+
+        Beyond ``horizon`` a distance may be that of the bounding spheres, which is quicker.
+        """
         rows = len(next(iter(links[ROBOT].values())))
-        return np.reshape(found, (len(self), rows)).T
+        pose = functools.cache(lambda solid: np.broadcast_to(solid.poses(links), (rows, 4, 4)))
+        found = np.empty((len(self), rows))
+        for distances, (a, b) in zip(found, self.pairs, strict=True):
+            apart = pose(a)[:, :3, 3] - pose(b)[:, :3, 3]
+            distances[:] = np.sqrt(np.einsum("ij,ij->i", apart, apart)) - a.radius - b.radius
+            if (is_near := distances < horizon).any():
+                relative = seen_from(pose(b)[is_near], pose(a)[is_near])
+                distances[is_near] = separations(relative, np.array(a.size), np.array(b.size))[0]
+        return found.T
 
-    def relative_poses(self, links: Mapping[str, Mapping[str, Array]]) -> Iterator[Array]:
-        """For each pair, the rows of 4 × 4 poses of its first solid in its second."""
 
-        @functools.cache
-        def pose(solid: Solid) -> Array:
-            link = np.eye(4) if solid.body == WORLD else links[solid.body][solid.link]
-            return np.asarray(link @ solid.placement)
-
-        inverse = functools.cache(lambda solid: np.linalg.inv(pose(solid)))
-        return (inverse(b) @ pose(a) for a, b in self.pairs)
+def seen_from(frames: Array, poses: Array) -> Array:
+    """Rows of 4 × 4 world poses, each in one of the frames. The last row of each is left out."""
+    shifted = poses[..., :3, :] - frames[..., :3, 3:] * [0, 0, 0, 1]
+    return np.asarray(frames[..., :3, :3].swapaxes(-1, -2) @ shifted)
 
 
 def solids_of(

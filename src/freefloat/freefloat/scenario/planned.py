@@ -81,7 +81,7 @@ class SolverSection(Settings):
 
 
 class JointController(Settings):
-    """``bandwidth`` (rad/s) places all of the loop's poles. By default it suits the control rate."""
+    """``bandwidth`` (rad/s) places the loop's poles. By default it suits the control rate."""
 
     kind: Literal["computed_torque", "transpose_jacobian"] = "computed_torque"
     bandwidth: Annotated[Positive, Field(le=1e5)] | None = None

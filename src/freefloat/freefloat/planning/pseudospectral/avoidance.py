@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.model.clearance import Clearance
+from freefloat.model.clearance import Solid, seen_from
 from freefloat.model.solids import CORNERS, extents, separations
 from freefloat.planning.pseudospectral.flight import Flight
 from freefloat.planning.pseudospectral.program import Index
@@ -18,7 +18,7 @@ _NEAR = 0.05
 _COMPASS = np.array([d for d in itertools.product((1.0, 0.0, -1.0), repeat=3) if any(d)])
 
 Planes = Mapping[tuple[int, float], Array]
-"""For a pair's number and a share of the duration: the normal to start from, in its second solid."""
+"""For a pair's number and a share of the duration: the first normal, in the second solid."""
 
 
 def with_planes_for(flight: Flight, planes: Planes) -> Planes:
@@ -29,13 +29,13 @@ def with_planes_for(flight: Flight, planes: Planes) -> Planes:
     links = problem.links(flight.times, flight.q) if pairs else {}
     found = {}
     for pair in pairs:
-        alone = Clearance((problem.clearance.pairs[pair],))
-        (poses,), (a, b) = alone.relative_poses(links), alone.pairs[0]
+        a, b = problem.clearance.pairs[pair]
+        poses = seen_from(b.poses(links), a.poses(links))
         distances, normals = separations(poses, np.array(a.size), np.array(b.size))
         for stretch in _stretches(distances < 0):
             deepest = stretch[distances[stretch].argmin()]
-            mobility = _mobility(flight, alone, deepest)
-            normals[stretch] = _way_round(alone, poses[stretch], normals[deepest], mobility)
+            mobility = _mobility(flight, a, b, deepest)
+            normals[stretch] = _way_round(a, b, poses[stretch], normals[deepest], mobility)
         chosen = {share for other, share in planes if other == pair}
         least = problem.least_distances[pair]
         for stretch in _stretches(distances < least + min(_NEAR, 3 * least)):
@@ -55,22 +55,23 @@ def _stretches(is_in: Array) -> Iterator[Index]:
     return (part for part in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(part))
 
 
-def _mobility(flight: Flight, pair: Clearance, row: int) -> Array:
+def _mobility(flight: Flight, a: Solid, b: Solid, row: int) -> Array:
     """How each joint moves the first solid's corners in the second, as rows of displacements."""
     problem, tree = flight.problem, flight.problem.robot.tree
     q = flight.q[row] + 1e-6 * np.eye(tree.nj + 1, tree.nq, tree.base.nq)
-    (poses,) = pair.relative_poses(problem.links(np.full(len(q), flight.times[row]), q))
-    corners = np.column_stack([CORNERS * pair.pairs[0][0].size[:3], np.ones(8)])
+    links = problem.links(np.full(len(q), flight.times[row]), q)
+    poses = seen_from(b.poses(links), a.poses(links))
+    corners = np.column_stack([CORNERS * a.size[:3], np.ones(8)])
     return np.asarray((poses[:-1] - poses[-1])[:, :3] @ corners.T / 1e-6).swapaxes(1, 2)
 
 
-def _way_round(pair: Clearance, poses: Array, normal: Array, mobility: Array) -> Array:
+def _way_round(a: Solid, b: Solid, poses: Array, normal: Array, mobility: Array) -> Array:
     """The one direction in which the least motion of the joints ends a whole stretch of overlap.
 
     Taken sample by sample, the normals would push back before the middle and onward after it, and
     the optimiser would try to leap through.
     """
-    size_a, size_b = (np.array(solid.size) for solid in pair.pairs[0])
+    size_a, size_b = np.array(a.size), np.array(b.size)
     compass = _COMPASS / np.linalg.norm(_COMPASS, axis=1, keepdims=True)
     choices = np.vstack([normal, compass, compass @ poses[len(poses) // 2, :3, :3].T])
     reaches = extents(size_a, choices @ poses[:, :3, :3]) + extents(size_b, choices)

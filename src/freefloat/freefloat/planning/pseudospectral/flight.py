@@ -26,8 +26,6 @@ from freefloat.planning.trajectory import Trajectory
 SLACK = 1e-6
 """A limit that is passed by no more than this is met."""
 _LEAST_STEPS = 24
-_STEP_TRAVEL = 0.005
-"""No joint or body moves further than this between two samples, in rad or m."""
 _MOST_STEPS = 20_000
 
 
@@ -110,21 +108,23 @@ class Flight:
                 return f"it passes {name} by {excess.max():.3g}"
         shortfall = problem.least_distances - self.distances.min(axis=0)
         if (shortfall > 0).any():
-            return f"it falls {shortfall.max():.3g} m short of {problem.pair_names[shortfall.argmax()]}"
+            name = problem.pair_names[shortfall.argmax()]
+            return f"it falls {shortfall.max():.3g} m short of {name}"
         for part, miss in self.misses.items():
             if miss > tolerance:
                 return f"it ends {miss:.3g} {UNITS[part]} from the goal's {part.replace('_', ' ')}"
         return None
 
 
-def fly(problem: Problem, joints: Trajectory) -> Flight:
+def fly(problem: Problem, joints: Trajectory, travel: float = 0.005) -> Flight:
+    """No joint or body moves further than ``travel`` between two samples, in rad or m."""
     base, lengths = problem.robot.tree.base, np.diff(joints.breaks)
     probes = joints.breaks[:-1, None] + lengths[:, None] * np.linspace(0, 0.999, 5)
     speeds = np.abs(joints.sample(probes.ravel())[:, 1]).reshape(len(lengths), -1).max(axis=1)
     speeds += np.abs(problem.v[: base.nv]).max(initial=0.0)
     for _, motion in problem.bodies.values():
         speeds += 2 * np.abs(motion.sample(probes.ravel())[:, 1]).max()
-    steps = np.nan_to_num(speeds * lengths / _STEP_TRAVEL)
+    steps = np.nan_to_num(speeds * lengths / travel)
     steps *= min(1.0, _MOST_STEPS / (steps.sum() + 1))
     steps = 2 * np.ceil(np.maximum(steps, _LEAST_STEPS) / 2).astype(int)
 

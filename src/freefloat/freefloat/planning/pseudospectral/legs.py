@@ -11,9 +11,9 @@ from freefloat.arrays import Array
 from freefloat.model.reaction import mount_labels
 from freefloat.planning.pseudospectral.planner import Plan
 from freefloat.planning.pseudospectral.problem import Goal, Objective, Problem
-from freefloat.planning.trajectory import Leg, Trajectory
+from freefloat.planning.trajectory import TIME_TOLERANCE, Leg, Trajectory
 
-_MOST_ROWS = 1000
+_MOST_PREDICTED_ROWS, _MOST_TABLE_ROWS = 1000, 100_000
 
 
 def is_moving(plan: Plan) -> bool:
@@ -56,7 +56,7 @@ def first_leg(name: str, plans: Sequence[Plan], start: float) -> Leg:
         metrics["planned_peak_base_rotation_rad"] = first.terms["peak_rotation"]
     if first.problem.clearance:
         metrics["planned_min_clearance_m"] = min(f.distances.min(initial=np.inf) for f in flights)
-    columns = prediction(plans)
+    columns = _prediction(plans)
     columns["time"] += start
     problem = first.problem
     path = problem.robot.interpreted.pose(first.q[:: len(first.q) // 100 + 1], problem.frame)
@@ -72,23 +72,42 @@ def first_leg(name: str, plans: Sequence[Plan], start: float) -> Leg:
     return Leg(name, reference.shifted(start), end, metrics=plain, details=details)
 
 
-def prediction(plans: Sequence[Plan]) -> dict[str, Array]:
+def table(leg: Leg, period: float) -> dict[str, Array]:
+    """Columns of the time, any leg's channels with their derivatives, and its prediction if any.
+
+    Rows are the prediction's, or else a control period apart, or a few for a very long leg.
+    """
+    reference = leg.reference
+    predicted = {name: np.array(x) for name, x in leg.details.get("prediction", {}).items()}
+    times = predicted.pop("time", _ticks(reference.end, period, _MOST_TABLE_ROWS))
+    samples = reference.sample(np.minimum(times, reference.end - 2 * TIME_TOLERANCE))
+    columns = {"time": times}
+    for kind, values in zip(("value", "rate", "acceleration"), samples.swapaxes(0, 1), strict=True):
+        columns |= {f"{kind}/{c}": x for c, x in zip(reference.channels, values.T, strict=True)}
+    return columns | predicted
+
+
+def _ticks(end: float, period: float, most: int) -> Array:
+    step = period * max(1, np.ceil(end / period / most - 1e-9))
+    return np.r_[np.arange(0, end - 1e-6 * step, step), end]
+
+
+def _prediction(plans: Sequence[Plan]) -> dict[str, Array]:
     """What consecutive plans will do, by column name, at every control step or every few."""
     flights, problem = [plan.flight for plan in plans], plans[0].flight.problem
     tree, starts = problem.robot.tree, np.cumsum([0.0, *(plan.joints.end for plan in plans)])
-    step = problem.period * np.ceil(starts[-1] / problem.period / _MOST_ROWS)
-    times = np.r_[np.arange(0, starts[-1] - 1e-6 * step, step), starts[-1]]
+    times = _ticks(starts[-1], problem.period, _MOST_PREDICTED_ROWS)
     sampled = np.concatenate([f.times + start for f, start in zip(flights, starts, strict=False)])
     names = [f"base/{name}" for name in tree.base.coordinates]
     names += [f"base/{'vw'[axis // 3]}{'xyz'[axis % 3]}" for axis in tree.base.free]
     names += [f"effort/{name}" for name in tree.joint_names]
     names += [f"reaction/{label}" for label in mount_labels(tree)]
-    table = np.vstack(
+    rows = np.vstack(
         [
             np.hstack([f.q[:, : tree.base.nq], f.v[:, : tree.base.nv], f.efforts, f.moments])
             for f in flights
         ]
     )
     ordered = np.maximum.accumulate(sampled)
-    columns = (np.interp(times, ordered, column) for column in table.T)
+    columns = (np.interp(times, ordered, column) for column in rows.T)
     return {"time": times, **dict(zip(names, columns, strict=True))}

@@ -36,7 +36,7 @@ class Solver:
     intervals: int = 10
     points: int = 4
     tolerance: float = 1e-4
-    time_limit: float = 60.0
+    time_limit: float = 120.0
 
 
 class Progress(NamedTuple):

@@ -125,7 +125,7 @@ class Problem:
 
     @cached_property
     def starting_distances(self) -> Array:
-        return self.distances(np.zeros(1), self.q[None])[0]
+        return self.clearance.between(self.links(np.zeros(1), self.q[None]))[0]
 
     @cached_property
     def least_distances(self) -> Array:
@@ -149,9 +149,11 @@ class Problem:
         return links
 
     def distances(self, times: Array, q: Array) -> Array:
+        """Exact where they are below a margin, or below the least at the start."""
         if not self.clearance:
             return np.empty((len(times), 0))
-        return self.clearance.between(self.links(times, q))
+        horizon = max(*self.margins, self.starting_distances.min())
+        return self.clearance.between(self.links(times, q), horizon + 1e-9)
 
     def misses(self, time: float, q: Array, v: Array) -> dict[str, float]:
         """How far a state is from each part of the goal, in ``UNITS``."""

@@ -14,6 +14,7 @@ from freefloat.planning.trajectory import Trajectory
 
 _POSTURES, _DURATIONS, _FLOWN = 6, 8, 12
 _ITERATIONS, _STEPS = 40, 6
+_COARSE = 0.05
 _POSES = ("position", "orientation", "attitude")
 
 
@@ -29,7 +30,7 @@ def seeds(problem: Problem) -> Iterator[tuple[Motion, Flight]]:
     """The best straight moves, then the best one with detours, since it may be a dead end."""
     ends, durations = _ends(problem)
     moves = [straight(problem, *end) for end in zip(ends, durations, strict=True)]
-    flown = [(move, fly(problem, move)) for move in moves]
+    flown = [(move, fly(problem, move, _COARSE)) for move in moves]
     if len(flown) > 1:
         flown.sort(key=lambda item: _promise(item[1]))
     best = flown[0][0]
@@ -43,7 +44,7 @@ def seeds(problem: Problem) -> Iterator[tuple[Motion, Flight]]:
             values[1:3] += random.normal(0, 0.5, values[1:3].shape)
             values = values.clip(*problem.bounds["range"])
             move = Trajectory.hermite(best.channels, times, values, rates)
-            yield _with_attitude(move, fly(problem, move))
+            yield _with_attitude(move, fly(problem, move, _COARSE))
 
 
 def _with_attitude(move: Trajectory, flight: Flight) -> tuple[Motion, Flight]:

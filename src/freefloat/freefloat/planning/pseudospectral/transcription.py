@@ -131,7 +131,7 @@ class Transcription:
         self._controls = program.variables(guessed[:, 1:, -nj:], scale=5 / length**2)
 
     def _add_dynamics(self) -> None:
-        """The state's slope is the dynamics' at each Gauss point, and it ends where the next begins.
+        """A state obeys the dynamics at each Gauss point, and ends where the next begins.
 
         Reading the polynomial at the interval's end is the same as Gauss quadrature.
         """

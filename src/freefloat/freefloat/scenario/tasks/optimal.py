@@ -12,7 +12,7 @@ from freefloat.model.dexterity import reach, tip_frame
 from freefloat.planning.profiles import FrameState
 from freefloat.planning.pseudospectral.legs import first_leg, is_moving, stopping
 from freefloat.planning.pseudospectral.planner import Plan, Watcher, plan, plan_straight
-from freefloat.planning.pseudospectral.problem import UNITS, Goal
+from freefloat.planning.pseudospectral.problem import UNITS, Goal, Problem
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.scenario.planned import PlannedSettings, PlannedTask
@@ -117,12 +117,13 @@ class OptimalTask(PlannedTask[OptimalSettings]):
             **{name: value for name, value in (parts | rates).items() if value is not None},
         )
 
-    def legs(self, now: Measurement) -> Legs:
+    def request(self, now: Measurement) -> Problem:
         given = self.settings
-        problem = self.problem(
-            now, self.goal(given.goal, now), given.objective.weights(), given.time
-        )
-        move = plan_straight(problem) if given.path == "straight" else plan(problem, self.solver)
+        return self.problem(now, self.goal(given.goal, now), given.objective.weights(), given.time)
+
+    def legs(self, now: Measurement) -> Legs:
+        problem, is_straight = self.request(now), self.settings.path == "straight"
+        move = plan_straight(problem) if is_straight else plan(problem, self.solver)
         goes_on = now.time + move.joints.end < self.stage.duration - TIME_TOLERANCE
         yield from self.follow(self.with_stop(move) if goes_on else [move], now)
 
