@@ -16,7 +16,7 @@
       <inertia ixx="0.2" ixy="0" ixz="0" iyy="0.2" iyz="0" izz="0.2538"/>
     </inertial>
     <visual><origin xyz="0 0 0.02"/><geometry><box size="0.27 0.27 0.3"/></geometry><material name="hull"/></visual>
-    <visual><origin xyz="0 0 0.175"/><geometry><box size="0.25 0.25 0.01"/></geometry><material name="dark"/></visual>
+    <visual><origin xyz="0.06 0 0.175"/><geometry><box size="0.08 0.14 0.01"/></geometry><material name="dark"/></visual>
     <visual><origin xyz="0.1 0 -0.14"/><geometry><cylinder radius="0.025" length="0.02"/></geometry><material name="dark"/></visual>
     <visual><origin xyz="-0.05 0.0866 -0.14"/><geometry><cylinder radius="0.025" length="0.02"/></geometry><material name="dark"/></visual>
     <visual><origin xyz="-0.05 -0.0866 -0.14"/><geometry><cylinder radius="0.025" length="0.02"/></geometry><material name="dark"/></visual>

@@ -17,8 +17,8 @@ def add_reach_chart(page: Page, arm: ArmCheck, frame: str, motion: Array) -> Non
     """``motion`` is rows of joint positions. The arm is drawn at the first, and the hand's path."""
     points, is_clear = workspace(arm, frame)
     traces = [
+        _dots(points[~is_clear], "A posture that collides", COLORS[4]),
         _dots(points[is_clear], "Reachable", COLORS[5]),
-        _dots(points[~is_clear], "Within range, but the arm collides", COLORS[4]),
     ]
     poses = link_poses(arm.robot, arm.in_base(motion[0]))
     for solid in arm.solids:

@@ -48,7 +48,7 @@ def aim(
         bent = replace(guess, points=np.linspace(*guess.points, 3), tolerance=0.0)
         searches.append(_Search(check, state, bent, (speed, spin), longest, free=2))
     failures = []
-    for search, start in ((search, start) for search in searches for start in search.starts()):
+    for search, start in ((each, start) for each in searches for start in each.starts()):
         found = search.solve(start)
         hop = search.hop(found)
         if hop.switches:

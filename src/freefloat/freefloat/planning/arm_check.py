@@ -1,16 +1,15 @@
 """Whether an arm stays within its limits and clear of its own vehicle and links."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from freefloat.arrays import Array
-from freefloat.model.clearance import Clearance, Solid, link_poses
+from freefloat.model.clearance import Clearance, Solid, link_poses, solids_of
 from freefloat.model.description import Limits
 from freefloat.model.robot import Robot
-from freefloat.model.solids import CORNERS, bounding_solid, extents
+from freefloat.model.solids import CORNERS, extents
 from freefloat.model.system import ROBOT, System
 from freefloat.planning.joint_paths import peak_derivative, turning_points
 from freefloat.planning.trajectory import Trajectory
@@ -33,16 +32,12 @@ class ArmCheck:
 
     def __init__(self, robot: Robot, limits: Sequence[Limits] | None = None) -> None:
         self.robot, self.limits = robot.interpreted, list(limits or robot.tree.limits)
-        links, folder = robot.description.links, Path(robot.description.source).parent
-        self.solids = [
-            Solid(name, ROBOT, name, tuple(origin.flat), tuple(size))
-            for name in robot.frame_names
-            for origin, size in (bounding_solid(shape, folder) for shape in links[name].collisions)
-        ]
+        links, system = robot.description.links, System({ROBOT: robot})
+        self.solids = solids_of(system)
         self.zones = [s for s in self.solids if not (links[s.link].mass or links[s.link].visuals)]
         body = {solid: robot.tree.frame(solid.link).body for solid in self.solids}
         pairs = [(s, z) for z in self.zones for s in self.solids if body[s] > body[z]]
-        pairs += [(b, a) for a, b in Clearance.of(System({ROBOT: robot})).pairs]
+        pairs += [(b, a) for a, b in Clearance.of(system).pairs]
         self.pairs, self._robot = Clearance(tuple(dict.fromkeys(pairs))), robot
 
     def in_base(self, joints: ArrayLike) -> Array:

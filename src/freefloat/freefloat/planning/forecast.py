@@ -125,6 +125,10 @@ def _stepper(structure: Structure) -> ca.Function:
         own = rates if name == ROBOT else body.rates
         if name == ROBOT:
             q[tree.base.nq :] = joints
+        if body.tree.base.kind == "planar":  # Its centre of mass goes straight, however it turns.
+            velocity = body.momentum[:2] / body.composite_inertias[0][0, 0]
+            center = Dynamics(body.tree, q, None, body.parameters).center_of_mass
+            q[:2] += (body.center_of_mass - center)[:2] + step * velocity
         base = Dynamics(body.tree, q, None, body.parameters).base_velocity(own, body.momentum)
         moved += [q, base, own]
 

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.model.clearance import Clearance, link_poses
+from freefloat.model.clearance import Clearance, link_poses, seen_from
 from freefloat.model.description import Limits, Shape
 from freefloat.model.driven import NEAR
 from freefloat.model.system import ROBOT, Structure, System
@@ -99,13 +99,14 @@ class HopCheck:
         links = {name: link_poses(body, states[name][0]) for name, body in model.bodies.items()}
         ends = [end for c in model.structure.constraints for end in (c.a, c.b)]
         hands = {tree.frame(end.link).body for end in ends if end.body == ROBOT}
-        columns = clearance.between(links).T, clearance.relative_poses(links)
         hits = []
-        for (link, thing), distances, poses in zip(clearance.pairs, *columns, strict=True):
+        rows = clearance.between(links, horizon=0.1).T
+        for (link, thing), distances in zip(clearance.pairs, rows, strict=True):
             is_worked_on = (distances[ahead.is_held > 0] < 2 * NEAR).any()
             if is_worked_on and tree.frame(link.link).body in hands:
                 continue
             # Between two samples the distance can dip by half of what the link travels.
+            poses = seen_from(thing.poses(links), link.poses(links))
             steps = np.diff(poses @ box_corners(link).T, axis=0)
             touches = distances[1:] + distances[:-1] <= np.linalg.norm(steps, axis=1).max(axis=1)
             if touches.any():

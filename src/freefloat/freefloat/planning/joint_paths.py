@@ -54,20 +54,29 @@ def joint_path(
         coefficients = timing.coefficients * (points[1] - points[0])[:, None]
         coefficients[:, :, 0] += points[0]
         return Trajectory(tuple(names), timing.breaks, coefficients)
-    from scipy.interpolate import CubicSpline
-
-    shares, kept = np.linspace(0, 1, len(points)), [0, len(points) - 1]
-    while True:
-        curve = CubicSpline(shares[kept], points[kept], bc_type="natural")
-        misses = np.abs(curve(shares) - points).max(axis=1)
-        if misses.max() <= tolerance + 1e-12:
-            break
-        kept = sorted([*kept, int(misses.argmax())])
-    if len(kept) == 2:
-        return joint_path(names, points[kept], duration, profile)
-    knots = waypoint_times(profile, duration, len(points))[kept]
+    curve = _spline(points, tolerance)
+    if len(curve.x) == 2:
+        return joint_path(names, points[[0, -1]], duration, profile)
+    knots = waypoint_times(profile, duration, len(curve.x))
     breaks = np.unique(np.r_[timing.breaks, knots].round(12))
     return Trajectory.fit(names, lambda times: curve(timing(times)[:, 0]), breaks)
+
+
+def _spline(points: Array, tolerance: float) -> Any:
+    """Against progress: a natural cubic spline between the ends, with the fewest knots of 2, 3, 5,
+    9 and so on whose least-squares fit is within the tolerance."""
+    from scipy.interpolate import CubicSpline
+
+    shares, count = np.linspace(0, 1, len(points)), 2
+    while count < len(points):
+        knots, ends = np.linspace(0, 1, count), points[[0, -1]]
+        basis = CubicSpline(knots, np.eye(count), bc_type="natural")(shares)
+        inner = np.linalg.lstsq(basis[:, 1:-1], points - basis[:, [0, -1]] @ ends, rcond=None)[0]
+        values = np.insert(ends, 1, inner, axis=0)
+        if np.abs(basis @ values - points).max() <= tolerance + 1e-12:
+            return CubicSpline(knots, values, bc_type="natural")
+        count = 2 * count - 1
+    return CubicSpline(shares, points, bc_type="natural")
 
 
 def turning_points(path: Trajectory, order: int) -> Array:
