@@ -5,6 +5,7 @@ control_rate: 500
 
 task:
   controller: {law: point}
-  # As published, the left arm folds through itself, and the bar is still swinging at 40 s.
-  allow_collisions: true
+  # As published, the left arm folds through itself.
+  clearance: {enforce: false}
+  # The bar is still swinging at 40 s.
   tolerance: {position: 0.03, orientation: 3 deg}

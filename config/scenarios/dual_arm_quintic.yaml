@@ -57,5 +57,5 @@ baselines:
   point:
     duration: 40
     task.controller.law: point
-    task.allow_collisions: true
+    task.clearance.enforce: false
     task.tolerance: {position: 0.03, orientation: 3 deg}

@@ -1,5 +1,6 @@
 extends: dual_arm_quintic
 description: A polynomial of order 8 for each of the bar's coordinates, within joint limits and clear of collisions
+control_rate: 1000
 
 robot:
   limits:
@@ -8,7 +9,7 @@ robot:
 
 task:
   reference: {order: 8, shape: per_coordinate, minimise: impulse}
-  clearance: 0.005
+  clearance: {margin: 0.005}
 
 baselines:
   quintic: {task.reference.order: 5}

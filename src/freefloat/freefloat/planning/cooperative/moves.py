@@ -7,7 +7,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.errors import PlanningError
 from freefloat.planning.cooperative.motion import BLOCK, Follower
-from freefloat.planning.cooperative.problem import Problem
+from freefloat.planning.cooperative.problem import OutOfReachError, Problem
 from freefloat.planning.cooperative.search import Search
 from freefloat.planning.cooperative.shapes import Shapes
 from freefloat.planning.trajectory import Trajectory
@@ -67,14 +67,18 @@ def best_move(
 
     That cost is None where the result failed a check. The quintic competes too.
     """
-    moves: list[Move | None] = []
-    refusal = None
-    for coefficients in (None, *Search(problem, follower, shapes, objective).results(starts)):
+    moves: list[Move | None] = [None]
+    try:
+        moves, refusal = [plan_move(problem, follower, shapes)], ""
+    except OutOfReachError:
+        raise
+    except PlanningError as error:
+        refusal = str(error)
+    for coefficients in Search(problem, follower, shapes, objective).results(starts):
         try:
             moves.append(plan_move(problem, follower, shapes, coefficients))
-        except PlanningError as error:
+        except PlanningError:
             moves.append(None)
-            refusal = refusal or error
     if not any(moves):
         raise PlanningError(
             f"no polynomial of order {shapes.order} was found within the limits. On the quintic, "

@@ -20,6 +20,10 @@ _DRIFT = 1e-5  # The integration has lost the grasps beyond this.
 _TRIED_POSES = 12
 
 
+class OutOfReachError(PlanningError):
+    """No path would do, since the arms cannot hold the payload at its goal."""
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A chain with its limits. ``wheel_momenta`` are in N·m·s, and ``margin`` is the least
@@ -106,7 +110,7 @@ class Problem:
             miss = close_loops(self.chain, np.r_[q[0, :own], q[row, own:]])[1]
             if miss is not None:
                 what = "goal" if row == rows[-1] else f"pose at {times[row]:.2f} s"
-                raise PlanningError(
+                raise (OutOfReachError if row == rows[-1] else PlanningError)(
                     f"the payload's {what} is out of reach: {miss}. Its path can be followed "
                     f"until {times[0]:.2f} s"
                 )

@@ -18,10 +18,12 @@ from freefloat.planning.cooperative.problem import SINGULAR, Problem
 from freefloat.planning.cooperative.shapes import Shapes
 
 _NUDGE = 1e-7
-_UNIT = 0.1  # The coefficient that one unit of the optimiser's variables stands for.
-_ROUNDING = 2e-3  # |τ| is rounded off within this share of the quintic's mean torque.
+_UNIT = 2.0  # The coefficient that one unit of the optimiser's variables stands for.
+_ROUNDING = 0.01  # |τ| is rounded off within this share of the quintic's median torque.
 _ITERATIONS = 150
 _ROUNDS = 4
+_SPREAD = 2.0  # The length of a typical random start, in the optimiser's variables.
+_NEAR = 0.03  # Shapes are near within this share of an arm's reach.
 # The search sees a motion at its knots only, so it keeps this far inside each limit.
 _RANGE_MARGIN, _SHARE, _CLEARANCE_MARGIN, _DEXTERITY = 0.01, 0.98, 0.003, 2 * SINGULAR
 
@@ -43,7 +45,7 @@ class Search:
         random = np.random.default_rng(0)
         for start in range(starts):
             guess = random.standard_normal(self._shapes.size) * (start > 0)
-            guess *= 4 / math.sqrt(self._shapes.size)
+            guess *= _SPREAD / math.sqrt(self._shapes.size)
             for _ in range(6):  # A start must keep the arms on their branches.
                 knots = self._knots(guess[None])
                 if knots.dexterities.min() > SINGULAR and knots.gap.max() < 1e-3:
@@ -88,10 +90,8 @@ class Search:
         @functools.lru_cache(maxsize=1)
         def slopes(point: bytes) -> Array:
             x = np.frombuffer(point)
-            return (
-                np.ascontiguousarray((terms(x + _NUDGE * np.eye(len(x))) - values(point)).T)
-                / _NUDGE
-            )
+            table = terms(np.vstack([x, x + _NUDGE * np.eye(len(x))]))
+            return np.ascontiguousarray((table[1:] - table[0]).T / _NUDGE)
 
         if self._is_peak:
             guess = np.r_[guess, np.nan_to_num(np.abs(self._measure(guess[None])[0]).max())]
@@ -134,12 +134,27 @@ class Search:
             *(_SHARE - share for share in shares),
         ]
         if self._watched.any():
-            pairs = Clearance(tuple(compress(problem.clearance.pairs, self._watched)))
-            q = np.nan_to_num(knots.q).clip(-1e6, 1e6).reshape(-1, chain.positions.size)
-            distances = problem.distances(q, pairs).reshape(rows, self._steps + 1, -1)
-            room.append(_inside(distances - problem.margin, _CLEARANCE_MARGIN) / chain.reach)
+            room.append(_inside(self._spare(knots.q), _CLEARANCE_MARGIN) / chain.reach)
         flat = [part.reshape(rows, -1) for part in room]
         return torques.reshape(rows, -1) / self._scale, np.hstack(flat)
+
+    def _spare(self, q: Array) -> Array:
+        """The watched pairs' distances beyond the margin, for a motion and slight changes of it.
+
+        Where the first motion is well clear, the others are taken to be the same.
+        """
+        problem, q = self._problem, np.nan_to_num(q).clip(-1e6, 1e6)
+        watched = tuple(compress(problem.clearance.pairs, self._watched))
+        distances = np.tile(problem.distances(q[0], Clearance(watched)), (len(q), 1, 1))
+        is_near = distances[0] < problem.margin + _NEAR * problem.chain.reach
+        times, pairs = is_near.any(axis=1), is_near.any(axis=0)
+        if len(q) > 1 and times.any():
+            near = Clearance(tuple(compress(watched, pairs)))
+            found = problem.distances(q[1:, times].reshape(-1, q.shape[2]), near)
+            distances[np.ix_(range(1, len(q)), times, pairs)] = found.reshape(
+                len(q) - 1, -1, len(near)
+            )
+        return distances - problem.margin
 
 
 def _inside(room: Array, margin: float) -> Array:

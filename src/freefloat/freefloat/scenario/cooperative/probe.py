@@ -3,11 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import casadi as ca
-
 from freefloat.control.cooperative import Wanted
 from freefloat.model.base import AXES
-from freefloat.model.clearance import Clearance
 from freefloat.model.closed_chain import ChainDynamics, ClosedChain, pick
 from freefloat.model.se3 import SX
 from freefloat.scenario.probes import Reduction, Signal, View
@@ -18,7 +15,6 @@ class CooperativeProbe:
     """The wheels get charts of their own, so the joints' charts and metrics leave them out."""
 
     chain: ClosedChain
-    clearance: Clearance
 
     def __call__(self, view: View) -> Iterable[Signal]:
         dynamics = ChainDynamics(self.chain, view.system)
@@ -28,9 +24,6 @@ class CooperativeProbe:
         yield from self._payload(view, self.chain.payload.base.twist(errors["payload"]))
         yield from self._joints(view, errors["joints"])
         yield from self._grasps(view, dynamics)
-        if self.clearance:
-            least = ca.mmin(self.clearance.expressions(view.system.bodies))
-            yield Signal("clearance", least, ("",), "Clearance", "m", {"min_clearance_m": "min"})
 
     def _wheels(self, view: View, dynamics: ChainDynamics) -> Iterable[Signal]:
         if names := [self.chain.robot.joint_names[joint] for joint in self.chain.wheels]:

@@ -58,6 +58,15 @@ class Errors(Settings):
     orientation: PositiveAngle | None = None
 
 
+class ClearanceSettings(Settings):
+    """``margin`` is the distance to keep, in m. An entry of ``ignore`` is two names, or one for all
+    its pairs. Without ``enforce`` the clearance is only reported."""
+
+    margin: NonNegative = 0.0
+    ignore: tuple[Annotated[tuple[str, ...], Field(min_length=1, max_length=2)], ...] = ()
+    enforce: bool = True
+
+
 class ControllerSettings(Settings):
     law: Literal["tracking", "modified", "point", "pd"] = "tracking"
     kp: ByName = Field(default_factory=dict)
@@ -88,8 +97,4 @@ class CooperativeSettings(Settings):
     wheels: Wheels = Wheels()
     controller: ControllerSettings = ControllerSettings()
     tolerance: Errors = Errors()
-    clearance: NonNegative = 0.0
-    ignore_collisions: tuple[
-        Annotated[tuple[str, ...], Field(min_length=1, max_length=2)], ...
-    ] = ()
-    allow_collisions: bool = False
+    clearance: ClearanceSettings = ClearanceSettings()

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -24,12 +23,12 @@ from freefloat.planning.trajectory import TIME_TOLERANCE, Leg, Trajectory
 from freefloat.scenario.cooperative.chain import closed_chain
 from freefloat.scenario.cooperative.probe import CooperativeProbe
 from freefloat.scenario.cooperative.settings import CooperativeSettings
+from freefloat.scenario.planned_probes import ClearanceProbe
 from freefloat.scenario.probes import Probe
 from freefloat.scenario.stage import Stage, check_names, joint_vector
 from freefloat.scenario.task import Task
 
 _PAYLOAD_FIRST = 1e4  # The payload's default priority where the base drifts.
-_SHOWN_TIMES = 121
 
 
 class CooperativeTask(Task[CooperativeSettings]):
@@ -39,7 +38,7 @@ class CooperativeTask(Task[CooperativeSettings]):
     def __init__(self, settings: CooperativeSettings, stage: Stage) -> None:
         super().__init__(settings, stage)
         self.chain, self._start = closed_chain(stage, settings.wheels.joints)
-        self.channels = self.chain.channels
+        self.channels, self.spinning = self.chain.channels, self.chain.wheels
         self.duration = settings.reference.duration or stage.duration
         self._check_settings()
         self.limits = list(stage.limits)
@@ -80,11 +79,11 @@ class CooperativeTask(Task[CooperativeSettings]):
         return cooperative_law(self.chain, masses, form, self.tuning, self.limits, stage.period)
 
     def probes(self) -> Sequence[Probe]:
-        return [CooperativeProbe(self.chain, self.clearance)]
+        return [CooperativeProbe(self.chain), ClearanceProbe(self.clearance)]
 
     def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
         depth, given = -metrics.get("min_clearance_m", 0.0), self.settings.tolerance
-        if depth > 0 and not self.settings.allow_collisions:
+        if depth > 0 and self.settings.clearance.enforce:
             return f"there was a collision, {depth:.3g} m deep"
         if self.duration > self.stage.duration + TIME_TOLERANCE:
             return None
@@ -101,7 +100,7 @@ class CooperativeTask(Task[CooperativeSettings]):
 
     @cached_property
     def clearance(self) -> Clearance:
-        return Clearance.of(self.stage.model, self.stage.obstacles, self.settings.ignore_collisions)
+        return Clearance.of(self.stage.model, self.stage.obstacles, self.settings.clearance.ignore)
 
     @cached_property
     def problem(self) -> Problem:
@@ -111,22 +110,22 @@ class CooperativeTask(Task[CooperativeSettings]):
             self.stage.model,
             self.limits,
             tuning.wheel_momenta,
-            Clearance() if self.settings.allow_collisions else self.clearance,
-            self.settings.clearance,
+            self.clearance if self.settings.clearance.enforce else Clearance(),
+            self.settings.clearance.margin,
             tuning.weights,
             min(tuning.internal_force, 1e30),
         )
 
     def _leg(self, move: Move, start: float, costs: list[float | None]) -> Leg:
-        shown = np.linspace(0, len(move.efforts) - 1, _SHOWN_TIMES).round().astype(int)
-        details: dict[str, Any] = {
-            "times": (start + move.reference.breaks[shown]).tolist(),
-            "efforts": move.efforts[shown].tolist(),
-            "costs": costs,
-        }
-        section = self.settings.reference
-        metrics = {"cost": getattr(move, section.minimise)} if self.chain.wheels else {}
-        return Leg("move", move.reference.shifted(start), metrics=metrics, details=details)
+        efforts = zip(self.chain.robot.joint_names, move.efforts.T.tolist(), strict=True)
+        prediction = {f"effort/{name}": column for name, column in efforts}
+        reference, metrics = move.reference.shifted(start), {}
+        details = {"prediction": {"time": reference.breaks.tolist(), **prediction}, "costs": costs}
+        if self.chain.wheels:
+            metrics["cost"] = getattr(move, self.settings.reference.minimise)
+            metrics["planned_wheel_impulse_nms"] = move.impulse
+            metrics["planned_peak_wheel_torque_nm"] = move.peak
+        return Leg("move", reference, metrics=metrics, details=details)
 
     def _travel(self, q: Array) -> Array:
         """The payload's offsets from a stacked q to the goal, along its free axes."""
@@ -153,9 +152,9 @@ class CooperativeTask(Task[CooperativeSettings]):
         bodies = self.stage.model.bodies.items()
         names = [solid_name(name, link) for name, body in bodies for link in body.frame_names]
         names += self.stage.obstacles
-        for name in (name for entry in settings.ignore_collisions for name in entry):
+        for name in (name for entry in settings.clearance.ignore for name in entry):
             if name not in names:
-                raise SettingError("task.ignore_collisions", unknown("link", name, names))
+                raise SettingError("task.clearance.ignore", unknown("link", name, names))
 
     def _tuning(self) -> CooperativeTuning:
         given, chain, robot = self.settings.controller, self.chain, self.stage.robot
