@@ -20,6 +20,7 @@ def _nodes(context: Any) -> list[Any]:
         realtime=given["realtime"] == "true",
         external_controller=given["external_controller"] == "true",
         report=True,
+        watched=bool(rviz),
     )
     running = processes(nodes, given["namespace"], stay=bool(rviz))
     return [LogInfo(msg=f"Recording to {scenario.parent}"), *running, *rviz]

@@ -92,6 +92,13 @@ def test_a_planar_run_is_seen_from_above_and_to_the_scale_of_its_bar(coasting):
     assert ball.mean(axis=0) - middle == pytest.approx([-1, -1], abs=0.01)
 
 
+@pytest.mark.parametrize(("span", "ends"), [((0.5, 1.0), [0.5, 1]), ((7.0, 8.0), [2, 2])])
+def test_a_span_shows_a_part_of_the_run_or_the_pose_nearest_to_it(coasting, span, ends):
+    pictures = Pictures(coasting, span=span)
+    assert pictures.times[[0, -1]] == pytest.approx(ends)
+    assert len(pixels_of(rendered(pictures.timelapse(540)), RED))
+
+
 def test_the_centre_of_mass_is_that_of_all_bodies(coasting):
     scene = Scene(coasting.setup)
     center = scene.center_of_mass(scene.poses(coasting.setup.start))
@@ -128,7 +135,7 @@ def test_details_of_legs_are_drawn_as_text_and_malformed_ones_are_passed_over(co
     leg = Leg("coast", Trajectory.constant((), ()), details=details)
     drawing = Pictures(Results(coasting.setup, [leg, *traces])).timelapse()
     texts = set(etree.fromstring(drawing.svg()).itertext())
-    assert {"<b>$\\x$&", "route"} <= texts
+    assert {"<b>$\\x$&", "route (planned)"} <= texts
     assert not {"far", "words", "none", "ragged"} & texts
     assert len(pixels_of(rendered(drawing), RED))
 

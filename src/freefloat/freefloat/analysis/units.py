@@ -18,6 +18,7 @@ _UNITS = {
     "_hz": "Hz",
     "_deg": "°",
     "_kgm2": "kg·m²",
+    "_n2m2s": "N²·m²·s",
     "_percent": "%",
     "_radps3": "rad/s³",
 }

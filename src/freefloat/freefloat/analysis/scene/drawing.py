@@ -31,6 +31,7 @@ class Label(NamedTuple):
     anchor: str = "start"
     color: str = INK
     size: float = 14.0
+    has_halo: bool = False
 
 
 @dataclass
@@ -72,7 +73,8 @@ def _paint(name: str, color: str) -> str:
 
 def _text(label: Label) -> str:
     text = html.escape("".join(filter(str.isprintable, label.text)))
+    halo = 'stroke="#ffffff" stroke-width="3.5" paint-order="stroke" ' * label.has_halo
     return (
-        f'<text x="{label.x:.1f}" y="{label.y:.1f}" text-anchor="{label.anchor}" '
+        f'<text x="{label.x:.1f}" y="{label.y:.1f}" text-anchor="{label.anchor}" {halo}'
         f'fill="{label.color}" font-size="{label.size:g}">{text}</text>'
     )

@@ -18,6 +18,10 @@ def round_length(most: float) -> float:
     return max(step * power for step in (1, 2, 5) if step * power <= most * (1 + 1e-9))
 
 
+def shortened(text: str, length: int) -> str:
+    return text if len(text) <= length else f"{text[: length - 1]}…"
+
+
 def legend_entries(tracks: Iterable[Track]) -> list[tuple[str, str, bool]]:
     """For each style of line: what it stands for, its colour, and whether it is dashed."""
     styles: dict[tuple[str, bool], dict[str, None]] = {}
@@ -30,7 +34,7 @@ def add_legend(drawing: Drawing, tracks: Iterable[Track]) -> None:
     """Along the top, for as many entries as fit."""
     x = 8.0
     for label, color, is_dashed in legend_entries(tracks):
-        text = label if len(label) <= 44 else f"{label[:43]}…"
+        text = shortened(label, 44)
         if x + 38 + 7.6 * len(text) > drawing.width:
             break
         drawing.marks.append(Mark(np.array([(x, 16), (x + 31, 16)]), "", color, 2.2, is_dashed))

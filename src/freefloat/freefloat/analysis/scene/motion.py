@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from freefloat.analysis.recording import Recording
 from freefloat.analysis.results import Results
@@ -27,7 +27,7 @@ class Motion:
         table = table[within_sight(table) | (table[:, 0] == table[0, 0])]
         self.times, self.states, self._kept = table[:, 0].copy(), table[:, 1:], []
 
-    def row(self, time: ArrayLike) -> Array:
+    def row(self, time: ArrayLike) -> NDArray[np.intp]:
         """The index of the last sample at or before each time."""
         return np.maximum(self.times.searchsorted(np.asarray(time) + 1e-9) - 1, 0)
 

@@ -70,7 +70,8 @@ def _marks(solid: Solid, fade: float) -> Iterator[Mark]:
             np.linspace(0, 1, int(min(radius / 2 + 2, 24)), False),
         )
         colors = np.tile(solid.colors[0], (len(steps), 1))
-        colors[1:, 3] = 1 if is_opaque else 1 / len(steps)  # Each disc lies on the last.
+        if not is_opaque:  # Each disc lies on the last, so they add only a little white.
+            colors[1:] = 1, 1, 1, 0.6 / len(steps)
         for step, color in zip(steps, _shaded(colors, 0.2 + 0.8 * steps**0.6, fade), strict=True):
             yield Mark(circle(center + 0.6 * step * radius * _TO_LIGHT, (1 - step) * radius), color)
     else:

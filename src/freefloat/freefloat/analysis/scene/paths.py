@@ -1,9 +1,10 @@
 """The lines and points that explain a motion: where things went, and where they were meant to."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from freefloat.analysis.results import Results
 from freefloat.analysis.scene.parts import Scene
@@ -12,7 +13,8 @@ from freefloat.model.system import ROBOT
 from freefloat.planning.trajectory import Leg
 from freefloat.scenario.setup import Setup
 
-ACTUAL, PLANNED, OTHER = "#d55e00", "#0072b2", "#009e73"
+PLANNED = "#0072b2"
+_TIP, _BASE, _BODY = "#d55e00", "#009e73", "#b4508c"
 _PLANNED_PREFIX = "planned_"
 _MAX_SAMPLES = 600
 _FARTHEST = 1e12
@@ -50,7 +52,9 @@ def tracked_links(setup: Setup) -> dict[str, tuple[str, str]]:
 
 
 def link_color(scene: Scene, body: str, link: str) -> str:
-    return OTHER if link == scene.bodies[body].description.root else ACTUAL
+    if body != ROBOT:
+        return _BODY
+    return _BASE if link == scene.bodies[body].description.root else _TIP
 
 
 def actual_tracks(setup: Setup, scene: Scene, times: Array, poses: Array) -> list[Track]:
@@ -78,12 +82,14 @@ def planned_tracks(results: Results) -> list[Track]:
 
 def plans(curves: Mapping[str, Array], legs: Iterable[Leg]) -> list[Track]:
     """Planned tracks from labelled rows, which are NaN where no leg was current, and from legs."""
-    found = [*curves.items(), *annotations(legs, "paths")]
+    found = [*curves.items()]
+    for label, rows in annotations(legs, "paths"):
+        found.append((label if "plan" in label else f"{label} (planned)", rows))
     known = [(label, rows[within_sight(rows)]) for label, rows in found if rows.shape[1] == 3]
     return [Track(label, thinned(rows), PLANNED) for label, rows in known if len(rows)]
 
 
-def within_sight(rows: Array) -> Array:
+def within_sight(rows: Array) -> NDArray[np.bool_]:
     """Which rows can be drawn: not those with NaN, nor those of a run that has diverged."""
     return np.asarray((np.abs(rows) < _FARTHEST).all(axis=1))
 
@@ -114,6 +120,6 @@ def phase_at(legs: Sequence[Leg], time: float) -> str:
     return names[-1].replace("_", " ") if names and len({leg.name for leg in legs}) > 1 else ""
 
 
-def thinned(rows: Array, count: int = _MAX_SAMPLES) -> Array:
+def thinned(rows: NDArray[Any], count: int = _MAX_SAMPLES) -> NDArray[Any]:
     """At most ``count`` evenly spaced rows, with the first and the last."""
     return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]

@@ -30,6 +30,7 @@ class Pictures:
     """Draws one run. ``solid`` must be given if the scene holds meshes.
 
     ``axes`` is the camera's direction, and ``tracks`` the paths; both may be changed.
+    With ``span`` it shows only what happened between two times, and no plans.
     """
 
     def __init__(
@@ -37,16 +38,20 @@ class Pictures:
         results: Results,
         scene: Scene | None = None,
         solid: Callable[[Shape], Solid] | None = None,
+        span: tuple[float, float] | None = None,
     ) -> None:
         self.scene, self._legs = scene or Scene(results.setup), results.legs
         times, states = results.motion()
         shown = within_sight(states) | (times == times[0])
+        if span is not None:
+            nearest = np.abs(times - span[0]) + np.where(shown, 0, np.inf)
+            shown &= ((span[0] <= times) & (times <= span[1])) | (nearest == nearest.min())
         self.times, states = thinned(times[shown]), thinned(states[shown])
         self._poses = self.scene.poses(states)
         self._solids = Solids(self.scene, solid)
-        self._points = dict(annotations(results.legs, "points"))
+        self._points = {} if span else dict(annotations(results.legs, "points"))
         self.tracks = actual_tracks(results.setup, self.scene, self.times, self._poses)
-        self.tracks += planned_tracks(results)
+        self.tracks += [] if span else planned_tracks(results)
         origins = self._poses[:, :, :3, 3]
         self.axes = FROM_ABOVE if self.scene.is_planar else clearest_view(origins)
 
@@ -125,7 +130,7 @@ class Pictures:
             for x, y, _ in camera.project(points):
                 diamond = np.array([(x - 5, y), (x, y - 5), (x + 5, y), (x, y + 5)])
                 drawing.marks.append(Mark(diamond, INK, "#ffffff"))
-            drawing.labels.append(Label(label, x + 9, y - 7, size=13))
+            drawing.labels.append(Label(label, x + 9, y - 7, size=13, has_halo=True))
         keys.add_legend(drawing, self.tracks)
         keys.add_scale(drawing, camera)
         keys.add_axes(drawing, camera)
@@ -141,7 +146,8 @@ class Pictures:
                 drawing.marks.append(Mark(divider, stroke="#e1e4ea"))
             box = (column * cell + 10, top + 12, cell - 20, height)
             drawing.marks += self._bodies(self._poses[row], Camera.fitted(self.axes, extent, box))
-            middle, text = (column + 0.5) * cell, self._caption(self.times[row])
+            middle = (column + 0.5) * cell
+            text = keys.shortened(self._caption(self.times[row]), int(cell / 6.8))
             drawing.labels.append(Label(text, middle, drawing.height - 10, "middle", size=13))
 
     def _caption(self, time: float) -> str:
@@ -149,4 +155,4 @@ class Pictures:
         span = self.times[-1] - self.times[0]
         text = f"{time:.{int(span < 100) + int(span < 10)}f} s"
         phase = phase_at(self._legs, time)
-        return f"{text} · {phase:.16}" if phase else text
+        return f"{text} · {phase}" if phase else text

@@ -44,7 +44,7 @@ class Player:
             round(float(x * step), 3)
             for x in (self._start // step, np.ceil(self._end / step - 1e-6))
         )
-        self._slider = window.gui.add_slider(
+        self._slider: Any = window.gui.add_slider(
             "Time (s)", first, max(last, first + step), step, first
         )
         labels = [f"{speed:g}×" for speed in _SPEEDS]

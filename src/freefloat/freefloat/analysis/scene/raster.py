@@ -9,6 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 from PIL import Image
 
@@ -62,10 +63,17 @@ def _figure(drawing: Drawing) -> Figure:
         transform=to_figure + figure.transFigure,
     )
     figure.add_artist(shapes)
-    for text, x, y, anchor, color, height in drawing.labels:
-        place = to_figure.transform((x, y))
+    for text, x, y, anchor, color, height, has_halo in drawing.labels:
+        across, up = to_figure.transform((x, y))
         figure.text(
-            *place, text, ha=_ALIGNMENTS[anchor], color=color, size=height, parse_math=False
+            across,
+            up,
+            text,
+            ha=_ALIGNMENTS[anchor],
+            color=color,
+            size=height,
+            parse_math=False,
+            path_effects=[withStroke(linewidth=3.5, foreground="white")] * has_halo,
         )
     return figure
 

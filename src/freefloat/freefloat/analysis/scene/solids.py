@@ -57,6 +57,7 @@ class Solids:
 def primitive(shape: Shape) -> Solid:
     """A box, cylinder or sphere in its own frame."""
     faces: Any
+    normals: Any
     if shape.kind == "box":
         vertices = np.array(list(itertools.product((-0.5, 0.5), repeat=3))) * shape.size
         faces, normals = np.array(_BOX_FACES), np.kron(np.eye(3), [[-1.0], [1.0]])

@@ -162,8 +162,10 @@ class Window:
         placed: dict[str, Any] = {"position": shape.origin[:3, 3], "wxyz": _wxyz(shape.origin)}
         if shape.kind == "mesh":
             for index, (vertices, faces, color) in enumerate(self._meshes.surfaces(shape)):
-                style = _material(color) | placed | {"flat_shading": True, "side": "double"}
-                world.add_mesh_simple(f"{name}_{index}", vertices, faces, **style)
+                style = _material(color) | placed
+                world.add_mesh_simple(
+                    f"{name}_{index}", vertices, faces, flat_shading=True, **style
+                )
         elif shape.kind == "box":
             world.add_box(name, dimensions=np.array(size), **_material(shape.color), **placed)
         elif shape.kind == "cylinder":
