@@ -1,7 +1,7 @@
 """A PlanTrajectory goal as a task's settings, and plans as standard trajectory messages."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,12 +34,16 @@ def requested_settings(request: Any, task: Task[Any]) -> OptimalSettings:
     if request.time_limit:
         data["solver"]["time_limit"] = request.time_limit
     data["time"] = {"least": request.duration, "most": request.max_duration or request.duration}
-    pose = {"position": xyz(point) for point in request.position}
-    pose |= {"rpy": _rpy("orientation", turn) for turn in request.orientation}
-    for twist in request.twist:
-        pose |= {"velocity": xyz(twist.linear), "angular_velocity": xyz(twist.angular)}
-    attitude = {"rpy": _rpy("base_attitude", turn) for turn in request.base_attitude}
-    attitude |= {"angular_velocity": xyz(rate) for rate in request.base_angular_velocity}
+    pose = {
+        "position": _optional(request.position, xyz),
+        "rpy": _optional(request.orientation, lambda turn: _rpy("orientation", turn)),
+        "velocity": _optional(request.twist, lambda twist: xyz(twist.linear)),
+        "angular_velocity": _optional(request.twist, lambda twist: xyz(twist.angular)),
+    }
+    attitude = {
+        "rpy": _optional(request.base_attitude, lambda turn: _rpy("base_attitude", turn)),
+        "angular_velocity": _optional(request.base_angular_velocity, xyz),
+    }
     data["goal"] = {
         "joints": _named(request, "joint_names", "joint_positions"),
         "joint_rates": _named(request, "joint_names", "joint_velocities"),
@@ -90,6 +94,10 @@ def _named(request: Any, keys: str, field: str, is_needed: bool = False) -> dict
     if len(values) != len(names) and (len(values) or is_needed):
         raise InputError(f"the goal: {field} has {len(values)} values for {len(names)} {keys}")
     return dict(zip(names, values, strict=False))
+
+
+def _optional(field: Sequence[Any], read: Callable[[Any], list[float]]) -> list[float] | None:
+    return read(field[0]) if field else None
 
 
 def _rpy(field: str, quaternion: Any) -> list[float]:

@@ -125,26 +125,30 @@ class _Search:
     def descend(self, guess: Motion, flight: Flight) -> Plan:
         problem, tolerance = self._problem, self._solver.tolerance
         round_, history = first_round(problem, self._solver, flight), list[Progress]()
+        fault = "its duration did not settle"
         for _ in range(_MAX_ROUNDS):
             round_, transcription, answer = self._optimize(round_, guess, bool(history))
-            guess = transcription.motion(answer.quantities)
+            before, guess = guess.duration, transcription.motion(answer.quantities)
+            if guess.duration < 0.7 * before:  # A quicker move is rougher: smooth it no more.
+                round_ = replace(
+                    round_, smoothing=round_.smoothing * (guess.duration / before) ** 3
+                )
+                continue
             flight = fly(problem, guess.joints)
             errors = _errors(flight, transcription.collocated(answer.quantities))
             self._progress = self._progress._replace(cost=flight.cost, error=float(errors.max()))
             history.append(self._progress)
             violation = flight.violation(tolerance)
             duration = _on_a_tick(guess.duration, problem)
-            is_timed = abs(duration - guess.duration) < 1e-9
-            if violation is None and errors.max() <= tolerance and is_timed:
+            is_good = violation is None and errors.max() <= tolerance
+            if is_good and abs(duration - guess.duration) < 1e-9:
                 return Plan(guess.joints, flight, tuple(history), diagnosis.binding(answer))
+            fault = violation or f"its error of {errors.max():.2g} is above the tolerance"
             round_ = _refined(round_, flight, errors, tolerance)
-            if violation is None and errors.max() <= tolerance:
+            if is_good:
                 round_ = replace(round_, duration=(duration, duration))
             if len(round_.mesh) > MAX_INTERVALS:
                 break
-        fault = (
-            violation or f"its error is {errors.max():.2g}, above the tolerance of {tolerance:g}"
-        )
         raise diagnosis.DeadEndError(f"the best trajectory fails its check, since {fault}", 0.0)
 
     def _optimize(

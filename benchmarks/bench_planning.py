@@ -1,0 +1,83 @@
+"""The pseudospectral planner: against yapss, against its own mesh size, and on the capture."""
+
+import functools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.figures import Figure, best_times
+from freefloat.planning.pseudospectral import ipopt
+from freefloat.planning.pseudospectral.flight import fly
+from freefloat.planning.pseudospectral.planner import Solver, first_round, plan
+from freefloat.planning.pseudospectral.problem import Problem
+from freefloat.planning.pseudospectral.seeds import seeds
+from freefloat.planning.pseudospectral.transcription import Motion, Transcription
+from freefloat.planning.sequencer import Measurement
+from freefloat.scenario.setup import Setup
+
+YAPSS = "yapss==0.2.3"  # It caps CasADi's version, so it cannot share our environment.
+ENVIRONMENT = Path(__file__).parents[1] / ".venv-yapss"
+
+
+def measure() -> Iterator[Figure]:
+    setup = Setup.load("min_reaction")
+    problem = setup.task.request(Measurement(0.0, setup.start))  # type: ignore[attr-defined]
+    coarse, fine = (functools.partial(_solve, problem, intervals) for intervals in (10, 100))
+    command = [_yapss_python(), Path(__file__).with_name("yapss_peer.py")]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as peer:
+
+        def theirs() -> float:
+            print(file=peer.stdin, flush=True)
+            return float(peer.stdout.readline())  # type: ignore[union-attr]
+
+        costs = fly(problem, coarse().joints).cost, theirs()
+        ours, yapss, tenfold, whole = best_times(coarse, theirs, fine, lambda: plan(problem))
+    detail = f"{ours * 1e3:.0f} ms against {yapss * 1e3:.0f} ms"
+    yield Figure("min_reaction on 10 × 4 points: time / yapss'", ours / yapss, detail, at_most=0.5)
+    detail = "{:.4f} against {:.4f}".format(*costs)
+    yield Figure(
+        "  its cost's difference from yapss', %", 100 * abs(costs[0] / costs[1] - 1), detail, 0.2
+    )
+    yield Figure(
+        "  refined and checked: time / yapss' one solve", whole / yapss, f"{whole * 1e3:.0f} ms"
+    )
+    yield Figure("100 intervals: time / that of 10", tenfold / ours, f"{tenfold * 1e3:.0f} ms", 15)
+    _plan_capture()  # Fills the cache.
+    seconds, gigabytes = _plan_capture()
+    yield Figure("freefloat plan capture_tumbling, s", seconds, "the whole process", at_most=10)
+    yield Figure("  its peak memory, GB", gigabytes, "resident", at_most=2)
+
+
+def _solve(problem: Problem, intervals: int) -> Motion:
+    """From the first guess to the optimum on one mesh, which is what yapss' ``solve`` does."""
+    guess, flight = next(seeds(problem))
+    transcription = Transcription(problem, first_round(problem, Solver(intervals), flight), guess)
+    answer = ipopt.solve(transcription.program, False, lambda: False)
+    if not answer.is_optimal:
+        raise RuntimeError(f"the solve on {intervals} intervals did not converge")
+    return transcription.motion(answer.quantities)
+
+
+def _yapss_python() -> Path:
+    python = ENVIRONMENT / "bin/python"
+    if not any(ENVIRONMENT.glob(f"lib/*/site-packages/{YAPSS.replace('==', '-')}.dist-info")):
+        subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", YAPSS], check=True)
+    return python
+
+
+def _plan_capture() -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "freefloat", "plan", "capture_tumbling", "--out", folder]
+        began = time.perf_counter()
+        _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+        seconds = time.perf_counter() - began
+    if status:
+        raise RuntimeError("freefloat plan capture_tumbling failed")
+    return seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
