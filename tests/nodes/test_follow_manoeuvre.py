@@ -1,5 +1,7 @@
 """``follow_manoeuvre`` on a real graph, for two kinds of manoeuvre."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -60,7 +62,7 @@ def test_cancelling_brings_it_to_rest(graph, tmp_path, scenario, overrides, phas
 
     results = Recording(tmp_path / "run").results()
     assert results.outcome.outcome == "aborted" and phase in results.outcome.reason
-    before, stop = results.legs[-3:-1] if results.legs[-2].name == "stop" else results.legs[-2:]
+    before, stop = next(pair for pair in pairwise(results.legs) if pair[1].name == "stop")
     assert stop.grips == before.grips
     assert np.abs(stop.reference.sample(stop.start)[0, 1]).max() > 0.02
     for _, velocity in results.setup.structure.split(results.motion()[1][-1]).values():

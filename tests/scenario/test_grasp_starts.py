@@ -81,6 +81,8 @@ def run_from(start, destination):
     joints = dict(zip(names, angles, strict=True))
     overrides = {
         "duration": 400,
+        "control_rate": 25,
+        "plant.step": 0.04,
         "initial": {"position": [x, y, 0], "rpy": [0, 0, yaw], "joints": joints},
         "bodies.bar.initial": {"position": [bar_x, bar_y, 0], "rpy": [0, 0, bar_yaw]},
         "task.destination": {"position": destination[:2], "yaw": destination[2]},
@@ -108,12 +110,11 @@ def test_no_start_leads_to_a_collision(referee):
 
         motion = np.hstack([run.q, run.body("bar")[0]])
         assert motion[0] == pytest.approx(start)
-        # Nothing moves by a link's thickness between these samples.
-        assert not any(referee.collides(row) for row in motion[::2]), start
+        # Nothing moves by a link's thickness between samples.
+        assert not any(referee.collides(row) for row in motion), start
         assert math.dist(motion[-1, -3:-1], destination[:2]) < 0.002, start
         assert abs(math.remainder(motion[-1, -1] - destination[2], math.tau)) < math.radians(0.2)
         assert run.metrics["approach_reversal_m"] < 1e-6, start
-    print(cases)
     assert min(cases[case] for case in range(5)) >= 10, cases
 
 

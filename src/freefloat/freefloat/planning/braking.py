@@ -14,15 +14,15 @@ def braked(reference: Trajectory, time: float) -> Trajectory:
     """The reference from ``time`` on, with its clock slowed smoothly to a standstill.
 
     The clock's rate falls as 1 − 3u² + 2u³. Braking asks no channel for more acceleration than
-    the reference's own peak, unless the stop would then outlast MAX_STOP or the path.
+    the reference's own mean, unless the stop would then outlast MAX_STOP or the path.
     """
     value, rate, _ = reference.sample(time)[0]
     remaining = reference.end - _BEFORE - time
     if remaining <= _BEFORE or not rate.any():
         return Trajectory.constant(reference.channels, value, time)
     whole = reference.start + (reference.end - _BEFORE - reference.start) * _FRACTIONS
-    peaks = np.abs(reference.sample(np.r_[whole, reference.breaks])[:, 2]).max(axis=0)
-    needed = 1.5 * (np.abs(rate) / (peaks + 1e-9)).max()
+    usual = np.abs(reference.sample(whole)[:, 2]).mean(axis=0)
+    needed = 1.5 * (np.abs(rate) / (usual + 1e-9)).max()
     length, u = min(np.clip(needed, MIN_STOP, MAX_STOP), 2 * remaining), _FRACTIONS[:, None]
     clock = time + length * (u - u**3 + u**4 / 2)
     pace, slowing = 1 - 3 * u**2 + 2 * u**3, 6 * (u**2 - u) / length

@@ -3,8 +3,10 @@
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
 from freefloat_msgs.action import FollowManoeuvre
 
+from freefloat.arrays import Array
 from freefloat.planning.braking import braked
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
@@ -14,7 +16,8 @@ from freefloat_nodes.support.goals import Goal, serve
 if TYPE_CHECKING:
     from freefloat_nodes.trajectory_planner import Planner
 
-_SETTLE_TIME = 2.0
+_WAIT, _MAX_WAITS, _AT_REST = 0.5, 20, 1e-3
+"""After braking, wait until no joint moves by more than _AT_REST in _WAIT seconds."""
 _STOP = "stop"
 
 
@@ -71,8 +74,19 @@ class _Server:
         leg = self._planner.leg
         assert leg is not None
         reference = braked(leg.reference, now.time)
-        yield Leg(_STOP, reference, reference.end + _SETTLE_TIME, leg.grips)
-        self._planner.end(Outcome("aborted", f"cancelled at {now.time:.2f} s, in '{leg.name}'"))
+        reason = f"cancelled at {now.time:.2f} s, in '{leg.name}'"
+        now = yield Leg(_STOP, reference, reference.end + _WAIT, leg.grips)
+        for _ in range(_MAX_WAITS):
+            before, now = now, (yield Leg(_STOP, reference, now.time + _WAIT, leg.grips))
+            if np.allclose(self._joints(now), self._joints(before), rtol=0, atol=_AT_REST):
+                break
+        else:
+            reason += f". The joints were still moving at {now.time:.2f} s"
+        self._planner.end(Outcome("aborted", reason))
+
+    def _joints(self, now: Measurement) -> Array:
+        stage = self._planner.setup.stage
+        return stage.robot_state(now.state)[0][stage.robot.tree.base.nq :]
 
     def _on_outcome(self, outcome: Outcome) -> None:
         if self._result is not None:

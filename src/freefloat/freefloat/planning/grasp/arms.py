@@ -80,7 +80,7 @@ class ArmMoves:
     def _free_share(self, start: Array, goal: Array, arm: int) -> float:
         """How much of a move is free. No step is long enough to use up the gap before it."""
         own, change = self._vehicle.arms[arm], np.abs(goal - start)[2 * arm : 2 * arm + 2]
-        travel = change @ (own.reach, own.forearm_reach)
+        travel = float(change @ (own.reach, own.forearm_reach))
         free = share = 0.0
         while (room := self._gap(start + share * (goal - start), arm)) >= self._margin:
             if share == 1 or travel == 0:

@@ -115,7 +115,7 @@ def _is_free(vehicle: Vehicle, grip: Grip, core: shapely.Geometry, clearance: fl
 def _widest_span(vehicle: Vehicle, ranges: Array) -> float:
     hands = []
     for arm, (shoulder, elbow) in zip(vehicle.arms, ranges.reshape(2, 2, 2), strict=True):
-        bends = np.linspace(*elbow, 41)
-        grid = itertools.product(np.linspace(*shoulder, 91), bends)
+        bends = np.linspace(elbow[0], elbow[1], 41)
+        grid = itertools.product(np.linspace(shoulder[0], shoulder[1], 91), bends)
         hands.append(hull([np.array([arm.hand_at(np.array(pair)) for pair in grid])]))
     return float(np.abs(hands[0][:, None] - hands[1]).max())

@@ -141,7 +141,7 @@ class Vehicle:
         if np.abs(np.diff(points)).min() < 1e-6:
             raise InputError(f"a link of the arm of {hand.link!r} has no length in the plane")
         joints = [tree.bodies[body].joint for body in chain]
-        return Arm(hand.link, joints, np.array(senses), *points)
+        return Arm(hand.link, joints, np.array(senses), points[0], points[1], points[2])
 
     def _part(self, link: str, chains: list[list[int]]) -> list[Outline]:
         """The list that a link's outlines belong in."""
