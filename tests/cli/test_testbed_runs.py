@@ -31,7 +31,8 @@ def test_the_swing_holds_on_and_lets_go(tmp_path):
     run("perseus_swing", tmp_path, "duration=3.2")
     metrics = summary(tmp_path)["metrics"]
     assert 1.5 < metrics["release_time_s"] < 1.7
-    assert metrics["release_speed_mps"] == pytest.approx(metrics["planned_release_speed_mps"], 0.2)
+    # The jaw takes time to open, in which the vehicle gains speed.
+    assert 1 < metrics["release_speed_mps"] / metrics["planned_release_speed_mps"] < 1.4
 
 
 @pytest.mark.realtime
