@@ -119,7 +119,7 @@ def test_a_departure_is_solved_for(scenario, speed, spin):
 
 
 def test_a_departure_that_the_plant_spoils_fails_the_run():
-    run = simulate(PUSH, {"task.departure.speed": 0.05, "plant.table.tilt": [-0.002, 0]})
+    run = simulate(FLOATING, {"task.departure.speed": 0.03, "bodies.passive.plant.masses.hull": 20})
     assert run.outcome == "failed"
     assert "off task.departure, whose tolerance is 5%" in run.reason
 
@@ -193,6 +193,10 @@ def test_a_waypoint_can_be_a_pose_of_the_gripper():
     pose = run.robot.pose(np.r_[0, 0, 0, run.q[-1, 3:]], "gripper")
     assert pose[:2, 3] == pytest.approx([0.55, 0.02], abs=1e-6)
     assert run.q[-1, 3:].sum() == pytest.approx(np.radians(10), abs=1e-6)
+
+
+def test_an_arm_that_never_pushes_reports_no_release():
+    assert "release_speed_mps" not in fly(PUSH, waypoints=[{"joints": {}}]).metrics
 
 
 def test_a_push_may_start_with_the_rail_in_its_grip():

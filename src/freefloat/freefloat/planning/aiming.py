@@ -45,7 +45,9 @@ def aim(
     """
     searches = [_Search(check, state, guess, (speed, spin), longest, free=1)]
     if len(guess.points) == 2:
-        bent = replace(guess, points=np.linspace(*guess.points, 3), tolerance=0.0)
+        bent = replace(
+            guess, points=np.linspace(guess.points[0], guess.points[1], 3), tolerance=0.0
+        )
         searches.append(_Search(check, state, bent, (speed, spin), longest, free=2))
     failures = []
     for search, start in ((each, start) for each in searches for start in each.starts()):

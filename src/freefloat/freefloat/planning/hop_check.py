@@ -102,7 +102,7 @@ class HopCheck:
         hits = []
         rows = clearance.between(links, horizon=0.1).T
         for (link, thing), distances in zip(clearance.pairs, rows, strict=True):
-            is_worked_on = (distances[ahead.is_held > 0] < 2 * NEAR).any()
+            is_worked_on = distances[ahead.is_held > 0].min(initial=distances[0]) < 2 * NEAR
             if is_worked_on and tree.frame(link.link).body in hands:
                 continue
             # Between two samples the distance can dip by half of what the link travels.

@@ -27,7 +27,7 @@ def progress(profile: Profile, duration: float) -> Trajectory:
         return Trajectory(("s",), np.array([0, duration]), np.array([[[0, 1 / duration]]]))
     ramp, rate = RAMP * duration, 1 / (duration * (1 - RAMP))
     times, gained = [0, ramp, duration - ramp, duration], rate * ramp / 2
-    return Trajectory.hermite(["s"], times, [0, gained, 1 - gained, 1], [[0], [rate], [rate], [0]])
+    return Trajectory.hermite(["s"], times, [0, gained, 1 - gained, 1], np.c_[[0, rate, rate, 0]])
 
 
 def waypoint_times(profile: Profile, duration: float, count: int) -> Array:
@@ -47,7 +47,7 @@ def joint_path(
     The others may miss a waypoint by ``tolerance``, so that they do not follow its rounding.
     """
     if profile == "stop_and_go":
-        points = np.linspace(*points, STOPS) if len(points) == 2 else points
+        points = np.linspace(points[0], points[1], STOPS) if len(points) == 2 else points
         return Trajectory.hermite(names, np.linspace(0, duration, len(points)), points)
     timing = progress(profile, duration)
     if len(points) == 2:

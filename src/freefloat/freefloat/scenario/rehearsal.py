@@ -19,7 +19,7 @@ def rehearse(stage: Stage, law: Law, state: Array, hop: Hop) -> tuple[float, flo
     simulator, control = Simulator(Plant(stage.model, stage.period), state), RunningLaw(law)
     marks = [0, *(round(t / stage.period) for t in hop.switches)]
     for first, last in itertools.pairwise([*marks, math.ceil(hop.duration / stage.period)]):
-        times = np.arange(first, last) * stage.period
+        times = stage.period * np.arange(first, last, dtype=float)
         if len(times):
             grips = np.full(len(stage.model.structure.grip_names), float(hop.is_closed(times[0])))
             simulator.run(control, times, hop.path.sample(times), grips)
