@@ -29,3 +29,6 @@ task:
   max_force: 40  # A servo's greatest radial load.
   # To have the last waypoint, the time and the release found for you:
   # departure: {speed: 0.1, spin: -20 deg/s}
+
+# Swinging the whole vehicle takes 1 A of the servos' 1.3.
+testbed: {dynamixel: {max_current: 1.25}}
