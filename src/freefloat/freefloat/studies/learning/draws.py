@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.inverse import robust_solve
+from freefloat.control.inverse import damped_solve
 from freefloat.errors import InputError
 from freefloat.kernels.kernel import Kernel
 from freefloat.model import rotations
@@ -149,7 +149,7 @@ def _approach_kernel(reaching: Reaching) -> Kernel:
     error = ca.vertcat(misses.position, misses.orientation)[axes]
     rotation = robot.pose(reaching.frame).rotation
     jacobian = axes_to_parent(rotation, robot.generalized_jacobian(reaching.frame))[axes, :]
-    change = robust_solve(jacobian, error, "singular_value", 1e-2, 1e-4)[0]
+    change = damped_solve(jacobian, error, 1e-6)
     q = robot.q + robot.tree.rate(robot.q, ca.vertcat(-robot.connection @ change, change))
     following = ca.vertcat(q, state[robot.tree.nq :])
     outputs = [following, ca.norm_2(error), reaching.own_clearance(robot)]
