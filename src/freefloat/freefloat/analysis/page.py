@@ -1,5 +1,6 @@
 """Self-contained HTML pages of text, tables and charts. All text is escaped."""
 
+import base64
 import html
 import importlib.util
 import json
@@ -121,11 +122,11 @@ def _cell(value: object) -> str:
 
 
 def _listed(values: Any) -> Any:
-    """Arrays for JSON, with floats cut to the digits that a plot can show."""
+    """Arrays for JSON. Curves take Plotly's binary form, which is far quicker to write."""
     array = np.asarray(values)
-    if array.dtype.kind != "f" or array.ndim != 1:
+    if array.dtype.kind != "f" or array.ndim != 1 or len(array) < 50:
         return array.tolist()
-    return [float(f"{value:.10g}") for value in array.tolist()]
+    return {"dtype": "f8", "bdata": base64.b64encode(array.astype("<f8").tobytes()).decode()}
 
 
 def _plotly() -> str:

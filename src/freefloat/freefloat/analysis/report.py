@@ -29,11 +29,12 @@ def write_report(runs: Mapping[str, Results], path: Path) -> None:
         outcome, reason = results.outcome
         verdict = f"{label} {outcome}" if len(runs) > 1 else outcome.capitalize()
         page.text(f"{verdict}: {reason}", outcome)
+    recorded = {label: results for label, results in runs.items() if results.rows}
+    if recorded:
+        _add_timelapse(page, recorded)
     _add_differences(page, runs)
     _add_metrics(page, runs)
-    recorded = {label: results for label, results in runs.items() if results.rows}
     if first.rows:
-        _add_timelapse(page, recorded)
         section = f"{sections.__name__}.{first.setup.scenario.task.kind}"
         if importlib.util.find_spec(section):
             importlib.import_module(section).add(page, recorded)

@@ -42,7 +42,7 @@ def looking_from(azimuth: float, elevation: float = _ELEVATION) -> Array:
 
 
 def clearest_view(origins: Array) -> Array:
-    """The oblique view that spreads the links' origins (times, links, 3) and their motion most."""
+    """The oblique view that spreads these points (times, points, 3) and their motion most."""
     layout = (origins - origins.mean(axis=(0, 1))).reshape(-1, 3)
     motion = (origins - origins.mean(axis=0)).reshape(-1, 3)
     spread = sum(w * x.T @ x / (np.sum(x * x) + 1e-12) for w, x in ((1, layout), (0.5, motion)))

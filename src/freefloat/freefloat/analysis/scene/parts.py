@@ -58,6 +58,11 @@ class Scene:
         poses = [body.interpreted.link_poses(parts[name][0]) for name, body in self.bodies.items()]
         return np.concatenate(poses, axis=-3)
 
+    def landmarks(self, poses: Array) -> Array:
+        """The origins of the links and of their shapes, for rows of the links' poses."""
+        placed = [poses[:, link, :3] @ shape.origin[:, 3] for link, shape in self.parts]
+        return np.concatenate([poses[:, :, :3, 3], *(points[:, None] for points in placed)], axis=1)
+
     def center_of_mass(self, poses: Array) -> Array:
         """Of all bodies together, from the links' poses."""
         links = [self.bodies[name].description.links[link] for name, link in self.links]

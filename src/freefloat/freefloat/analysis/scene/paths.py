@@ -111,7 +111,7 @@ def annotations(legs: Iterable[Leg], key: str) -> Iterator[tuple[str, Array]]:
             and points.shape[1] in (2, 3)
             and within_sight(points).all()
         ):
-            yield str(label), np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+            yield str(label), np.pad(thinned(points), ((0, 0), (0, 3 - points.shape[1])))
 
 
 def phase_at(legs: Sequence[Leg], time: float) -> str:

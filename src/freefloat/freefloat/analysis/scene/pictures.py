@@ -52,7 +52,7 @@ class Pictures:
         self._points = {} if span else dict(annotations(results.legs, "points"))
         self.tracks = actual_tracks(results.setup, self.scene, self.times, self._poses)
         self.tracks += [] if span else planned_tracks(results)
-        origins = self._poses[:, :, :3, 3]
+        origins = self.scene.landmarks(self._poses)
         self.axes = FROM_ABOVE if self.scene.is_planar else clearest_view(origins)
 
     def timelapse(self, width: float = 1100.0, strip: bool = True) -> Drawing:

@@ -129,11 +129,15 @@ class Window:
     def _set_the_stage(self, extent: Array, poses: Array) -> None:
         """The camera, the lights, and a grid below everything."""
         is_planar, world = self.scene.is_planar, self._world
-        axes = looking_from(-np.pi / 2, 1.0) if is_planar else clearest_view(poses[:, :, :3, 3])
+        axes = (
+            looking_from(-np.pi / 2, 1.0)
+            if is_planar
+            else clearest_view(self.scene.landmarks(poses))
+        )
         seen = extent @ axes.T
         middle = (seen.min(axis=0) + seen.max(axis=0)) / 2
         across, down, away = (seen - middle).T
-        half = 1.25 * np.maximum(np.abs(across) / 1.15, np.abs(down))
+        half = 1.25 * np.maximum(np.abs(across) / 1.4, np.abs(down))
         distance = max((half / np.tan(_FIELD_OF_VIEW / 2) - away).max(), self._size)
         camera, center = self._server.initial_camera, middle @ axes
         camera.look_at, camera.position = center, center - distance * axes[2]
