@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from freefloat import Robot
+from freefloat.errors import PlanningError
 from freefloat.model.constraints import Anchor
 from freefloat.model.description import Limits
 from freefloat.planning.grasp.arms import ArmMoves
@@ -70,6 +71,12 @@ def test_each_case_ends_at_the_standoff_by_a_free_line(vehicle, ranges, case, an
         assert all(gap(vehicle.outlines(a), [body]) > 0 for a in np.linspace(start, goal, 50))
     if case:
         assert gap([np.array([escape.travel])], [body]) == pytest.approx(1.5)
+
+
+def test_arms_that_cannot_open_far_enough_are_refused(vehicle):
+    body = 0.45 + 0.12 * SQUARE.real + 0.6j * SQUARE.imag
+    with pytest.raises(PlanningError, match="the arms enclose the object"):
+        plan_escape(vehicle, CLOSED[:, None] + [-0.05, 0.05], CLOSED, body, 1.5, 0.02)
 
 
 def test_a_free_direction_is_found_exactly_when_there_is_one(vehicle):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import trimesh
 
 import freefloat
 from freefloat.errors import InputError
@@ -90,6 +91,28 @@ def test_it_places_in_spite_of_wrong_masses_noise_and_delay():
     assert_placed(freefloat.simulate(NAME, overrides))
 
 
+def test_the_integral_term_removes_the_lag_from_a_tables_friction():
+    lags = []
+    for ki in (0, 15):
+        run = freefloat.simulate(NAME, {"plant.table.friction": 0.004, "task.controller.ki": ki})
+        assert_placed(run)
+        lags.append(np.linalg.norm(run.signals["position_error"][run.time.searchsorted(60)]))
+    assert lags[0] == pytest.approx(0.004 * 9.81 / 25, rel=0.05)  # μ g / kp, in mid-carry.
+    assert lags[1] < lags[0] / 20
+
+
+def test_an_object_may_be_a_mesh_with_its_points_in_the_scenario(tmp_path):
+    trimesh.creation.box((0.12, 0.5, 0.1)).export(tmp_path / "bar.stl")
+    urdf = edited(tmp_path, "marked_bar", ('box size="0.12 0.5 0.1"', 'mesh filename="bar.stl"'))
+    points = {
+        f"constraints.{side}_grip.b": {"body": "bar", "link": "bar", "position": [-0.09, y, 0]}
+        for side, y in (("left", 0.2), ("right", -0.2))
+    }
+    run = freefloat.simulate(NAME, points | {"bodies.bar.urdf": urdf})
+    assert_placed(run)
+    assert run.metrics["escape_case"] == 4
+
+
 def test_another_vehicle_needs_only_its_urdf(tmp_path):
     """It faces backwards, its centroid is off its origin, and its joints turn about −z."""
     urdf = edited(
@@ -110,7 +133,13 @@ def test_another_vehicle_needs_only_its_urdf(tmp_path):
 
 
 def test_a_heavy_object_is_carried_more_slowly_and_as_exactly(tmp_path):
-    urdf = edited(tmp_path, "marked_bar", ('value="8"', 'value="800"'), ('="0.17', '="17.'))
+    urdf = edited(
+        tmp_path,
+        "marked_bar",
+        ('value="8"', 'value="800"'),
+        ('="0.17', '="17.'),
+        ('="0.016', '="1.6'),
+    )
     run = freefloat.simulate(NAME, {"bodies.bar.urdf": urdf, "duration": 300})
     assert_placed(run)
     assert run.metrics["peak_thrust_n"] < 0.6 * 20 and run.metrics["peak_joint_torque_nm"] < 6
@@ -198,5 +227,11 @@ def test_the_command_writes_a_report_with_the_phases(tmp_path):
     commands.freefloat("simulate", NAME, "--out", tmp_path / "run")
     assert commands.summary(tmp_path / "run")["metrics"]["placement_error_m"] < 0.002
     report = (tmp_path / "run/report.html").read_text()
-    for text in ("Time-lapse", "Escape case 4", "acquisition: approach", "retreat: back away"):
+    for text in (
+        "Time-lapse",
+        "Escape, 0.0 to",
+        "Escape case 4",
+        "acquisition: approach",
+        "retreat: back away",
+    ):
         assert text in report

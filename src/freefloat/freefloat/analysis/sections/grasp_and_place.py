@@ -1,12 +1,15 @@
-"""The escape that was taken, the final approach, and the conditions on the robot."""
+"""The escape, the conditions on the robot, a time-lapse of each phase, the final approach."""
 
+import itertools
 import math
 from collections.abc import Mapping
 
 from freefloat.analysis.page import Page, line
 from freefloat.analysis.results import Results
+from freefloat.analysis.scene.pictures import Pictures
 from freefloat.planning.grasp.escape import CASES
 from freefloat.planning.grasp.sequence import Phase
+from freefloat.planning.trajectory import Leg
 from freefloat.scenario.tasks.grasp_and_place import GraspTask
 
 
@@ -28,6 +31,12 @@ def add(page: Page, runs: Mapping[str, Results]) -> None:
         ["Joint", "From (°)", "To (°)", "At the grip (°)"],
         [(name, *map(math.degrees, (*bounds, angle))) for name, bounds, angle in rows],
     )
+    for title, group in itertools.groupby(results.legs, key=_stretch):
+        legs = list(group)
+        span = (legs[0].start, min(legs[-1].end, results.end_time))
+        if title and span[0] < span[1]:
+            drawing = Pictures(results, span=span).timelapse(540, strip=False)
+            page.figure(f"{title}, {span[0]:.1f} to {span[1]:.1f} s", drawing.svg(), wide=False)
     for leg in results.legs:
         if leg.name.startswith(Phase.ACQUISITION.name.lower()):
             time, distances = results.curve("hand_distance")
@@ -36,3 +45,9 @@ def add(page: Page, runs: Mapping[str, Results]) -> None:
             traces = [line(time[during], d, arm.hand_link, dash=dash) for arm, d, dash in columns]
             layout = {"yaxis": {"type": "log"}}
             page.chart("Final approach: hand to gripping point", traces, "Time (s)", "m", layout)
+
+
+def _stretch(leg: Leg) -> str:
+    """The title of the picture that a leg belongs in, if any."""
+    phase, _, move = leg.name.partition(": ")
+    return "Escape" if move in ("open the arms", "escape") else phase.capitalize() * bool(move)
