@@ -64,7 +64,7 @@ def measure() -> Iterator[Figure]:
         ]
         analysed = [cost_of("report", out) for out in runs.values()]
         for name, (small, large) in (("streaming to a bag", recorded), ("analysing it", analysed)):
-            detail = f"{small.megabytes:.0f} MB in {small.seconds:.1f} s, {large.megabytes:.0f} MB in {large.seconds:.1f} s"
+            detail = ", ".join(f"{c.megabytes:.0f} MB in {c.seconds:.1f} s" for c in (small, large))
             yield Figure(
                 f"an hour / six minutes, in memory, {name}",
                 large.megabytes / small.megabytes,

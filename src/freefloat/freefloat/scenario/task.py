@@ -34,6 +34,8 @@ class Task(ABC, Generic[TaskSettings]):
     """The channels of every leg's reference."""
     frame: str | None = None
     """The link whose path is shown."""
+    spinning: tuple[int, ...] = ()
+    """The joints that keep turning when the robot is at rest, such as reaction wheels."""
 
     def __init__(self, settings: TaskSettings, stage: Stage) -> None:
         self.settings, self.stage = settings, stage

@@ -1,0 +1,1 @@
+"""Masses, centres of mass and inertias, from recorded motion."""
