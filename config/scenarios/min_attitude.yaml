@@ -6,3 +6,4 @@ control_rate: 100
 task:
   time: 20
   objective: {reaction: 0, final_rotation: 1}
+  solver: {reserve: 0.05}

@@ -18,3 +18,5 @@ task:
   goal:
     joints: {shoulder: 0.615, elbow: -0.326}
   objective: {reaction: 1}
+  # The published problem uses all of the torque. With none left for feedback, the loop must be fast.
+  solver: {reserve: 0.0005}

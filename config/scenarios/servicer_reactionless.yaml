@@ -16,7 +16,7 @@ task:
   time: 10
   goal:
     pose: {offset: [0, -0.3, 0]}
-  objective: {peak_rotation: 1, acceleration: 0.001}
+  objective: {peak_rotation: 1, acceleration: 0.0001}
 
 baselines:
   straight line:

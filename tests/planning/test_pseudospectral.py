@@ -23,7 +23,7 @@ from freefloat.planning.trajectory import Trajectory
 from freefloat.scenario.setup import Setup
 from support.files import SERVICER, joint, link, public_data, write_urdf
 
-PATIENT = Solver(time_limit=1000)
+PATIENT = Solver(time_limit=1000, reserve=5e-4)
 POST = {"post": {"shape": "cylinder", "size": [0.1, 1], "position": [1.95, 1.45, 0]}}
 
 

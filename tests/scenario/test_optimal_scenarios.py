@@ -52,7 +52,9 @@ def test_the_reaction_is_the_shoulders_torque_reversed():
 
 def test_least_rotation_is_zero_in_twenty_seconds_but_not_in_four():
     assert np.degrees(flown("min_attitude").metrics["final_base_rotation_rad"]) < 0.01
-    hurried = freefloat.simulate("min_attitude", {"task.time": 4, "duration": 0.1, **PATIENT})
+    hurried = freefloat.simulate(
+        "min_reaction", {"task.objective": {"final_rotation": 1}, **PATIENT}
+    )
     assert np.degrees(hurried.metrics["cost"]) == pytest.approx(3.376, abs=3e-3)
 
 

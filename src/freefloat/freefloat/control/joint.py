@@ -95,12 +95,20 @@ def _build(structure: Structure) -> tuple[Kernel, Layout, Layout]:
     robot, given = with_held_bodies(law.system, law.grips), law.settings
     kp, ki, kd = ca.vertsplit(given["gains"])
     error, integral = law.value - robot.joints, law.memory["integral"]
-    asked = law.acceleration + kd * (law.rate - robot.rates) + kp * error + ki * integral
+    # A large error is closed no faster than half of the motor's effort could then brake.
+    stoppable = ca.sqrt(given["max_effort"] / ca.diag(robot.reduced_mass_matrix) * ca.fabs(error))
+    is_near = ca.fabs(kp * error) <= kd * stoppable
+    pull = ca.if_else(is_near, kp * error, kd * stoppable * ca.sign(error))
+    asked = law.acceleration + kd * (law.rate - robot.rates) + pull + ki * integral
     strayed = (ca.fabs(error) > given["abort_error"]) * ca.DM(np.arange(1.0, joints + 1))
     guard = Guard(robot, given, law.memory)
-    possible, is_saturated = _within_efforts(robot, guard.clamp(asked), given["max_effort"])
+    allowed = guard.clamp(asked)
+    possible, is_saturated = _within_efforts(robot, allowed, given["max_effort"])
+    # A saturated joint is already doing all it can to keep its limits. Asking it for more would
+    # only make the guard scale the other joints down.
+    guard.lowest, guard.highest = ca.fmin(guard.lowest, possible), ca.fmax(guard.highest, possible)
     result = guard.apply(possible, ca.mmax(strayed), brakes_on_overload=False)
-    is_free = (1 - result.is_limited) * (1 - is_saturated) * (guard.clamp(asked) == asked)
+    is_free = is_near * (1 - result.is_limited) * (1 - is_saturated) * (allowed == asked)
     kernel = law.kernel(
         "joint_law",
         ca.vertcat(result.efforts, ca.SX.zeros(len(structure.command_names) - joints)),

@@ -78,6 +78,7 @@ class SolverSection(Settings):
     points: Annotated[Count, Field(ge=2, le=8)] = Solver.points
     tolerance: Annotated[Positive, Field(ge=1e-7, le=0.1)] = Solver.tolerance
     time_limit: Positive = Solver.time_limit
+    reserve: Annotated[Positive, Field(ge=1e-4, le=0.9)] = Solver.reserve
 
 
 class JointController(Settings):

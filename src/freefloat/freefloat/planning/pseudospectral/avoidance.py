@@ -9,16 +9,25 @@ from freefloat.arrays import Array
 from freefloat.model.clearance import Solid, seen_from
 from freefloat.model.solids import CORNERS, extents, separations
 from freefloat.planning.pseudospectral.flight import Flight
+from freefloat.planning.pseudospectral.problem import Problem
 from freefloat.planning.pseudospectral.program import Index
 
-PADDING = 1.2
-"""The optimiser keeps this many margins at its points, so that one is left between them."""
+_PADDING = 1.2
 _TICKS, _SPACING = 4096, 128
 _NEAR = 0.05
 _COMPASS = np.array([d for d in itertools.product((1.0, 0.0, -1.0), repeat=3) if any(d)])
 
 Planes = Mapping[tuple[int, float], Array]
 """For a pair's number and a share of the duration: the first normal, in the second solid."""
+
+
+def padded_margin(problem: Problem, pair: int, share: float) -> float:
+    """What the optimiser keeps at its points, so that the margin is left between them.
+
+    A pair that starts with less is given a fifth of the duration to make it up.
+    """
+    least, start = problem.least_distances[pair], problem.starting_distances[pair]
+    return float(min(_PADDING * least, least + (start - least) / 4 + share * least))
 
 
 def with_planes_for(flight: Flight, planes: Planes) -> Planes:
@@ -42,7 +51,7 @@ def with_planes_for(flight: Flight, planes: Planes) -> Planes:
             if is_short[stretch, pair].any():
                 first, last = shares[stretch[[0, -1]]] * _TICKS / _SPACING
                 chosen |= set(np.arange(np.floor(first), np.ceil(last) + 1) * _SPACING / _TICKS)
-        for stretch in _stretches(distances < least * (1 + PADDING) / 2):
+        for stretch in _stretches(distances < least * (1 + _PADDING) / 2):
             worst = [stretch[0], stretch[distances[stretch].argmin()], stretch[-1]]
             chosen |= set(np.round(shares[worst] * _TICKS) / _TICKS)
         for share in sorted(share for share in chosen if 0 < share <= 1):

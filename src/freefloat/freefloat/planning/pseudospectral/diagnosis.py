@@ -70,8 +70,10 @@ def check_nearest(problem: Problem, answer: Answer, misses: Mapping[str, float])
 
 
 def unmet(answer: Answer) -> str:
-    """What an unfinished solve was furthest from meeting."""
-    worst = sorted(answer.excesses, key=lambda name: -answer.excesses[name])[:3]
-    if not worst:
-        return "no limit was broken, but the optimiser had not converged"
-    return f"the optimiser could not meet {' or '.join(worst)}"
+    """What an unfinished solve was furthest from meeting, and the limits that it pressed on."""
+    worst = sorted(answer.excesses, key=lambda name: -answer.excesses[name])[:2]
+    aim = f"meet {' or '.join(worst)}" if worst else "converge"
+    pressed = [name for name in binding(answer) if name not in worst][:3]
+    return f"the optimiser could not {aim}" + (
+        f", against {' and '.join(pressed)}" if pressed else ""
+    )

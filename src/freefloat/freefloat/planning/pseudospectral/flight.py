@@ -15,6 +15,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.kernels.kernel import Kernel
 from freefloat.model import rotations
+from freefloat.model.base import Base
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.reaction import mount_moments
 from freefloat.model.se3 import solve_positive
@@ -49,11 +50,7 @@ class Flight:
     @cached_property
     def rotation(self) -> Array:
         """The base's angle from its starting attitude."""
-        base = self.problem.robot.tree.base
-        if not base.has_quaternion:
-            return np.abs(self.q - self.q[0])[:, base.nq - 1] * bool(base.nq)
-        turn = rotations.product(rotations.inverse(self.q[0, 3:7]), self.q[:, 3:7])
-        return np.asarray(np.linalg.norm(rotations.to_vector(turn), axis=1))
+        return base_rotation(self.problem.robot.tree.base, self.q)
 
     @cached_property
     def distances(self) -> Array:
@@ -114,6 +111,14 @@ class Flight:
             if miss > tolerance:
                 return f"it ends {miss:.3g} {UNITS[part]} from the goal's {part.replace('_', ' ')}"
         return None
+
+
+def base_rotation(base: Base, q: Array) -> Array:
+    """The base's angle in each row of q, from its attitude in the first."""
+    if not base.has_quaternion:
+        return np.abs(q - q[0])[:, base.nq - 1] * bool(base.nq)
+    turn = rotations.product(rotations.inverse(q[0, 3:7]), q[:, 3:7])
+    return np.asarray(np.linalg.norm(rotations.to_vector(turn), axis=1))
 
 
 def fly(problem: Problem, joints: Trajectory, travel: float = 0.005) -> Flight:

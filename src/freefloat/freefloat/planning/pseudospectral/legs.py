@@ -9,6 +9,7 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.model.reaction import mount_labels
+from freefloat.planning.pseudospectral.flight import base_rotation
 from freefloat.planning.pseudospectral.planner import Plan
 from freefloat.planning.pseudospectral.problem import Goal, Objective, Problem
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg, Trajectory
@@ -48,12 +49,13 @@ def first_leg(name: str, plans: Sequence[Plan], start: float) -> Leg:
     metrics = {
         "cost": first.cost,
         "planned_duration_s": first.terms["time"],
-        "planned_reaction_cost_n2m2s": first.terms["reaction"],
+        "planned_reaction_cost_n2m2s": sum(flight.terms["reaction"] for flight in flights),
         "planned_peak_joint_torque_nm": max(np.abs(flight.efforts).max() for flight in flights),
     }
-    if first.problem.robot.tree.base.nv:
-        metrics["planned_final_base_rotation_rad"] = first.terms["final_rotation"]
-        metrics["planned_peak_base_rotation_rad"] = first.terms["peak_rotation"]
+    if (base := first.problem.robot.tree.base).nv:
+        angles = base_rotation(base, np.vstack([flight.q for flight in flights]))
+        metrics["planned_final_base_rotation_rad"] = angles[-1]
+        metrics["planned_peak_base_rotation_rad"] = angles.max()
     if first.problem.clearance:
         metrics["planned_min_clearance_m"] = min(f.distances.min(initial=np.inf) for f in flights)
     columns = _prediction(plans)

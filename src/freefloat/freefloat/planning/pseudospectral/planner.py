@@ -31,12 +31,16 @@ _ONE_AT_A_TIME = threading.RLock()  # Neither CasADi's symbols nor MUMPS are thr
 
 @dataclass(frozen=True)
 class Solver:
-    """The first mesh, the error (rad or m) that it is refined to, and the seconds allowed."""
+    """The first mesh, the error (rad or m) that it is refined to, and the seconds allowed.
+
+    ``reserve`` is the share of each rate and effort limit that is left for feedback to use.
+    """
 
     intervals: int = 10
     points: int = 4
     tolerance: float = 1e-4
     time_limit: float = 120.0
+    reserve: float = 0.05
 
 
 class Progress(NamedTuple):
@@ -111,7 +115,8 @@ def first_round(problem: Problem, solver: Solver, flight: Flight) -> Round:
     angles = problem.objective.final_rotation + problem.objective.peak_rotation
     cost = max(cost, 1e-3 * angles)
     mesh = Mesh.even(solver.intervals, solver.points)
-    return Round(mesh, problem.duration, 1 / cost if cost > 1e-12 else 1.0, SMOOTHING / roughness)
+    scale = 1 / cost if cost > 1e-12 else 1.0
+    return Round(mesh, problem.duration, scale, SMOOTHING / roughness, solver.reserve)
 
 
 class _Search:

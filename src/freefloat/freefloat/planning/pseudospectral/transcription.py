@@ -9,15 +9,13 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.model.solids import CORNERS, extents
 from freefloat.model.system import ROBOT
-from freefloat.planning.pseudospectral.avoidance import PADDING, Planes
+from freefloat.planning.pseudospectral.avoidance import Planes, padded_margin
 from freefloat.planning.pseudospectral.equations import equations_of, local_motion
 from freefloat.planning.pseudospectral.mesh import Mesh
 from freefloat.planning.pseudospectral.problem import TARGET, Problem
 from freefloat.planning.pseudospectral.program import Index, Program
 from freefloat.planning.trajectory import Trajectory
 
-RESERVE = 5e-4
-"""The share of each rate and effort limit that the optimiser leaves unused."""
 _RANGE_RESERVE, _MOST_RANGE_RESERVE = 5e-3, 0.01
 _LEAST_ROTATION = 1e-5
 _MOST_TILT = 3.0
@@ -47,6 +45,7 @@ class Round:
     duration: tuple[float, float]
     scale: float
     smoothing: float
+    reserve: float
     enclosed: frozenset[tuple[str, int]] = frozenset()
     planes: Planes = field(default_factory=dict)
 
@@ -67,7 +66,7 @@ class Transcription:
         reaction, effort, acceleration = list(self._weights.values())[:3]
         self._parameters = self._equations.parameters(problem)
         self._parameters[-3:] = reaction, effort, acceleration + round_.smoothing
-        self._bounds = _with_reserve(problem)
+        self._bounds = _with_reserve(problem, round_.reserve)
         self._misses: list[tuple[str, Index]] = []
         self._add_states()
         self._add_dynamics()
@@ -250,7 +249,7 @@ class Transcription:
                 values[f"size_{end}"] = np.array(solid.size)
                 is_corner.append(((CORNERS > 0) | (np.array(solid.size[:3]) > 0)).all(axis=1))
             axes = np.vstack([normal, np.linalg.svd(normal[None])[2][1:]]).ravel()
-            margin = PADDING * problem.least_distances[pair]
+            margin = padded_margin(problem, pair, share)
             known.append(
                 equations.pair.pack(share=share, axes=axes, margin=margin, motion=_STILL, **values)
             )
@@ -277,12 +276,12 @@ class Transcription:
         return np.column_stack([rows, np.full(len(rows), self._duration)])
 
 
-def _with_reserve(problem: Problem) -> dict[str, Array]:
+def _with_reserve(problem: Problem, reserve: float) -> dict[str, Array]:
     """The limits drawn in a little, but never past the start or the goal."""
-    bounds = {kind: ends * (1 - RESERVE) for kind, ends in problem.bounds.items()}
+    bounds = {kind: ends * (1 - reserve) for kind, ends in problem.bounds.items()}
     span = problem.bounds["range"]
-    reserve = np.minimum(_RANGE_RESERVE * (span[1] - span[0]), _MOST_RANGE_RESERVE)
-    bounds["range"] = span + reserve * np.array([[1], [-1]])
+    inset = np.minimum(_RANGE_RESERVE * (span[1] - span[0]), _MOST_RANGE_RESERVE)
+    bounds["range"] = span + inset * np.array([[1], [-1]])
     goal = problem.goal
     for kind, *ends in (
         ("range", problem.joints, goal.joints),
