@@ -8,6 +8,7 @@ import pytest
 import freefloat
 from freefloat.analysis.results import Results
 from freefloat.errors import InputError
+from freefloat.planning.sequencer import Measurement
 from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
 
@@ -113,6 +114,14 @@ def test_the_tumbling_target_is_met_gripped_and_stopped():
     assert metrics["final_relative_rate_radps"] < 1e-6
     assert metrics["peak_joint_error_rad"] < 1e-3  # The controller allows for what it holds.
     assert np.abs(run.v[-1, 3:6]).max() > 1e-3  # The pair keeps the target's momentum.
+
+
+def test_a_faster_tumble_is_met_with_room_to_stop_gently():
+    initial = {"position": [0, 4.2, 0.5], "rpy": [0.52, 0.17, 1.05]}
+    initial["angular_velocity"] = [0.087, -0.052, -0.14]
+    setup = Setup.load("capture_tumbling", {"bodies.target.initial": initial, **PATIENT})
+    _, stop = setup.task.plans(Measurement(0.0, setup.start))
+    assert np.abs(stop.flight.efforts).max() < 10
 
 
 def test_the_grip_stays_open_on_a_miss():

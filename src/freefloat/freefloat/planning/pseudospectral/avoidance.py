@@ -12,6 +12,8 @@ from freefloat.planning.pseudospectral.flight import Flight
 from freefloat.planning.pseudospectral.problem import Problem
 from freefloat.planning.pseudospectral.program import Index
 
+RUNOUT = 2.0
+"""In place of a share of the duration, this stands for the end of the run-out."""
 _PADDING = 1.2
 _TICKS, _SPACING = 4096, 128
 _NEAR = 0.05
@@ -34,7 +36,7 @@ def with_planes_for(flight: Flight, planes: Planes) -> Planes:
     """These planes turned to suit the flight, and new ones where it comes too close."""
     problem, shares = flight.problem, flight.times / flight.times[-1]
     is_short = flight.distances < problem.least_distances
-    pairs = sorted({pair for pair, _ in planes} | set(np.flatnonzero(is_short.any(axis=0))))
+    pairs = sorted({*(pair for pair, _ in planes), *flight.cramped, *np.nonzero(is_short)[1]})
     links = problem.links(flight.times, flight.q) if pairs else {}
     found = {}
     for pair in pairs:
@@ -54,7 +56,9 @@ def with_planes_for(flight: Flight, planes: Planes) -> Planes:
         for stretch in _stretches(distances < least * (1 + _PADDING) / 2):
             worst = [stretch[0], stretch[distances[stretch].argmin()], stretch[-1]]
             chosen |= set(np.round(shares[worst] * _TICKS) / _TICKS)
-        for share in sorted(share for share in chosen if 0 < share <= 1):
+        if pair in flight.cramped:
+            chosen.add(RUNOUT)
+        for share in sorted(share for share in chosen if 0 < share <= 1 or share == RUNOUT):
             found[int(pair), float(share)] = normals[np.abs(shares - share).argmin()]
     return found
 

@@ -57,6 +57,16 @@ class Flight:
         return self.problem.distances(self.times, self.q)
 
     @cached_property
+    def cramped(self) -> Index:
+        """The robot's own pairs that would come too close by the end of the run-out."""
+        problem, base, q = self.problem, self.problem.robot.tree.base, self.q[-1:].copy()
+        if not problem.runout:
+            return np.empty(0, dtype=int)
+        q[:, base.nq :] += problem.runout * self.v[-1, base.nv :]
+        is_short = problem.distances(self.times[-1:], q)[0] < problem.least_distances
+        return np.flatnonzero(is_short & problem.clearance.is_own)
+
+    @cached_property
     def misses(self) -> dict[str, float]:
         return self.problem.misses(self.times[-1], self.q[-1], self.v[-1])
 
@@ -107,6 +117,8 @@ class Flight:
         if (shortfall > 0).any():
             name = problem.pair_names[shortfall.argmax()]
             return f"it falls {shortfall.max():.3g} m short of {name}"
+        for pair in self.cramped:
+            return f"it leaves no room to stop within {problem.pair_names[pair]}"
         for part, miss in self.misses.items():
             if miss > tolerance:
                 return f"it ends {miss:.3g} {UNITS[part]} from the goal's {part.replace('_', ' ')}"

@@ -37,6 +37,7 @@ def stopping(plan: Plan, duration: tuple[float, float] | None = None) -> Problem
         goal=Goal.fixed(np.full(len(rates), np.nan), np.zeros(len(rates))),
         objective=Objective(acceleration=1.0, time=haste),
         duration=duration or (problem.period, max(end, problem.period)),
+        runout=0.0,
         bodies={name: (body, path.shifted(-end)) for name, (body, path) in problem.bodies.items()},
     )
 

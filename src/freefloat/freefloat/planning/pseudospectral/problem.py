@@ -75,7 +75,8 @@ class Problem:
 
     ``margins`` are the distances to keep from other things and from the robot itself. ``bodies``
     gives each free body and the trajectory of its position and quaternion. ``loaded`` is the robot
-    with the mass of what it holds at ``frame``.
+    with the mass of what it holds at ``frame``. The joints must be able to keep their final rates
+    for ``runout`` seconds, within their range and clear of the robot, which leaves room to stop.
     """
 
     robot: Robot
@@ -91,6 +92,7 @@ class Problem:
     margins: tuple[float, float] = (0.02, 0.005)
     bodies: Mapping[str, tuple[Robot, Trajectory]] = field(default_factory=dict)
     loaded: Robot | None = None
+    runout: float = 0.0
 
     @property
     def joints(self) -> Array:

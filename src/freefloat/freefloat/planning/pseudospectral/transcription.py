@@ -9,7 +9,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.model.solids import CORNERS, extents
 from freefloat.model.system import ROBOT
-from freefloat.planning.pseudospectral.avoidance import Planes, padded_margin
+from freefloat.planning.pseudospectral.avoidance import RUNOUT, Planes, padded_margin
 from freefloat.planning.pseudospectral.equations import equations_of, local_motion
 from freefloat.planning.pseudospectral.mesh import Mesh
 from freefloat.planning.pseudospectral.problem import TARGET, Problem
@@ -176,6 +176,11 @@ class Transcription:
             ("joint_rates", final["rates"], goal.joint_rates),
         ):
             self._require(part, index[~np.isnan(wanted)], wanted[~np.isnan(wanted)])
+        if self.problem.runout:
+            lower, upper = self._bounds["range"]
+            ends = np.column_stack([final["joints"], final["rates"]]), [1.0, self.problem.runout]
+            labels = self.problem.limit_names["range"]
+            self.program.constrain(ends, lower=lower, upper=upper, label=labels)
         if not goal.parts:
             return
 
@@ -228,12 +233,17 @@ class Transcription:
         tree, mesh = problem.robot.tree, self.round.mesh
         pairs, shares = map(np.array, zip(*self.round.planes, strict=True))
         moments, which = np.unique(shares, return_inverse=True)
-        size = equations.state.slices["joints"].stop
+        size, ahead = equations.state.slices["joints"].stop, problem.runout * (moments == RUNOUT)
+        moments = np.minimum(moments, 1.0)
         postures = program.variables(self._guessed(moments)[:, :size])
         piece = np.minimum(mesh.breaks.searchsorted(moments, "right"), len(mesh)) - 1
         blend = mesh.rule.state.at((moments - mesh.breaks[piece]) / mesh.lengths[piece])
         series = self._states[piece, :, :size].swapaxes(1, 2)
-        program.constrain((series, blend[:, None]), (postures[..., None], -1.0))
+        rates = np.r_[self._final[: size - tree.nj], self._final[size:]]
+        coasting = np.outer(ahead, np.arange(size) >= size - tree.nj)[..., None]
+        program.constrain(
+            (series, blend[:, None]), (rates[:, None], coasting), (postures[..., None], -1.0)
+        )
 
         known, offsets, is_corner = [], [], []
         for (pair, share), normal in self.round.planes.items():

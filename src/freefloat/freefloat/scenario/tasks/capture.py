@@ -65,7 +65,7 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         motions = self.free_motions(now, given.time.most + given.stop_time.most)
         goal = meeting(self.grip, motions[self.grip.b.body], len(self.channels))
         problem = self.problem(now, goal, given.objective.weights(), given.time, motions)
-        approach = plan(problem, self.solver)
+        approach = plan(replace(problem, runout=given.stop_time.least / 4), self.solver)
         braking = stopping(approach, (given.stop_time.least, given.stop_time.most))
         try:
             return approach, plan(holding(braking, self.grip, self.clearance), self.solver)
