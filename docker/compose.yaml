@@ -1,0 +1,48 @@
+# docker compose -f docker/compose.yaml run --rm simulation | rehearsal | testbed
+x-common: &common
+  image: freefloat
+  build:
+    context: ..
+    dockerfile: docker/Dockerfile
+  init: true
+  environment:
+    DISPLAY: ${DISPLAY:-}
+  volumes:
+    - ../runs:/data/runs
+    - kernels:/root/.cache/freefloat
+    - /tmp/.X11-unix:/tmp/.X11-unix:ro
+
+services:
+  simulation:
+    <<: *common
+    network_mode: none
+    command: >-
+      ros2 launch freefloat_bringup simulation.launch.py
+      scenario:=${SCENARIO:-workspace_pose_spinning} rviz:=${RVIZ:-false}
+
+  rehearsal:
+    <<: *common
+    network_mode: none
+    command: >-
+      ros2 launch freefloat_bringup testbed.launch.py emulate:=true
+      scenario:=${SCENARIO:-perseus_push_rail} rviz:=${RVIZ:-false}
+
+  # It waits, disarmed, until dynamixel_interface is activated: see docs/testbed.md.
+  testbed:
+    <<: *common
+    network_mode: host  # To reach Vicon. DDS still stays on loopback.
+    ipc: host
+    devices:
+      - ${SERVOS:-/dev/ttyUSB0}:/dev/servos
+    command:
+      - ros2
+      - launch
+      - freefloat_bringup
+      - testbed.launch.py
+      - emulate:=false
+      - scenario:=${SCENARIO:-perseus_push_rail}
+      - rviz:=${RVIZ:-false}
+      - set:=testbed.dynamixel.port=/dev/servos;testbed.vicon.host=${VICON:-null}
+
+volumes:
+  kernels:

@@ -1,0 +1,90 @@
+"""The published figures, each beside ours as computed now."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from freefloat.analysis.results import Results
+from freefloat.inputs.documents import read_document
+from freefloat.inputs.settings import NonNegative, Positive, Settings, validate
+from freefloat.scenario.runner import play
+from freefloat.scenario.setup import Setup
+
+AGREEMENT = 0.1
+"""Ours agrees with a published figure within this share. Most were read off plots."""
+
+
+class Claim(Settings):
+    """One figure, in ``unit``, which is ``scale`` times the metric.
+
+    Outside ``accept`` it is a regression. ``cause`` is why ours differs from the published one.
+    """
+
+    metric: str
+    scale: Positive = 1.0
+    unit: str = ""
+    published: NonNegative | None = None
+    is_bound: bool = False
+    accept: tuple[NonNegative, NonNegative]
+    cause: str = ""
+
+    @model_validator(mode="after")
+    def _check_cause(self) -> Self:
+        if not self.cause and any(self.verdict(value) == "differs" for value in self.accept):
+            raise ValueError("accepts values that differ from the published one, so give a cause")
+        return self
+
+    def verdict(self, ours: float) -> str:
+        if not self.accept[0] <= ours <= self.accept[1]:
+            return "REGRESSION"
+        if self.published is None:
+            return "holds"
+        allowed = AGREEMENT * self.published
+        agrees = ours <= self.published if self.is_bound else abs(ours - self.published) <= allowed
+        return "agrees" if agrees else "differs"
+
+
+class Case(Settings):
+    scenario: str
+    overrides: dict[str, Any] = Field(default_factory=dict)
+    claims: tuple[Claim, ...]
+
+
+class Table(Settings):
+    """The cases, by publication."""
+
+    format: Literal[1] = 1
+    publications: dict[str, tuple[Case, ...]]
+
+    @classmethod
+    def read(cls, path: Path) -> "Table":
+        return validate(cls, read_document(path))
+
+
+class Finding(NamedTuple):
+    claim: Claim
+    ours: float
+    verdict: str
+    cause: str
+
+
+def reproduce(case: Case) -> Iterator[Finding]:
+    """Run a case. A run that does not succeed is a regression in every claim."""
+    setup = Setup.load(case.scenario, case.overrides)
+    results = Results(setup, play(setup), curves=False)
+    outcome, reason = results.outcome
+    for claim in case.claims:
+        ours = claim.scale * results.metrics.get(claim.metric, float("nan"))
+        verdict = claim.verdict(ours) if outcome == "succeeded" else "REGRESSION"
+        if verdict == "REGRESSION":
+            expected = f"Expected {claim.accept[0]:g} to {claim.accept[1]:g}."
+            yield Finding(
+                claim,
+                ours,
+                verdict,
+                expected if outcome == "succeeded" else f"The run {outcome}: {reason}.",
+            )
+        else:
+            yield Finding(claim, ours, verdict, claim.cause if verdict != "agrees" else "")
