@@ -9,6 +9,7 @@ from pathlib import Path
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from freefloat.arrays import Array
 from freefloat.model.constraints import WORLD
@@ -97,7 +98,7 @@ class Clearance:
         return [f"{a.name} and {b.name}" for a, b in self.pairs]
 
     @property
-    def is_own(self) -> Array:
+    def is_own(self) -> NDArray[np.bool_]:
         """For each pair, whether both its solids are links of the robot, and not what it holds."""
         own = [all(s.body == ROBOT and s.name == s.link for s in pair) for pair in self.pairs]
         return np.array(own, dtype=bool)

@@ -11,6 +11,7 @@ equal. So the distance is the largest gap over directions that include the best 
 import functools
 import itertools
 from pathlib import Path
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -82,14 +83,14 @@ def extents(size: Array, directions: Array) -> Array:
 @functools.cache
 def _separation_kernel(has_disc: bool) -> Kernel:
     inputs = _symbols()
-    return Kernel("separation", inputs, _best_gap(*inputs, has_disc))
+    return Kernel("separation", inputs, _best_gap(inputs, has_disc))
 
 
 @functools.cache
 def _separation_function(has_disc: bool) -> ca.Function:
     """Called, not inlined, so that a hundred pairs compile as fast as one."""
     inputs, options = _symbols(), {"cse": True, "never_inline": True}
-    outputs = _best_gap(*inputs, has_disc)[:1]
+    outputs = _best_gap(inputs, has_disc)[:1]
     return ca.Function(f"separation{has_disc:d}", inputs, outputs, options)
 
 
@@ -97,8 +98,9 @@ def _symbols() -> list[SX]:
     return [ca.SX.sym("input", size) for size in (12, 5, 5)]
 
 
-def _best_gap(rows: SX, size_a: SX, size_b: SX, has_disc: bool) -> list[SX]:
+def _best_gap(inputs: list[SX], has_disc: bool) -> list[SX]:
     """The nearest features of two boxes are two edges, or a corner and anything."""
+    rows, size_a, size_b = inputs
     matrix = ca.reshape(rows, 4, 3).T
     turn, shift = matrix[:, :3], matrix[:, 3]
 
@@ -142,7 +144,8 @@ def _vertices(path: Path) -> Array:
     try:
         if path.stat().st_size > MAX_MESH_BYTES:
             raise ValueError(f"it is larger than the limit of {MAX_MESH_BYTES / 1e6:g} MB")
-        points = np.asarray(trimesh.load(path, force="mesh", process=False).vertices, dtype=float)  # type: ignore[attr-defined]
+        mesh: Any = trimesh.load(path, force="mesh", process=False)
+        points = np.array(mesh.vertices, dtype=np.float64)
         if not (points.size and np.isfinite(points).all()):
             raise ValueError("it has no vertices, or some that are not finite")
     except Exception as error:  # Each of trimesh's readers fails in its own way.

@@ -19,7 +19,7 @@ _MATCHED = ("position", "orientation", "velocity", "angular_velocity")
 
 def meeting(grip: Constraint, target: FreeMotion, joints: int) -> Goal:
     """The goal of having the grip's two ends coincide and move as one, whenever that may be."""
-    offset = np.linalg.inv(_held_at(grip, target.body))
+    offset = np.linalg.inv(_held_at(grip, target.body)).astype(float)
 
     def rows(times: Array) -> Array:
         parts = dict(zip(_MATCHED, target.frame(times, offset), strict=True))

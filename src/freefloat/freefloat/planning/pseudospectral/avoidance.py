@@ -4,13 +4,14 @@ import itertools
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from freefloat.arrays import Array
 from freefloat.model.clearance import Solid, seen_from
 from freefloat.model.solids import CORNERS, extents, separations
 from freefloat.planning.pseudospectral.flight import Flight
 from freefloat.planning.pseudospectral.problem import Problem
-from freefloat.planning.pseudospectral.program import Index
+from freefloat.planning.pseudospectral.smooth import Index
 
 RUNOUT = 2.0
 """In place of a share of the duration, this stands for the end of the run-out."""
@@ -63,7 +64,7 @@ def with_planes_for(flight: Flight, planes: Planes) -> Planes:
     return found
 
 
-def _stretches(is_in: Array) -> Iterator[Index]:
+def _stretches(is_in: ArrayLike) -> Iterator[Index]:
     rows = np.flatnonzero(is_in)
     return (part for part in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(part))
 

@@ -21,7 +21,7 @@ from freefloat.model.reaction import mount_moments
 from freefloat.model.se3 import solve_positive
 from freefloat.planning.pseudospectral.equations import Equations, equations_of
 from freefloat.planning.pseudospectral.problem import UNITS, Problem
-from freefloat.planning.pseudospectral.program import Index
+from freefloat.planning.pseudospectral.smooth import Index
 from freefloat.planning.trajectory import Trajectory
 
 SLACK = 1e-6

@@ -8,7 +8,8 @@ import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.planning.pseudospectral.program import Assembled, Index, Program
+from freefloat.planning.pseudospectral.program import Assembled, Program, totals
+from freefloat.planning.pseudospectral.smooth import Index
 
 _OPTIONS = {
     "print_level": 0,
@@ -27,7 +28,7 @@ _OPTIONS = {
     "min_refinement_steps": 0,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
-    "mumps_pivot_order": 6,
+    "mumps_pivot_order": 5,  # METIS, which more than halves the time for a seven-joint arm.
     "mumps_mem_percent": 200,
 }
 _WARM = {"mu_init": 1e-5, "bound_push": 1e-4, "bound_frac": 1e-4}
@@ -62,7 +63,7 @@ def solve(program: Program, is_warm: bool, must_stop: Callable[[], bool]) -> Ans
         return found[:1], found[1:]
 
     def objective_slopes(x: Array, _: Array) -> Sequence[Array]:
-        gradient = np.bincount(columns[is_objective], nlp.jacobian(x)[is_objective], size)
+        gradient = totals(columns[is_objective], nlp.jacobian(x)[is_objective], size)
         return nlp.values(x)[:1], gradient
 
     def constraint_slopes(x: Array, _: Array) -> Sequence[Array]:
@@ -98,7 +99,7 @@ def solve(program: Program, is_warm: bool, must_stop: Callable[[], bool]) -> Ans
     pressures: Counter[str] = Counter()
     is_named = labels != ""
     for label, force in zip(labels[is_named], forces[is_named].tolist(), strict=True):
-        pressures[label] += force  # type: ignore[assignment]
+        pressures[label] += force
     order = [row for row in np.argsort(excess)[-1000:] if excess[row] > 1e-6]
     excesses = {nlp.row_labels[row]: float(excess[row]) for row in order if nlp.row_labels[row]}
     is_feasible = bool(excess.max() < 1e-6)

@@ -27,7 +27,7 @@ class Basis(NamedTuple):
     @classmethod
     def through(cls, support: Array) -> "Basis":
         size = len(support)
-        powers = np.linalg.inv(np.vander(support, increasing=True))
+        powers = np.linalg.inv(np.vander(support, increasing=True)).astype(float)
         bernstein = np.array(
             [[math.comb(i, j) / math.comb(size - 1, j) for j in range(size)] for i in range(size)]
         )

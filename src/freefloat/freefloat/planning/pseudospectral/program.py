@@ -9,12 +9,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from freefloat.arrays import Array
-from freefloat.planning.pseudospectral.smooth import Smooth
+from freefloat.planning.pseudospectral.smooth import Index, Smooth
 
-Index = NDArray[np.intp]
 Constants = Array | Callable[[Array], Array]
 """A function's constants, or how to find them from its rows of variables."""
 
@@ -97,7 +96,8 @@ class Assembled:
         self.least, self.most, self.row_labels = _joined(program.limits)
         entries = _joined(program.entries)
         self._row, self._quantity, self._factor = (part[entries[2] != 0] for part in entries)
-        self._x, self._values = np.empty(0), np.empty(0)
+        self._x: Array = np.empty(0)
+        self._slopes: Array = np.empty(0)
 
         column = np.zeros(self._size, dtype=int)
         column[self._own] = np.arange(len(self._own))
@@ -121,7 +121,7 @@ class Assembled:
         return self._values
 
     def values(self, x: Array) -> Array:
-        return np.bincount(self._row, self._factor * self.quantities(x)[self._quantity], self.rows)
+        return totals(self._row, self._factor * self.quantities(x)[self._quantity], self.rows)
 
     def jacobian(self, x: Array) -> Array:
         """The entries of ``jacobian_pattern``."""
@@ -129,16 +129,16 @@ class Assembled:
         if not self._slopes.size:
             parts = (term.function.jacobian(*term.arguments(values)) for term in self._terms)
             slopes = np.concatenate([np.ones(len(x)), *(part.ravel() for part in parts)])
-            self._slopes = np.bincount(self._slot, self._chained * slopes[self._slope])
+            self._slopes = totals(self._slot, self._chained * slopes[self._slope])
         return self._slopes
 
     def hessian(self, x: Array, multipliers: Array) -> Array:
         """The entries of ``hessian_pattern``, for the rows' sum with these multipliers."""
         values = self.quantities(x)
-        weights = np.bincount(self._quantity, self._factor * multipliers[self._row], self._size)
+        weights = totals(self._quantity, self._factor * multipliers[self._row], self._size)
         parts = [t.function.hessian(*t.arguments(values), weights[t.outputs]) for t in self._terms]
         bends = np.concatenate([part.ravel() for part in parts])
-        return np.bincount(self._bend_slot, bends * self._bend_scale)
+        return totals(self._bend_slot, bends * self._bend_scale)
 
     def _chain(self, quantity: Index, column: Index) -> None:
         """Pair each factor with each slope of its quantity: the chain rule, as indices."""
@@ -148,6 +148,11 @@ class Assembled:
         self._slope = order[np.arange(len(entry)) + (first - np.cumsum(each) + each)[entry]]
         self._chained = self._factor[entry] * self.scale[column[self._slope]]
         self.jacobian_pattern, self._slot = _pattern(self._row[entry], column[self._slope])
+
+
+def totals(slots: Index, values: Array, size: int = 0) -> Array:
+    """The sum of the values that fall in each slot."""
+    return np.asarray(np.bincount(slots, values, size), dtype=float)
 
 
 def _flat(*arrays: Any) -> list[Any]:

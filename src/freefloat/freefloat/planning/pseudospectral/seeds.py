@@ -1,7 +1,6 @@
 """First guesses: straight joint moves that end at the goal, the most promising first."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -106,14 +105,13 @@ class _Shooting:
         self._target = local_motion(problem.goal.target, durations)
         self._rows = np.repeat([p in _POSES and p in problem.goal.parts for p in TARGET.slices], 3)
         unit = Trajectory.hermite("abc", [0, 1], [[0, 0, 0], [1, 0, 0]], [[0, 1, 0], [0, 0, 1]])
-        self._blend = replace(unit, breaks=np.array([0, 1.1]))
+        self._blends = unit.sample(np.linspace(0, 1 - 1e-8, 2 * _STEPS + 1))[:, :2]
 
     def __call__(self, ends: Array) -> Array:
         problem, equations, durations = self._problem, self._equations, self._durations
         rates = (problem.rates, np.nan_to_num(problem.goal.joint_rates))
         parts = np.array([ends - problem.joints, *(durations * rate for rate in rates)])
-        blends = self._blend.sample(np.linspace(0, 1, 2 * _STEPS + 1))[:, :2]
-        moves = np.einsum("tdp,prj->tdrj", blends, parts)
+        moves = np.einsum("tdp,prj->tdrj", self._blends, parts)
         joints = np.concatenate([problem.joints + moves[:, 0], moves[:, 1] / durations], axis=2)
         attitude = np.tile(problem.q[equations.attitude], (len(ends), 1))
 

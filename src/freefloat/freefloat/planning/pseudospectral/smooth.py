@@ -4,10 +4,13 @@ from functools import cached_property
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from freefloat.arrays import Array
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.se3 import SX
+
+Index = NDArray[np.intp]
 
 
 class Smooth:
@@ -29,13 +32,13 @@ class Smooth:
         return [self._bend, self._slope, self._value]
 
     @cached_property
-    def jacobian_pattern(self) -> tuple[Array, Array]:
+    def jacobian_pattern(self) -> tuple[Index, Index]:
         """The output and the variable of each entry that ``jacobian`` gives."""
         outputs, variables = ca.jacobian_sparsity(self._y, self._inputs[0]).get_triplet()
         return np.array(outputs, dtype=int), np.array(variables, dtype=int)
 
     @cached_property
-    def hessian_pattern(self) -> tuple[Array, Array]:
+    def hessian_pattern(self) -> tuple[Index, Index]:
         """The two variables of each entry that ``hessian`` gives: those of one triangle."""
         triangle = ca.triu(ca.jacobian_sparsity(self._gradient, self._inputs[0]))
         first, second = triangle.get_triplet()
@@ -68,7 +71,7 @@ class Smooth:
         return Kernel(f"{self._name}_hessian", [along, z, constants, parameters, weights], [bend])
 
 
-def _entries(kernel: Kernel, pattern: tuple[Array, Array], *arguments: Array) -> Array:
+def _entries(kernel: Kernel, pattern: tuple[Index, Index], *arguments: Array) -> Array:
     """The pattern's entries at each point, from the kernel that gives one column."""
     points, size = arguments[0].shape
     directions = np.tile(np.eye(size), (points, 1))

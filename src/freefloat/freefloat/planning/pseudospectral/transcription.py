@@ -13,7 +13,8 @@ from freefloat.planning.pseudospectral.avoidance import RUNOUT, Planes, padded_m
 from freefloat.planning.pseudospectral.equations import equations_of, local_motion
 from freefloat.planning.pseudospectral.mesh import Mesh
 from freefloat.planning.pseudospectral.problem import TARGET, Problem
-from freefloat.planning.pseudospectral.program import Index, Program
+from freefloat.planning.pseudospectral.program import Program
+from freefloat.planning.pseudospectral.smooth import Index
 from freefloat.planning.trajectory import Trajectory
 
 _RANGE_RESERVE, _MOST_RANGE_RESERVE = 5e-3, 0.01
@@ -124,7 +125,7 @@ class Transcription:
         labels = [""] * (state.size - 2 * nj) + names["range"] + names["rate"]
         ends = np.tile(np.array([lower, upper])[:, None, None], (1, *mesh.support.shape, 1))
         ends[:, 0, 0] = np.r_[problem.q[self._equations.attitude], problem.joints, problem.rates]
-        self._states = program.variables(guessed[..., :-nj], *ends, self._scale, labels)
+        self._states = program.variables(guessed[..., :-nj], ends[0], ends[1], self._scale, labels)
         final = self._guessed(np.ones(1))[0, :-nj]
         self._final = program.variables(final, lower, upper, self._scale, labels)
         self._controls = program.variables(guessed[:, 1:, -nj:], scale=5 / length**2)
@@ -247,7 +248,8 @@ class Transcription:
 
         known, offsets, is_corner = [], [], []
         for (pair, share), normal in self.round.planes.items():
-            values, ends = {}, problem.clearance.pairs[pair]
+            values: dict[str, Array] = {}
+            ends = problem.clearance.pairs[pair]
             for end, solid in zip("ab", ends, strict=True):
                 origin, on = solid.placement, np.zeros(len(tree.bodies))
                 if solid.body == ROBOT:
