@@ -47,4 +47,5 @@ def clearest_view(origins: Array) -> Array:
     motion = (origins - origins.mean(axis=0)).reshape(-1, 3)
     spread = sum(w * x.T @ x / (np.sum(x * x) + 1e-12) for w, x in ((1, layout), (0.5, motion)))
     views = [looking_from(azimuth) for azimuth in _AZIMUTHS]
-    return min(views, key=lambda axes: round(float(axes[2] @ spread @ axes[2]), 6))
+    # Opposite views are nearly as good as each other. A nudge to +x makes like runs look alike.
+    return min(views, key=lambda axes: axes[2] @ spread @ axes[2] + 0.05 * axes[2, 0])

@@ -56,8 +56,9 @@ class LivePaths:
 
     def planned(self) -> list[Track]:
         """From the first leg's start to the end of the last one's reference."""
-        if not self.legs:
-            return []
+        labels = paths.planned_signals(self._observer.signals)
+        if not (self.legs and labels):
+            return paths.plans({}, self.legs)
         setup, last = self._setup, self.legs[-1]
         end = max(last.start, min(last.reference.end, last.end))
         times = np.linspace(self.legs[0].start, end, _PLANNED_POINTS)
@@ -67,5 +68,4 @@ class LivePaths:
         arguments = (setup.start, 0, 0, references.reshape(len(times), -1).T, setup.start)
         rows = observer.kernel.function(times[None], *arguments, parameters).full().T
         signals = observer.layout.split(rows)
-        labels = paths.planned_signals(signals)
         return paths.plans({label: signals[name] for name, label in labels.items()}, self.legs)

@@ -140,6 +140,7 @@ class Window:
         half = 1.25 * np.maximum(np.abs(across) / 1.4, np.abs(down))
         distance = max((half / np.tan(_FIELD_OF_VIEW / 2) - away).max(), self._size)
         camera, center = self._server.initial_camera, middle @ axes
+        center += 0.25 * half.max() * axes[0]  # The panel covers the right of the page.
         camera.look_at, camera.position = center, center - distance * axes[2]
         camera.fov, camera.near, camera.far = _FIELD_OF_VIEW, distance / 100, distance * 100
 
