@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+import freefloat
+from freefloat.scenario import tasks
 from support.commands import summary
 from support.files import ROOT
 from support.ros import needs_ros
@@ -57,3 +59,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w\- ]", "", h.lower()).replace(" ", "-") for h in headings
             ]
+
+
+def test_the_contributors_example_is_a_working_task(tmp_path, monkeypatch):
+    (tmp_path / "there_and_back.py").write_text(*blocks("docs/contributing.md", "python"))
+    monkeypatch.setattr(tasks, "__path__", [*tasks.__path__, str(tmp_path)])
+    task = {"kind": "there_and_back", "offset": [0.1, 0, 0], "time": 1.5}
+    path = freefloat.simulate("workspace_pose", {"task": task}).signals["path"]
+    assert path[[150, -1], 0] - path[0, 0] == pytest.approx([0.1, 0], abs=1e-3)

@@ -62,6 +62,7 @@ def test_a_file_means_what_it_says_however_it_was_saved(path, encoding):
         ("duration: 1", "", "duration: is required"),
         ("duration: 1", "duration: !!python/object:os.system x", "tags"),
         ("duration: 1", "extends: my scénario.yaml", "extends: loops"),
+        ("  urdf", "\turdf", ":3: not valid YAML.*not tabs"),
         ("robot é", "absent", ":3: robot.urdf: no file at"),
         ("on: 45", "onn: 45", ":5: initial.joints.onn: unknown joint 'onn'. Did you mean 'on'"),
         ("45 deg", "45 grad", "expected an angle"),
@@ -101,6 +102,12 @@ def test_a_bad_file_gets_its_name_its_key_and_what_is_valid(path, old, new, mess
     with pytest.raises(InputError, match=message) as refusal:
         Setup.load(path)
     assert path.name in str(refusal.value)
+
+
+def test_another_code_page_is_refused_rather_than_misread(path):
+    path.write_bytes(f"{TEXT.replace('é', 'e')}description: Манёвр".encode("cp1251"))
+    with pytest.raises(InputError, match=":12: is neither UTF-8 nor Windows-1252"):
+        Setup.load(path)
 
 
 def test_yaml_that_expands_or_nests_without_end_is_refused():

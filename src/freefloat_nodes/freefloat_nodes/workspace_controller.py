@@ -30,6 +30,8 @@ class Controller(ScenarioNode):
     """The run's time starts at its first command. When a leg ends it asks the planner for the
     next: in lock-step it waits for the answer, and in real time it goes on with the old one."""
 
+    prefers_events = True
+
     def __init__(self) -> None:
         super().__init__("workspace_controller")
         self._realtime = self.parameter("realtime", False, "Never wait for the planner.")

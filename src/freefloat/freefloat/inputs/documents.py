@@ -24,6 +24,11 @@ KeyPath = tuple[str | int, ...]
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,30})")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|(0|[1-9][0-9]*)(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_SLIPS = {
+    "\t": "Indent with spaces, not tabs",
+    "\xa0": "Replace the no-break space there with a plain one",
+    "```": "Remove the ``` lines",
+}
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -97,7 +102,9 @@ def parse_document(text: str, source: str, folder: Path = Path()) -> Document:
         return Document(builder.document(), source, builder.places)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{source}:{line}: not valid YAML: {error.problem}") from error
+        nearby = "".join(text.split("\n")[max(0, line - 2) : line])
+        hint = "".join(f". {advice}" for mark, advice in _SLIPS.items() if mark in nearby)
+        raise InputError(f"{source}:{line}: not valid YAML: {error.problem}{hint}") from error
     except yaml.YAMLError as error:
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from error
 

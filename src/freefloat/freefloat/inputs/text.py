@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from freefloat.errors import InputError
@@ -12,6 +13,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
+# Other code pages, and damaged UTF-8, give runs of high bytes that Western text does not have.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -24,15 +28,15 @@ def read_text(path: Path, max_bytes: int) -> str:
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB for such a file")
     try:
-        text = _decode(data)
-    except UnicodeError:
+        text = _decode(data, path)
+    except (UnicodeError, LookupError):
         text = "\0"
     if "\0" in text:
         raise InputError(f"{path}: not a text file in UTF-8, UTF-16 or Windows-1252")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -41,4 +45,10 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        declared = _DECLARED.match(data)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return data.decode(declared[1].decode())
+    if odd := _NOT_WESTERN.search(data):
+        line = data.count(b"\n", 0, odd.start()) + 1
+        raise InputError(f"{path}:{line}: is neither UTF-8 nor Windows-1252. Save it as UTF-8")
+    return data.decode("cp1252")

@@ -42,6 +42,8 @@ class Reporting:
 
     is_finished = False
     """Set it to end the process normally."""
+    prefers_events = False
+    """Whether to use the events executor, which is cheaper for each message but has no Mailbox."""
 
     def start_reporting(self: Any) -> None:
         self.refused, self._last_refusal = 0, ""
@@ -108,6 +110,13 @@ class ScenarioNode(Reporting, Node):
         self.setup = Setup.load(self.scenario_path)
 
 
+def _executor(prefers_events: bool) -> Any:
+    if prefers_events:
+        with contextlib.suppress(ImportError):  # Early releases of Jazzy lack it.
+            return import_module("rclpy.experimental").EventsExecutor()
+    return SingleThreadedExecutor()
+
+
 def spin(make_node: Callable[[], Any]) -> None:
     """Run a node until it has finished, or until a signal asks it to end."""
     signalled: list[int] = []
@@ -117,9 +126,11 @@ def spin(make_node: Callable[[], Any]) -> None:
     try:
         with contextlib.ExitStack() as ending:
             ending.callback(rclpy.try_shutdown)
-            node, executor = make_node(), SingleThreadedExecutor()
+            node = make_node()
+            executor = _executor(node.prefers_events)
             ending.callback(node.destroy_node)
             ending.callback(node.close)
+            ending.callback(executor.shutdown)
             executor.add_node(node)
             gc.freeze()  # Collecting the imported modules again would stall it for 50 ms or more.
             node.publish_diagnostics()

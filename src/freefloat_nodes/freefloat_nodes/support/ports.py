@@ -7,6 +7,7 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import QoSProfile
 
+from freefloat.analysis.bag.messages import typestore
 from freefloat.analysis.bag.streams import Assembler, Stream, state_streams
 from freefloat.arrays import Array
 from freefloat.errors import InputError
@@ -43,9 +44,12 @@ class Inlet(Assembler):
         self._node, self._callback = node, callback
         for stream in streams:
             receive = functools.partial(self._receive, stream)
-            node.create_subscription(message_class(stream.msgtype), stream.topic, receive, qos)
+            node.create_subscription(
+                message_class(stream.msgtype), stream.topic, receive, qos, raw=True
+            )
 
-    def _receive(self, stream: Stream, message: Any) -> None:
+    def _receive(self, stream: Stream, data: bytes) -> None:
+        message = typestore().deserialize_cdr(data, stream.msgtype)  # Several times rclpy's speed.
         if _accept(self._node, self, stream, message) and self.stamp_ns is not None:
             self._callback(self.stamp_ns, self.latest)
 
