@@ -1,0 +1,53 @@
+"""A mission's folder: four tables, the summary and the report."""
+
+import csv
+import json
+from pathlib import Path
+from typing import Any
+
+from freefloat.analysis.folder import REPORT, SUMMARY
+from freefloat.errors import InputError
+from freefloat.studies.campaign.table import _text as spreadsheet_text
+from freefloat.studies.mission import results
+from freefloat.studies.mission.design import Design
+from freefloat.studies.mission.report import write_report
+
+_TABLES = {
+    "schedule.csv": (results.SCHEDULE, results.schedule),
+    "burns.csv": (results.BURNS, results.burns),
+    "front.csv": (results.FRONT, results.front),
+    "unserved.csv": (results.UNSERVED, results.unserved),
+}
+
+
+def check_folder(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder in which something would be lost, before any work is done."""
+    if not (existing := next(p for p in (folder, *folder.parents) if p.exists())).is_dir():
+        raise InputError(f"{existing}: is a file, not a folder")
+    taken = [name for name in (*_TABLES, SUMMARY, REPORT) if (folder / name).exists()]
+    if taken and not set(_TABLES) <= set(taken):
+        raise InputError(f"{folder}: its {taken[0]} is not from a mission. Choose another folder")
+    if taken and not overwrite:
+        raise InputError(
+            f"{folder}: already holds a mission. Choose another folder, or --overwrite"
+        )
+
+
+def write_folder(design: Design, folder: Path) -> dict[str, Any]:
+    """Write every part, and return the summary."""
+    summary = results.summary(design)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, (header, rows) in _TABLES.items():
+            with (folder / name).open("w", encoding="utf-8", newline="") as file:
+                writer = csv.writer(file)
+                writer.writerow(header)
+                for cells in map(dict.values, rows(design)):
+                    writer.writerow(spreadsheet_text(c) if isinstance(c, str) else c for c in cells)
+        (folder / SUMMARY).write_text(
+            json.dumps(summary, indent=2, allow_nan=False) + "\n", "utf-8"
+        )
+        write_report(design, summary, folder / REPORT)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}") from error
+    return summary
