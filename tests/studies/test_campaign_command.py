@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from freefloat import simulate
 from support.commands import COMMAND, freefloat, summary
 
 psutil = pytest.importorskip("psutil")
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 
 RUNS = 400
 CAMPAIGN = ("campaign", "pose_dispersions", "--set", f"runs={RUNS // 2}")
@@ -76,6 +77,15 @@ def test_a_finished_campaign_is_not_overwritten_unasked(local):
     assert "already holds a campaign" in freefloat(*CAMPAIGN, "--out", local[0], code=2).stderr
 
 
+def test_ctrl_c_in_a_terminal_stops_the_workers_quietly(tmp_path):
+    command = (*COMMAND, *CAMPAIGN, "--set", "runs=9999", "--workers", 1, "--out", tmp_path)
+    with started(*command, start_new_session=True) as process:
+        wait_for(lambda: finished(tmp_path) > 0, process)
+        os.killpg(process.pid, signal.SIGINT)
+        output = process.communicate()[0]  # It returns once the workers have closed the pipe too.
+    assert process.returncode == 1 and "to resume" in output and "Traceback" not in output, output
+
+
 def test_an_interruption_and_a_lost_worker_change_nothing(local, tmp_path):
     dask, folder, address = (sys.executable, "-m"), tmp_path / "out", tmp_path / "scheduler.json"
     shared = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -91,7 +101,7 @@ def test_an_interruption_and_a_lost_worker_change_nothing(local, tmp_path):
     ):
         wait_for(lambda: address.exists() and address.read_text().endswith("}"), scheduler)
         url = json.loads(address.read_text())["address"]
-        with sys.modules["distributed"].Client(url, set_as_default=False) as client:
+        with distributed.Client(url, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=200)
         command = (*COMMAND, *CAMPAIGN, "--scheduler", url, "--out", folder)
         with started(*command) as process:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import casadi as ca
 import numpy as np
@@ -52,6 +52,7 @@ class PolicySettings(FrameSettings):
 
 class PolicyTask(FrameTask[PolicySettings]):
     schema = PolicySettings
+    channels: tuple[Any, ...]
 
     def __init__(self, settings: PolicySettings, stage: Stage) -> None:
         super().__init__(settings, stage)

@@ -5,6 +5,7 @@ import functools
 import itertools
 import logging
 import os
+import signal
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
@@ -34,7 +35,8 @@ _QUIET = {
 @contextlib.contextmanager
 def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
     """A client of an existing cluster, or else of new processes that listen on loopback only."""
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # They would log what is raised below.
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with contextlib.ExitStack() as stack:
         address: Any = scheduler
         if scheduler is None:
@@ -47,6 +49,7 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
                 scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
                 silence_logs=logging.CRITICAL,
                 memory_limit=0,
+                preload=[__name__],
                 local_directory=stack.enter_context(tempfile.TemporaryDirectory()),
             )
             address = stack.enter_context(cluster)
@@ -58,6 +61,11 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
                 "An address is written like tcp://127.0.0.1:8786"
             ) from error
         yield stack.enter_context(client)
+
+
+def dask_setup(worker: object) -> None:
+    """Dask calls this in each local worker. Ctrl-C is left to the client, which then stops them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def usable_cores() -> int:
@@ -101,4 +109,4 @@ def run_batches(
             yield rows
             fill()
     except (CancelledError, OSError) as error:
-        raise FreefloatError(f"the cluster was lost ({error})") from error
+        raise FreefloatError("the connection to the scheduler was lost") from error

@@ -81,7 +81,7 @@ class Table:
             found = np.percentile(values[known], list(PERCENTILES.values())).tolist()
             percentiles[name] = dict(zip(PERCENTILES, found, strict=True))
             effects = statistics.sensitivities(campaign.values[known], values[known])
-            entries = (
+            entries: Iterable[dict[str, Any]] = (
                 {"key": k} | e._asdict() for k, e in zip(campaign.keys, effects, strict=True)
             )
             sensitivity[name] = sorted(entries, key=lambda entry: -entry["share"])

@@ -110,7 +110,7 @@ class Drawer:
 
         base, place = self._target.tree.base, self._setup.structure.state.slices
         twist = (np.array([velocity, spin]) @ rotations.to_matrix(first)).ravel()[list(base.free)]
-        postures, is_reached = [], True
+        postures, is_reached = list[Array](), True
         for position, quaternion in zip(positions, quaternions, strict=True):
             coordinates = base.coordinates_of(position, quaternion)
             state[place[self._task.reaching.target]] = np.concatenate([coordinates, twist])

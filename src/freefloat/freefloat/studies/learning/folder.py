@@ -14,7 +14,7 @@ from freefloat.errors import InputError
 from freefloat.inputs.documents import dump_document, read_document
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.tasks.policy import ANGLE, CLEARANCE, DISTANCE, OWN_CLEARANCE
-from freefloat.studies.learning.evaluation import TEST, Trial, Trials
+from freefloat.studies.learning.evaluation import TEST, Actor, Trial, Trials
 from freefloat.studies.learning.report import write_report
 from freefloat.studies.learning.training import Check, train
 from freefloat.studies.statistics import success_interval
@@ -43,7 +43,8 @@ def learn(
     data["task"]["policy"] = POLICY
     scenario.write_text(dump_document(data), encoding="utf-8")
 
-    actors = {"trained": policy.load(folder / POLICY), "random": trials.random_actor()}
+    actors: dict[str, Actor] = {"trained": policy.load(folder / POLICY)}
+    actors["random"] = trials.random_actor()
     if policy.actions.space == "workspace":
         actors["straight"] = trials.straight_actor()
     results = {name: trials.run(actor) for name, actor in actors.items()}

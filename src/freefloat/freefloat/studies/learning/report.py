@@ -85,7 +85,7 @@ def _add_shares(
 ) -> None:
     traces = []
     for key, trial in trials.items():
-        values = np.sort(trial.metrics[metric]).clip(_FLOOR if limit else None)
+        values = np.sort(trial.metrics[metric]).clip(_FLOOR if limit else -np.inf)
         shares = 100 * np.arange(1, len(values) + 1) / len(values)
         traces.append(line(values, shares, LABELS[key], shape="hv"))
     mark = {"type": "line", "x0": limit, "x1": limit, "yref": "paper", "y0": 0, "y1": 1}

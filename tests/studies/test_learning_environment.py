@@ -1,0 +1,168 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from freefloat import simulate
+from freefloat.errors import InputError
+from freefloat.model import rotations
+from freefloat.planning.policy import Policy
+from support.commands import freefloat, summary
+from support.files import ROOT, planar_arm, write_scenario, write_urdf
+
+gymnasium = pytest.importorskip("gymnasium")
+
+from gymnasium.utils.env_checker import check_env  # noqa: E402
+
+from freefloat.studies.learning.environment import ENVIRONMENT, ReachEnv  # noqa: E402
+from freefloat.studies.learning.episodes import training_setup  # noqa: E402
+from freefloat.studies.learning.evaluation import TEST, Trials  # noqa: E402
+
+POLICY = ROOT / "config/policies/policy_reach.json"
+JOINT_SPACE = {"task.training.actions.space": "joint"}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("overrides", [{}, JOINT_SPACE | {"sensors.joint_position": 1e-4}])
+def test_it_passes_gymnasiums_checks(overrides):
+    check_env(gymnasium.make(ENVIRONMENT, overrides=overrides).unwrapped)
+
+
+def test_a_vector_is_single_environments_side_by_side():
+    short = {"duration": 0.75}
+    vector, single = gymnasium.make_vec(ENVIRONMENT, 3, overrides=short), ReachEnv(overrides=short)
+    actions = np.random.default_rng(0).uniform(-1, 1, (5, 3, 6))
+    assert (vector.reset(seed=7)[0][2] == single.reset(seed=9)[0]).all()
+    for step, action in enumerate(actions):
+        observations, rewards, _, are_over, infos = vector.step(action)
+        observation, reward, _, is_over, info = single.step(action[2])
+        assert are_over[2] == is_over == (step == 2)
+        if is_over:
+            np.testing.assert_allclose(infos["final_obs"][2], observation, atol=1e-6)
+            assert {k: infos["final_info"][k][2] for k in info} == pytest.approx(info)
+            observation = single.reset()[0]
+        np.testing.assert_allclose(observations[2], observation, atol=1e-6)
+        assert rewards[2] == pytest.approx(reward)
+
+
+def test_an_action_is_a_velocity_in_the_axes_of_the_base():
+    environment = ReachEnv(overrides={"initial.rpy": [0.5, -1, 2]})
+    environment.reset(seed=0)
+    episodes, action = environment.episodes, np.array([0.5, -0.3, 0.2, 0.4, 0, -0.6])
+    base = rotations.to_matrix(episodes.states[0, 3:7])
+    environment.step(action)
+    robot = episodes.setup.stage.robot.interpreted
+    q, v = episodes.setup.stage.robot_state(episodes.states[0])
+    twist = robot.twist(q, v, "end_effector").reshape(2, 3)
+    in_base = twist @ robot.pose(q, "end_effector")[:3, :3].T @ base
+    np.testing.assert_allclose(in_base, action.reshape(2, 3) * [[0.3], [0.25]], atol=0.01)
+
+
+def test_an_episode_is_what_simulate_does():
+    """With the drawn sphere, target, joints and masses written into the scenario."""
+    environment, policy = ReachEnv(), Policy.load(POLICY)
+    observation, info = environment.reset(seed=3)
+    while not info:
+        observation, *_, info = environment.step(policy(observation))
+    draw, setup = environment.episodes.draws[0], environment.episodes.setup
+    (q, _), (pose, twist) = setup.structure.split(draw.state).values()
+    rpy = Rotation.from_quat(pose[3:]).as_euler("xyz")
+    target = {"position": pose[:3], "rpy": rpy}
+    target |= {"linear_velocity": twist[:3], "angular_velocity": twist[3:]}
+    ball = {"shape": "sphere", "size": draw.spheres[3:], "position": draw.spheres[:3]}
+    overrides = {
+        "initial.joints": dict(zip(setup.stage.robot.joint_names, q[7:], strict=True)),
+        "bodies.target.initial": target,
+        "plant.masses": draw.masses,
+        "obstacles": {"ball": ball},
+    }
+    metrics = simulate("policy_reach", overrides).metrics
+    for name in ("final_target_distance_m", "final_target_angle_rad", "min_clearance_m"):
+        assert metrics[name] == pytest.approx(info[name], abs=1e-5)
+
+
+def test_draws_keep_to_their_ranges():
+    episodes = ReachEnv(overrides={"task.training.targets.speed": 0}).episodes
+    robot, random = episodes.setup.stage.robot.interpreted, np.random.default_rng(0)
+    distances, masses = [], []
+    for draw in (episodes.drawer.draw(random) for _ in range(60)):
+        (q, _), (pose, twist) = episodes.setup.structure.split(draw.state).values()
+        distances.append(np.linalg.norm(pose[:3] - robot.pose(q, "end_effector")[:3, 3]))
+        masses.append(episodes.drawer.plant(draw).system.robot.description.links["base_link"].mass)
+        assert not twist[:3].any() and 0 < np.linalg.norm(twist[3:]) <= np.radians(2)
+    assert 0.3 <= min(distances) < 0.5 and 0.7 < max(distances) <= 0.8
+    assert 180 <= min(masses) < 190 and 210 < max(masses) <= 220
+
+
+def test_the_bundled_policy_beats_going_straight_and_acting_at_random():
+    trials = Trials(training_setup("policy_reach"), TEST, 100)
+    assert trials.run(Policy.load(POLICY)).succeeded.mean() >= 0.9
+    assert trials.run(trials.straight_actor()).succeeded.mean() < 0.5
+    assert not trials.run(trials.random_actor()).succeeded.any()
+
+
+def test_a_wanted_attitude_counts_in_reward_and_success(tmp_path):
+    """On another robot: a planar one, steered straight for its target."""
+    write_urdf(tmp_path / "arm.urdf", planar_arm(3))
+    marker = {"urdf": str(ROOT / "urdf/grasp_marker.urdf"), "base": "planar"}
+    path = write_scenario(
+        tmp_path / "planar.yaml",
+        duration=4,
+        robot={"urdf": "arm.urdf", "base": "planar"},
+        initial={"joints": {"joint1": -0.8, "joint2": 1.6, "joint3": -0.8}},
+        bodies={"target": marker},
+        task={"kind": "policy", "training": {"targets": {"distance": [0.1, 0.2], "speed": 0.01}}},
+    )
+    found = []
+    for yaw in (0, 1.5):
+        wanted = {"task.base_attitude": {"rpy": [0, 0, yaw], "tolerance": 0.5}}
+        trials = Trials(training_setup(path, wanted), TEST, 5)
+        found.append(trials.run(trials.straight_actor()))
+    assert found[0].succeeded.all() and not found[1].succeeded.any()
+    assert (found[0].returns > found[1].returns).all()
+
+
+def test_an_episode_terminates_when_the_controller_gives_up():
+    environment = ReachEnv(overrides={"task.controller.abort_error.position": 1e-9})
+    environment.reset(seed=0)
+    _, reward, is_terminated, _, info = environment.step(np.ones(6))
+    assert is_terminated and reward < -20 and not info["is_success"]
+
+
+def test_bad_use_is_refused():
+    environment = ReachEnv()
+    with pytest.raises(InputError, match="reset"):
+        environment.step(np.zeros(6))
+    for action in (np.zeros(5), np.full(6, np.nan)):
+        with pytest.raises(InputError, match="6 finite numbers"):
+            environment.step(action)
+    with pytest.raises(InputError, match="learning needs 'policy'"):
+        ReachEnv("workspace_pose")
+    with pytest.raises(InputError, match="within reach"):
+        ReachEnv(overrides={"task.training.targets.distance": [20, 30]}).reset(seed=0)
+
+
+def test_a_short_training_leaves_a_policy_that_runs(tmp_path):
+    pytest.importorskip("stable_baselines3")
+    from freefloat.studies.learning.folder import learn
+
+    settings = {"algorithm": "ddpg", "steps": 600, "actions.space": "joint"}
+    overrides = {f"task.training.{key}": value for key, value in settings.items()}
+    found = learn(training_setup("policy_reach", overrides | {"duration": 1}), tmp_path)
+    assert summary(tmp_path)["checks"] == found["checks"]
+    assert found["training"]["steps"] >= 600 and found["policies"]["trained"]["episodes"] == 200
+    assert Policy.load(tmp_path / "policy.json").actions.space == "joint"
+    assert simulate(tmp_path / "scenario.yaml").time[-1] == 1
+    assert "unseen targets" in (tmp_path / "report.html").read_text("utf-8")
+    with pytest.raises(InputError, match="already holds a policy"):
+        learn(training_setup("policy_reach"), tmp_path)
+
+
+def test_the_command_learns_to_come_closer(tmp_path):
+    """To a fixed point in open space, which a few seconds of training are enough for."""
+    pytest.importorskip("stable_baselines3")
+    settings = {"duration": 3, "task.controller.mode": "position", "task.training.steps": 4000}
+    settings |= {"task.training.targets.speed": 0, "task.training.spheres.count": 0}
+    flags = [f"--set={key}={value}" for key, value in settings.items()]
+    assert "Random actions" in freefloat("learn", *flags, "--out", tmp_path).stdout
+    scores = summary(tmp_path)["policies"]
+    assert scores["trained"]["median_distance_m"] < 0.7 * scores["random"]["median_distance_m"]
