@@ -25,7 +25,7 @@
   <joint name="wheel" type="continuous">
     <parent link="body"/>
     <child link="rotor"/>
-    <origin xyz="0 0 0.08"/>
+    <origin xyz="0 0 0"/>
     <axis xyz="0 0 1"/>
     <limit effort="4" velocity="300"/>
   </joint>
@@ -35,7 +35,7 @@
       <mass value="1"/>
       <inertia ixx="0.0101" ixy="0" ixz="0" iyy="0.0101" iyz="0" izz="0.02"/>
     </inertial>
-    <visual><origin xyz="0 0 0"/><geometry><cylinder radius="0.2" length="0.04"/></geometry><material name="drive"/></visual>
+    <visual><origin xyz="0 0 0.08"/><geometry><cylinder radius="0.2" length="0.04"/></geometry><material name="drive"/></visual>
   </link>
 
   <joint name="left_shoulder" type="continuous">

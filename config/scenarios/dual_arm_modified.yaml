@@ -1,7 +1,6 @@
 extends: dual_arm_quintic
 description: The modified Lyapunov law follows the quintic with no reference torques
 duration: 40
-control_rate: 500
 
 task:
   controller: {law: modified}

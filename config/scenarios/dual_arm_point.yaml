@@ -1,7 +1,6 @@
 extends: dual_arm_quintic
 description: The Lyapunov point law pulls the bar straight to its goal, and the body swings
 duration: 40
-control_rate: 500
 
 task:
   controller: {law: point}

@@ -57,5 +57,6 @@ baselines:
   point:
     duration: 40
     task.controller.law: point
+    task.reference.order: 5
     task.clearance.enforce: false
     task.tolerance: {position: 0.03, orientation: 3 deg}

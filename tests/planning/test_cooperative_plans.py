@@ -34,6 +34,17 @@ def test_the_hands_stay_on_the_payload_and_the_elbow_on_its_branch(side):
         np.testing.assert_allclose(poses[:, :2, 3], q[:, 8:10] + end * along, atol=1e-8)
 
 
+def test_planar_arms_on_a_floating_base_move_as_on_a_planar_one_and_only_in_their_plane():
+    def on(base, height=0.0):
+        goal = {"position": [0.3, 1.4, height], "rpy": [0, 0, 0.6]}
+        return plan(overrides={"robot.base": base, "bodies.payload.base": base, "task.goal": goal})
+
+    floating, planar = on("floating").reference(TIMES), on("planar").reference(TIMES)
+    np.testing.assert_allclose(floating[:, np.r_[:2, 7:14]], planar[:, np.r_[:2, 3:10]], atol=1e-7)
+    with pytest.raises(PlanningError, match="along an axis that no joint moves"):
+        on("floating", height=0.1)
+
+
 @pytest.mark.parametrize("order", [5, 6, 11, 30])
 @pytest.mark.parametrize("is_shared", [True, False])
 def test_any_polynomial_goes_from_rest_to_rest(order, is_shared):

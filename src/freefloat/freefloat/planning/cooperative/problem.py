@@ -59,13 +59,14 @@ class Problem:
             return
         first = int(is_bad.argmax())
         last_good = max(first - 1, 0)
-        self._check_reach(times[last_good:], knots.q[0, last_good:])
-        weakest = self.chain.hands[int(np.nan_to_num(knots.dexterities[0, last_good]).argmin())]
-        if not is_lost[first:].any():
+        dexterities = np.nan_to_num(knots.dexterities[0, last_good])
+        if not is_lost[first].any() and dexterities.min() > 3 * SINGULAR:
             raise PlanningError(
                 f"at {times[first]:.2f} s the arms cannot give the payload its motion: the base's "
                 "reaction cancels theirs, or it is along an axis that no joint moves"
             )
+        self._check_reach(times[last_good:], knots.q[0, last_good:])
+        weakest = self.chain.hands[int(dexterities.argmin())]
         raise PlanningError(
             f"the payload's path takes the arm of {weakest.name!r} through a singular pose, such "
             f"as a straight or folded elbow, at {times[first]:.2f} s"
