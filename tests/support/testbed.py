@@ -67,7 +67,8 @@ class Bench(EmulatedTestbed):
             began = time.monotonic()
             each()
             self.driver.cycle()
-            time.sleep(max(0.0, began + self.driver.period - time.monotonic()))
+            if self.driver.is_armed == was_armed:
+                time.sleep(max(0.0, began + self.driver.period - time.monotonic()))
 
     def cycle(self, count):
         last = self.driver.cycles + count

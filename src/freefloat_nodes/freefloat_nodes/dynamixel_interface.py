@@ -4,6 +4,8 @@ The bus has a thread of its own, which also takes the commands and the emergency
 nothing the executor does can delay them.
 """
 
+import functools
+import gc
 import sys
 import threading
 import time
@@ -40,7 +42,7 @@ class DynamixelInterface(LifecycleNodeMixin, ScenarioNode):
         self.rig, self.trouble = Rig(self.setup), ""
         self.port = self.parameter("port", "", "The serial port. By default the scenario's.")
         self.driver: Driver | None = None
-        self.is_active = self._is_stopped = False
+        self.is_active = self._is_stopped = self._is_unanswered = False
         self._cycles = self._late = 0
         self._crash: BaseException | None = None
         self._offset_ns = self.get_clock().now().nanoseconds - time.monotonic_ns()
@@ -69,6 +71,7 @@ class DynamixelInterface(LifecycleNodeMixin, ScenarioNode):
             self.driver = self.rig.driver(self.port)
         except FreefloatError as error:
             return self._fail(f"cannot configure: {error}")
+        gc.freeze()  # The checks have imported more, and collecting that would stall the bus.
         self.trouble, self._closing = "", threading.Event()
         self._thread = threading.Thread(target=self._loop, args=(self.driver,), daemon=True)
         self._thread.start()
@@ -129,19 +132,18 @@ class DynamixelInterface(LifecycleNodeMixin, ScenarioNode):
 
     def _loop(self, driver: Driver) -> None:
         """A cycle is late if it ends in the next one's time, or if the last state has no answer."""
-        due = time.monotonic()
+        due, report = time.monotonic(), functools.partial(self._publish, driver)
         try:
             while not self._closing.wait(max(0.0, due - time.monotonic())):
                 was_armed = driver.is_armed
                 with driver.lock:
                     self._take_messages(driver)
-                    is_unanswered = driver.unanswered > 0
-                    driver.cycle(self._publish)
+                    driver.cycle(report)
                 missed = int((time.monotonic() - due) / driver.period)
                 due += driver.period * max(missed, 1)
                 if was_armed:
                     self._cycles += max(missed, 1)
-                    self._late += max(missed, is_unanswered)
+                    self._late += max(missed, self._is_unanswered)
         except BaseException as error:
             self._crash = error
             driver.disarm(f"the driver was stopped by {error!r}")
@@ -155,7 +157,10 @@ class DynamixelInterface(LifecycleNodeMixin, ScenarioNode):
             driver.disarm()
         self.commands.take(driver)
 
-    def _publish(self, reading: Reading) -> None:
+    def _publish(self, driver: Driver, reading: Reading) -> None:
+        if driver.unanswered:  # The answer may have come while the servos were being read.
+            self.commands.take(driver)
+        self._is_unanswered, self.commands.seen = driver.unanswered > 0, reading
         self._states.publish(self.stamp(reading.time), np.concatenate(reading[1:]))
 
     def _keep_house(self) -> None:

@@ -16,7 +16,7 @@ from freefloat_msgs.msg import Samples
 from sensor_msgs.msg import JointState
 
 from freefloat.analysis.bag import events
-from freefloat.analysis.bag.messages import nanoseconds
+from freefloat.analysis.bag.messages import nanoseconds, serialize
 from freefloat.errors import FreefloatError
 from freefloat.scenario.emulated import EmulatedTestbed
 from freefloat.scenario.rig import Rig
@@ -31,6 +31,7 @@ class TestbedEmulator(ScenarioNode):
         super().__init__("testbed_emulator")
         link = self.parameter("port", "", "A link to make to the servos' pseudo-terminal.")
         vicon_port = self.parameter("vicon_port", 0, "On loopback. By default a free one.")
+        serialize(events.TRUTH[1])  # The first call is slow enough to stall the servos.
         self._open, self._epoch_ns = contextlib.ExitStack(), 0
         testbed = EmulatedTestbed(Rig(self.setup), vicon_port, waits_for_run=True)
         self._testbed = self._open.enter_context(testbed)

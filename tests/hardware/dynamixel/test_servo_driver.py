@@ -391,10 +391,6 @@ def test_the_torque_is_off_within_100_ms(kind):
             driver.disarm("emergency stop")
         elif kind != "stale":
             bench.inject(fault(kind, 4, duration=0.001 if kind == "power_cut" else 9))
-        while driver.is_armed:
-            time.sleep(driver.period)
-            if kind != "stale":
-                push()
-            driver.cycle()
+        bench.until_disarmed(push if kind != "stale" else lambda: None)
         wait_for(lambda: not any(bench.values(t.TORQUE_ENABLE)[:3]))
         assert time.monotonic() - began < 0.1

@@ -51,6 +51,7 @@ class EmulatedTestbed:
         self._faults = deque(sorted(rig.servos.emulator.faults, key=lambda fault: fault.at))
         self._rows: deque[tuple[float, Array, Array, Array]] = deque(maxlen=_KEPT_ROWS)
         self._has_begun = self._is_closing = False
+        self._caught_up_at = 0.0
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
@@ -96,10 +97,11 @@ class EmulatedTestbed:
                 self._line.wait(_LONGEST_SLEEP)
                 with self.lock:
                     self._line.serve(self._catch_up)
-                    if not np.isfinite(self.mechanics.state).all():
-                        raise FloatingPointError("the plant's state is not finite")
                     now = time.monotonic()
-                    if self._rig.vicon.objects and self._vicon.is_due(now):
+                    is_filmed = bool(self._rig.vicon.objects) and self._vicon.is_due(now)
+                    if is_filmed or now > self._caught_up_at + _LONGEST_SLEEP:
+                        self._catch_up()
+                    if is_filmed:
                         run_time = now - self._origin if self._has_begun else None
                         self._vicon.update(now, body_poses(system, self.mechanics.state), run_time)
         except Exception as error:
@@ -111,7 +113,7 @@ class EmulatedTestbed:
         is_awaited = not (self._has_begun or self._waits_for_run)
         if is_awaited and any(servo[table.TORQUE_ENABLE] for servo in self.chain.servos):
             self.begin(now)
-        elapsed = now - self._origin
+        elapsed, self._caught_up_at = now - self._origin, now
         due = int(elapsed / self._period * each)
         while self._steps < due:
             count = min(due - self._steps, each - self._steps % each)
@@ -123,5 +125,7 @@ class EmulatedTestbed:
                     (began, self._row_start, plant.applied / each, plant.grips.copy())
                 )
                 self._row_start, plant.applied[:] = plant.state.copy(), 0.0
+        if not math.isfinite(plant.state.sum()):
+            raise FloatingPointError("the plant's state is not finite")
         while self._has_begun and self._faults and self._faults[0].at <= elapsed:
             self._line.inject(self._faults.popleft())

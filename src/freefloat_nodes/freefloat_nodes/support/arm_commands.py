@@ -10,6 +10,7 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.hardware.dynamixel.driver import Driver
 from freefloat.hardware.dynamixel.motion import Follower
+from freefloat.hardware.dynamixel.servos import Reading
 from freefloat.planning.trajectory import Trajectory
 from freefloat_nodes.support.ports import Mailbox
 
@@ -22,7 +23,8 @@ class Commands:
 
     Outside current mode, efforts become the accelerations that they would give the model. With
     ``flies_reference`` they only show that the controller lives, and ``reference`` is followed.
-    ``epoch`` is the first command's stamp, on the monotonic clock.
+    ``epoch`` is the first command's stamp, on the monotonic clock. ``seen`` is the last reading
+    that was published.
     """
 
     def __init__(self, node: Any) -> None:
@@ -38,6 +40,7 @@ class Commands:
         self._robot.forward_dynamics(*setup.stage.robot_state(self._state), 0.0 * indices)
         self.is_listening, self.flies_reference, self.has_base = True, False, not self._base
         self.reference: Trajectory | None = None
+        self.seen: Reading | None = None
         self.reset()
 
     def reset(self) -> None:
@@ -85,13 +88,11 @@ class Commands:
         driver.command(kind, values)
 
     def _accelerations(self, driver: Driver, efforts: Array) -> Array:
-        """At the state that the controller saw, which is the last that was published."""
+        """At the state that the controller saw."""
         self._update_base()
         (q, v), joints = self._node.setup.stage.robot_state(self._state), len(efforts)
-        q[-joints:], v[-joints:] = (
-            driver.reading.position[:joints],
-            driver.reading.velocity[:joints],
-        )
+        seen = self.seen or driver.reading
+        q[-joints:], v[-joints:] = seen.position[:joints], seen.velocity[:joints]
         bounded = efforts.clip(-driver.envelope.effort, driver.envelope.effort)
         return np.asarray(self._robot.forward_dynamics(q, v, bounded)[-joints:])
 

@@ -28,7 +28,7 @@ class Driver:
     """One arm on one port. It starts disarmed, and any failure disarms it until ``arm``.
 
     Call ``cycle`` once a ``period``. Any thread may call any method. ``fault`` is why it last
-    disarmed itself, or empty.
+    disarmed itself, or empty. ``unanswered`` counts the readings since a controller was last heard.
     """
 
     def __init__(
@@ -42,10 +42,8 @@ class Driver:
         with contextlib.ExitStack() as undo:
             self._bus = undo.enter_context(Bus(port, settings.baud, settings.reaction_time / 2))
             self.servos = Servos(self._bus, settings, envelope)
-            latency = timing.adapter_latency(port)
-            if problem := timing.rate_problem(
-                settings, 1 / period, self.servos.return_delay, latency
-            ):
+            delay, latency = self.servos.return_delay, timing.adapter_latency(port)
+            if problem := timing.rate_problem(settings, 1 / period, delay, latency):
                 raise FreefloatError(problem)
             envelope.warm_up()
             self._patience = 0.15 * settings.reaction_time + latency
@@ -170,12 +168,13 @@ class Driver:
         """Read the servos, ``report`` that, and write their next goals."""
         with self.lock, self._guard():
             self.cycles += 1
+            self._check_commands()
             if self._sense():
                 report(self.reading)
+                self.unanswered += self.is_commanded
                 if self.is_armed and (fault := self._act()):
                     self.disarm(fault)
                 self._check_health(self.servos.poll(self._patience))
-            self._check_commands()
 
     @contextlib.contextmanager
     def _guard(self) -> Iterator[None]:
@@ -264,8 +263,8 @@ class Driver:
     def _check_commands(self) -> None:
         """A controller is given two states to answer, in case it was this process that paused."""
         if self._heard_at is not None:
-            age, self.unanswered = time.monotonic() - self._heard_at, self.unanswered + 1
-            if age > self.deadlines.silence and self.unanswered > 2:
+            age = time.monotonic() - self._heard_at
+            if age > self.deadlines.silence - self.period / 2 and self.unanswered >= 2:
                 self.disarm(f"the last command is {1e3 * age:.0f} ms old", self._heard_at)
 
     def _brake(self, until: float) -> None:

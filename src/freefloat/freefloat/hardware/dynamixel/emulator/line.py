@@ -62,19 +62,19 @@ class Line:
         while self._outgoing and self._outgoing[0][0] <= now:
             with contextlib.suppress(BlockingIOError):  # Nobody is reading.
                 os.write(self._near, self._outgoing.popleft()[1])
-        catch_up()
         # While this process was kept waiting, so was the driver, perhaps for an answer from here.
         self.chain.wait(min(now - self._served_at, self._allowed))
         self._served_at = now
-        if self.is_plugged:
-            with contextlib.suppress(BlockingIOError):
-                self._receive(os.read(self._near, 4096), now)
+        with contextlib.suppress(BlockingIOError):
+            if self.is_plugged:
+                data, speed = os.read(self._near, 4096), termios.tcgetattr(self._far)[5]
+                catch_up()
+                self._receive(data, _SPEEDS.get(speed, table.BAUDS[-1]), now)
 
-    def _receive(self, data: bytes, now: float) -> None:
-        baud = _SPEEDS.get(termios.tcgetattr(self._far)[5], table.BAUDS[-1])
+    def _receive(self, data: bytes, baud: int, now: float) -> None:
         for instruction in self._parser.feed(data):
             self._free_at = max(self._free_at, now) + 10 * instruction.size / baud
             answers = self.chain.answer(instruction, baud)
             self._free_at += sum(delay + 10 * len(packet) / baud for delay, packet in answers)
-            if answers:  # They arrive together, as they do through a USB adapter.
+            if answers and self.is_plugged:  # They arrive together, as through a USB adapter.
                 self._outgoing.append((self._free_at, b"".join(packet for _, packet in answers)))

@@ -134,6 +134,8 @@ class Servo:
     def wait(self, seconds: float) -> None:
         """Let time pass with no instruction on the bus."""
         self.quiet_time += seconds
+        if self.quiet_time < t.WATCHDOG_UNIT:
+            return
         if self[t.TORQUE_ENABLE] and 0 < self[t.WATCHDOG] * t.WATCHDOG_UNIT < self.quiet_time:
             self[t.WATCHDOG], self[t.GOAL_POSITION], self[t.GOAL_VELOCITY] = -1, self._position(), 0
             stops = {t.CURRENT_MODE: t.GOAL_CURRENT, t.PWM_MODE: t.GOAL_PWM}
