@@ -15,13 +15,14 @@ from freefloat.analysis.scene import paths
 from freefloat.analysis.scene.camera import Camera, looking_from
 from freefloat.analysis.scene.drawing import Drawing
 from freefloat.analysis.scene.live import LivePaths
-from freefloat.analysis.scene.meshes import Meshes, read_mesh
+from freefloat.analysis.scene.meshes import Meshes
 from freefloat.analysis.scene.painter import paint
 from freefloat.analysis.scene.parts import Scene
 from freefloat.analysis.scene.pictures import Pictures
 from freefloat.analysis.scene.raster import write_still
 from freefloat.analysis.scene.solids import Solids
 from freefloat.errors import FreefloatWarning, InputError
+from freefloat.inputs.meshes import read_mesh
 from freefloat.model.description import Shape
 from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.scenario.runner import play

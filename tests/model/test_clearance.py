@@ -139,7 +139,7 @@ def test_an_unreadable_mesh_is_an_error_unless_its_link_is_ignored(tmp_path, con
     if content is not None:
         (tmp_path / "hull.stl").write_bytes(content)
     system = mesh_robot(tmp_path, "hull.stl")
-    with pytest.raises(InputError, match=r"hull\.stl cannot be read"):
+    with pytest.raises(InputError, match=r"hull\.stl: "):
         Clearance.of(system)
     assert not Clearance.of(system, ignore=[("hull",)])
 

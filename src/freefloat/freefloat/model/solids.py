@@ -11,19 +11,18 @@ equal. So the distance is the largest gap over directions that include the best 
 import functools
 import itertools
 from pathlib import Path
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.errors import InputError
+from freefloat.inputs.meshes import read_mesh
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.description import Shape
 from freefloat.model.se3 import SX, Pose, constant, cross
 from freefloat.resources import resolve
 
-MAX_MESH_BYTES = 200_000_000
 CORNERS = np.array(list(itertools.product((1.0, -1.0), repeat=3)))
 _PROJECTIONS = 24
 
@@ -139,19 +138,11 @@ def _best_gap(inputs: list[SX], has_disc: bool) -> list[SX]:
 
 
 def _vertices(path: Path) -> Array:
-    import trimesh
-
-    try:
-        if path.stat().st_size > MAX_MESH_BYTES:
-            raise ValueError(f"it is larger than the limit of {MAX_MESH_BYTES / 1e6:g} MB")
-        mesh: Any = trimesh.load(path, force="mesh", process=False)
-        points = np.array(mesh.vertices, dtype=np.float64)
-        if not (points.size and np.isfinite(points).all()):
-            raise ValueError("it has no vertices, or some that are not finite")
-    except Exception as error:  # Each of trimesh's readers fails in its own way.
-        cause = error.strerror if isinstance(error, OSError) else error
-        raise InputError(f"the collision mesh {path} cannot be read: {cause}") from error
-    return points
+    if not path.is_file():
+        raise InputError(
+            f"{path}: no such collision mesh. Supply it, or ignore its link's clearance"
+        )
+    return np.vstack([surface.vertices for surface in read_mesh(path)])
 
 
 def _principal_axes(points: Array) -> Array:
