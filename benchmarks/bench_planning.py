@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.figures import Figure, best_times
@@ -18,15 +19,19 @@ from freefloat.planning.pseudospectral.seeds import seeds
 from freefloat.planning.pseudospectral.transcription import Motion, Transcription
 from freefloat.planning.sequencer import Measurement
 from freefloat.scenario.setup import Setup
+from freefloat.scenario.tasks.optimal import OptimalTask
 
 YAPSS = "yapss==0.2.3"  # It caps CasADi's version, so it cannot share our environment.
 ENVIRONMENT = Path(__file__).parents[1] / ".venv-yapss"
 
 
 def measure() -> Iterator[Figure]:
-    setup = Setup.load("min_reaction")
-    problem = setup.task.request(Measurement(0.0, setup.start))  # type: ignore[attr-defined]
-    coarse, fine = (functools.partial(_solve, problem, intervals) for intervals in (10, 100))
+    task = Setup.load("min_reaction").task
+    assert isinstance(task, OptimalTask)
+    problem, solver = task.request(Measurement(0.0, task.stage.start)), task.solver
+    coarse, fine = (
+        functools.partial(_solve, problem, replace(solver, intervals=n)) for n in (10, 100)
+    )
     command = [_yapss_python(), Path(__file__).with_name("yapss_peer.py")]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
@@ -37,7 +42,9 @@ def measure() -> Iterator[Figure]:
             return float(peer.stdout.readline())  # type: ignore[union-attr]
 
         costs = fly(problem, coarse().joints).cost, theirs()
-        ours, yapss, tenfold, whole = best_times(coarse, theirs, fine, lambda: plan(problem))
+        ours, yapss, tenfold, whole = best_times(
+            coarse, theirs, fine, lambda: plan(problem, solver)
+        )
     detail = f"{ours * 1e3:.0f} ms against {yapss * 1e3:.0f} ms"
     yield Figure("min_reaction on 10 × 4 points: time / yapss'", ours / yapss, detail, at_most=0.5)
     detail = "{:.4f} against {:.4f}".format(*costs)
@@ -54,13 +61,13 @@ def measure() -> Iterator[Figure]:
     yield Figure("  its peak memory, GB", gigabytes, "resident", at_most=2)
 
 
-def _solve(problem: Problem, intervals: int) -> Motion:
+def _solve(problem: Problem, solver: Solver) -> Motion:
     """From the first guess to the optimum on one mesh, which is what yapss' ``solve`` does."""
     guess, flight = next(seeds(problem))
-    transcription = Transcription(problem, first_round(problem, Solver(intervals), flight), guess)
+    transcription = Transcription(problem, first_round(problem, solver, flight), guess)
     answer = ipopt.solve(transcription.program, False, lambda: False)
     if not answer.is_optimal:
-        raise RuntimeError(f"the solve on {intervals} intervals did not converge")
+        raise RuntimeError(f"the solve on {solver.intervals} intervals did not converge")
     return transcription.motion(answer.quantities)
 
 

@@ -24,6 +24,9 @@ from freefloat.planning.trajectory import Trajectory
 
 SMOOTHING = 1e-4
 """∫|d²θ/dt²|² is added at this share of the first guess's cost, to make the optimum unique."""
+WRIST_SMOOTHING = 1e-2
+"""The share where torque is the cost and some joints are a thousand times lighter than others.
+With less, those would be whirled about for the sake of a trifle."""
 MAX_INTERVALS = 1000
 _MAX_ROUNDS = 15
 _ONE_AT_A_TIME = threading.RLock()  # Neither CasADi's symbols nor MUMPS are thread-safe.
@@ -116,7 +119,11 @@ def first_round(problem: Problem, solver: Solver, flight: Flight) -> Round:
     cost = max(cost, 1e-3 * angles)
     mesh = Mesh.even(solver.intervals, solver.points)
     scale = 1 / cost if cost > 1e-12 else 1.0
-    return Round(mesh, problem.duration, scale, SMOOTHING / roughness, solver.reserve)
+    share = SMOOTHING
+    if problem.objective.effort or problem.objective.reaction:
+        inertias = np.diag(problem.robot.interpreted.reduced_dynamics(problem.q, problem.rates)[0])
+        share = WRIST_SMOOTHING if inertias.max() > 1e3 * inertias.min() else SMOOTHING
+    return Round(mesh, problem.duration, scale, share / roughness, solver.reserve)
 
 
 class _Search:
