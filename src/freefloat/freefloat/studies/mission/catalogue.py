@@ -56,16 +56,18 @@ class ElementSet:
         day, motion = (self.epoch - _SGP4_ZERO) / timedelta(1), given["MEAN_MOTION"] * math.pi / 720
         shape = (given["ECCENTRICITY"], perigee, inclination, anomaly, motion, node)
         model.sgp4init(WGS72, "i", 0, day, given["BSTAR"], 0.0, 0.0, *shape)
-        code, position, velocity = model.sgp4_tsince((when - self.epoch) / timedelta(minutes=1))
-        if code:
-            raise PlanningError(f"SGP4 cannot carry it to the start: {SGP4_ERRORS[code]}")
+        # Long after a decay SGP4 gives orbits again, so the times on the way are checked too.
+        for minutes in np.linspace(0, (when - self.epoch) / timedelta(minutes=1), 100):
+            code, position, velocity = model.sgp4_tsince(minutes)
+            if code:
+                raise PlanningError(f"SGP4 cannot carry it to the start: {SGP4_ERRORS[code]}")
         return 1e3 * np.array([*position, *velocity])
 
 
 def read_catalogue(path: Path) -> list[ElementSet]:
     """The file's objects, each with its newest set. The content tells the format."""
     text = read_text(path, MAX_BYTES)
-    if re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', text):
+    if path.suffix.lower() == ".json" or re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', text):
         sets = _from_json(path, text)
     elif re.search("mean[_ ]motion", text, re.IGNORECASE) or path.suffix.lower() == ".csv":
         if re.match(r"\s*(<|CCSDS_OMM_VERS\s*=)", text):
@@ -96,6 +98,11 @@ def parse_time(text: str) -> datetime:
     raise ValueError(f"expected a time such as 2027-03-01T12:00:00, not {text[:40]!r}")
 
 
+def _printable(name: str) -> str:
+    """With single spaces, and nothing that a terminal would obey."""
+    return " ".join(re.sub(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f-\x9f]", " ", name).split())
+
+
 def _checked(place: str, found: ElementSet) -> ElementSet:
     for name, (low, high) in _RANGES.items():
         if not low <= found.values[name] <= high:
@@ -111,7 +118,8 @@ def _from_omm(place: str, text: Callable[[str], str], number: Callable[[str], fl
         if text(key) and not text(key).upper().startswith(assumed):
             problem = f"only SGP4 elements in TEME and UTC are read, not {text(key)[:40]!r}"
             raise InputError(f"{place}: {key}: {problem}")
-    name, catalogued = " ".join(text("OBJECT_NAME").split()), text("NORAD_CAT_ID").lstrip("0")
+    name = _printable(text("OBJECT_NAME"))
+    catalogued = _printable(text("NORAD_CAT_ID")).removesuffix(".0").lstrip("0")
     if not (name or catalogued):
         raise InputError(f"{place}: needs an OBJECT_NAME or a NORAD_CAT_ID")
     try:
@@ -176,7 +184,7 @@ def _from_tle(path: Path, text: str) -> Iterator[ElementSet]:
     for place, line in lines:
         name = ""
         if not re.match(r"[12] +\w\d{0,4}[A-Z ] .{20}", line):
-            name = " ".join(line.removeprefix("0 ").split())
+            name = _printable(line.removeprefix("0 "))
             if len(line) > 60:
                 raise InputError(
                     f"{place}: neither a name nor a TLE line, which starts '1 ' or '2 '"

@@ -38,6 +38,8 @@ class Design:
     candidates: list[Candidate]
     chosen: Dispatch
     nearest_first: Dispatch
+    rematch: Dispatch
+    """The best dispatch to just the targets that ``nearest_first`` serves."""
     front: list[Dispatch]
     visits: list[Visit]
     unserved: list[tuple[Target, str]]
@@ -64,12 +66,17 @@ def design_mission(mission: Mission, on_progress: Callable[[int], None] = lambda
     on_progress(3)
     prices = (factor * (price or 0.2) for factor in _PRICES)
     others = [best_dispatch(costs, curves, p, limits, chosen) for p in prices]
+    reached = {target for tour in greedy.tours for target in tour.targets}
+    is_alike = reached == {target for tour in chosen.tours for target in tour.targets}
+    rematch = chosen
+    if limits or not is_alike:
+        rematch = best_dispatch(costs, curves.among(reached), price, {}, greedy)
     on_progress(4)
     visits = _visits(mission, itineraries)
     on_progress(5)
     unserved = mission.refused + _unserved(costs, itineraries)
     front = pareto_front([chosen, *others])
-    return Design(mission, parking, candidates, chosen, greedy, front, visits, unserved)
+    return Design(mission, parking, candidates, chosen, greedy, rematch, front, visits, unserved)
 
 
 def pareto_front(dispatches: list[Dispatch]) -> list[Dispatch]:

@@ -101,6 +101,10 @@ class Mission:
         """Each group is spread round the whole orbit."""
         if (count := sum(group.count for group in self.groups)) > schema.MAX_SERVICERS:
             self._refuse(f"has {count} servicers; the limit is {schema.MAX_SERVICERS}", "fleet")
+        if len(self.groups) > schema.MAX_GROUPS:
+            self._refuse(
+                f"has {len(self.groups)} groups; the limit is {schema.MAX_GROUPS}", "fleet"
+            )
         places = []
         for index, (name, group) in enumerate(self.settings.fleet.items()):
             for position, service in enumerate(group.capabilities):

@@ -37,7 +37,13 @@ _BURNS = {
     "normal_m_s": "Normal",
     "fuel_kg": "Fuel, kg",
 }
-_FRONT = ("Price of a day, kg", "Served", "Servicers", "Fuel, kg", "Mean wait, days")
+_FRONT = {
+    "fuel_per_day": "fuel_per_day",
+    "served": "Served",
+    "servicers": "Servicers",
+    "fuel_kg": "Fuel, kg",
+    "mean_wait_days": "Mean wait, days",
+}
 
 
 def write_report(design: Design, summary: Row, path: Path) -> None:
@@ -57,8 +63,10 @@ def write_report(design: Design, summary: Row, path: Path) -> None:
         page.heading("Fuel against time")
         _front(page, design)
         _transfers(page, schedule)
+        _table(page, _FRONT, results.front(design))
+        page.text("The front is estimated. To schedule a point, run with its fuel_per_day.", "note")
+        page.heading("Parking orbit")
         _parking(page, design)
-        page.table(_FRONT, (list(row.values()) for row in results.front(design)))
         page.heading("Schedule")
         _timeline(page, design, schedule)
         _table(page, _SCHEDULE, schedule)
@@ -68,9 +76,11 @@ def write_report(design: Design, summary: Row, path: Path) -> None:
 
 
 def _table(page: Page, columns: dict[str, str], rows: list[Row]) -> None:
-    cells = ([row[key] for key in columns] for row in rows)
-    rounded = ([round(c, 2) + 0 if isinstance(c, float) else c for c in row] for row in cells)
-    page.table(list(columns.values()), rounded)
+    def shown(key: str, cell: Any) -> Any:
+        is_measure = isinstance(cell, float) and key != "fuel_per_day"
+        return f"{cell:z.{3 if key == 'miss_km' else 2}f}" if is_measure else cell
+
+    page.table(list(columns.values()), ([shown(key, row[key]) for key in columns] for row in rows))
 
 
 def _points(x: Any, y: Any, name: str, **marker: Any) -> Row:
@@ -85,10 +95,14 @@ def _front(page: Page, design: Design) -> None:
         line(*place(*design.front), "Pareto front") | {"mode": "lines+markers"},
         _points(*place(design.chosen), "Chosen", size=14, symbol="star", color=COLORS[2]),
         _points(
-            *place(design.nearest_first), "Nearest first", size=10, symbol="x", color=COLORS[1]
+            *place(design.nearest_first),
+            f"Nearest first ({design.nearest_first.served} served)",
+            size=10,
+            symbol="x",
+            color=COLORS[1],
         ),
     ]
-    page.chart("Dispatch", traces, "Mean wait, days", "Fuel a target, kg")
+    page.chart("Dispatch", traces, "Mean wait, days", "Fuel per target, kg")
 
 
 def _transfers(page: Page, schedule: list[Row]) -> None:
@@ -105,7 +119,10 @@ def _parking(page: Page, design: Design) -> None:
     best, elements = design.parking, design.mission.elements
     chosen = {"size": 14, "symbol": "star", "color": COLORS[2]}
     traces = []
-    for is_equal, name, color in ((False, "Reach fewer", "#c4c8d0"), (True, "As many", COLORS[0])):
+    for is_equal, name, color in (
+        (False, "Reach fewer", "#c4c8d0"),
+        (True, "Reach as many", COLORS[0]),
+    ):
         found = [c for c in design.candidates if (c.unreached <= best.unreached) == is_equal]
         if found := [c for c in found if c.unreached < len(elements)]:
             reached = len(elements) - np.array([c.unreached for c in found])
@@ -115,7 +132,7 @@ def _parking(page: Page, design: Design) -> None:
     count = max(len(elements) - best.unreached, 1)
     traces.append(_points([best.days / count], [best.fuel / count], "Chosen", **chosen))
     title = "Parking orbits, if each target had its own servicer"
-    page.chart(title, traces, "Mean wait, days", "Fuel a target, kg")
+    page.chart(title, traces, "Mean wait, days", "Fuel per target, kg")
 
     nodes = np.degrees(elements[:, orbits.NODE]) % 360
     heights = (elements[:, orbits.AXIS] - orbits.RADIUS) / 1e3

@@ -65,7 +65,7 @@ def unserved(design: Design) -> list[Row]:
 
 
 def summary(design: Design) -> Row:
-    """``metrics`` are of the schedule as flown. The two dispatches are both estimates."""
+    """``metrics`` are of the schedule as flown. The dispatches are all estimates."""
     rows, ours, theirs = schedule(design), design.chosen, design.nearest_first
     total, orbit = len(rows) + len(design.unserved), design.parking.elements
     metrics: Row = {"targets": total, "served": len(rows)}
@@ -77,9 +77,8 @@ def summary(design: Design) -> Row:
             "last_done_day": max(row["done_day"] for row in rows),
             "worst_miss_km": max(row["miss_km"] for row in rows),
         }
-    if ours.served and theirs.cost:
-        saving = 1 - (ours.cost / ours.served) / (theirs.cost / theirs.served)
-        metrics["saving_percent"] = 100 * saving
+    if theirs.cost:
+        metrics["saving_percent"] = 100 * (1 - design.rematch.cost / theirs.cost)
     return {
         "format": 1,
         "outcome": "succeeded" if rows else "failed",
@@ -93,12 +92,13 @@ def summary(design: Design) -> Row:
         "metrics": metrics,
         "dispatch": _point(ours),
         "nearest_first": _point(theirs),
+        "same_targets": _point(design.rematch),
     }
 
 
 def verdict(found: Row) -> list[str]:
     """A summary in sentences."""
-    metrics, ours, theirs = found["metrics"], found["dispatch"], found["nearest_first"]
+    metrics, ours, theirs = found["metrics"], found["same_targets"], found["nearest_first"]
     orbit = "{altitude_km:.0f} km, inclination {inclination_deg:.2f}°, node {node_deg:.1f}°"
     if not metrics["served"]:
         return [f"{found['reason']}."]
@@ -111,11 +111,11 @@ def verdict(found: Row) -> list[str]:
         f"Parking orbit: {orbit.format(**found['parking'])}.",
     ]
     if "saving_percent" in metrics:
-        point = "{served} targets, {fuel_kg:.0f} kg and {mean_wait_days:.1f} days"
+        point = "{fuel_kg:.0f} kg and {mean_wait_days:.1f} days"
         lines.append(
-            f"Saving over nearest-first dispatch: {metrics['saving_percent']:.1f}% of the cost a "
-            f"target. Estimated alike, this has {point.format(**ours)}; "
-            f"nearest-first has {point.format(**theirs)}."
+            f"Saving over nearest-first dispatch: {metrics['saving_percent']:.1f}% of the cost, on "
+            f"the {theirs['served']} targets that it serves: an estimated {point.format(**ours)}, "
+            f"against its {point.format(**theirs)}."
         )
     return lines
 

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from freefloat.inputs.settings import Angle, Count, File, NonNegative, Number, Positive, Settings
 from freefloat.studies.mission.catalogue import parse_time
 
-FORMAT, MAX_SERVICERS, MAX_TARGETS = 1, 100, 500
+FORMAT, MAX_SERVICERS, MAX_GROUPS, MAX_TARGETS = 1, 100, 10, 300
 LOWEST_KM, HIGHEST_KM = 250, 2000
 GRAVITY = 9.80665
 Kind = Literal["hohmann", "lambert", "drift"]
@@ -67,7 +67,7 @@ class Parking(Settings):
 
 
 class Transfers(Settings):
-    kinds: Annotated[list[Kind], Field(min_length=1)] = ["hohmann", "lambert", "drift"]
+    kinds: Annotated[tuple[Kind, ...], Field(min_length=1)] = ("hohmann", "lambert", "drift")
     drift_altitude_km: Altitudes = (350.0, 1500.0)
 
 

@@ -33,6 +33,11 @@ class Curves(NamedTuple):
     orders: list[Order]
     delta_v: Array
 
+    def among(self, targets: set[int]) -> "Curves":
+        """Those that visit no other target."""
+        rows = [row for row, order in enumerate(self.orders) if targets.issuperset(order)]
+        return Curves(self.groups[rows], [self.orders[row] for row in rows], self.delta_v[rows])
+
 
 def find_tours(costs: Costs, also: Iterable[Order] = ()) -> Curves:
     """Each target alone, chains of near neighbours, and the orders in ``also``."""
