@@ -76,7 +76,7 @@ def save_plan(setup: Setup, folder: Path, overwrite: bool) -> Planned:
         page.table(["Metric", "Value", "Unit"], [(label, x, unit) for label, unit, x in rows])
         add_solves(page, planned.leg)
         columns = table(planned.leg, setup.stage.period)
-        _add_charts(page, columns)
+        _add_charts(page, columns, [setup.stage.robot.joint_names[j] for j in setup.task.spinning])
         with (folder / TRAJECTORY).open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file)  # Each name has a prefix, so none can be read as a formula.
             writer.writerow(columns)
@@ -87,12 +87,15 @@ def save_plan(setup: Setup, folder: Path, overwrite: bool) -> Planned:
     return planned
 
 
-def _add_charts(page: Page, columns: dict[str, Array]) -> None:
+def _add_charts(page: Page, columns: dict[str, Array], wheels: list[str]) -> None:
+    """A wheel's many turns would flatten the other lines, so it is shown only on request."""
+    hidden = {f"{kind}/{name}" for kind in ("value", "rate", "acceleration") for name in wheels}
     page.heading("Trajectory")
     rows = np.unique(np.linspace(0, len(columns["time"]) - 1, _MOST_POINTS).astype(int))
     for prefix, title, unit in _CHARTS:
         traces = [
             line(columns["time"][rows], values[rows], name.removeprefix(prefix))
+            | {"visible": "legendonly" if name in hidden else True}
             for name, values in columns.items()
             if name.startswith(prefix) and not name.startswith(("base/v", "base/w", "base/qw"))
         ]
