@@ -13,6 +13,7 @@ from freefloat.planning.cooperative.shapes import Shapes
 from freefloat.planning.trajectory import Trajectory
 
 _BLOCKS_PER_ORDER = 3
+_SAME = 5e-3  # Starts whose coefficients end this close have found one optimum.
 
 
 class Move(NamedTuple):
@@ -74,11 +75,16 @@ def best_move(
         raise
     except PlanningError as error:
         refusal = str(error)
+    checked: list[tuple[Array, Move]] = []
     for coefficients in Search(problem, follower, shapes, objective).results(starts):
+        same = (move for other, move in checked if np.abs(coefficients - other).max() < _SAME)
         try:
-            moves.append(plan_move(problem, follower, shapes, coefficients))
+            move = next(same, None) or plan_move(problem, follower, shapes, coefficients)
         except PlanningError:
             moves.append(None)
+        else:
+            moves.append(move)
+            checked.append((coefficients, move))
     if not any(moves):
         raise PlanningError(
             f"no polynomial of order {shapes.order} was found within the limits. On the quintic, "
