@@ -133,8 +133,8 @@ def test_a_goal_passes_through_its_waypoints_without_stopping(arm):
     assert (status, result.error_code) == (SUCCEEDED, 0)
     assert arm.bench.joints == pytest.approx(START + 0.4, abs=0.025)
     desired = [f.feedback.desired for f in feedback]
-    between = [d.velocities[0] for d in desired if 0.05 < d.positions[0] - START[0] < 0.35]
-    assert between and min(between) > 0.3
+    between = [d.velocities[0] for d in desired if 0.09 < d.positions[0] - START[0] < 0.31]
+    assert between and min(between) > 0.35
 
 
 def test_bad_goals_get_their_codes(arm):

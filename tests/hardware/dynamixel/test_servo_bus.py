@@ -184,6 +184,7 @@ def test_a_bad_crc_spoils_one_reply_only(line):
 def test_unplugging_is_one_clear_error(line):
     with bare_sdk(line) as port, Bus(line.path, BAUD, 5) as bus:
         inject(line, "unplug")
+        wait_for(lambda: not os.isatty(port.ser.fileno()))
         with pytest.raises(termios.error):
             handler.ping(port, 1)
         with pytest.raises(PortLost, match="unplugged"):
