@@ -97,7 +97,7 @@ def test_the_fleet_is_equally_phased_with_its_groups_interleaved(tmp_path):
 
 def test_a_tour_that_overruns_its_tank_is_replanned(tmp_path):
     """Lambert arcs alone often cost more than the estimates, which are Hohmann's."""
-    for seed in range(3):
+    for seed in (1, 3, 4):  # In each, the first dispatch overruns.
         design = design_mission(small_mission(tmp_path, seed, transfers={"kinds": ["lambert"]}))
         assert len(design.visits) == design.chosen.served > 0
         assert len(design.visits) + len(design.unserved) == 5

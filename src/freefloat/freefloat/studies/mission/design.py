@@ -113,14 +113,17 @@ def _unserved(costs: Costs, itineraries: list[Itinerary]) -> list[tuple[Target, 
     for index, target in enumerate(mission.targets):
         if index in served:
             continue
-        needs, within = costs.first_by_group[:, index].min(axis=1), f"{target.deadline_days:g} days"
+        needs, within = (
+            costs.first_by_group[:, index].min(axis=1),
+            f"by day {target.deadline_days:g}",
+        )
         group = int(np.argmin(needs / costs.legs.capacities))
         need, has = needs[group], costs.legs.capacities[group]
         if not np.isfinite(need):
-            reason = f"out of reach: no allowed transfer gets there in {within} on a tank of fuel"
+            reason = f"out of reach: no allowed transfer gets there {within} on a tank of fuel"
         elif need > has:
             name = list(mission.settings.fleet)[group]
-            reason = f"out of reach: it takes {need:.0f} m/s in {within}, and {name} has {has:.0f}"
+            reason = f"out of reach: it takes {need:.0f} m/s {within}, and {name} has {has:.0f}"
         elif index in planned or _has_idle(costs, itineraries, needs):
             reason = f"estimated at {need:.0f} m/s, but no exact transfer within the fuel was found"
         else:

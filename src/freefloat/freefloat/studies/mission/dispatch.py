@@ -3,8 +3,12 @@
 The cost is fuel (kg) plus ``price`` (kg a day) times the sum of the targets' waits.
 """
 
-from collections.abc import Mapping
+import contextlib
+import ctypes
+import os
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy import optimize, sparse
@@ -76,7 +80,7 @@ def best_dispatch(
 
 def _pack(
     prices: Array, uses: sparse.csc_array, supply: Array, count: int, is_kept: Array
-) -> Array:
+) -> np.ndarray:
     """The columns to take. The first ``count`` rows are targets, and the rest are groups.
 
     The relaxed problem's reduced costs pick the columns that the integer program sees.
@@ -92,16 +96,32 @@ def _pack(
         is_seen = np.append(is_kept, np.ones(len(supply), bool)) | (taken > 1e-6)
         is_seen[np.argsort(relaxed.lower.marginals, kind="stable")[:_COLUMNS]] = True
         columns, gap = columns[is_seen], _GAP * (prices @ taken[: len(prices)]) / relaxed.fun
-        whole = optimize.milp(
-            objective[columns],
-            constraints=optimize.LinearConstraint(matrix[:, columns], supply, supply),
-            integrality=np.ones(len(columns)),
-            options={"node_limit": _NODES, "mip_rel_gap": gap * (len(prices) > _COLUMNS)},
-        )
+        with _silence():
+            whole = optimize.milp(
+                objective[columns],
+                constraints=optimize.LinearConstraint(matrix[:, columns], supply, supply),
+                integrality=np.ones(len(columns)),
+                options={"node_limit": _NODES, "mip_rel_gap": gap * (len(prices) > _COLUMNS)},
+            )
         if whole.x is None:
             raise PlanningError(f"the dispatch could not be solved: {whole.message}")
         taken = whole.x
     return columns[(taken > 0.5) & (columns < len(prices))]
+
+
+@contextlib.contextmanager
+def _silence() -> Iterator[None]:
+    """Discard what C code prints. The HiGHS in SciPy 1.17 prints a debugging line regardless."""
+    flush, saved = ctypes.CDLL(None).fflush, os.dup(1)
+    flush(None)
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        flush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def nearest_first(costs: Costs, price: float) -> Dispatch:

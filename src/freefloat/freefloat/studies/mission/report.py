@@ -165,8 +165,8 @@ def _timeline(page: Page, design: Design, schedule: list[Row]) -> None:
             }
             traces.append(bars)
     burns = results.burns(design)
-    days, rows = [b["time_s"] / orbits.DAY for b in burns], [lanes[b["servicer"]] for b in burns]
-    traces.append(_points(days, rows, "Burn", symbol="line-ns-open", size=8, color="#27303f"))
+    days, places = [b["time_s"] / orbits.DAY for b in burns], [lanes[b["servicer"]] for b in burns]
+    traces.append(_points(days, places, "Burn", symbol="line-ns-open", size=8, color="#27303f"))
     axis = {
         "tickvals": list(lanes.values()),
         "ticktext": [html.escape(name) for name in lanes],

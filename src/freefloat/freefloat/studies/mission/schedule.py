@@ -75,7 +75,7 @@ class Scheduler:
 
     def _choose(self, route: list[_Leg], price: float) -> tuple[list[Path], list[float]]:
         """Each leg's transfer, at ``price`` in m/s for a second's wait; and the running Δv."""
-        paths, spent = [], [0.0]
+        paths, spent = list[Path](), [0.0]
         for leg in route:
             if not self._options[leg]:
                 return paths, [*spent[1:], np.inf]

@@ -29,9 +29,9 @@ class Tour(NamedTuple):
 class Curves(NamedTuple):
     """A row for each group and order that is within its fuel: Δv by the sum of the slots."""
 
-    groups: Array
+    groups: np.ndarray
     orders: list[Order]
-    delta_v: Array
+    delta_v: np.ndarray
 
     def among(self, targets: set[int]) -> "Curves":
         """Those that visit no other target."""
@@ -41,7 +41,7 @@ class Curves(NamedTuple):
 
 def find_tours(costs: Costs, also: Iterable[Order] = ()) -> Curves:
     """Each target alone, chains of near neighbours, and the orders in ``also``."""
-    mission, rows = costs.mission, {}
+    mission, rows = costs.mission, dict[tuple[int, Order], np.ndarray]()
     width = mission.settings.targets_per_servicer * (len(mission.times) - 1) + 1
     for order in also:
         rows |= _curves(costs, order, _tables(costs, order)[0], width)
@@ -53,7 +53,7 @@ def find_tours(costs: Costs, also: Iterable[Order] = ()) -> Curves:
 
 def timed(costs: Costs, group: int, order: Order, total: int) -> Tour:
     """The cheapest tour in this order whose slots add up to ``total``."""
-    slots, delta_v, reach = [], 0.0, costs.first_by_group[group, order[0]]
+    slots, delta_v, reach = list[int](), 0.0, costs.first_by_group[group, order[0]]
     for index, table in enumerate(_tables(costs, order)):
         slots.append(slot := int(np.argmin(reach + table[:, total - sum(slots)])))
         delta_v += float(reach[slot])
@@ -62,7 +62,9 @@ def timed(costs: Costs, group: int, order: Order, total: int) -> Tour:
     return Tour(group, order, tuple(slots), delta_v)
 
 
-def _curves(costs: Costs, order: Order, table: Array, width: int) -> dict[tuple[int, Order], Array]:
+def _curves(
+    costs: Costs, order: Order, table: Array, width: int
+) -> dict[tuple[int, Order], np.ndarray]:
     found = {}
     for group in np.flatnonzero(costs.mission.is_able[:, order].all(axis=1)):
         least = (costs.first_by_group[group, order[0], :, None] + table).min(axis=0)
@@ -95,8 +97,10 @@ def _prepend(leg: Array, table: Array) -> Array:
 
 def _chains(costs: Costs) -> Iterator[tuple[Order, Array]]:
     """Only the best few tours from each first target are made longer."""
-    mission, before = costs.mission, _neighbours(costs)
-    beam = [((target,), _last(costs)) for target in range(len(mission.targets))]
+    mission, is_next = costs.mission, _neighbours(costs)
+    beam: list[tuple[Order, Array]] = [
+        ((target,), _last(costs)) for target in range(len(mission.targets))
+    ]
     yield from beam
     kg_per_speed = np.mean([group.burnt(1.0) for group in mission.groups])
     per_slot = mission.settings.fuel_per_day * mission.times[1] / DAY / kg_per_speed
@@ -108,8 +112,8 @@ def _chains(costs: Costs) -> Iterator[tuple[Order, Array]]:
             tails.setdefault(order[0], []).append((order, table))
         beam = []
         for head in range(len(mission.targets)):
-            ranked = []
-            for order, tail in (t for j in np.flatnonzero(before[head]) for t in tails.get(j, [])):
+            ranked, following = [], np.flatnonzero(is_next[head]).tolist()
+            for order, tail in (t for j in following for t in tails.get(j, [])):
                 if head not in order and mission.is_able[:, (head, *order)].all(axis=1).any():
                     table = _prepend(costs.between(head, order[0]), tail)
                     yield (head, *order), table
