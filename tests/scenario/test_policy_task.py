@@ -70,6 +70,7 @@ def test_a_pickle_is_refused_and_not_run(protocol, tmp_path):
     ("change", "message"),
     [
         (lambda data: data.update(format=2), "newer"),
+        (lambda data: data["actions"].pop("speed"), "actions.speed: is required"),
         (lambda data: data["joints"].reverse(), "was trained for the joints"),
         (lambda data: data["layers"][1]["weights"][3].pop(), "must be 64 rows of 64"),
         (lambda data: data["layers"][0]["biases"].append(float("nan")), "finite"),

@@ -37,6 +37,8 @@ def finished(folder):
 @contextlib.contextmanager
 def started(*command, **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    # A shell starts its background jobs with Ctrl-C ignored, and their children would inherit that.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(list(map(str, command)), **pipes | options) as process:
         try:
             yield process

@@ -80,6 +80,9 @@ class Policy:
     @classmethod
     def load(cls, path: Path) -> "Policy":
         stored = validate(_File, Document(_read_json(path), str(path)))
+        for key in Actions.model_fields:
+            if key not in stored.actions.model_fields_set:
+                raise InputError(f"{path}: actions.{key}: is required, but missing")
         layers: list[tuple[Array, Array]] = []
         for index, layer in enumerate(stored.layers):
             rows = len(layer.biases)

@@ -18,7 +18,7 @@ from freefloat.studies.campaign.table import Table
 
 TABLE, JOURNAL, NOMINAL, WORST = "runs.csv", "unfinished.jsonl", "nominal", "worst"
 _PARTS = (TABLE, SUMMARY, REPORT, NOMINAL, WORST)
-_BATCH_SECONDS = 0.5  # Long beside Dask's cost for a task, and little to lose.
+_BATCH_SECONDS = 2.0  # Long beside Dask's cost for a task, and little to lose.
 
 
 def check_folder(campaign: Campaign, folder: Path, overwrite: bool) -> None:
