@@ -42,7 +42,7 @@ class Graph:
     def freefloat(self, *arguments):
         return self.start([*COMMAND, *arguments])
 
-    def until(self, condition, timeout=120):
+    def until(self, condition, timeout=90):
         """Spin until ``condition()`` gives something true, and return that."""
         deadline = time.monotonic() + timeout
         while not (result := condition()):

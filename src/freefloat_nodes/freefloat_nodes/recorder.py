@@ -18,6 +18,7 @@ from freefloat.cli.graph_run import collect
 from freefloat.errors import InputError
 from freefloat_nodes.support.node import ScenarioNode, spin
 from freefloat_nodes.support.ports import Mailbox
+from freefloat_nodes.support.qos import latched
 
 _DEPTH = 4000
 _SHARED = ("/diagnostics", "/tf", "/tf_static")
@@ -52,20 +53,16 @@ class Recorder(ScenarioNode):
         self._bag = self._open.enter_context(BagWriter(self._folder / BAG))
 
         model = self.setup.stage.model
-        streams = [(s.topic, s.msgtype) for s in (*state_streams(model), *command_streams(model))]
-        # The truth comes last: the simulator starts once it sees that subscription.
-        for topic, msgtype in (*streams, events.REFERENCE, events.OUTCOME, events.TRUTH):
-            is_stamped, is_latched = topic != events.REFERENCE[0], (topic, msgtype) not in streams
-            qos = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-            self._topics[self.resolve_topic_name(topic)] = _Topic(
-                Mailbox(self, msgtype, topic, qos, raw=True),
-                msgtype,
-                is_latched and topic != events.TRUTH[0],
-                is_stamped,
-            )
-        clock = self.resolve_topic_name(events.CLOCK[0])
-        self._subscribe(clock, events.CLOCK[1], QoSProfile(depth=_DEPTH))
-        self.every(0.25, self._discover)
+        states, commands = state_streams(model), command_streams(model)
+        self._commands = {self.resolve_topic_name(stream.topic) for stream in commands}
+        timed = [stream.topic for stream in states] + [
+            t for t, _ in (events.CLOCK, events.OUTCOME, events.TRUTH)
+        ]
+        self._timed = self._commands | set(map(self.resolve_topic_name, timed))
+        for topic, msgtype in (events.REFERENCE, events.OUTCOME):
+            self._subscribe(topic, msgtype, latched(_DEPTH))
+        self._subscribe(*events.CLOCK, QoSProfile(depth=_DEPTH))
+        self._discovering = self.every(0.05, self._discover)
         self.every(0.05, self._drain)
 
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
@@ -84,10 +81,12 @@ class Recorder(ScenarioNode):
             collect(self.setup, self._folder, None if self._ended_at else "interrupted")
 
     def _discover(self) -> None:
-        """Also record whatever else is published in this namespace, if its type is known."""
-        inside = f"/{self.frame_prefix}"
+        """Record what is published in this namespace, with a QoS that fits its publishers."""
+        inside, truth = f"/{self.frame_prefix}", self.resolve_topic_name(events.TRUTH[0])
         for topic, msgtypes in self.get_topic_names_and_types():
             is_wanted = topic in _SHARED or (topic.startswith(inside) and topic not in _IGNORED)
+            # The simulator starts once its truth is heard, so that comes after the commands.
+            is_wanted &= topic != truth or self._commands <= self._topics.keys()
             if topic in self._topics or not is_wanted or "/_action/" in topic:
                 continue
             offers = [info.qos_profile for info in self.get_publishers_info_by_topic(topic)]
@@ -98,13 +97,16 @@ class Recorder(ScenarioNode):
                 if any(offer.reliability == ReliabilityPolicy.BEST_EFFORT for offer in offers):
                     qos.reliability = ReliabilityPolicy.BEST_EFFORT
                 self._subscribe(topic, msgtypes[0], qos)
+        if self._first is not None:  # The run has begun, and asking the graph is not cheap.
+            self._discovering.timer_period_ns = 500_000_000
 
     def _subscribe(self, topic: str, msgtype: str, qos: QoSProfile) -> None:
-        is_latched = qos.durability == DurabilityPolicy.TRANSIENT_LOCAL
+        name = self.resolve_topic_name(topic)
+        # States and commands are kept for late subscribers too, but are not latched values.
+        is_stream = name in self._timed and msgtype != events.OUTCOME[1]
+        is_latched = qos.durability == DurabilityPolicy.TRANSIENT_LOCAL and not is_stream
         mailbox = Mailbox(self, msgtype, topic, qos, raw=True)
-        self._topics[topic] = _Topic(
-            mailbox, msgtype, is_latched, topic == self.resolve_topic_name(events.CLOCK[0])
-        )
+        self._topics[name] = _Topic(mailbox, msgtype, is_latched, name in self._timed)
 
     def _drain(self, is_last: bool = False) -> None:
         stamped = []

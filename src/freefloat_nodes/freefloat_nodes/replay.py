@@ -35,7 +35,7 @@ class Replay(Reporting, Node):
         self._rate = self.parameter("rate", 1.0, "Recorded seconds for each second.", (1e-3, 1e6))
         renames = json.loads(self.parameter("renames", "{}", "JSON: our topic names to the bag's."))
         left_out = self.parameter("exclude", "", "Topics to leave out, with spaces between.")
-        self._awaited = self.parameter("wait_for", "", "Topics that must have a subscriber first.")
+        self._awaited = self.parameter("wait_for", "", "Subscriptions to wait for, as node:topic.")
         self._announces = self.parameter("announce_end", False, "Publish an outcome at the end.")
 
         self._open = ExitStack()
@@ -78,8 +78,12 @@ class Replay(Reporting, Node):
         waited = time.monotonic() - self._made_at
         # A subscriber whose QoS does not fit never matches, so that wait has an end.
         is_matched = waited > 10 or all(p.get_subscription_count() >= n for p, n in known)
-        awaited = map(self.resolve_topic_name, self._awaited.split())
-        return waited > _DISCOVERY_TIME and is_matched and all(map(self.count_subscribers, awaited))
+        is_heard = all(self._listens(*entry.split(":", 1)) for entry in self._awaited.split())
+        return waited > _DISCOVERY_TIME and is_matched and is_heard
+
+    def _listens(self, node: str, topic: str) -> bool:
+        found = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topic))
+        return any(info.node_name == node for info in found)
 
     def _publish_due(self) -> None:
         if self._began_at is None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from freefloat_msgs.msg import Outcome, Samples
+from freefloat_msgs.msg import Leg, Outcome, Samples
 from rosgraph_msgs.msg import Clock
 
 from freefloat.analysis.bag import events
@@ -24,6 +24,8 @@ from freefloat_nodes.support.qos import STREAM, latched
 class Simulator(ScenarioNode):
     """In lock-step it advances on each command. In real time it advances on a timer, from the
     first command on, with the newest command that it has."""
+
+    prefers_events = True
 
     def __init__(self) -> None:
         super().__init__("simulator")
@@ -56,6 +58,9 @@ class Simulator(ScenarioNode):
         idle = np.zeros(self._split + len(setup.structure.grip_names))
         self._commands = Inlet(self, command_streams(model), idle, self._on_command)
         self.create_subscription(Outcome, events.OUTCOME[0], self._on_outcome, latched())
+        self._is_planned = not self._is_external  # Our own controller waits for a plan itself.
+        if self._is_external:
+            self.create_subscription(Leg, events.REFERENCE[0], self._on_leg, latched())
         self.every(0.05, self._keep_house)
 
     @property
@@ -69,14 +74,8 @@ class Simulator(ScenarioNode):
         if self._realtime:
             values["late_cycles"] = self._late
         level = DiagnosticStatus.WARN if self._late > 0.01 * self._tick else DiagnosticStatus.OK
-        phase = (
-            "ended"
-            if self._has_ended
-            else "running"
-            if self._has_begun
-            else "waiting for a command"
-        )
-        return level, phase, values
+        phase = "running" if self._has_begun else "waiting for a command"
+        return level, "ended" if self._has_ended else phase, values
 
     def close(self) -> None:
         self._publish_truth()
@@ -91,9 +90,16 @@ class Simulator(ScenarioNode):
         topic = self.resolve_topic_name(events.DESCRIPTION[0])
         return any(i.node_name != RECORDER for i in self.get_subscriptions_info_by_topic(topic))
 
+    def _on_leg(self, _leg: Leg) -> None:
+        was_waiting, self._is_planned = not self._is_planned, True
+        if was_waiting and self._commands.stamp_ns == self._stamp:
+            self._on_command(self._stamp, self._commands.latest)
+
     def _on_command(self, stamp_ns: int, _command: Array) -> None:
         if stamp_ns > self._stamp:  # It answers no state of ours, and must not mask those that do.
             self._commands.stamp_ns = self._stamp - 1
+            return
+        if not self._is_planned:
             return
         if not self._has_begun:
             self._has_begun = True

@@ -34,7 +34,7 @@ def playback_nodes(recording: Recording, rate: float, scratch: Path) -> list[Nod
             return [NodeSpec("replay", "replay", playing)]
     scenario = start_folder(recording.setup, scratch)
     return [
-        NodeSpec("replay", "replay", playing | {"wait_for": "joint_states"}),
+        NodeSpec("replay", "replay", playing | {"wait_for": "dynamics_model:joint_states"}),
         NodeSpec("dynamics_model", "dynamics_model", {"scenario": str(scenario)}),
     ]
 
@@ -70,7 +70,7 @@ def feeding_nodes(
         "exclude": " ".join(
             [*estimates, events.TRUTH[0], events.OUTCOME[0], "/diagnostics", "/tf"]
         ),
-        "wait_for": f"vicon/base/pose {events.CLOCK[0]}",
+        "wait_for": f"state_estimator:vicon/base/pose {RECORDER}:{events.CLOCK[0]}",
         "announce_end": True,
     }
     estimator = vicon.nodes(scenario, emulator_port=1)["state_estimator"]
