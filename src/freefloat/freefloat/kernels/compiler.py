@@ -18,7 +18,10 @@ from freefloat.errors import FreefloatWarning
 
 # -O1 with these passes runs straight-line code as fast as -O2 and compiles it in half the time.
 _PORTABLE_FLAGS = ("-O1", "-fno-math-errno", "-fPIC", "-shared", "-w")
-_TUNED_FLAGS = ("-march=native", "-ffp-contract=fast", "-fexpensive-optimizations")
+_TUNED_FLAGS = (
+    *("-march=native", "-ffp-contract=fast", "-fexpensive-optimizations", "-fno-trapping-math"),
+    *("-fno-semantic-interposition", "-finline-small-functions"),
+)
 
 announce: Callable[[str], AbstractContextManager[object]] = contextlib.nullcontext
 """Entered with a kernel's name while it compiles. The command line shows progress with it."""

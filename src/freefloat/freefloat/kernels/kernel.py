@@ -15,6 +15,12 @@ from numpy.typing import ArrayLike
 from freefloat.arrays import Array
 from freefloat.kernels.compiler import load_library
 
+# The same results as the C library's, with no call that would empty the registers.
+_PRELUDE = """
+#include <math.h>
+#define fmin(a, b) ((a) < (b) || (b) != (b) ? (a) : (b))
+#define fmax(a, b) ((a) > (b) || (b) != (b) ? (a) : (b))
+"""
 _ENTRY_POINTS = """
 /* slots: the inputs' addresses, then the outputs'. */
 void kernel_call(double *const *slots) {{
@@ -74,7 +80,9 @@ class Kernel:
         """The native code, or None where the interpreter is used."""
         if not self.is_loaded:
             with _GENERATING:
-                content = (ca.__version__ + _ENTRY_POINTS + self.function.serialize()).encode()
+                content = (
+                    ca.__version__ + _PRELUDE + _ENTRY_POINTS + self.function.serialize()
+                ).encode()
             self._library = load_library(self.name, content, self._source)
             self.is_loaded = True
         return self._library
@@ -138,15 +146,19 @@ class Kernel:
             generator = ca.CodeGenerator("kernel.c")
             generator.add(function)
             code = generator.dump()
-        return str(code) + _ENTRY_POINTS.format(
-            name=function.name(),
-            n_in=function.n_in(),
-            n_out=function.n_out(),
-            n_arg=function.sz_arg() + 1,
-            n_res=function.sz_res() + 1,
-            n_iw=function.sz_iw() + 1,
-            n_w=function.sz_w() + 1,
-            storage="static _Thread_local" if function.sz_w() > 20_000 else "",
+        return (
+            _PRELUDE
+            + str(code)
+            + _ENTRY_POINTS.format(
+                name=function.name(),
+                n_in=function.n_in(),
+                n_out=function.n_out(),
+                n_arg=function.sz_arg() + 1,
+                n_res=function.sz_res() + 1,
+                n_iw=function.sz_iw() + 1,
+                n_w=function.sz_w() + 1,
+                storage="static _Thread_local" if function.sz_w() > 20_000 else "",
+            )
         )
 
 

@@ -12,7 +12,7 @@ from freefloat.errors import InputError
 from freefloat.inputs.text import read_text
 
 MAX_BYTES = 5_000_000
-MAX_XACRO_CPU_SECONDS = 1.5
+MAX_XACRO_CPU_SECONDS = 1.2
 
 
 def read_xml(path: Path) -> Any:

@@ -1,5 +1,6 @@
 """The one form that every reference takes: a piecewise polynomial with named channels."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -50,7 +51,17 @@ class Trajectory:
             basis[power, 0] = basis[power - 1, 0] * local
             basis[power, 1] = basis[power - 1, 0] * moving * power
             basis[power, 2] = basis[power - 1, 1] * power
-        return np.ascontiguousarray(basis.T) @ self.coefficients[piece].transpose(0, 2, 1)
+        starts = np.flatnonzero(piece[1:] != piece[:-1]) + 1
+        if 16 * len(starts) > len(times):
+            return np.ascontiguousarray(basis.T) @ self.coefficients[piece].transpose(0, 2, 1)
+        # Long stretches on one piece, as in a simulation, are one large product each.
+        rows = np.empty((len(times), 3, len(self.channels)))
+        for first, last in itertools.pairwise(
+            [0, *starts.tolist(), len(times)] if len(times) else []
+        ):
+            matrix, out = self.coefficients[piece[first]].T, rows[first:last].transpose(1, 0, 2)
+            np.matmul(basis[:, :, first:last].transpose(1, 2, 0), matrix, out=out)
+        return rows
 
     def __call__(self, times: ArrayLike) -> Array:
         """The values alone, with shape (times, channels)."""
