@@ -10,6 +10,7 @@ from support.bags import EPOCH, TOPICS, write_foreign_bag
 from support.checks import ReplayListener, recorded_states
 from support.files import SERVICER
 from support.ros import needs_ros
+from support.vicon import export_text
 
 pytestmark = needs_ros
 
@@ -66,3 +67,13 @@ def test_a_killed_recorder_loses_less_than_a_second(graph, tmp_path):
     commands.freefloat("report", tmp_path)
     assert Recording(tmp_path).results().end_time > 2
     commands.freefloat("replay", tmp_path, "--rate", "10")
+
+
+def test_a_replay_feeds_the_estimator(tmp_path):
+    time = np.arange(300) / 100
+    gliding = np.column_stack([0.07 * time, 0 * time, 0 * time])
+    (tmp_path / "take.csv").write_text(export_text({"fss": (gliding, 0 * gliding)}))
+    commands.freefloat("import", tmp_path / "take.csv", "--out", tmp_path / "old")
+    arguments = ("--feed", "estimator", "--rate", "2", "--out", tmp_path / "new")
+    commands.freefloat("replay", tmp_path / "old", *arguments)
+    assert recorded_states(tmp_path / "new")[-1, 7] == pytest.approx(0.07, abs=1e-3)

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-HEAVY = ("dask", "distributed", "gymnasium", "stable_baselines3", "torch")
+HEAVY = ("dask", "distributed", "gymnasium", "sgp4", "stable_baselines3", "torch")
 WITHOUT_EXTRAS = f"""
 import sys
 sys.modules.update(dict.fromkeys({HEAVY}))
@@ -17,7 +17,9 @@ def without_extras(*arguments, cwd):
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd)
 
 
-@pytest.mark.parametrize("arguments", [("learn",), ("campaign", "pose_dispersions")])
+@pytest.mark.parametrize(
+    "arguments", [("learn",), ("campaign", "pose_dispersions"), ("mission", "morning_orbits")]
+)
 def test_a_missing_extra_is_named(arguments, tmp_path):
     result = without_extras(*arguments, cwd=tmp_path)
     assert result.returncode == 2

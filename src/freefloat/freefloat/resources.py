@@ -4,7 +4,7 @@ import functools
 import os
 from pathlib import Path
 
-from freefloat.errors import FreefloatError
+from freefloat.errors import FreefloatError, InputError, unknown
 
 _CHECKOUT_FOLDERS = {"freefloat_bringup": ".", "freefloat_msgs": "src/freefloat_msgs"}
 
@@ -26,6 +26,23 @@ def share(package: str = "freefloat_bringup") -> Path:
     if folder is None:
         raise FreefloatError(f"{package} is not installed: reinstall, or source the workspace")
     return folder
+
+
+def bundled(kind: str) -> dict[str, Path]:
+    """The bundled files of a kind, such as ``scenario``, by name."""
+    return {path.stem: path for path in sorted((share() / f"config/{kind}s").glob("*.yaml"))}
+
+
+def find_file(kind: str, name: str | Path, folder: Path = Path()) -> Path:
+    """The file for a path, seen from ``folder``, or for a bundled name."""
+    path = folder / Path(name).expanduser()
+    if path.is_file():
+        return path
+    if str(name) in (named := bundled(kind)):
+        return named[str(name)]
+    if path.suffix or len(Path(name).parts) > 1:
+        raise InputError(f"{path}: no such file")
+    raise InputError(unknown(kind, str(name), named))
 
 
 def resolve(location: str, folder: Path) -> Path:

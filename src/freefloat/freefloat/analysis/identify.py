@@ -59,7 +59,7 @@ class Identification:
 
     def files(self, out: Path) -> dict[Path, str]:
         """The URDF of each body that was estimated: ``out`` itself for the first."""
-        texts = {}
+        texts: dict[Path, str] = {}
         for name in dict.fromkeys(estimate.body for estimate in self.fit.estimates):
             description = self.system.bodies[name].description
             new = {e.link.name: e.link for e in self.fit.estimates if e.body == name}

@@ -12,7 +12,6 @@ from freefloat.analysis.recording import Recording
 from freefloat.errors import InputError
 from freefloat.scenario.graph import RECORDER, NodeSpec
 from freefloat.scenario.setup import Setup
-from freefloat.scenario.vicon import ViconSection
 
 _RATES = (1e-3, 1e6)
 
@@ -63,21 +62,18 @@ def feeding_nodes(
             NodeSpec("trajectory_planner", "trajectory_planner", common),
             NodeSpec(setup.task.controller_node, "workspace_controller", common),
         ]
-    testbed = setup.scenario.testbed
-    vicon = testbed.vicon if testbed else ViconSection()
     estimates = [odometry_topic(name) for name in setup.stage.model.bodies]
-    playing = _playing(recording, rate) | {
+    playing: dict[str, Any] = _playing(recording, rate) | {
         "exclude": " ".join(
             [*estimates, events.TRUTH[0], events.OUTCOME[0], "/diagnostics", "/tf"]
         ),
         "wait_for": f"state_estimator:vicon/base/pose {RECORDER}:{events.CLOCK[0]}",
         "announce_end": True,
     }
-    estimator = vicon.nodes(scenario, emulator_port=1)["state_estimator"]
     return [
         recorder,
         NodeSpec("replay", "replay", playing),
-        NodeSpec("state_estimator", "state_estimator", estimator),
+        NodeSpec("state_estimator", "state_estimator", common),
     ]
 
 

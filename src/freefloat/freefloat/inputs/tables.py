@@ -180,3 +180,8 @@ def _decimal_mark(rows: Iterable[Row], separator: str) -> str:
 
 def _folded(name: str) -> str:
     return "_".join(name.casefold().split())
+
+
+def spreadsheet_text(cell: str) -> str:
+    """A cell to write, which no spreadsheet will take for a formula."""
+    return f"'{cell}" if cell.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else cell

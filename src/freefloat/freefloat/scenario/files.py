@@ -4,30 +4,23 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from freefloat.errors import InputError, unknown
+from freefloat.errors import InputError
 from freefloat.inputs.documents import Document, parse_document, read_document
-from freefloat.resources import share
+from freefloat.resources import bundled, find_file
 
 _MAX_PARENTS = 10
 _NOT_INHERITED = ("name", "description", "baselines")
 
 
 def bundled_scenarios() -> dict[str, Path]:
-    return {path.stem: path for path in sorted((share() / "config/scenarios").glob("*.yaml"))}
+    return bundled("scenario")
 
 
 def find_scenario(name: str | Path, folder: Path = Path()) -> Path:
     """The file for a path, seen from ``folder``, or for a bundled name or a run folder."""
-    path, bundled = folder / Path(name).expanduser(), bundled_scenarios()
-    if path.is_file():
-        return path
-    if str(name) in bundled:
-        return bundled[str(name)]
-    if (path / "scenario.yaml").is_file():
-        return path / "scenario.yaml"
-    if path.suffix or len(Path(name).parts) > 1:
-        raise InputError(f"{path}: no such file")
-    raise InputError(unknown("scenario", str(name), bundled))
+    in_run = folder / Path(name).expanduser() / "scenario.yaml"
+    is_run = in_run.is_file() and str(name) not in bundled_scenarios()
+    return in_run if is_run else find_file("scenario", name, folder)
 
 
 def read_scenario(name: str | Path, overrides: Mapping[str, Any] | None = None) -> Document:

@@ -100,8 +100,8 @@ class Setup:
         for name, section in scenario.bodies.items():
             bodies[name] = real_body(model.bodies[name], section.plant, f"bodies.{name}.plant")
         system = System(bodies, model.structure.constraints, model.structure.thrusters)
-        sources = filter(None, (scenario.plant.table, scenario.plant.orbit))
-        loads = [load for source in sources for load in source.loads(system)]
+        table, orbit = scenario.plant.table, scenario.plant.orbit
+        loads = [*(table.loads(system) if table else ()), *(orbit.loads(system) if orbit else ())]
         return Plant(system, self.stage.period, scenario.plant.step, loads)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import os
 import signal
 import sys
 from collections.abc import Callable, Mapping
@@ -42,6 +43,8 @@ class Reporting:
 
     is_finished = False
     """Set it to end the process normally."""
+    is_background = False
+    """Whether it yields the processor to the nodes that are in the control loop."""
     prefers_events = False
     """Whether to use the events executor, which is cheaper for each message but has no Mailbox."""
 
@@ -132,6 +135,8 @@ def spin(make_node: Callable[[], Any]) -> None:
             ending.callback(node.close)
             ending.callback(executor.shutdown)
             executor.add_node(node)
+            if node.is_background:
+                os.nice(10)
             gc.freeze()  # Collecting the imported modules again would stall it for 50 ms or more.
             node.publish_diagnostics()
             while not (signalled or node.is_finished):

@@ -36,7 +36,7 @@ class Equations:
     def __init__(self, system: System) -> None:
         self.system, structure = system, system.structure
         self.columns = 10 * sum(len(tree.bodies) for _, tree in structure.trees) + 1
-        self.factors = [np.zeros((0, self.columns))] * (6 + structure.robot.nj)
+        self.factors: list[Array] = [np.zeros((0, self.columns))] * (6 + structure.robot.nj)
         self.counts = np.zeros(len(self.factors), dtype=int)
         free = [set(tree.base.free) for _, tree in structure.trees]
         is_pulled = any(system.robot.gravity[axis] for axis in free[0] if axis < 3)
@@ -108,11 +108,13 @@ class Equations:
             valid = np.r_[
                 self._conserved & ~is_pushed[raw].any(), [not is_loaded[raw].any()] * len(torque[0])
             ]
-            for kind in np.flatnonzero(valid.astype(bool) & np.isfinite(equations).all(axis=1)):
+            for kind in np.flatnonzero(
+                valid.astype(bool) & np.isfinite(equations).all(axis=1)
+            ).tolist():
                 found[kind].append(equations[kind] / count)
         for kind, new in enumerate(found):
             if new:
-                self.factors[kind] = np.linalg.qr(np.vstack([self.factors[kind], *new]), mode="r")
+                self.factors[kind] = compressed(np.vstack([self.factors[kind], *new]))
                 self.counts[kind] += len(new)
 
     def _disturbed(self, thrust: Array, grips: Array) -> Sequence[Array]:
@@ -125,6 +127,11 @@ class Equations:
             loaded |= engaged
             pushed |= engaged & (WORLD in (constraint.a.body, constraint.b.body))
         return loaded, pushed
+
+
+def compressed(rows: Array) -> Array:
+    """At most as many rows as columns, which give every vector the same squared error."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 @functools.lru_cache(maxsize=8)

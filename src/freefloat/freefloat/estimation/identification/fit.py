@@ -15,7 +15,7 @@ from scipy.optimize import least_squares
 
 from freefloat.arrays import Array
 from freefloat.errors import InputError
-from freefloat.estimation.identification.equations import Equations
+from freefloat.estimation.identification.equations import Equations, compressed
 from freefloat.model.description import Link
 from freefloat.model.system import System
 from freefloat.model.tree import UPPER
@@ -113,7 +113,7 @@ def fit(equations: Equations, unknown: Sequence[tuple[str, str]], total_mass: fl
         matrix = np.vstack(
             [*(equations.factors[k] / s for k, s in zip(used, scales, strict=True)), weighing]
         )
-        matrix = np.linalg.qr(matrix, mode="r")
+        matrix = compressed(matrix)
         solution = least_squares(
             lambda x, matrix=matrix: np.r_[matrix @ parameters(x), x / _PRIOR],
             numbers,

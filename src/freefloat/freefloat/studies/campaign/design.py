@@ -14,7 +14,7 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError, unknown
 from freefloat.inputs.documents import Document, read_document
 from freefloat.inputs.settings import validate
-from freefloat.resources import share
+from freefloat.resources import find_file
 from freefloat.scenario.files import find_scenario
 from freefloat.scenario.setup import Setup
 from freefloat.studies.campaign.job import Job, Row
@@ -25,17 +25,6 @@ _MAX_VALUES = 20_000_000
 _BY_JOINT, _BY_LINK = ("joints", "joint_rates"), ("masses", "mass_scale")
 
 
-def find_campaign(name: str | Path) -> Path:
-    """The file for a path or a bundled name."""
-    bundled = {path.stem: path for path in sorted((share() / "config/campaigns").glob("*.yaml"))}
-    path = Path(name).expanduser()
-    if path.is_file() or str(name) in bundled:
-        return path if path.is_file() else bundled[str(name)]
-    if path.suffix or len(path.parts) > 1:
-        raise InputError(f"{path}: no such file")
-    raise InputError(unknown("campaign", str(name), bundled))
-
-
 class Campaign:
     """``values`` has a row for each run and a column for each of ``keys``.
 
@@ -43,7 +32,7 @@ class Campaign:
     """
 
     def __init__(self, name: str | Path, overrides: Mapping[str, Any] | None = None) -> None:
-        path = find_campaign(name)
+        path = find_file("campaign", name)
         self._document = document = read_document(path)
         for key, value in (overrides or {}).items():
             document.override(key, value)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from freefloat.arrays import Array
+from freefloat.inputs.tables import spreadsheet_text
 from freefloat.studies import statistics
 from freefloat.studies.campaign.design import NOISE_SEED, Campaign
 from freefloat.studies.campaign.job import INVALID, Row
@@ -101,11 +102,11 @@ class Table:
         metrics, keys = self.metrics, list(dict.fromkeys([*self.campaign.keys, NOISE_SEED]))
         with path.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file)
-            writer.writerow(map(_text, ["run", "outcome", *keys, *metrics, "reason"]))
+            writer.writerow(map(spreadsheet_text, ["run", "outcome", *keys, *metrics, "reason"]))
             for run, outcome in enumerate(self.outcomes):
                 given = map(self.campaign.overrides(run).get, keys)
                 found = ("" if np.isnan(c[run]) else c[run].item() for c in metrics.values())
-                reason = _text(self.reasons.get(run, ""))
+                reason = spreadsheet_text(self.reasons.get(run, ""))
                 writer.writerow([run, OUTCOMES[outcome], *given, *found, reason])
 
     def _broken(self, metrics: dict[str, float]) -> str:
@@ -117,8 +118,3 @@ class Table:
                 side = f"below {low:.4g}" if value < low else f"above {high:.4g}"
                 return f"{name} was {value:.4g}, {side}"
         return ""
-
-
-def _text(cell: str) -> str:
-    """Keep a spreadsheet from taking a name for a formula."""
-    return f"'{cell}" if cell.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else cell

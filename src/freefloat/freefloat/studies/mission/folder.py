@@ -7,7 +7,7 @@ from typing import Any
 
 from freefloat.analysis.folder import REPORT, SUMMARY
 from freefloat.errors import InputError
-from freefloat.studies.campaign.table import _text as spreadsheet_text
+from freefloat.inputs.tables import spreadsheet_text
 from freefloat.studies.mission import results
 from freefloat.studies.mission.design import Design
 from freefloat.studies.mission.report import write_report

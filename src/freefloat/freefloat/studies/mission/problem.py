@@ -12,7 +12,7 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError, PlanningError, unknown
 from freefloat.inputs.documents import read_document
 from freefloat.inputs.settings import validate
-from freefloat.resources import share
+from freefloat.resources import find_file
 from freefloat.studies.mission import orbits, schema
 from freefloat.studies.mission.catalogue import ElementSet, read_catalogue
 from freefloat.studies.mission.orbits import DAY
@@ -33,17 +33,6 @@ class Servicer(NamedTuple):
     group: int
 
 
-def find_mission(name: str | Path) -> Path:
-    """The file for a path or a bundled name."""
-    if (path := Path(name).expanduser()).is_file():
-        return path
-    bundled = {file.stem: file for file in sorted((share() / "config/missions").glob("*.yaml"))}
-    if str(name) in bundled:
-        return bundled[str(name)]
-    is_path = path.suffix or len(path.parts) > 1
-    raise InputError(f"{path}: no such file" if is_path else unknown("mission", str(name), bundled))
-
-
 class Mission:
     """Time counts from ``start``, and is cut into equal slots that end at ``times`` (s).
 
@@ -52,7 +41,7 @@ class Mission:
     """
 
     def __init__(self, name: str | Path, overrides: Mapping[str, Any] | None = None) -> None:
-        path = find_mission(name)
+        path = find_file("mission", name)
         self.name, self._document = path.stem, read_document(path)
         for key, value in (overrides or {}).items():
             self._document.override(key, value)
