@@ -24,7 +24,7 @@ def bare_round_trips() -> float:
             for names in (("ping", "pong"), ("pong", "ping"))
         ]
         try:
-            return min(float(end.communicate(timeout=120)[0]) for end in ends)
+            return min(float(end.communicate(timeout=30)[0]) for end in ends)
         finally:
             for end in ends:
                 end.kill()

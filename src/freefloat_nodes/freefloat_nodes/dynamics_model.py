@@ -32,7 +32,7 @@ class DynamicsModel(ScenarioNode):
 
     def __init__(self) -> None:
         super().__init__("dynamics_model")
-        rate = self.parameter("publish_rate", 30.0, "TF and momentum, in Hz.", (0.1, 1000.0))
+        rate = self.parameter("publish_rate", 20.0, "TF and momentum, in Hz.", (0.1, 1000.0))
         self._model = self.setup.stage.model
         self._bodies = {name: body.interpreted for name, body in self._model.bodies.items()}
         self._robot, self._state = self._bodies[ROBOT], LatestState(self)

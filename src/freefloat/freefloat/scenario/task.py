@@ -1,5 +1,6 @@
 """What a kind of task provides. Each module in ``tasks/`` is one kind, and defines ``TASK``."""
 
+import functools
 import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -65,8 +66,9 @@ class Task(ABC, Generic[TaskSettings]):
         return None
 
 
-def task_kinds() -> list[str]:
-    return [module.name for module in pkgutil.iter_modules(tasks.__path__)]
+@functools.cache
+def task_kinds() -> tuple[str, ...]:
+    return tuple(module.name for module in pkgutil.iter_modules(tasks.__path__))
 
 
 def task_class(kind: str) -> type[Task[Any]]:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.qos import QoSProfile
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from freefloat.analysis.bag.messages import typestore
+from freefloat.analysis.bag.messages import leading_stamp, typestore
 from freefloat.analysis.bag.streams import Assembler, Stream, state_streams
 from freefloat.arrays import Array
 from freefloat.errors import InputError
@@ -49,8 +49,7 @@ class Inlet(Assembler):
             )
 
     def _receive(self, stream: Stream, data: bytes) -> None:
-        message = typestore().deserialize_cdr(data, stream.msgtype)  # Several times rclpy's speed.
-        if _accept(self._node, self, stream, message) and self.stamp_ns is not None:
+        if _accept(self._node, self, stream, data) and self.stamp_ns is not None:
             self._callback(self.stamp_ns, self.latest)
 
 
@@ -82,13 +81,17 @@ class LatestState(Assembler):
     def __init__(self, node: ScenarioNode) -> None:
         super().__init__(state_streams(node.setup.stage.model), node.setup.start)
         self._node = node
-        self._mailboxes = {s: Mailbox(node, s.msgtype, s.topic, 8) for s in self.streams}
+        qos = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._mailboxes = {
+            s: Mailbox(node, s.msgtype, s.topic, qos, raw=True) for s in self.streams
+        }
 
     def refresh(self) -> bool:
         """Whether a newer state has arrived."""
-        arrived = [(stream, m) for stream, mailbox in self._mailboxes.items() for m in mailbox]
+        arrived = [(stream, data) for stream, box in self._mailboxes.items() for data in box]
         # Newest first, so that the older ones are passed over undecoded.
-        return any([_accept(self._node, self, *pair) for pair in reversed(arrived)])  # noqa: C419
+        arrived.sort(key=lambda pair: leading_stamp(pair[1]), reverse=True)
+        return any(_accept(self._node, self, *pair) for pair in arrived)
 
 
 class _Never(ReentrantCallbackGroup):
@@ -96,9 +99,10 @@ class _Never(ReentrantCallbackGroup):
         return False
 
 
-def _accept(node: Any, assembler: Assembler, stream: Stream, message: Any) -> bool:
+def _accept(node: Any, assembler: Assembler, stream: Stream, data: bytes) -> bool:
+    """Messages are taken as bytes, since rosbags decodes them several times faster than rclpy."""
     try:
-        return assembler.add(stream, message)
+        return assembler.add(stream, typestore().deserialize_cdr(data, stream.msgtype))
     except InputError as error:
         node.refuse(error)
         return False
