@@ -3,7 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
-BUILT := pyproject.toml constraints.txt $(shell find packaging src/freefloat_msgs -type f)
+BUILT := pyproject.toml constraints.txt $(wildcard launch/*.py) \
+         $(shell find packaging src/freefloat_msgs -type f)
 DEMO := workspace_pose_spinning
 
 .PHONY: install demo test lint format bench
@@ -15,11 +16,11 @@ $(BIN)/python:
 
 $(VENV)/installed: $(BUILT) | $(BIN)/python
 	@echo "Installing freefloat into $(VENV); the first time takes a few minutes"
-	$(PIP) --editable .
+	$(PIP) --no-compile --editable .
 	touch $@
 
 $(VENV)/installed-dev: $(BUILT) | $(BIN)/python
-	$(PIP) --editable '.[dev,campaign,learn,mission]'
+	$(PIP) --no-compile --editable '.[dev,campaign,learn,mission]'
 	touch $@ $(VENV)/installed
 
 demo: $(VENV)/installed

@@ -1,11 +1,15 @@
 """The ROS 2 graph with its recorder, in lock-step and in real time."""
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
+
+import psutil
 
 from benchmarks.figures import Figure
 from benchmarks.processes import cost_of
@@ -44,8 +48,29 @@ def simulator_counts(*arguments: str) -> dict[str, float]:
     return {entry.key: float(entry.value) for entry in last.values}
 
 
+def seconds_to_end(victim: str | None) -> float:
+    """From Ctrl-C, or from killing a node, until the command has written its report and ended."""
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [sys.executable, "-m", "freefloat", "run", "workspace_pose", "--out", scratch]
+        run = psutil.Popen(
+            [*command, "--set", "duration=1000"],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        bag = Path(scratch, "bag/bag.mcap")
+        while run.poll() is None and not (bag.exists() and bag.stat().st_size > 500_000):
+            time.sleep(0.05)
+        began = time.perf_counter()
+        if victim is None:
+            run.send_signal(signal.SIGINT)
+        else:
+            next(node for node in run.children() if victim in node.cmdline()[2]).kill()
+        run.wait()
+        return time.perf_counter() - began
+
+
 def measure() -> Iterator[Figure]:
-    bare, counts = bare_round_trips(), simulator_counts("--set", "duration=150")
+    bare, counts = bare_round_trips(), simulator_counts("--set", "duration=100")
     rate = counts["cycles"] / counts["wall_time_s"]
     detail = f"{rate / bare:.2f} of the bare transport's {bare:.0f}"
     yield Figure("lock-step cycles a second, recording", rate, detail, at_least=800)
@@ -58,4 +83,11 @@ def measure() -> Iterator[Figure]:
         100 * counts["late_cycles"] / counts["cycles"],
         detail,
         at_most=1,
+    )
+    ends = {
+        victim or "Ctrl-C": seconds_to_end(victim) for victim in (None, "simulator", "recorder")
+    }
+    detail = ", ".join(f"{name} {seconds:.1f}" for name, seconds in ends.items())
+    yield Figure(
+        "from Ctrl-C or a node's death to the end, s", max(ends.values()), detail, at_most=3
     )

@@ -84,7 +84,7 @@ def test_an_early_end_leaves_a_reason_a_bag_and_no_process(graph, tmp_path, vict
     graph.until(lambda: (tmp_path / "bag/bag.mcap").stat().st_size > 60_000)
     memory = {f.path for node in nodes.values() for f in node.open_files() if "/shm/" in f.path}
     (nodes[victim] if victim else process).send_signal(how)
-    assert process.wait(timeout=3) == 1
+    assert process.wait(timeout=60) == 1  # How soon is measured in benchmarks/.
     assert not any(node.is_running() for node in nodes.values())
     assert not [path for path in memory if Path(path).exists() and "port" not in path]
     assert reason in process.communicate()[0]

@@ -76,4 +76,4 @@ def test_a_replay_feeds_the_estimator(tmp_path):
     commands.freefloat("import", tmp_path / "take.csv", "--out", tmp_path / "old")
     arguments = ("--feed", "estimator", "--rate", "2", "--out", tmp_path / "new")
     commands.freefloat("replay", tmp_path / "old", *arguments)
-    assert recorded_states(tmp_path / "new")[-1, 7] == pytest.approx(0.07, abs=1e-3)
+    assert recorded_states(tmp_path / "new")[-1, 3] == pytest.approx(0.07, abs=1e-3)

@@ -47,7 +47,7 @@ def test_colcon_builds_the_workspace_and_a_node_starts_from_it(graph, checkout):
     assert "4 packages finished" in built
     shutil.rmtree(checkout / "src")
 
-    sourced = ["bash", "-c", f'source "{checkout}/install/setup.bash" && exec "$@"', "-"]
+    sourced = ["bash", "-c", f'source "{checkout}/install/setup.sh" && exec "$@"', "-"]
     # -S keeps this environment's editable install from taking the place of the workspace's.
     where = "import freefloat_msgs.msg as m, freefloat.resources as r; print(m.__file__, r.share())"
     path = f"import sys; sys.path.append({sysconfig.get_path('purelib')!r}); "
