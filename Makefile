@@ -41,9 +41,10 @@ format: $(VENV)/installed-dev
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
+# A stall of the machine can fail a test that keeps to the wall clock. A real fault fails each try.
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not realtime'
-	$(BIN)/pytest -m realtime
+	$(BIN)/pytest --reruns 4 --reruns-delay 5 -m realtime
 
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks

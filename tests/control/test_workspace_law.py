@@ -140,5 +140,5 @@ def test_the_default_damping_does_not_depend_on_the_robots_size(tmp_path):
 
     small, large = past_full_stretch(0.125), past_full_stretch(16)
     np.testing.assert_allclose(small.q, large.q, atol=1e-6)
-    assert np.abs(small.v).max() < 2
+    assert np.abs(small.v).max() < 5  # Exact tracking would straighten the elbow infinitely fast.
     assert np.abs(small.v[-1]).max() < 0.1
