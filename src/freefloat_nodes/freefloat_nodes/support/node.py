@@ -21,6 +21,7 @@ from rclpy.time import Time
 from freefloat.errors import FreefloatError, InputError
 from freefloat.scenario.setup import Setup
 
+_ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 T = TypeVar("T", str, bool, int, float)
 
 
@@ -123,7 +124,7 @@ def _executor(prefers_events: bool) -> Any:
 def spin(make_node: Callable[[], Any]) -> None:
     """Run a node until it has finished, or until a signal asks it to end."""
     signalled: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _ENDING_SIGNALS:
         signal.signal(number, lambda received, _: signalled.append(received))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
@@ -144,3 +145,6 @@ def spin(make_node: Callable[[], Any]) -> None:
     except (FreefloatError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(getattr(error, "exit_code", 1))
+    finally:
+        for number in _ENDING_SIGNALS:  # Python drops its handlers while it shuts down.
+            signal.signal(number, signal.SIG_IGN)
