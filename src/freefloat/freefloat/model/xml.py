@@ -12,7 +12,7 @@ from freefloat.errors import InputError
 from freefloat.inputs.text import read_text
 
 MAX_BYTES = 5_000_000
-MAX_XACRO_CPU_SECONDS = 1.2
+MAX_XACRO_CPU_SECONDS = 1.0
 
 
 def read_xml(path: Path) -> Any:
@@ -51,7 +51,7 @@ def _expand(path: Path) -> str:
     result = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
     if result.returncode < 0 or len(result.stdout) > MAX_BYTES:
         raise InputError(
-            f"{path}: xacro passed the limit of {MAX_XACRO_CPU_SECONDS} s or {MAX_BYTES / 1e6:g} "
+            f"{path}: xacro passed the limit of {MAX_XACRO_CPU_SECONDS:g} s or {MAX_BYTES / 1e6:g} "
             "MB. If the file is meant to be that large, expand it with `xacro` first"
         )
     if result.returncode:
