@@ -16,7 +16,7 @@ from freefloat.errors import InputError
 from freefloat.inputs.text import read_text
 
 MAX_BYTES = 2_000_000
-MAX_VALUES = 200_000
+MAX_VALUES = 50_000
 MAX_DEPTH = 40
 
 KeyPath = tuple[str | int, ...]
