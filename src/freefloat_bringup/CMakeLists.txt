@@ -12,7 +12,7 @@ if(BUILD_TESTING)
     get_filename_component(tests ../../tests ABSOLUTE)
     foreach(name simulation testbed replay)
       add_launch_test("${tests}/launch/test_${name}_launch.py" TARGET ${name}_launch TIMEOUT 300
-                      APPEND_ENV "PYTHONPATH=${tests}" RUN_SERIAL)
+                      APPEND_ENV "PYTHONPATH=${tests}")
     endforeach()
   else()
     message(STATUS "The launch tests are skipped: launch_testing_ament_cmake is not installed")

@@ -1,6 +1,8 @@
 """launch/replay.launch.py, under ``colcon test`` or ``launch_test``."""
 
 import unittest
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 
 import pytest
 
@@ -14,18 +16,35 @@ from support.ros import open_graph
 
 @pytest.mark.launch_test
 def generate_test_description():
-    run = freefloat.simulate("workspace_pose_spinning")
-    given = {"run": run, "domain": private_domain()}
-    return including("replay.launch.py", recording=run.save(scratch_folder()), rate=0.7), given
+    """The listener has a thread of its own, since the launch ends as soon as the replay does."""
+    run, domain, is_listening = (
+        freefloat.simulate("workspace_pose_spinning"),
+        private_domain(),
+        Event(),
+    )
+
+    def listen():
+        with open_graph(domain) as graph:
+            listener = ReplayListener(graph, run)
+            is_listening.set()
+            listener.check()
+
+    heard = ThreadPoolExecutor(1).submit(listen)
+    assert is_listening.wait(60)
+    replay = including("replay.launch.py", recording=run.save(scratch_folder()), rate=0.7)
+    return replay, {"heard": heard}
 
 
 class TestRunning(unittest.TestCase):
-    def test_everything_is_heard(self, run, domain):
-        with open_graph(domain) as graph:
-            ReplayListener(graph, run).check()
+    def test_the_replay_ends_by_itself(self, proc_info):
+        proc_info.assertWaitForStartup("replay", timeout=120)
+        proc_info.assertWaitForShutdown("replay", timeout=120)
 
 
 @launch_testing.post_shutdown_test()
 class TestEnded(unittest.TestCase):
+    def test_everything_was_heard(self, heard):
+        heard.result()
+
     def test_every_node_ended_cleanly(self, proc_info):
         launch_testing.asserts.assertExitCodes(proc_info)

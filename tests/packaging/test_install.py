@@ -44,7 +44,7 @@ def test_colcon_builds_the_workspace_and_a_node_starts_from_it(graph, checkout):
     tools = {"AMENT_PREFIX_PATH": sys.prefix, "CMAKE_PREFIX_PATH": sys.prefix}
     tools["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     built = run(sys.executable, "-m", "colcon", "build", cwd=checkout, env=os.environ | tools)
-    assert "4 packages finished" in built
+    assert built.count("Finished <<<") == 4
     shutil.rmtree(checkout / "src")
 
     sourced = ["bash", "-c", f'source "{checkout}/install/setup.sh" && exec "$@"', "-"]
