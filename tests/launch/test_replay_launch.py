@@ -31,7 +31,7 @@ def generate_test_description():
 
     heard = ThreadPoolExecutor(1).submit(listen)
     assert is_listening.wait(60)
-    replay = including("replay.launch.py", recording=run.save(scratch_folder()), rate=0.7)
+    replay = including("replay.launch.py", recording=run.save(scratch_folder()), rate=0.5)
     return replay, {"heard": heard}
 
 

@@ -67,23 +67,25 @@ class ReplayListener:
     def __init__(self, graph, run):
         from rosgraph_msgs.msg import Clock
         from sensor_msgs.msg import JointState
+        from tf2_msgs.msg import TFMessage
 
         self.graph, self.run = graph, run
         self.joints = graph.listen(JointState, "joint_states", 5000)
         self.clock = graph.listen(Clock, "/clock", 5000)
+        self.frames = graph.listen(TFMessage, "/tf")
 
     def check(self):
         """Every state arrives unchanged, and one who joins late still gets what is latched."""
         from freefloat_msgs.msg import Leg
-        from tf2_msgs.msg import TFMessage
 
         from freefloat_nodes.support.qos import latched
 
         graph, run = self.graph, self.run
         graph.until(lambda: self.joints)
-        legs, frames = graph.listen(Leg, "reference", latched()), graph.listen(TFMessage, "/tf")
-        graph.until(
-            lambda: legs and frames and min(len(self.joints), len(self.clock)) == len(run.time)
-        )
+        legs = graph.listen(Leg, "reference", latched())
+        graph.until(lambda: legs)
+        graph.until(lambda: self.frames)
+        graph.until(lambda: len(self.joints) == len(run.time))
+        graph.until(lambda: len(self.clock) == len(run.time))
         np.testing.assert_array_equal([message.position for message in self.joints], run.q[:, 7:])
         assert [m.clock.sec + m.clock.nanosec / 1e9 for m in self.clock[-1:]] == [run.time[-1]]

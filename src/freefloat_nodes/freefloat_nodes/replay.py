@@ -21,7 +21,7 @@ from freefloat.simulation import trace
 from freefloat_nodes.support.node import Reporting, message_class, spin
 from freefloat_nodes.support.qos import latched
 
-_DISCOVERY_TIME = 1.0  # Seconds for subscribers that are already running to be found.
+_DISCOVERY_TIME = 3.0  # Seconds for subscribers that are already running to be found.
 _BURST = 200  # The most messages at once, so that a replay that lags still hears Ctrl-C.
 
 
