@@ -8,14 +8,15 @@ launch_testing = pytest.importorskip("launch_testing", reason="launch needs a sy
 
 from support.checks import check_emulated_push
 from support.launching import including, private_domain, scratch_folder
+from support.testbed import PATIENT
 
 
 @pytest.mark.launch_test
 def generate_test_description():
     private_domain()
-    folder = scratch_folder()
+    folder, patient = scratch_folder(), f"testbed.dynamixel.reaction_time={PATIENT}"
     return including(
-        "testbed.launch.py", scenario="perseus_push_rail", emulate="true", out=folder
+        "testbed.launch.py", scenario="perseus_push_rail", emulate="true", out=folder, set=patient
     ), {"folder": folder}
 
 
