@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from freefloat.errors import FreefloatError
-from freefloat.scenario.graph import LOOPBACK, RECORDER, NodeSpec
+from freefloat.scenario.graph import RECORDER, NodeSpec, discovery_environment
 
 _GRACE = 1.0  # Seconds that a node has to end by itself.
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -54,8 +54,7 @@ def supervise(
     goes, which is passed to ``advance``.
     """
     logs.mkdir(exist_ok=True)
-    # A user who has chosen a discovery range means it; otherwise nothing leaves this machine.
-    reach = {} if "ROS_AUTOMATIC_DISCOVERY_RANGE" in os.environ else LOOPBACK
+    reach = discovery_environment()
     environment = os.environ | reach | {"ROS_DOMAIN_ID": str(domain), "ROS_LOG_DIR": str(logs)}
     running: list[_Process] = []
     with _signals() as received:

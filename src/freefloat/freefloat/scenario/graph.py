@@ -1,6 +1,7 @@
 """The nodes of a scenario. The launch files and ``freefloat run`` both start this one list."""
 
 import json
+import os
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -34,6 +35,11 @@ class NodeSpec:
         for name, value in self.parameters.items():
             arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
         return [sys.executable, "-m", f"freefloat_nodes.{self.module}", "--ros-args", *arguments]
+
+
+def discovery_environment() -> dict[str, str]:
+    """What to add to a node's environment: ``LOOPBACK``, unless the user has chosen a range."""
+    return {} if "ROS_AUTOMATIC_DISCOVERY_RANGE" in os.environ else LOOPBACK
 
 
 def simulation_nodes(

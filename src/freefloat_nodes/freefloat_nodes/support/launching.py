@@ -1,6 +1,5 @@
 """What the launch files share. Only they import this, since pip has no ``launch``."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, Shutdown
 from freefloat.cli.graph_run import check_namespace, prepare
 from freefloat.cli.options import output_folder
 from freefloat.scenario.files import parse_overrides
-from freefloat.scenario.graph import LOOPBACK, NodeSpec
+from freefloat.scenario.graph import NodeSpec, discovery_environment
 from freefloat.scenario.setup import Setup
 
 
@@ -65,7 +64,7 @@ def processes(
             cmd=node.command(namespace),
             name=node.name,
             output="screen",
-            additional_env={} if "ROS_AUTOMATIC_DISCOVERY_RANGE" in os.environ else LOOPBACK,
+            additional_env=discovery_environment(),
             on_exit=on_exit,
         )
         for node in nodes

@@ -1,7 +1,6 @@
 """``rviz:=true``, for any launch file that has the argument ``namespace``."""
 
 import atexit
-import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -12,7 +11,7 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, Shutdown
 
 from freefloat.errors import FreefloatError
 from freefloat.resources import share
-from freefloat.scenario.graph import LOOPBACK
+from freefloat.scenario.graph import discovery_environment
 from freefloat_nodes.support.launching import flag
 
 
@@ -39,7 +38,7 @@ def rviz_actions(context: Any, ends_launch: bool = False) -> list[ExecuteProcess
         ExecuteProcess(
             cmd=command,
             name="rviz2",
-            additional_env={} if "ROS_AUTOMATIC_DISCOVERY_RANGE" in os.environ else LOOPBACK,
+            additional_env=discovery_environment(),
             on_exit=Shutdown(reason="RViz was closed") if ends_launch else None,
         )
     ]
