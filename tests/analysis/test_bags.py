@@ -120,9 +120,13 @@ def test_a_full_disk_ends_the_run_clearly_and_what_was_written_is_kept(tmp_path)
     assert commands.summary(tmp_path)["outcome"] == "aborted"
 
 
-def test_ctrl_c_of_simulate_leaves_a_whole_aborted_run(tmp_path):
+def test_ctrl_c_of_simulate_leaves_a_whole_aborted_run(tmp_path, request):
     command = [sys.executable, "-m", "freefloat", "simulate", "workspace_pose", "--out", tmp_path]
-    process = subprocess.Popen([*command, "--set", "duration=100000"])
+    process = subprocess.Popen(
+        [*command, "--set", "duration=100000"],
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # `pytest &` ignores it.
+    )
+    request.addfinalizer(process.kill)
     bag = tmp_path / "bag/bag.mcap"
     while process.poll() is None and not (bag.exists() and bag.stat().st_size > 100_000):
         with pytest.raises(subprocess.TimeoutExpired):

@@ -20,6 +20,7 @@ def test_a_plan_is_written_and_a_failed_one_leaves_no_trajectory(tmp_path):
     assert columns["base/yaw"][-1] == pytest.approx(metrics["final_base_rotation_rad"])
     assert np.abs(columns["effort/shoulder"]).max() <= 3
     assert "held back by the torque limit" in (tmp_path / "report.html").read_text("utf-8")
+    assert "holds a plan, which was not flown" in freefloat("report", tmp_path, code=2).stderr
 
     hurried = ("plan", "min_reaction", "--out", tmp_path, "--set", "task.time=1")
     assert "already holds" in freefloat(*hurried, code=2).stderr

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -53,14 +53,16 @@ def start_folder(setup: Setup, folder: Path, overwrite: bool = False) -> Path:
     return folder / SCENARIO
 
 
-def write_summary(results: Results, folder: Path) -> None:
-    text = json.dumps(results.summary, indent=2, ensure_ascii=False, allow_nan=False)
+def write_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    """JSON has no NaN or infinity, so those become null."""
+    plain = json.loads(json.dumps(summary), parse_constant=lambda _: None)
+    text = json.dumps(plain, indent=2, ensure_ascii=False)
     (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
 
 
 def finish_folder(results: Results, folder: Path) -> None:
     """Write the summary and the report."""
-    write_summary(results, folder)
+    write_summary(results.summary, folder)
     write_report(with_baselines(results), folder / REPORT)
 
 

@@ -1,13 +1,18 @@
 """A plan's folder: the scenario, summary.json, trajectory.csv and report.html. Nothing is flown."""
 
 import csv
-import json
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from freefloat.analysis.folder import REPORT, SUMMARY, TRAJECTORY, check_folder, start_folder
+from freefloat.analysis.folder import (
+    REPORT,
+    TRAJECTORY,
+    check_folder,
+    start_folder,
+    write_summary,
+)
 from freefloat.analysis.page import Page, line
 from freefloat.analysis.results import SUMMARY_FORMAT
 from freefloat.analysis.solves import add_solves
@@ -65,8 +70,7 @@ def save_plan(setup: Setup, folder: Path, overwrite: bool) -> Planned:
     planned = Planned.of(setup)
     start_folder(setup, folder, overwrite)
     summary = {"format": SUMMARY_FORMAT, **planned.outcome._asdict(), "metrics": planned.metrics}
-    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
+    write_summary(summary, folder)
 
     page = Page(f"{setup.name}: the plan", setup.scenario.description)
     outcome, reason = planned.outcome

@@ -10,7 +10,7 @@ import numpy as np
 from freefloat.analysis.bag.events import DESCRIPTION
 from freefloat.analysis.bag.reader import read_events
 from freefloat.analysis.bag.source import BagSource
-from freefloat.analysis.folder import BAG, SCENARIO, SUMMARY
+from freefloat.analysis.folder import BAG, REPORT, SCENARIO, SUMMARY, TRAJECTORY
 from freefloat.analysis.results import SUMMARY_FORMAT, Results
 from freefloat.errors import InputError
 from freefloat.inputs.documents import Document
@@ -39,6 +39,11 @@ class Recording:
             raise InputError(f"{path}: no such folder or file")
         self.renames = dict(renames or {})
         self.folder = path if (path / SCENARIO).is_file() else None
+        if self.folder and (path / TRAJECTORY).is_file() and not (path / BAG).exists():
+            raise InputError(
+                f"{path}: holds a plan, which was not flown. Its plots are in {REPORT}. "
+                f"To fly it: freefloat simulate {path / SCENARIO}"
+            )
         self.bag = path / BAG if self.folder else path
         self.setup = Setup.load(path / SCENARIO) if self.folder else self._bare_setup(urdf, base)
 

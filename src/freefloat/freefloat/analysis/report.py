@@ -29,6 +29,9 @@ def write_report(runs: Mapping[str, Results], path: Path) -> None:
         outcome, reason = results.outcome
         verdict = f"{label} {outcome}" if len(runs) > 1 else outcome.capitalize()
         page.text(f"{verdict}: {reason}", outcome)
+    baselines = ", ".join(label for label in runs if label in first.setup.baselines)
+    if baselines and first.setup.scenario.testbed:
+        page.text(f"Simulated with ideal motors, whatever the run flew on: {baselines}.", "note")
     recorded = {label: results for label, results in runs.items() if results.rows}
     if recorded:
         _add_timelapse(page, recorded)

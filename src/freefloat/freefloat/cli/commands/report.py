@@ -29,7 +29,7 @@ def command(
         for recording, results in zip(recordings, opened, strict=True):
             # A run that was cut off has no summary yet.
             if recording.folder and not (recording.folder / SUMMARY).exists():
-                write_summary(results, recording.folder)
+                write_summary(results.summary, recording.folder)
         if len(paths) == 1:
             runs = with_baselines(opened[0])
             default = paths[0] / REPORT if paths[0].is_dir() else paths[0].with_suffix(".html")

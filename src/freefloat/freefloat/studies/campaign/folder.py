@@ -1,13 +1,12 @@
 """Runs a campaign into its folder, going on from where an earlier attempt stopped."""
 
-import json
 import math
 import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from freefloat.analysis.folder import REPORT, SCENARIO, SUMMARY
+from freefloat.analysis.folder import REPORT, SCENARIO, SUMMARY, write_summary
 from freefloat.errors import InputError
 from freefloat.inputs.documents import dump_document
 from freefloat.studies.campaign.cluster import connect, run_batches, usable_cores
@@ -95,8 +94,7 @@ def _write_results(table: Table, folder: Path) -> dict[str, Any]:
         (folder / WORST).mkdir(exist_ok=True)
         text = dump_document(_case(campaign, run))
         (folder / WORST / case_file(run)).write_text(text, encoding="utf-8")
-    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
+    write_summary(summary, folder)
     write_report(table, summary, folder / REPORT)
     return summary
 

@@ -1,6 +1,5 @@
 """Trains a policy, tries it, and writes policy.json, a scenario that uses it, and a report."""
 
-import json
 import os
 import time
 from collections.abc import Callable
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from freefloat.analysis.folder import REPORT, SUMMARY, check_folder, start_folder
+from freefloat.analysis.folder import REPORT, check_folder, start_folder, write_summary
 from freefloat.errors import InputError
 from freefloat.inputs.documents import dump_document, read_document
 from freefloat.scenario.setup import Setup
@@ -56,7 +55,7 @@ def learn(
         "policies": {name: _scores(trial) for name, trial in results.items()},
         "checks": [check._asdict() for check in checks],
     }
-    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    write_summary(summary, folder)
     write_report(trials.episodes.task, setup.name, summary, results, folder / REPORT)
     return summary
 

@@ -1,11 +1,10 @@
 """A mission's folder: four tables, the summary and the report."""
 
 import csv
-import json
 from pathlib import Path
 from typing import Any
 
-from freefloat.analysis.folder import REPORT, SUMMARY
+from freefloat.analysis.folder import REPORT, SUMMARY, write_summary
 from freefloat.errors import InputError
 from freefloat.inputs.tables import spreadsheet_text
 from freefloat.studies.mission import results
@@ -44,9 +43,7 @@ def write_folder(design: Design, folder: Path) -> dict[str, Any]:
                 writer.writerow(header)
                 for cells in map(dict.values, rows(design)):
                     writer.writerow(spreadsheet_text(c) if isinstance(c, str) else c for c in cells)
-        (folder / SUMMARY).write_text(
-            json.dumps(summary, indent=2, allow_nan=False) + "\n", "utf-8"
-        )
+        write_summary(summary, folder)
         write_report(design, summary, folder / REPORT)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from error
