@@ -28,8 +28,6 @@ from freefloat_nodes.support.qos import latched
 class DynamicsModel(ScenarioNode):
     """Everything here comes from the model and the measured state, never from the plant."""
 
-    is_background = True
-
     def __init__(self) -> None:
         super().__init__("dynamics_model")
         rate = self.parameter("publish_rate", 20.0, "TF and momentum, in Hz.", (0.1, 1000.0))

@@ -36,6 +36,8 @@ _WARM = 65  # °C
 class DynamixelInterface(LifecycleNodeMixin, ScenarioNode):
     """``driver`` is None until it is configured. ``trouble`` is why a transition last failed."""
 
+    has_actions = True
+
     def __init__(self) -> None:
         ScenarioNode.__init__(self, "dynamixel_interface")
         LifecycleNodeMixin.__init__(self)
@@ -133,6 +135,7 @@ class DynamixelInterface(LifecycleNodeMixin, ScenarioNode):
     def _loop(self, driver: Driver) -> None:
         """A cycle is late if it ends in the next one's time, or if the last state has no answer."""
         due, report = time.monotonic(), functools.partial(self._publish, driver)
+        self.scheduling.favour_thread()
         try:
             while not self._closing.wait(max(0.0, due - time.monotonic())):
                 was_armed = driver.is_armed

@@ -36,8 +36,6 @@ class _Topic(NamedTuple):
 class Recorder(ScenarioNode):
     """Messages are logged at the run's own time: the stamp of the state or command."""
 
-    is_background = True
-
     def __init__(self) -> None:
         super().__init__("recorder")
         folder = self.parameter("folder", "", "The run folder. By default the scenario file's.")

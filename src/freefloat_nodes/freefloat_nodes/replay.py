@@ -7,7 +7,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from freefloat_msgs.msg import Outcome
 from rclpy.duration import Duration
@@ -99,7 +98,7 @@ class Replay(Reporting, Node):
             self._next, self._count = next(self._messages, None), self._count + 1
         if self._clock_out is not None:
             now = min(due, self._next[1]) if self._next else self._last
-            self._clock_out.publish(self._clock_template.fill(now, np.empty(0)))
+            self._clock_out.publish(self._clock_template.fill(now))
         if self._next is None:
             self._finish()
 

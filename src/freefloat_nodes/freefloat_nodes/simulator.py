@@ -25,8 +25,6 @@ class Simulator(ScenarioNode):
     """In lock-step it advances on each command. In real time it advances on a timer, from the
     first command on, with the newest command that it has."""
 
-    prefers_events = True
-
     def __init__(self) -> None:
         super().__init__("simulator")
         self._realtime = self.parameter("realtime", False, "Step by the wall clock.")
@@ -43,7 +41,7 @@ class Simulator(ScenarioNode):
         self._plant = setup.simulator()
         compile_together(self._plant.kernels)
         self._tick = self._late = 0
-        self._has_begun = self._has_ended = False
+        self._has_begun = self._has_ended = self._is_truth_due = False
         self._rows: list[tuple[float | Array, ...]] = []
         self._split = len(setup.structure.command_names)
 
@@ -56,7 +54,9 @@ class Simulator(ScenarioNode):
             Template(events.CLOCK[1], 0),
         )
         idle = np.zeros(self._split + len(setup.structure.grip_names))
-        self._commands = Inlet(self, command_streams(model), idle, self._on_command)
+        self._commands = Inlet(
+            self, command_streams(model, self.frame_prefix), idle, self._on_command
+        )
         self.create_subscription(Outcome, events.OUTCOME[0], self._on_outcome, latched())
         self._is_planned = not self._is_external  # Our own controller waits for a plan itself.
         if self._is_external:
@@ -81,7 +81,9 @@ class Simulator(ScenarioNode):
         self._publish_truth()
 
     def _keep_house(self) -> None:
-        self._publish_truth()
+        self._is_truth_due = True
+        if not (self._realtime and self._has_begun) or self._has_ended:
+            self._publish_truth()
         is_heard = self._truth.get_subscription_count() or not self._awaits_recorder
         if not self._has_begun and is_heard and (not self._is_watched or self._has_viewer()):
             self._publish_state()  # Again and again, for a controller that is still starting.
@@ -116,6 +118,8 @@ class Simulator(ScenarioNode):
             missed = round((time.monotonic() - self._stepped_at) / self.setup.stage.period) - 1
             self._late += max(missed, self._commands.stamp_ns != self._stamp)
             self._step()
+            if self._is_truth_due:  # Now, when the next step is furthest away.
+                self._publish_truth()
 
     def _step(self) -> None:
         if self._has_ended:
@@ -136,9 +140,10 @@ class Simulator(ScenarioNode):
 
     def _publish_state(self) -> None:
         self._states.publish(self._stamp, self._plant.measured)
-        self._clock_out.publish(self._clock_template.fill(self._stamp, np.empty(0)))
+        self._clock_out.publish(self._clock_template.fill(self._stamp))
 
     def _publish_truth(self) -> None:
+        self._is_truth_due = False
         if self._rows:
             columns = (np.array(column) for column in zip(*self._rows, strict=True))
             self._truth.publish(self._codec.encode(trace.Trace(*columns)))

@@ -10,7 +10,7 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 
 from freefloat.analysis.bag import events
-from freefloat.analysis.bag.messages import nanoseconds
+from freefloat.analysis.bag.messages import leading_stamp, nanoseconds
 from freefloat.analysis.bag.poses import POSE, pose_topic
 from freefloat.analysis.bag.streams import read_pose, state_streams
 from freefloat.errors import InputError
@@ -58,7 +58,7 @@ class Estimator(ScenarioNode):
         qos = QoSProfile(depth=_DEPTH)
         self._mailboxes = {b: Mailbox(self, POSE, pose_topic(b), qos) for b in section.objects}
         self._held: deque[tuple[int, str, Any]] = deque()
-        self.create_subscription(JointState, self._joints.topic, self._on_joints, qos)
+        self.create_subscription(JointState, self._joints.topic, self._on_joints, qos, raw=True)
         self.create_subscription(Leg, events.REFERENCE[0], self._on_reference, latched(), raw=True)
         self._timer = self.every(1 / section.rate, self._on_timer)
 
@@ -91,8 +91,8 @@ class Estimator(ScenarioNode):
             ending = trace.Outcome("aborted", self._fault)
             self._outcome.publish(events.encode_outcome(ending, self._stamp))
 
-    def _on_joints(self, message: JointState) -> None:
-        self._idle, stamp, state = 0, nanoseconds(message.header.stamp), self.setup.start.copy()
+    def _on_joints(self, message: bytes) -> None:
+        self._idle, stamp, state = 0, leading_stamp(message), self.setup.start.copy()
         self._timer.reset()
         try:
             self._joints.decode(message, state)

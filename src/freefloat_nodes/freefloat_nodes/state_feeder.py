@@ -59,7 +59,7 @@ class StateFeeder(ScenarioNode):
 
     def _publish(self) -> None:
         self._states.publish(self._stamp, self._state)
-        self._clock_out.publish(self._clock_template.fill(self._stamp, np.empty(0)))
+        self._clock_out.publish(self._clock_template.fill(self._stamp))
 
     def _on_command(self, stamp_ns: int, _command: Array) -> None:
         self._repeating.cancel()

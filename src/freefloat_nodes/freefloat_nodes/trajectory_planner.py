@@ -31,6 +31,8 @@ class Planner(ScenarioNode):
     Actions add themselves to ``on_leg``, ``on_state`` and ``on_outcome`` to be told of those.
     """
 
+    has_actions = True
+
     def __init__(self) -> None:
         super().__init__("trajectory_planner")
         self._is_external = self.parameter(

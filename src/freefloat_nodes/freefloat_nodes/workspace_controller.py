@@ -30,8 +30,6 @@ class Controller(ScenarioNode):
     """The run's time starts at its first command. When a leg ends it asks the planner for the
     next: in lock-step it waits for the answer, and in real time it goes on with the old one."""
 
-    prefers_events = True
-
     def __init__(self) -> None:
         super().__init__("workspace_controller")
         self._realtime = self.parameter("realtime", False, "Never wait for the planner.")
@@ -55,7 +53,9 @@ class Controller(ScenarioNode):
         self._commands = Outlet(self, command_streams(model, self.frame_prefix))
         self._outcome = self.create_publisher(Outcome, events.OUTCOME[0], latched())
         self._planner = self.create_client(NextLeg, "next_leg")
-        self._states = Inlet(self, state_streams(model), setup.start, self._on_state)
+        self._states = Inlet(
+            self, state_streams(model, self.frame_prefix), setup.start, self._on_state
+        )
         self.create_subscription(Empty, "replan", self._on_replan, latched())
         self.create_subscription(Outcome, events.OUTCOME[0], self._on_outcome, latched())
         if not self._is_ready:
@@ -131,7 +131,7 @@ class Controller(ScenarioNode):
     def _control(self, leg: Leg, stamp_ns: int, state: Array) -> None:
         now, setup = self._time, self.setup
         command, self._fault, has_stopped = self._law(
-            now, state, leg.reference.sample(now)[0], self._grips
+            now, state, leg.reference.at(now), self._grips
         )
         if not np.isfinite(command).all():
             self._end(runner.diverged(now, is_command=True), stamp_ns)

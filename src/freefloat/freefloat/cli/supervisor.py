@@ -103,12 +103,15 @@ def _stop(processes: Sequence["_Process"]) -> None:
 
 
 class _Process:
-    """A node in a session of its own, so that Ctrl-C reaches the supervisor alone."""
+    """A node in a process group of its own, so that Ctrl-C reaches the supervisor alone.
+
+    The nodes share a session, since Linux weighs priorities only within one.
+    """
 
     def __init__(self, node: NodeSpec, namespace: str, environment: dict[str, str], logs: Path):
         self.name, self._log = node.name, logs / f"{node.name}.log"
         self._shared_memory: set[Path] = set()
-        self._looked = 0.0
+        self._next_look = 0.0
         prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else lambda *_: None
         with self._log.open("wb") as log:
             self.popen = subprocess.Popen(
@@ -117,7 +120,7 @@ class _Process:
                 stdout=subprocess.PIPE if node.name == RECORDER else log,
                 stderr=log,
                 env=environment,
-                start_new_session=True,
+                process_group=0,
                 # Even `kill -9` of the supervisor then ends the node.
                 preexec_fn=lambda: prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGTERM)),
             )
@@ -130,8 +133,9 @@ class _Process:
         return [float(word) for word in words if word.replace(b".", b"", 1).isdigit()]
 
     def has_ended(self) -> bool:
-        if time.monotonic() > self._looked + 0.5:
-            self._looked = time.monotonic()
+        if time.monotonic() > self._next_look:
+            # Its shared memory is made as it starts. Looking takes time from the control loop.
+            self._next_look = time.monotonic() + (0.5 if len(self._shared_memory) < 2 else 10.0)
             with contextlib.suppress(OSError):
                 files = [link.readlink() for link in Path(f"/proc/{self.popen.pid}/fd").iterdir()]
                 self._shared_memory |= {file for file in files if file.match("/dev/shm/fast*_el")}

@@ -1,5 +1,7 @@
 """The one form that every reference takes: a piecewise polynomial with named channels."""
 
+import bisect
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,6 +14,9 @@ from freefloat.arrays import Array
 
 TIME_TOLERANCE = 1e-9
 """A time this close before a break counts as after it, however the two were rounded."""
+
+RELEASE = "release"
+"""In a leg's ``details``: the time at which its grips are to open, for a jaw that needs notice."""
 
 _NODES = (1 - np.cos(np.pi * np.arange(8) / 7)) / 2
 _CHECKS = (_NODES[[0, 3, 6]] + _NODES[[1, 4, 7]]) / 2
@@ -62,6 +67,22 @@ class Trajectory:
             matrix, out = self.coefficients[piece[first]].T, rows[first:last].transpose(1, 0, 2)
             np.matmul(basis[:, :, first:last].transpose(1, 2, 0), matrix, out=out)
         return rows
+
+    def at(self, time: float) -> Array:
+        """``sample`` for one time, at a fraction of its cost: the shape is (3, channels)."""
+        breaks = self._listed_breaks
+        after = bisect.bisect_left(breaks, time + TIME_TOLERANCE)
+        piece = min(max(after - 1, 0), len(breaks) - 2)
+        local, moving = min(max(time, breaks[0]), breaks[-1]) - breaks[piece], after - 1 == piece
+        basis = [(1.0, 0.0, 0.0)]
+        for power in range(1, self.coefficients.shape[2]):
+            value, rate, _ = basis[-1]
+            basis.append((value * local, value * moving * power, rate * power))
+        return np.asarray(self.coefficients[piece].dot(basis).T)
+
+    @functools.cached_property
+    def _listed_breaks(self) -> list[float]:
+        return list(self.breaks.tolist())
 
     def __call__(self, times: ArrayLike) -> Array:
         """The values alone, with shape (times, channels)."""

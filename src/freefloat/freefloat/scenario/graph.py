@@ -4,7 +4,7 @@ import json
 import os
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +19,7 @@ LOOPBACK = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""
 RECORDER = "recorder"
 """The node whose clean exit ends a run."""
 
+_ASIDE = (RECORDER, "dynamics_model", "trajectory_planner")
 _PORT_LINK = "logs/servo_port"
 
 
@@ -60,7 +61,8 @@ def simulation_nodes(
     paced = {"realtime": realtime}
     own = paced | {"external_controller": external_controller, "watched": watched}
     simulator = NodeSpec("simulator", "simulator", {"scenario": str(scenario.resolve())} | own)
-    return _around([simulator], setup, scenario, None if external_controller else paced, report)
+    nodes = _around([simulator], setup, scenario, None if external_controller else paced, report)
+    return _prioritised(nodes) if realtime else nodes
 
 
 def testbed_nodes(
@@ -93,7 +95,16 @@ def testbed_nodes(
     # The driver stops the arm long before the controller gives up on it.
     timeout = 1.0 + 3 * rig.servos.reaction_time
     pacing = {"realtime": True, "wait_until_ready": True, "state_timeout": timeout}
-    return _around(nodes, rig.setup, scenario, None if external_controller else pacing, report)
+    controller = None if external_controller else pacing
+    return _prioritised(_around(nodes, rig.setup, scenario, controller, report))
+
+
+def _prioritised(nodes: list[NodeSpec]) -> list[NodeSpec]:
+    """For a run by the wall clock, in which the control loop must never wait for the others."""
+    return [
+        replace(n, parameters={**n.parameters, "priority": "low" if n.name in _ASIDE else "high"})
+        for n in nodes
+    ]
 
 
 def _around(

@@ -2,10 +2,9 @@
 
 import contextlib
 import gc
-import os
 import signal
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -20,6 +19,7 @@ from rclpy.time import Time
 
 from freefloat.errors import FreefloatError, InputError
 from freefloat.scenario.setup import Setup
+from freefloat_nodes.support.scheduling import Scheduling
 
 _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 T = TypeVar("T", str, bool, int, float)
@@ -44,16 +44,23 @@ class Reporting:
 
     is_finished = False
     """Set it to end the process normally."""
-    is_background = False
-    """Whether it yields the processor to the nodes that are in the control loop."""
-    prefers_events = False
-    """Whether to use the events executor, which is cheaper for each message but has no Mailbox."""
+    mailboxes: set[Any]
+    """The subscriptions that the node empties by itself."""
+    has_actions = False
+    """Action servers get the default executor. Other nodes get the far cheaper events executor."""
 
     def start_reporting(self: Any) -> None:
         self.refused, self._last_refusal = 0, ""
         self.frame_prefix = f"{self.get_namespace().strip('/')}/".lstrip("/")
+        self.mailboxes = set()
+        self.scheduling = Scheduling(self.parameter("priority", "normal", Scheduling.HELP))
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.every(1.0, self.publish_diagnostics)
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """Those that an executor serves."""
+        return (each for each in Node.subscriptions.fget(self) if each not in self.mailboxes)
 
     def parameter(
         self: Any, name: str, default: T, description: str, span: tuple[float, float] | None = None
@@ -81,6 +88,7 @@ class Reporting:
 
     def publish_diagnostics(self: Any) -> None:
         level, summary, values = self.status()
+        values = {**values, **self.scheduling.report()}
         if self.refused:
             level = max(level, DiagnosticStatus.WARN)
             values = {
@@ -114,8 +122,8 @@ class ScenarioNode(Reporting, Node):
         self.setup = Setup.load(self.scenario_path)
 
 
-def _executor(prefers_events: bool) -> Any:
-    if prefers_events:
+def _executor(has_actions: bool) -> Any:
+    if not has_actions:
         with contextlib.suppress(ImportError):  # Early releases of Jazzy lack it.
             return import_module("rclpy.experimental").EventsExecutor()
     return SingleThreadedExecutor()
@@ -131,13 +139,12 @@ def spin(make_node: Callable[[], Any]) -> None:
         with contextlib.ExitStack() as ending:
             ending.callback(rclpy.try_shutdown)
             node = make_node()
-            executor = _executor(node.prefers_events)
+            executor = _executor(node.has_actions)
             ending.callback(node.destroy_node)
             ending.callback(node.close)
             ending.callback(executor.shutdown)
             executor.add_node(node)
-            if node.is_background:
-                os.nice(10)
+            node.scheduling.apply()
             gc.freeze()  # Collecting the imported modules again would stall it for 50 ms or more.
             node.publish_diagnostics()
             while not (signalled or node.is_finished):

@@ -4,10 +4,10 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from freefloat.analysis.bag.messages import leading_stamp, typestore
+from freefloat.analysis.bag.messages import leading_stamp
 from freefloat.analysis.bag.streams import Assembler, Stream, state_streams
 from freefloat.arrays import Array
 from freefloat.errors import InputError
@@ -62,9 +62,12 @@ class Mailbox:
     def __init__(
         self, node: Any, msgtype: str, topic: str, qos: QoSProfile | int, raw: bool = False
     ) -> None:
+        # A handler of its events would wake the executor with every message.
+        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
         self.subscription = node.create_subscription(
-            message_class(msgtype), topic, lambda _: None, qos, callback_group=_Never(), raw=raw
+            message_class(msgtype), topic, lambda _: None, qos, event_callbacks=quiet, raw=raw
         )
+        node.mailboxes.add(self.subscription)
 
     def __iter__(self) -> Iterator[Any]:
         subscription = self.subscription
@@ -79,7 +82,7 @@ class LatestState(Assembler):
     """The newest measured state, for nodes that need not see every one."""
 
     def __init__(self, node: ScenarioNode) -> None:
-        super().__init__(state_streams(node.setup.stage.model), node.setup.start)
+        super().__init__(state_streams(node.setup.stage.model, node.frame_prefix), node.setup.start)
         self._node = node
         qos = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._mailboxes = {
@@ -94,15 +97,9 @@ class LatestState(Assembler):
         return any(_accept(self._node, self, *pair) for pair in arrived)
 
 
-class _Never(ReentrantCallbackGroup):
-    def can_execute(self, entity: Any) -> bool:
-        return False
-
-
 def _accept(node: Any, assembler: Assembler, stream: Stream, data: bytes) -> bool:
-    """Messages are taken as bytes, since rosbags decodes them several times faster than rclpy."""
     try:
-        return assembler.add(stream, typestore().deserialize_cdr(data, stream.msgtype))
+        return assembler.add(stream, data)
     except InputError as error:
         node.refuse(error)
         return False

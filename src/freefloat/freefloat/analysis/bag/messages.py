@@ -2,6 +2,7 @@
 
 import functools
 import struct
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -55,26 +56,37 @@ def leading_stamp(data: bytes) -> int:
 
 
 class Template:
-    """Serializes a stamped message of fixed shape by patching numbers into its bytes.
+    """A stamped message of fixed shape, written and read many times faster than any other.
 
-    Build ``fields`` with ``Template.slots(n)`` in place of the n numbers that change.
+    Build ``fields`` with ``Template.slots(n)``, in the message's order, for the n numbers that
+    change.
     """
 
     def __init__(self, msgtype: str, count: int, /, **fields: Any) -> None:
-        self._blank = np.frombuffer(serialize(msgtype, **fields), dtype=np.uint8)
-        blank = self._blank.tobytes()
-        starts = [blank.index(struct.pack("<d", slot)) for slot in self.slots(count)]
-        self._places = (np.array(starts, dtype=int)[:, None] + np.arange(8)).ravel()
+        blank = serialize(msgtype, **fields)
+        self._encoding, self._gaps, rest = blank[:4], [], blank[12:]
+        for slot in self.slots(count):
+            gap, rest = rest.split(struct.pack("<d", slot), 1)
+            self._gaps.append(gap)
+        self._gaps.append(rest)
+        self._layout = struct.Struct("<4siI" + "d".join(f"{len(gap)}s" for gap in self._gaps))
+        self._items = list(self._layout.unpack(blank))
 
     @staticmethod
     def slots(count: int) -> Array:
         return _MARK * np.arange(1.0, count + 1)
 
-    def fill(self, stamp_ns: int, values: Array) -> bytes:
-        data = self._blank.copy()
-        struct.pack_into("<iI", data.data, 4, *divmod(stamp_ns, 10**9))
-        data[self._places] = np.ascontiguousarray(values, dtype="<f8").view(np.uint8)
-        return data.tobytes()
+    def fill(self, stamp_ns: int, values: Sequence[float] = ()) -> bytes:
+        items = self._items.copy()
+        items[1:3], items[4::2] = divmod(stamp_ns, 10**9), values
+        return self._layout.pack(*items)
+
+    def read(self, data: bytes) -> Sequence[float] | None:
+        """The numbers, if all else but the stamp is as ``fill`` writes it."""
+        if not 0 <= len(data) - self._layout.size < 4:  # DDS may pad it.
+            return None
+        items = self._layout.unpack_from(data)
+        return items[4::2] if items[0] == self._encoding and [*items[3::2]] == self._gaps else None
 
 
 def _field(description: Any, value: Any) -> Any:

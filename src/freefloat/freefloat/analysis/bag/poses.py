@@ -4,8 +4,6 @@ import re
 import unicodedata
 from collections.abc import Container
 
-import numpy as np
-
 from freefloat.analysis.bag.messages import Template, header
 from freefloat.analysis.bag.streams import WORLD_FRAME
 from freefloat.arrays import Array
@@ -45,4 +43,4 @@ class PoseEncoder:
         self._template = Template(POSE, 7, header=header(0, WORLD_FRAME), pose=pose)
 
     def encode(self, stamp_ns: int, position: Array, quaternion: Array) -> bytes:
-        return self._template.fill(stamp_ns, np.concatenate([position, quaternion]))
+        return self._template.fill(stamp_ns, position.tolist() + quaternion.tolist())

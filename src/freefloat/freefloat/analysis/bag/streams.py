@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from freefloat.analysis.bag.messages import Template, header, nanoseconds, serialize
+from freefloat.analysis.bag.messages import Template, header, leading_stamp, serialize, typestore
 from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.model.robot import Robot
@@ -25,13 +25,29 @@ class Stream(ABC):
 
     topic: str
     msgtype: str
+    _template: Template | None = None
 
     @abstractmethod
     def encode(self, stamp_ns: int, vector: Array) -> bytes: ...
 
-    @abstractmethod
     def decode(self, message: Any, vector: Array) -> None:
-        """Write the message's part into the vector. Raises InputError if it cannot be used."""
+        """Write the message's part into the vector. Raises InputError if it cannot be used.
+
+        The message may be given as its bytes, which is far quicker than rclpy's own decoding.
+        """
+        numbers = None
+        if isinstance(message, bytes):
+            numbers = self._template.read(message) if self._template else None
+            if numbers is None:
+                message = typestore().deserialize_cdr(message, self.msgtype)
+        self._store(_finite(self.topic, numbers or self._numbers(message)), vector)
+
+    @abstractmethod
+    def _numbers(self, message: Any) -> Sequence[float]:
+        """What the message carries, in the template's order."""
+
+    @abstractmethod
+    def _store(self, numbers: Sequence[float], vector: Array) -> None: ...
 
 
 def frame_id(prefix: str, body: str, link: str) -> str:
@@ -74,6 +90,7 @@ def command_streams(system: System, prefix: str = "") -> list[Stream]:
 
 class JointStream(Stream):
     msgtype = "sensor_msgs/msg/JointState"
+    _template: Template
 
     def __init__(self, topic: str, names: list[str], fields: dict[str, Any]) -> None:
         self.topic, self._names, self._fields = topic, names, fields
@@ -83,23 +100,27 @@ class JointStream(Stream):
         self._template = Template(self.msgtype, len(self._indices), name=names, **filled)
 
     def encode(self, stamp_ns: int, vector: Array) -> bytes:
-        return self._template.fill(stamp_ns, vector[self._indices])
+        return self._template.fill(stamp_ns, vector[self._indices].tolist())
 
-    def decode(self, message: Any, vector: Array) -> None:
-        names, order = list(message.name), None
-        if names != self._names:
-            if missing := [name for name in self._names if name not in names]:
-                raise InputError(f"{self.topic}: the joints {', '.join(missing)} are missing")
-            order = [names.index(name) for name in self._names]
-        for field, indices in self._fields.items():
-            values = np.asarray(getattr(message, field), dtype=float)
+    def _numbers(self, message: Any) -> Sequence[float]:
+        names, numbers = list(message.name), []
+        if missing := [name for name in self._names if name not in names]:
+            raise InputError(f"{self.topic}: the joints {', '.join(missing)} are missing")
+        order = [names.index(name) for name in self._names]
+        for field in self._fields:
+            values = getattr(message, field).tolist()
             if len(values) != len(names):
                 raise InputError(f"{self.topic}: {len(names)} names, but {len(values)} of {field}")
-            vector[indices] = _finite(self.topic, values if order is None else values[order])
+            numbers += [values[index] for index in order]
+        return numbers
+
+    def _store(self, numbers: Sequence[float], vector: Array) -> None:
+        vector[self._indices] = numbers
 
 
 class OdometryStream(Stream):
     msgtype = "nav_msgs/msg/Odometry"
+    _template: Template
 
     def __init__(self, name: str, body: Robot, q: Any, v: Any, prefix: str) -> None:
         self.topic = odometry_topic(name)
@@ -120,18 +141,21 @@ class OdometryStream(Stream):
 
     def encode(self, stamp_ns: int, vector: Array) -> bytes:
         parts = (*self._base.pose_of(vector[self._q]), self._base.twist_of(vector[self._v]))
-        return self._template.fill(stamp_ns, np.concatenate(parts))
+        return self._template.fill(stamp_ns, np.concatenate(parts).tolist())
 
-    def decode(self, message: Any, vector: Array) -> None:
-        position, quaternion = read_pose(self.topic, message.pose.pose)
+    def _numbers(self, message: Any) -> Sequence[float]:
         twist = message.twist.twist
-        rates = _finite(self.topic, np.array(xyz(twist.linear) + xyz(twist.angular)))
-        vector[self._q] = self._base.coordinates_of(position, quaternion, vector[self._q])
-        vector[self._v] = rates[list(self._base.free)]
+        return _pose_numbers(message.pose.pose) + xyz(twist.linear) + xyz(twist.angular)
+
+    def _store(self, numbers: Sequence[float], vector: Array) -> None:
+        pose = _unit_pose(self.topic, numbers[:7])
+        vector[self._q] = self._base.coordinates_of(*pose, vector[self._q])
+        vector[self._v] = [numbers[7 + axis] for axis in self._base.free]
 
 
 class WrenchStream(Stream):
     topic, msgtype = "base/wrench_command", "geometry_msgs/msg/WrenchStamped"
+    _template: Template
 
     def __init__(self, robot: Robot, part: slice, prefix: str) -> None:
         self._base, self._part, slots = robot.tree.base, part, iter(Template.slots(6))
@@ -140,11 +164,13 @@ class WrenchStream(Stream):
         self._template = Template(self.msgtype, 6, header=header(0, frame), wrench=wrench)
 
     def encode(self, stamp_ns: int, vector: Array) -> bytes:
-        return self._template.fill(stamp_ns, self._base.twist_of(vector[self._part]))
+        return self._template.fill(stamp_ns, self._base.twist_of(vector[self._part]).tolist())
 
-    def decode(self, message: Any, vector: Array) -> None:
-        wrench = np.array(xyz(message.wrench.force) + xyz(message.wrench.torque))
-        vector[self._part] = _finite(self.topic, wrench)[list(self._base.free)]
+    def _numbers(self, message: Any) -> Sequence[float]:
+        return xyz(message.wrench.force) + xyz(message.wrench.torque)
+
+    def _store(self, numbers: Sequence[float], vector: Array) -> None:
+        vector[self._part] = [numbers[axis] for axis in self._base.free]
 
 
 class GripStream(Stream):
@@ -157,8 +183,11 @@ class GripStream(Stream):
         closed = [name for name, on in zip(self._names, vector[self._first :], strict=True) if on]
         return serialize(self.msgtype, header=header(stamp_ns), closed=closed)
 
-    def decode(self, message: Any, vector: Array) -> None:
-        vector[self._first :] = [name in message.closed for name in self._names]
+    def _numbers(self, message: Any) -> Sequence[float]:
+        return [name in message.closed for name in self._names]
+
+    def _store(self, numbers: Sequence[float], vector: Array) -> None:
+        vector[self._first :] = numbers
 
 
 class Assembler:
@@ -167,11 +196,11 @@ class Assembler:
     def __init__(self, streams: Sequence[Stream], start: Array) -> None:
         self.streams, self.latest = streams, np.array(start, dtype=float)
         self.stamp_ns: int | None = None
-        self._pending: dict[int, dict[Stream, Any]] = {}
+        self._pending: dict[int, dict[Stream, bytes]] = {}
 
-    def add(self, stream: Stream, message: Any) -> bool:
+    def add(self, stream: Stream, message: bytes) -> bool:
         """Whether this message completed a newer vector, which is then ``latest``."""
-        stamp = nanoseconds(message.header.stamp)
+        stamp = leading_stamp(message)
         if self.stamp_ns is not None and stamp <= self.stamp_ns:
             return False
         parts = self._pending.setdefault(stamp, {})
@@ -190,22 +219,29 @@ class Assembler:
 
 def read_pose(source: str, pose: Any) -> tuple[Array, Array]:
     """The position and unit quaternion of a geometry_msgs Pose or Transform."""
-    is_pose = hasattr(pose, "position")
-    place, turn = (
-        (pose.position, pose.orientation) if is_pose else (pose.translation, pose.rotation)
-    )
-    values = np.array([*xyz(place), *xyz(turn), turn.w])
-    length = math.hypot(*_finite(source, values)[3:])
-    if length < 1e-6:
-        raise InputError(f"{source}: the quaternion is zero; x y z w = 0 0 0 1 is no rotation")
-    return values[:3], values[3:] if abs(length - 1) < 1e-12 else values[3:] / length
+    return _unit_pose(source, _finite(source, _pose_numbers(pose)))
 
 
 def xyz(vector: Any) -> list[float]:
     return [vector.x, vector.y, vector.z]
 
 
-def _finite(source: str, values: Array) -> Array:
-    if not np.isfinite(values).all():
+def _pose_numbers(pose: Any) -> list[float]:
+    is_pose = hasattr(pose, "position")
+    place, turn = (
+        (pose.position, pose.orientation) if is_pose else (pose.translation, pose.rotation)
+    )
+    return [*xyz(place), *xyz(turn), turn.w]
+
+
+def _unit_pose(source: str, numbers: Sequence[float]) -> tuple[Array, Array]:
+    values, length = np.array(numbers, dtype=float), math.hypot(*numbers[3:])
+    if length < 1e-6:
+        raise InputError(f"{source}: the quaternion is zero; x y z w = 0 0 0 1 is no rotation")
+    return values[:3], values[3:] if abs(length - 1) < 1e-12 else values[3:] / length
+
+
+def _finite(source: str, numbers: Sequence[float]) -> Sequence[float]:
+    if not all(map(math.isfinite, numbers)):
         raise InputError(f"{source}: the message holds NaN or an infinity")
-    return values
+    return numbers

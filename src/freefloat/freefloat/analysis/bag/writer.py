@@ -93,7 +93,7 @@ class RunRecorder:
         write, commands = self._bag.write, np.hstack([trace.command, trace.grips])
         for seconds, measured, command in zip(trace.time, trace.measured, commands, strict=True):
             self._stamp = stamp = round(seconds * 1e9)
-            write(*events.CLOCK, stamp, self._clock.fill(stamp, np.empty(0)))
+            write(*events.CLOCK, stamp, self._clock.fill(stamp))
             for streams, vector in ((self._states, measured), (self._commands, command)):
                 for stream in streams:
                     write(stream.topic, stream.msgtype, stamp, stream.encode(stamp, vector))

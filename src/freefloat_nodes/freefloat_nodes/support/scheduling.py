@@ -1,0 +1,49 @@
+"""A node's claim on the processor, for runs that keep to the wall clock."""
+
+import contextlib
+import os
+import sys
+from pathlib import Path
+
+from freefloat.errors import InputError, unknown
+
+_LEVEL = 20  # Of SCHED_FIFO: below the 50 of the kernel's interrupt threads, which serve the ports.
+
+
+class Scheduling:
+    """Only Linux is asked, and a refusal leaves the node at normal priority."""
+
+    HELP = "high: real-time scheduling, where it is permitted. low: spare time only. Or normal."
+
+    def __init__(self, priority: str) -> None:
+        if priority not in (known := ("high", "normal", "low")):
+            raise InputError(unknown("priority", priority, known))
+        self._asked, self._is_granted = priority, False
+
+    def apply(self) -> None:
+        """To each thread, those of DDS included. Later ones inherit it."""
+        if sys.platform == "linux":
+            threads = Path("/proc/self/task").iterdir()
+            self._is_granted = all(self._set(int(thread.name)) for thread in threads)
+
+    def favour_thread(self) -> None:
+        """Put the calling thread before all the others of its priority."""
+        if sys.platform == "linux":
+            self._set(0, _LEVEL + 1)
+
+    def report(self) -> dict[str, str]:
+        """For the node's diagnostics."""
+        if self._asked == "normal":
+            return {}
+        return {"priority": self._asked if self._is_granted else f"{self._asked} was not permitted"}
+
+    def _set(self, thread: int, level: int = _LEVEL) -> bool:
+        try:
+            with contextlib.suppress(ProcessLookupError):  # It has ended meanwhile.
+                if self._asked == "high":
+                    os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(level))
+                elif self._asked == "low":  # Unlike a nice thread, it yields the moment one wakes.
+                    os.sched_setscheduler(thread, os.SCHED_IDLE, os.sched_param(0))
+        except OSError:
+            return False
+        return True
