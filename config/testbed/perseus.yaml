@@ -11,7 +11,8 @@ testbed:
       joint1: {id: 1, zero: 2048, sign: 1}
       joint2: {id: 2, zero: 2048, sign: 1}
       joint3: {id: 3, zero: 2048, sign: 1}
-    gripper: {id: 4, open: 1, closed: 1025}
+    # release_time is the emulated jaw's. Time your own.
+    gripper: {id: 4, open: 1, closed: 1025, release_time: 0.12}
   vicon:
     # host: vicon-pc       # Hardware needs it.
     protocol: datastream

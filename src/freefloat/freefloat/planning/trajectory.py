@@ -15,9 +15,6 @@ from freefloat.arrays import Array
 TIME_TOLERANCE = 1e-9
 """A time this close before a break counts as after it, however the two were rounded."""
 
-RELEASE = "release"
-"""In a leg's ``details``: the time at which its grips are to open, for a jaw that needs notice."""
-
 _NODES = (1 - np.cos(np.pi * np.arange(8) / 7)) / 2
 _CHECKS = (_NODES[[0, 3, 6]] + _NODES[[1, 4, 7]]) / 2
 _INTERPOLATE = np.linalg.inv(np.vander(_NODES, increasing=True))

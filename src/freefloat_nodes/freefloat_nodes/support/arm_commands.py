@@ -1,5 +1,7 @@
 """What a controller sends to the servos: ``joint_commands``, ``grips`` and ``reference``."""
 
+import math
+import time
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from freefloat.errors import InputError
 from freefloat.hardware.dynamixel.driver import Driver
 from freefloat.hardware.dynamixel.motion import Follower
 from freefloat.hardware.dynamixel.servos import Reading
+from freefloat.planning.cues import Cues
 from freefloat.planning.trajectory import Trajectory
 from freefloat_nodes.support.ports import Mailbox
 
@@ -22,7 +25,7 @@ class Commands:
     """Taken in the bus thread. A command is its first field that is filled.
 
     Outside current mode, efforts become the accelerations that they would give the model. With
-    ``flies_reference`` they only show that the controller lives, and ``reference`` is followed.
+    ``flies_reference`` they only show that the controller lives, and ``plan`` is followed.
     ``epoch`` is the first command's stamp, on the monotonic clock. ``seen`` is the last reading
     that was published.
     """
@@ -34,12 +37,12 @@ class Commands:
         self._commands = Mailbox(node, JointStream.msgtype, _TOPIC, 10)
         self._grips = Mailbox(node, "freefloat_msgs/msg/Grips", "grips", 1)
         self._state = setup.start.copy()
-        streams = state_streams(setup.stage.model)
-        self._base = [(s, Mailbox(node, s.msgtype, s.topic, 1)) for s in streams[1:2]]
+        streams = state_streams(setup.stage.model, node.frame_prefix)
+        self._base = [(s, Mailbox(node, s.msgtype, s.topic, 1, raw=True)) for s in streams[1:2]]
         self._base *= bool(self._robot.tree.base.nv)
         self._robot.forward_dynamics(*setup.stage.robot_state(self._state), 0.0 * indices)
         self.is_listening, self.flies_reference, self.has_base = True, False, not self._base
-        self.reference: Trajectory | None = None
+        self.plan: tuple[Trajectory, Cues] | None = None
         self.seen: Reading | None = None
         self.reset()
 
@@ -49,7 +52,8 @@ class Commands:
             list(mailbox)
         self.epoch: float | None = None
         self._is_gripping: bool | None = None
-        self._followed: Trajectory | None = None
+        self._release_at = math.inf
+        self._followed: tuple[Trajectory, Cues] | None = None
 
     def take(self, driver: Driver) -> None:
         commands, grips = list(self._commands), list(self._grips)
@@ -64,17 +68,28 @@ class Commands:
                 self.epoch = self.epoch or (
                     self._node.moment(first) if first else driver.reading.time
                 )
-            if grips and self._is_gripping != bool(grips[-1].closed):
-                self._is_gripping = bool(grips[-1].closed)
-                driver.grip(0.0 if self._is_gripping else np.pi)
+            if grips:
+                self._grip(driver, bool(grips[-1].closed))
         except InputError as error:
             self._node.refuse(error)
-        if self.epoch and self.reference is not self._followed and self.reference is not None:
+        if self.epoch and self.plan is not self._followed and self.plan is not None:
             try:
-                self._followed = self.reference
-                driver.follow(Follower(self._followed, self.epoch))
+                reference, cues = self._followed = self.plan
+                driver.follow(Follower(reference, self.epoch, loads=cues.loads))
+                self._release_at = self.epoch + cues.release
             except InputError as error:
                 driver.disarm(f"the reference was refused: {error}")
+
+    def _grip(self, driver: Driver, is_closed: bool) -> None:
+        """Before a planned release the jaw sets out early, by the time that it takes to let go."""
+        gripper = driver.settings.gripper
+        if gripper and time.monotonic() >= self._release_at - gripper.release_time:
+            if not is_closed:  # The controller has caught up, and has its say again.
+                self._release_at = math.inf
+            is_closed = False
+        if is_closed != self._is_gripping:
+            self._is_gripping = is_closed
+            driver.grip(0.0 if is_closed else np.pi)
 
     def _obey(self, driver: Driver, message: Any) -> None:
         if self.flies_reference:

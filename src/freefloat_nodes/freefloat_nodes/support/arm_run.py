@@ -13,6 +13,7 @@ from freefloat.analysis.bag import events
 from freefloat.errors import FreefloatError, InputError
 from freefloat.hardware.dynamixel.driver import Driver
 from freefloat.hardware.dynamixel.motion import Follower, approach
+from freefloat.planning.cues import Cues
 from freefloat.scenario import runner
 from freefloat.scenario.graph import RECORDER
 from freefloat.simulation.trace import Outcome
@@ -125,9 +126,11 @@ class Run:
 
     def _on_leg(self, message: Any) -> None:
         """The check is made here, so that the bus thread finds it done."""
-        node, old = self._node, self._node.commands.reference
+        node, plan = self._node, self._node.commands.plan
+        old = plan and plan[0]
         try:
-            new = events.decode_leg(message).reference
+            leg = events.decode_leg(message)
+            new, cues = leg.reference, Cues.of(leg)
             if list(new.channels) != node.setup.stage.robot.joint_names:
                 raise InputError("reference: its channels are not the joints")
         except InputError as error:
@@ -141,7 +144,7 @@ class Run:
         if problem := node.driver.envelope.check_trajectory(new):
             node.driver.disarm(f"the reference was refused: {problem}")
         else:
-            node.commands.reference = new
+            node.commands.plan = new, cues
 
     def _end(self, outcome: Outcome) -> None:
         self._is_over = True

@@ -89,7 +89,8 @@ def check(scenario: ScenarioArgument, assignments: Assignments = None) -> None:
 
     setup = load_setup(scenario, assignments)
     task = _hop_task(setup)
-    metrics = task.forecast_metrics(setup.start, task.plan(setup.start))
+    hop = task.plan(setup.start)
+    metrics = task.forecast_metrics(task.forecast(setup.start, hop), hop)
     rows = [(*label_and_unit(name), value) for name, value in metrics.items()]
     print_table(("Metric", "Value", "Unit"), [(label, x, unit) for label, unit, x in rows])
     typer.echo(f"\n{setup.name} is within its limits and free of collision")

@@ -239,7 +239,7 @@ class Driver:
         given, reading = self.settings, self.reading
         error = target.position - reading.position[self._joints]
         if given.mode == "position":
-            goals = target.position_ahead
+            goals = self._leaning(target.position_ahead, target.load)
         elif given.mode == "velocity":
             goals = target.velocity_ahead + _POSITION_FEEDBACK * error
         elif target.effort is None:
@@ -248,6 +248,16 @@ class Driver:
         else:
             goals = target.effort
         self.servos.write(goals)
+
+    def _leaning(self, goals: Array, load: Array | None) -> Array:
+        """A servo's position loop is a spring, so a goal under load is set beyond by its give."""
+        if load is None:
+            return goals
+        envelope = self.envelope
+        give = self.servos.compliance * load.clip(-envelope.effort, envelope.effort)
+        return (goals + give).clip(
+            np.minimum(envelope.lower, goals), np.maximum(envelope.upper, goals)
+        )
 
     def _check_health(self, mount: Mount) -> None:
         health = self.servos.health[mount]

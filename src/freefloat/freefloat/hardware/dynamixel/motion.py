@@ -16,7 +16,8 @@ _LAG_FEEDBACK = 12.0  # In 1/s: about a controller's kd.
 class Target(NamedTuple):
     """The joints' angles and rates for now, and for a little ahead, which makes up for lag.
 
-    With an ``effort``, the servos are to give that and follow nothing.
+    With an ``effort``, the servos are to give that and follow nothing. A ``load`` is the effort
+    that following is expected to take.
     """
 
     position: Array
@@ -24,6 +25,7 @@ class Target(NamedTuple):
     position_ahead: Array
     velocity_ahead: Array
     effort: Array | None = None
+    load: Array | None = None
 
     @classmethod
     def at_rest(cls, position: Array) -> "Target":
@@ -70,22 +72,30 @@ class Follower:
     """Follows a trajectory whose times count from ``epoch``.
 
     With ``tolerances`` it comes to a ``verdict``, and holds still if that is a violation.
+    ``loads`` are the efforts that the plan expects, by the same times.
     """
 
-    def __init__(self, path: Trajectory, epoch: float, tolerances: Tolerances | None = None):
-        self.path, self.epoch, self._tolerances = path, epoch, tolerances
+    def __init__(
+        self,
+        path: Trajectory,
+        epoch: float,
+        tolerances: Tolerances | None = None,
+        loads: Trajectory | None = None,
+    ):
+        self.path, self.epoch, self._tolerances, self._loads = path, epoch, tolerances, loads
         self.verdict: tuple[Code, str] | None = None
         self._held: Target | None = None
 
     def target(self, now: float, lead: float, position: Array, velocity: Array) -> Target:
         elapsed = now - self.epoch
-        present, ahead = self.path.sample([elapsed, elapsed + lead])[:, :2]
+        present, ahead = (self.path.at(time)[:2] for time in (elapsed, elapsed + lead))
         if self._tolerances and not self.verdict:
             errors = np.abs(present - [position, velocity])
             self.verdict = self._judge(elapsed - self.path.end, errors, self._tolerances)
             if self.verdict and self.verdict[0]:
                 self._held = Target.at_rest(position.copy())
-        return self._held or Target(present[0], present[1], ahead[0], ahead[1])
+        load = self._loads.at(elapsed)[0] if self._loads else None
+        return self._held or Target(present[0], present[1], ahead[0], ahead[1], load=load)
 
     def _judge(self, late: float, errors: Array, given: Tolerances) -> tuple[Code, str] | None:
         bounds = given.path if late < 0 else given.goal

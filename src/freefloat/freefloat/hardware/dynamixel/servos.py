@@ -73,9 +73,20 @@ class Servos:
     @property
     def position_lag(self) -> float:
         """The seconds by which the joints trail their Goal Position."""
+        return float(np.mean(self._lags))
+
+    @property
+    def compliance(self) -> Array:
+        """The radians by which each joint gives way to 1 N·m. An integral gain takes that out."""
+        rows = zip(self._lags, self.models, self._profiles, strict=False)
+        return np.array(
+            [lag * m.no_load_speed / m.stall_torque * (p[t.POSITION_I] == 0) for lag, m, p in rows]
+        )
+
+    @property
+    def _lags(self) -> list[float]:
         pairs = list(zip(self.models, self._profiles, strict=True))[: self._joints]
-        lags = [m.position_lag * t.POSITION_GAIN / max(p[t.POSITION_P], 300) for m, p in pairs]
-        return float(np.mean(lags))
+        return [m.position_lag * t.POSITION_GAIN / max(p[t.POSITION_P], 300) for m, p in pairs]
 
     def prepare(self, watchdog: int) -> None:
         """Everything but the goal position and the torque. A mode change resets the rest."""

@@ -33,12 +33,16 @@ class JointServo(Settings):
 
 
 class GripperServo(Settings):
-    """Its two ends in ticks, and the current with which it holds, in A."""
+    """Its two ends in ticks, and the current with which it holds, in A.
+
+    ``release_time`` is how many seconds the jaw takes to let go, once it is told to.
+    """
 
     id: ServoId
     open: Ticks
     closed: Ticks
     current: Positive = 0.2
+    release_time: Annotated[NonNegative, Field(le=2)] = 0.0
 
     @model_validator(mode="after")
     def _check_travel(self) -> Self:

@@ -20,7 +20,8 @@ from freefloat.model.driven import NEAR
 from freefloat.model.system import ROBOT
 from freefloat.planning.aiming import aim, departure_errors
 from freefloat.planning.arm_angles import is_planar, joint_angles
-from freefloat.planning.forecast import forecast
+from freefloat.planning.cues import cue_details
+from freefloat.planning.forecast import Forecast, forecast
 from freefloat.planning.hop import Hop
 from freefloat.planning.hop_check import HopCheck, touching
 from freefloat.planning.joint_paths import Profile, peak_derivative
@@ -137,8 +138,10 @@ class HopTask(Task[HopSettings]):
             raise PlanningError(f"the hop is not safe: {problem}")
         return hop
 
-    def forecast_metrics(self, state: Array, hop: Hop) -> dict[str, float]:
-        ahead = forecast(self.stage.model, state, hop, hop.duration + self.stage.period)
+    def forecast(self, state: Array, hop: Hop) -> Forecast:
+        return forecast(self.stage.model, state, hop, hop.duration + self.stage.period)
+
+    def forecast_metrics(self, ahead: Forecast, hop: Hop) -> dict[str, float]:
         smooth, stopping = (float(peak_derivative(path, 3).max()) for path in hop.rivals())
         metrics = {}
         if ahead.release_time is not None:
@@ -155,8 +158,11 @@ class HopTask(Task[HopSettings]):
 
     def legs(self, now: Measurement) -> Legs:
         hop = self.plan(now.state)
-        reference, metrics = hop.path.shifted(now.time), self.forecast_metrics(now.state, hop)
-        details = {"waypoints": hop.points.tolist()}
+        ahead = self.forecast(now.state, hop)
+        reference, metrics = hop.path.shifted(now.time), self.forecast_metrics(ahead, hop)
+        releases = [now.time + time for time in hop.switches if not hop.is_closed(time)]
+        details = cue_details(now.time + ahead.times, ahead.efforts, releases)
+        details["waypoints"] = hop.points.tolist()
         marks = sorted({round(t, 9) for t in (0.0, *hop.switches, hop.duration)})
         has_held = False
         for start, end in itertools.pairwise([*marks, math.inf]):
