@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.figures import Figure
+from benchmarks.host import Host
 from benchmarks.processes import cost_of
 from freefloat.analysis.bag.messages import typestore
 from freefloat.analysis.bag.source import BagSource
@@ -34,7 +35,7 @@ def bare_round_trips() -> float:
                 end.kill()
 
 
-def simulator_counts(*arguments: str) -> dict[str, float]:
+def simulator_counts(*arguments: str) -> dict[str, str]:
     """The last values that the simulator put on /diagnostics, in a run of the servicer."""
     with tempfile.TemporaryDirectory() as scratch:
         cost_of("run", "workspace_pose", "--out", scratch, *arguments)
@@ -45,7 +46,7 @@ def simulator_counts(*arguments: str) -> dict[str, float]:
             ]
     statuses = [status for report in reports for status in report.status]
     last = [status for status in statuses if status.name == "/simulator"][-1]
-    return {entry.key: float(entry.value) for entry in last.values}
+    return {entry.key: entry.value for entry in last.values}
 
 
 def seconds_to_end(victim: str | None) -> float:
@@ -71,19 +72,12 @@ def seconds_to_end(victim: str | None) -> float:
 
 def measure() -> Iterator[Figure]:
     bare, counts = bare_round_trips(), simulator_counts("--set", "duration=100")
-    rate = counts["cycles"] / counts["wall_time_s"]
+    rate = int(counts["cycles"]) / float(counts["wall_time_s"])
     detail = f"{rate / bare:.2f} of the bare transport's {bare:.0f}"
     yield Figure("lock-step cycles a second, recording", rate, detail, at_least=800)
+    host = Host()
     counts = simulator_counts("--realtime", "--set", "duration=60", "--set", "control_rate=500")
-    detail = (
-        f"{counts['late_cycles']:.0f} of {counts['cycles']:.0f} in {counts['wall_time_s']:.1f} s"
-    )
-    yield Figure(
-        "late cycles at 500 Hz, %",
-        100 * counts["late_cycles"] / counts["cycles"],
-        detail,
-        at_most=1,
-    )
+    yield host.late_cycles("late cycles at 500 Hz, %", counts)
     ends = {
         victim or "Ctrl-C": seconds_to_end(victim) for victim in (None, "simulator", "recorder")
     }

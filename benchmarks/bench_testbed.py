@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.figures import Figure
+from benchmarks.host import Host
 from freefloat.analysis.bag.messages import nanoseconds
 from freefloat.analysis.bag.source import BagSource
 
@@ -25,6 +26,7 @@ SETTINGS = (
 
 def measure() -> Iterator[Figure]:
     """The driver counts a cycle as late if it overran, or if the controller had not answered."""
+    host = Host()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         command = [sys.executable, "-m", "freefloat", "run", "perseus_workspace", "--out", name]
@@ -45,8 +47,7 @@ def measure() -> Iterator[Figure]:
     yield Figure(
         "Emulated testbed at 100 Hz: seconds held", gaps.sum(), ending, at_least=SECONDS - 0.01
     )
-    late, cycles = int(counts["late_cycles"]), max(int(counts["cycles"]), 1)
-    detail = f"{late} of {cycles}; longest gap between commands {1e3 * gaps.max(initial=0):.0f} ms"
+    yield host.late_cycles("Emulated testbed at 100 Hz: late cycles, %", counts)
     yield Figure(
-        "Emulated testbed at 100 Hz: late cycles, %", 100 * late / cycles, detail, at_most=1.0
+        "Emulated testbed at 100 Hz: longest gap, ms", 1e3 * gaps.max(initial=0), "between commands"
     )
