@@ -30,9 +30,10 @@ def test_the_push_off_a_rail_rides_out_bad_replies_and_an_occlusion(tmp_path):
 def test_the_swing_holds_on_and_lets_go(tmp_path):
     run("perseus_swing", tmp_path, "duration=3.2")
     metrics = summary(tmp_path)["metrics"]
-    assert 1.5 < metrics["release_time_s"] < 1.7
-    # The jaw takes time to open, in which the vehicle gains speed.
-    assert 1 < metrics["release_speed_mps"] / metrics["planned_release_speed_mps"] < 1.4
+    assert metrics["release_time_s"] == pytest.approx(1.5, abs=0.04)
+    for name in ("release_speed_mps", "release_spin_radps"):
+        assert metrics[name] == pytest.approx(metrics[f"planned_{name}"], rel=0.05)
+    assert metrics["peak_joint_error_rad"] < 0.05  # The load alone would bend them by 0.15.
 
 
 @pytest.mark.realtime

@@ -46,7 +46,7 @@ class Recorder(ScenarioNode):
         self._topics: dict[str, _Topic] = {}
         self._latest: dict[str, int] = {}
         self._unstamped: list[tuple[str, bytes]] = []
-        self._now = self._count = 0
+        self._now = self._told = self._count = 0
         self._first: int | None = None
         self._ended_at: float | None = None
         self._open = contextlib.ExitStack()
@@ -63,7 +63,8 @@ class Recorder(ScenarioNode):
             self._subscribe(topic, msgtype, latched(_DEPTH))
         self._subscribe(*events.CLOCK, QoSProfile(depth=_DEPTH))
         self._discovering = self.every(0.05, self._discover)
-        self.every(0.05, self._drain)
+        self.every(0.01, self._drain)  # Often, so that it never holds a processor for long.
+        self.every(0.05, self._settle)
 
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
         return (
@@ -77,6 +78,7 @@ class Recorder(ScenarioNode):
             if self._ended_at is None:
                 time.sleep(_LINGER)  # The other nodes are sending their last.
             self._drain(is_last=True)
+            self._settle()
         if self._reports:
             collect(self.setup, self._folder, None if self._ended_at else "interrupted")
 
@@ -129,8 +131,11 @@ class Recorder(ScenarioNode):
             if self._first is None and topic.msgtype == events.REFERENCE[1]:
                 self._first = self._now
         self._unstamped.clear()
+
+    def _settle(self) -> None:
         self._bag.flush()
-        if self._first is not None and self._now > before and not self._reports:
+        if self._first is not None and self._now > self._told and not self._reports:
+            self._told = self._now
             with contextlib.suppress(OSError):
                 print(f"{(self._now - self._first) / 1e9:.3f}", flush=True)  # For a progress bar.
         self._check_for_the_end()

@@ -19,7 +19,8 @@ LOOPBACK = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""
 RECORDER = "recorder"
 """The node whose clean exit ends a run."""
 
-_ASIDE = (RECORDER, "dynamics_model", "trajectory_planner")
+# A busy machine starves a node of low priority, which must not cost a message or delay a leg.
+_OUTSIDE_THE_LOOP = {RECORDER: "normal", "trajectory_planner": "normal", "dynamics_model": "low"}
 _PORT_LINK = "logs/servo_port"
 
 
@@ -40,7 +41,9 @@ class NodeSpec:
 
 def discovery_environment() -> dict[str, str]:
     """What to add to a node's environment: ``LOOPBACK``, unless the user has chosen a range."""
-    return {} if "ROS_AUTOMATIC_DISCOVERY_RANGE" in os.environ else LOOPBACK
+    chosen, peers = (os.environ.get(name) for name in LOOPBACK)
+    is_preset = chosen == "SUBNET" and "ROS_DISTRO" in os.environ  # Sourcing ROS 2 sets that.
+    return {} if chosen and (peers or not is_preset) else LOOPBACK
 
 
 def simulation_nodes(
@@ -102,7 +105,7 @@ def testbed_nodes(
 def _prioritised(nodes: list[NodeSpec]) -> list[NodeSpec]:
     """For a run by the wall clock, in which the control loop must never wait for the others."""
     return [
-        replace(n, parameters={**n.parameters, "priority": "low" if n.name in _ASIDE else "high"})
+        replace(n, parameters={**n.parameters, "priority": _OUTSIDE_THE_LOOP.get(n.name, "high")})
         for n in nodes
     ]
 

@@ -20,6 +20,7 @@ from rclpy.time import Time
 from freefloat.errors import FreefloatError, InputError
 from freefloat.scenario.setup import Setup
 from freefloat_nodes.support.scheduling import Scheduling
+from freefloat_nodes.support.transport import choose_transport
 
 _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 T = TypeVar("T", str, bool, int, float)
@@ -134,8 +135,9 @@ def spin(make_node: Callable[[], Any]) -> None:
     signalled: list[int] = []
     for number in _ENDING_SIGNALS:
         signal.signal(number, lambda received, _: signalled.append(received))
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
+        choose_transport()
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         with contextlib.ExitStack() as ending:
             ending.callback(rclpy.try_shutdown)
             node = make_node()

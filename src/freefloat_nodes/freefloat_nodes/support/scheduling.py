@@ -21,10 +21,10 @@ class Scheduling:
         self._asked, self._is_granted = priority, False
 
     def apply(self) -> None:
-        """To each thread, those of DDS included. Later ones inherit it."""
+        """``low`` spares the threads of DDS, so that messages are kept while the node waits."""
         if sys.platform == "linux":
-            threads = Path("/proc/self/task").iterdir()
-            self._is_granted = all(self._set(int(thread.name)) for thread in threads)
+            threads = [int(thread.name) for thread in Path("/proc/self/task").iterdir()]
+            self._is_granted = all(map(self._set, threads if self._asked == "high" else [0]))
 
     def favour_thread(self) -> None:
         """Put the calling thread before all the others of its priority."""

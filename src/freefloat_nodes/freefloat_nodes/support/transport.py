@@ -1,0 +1,30 @@
+"""How a node's DDS reaches the others."""
+
+import os
+
+from rclpy.utilities import get_rmw_implementation_identifier
+
+from freefloat.resources import share
+from freefloat.scenario.graph import LOOPBACK, discovery_environment
+
+# The second is the name before ROS 2 Kilted.
+_PROFILES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
+
+
+def choose_transport() -> None:
+    """Stay on loopback by default, and off Fast DDS' shared memory. Call it before ``rclpy.init``.
+
+    When a process joins the graph, a check of the shared memory can hold up a node's messages for
+    333 ms. That would stop the arm. A profile of the user's own is left alone.
+    """
+    given = os.environ
+    given.update(discovery_environment())
+    if "fastrtps" not in get_rmw_implementation_identifier() or any(map(given.get, _PROFILES)):
+        return
+    if all(given.get(name, "") == value for name, value in LOOPBACK.items()):
+        profile = (share() / "config/loopback_udp.xml").resolve(strict=True)
+        given[_PROFILES[given.get("ROS_DISTRO", "kilted") < "kilted"]] = str(profile)
+        # The range LOCALHOST would add shared memory to whatever the profile has.
+        given["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
+    else:
+        given.setdefault("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")
