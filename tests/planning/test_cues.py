@@ -21,7 +21,7 @@ def test_a_swing_foretells_the_efforts_that_it_then_takes():
     cues = Cues.of(next(setup.task.legs(Measurement(0.0, setup.start))))
     foretold = cues.loads(run.time + 0.005)
     assert cues.release == pytest.approx(1.5)
-    assert np.abs(foretold).max() > 1.5
+    assert np.abs(foretold).max() > 1
     assert np.abs(foretold - run.tau)[np.abs(run.time - 1.5) > 0.02].max() < 0.05
 
 

@@ -16,7 +16,7 @@ def braked(reference: Trajectory, time: float) -> Trajectory:
     The clock's rate falls as 1 − 3u² + 2u³. Braking asks no channel for more acceleration than
     the reference's own mean, unless the stop would then outlast MAX_STOP or the path.
     """
-    value, rate, _ = reference.at(time)
+    value, rate, _ = reference.sample(time)[0]
     remaining = reference.end - _BEFORE - time
     if remaining <= _BEFORE or not rate.any():
         return Trajectory.constant(reference.channels, value, time)
