@@ -5,6 +5,8 @@ x-common: &common
     context: ..
     dockerfile: docker/Dockerfile
   init: true
+  ulimits:
+    rtprio: 21  # Lets the control loop have real-time priority.
   environment:
     DISPLAY: ${DISPLAY:-}
   volumes:
@@ -31,7 +33,6 @@ services:
   testbed:
     <<: *common
     network_mode: host  # To reach Vicon. DDS still stays on loopback.
-    ipc: host
     devices:
       - ${SERVOS:-/dev/ttyUSB0}:/dev/servos
     command:
