@@ -8,9 +8,10 @@ from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from freefloat.analysis.bag.messages import leading_stamp
-from freefloat.analysis.bag.streams import Assembler, Stream, state_streams
+from freefloat.analysis.bag.streams import Stream, state_streams
 from freefloat.arrays import Array
 from freefloat.errors import InputError
+from freefloat_nodes.support.assembler import Assembler
 from freefloat_nodes.support.node import ScenarioNode, message_class
 from freefloat_nodes.support.qos import STREAM
 

@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from freefloat.analysis.bag.messages import Template, header, leading_stamp, serialize, typestore
+from freefloat.analysis.bag.messages import Template, header, serialize, typestore
 from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.model.robot import Robot
 from freefloat.model.system import ROBOT, System
 
 WORLD_FRAME = "world"
-_MAX_PENDING = 1000
 
 
 class Stream(ABC):
@@ -188,33 +187,6 @@ class GripStream(Stream):
 
     def _store(self, numbers: Sequence[float], vector: Array) -> None:
         vector[self._first :] = numbers
-
-
-class Assembler:
-    """Joins the messages of several streams that carry the same stamp into one vector."""
-
-    def __init__(self, streams: Sequence[Stream], start: Array) -> None:
-        self.streams, self.latest = streams, np.array(start, dtype=float)
-        self.stamp_ns: int | None = None
-        self._pending: dict[int, dict[Stream, bytes]] = {}
-
-    def add(self, stream: Stream, message: bytes) -> bool:
-        """Whether this message completed a newer vector, which is then ``latest``."""
-        stamp = leading_stamp(message)
-        if self.stamp_ns is not None and stamp <= self.stamp_ns:
-            return False
-        parts = self._pending.setdefault(stamp, {})
-        parts[stream] = message
-        if len(parts) < len(self.streams):
-            if len(self._pending) > _MAX_PENDING:
-                del self._pending[next(iter(self._pending))]
-            return False
-        vector = self.latest.copy()
-        for part, received in self._pending.pop(stamp).items():
-            part.decode(received, vector)
-        self._pending = {later: parts for later, parts in self._pending.items() if later > stamp}
-        self.latest, self.stamp_ns = vector, stamp
-        return True
 
 
 def read_pose(source: str, pose: Any) -> tuple[Array, Array]:

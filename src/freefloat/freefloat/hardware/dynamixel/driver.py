@@ -16,11 +16,9 @@ from freefloat.hardware.dynamixel.motion import Follower, Hold, Motion, Stream, 
 from freefloat.hardware.dynamixel.profile import Mount
 from freefloat.hardware.dynamixel.servos import Reading, Servos
 from freefloat.hardware.dynamixel.settings import DynamixelSettings
+from freefloat.hardware.dynamixel.steering import Steering
 from freefloat.hardware.dynamixel.waypoints import MAX_STEP, Refusal
 
-_VELOCITY_LAG = 0.14  # Of the servo's default velocity loop, in s.
-_POSITION_FEEDBACK = 4.0  # Around that loop, in 1/s.
-_COASTING = 0.05  # The seconds ahead at which an arm under effort commands must still be inside.
 _AT_REST = 0.05  # In rad/s.
 
 
@@ -85,8 +83,7 @@ class Driver:
             self.servos.switch_on()
             self._rest()
             self.is_armed, self.fault, self._read_at = True, "", time.monotonic()
-            lags = {"position": self.servos.position_lag, "velocity": _VELOCITY_LAG}
-            self._lead = lags.get(self.settings.mode, _COASTING) + self.period / 2
+            self._steering = Steering(self.settings, self.envelope, self.servos, self.period)
             undo.pop_all()
 
     def disarm(self, fault: str = "", since: float | None = None) -> None:
@@ -211,7 +208,7 @@ class Driver:
         """Write the next goals, unless something is out of bounds."""
         envelope, now = self.envelope, time.monotonic()
         position, velocity, effort = (values[self._joints] for values in self.reading[1:])
-        self.target = target = self.motion.target(now, self._lead, position, velocity)
+        self.target = target = self.motion.target(now, self._steering.lead, position, velocity)
         problem = envelope.check_posture(position) or envelope.check_rates(
             velocity, is_measured=True
         )
@@ -236,28 +233,8 @@ class Driver:
         return None
 
     def _write(self, target: Target) -> None:
-        given, reading = self.settings, self.reading
-        error = target.position - reading.position[self._joints]
-        if given.mode == "position":
-            goals = self._leaning(target.position_ahead, target.load)
-        elif given.mode == "velocity":
-            goals = target.velocity_ahead + _POSITION_FEEDBACK * error
-        elif target.effort is None:
-            slip = target.velocity - reading.velocity[self._joints]
-            goals = given.stiffness * error + given.damping * slip
-        else:
-            goals = target.effort
-        self.servos.write(goals)
-
-    def _leaning(self, goals: Array, load: Array | None) -> Array:
-        """A servo's position loop is a spring, so a goal under load is set beyond by its give."""
-        if load is None:
-            return goals
-        envelope = self.envelope
-        give = self.servos.compliance * load.clip(-envelope.effort, envelope.effort)
-        return (goals + give).clip(
-            np.minimum(envelope.lower, goals), np.maximum(envelope.upper, goals)
-        )
+        position, velocity = (values[self._joints] for values in self.reading[1:3])
+        self.servos.write(self._steering.goals(target, position, velocity))
 
     def _check_health(self, mount: Mount) -> None:
         health = self.servos.health[mount]
