@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -82,3 +83,13 @@ def test_new_then_run_needs_no_editing(tmp_path, name, base):
     metrics = summary(tmp_path / "run")["metrics"]
     assert metrics["peak_position_error_m"] < 1e-3
     assert metrics["peak_base_rotation_rad"] > 1e-4
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_a_file_named_in_windows_1252_is_simulated_and_refused_where_it_cannot_be(tmp_path):
+    odd = tmp_path / os.fsdecode("café".encode("cp1252"))
+    odd.with_suffix(".yaml").write_text("extends: workspace_pose")
+    freefloat("simulate", odd.with_suffix(".yaml"), "--out", odd)
+    assert "<title>café" in (odd / "report.html").read_text("utf-8")
+    assert "Rename it" in freefloat("new", SERVICER, "--out", odd / "new.yaml", code=2).stderr
+    assert not (odd / "new.yaml").exists()

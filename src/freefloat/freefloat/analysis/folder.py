@@ -57,7 +57,7 @@ def write_summary(summary: Mapping[str, Any], folder: Path) -> None:
     """JSON has no NaN or infinity, so those become null."""
     plain = json.loads(json.dumps(summary), parse_constant=lambda _: None)
     text = json.dumps(plain, indent=2, ensure_ascii=False)
-    (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
+    (folder / SUMMARY).write_text(text + "\n", encoding="utf-8", errors="replace")
 
 
 def finish_folder(results: Results, folder: Path) -> None:

@@ -104,6 +104,7 @@ class Page:
             f"<title>{html.escape(self._title)}</title><style>{style}</style></head>\n"
             f"<body><main>{body}</main>{scripts}</body></html>\n",
             encoding="utf-8",
+            errors="replace",  # A path on the page need not be valid text.
         )
 
 

@@ -14,7 +14,7 @@ from freefloat.analysis.folder import BAG, REPORT, SCENARIO, SUMMARY, TRAJECTORY
 from freefloat.analysis.results import SUMMARY_FORMAT, Results
 from freefloat.errors import InputError
 from freefloat.inputs.documents import Document
-from freefloat.inputs.text import read_text
+from freefloat.inputs.text import read_text, stem_text
 from freefloat.model.dexterity import tip_frame
 from freefloat.model.xml import uses_xacro
 from freefloat.scenario.setup import Setup
@@ -74,7 +74,7 @@ class Recording:
         robot = load_robot(urdf, base, (0.0, 0.0, 0.0))
         within = [float(np.clip(0.0, limit.lower, limit.upper)) for limit in robot.tree.limits]
         scenario = {
-            "name": self.bag.resolve().stem,
+            "name": stem_text(self.bag.resolve()),
             "description": f"A recording of {robot.description.name}",
             "duration": 1.0,
             "robot": {"urdf": str(urdf), "base": base},

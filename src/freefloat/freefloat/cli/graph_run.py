@@ -10,6 +10,7 @@ from freefloat.analysis.folder import BAG, check_folder, finish_folder, start_fo
 from freefloat.analysis.observer import Observer
 from freefloat.analysis.results import Results
 from freefloat.errors import FreefloatError, InputError
+from freefloat.inputs.text import require_utf8
 from freefloat.kernels.kernel import compile_together
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.trace import Outcome
@@ -35,6 +36,7 @@ def check_namespace(namespace: str) -> None:
 
 def prepare(setup: Setup, folder: Path, overwrite: bool) -> Path:
     """Compile what the nodes will load, and start the folder. Returns its scenario file."""
+    require_utf8(folder.resolve())
     check_folder(folder, overwrite)
     compile_together([setup.law.kernel, *setup.simulator().kernels, Observer.of(setup).kernel])
     return start_folder(setup, folder, overwrite)

@@ -65,7 +65,7 @@ def main() -> None:
         if isinstance(error, FreefloatError | OSError):
             typer.echo(f"error: {error}", err=True)
         else:
-            typer.echo(f"internal error: {error!r}. Run with --debug to see where", err=True)
+            typer.echo(f"internal error: {error!r:.500}. Run with --debug to see where", err=True)
         sys.exit(getattr(error, "exit_code", 1))
 
 

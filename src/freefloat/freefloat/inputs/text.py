@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -34,6 +35,20 @@ def read_text(path: Path, max_bytes: int) -> str:
     if "\0" in text:
         raise InputError(f"{path}: not a text file in UTF-8, UTF-16 or Windows-1252")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
+
+
+def stem_text(path: Path) -> str:
+    """A file's name without its ending, as text even where it is not in the system's encoding."""
+    try:
+        return path.stem.encode("utf-8", "surrogateescape").decode("utf-8")
+    except UnicodeError:  # As an archive from Windows leaves it.
+        return os.fsencode(path.stem).decode("cp1252", "replace")
+
+
+def require_utf8(path: Path) -> None:
+    """For a path that is to be written into a file, or given to a node."""
+    if re.search("[\ud800-\udfff]", str(path)):
+        raise InputError(f"{path}: a name in this path is not in the system's encoding. Rename it")
 
 
 def _decode(data: bytes, path: Path) -> str:

@@ -11,6 +11,7 @@ from freefloat.control.law import Law
 from freefloat.errors import InputError, SettingError, unknown
 from freefloat.inputs.documents import Document, plain
 from freefloat.inputs.settings import validate
+from freefloat.inputs.text import stem_text
 from freefloat.model.constraints import WORLD
 from freefloat.model.system import ROBOT, System
 from freefloat.scenario.files import read_scenario
@@ -30,7 +31,7 @@ class Setup:
         self.document = document
         kind = task_class(_task_kind(document))
         self.scenario: Scenario[Any] = validate(Scenario[kind.schema], document)  # type: ignore[name-defined]
-        self.name = self.scenario.name or Path(document.source).stem
+        self.name = self.scenario.name or stem_text(Path(document.source))
         try:
             self.stage = Stage(self.scenario, kind.thrusters)
             self.plant = self._plant()

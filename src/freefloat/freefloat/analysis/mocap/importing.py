@@ -22,6 +22,7 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError, unknown
 from freefloat.hardware.vicon.export import Export, Track, read_export
 from freefloat.inputs.documents import Document
+from freefloat.inputs.text import stem_text
 from freefloat.model import rotations
 from freefloat.model.base import BASES, Base
 from freefloat.model.system import ROBOT
@@ -142,7 +143,7 @@ def _scenario(path: Path, export: Export, sections: dict[str, Any]) -> dict[str,
     robot = sections.pop(ROBOT)
     duration = max(float(export.seconds(export.frames)[-1]), 1 / export.rate)
     return {
-        "name": path.stem,
+        "name": stem_text(path),
         "description": f"Imported from {path.name}",
         "duration": duration,
         "control_rate": min(export.rate, 100.0),

@@ -17,9 +17,12 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a working, commented scenario for a robot."""
+    from freefloat.inputs.text import require_utf8
     from freefloat.model.robot import Robot
     from freefloat.scenario.starter import starter_scenario
 
+    require_utf8(urdf)
+    require_utf8(out)
     if out.exists() and not (overwrite and out.is_file()):
         raise InputError(f"{out}: already exists. Choose another name, or --overwrite")
     text = starter_scenario(Robot.from_urdf(urdf, base, compiled=False), urdf, out, frame)

@@ -14,6 +14,7 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError, unknown
 from freefloat.inputs.documents import Document, read_document
 from freefloat.inputs.settings import validate
+from freefloat.inputs.text import stem_text
 from freefloat.resources import find_file
 from freefloat.scenario.files import find_scenario
 from freefloat.scenario.setup import Setup
@@ -40,7 +41,7 @@ class Campaign:
             self._refuse(("format",), f"{version} is newer than this freefloat reads. Upgrade it")
         if "scenario" not in document.data and document.data.keys() & {"task", "extends"}:
             raise InputError(f"{path}: is a scenario. A campaign file names one, as 'scenario: …'")
-        self.name, self.settings = path.stem, validate(CampaignFile, document)
+        self.name, self.settings = stem_text(path), validate(CampaignFile, document)
         self.job = Job.of(self._scenario(path.parent))
         self._written = dict(self._expanded())
         self.keys = list(self._written)

@@ -12,6 +12,7 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError, PlanningError, unknown
 from freefloat.inputs.documents import read_document
 from freefloat.inputs.settings import validate
+from freefloat.inputs.text import stem_text
 from freefloat.resources import find_file
 from freefloat.studies.mission import orbits, schema
 from freefloat.studies.mission.catalogue import ElementSet, read_catalogue
@@ -42,7 +43,7 @@ class Mission:
 
     def __init__(self, name: str | Path, overrides: Mapping[str, Any] | None = None) -> None:
         path = find_file("mission", name)
-        self.name, self._document = path.stem, read_document(path)
+        self.name, self._document = stem_text(path), read_document(path)
         for key, value in (overrides or {}).items():
             self._document.override(key, value)
         if (
