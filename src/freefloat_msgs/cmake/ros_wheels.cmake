@@ -23,11 +23,12 @@ function(freefloat_drop_missing_includes)
 endfunction()
 
 # Each C++ library in one piece, since reading the headers again for each type takes most of the
-# time. The generated C cannot be joined, and only the wheels' generators are known to allow it.
+# time. The generated C and the introspection cannot be joined, and only the wheels' generators are
+# known to allow the rest.
 function(freefloat_compile_together)
   get_directory_property(targets BUILDSYSTEM_TARGETS)
   list(FILTER targets INCLUDE REGEX
-       "^[a-z0-9]+_msgs__rosidl_typesupport_(c|cpp|fastrtps_c|fastrtps_cpp|introspection_cpp)$")
+       "^[a-z0-9]+_msgs__rosidl_typesupport_(c|cpp|fastrtps_c|fastrtps_cpp)$")
   foreach(target ${targets})
     set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   endforeach()
