@@ -77,6 +77,7 @@ class DynamixelInterface(LifecycleNodeMixin, ScenarioNode):
         self.trouble, self._closing = "", threading.Event()
         self._thread = threading.Thread(target=self._loop, args=(self.driver,), daemon=True)
         self._thread.start()
+        self.scheduling.favour(self._thread)
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, _: Any) -> Any:
@@ -135,7 +136,6 @@ class DynamixelInterface(LifecycleNodeMixin, ScenarioNode):
     def _loop(self, driver: Driver) -> None:
         """A cycle is late if it ends in the next one's time, or if the last state has no answer."""
         due, report = time.monotonic(), functools.partial(self._publish, driver)
-        self.scheduling.favour_thread()
         try:
             while not self._closing.wait(max(0.0, due - time.monotonic())):
                 was_armed = driver.is_armed

@@ -15,6 +15,7 @@ from freefloat.analysis.bag.reader import read_events
 from freefloat.analysis.bag.streams import command_streams, state_streams
 from freefloat.arrays import Array
 from freefloat.errors import InputError
+from freefloat.scenario.graph import RECORDER
 from freefloat.simulation import trace
 from freefloat_nodes.support.node import ScenarioNode, spin
 from freefloat_nodes.support.ports import Inlet, Outlet
@@ -39,7 +40,9 @@ class StateFeeder(ScenarioNode):
         self._clock_template = Template(events.CLOCK[1], 0)
         self._outcome = self.create_publisher(Outcome, events.OUTCOME[0], latched())
         idle = np.zeros(len(structure.command_names) + len(structure.grip_names))
-        Inlet(self, command_streams(model), idle, self._on_command)
+        self._commands = Inlet(
+            self, command_streams(model, self.frame_prefix), idle, self._on_command
+        )
         self._repeating = self.every(0.05, self._repeat_first)
 
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
@@ -53,9 +56,14 @@ class StateFeeder(ScenarioNode):
                 )
 
     def _repeat_first(self) -> None:
-        """Until a command comes. The recorder, which listens to the clock, must be there."""
-        if self._clock_out.get_subscription_count():
+        """Until a command comes. The recorder must be listening, or it would miss the first."""
+        streams = (*self._states.publishers, *self._commands.streams)
+        if all(self._is_recorded(stream.topic) for stream in streams):
             self._publish()
+
+    def _is_recorded(self, topic: str) -> bool:
+        listeners = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topic))
+        return any(listener.node_name == RECORDER for listener in listeners)
 
     def _publish(self) -> None:
         self._states.publish(self._stamp, self._state)

@@ -35,6 +35,7 @@ class TestbedEmulator(ScenarioNode):
         self._open, self._epoch_ns = contextlib.ExitStack(), 0
         testbed = EmulatedTestbed(Rig(self.setup), vicon_port, waits_for_run=True)
         self._testbed = self._open.enter_context(testbed)
+        self.scheduling.favour(testbed.thread)  # Real servos wait for no node.
         if link:
             Path(link).parent.mkdir(exist_ok=True)
             Path(link).symlink_to(testbed.port)

@@ -58,14 +58,14 @@ class EmulatedTestbed:
             self._line = stack.enter_context(contextlib.closing(Line(self.chain)))
             self._vicon = stack.enter_context(ViconEmulator(self._rig.vicon, self.vicon_port))
             self.port, self._origin, self._steps = self._line.path, time.monotonic(), 0
-            self._thread = threading.Thread(target=self._run, daemon=True)
-            self._thread.start()
+            self.thread = threading.Thread(target=self._run, daemon=True)
+            self.thread.start()
             self._open = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._is_closing = True
-        self._thread.join()
+        self.thread.join()
         self._open.close()
 
     def begin(self, epoch: float) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+import threading
 from pathlib import Path
 
 from freefloat.errors import InputError, unknown
@@ -19,6 +20,7 @@ class Scheduling:
         if priority not in (known := ("high", "normal", "low")):
             raise InputError(unknown("priority", priority, known))
         self._asked, self._is_granted = priority, False
+        self._favoured: set[int] = set()
 
     def apply(self) -> None:
         """``low`` spares the threads of DDS, so that messages are kept while the node waits."""
@@ -26,10 +28,11 @@ class Scheduling:
             threads = [int(thread.name) for thread in Path("/proc/self/task").iterdir()]
             self._is_granted = all(map(self._set, threads if self._asked == "high" else [0]))
 
-    def favour_thread(self) -> None:
-        """Put the calling thread before all the others of its priority."""
-        if sys.platform == "linux":
-            self._set(0, _LEVEL + 1)
+    def favour(self, thread: threading.Thread) -> None:
+        """Put a running thread before all the others of ``high`` priority."""
+        if sys.platform == "linux" and self._asked == "high" and thread.native_id:
+            self._favoured.add(thread.native_id)
+            self._set(thread.native_id)
 
     def report(self) -> dict[str, str]:
         """For the node's diagnostics."""
@@ -37,7 +40,8 @@ class Scheduling:
             return {}
         return {"priority": self._asked if self._is_granted else f"{self._asked} was not permitted"}
 
-    def _set(self, thread: int, level: int = _LEVEL) -> bool:
+    def _set(self, thread: int) -> bool:
+        level = _LEVEL + (thread in self._favoured)
         try:
             with contextlib.suppress(ProcessLookupError):  # It has ended meanwhile.
                 if self._asked == "high":
