@@ -36,8 +36,6 @@ _WARM = 65  # °C
 class DynamixelInterface(LifecycleNodeMixin, ScenarioNode):
     """``driver`` is None until it is configured. ``trouble`` is why a transition last failed."""
 
-    has_actions = True
-
     def __init__(self) -> None:
         ScenarioNode.__init__(self, "dynamixel_interface")
         LifecycleNodeMixin.__init__(self)

@@ -31,7 +31,7 @@ class Planner(ScenarioNode):
     Actions add themselves to ``on_leg``, ``on_state`` and ``on_outcome`` to be told of those.
     """
 
-    has_actions = True
+    prefers_events = False  # It is outside the control loop.
 
     def __init__(self) -> None:
         super().__init__("trajectory_planner")

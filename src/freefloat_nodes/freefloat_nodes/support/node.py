@@ -47,8 +47,8 @@ class Reporting:
     """Set it to end the process normally."""
     mailboxes: set[Any]
     """The subscriptions that the node empties by itself."""
-    has_actions = False
-    """Action servers get the default executor. Other nodes get the far cheaper events executor."""
+    prefers_events = True
+    """Whether to use the events executor, which is experimental but far cheaper for each wake."""
 
     def start_reporting(self: Any) -> None:
         self.refused, self._last_refusal = 0, ""
@@ -123,8 +123,8 @@ class ScenarioNode(Reporting, Node):
         self.setup = Setup.load(self.scenario_path)
 
 
-def _executor(has_actions: bool) -> Any:
-    if not has_actions:
+def _executor(prefers_events: bool) -> Any:
+    if prefers_events:
         with contextlib.suppress(ImportError):  # Early releases of Jazzy lack it.
             return import_module("rclpy.experimental").EventsExecutor()
     return SingleThreadedExecutor()
@@ -141,7 +141,7 @@ def spin(make_node: Callable[[], Any]) -> None:
         with contextlib.ExitStack() as ending:
             ending.callback(rclpy.try_shutdown)
             node = make_node()
-            executor = _executor(node.has_actions)
+            executor = _executor(node.prefers_events)
             ending.callback(node.destroy_node)
             ending.callback(node.close)
             ending.callback(executor.shutdown)
