@@ -1,8 +1,11 @@
 """The run folder: scenario.yaml, robot.urdf, bag/, summary.json and report.html."""
 
+import contextlib
 import json
 import shutil
-from collections.abc import Iterable, Mapping
+import signal
+import threading
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -74,9 +77,10 @@ def save_run(setup: Setup, events: Iterable[Event], folder: Path, overwrite: boo
         recorder = RunRecorder(bag, setup)
         try:
             for event in events:
-                recorder.add(event)
-                bag.flush()
-                results.add(event)
+                with _uninterrupted():
+                    recorder.add(event)
+                    bag.flush()
+                    results.add(event)
         except KeyboardInterrupt:
             results.add(interrupted := Outcome("aborted", "interrupted by the user"))
             recorder.add(interrupted)
@@ -92,6 +96,23 @@ def with_baselines(results: Results) -> dict[str, Results]:
             name: Results(other, play(other)) for name, other in results.setup.baselines.items()
         }
     return runs
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C, which in the middle of a write would leave the bag's index wrong."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    received: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if received:
+        raise KeyboardInterrupt
 
 
 def _scenario_files(setup: Setup) -> dict[str, bytes]:
