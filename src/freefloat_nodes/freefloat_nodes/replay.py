@@ -77,12 +77,8 @@ class Replay(Reporting, Node):
         waited = time.monotonic() - self._made_at
         # A subscriber whose QoS does not fit never matches, so that wait has an end.
         is_matched = waited > 10 or all(p.get_subscription_count() >= n for p, n in known)
-        is_heard = all(self._listens(*entry.split(":", 1)) for entry in self._awaited.split())
+        is_heard = all(self.is_heard_by(*entry.split(":", 1)) for entry in self._awaited.split())
         return waited > _DISCOVERY_TIME and is_matched and is_heard
-
-    def _listens(self, node: str, topic: str) -> bool:
-        found = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topic))
-        return any(info.node_name == node for info in found)
 
     def _publish_due(self) -> None:
         if self._began_at is None:

@@ -58,12 +58,8 @@ class StateFeeder(ScenarioNode):
     def _repeat_first(self) -> None:
         """Until a command comes. The recorder must be listening, or it would miss the first."""
         streams = (*self._states.publishers, *self._commands.streams)
-        if all(self._is_recorded(stream.topic) for stream in streams):
+        if all(self.is_heard_by(RECORDER, stream.topic) for stream in streams):
             self._publish()
-
-    def _is_recorded(self, topic: str) -> bool:
-        listeners = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topic))
-        return any(listener.node_name == RECORDER for listener in listeners)
 
     def _publish(self) -> None:
         self._states.publish(self._stamp, self._state)

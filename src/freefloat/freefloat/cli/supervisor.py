@@ -134,8 +134,7 @@ class _Process:
 
     def has_ended(self) -> bool:
         if time.monotonic() > self._next_look:
-            # Its shared memory is made as it starts. Looking takes time from the control loop.
-            self._next_look = time.monotonic() + (0.5 if len(self._shared_memory) < 2 else 10.0)
+            self._next_look = time.monotonic() + 0.5
             with contextlib.suppress(OSError):
                 files = [link.readlink() for link in Path(f"/proc/{self.popen.pid}/fd").iterdir()]
                 self._shared_memory |= {file for file in files if file.match("/dev/shm/fast*_el")}

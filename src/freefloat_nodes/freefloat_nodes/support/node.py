@@ -78,6 +78,11 @@ class Reporting:
     def every(self: Any, seconds: float, callback: Callable[[], None]) -> Any:
         return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
+    def is_heard_by(self: Any, node: str, topic: str) -> bool:
+        """Whether the node of that name subscribes to the topic."""
+        found = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topic))
+        return any(info.node_name == node for info in found)
+
     def refuse(self: Any, error: InputError) -> None:
         """Count and log a message that cannot be used, and carry on."""
         self.refused, self._last_refusal = self.refused + 1, str(error)
