@@ -25,11 +25,11 @@ def on_a_full_disk(room, *arguments):
 
 @pytest.mark.slow
 def test_a_run_outlives_an_overwrite_that_finds_no_room(tmp_path):
-    command = ["simulate", "workspace_line", "--set", "duration=1", "--out", tmp_path]
+    command = ["simulate", "workspace_line", "--set", "duration=3", "--out", tmp_path]
     freefloat(*command)
     before = contents(tmp_path)
     for room, name in ((100, "robot.urdf"), (20_000, "bag"), (1_000_000, "report.html")):
-        error = on_a_full_disk(room, *command, "--set", "duration=2", "--overwrite")
+        error = on_a_full_disk(room, *command, "--set", "duration=4", "--overwrite")
         assert f"{tmp_path / name}: cannot be written" in error
         assert contents(tmp_path) == before
     assert "report.html: cannot be written" in on_a_full_disk(1000, "report", tmp_path)
@@ -63,10 +63,10 @@ def test_neither_the_old_nor_a_new_recording_is_lost(tmp_path):
     write_file(tmp_path / "bag", "old")
     with (
         pytest.raises(WriteError, match="unfinished-"),
-        replacing(tmp_path, ["bag"], precious="bag"),
+        replacing(tmp_path, ["bag"], precious="bag") as draft,
     ):
-        write_file(tmp_path / "bag", "new")
-        write_file(tmp_path / "bag/summary.json", "")
+        write_file(draft.folder / "bag", "new")
+        write_file(draft.folder / "bag/summary.json", "")
     assert (tmp_path / "bag").read_text() == "old"
     assert [path.read_text() for path in tmp_path.glob("*/bag")] == ["new"]
 

@@ -272,7 +272,7 @@ def test_a_controller_node_of_the_users_own(graph, tmp_path):
     process = graph.freefloat("run", "workspace_pose", *changes, "--out", tmp_path)
     graph.until(lambda: process.poll() is not None)
     alone = freefloat.simulate("workspace_pose", {"duration": 1}, lambda t, q, v: law(q[7:], v[6:]))
-    assert process.returncode == 0
+    assert (process.returncode, summary(tmp_path)["reason"]) == (1, alone.reason)  # Cut short.
     np.testing.assert_allclose(recorded_states(tmp_path)[:, :14], alone.q, atol=1e-9)
     assert summary(tmp_path)["metrics"] == pytest.approx(alone.metrics, abs=1e-9)
     assert bag_counts(tmp_path)["/joint_commands"] > 90

@@ -88,7 +88,9 @@ def test_a_campaign_gives_the_same_runs(tmp_path):
     for old, new in zip(stored, table(tmp_path / "runs.csv"), strict=True):
         for key in ("task.controller.kp", "peak_position_error_m", "peak_joint_torque_nm"):
             assert float(new[key]) == pytest.approx(float(old[key]), rel=1e-6)
-        assert new["outcome"] == old["outcome"]
+        # Its half second ends before the move does, which the release let pass.
+        assert (old["outcome"], new["outcome"]) == ("succeeded", "failed")
+        assert new["failed_checks"].startswith("duration_s")
     case = freefloat.simulate(RELEASE / "campaign/worst/run_3.yaml")
     wanted = float(stored[3]["peak_position_error_m"])
     assert case.metrics["peak_position_error_m"] == pytest.approx(wanted, rel=1e-6)

@@ -9,6 +9,7 @@ from freefloat.scenario.results import Results
 from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.teleoperation import Teleoperation
+from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Trace
 
 IMPERFECT = {
@@ -37,7 +38,8 @@ def flown(twist, until, duration, overrides=(), answers=np.inf):
     events = list(play(setup))
     states = np.vstack([event.state for event in events if isinstance(event, Trace)])
     poses = setup.stage.robot.pose(states[:, :6], "gripper")
-    return Results(setup, events), poses[:, :3, 3] - poses[0, :3, 3], states, said - {""}
+    results = Results(setup, events, origin=Origin(is_redirected=True))
+    return results, poses[:, :3, 3] - poses[0, :3, 3], states, said - {""}
 
 
 def test_the_hand_takes_the_velocity_that_is_asked_and_stops_with_the_stream():

@@ -78,7 +78,7 @@ def test_hardware_differs_from_the_rehearsal_by_the_emulator_a_port_and_a_host(t
     )
     assert set(emulated) - set(real) == {"testbed_emulator"}
     changed = {key for name in real for key, _ in emulated[name].items() ^ real[name].items()}
-    assert changed == {"port", "host", "patience", "protocol", "max_delay"}
+    assert changed == {"port", "host", "patience", "protocol", "max_delay", "backend"}
     assert emulated["vicon_bridge"]["protocol"] == rig.vicon.protocol
     allowed = rig.vicon.max_delay + rig.vicon.emulator.latency
     assert emulated["state_estimator"]["max_delay"] == allowed

@@ -132,9 +132,9 @@ def test_a_run_that_ends_before_its_goal_fails(name):
     assert run.reason.startswith("the run was cut short: it ended at 1 s")
 
 
-def test_a_workspace_run_that_is_cut_short_says_so(urdf):
+def test_a_workspace_run_that_is_cut_short_fails_too(urdf):
     run = fly(urdf, INTO_THE_BUS, 1)
-    assert run.outcome == "succeeded"
+    assert run.outcome == "failed"
     assert "cut short: it ended at 1 s, before its goal at 4 s" in run.reason
 
 

@@ -143,12 +143,12 @@ def test_a_journal_drops_a_torn_line_and_admits_one_writer(tmp_path):
         [RunResult(n, "succeeded", "", {"x": n / 7}) for n in range(3)],
     )
     with open_journal(path) as journal:
-        assert not list(journal.resume("key", 3))
+        assert not list(journal.resume(["key"], 3))
         journal.add(rows)
         with pytest.raises(InputError, match="another campaign"), open_journal(path):
             pass
     path.write_bytes(path.read_bytes()[:-1])
     with open_journal(path) as journal:
-        assert list(journal.resume("key", 3)) == rows[:2]
+        assert list(journal.resume(["key"], 3)) == rows[:2]
         journal.add(rows[2:])
-        assert list(journal.resume("key", 3)) == rows
+        assert list(journal.resume(["key"], 3)) == rows

@@ -18,10 +18,10 @@ from freefloat.inputs.settings import (
     Vector,
 )
 from freefloat.metrics.signals import Signal, View
-from freefloat.metrics.verdict import Tolerance
 from freefloat.planning import profiles
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
+from freefloat.referee.checks import Tolerance
 from freefloat.report.page import Page, line
 from freefloat.scenario.results import Results
 from freefloat.scenario.stage import Stage

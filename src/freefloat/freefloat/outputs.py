@@ -5,9 +5,12 @@ import csv
 import io
 import os
 import shutil
+import signal
 import tempfile
+import threading
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
@@ -64,41 +67,87 @@ def write_rows(path: Path, header: Iterable[object], rows: Iterable[Iterable[obj
         text.detach()
 
 
+@dataclass
+class Draft:
+    """Where the new parts of a folder are.
+
+    Attributes:
+        folder: Where to write them. Once the block has ended, it is where they have come to lie.
+        is_abandoned: Set it to leave any old parts in their place, and the new ones apart.
+    """
+
+    folder: Path
+    is_abandoned: bool = False
+
+
 @contextlib.contextmanager
-def replacing(folder: Path, parts: Sequence[str], precious: str | None = None) -> Iterator[None]:
+def replacing(folder: Path, parts: Sequence[str], precious: str | None = None) -> Iterator[Draft]:
     """Let the block write these files and folders anew: all of them, or else none.
 
-    The old ones wait in ``folder``/replaced-…, and return if the block raises an error. The new
-    ones are then deleted, unless the part ``precious`` is among them: a recording or a policy
-    is dear to make. They then stay, in ``folder``/unfinished-… if the old ones need the place.
+    If there are old ones, the new are written in ``folder``/unfinished-…, and take their place only
+    once the block has ended well. So nothing that ends this process can lose or move the old. If
+    the block raises, the new ones are deleted, unless the part ``precious`` is among them: a
+    recording or a policy is dear to make.
     """
-    old = [part for part in parts if os.path.lexists(folder / part)]
+    old = _present(parts, folder)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        aside = Path(tempfile.mkdtemp(prefix="replaced-", dir=folder)) if old else folder
-        _move(old, folder, aside)
+        apart = Path(tempfile.mkdtemp(prefix="unfinished-", dir=folder)) if old else folder
+    draft = Draft(apart)
+    try:
+        yield draft
+    except BaseException as error:
+        new = _present(parts, apart)
+        if precious not in new:
+            for path in [apart] if old else [folder / part for part in new]:
+                _remove(path)
+            if old and isinstance(error, WriteError):
+                raise WriteError(str(error).replace(str(apart), str(folder))) from error
+        elif old:
+            raise WriteError(f"{str(error) or 'interrupted'}. What is new is in {apart}") from error
+        raise
+    if old and not draft.is_abandoned:
+        with deferring(signal.SIGINT, signal.SIGTERM):
+            _exchange(parts, apart, folder)
+        draft.folder = folder
+
+
+@contextlib.contextmanager
+def deferring(*numbers: int) -> Iterator[None]:
+    """Put off these signals until the block has ended, as one in the middle of a write must be."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    previous = {n: signal.signal(n, lambda number, _: received.append(number)) for n in numbers}
     try:
         yield
-    except Exception as error:
-        new = [part for part in parts if os.path.lexists(folder / part)]
-        if precious not in new:
-            for part in new:
-                _remove(folder / part)
-        elif old:
-            try:
-                kept = Path(tempfile.mkdtemp(prefix="unfinished-", dir=folder))
-                _move(new, folder, kept)
-            except OSError:
-                raise WriteError(f"{error}. What was in {folder} is now in {aside}") from error
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    for number in received:
+        signal.raise_signal(number)
+
+
+def _present(parts: Sequence[str], folder: Path) -> list[str]:
+    return [part for part in parts if os.path.lexists(folder / part)]
+
+
+def _exchange(parts: Sequence[str], apart: Path, folder: Path) -> None:
+    """Put the parts that are ``apart`` in place of the folder's own, and delete those."""
+    old = _present(parts, folder)
+    try:
         with writing(folder):
-            _move(old, aside, folder)
-        if old:
-            _remove(aside)
-        if old and precious in new:
-            raise WriteError(f"{error}. What is new is in {kept}") from error
-        raise
-    if old:
-        _remove(aside)
+            replaced = Path(tempfile.mkdtemp(prefix="replaced-", dir=apart))
+            _move(old, folder, replaced)
+            try:
+                _move(_present(parts, apart), apart, folder)
+            except OSError:
+                _move(old, replaced, folder)
+                raise
+    except WriteError as error:
+        raise WriteError(f"{error}. What is new is in {apart}") from error
+    _remove(apart)
 
 
 def _move(parts: Sequence[str], source: Path, target: Path) -> None:

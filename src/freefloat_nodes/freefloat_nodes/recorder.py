@@ -4,13 +4,13 @@ import contextlib
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast, get_args
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.topic_endpoint_info import TopicEndpointInfo
 
-from freefloat.errors import InputError
+from freefloat.errors import InputError, unknown
 from freefloat.graph.live_results import LiveResults
 from freefloat.graph.runs import blank_results, collect, noted_trouble
 from freefloat.recording.bag import events
@@ -19,6 +19,9 @@ from freefloat.recording.bag.messages import has_hash, leading_stamp
 from freefloat.recording.bag.streams import command_streams
 from freefloat.recording.bag.writer import BagWriter
 from freefloat.recording.folder import BAG, finish_folder, write_summary
+from freefloat.referee.rules import Backend
+from freefloat.scenario.results import Results
+from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Outcome
 from freefloat_nodes.support.definitions import definition_of
 from freefloat_nodes.support.node import ScenarioNode, spin
@@ -49,6 +52,10 @@ class Recorder(ScenarioNode):
         self._is_external = self.parameter(
             "external_controller", False, "Say in them that the user's own node was in control."
         )
+        backend = self.parameter("backend", "", "For the summary. By default the topics tell it.")
+        if backend not in ("", *get_args(Backend)):
+            raise InputError(f"backend: {unknown('backend', backend, get_args(Backend))}")
+        self._backend = cast(Backend, backend) or None
         self._awaits_model = self.parameter(
             "wait_for_model", False, "Hold up the run until dynamics_model can be recorded."
         )
@@ -64,9 +71,11 @@ class Recorder(ScenarioNode):
         self._ended_at: float | None = None
         self._open = contextlib.ExitStack()
         self._bag = self._open.enter_context(BagWriter(self._folder / BAG))
+        judged: tuple[tuple[str, str], ...] = ()
         if self._reports:
-            self._live = LiveResults(blank_results(self.setup, self._is_external))
-        judged = (events.REFERENCE, events.TRUTH, events.OUTCOME) if self._reports else ()
+            self._live = LiveResults(self._blank_results())
+        if self._reports and self._backend:
+            judged = events.REFERENCE, events.TRUTH, events.REPLAN, events.OUTCOME
         self._judged = {(self.resolve_topic_name(topic), msgtype) for topic, msgtype in judged}
 
         model = self.setup.stage.model
@@ -104,7 +113,7 @@ class Recorder(ScenarioNode):
     def _report(self, trouble: str | None) -> None:
         """A summary comes first, since whatever has stopped the run may not wait for long."""
         live = self._live.finish()
-        results = live or blank_results(self.setup, self._is_external)
+        results = live or self._blank_results()
         if trouble is not None:
             results.add(Outcome("aborted", trouble))
         if live is not None:
@@ -112,7 +121,10 @@ class Recorder(ScenarioNode):
             return
         if trouble is not None:
             write_summary(results.summary, self._folder)
-        collect(self.setup, self._folder, trouble, self._is_external)
+        collect(self.setup, self._folder, trouble, self._is_external, self._backend)
+
+    def _blank_results(self) -> Results:
+        return blank_results(self.setup, self._is_external, Origin(self._backend or "sim"))
 
     def _discover(self) -> None:
         """Record what is published in this namespace, with a QoS that fits its publishers."""

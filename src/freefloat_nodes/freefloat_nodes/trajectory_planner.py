@@ -55,7 +55,7 @@ class Planner(ScenarioNode):
 
         self._state = LatestState(self, with_estimate=True)
         self._reference = self.create_publisher(msg.Leg, events.REFERENCE[0], latched(100))
-        self._replan = self.create_publisher(Empty, "replan", latched())
+        self._replan = self.create_publisher(Empty, events.REPLAN[0], latched())
         self._outcome = self.create_publisher(msg.Outcome, events.OUTCOME[0], latched())
         self.create_subscription(msg.Outcome, events.OUTCOME[0], self._on_outcome, latched())
         for module in pkgutil.iter_modules(actions.__path__):

@@ -28,7 +28,7 @@ def table(tmp_path_factory):
 
 def flown(scenario, changes=None):
     setup = Setup.load(scenario, changes)
-    results = Results(setup, play(setup), curves=False)
+    results = Results(setup, play(setup))
     results.phases = [name for name, _ in itertools.groupby(leg.name for leg in results.legs)]
     return results
 
@@ -88,7 +88,8 @@ def test_a_grip_that_never_latches_is_tried_as_often_as_allowed(table):
     assert "after 2 attempts. In the last, the grip did not latch" in run.outcome.reason
     assert run.phases.count("retreat") == 2
     assert not run.collisions
-    assert run.metrics["grasp_position_error_m"] > 0.05  # It ends clear.
+    assert run.curve("grasp_distance", envelope=False)[1][-1] > 0.05  # It ends clear.
+    assert "grasp_position_error_m" not in run.metrics
     assert run.metrics["peak_joint_torque_nm"] < 1  # No gains for a mass that it does not hold.
 
 

@@ -14,7 +14,9 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.inputs.arguments import checked_name, checked_path
 from freefloat.model.robot import Robot
+from freefloat.referee.checks import Check
 from freefloat.scenario.results import Results
+from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Event, Trace
 
 if TYPE_CHECKING:
@@ -33,15 +35,26 @@ class Run:
         scenario: The Scenario that was run.
         outcome: ``succeeded``, ``failed`` or ``aborted``.
         reason: Why, in words.
+        checks: What the outcome rests on. Each has a ``name``, a ``step`` (None for the whole run),
+            a ``value`` (None if unknown), a ``limit``, a ``unit``, and whether it ``passed``.
+        backend: ``sim``, ``emulated`` or ``hardware``; or ``recording`` for another program's bag,
+            an import or a replay.
         metrics: Figures of the whole run, by name. A name ends in its unit.
         controller: The user's controller that flew it, or None for the scenario's own law.
     """
 
     def __init__(
-        self, scenario: Scenario, events: list[Event], controller: str | None = None
+        self,
+        scenario: Scenario,
+        events: list[Event],
+        controller: str | None = None,
+        origin: Origin | None = None,
     ) -> None:
         self.scenario, self._setup, self._events = scenario, scenario._setup, events
-        results = Results(self._setup, events, curves=False)
+        results = Results(self._setup, events, curves=False, origin=origin)
+        self._origin = results.origin
+        self.checks: list[Check] = results.checks
+        self.backend: str = results.origin.backend
         self.metrics: dict[str, float] = results.metrics
         self.outcome, self.reason = results.outcome
         self.controller = controller
@@ -50,7 +63,7 @@ class Run:
         return f"<Run {self._setup.name!r}: {self.outcome}, {self.reason}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Run, (self.scenario, self._events, self.controller)
+        return Run, (self.scenario, self._events, self.controller, self._origin)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Run):
@@ -143,7 +156,7 @@ class Run:
 
         if not isinstance(port, int) or not 0 <= port <= 65000:
             raise InputError(f"port must be a whole number from 0 to 65000, not {port!r:.60}")
-        player = Player(SampledMotion(self._setup, self._events), port)
+        player = Player(SampledMotion(self._setup, self._events, self._origin), port)
         print(f"Playing {self._setup.name} at {player.address}", flush=True)
         if wait:
             player.run()
@@ -161,8 +174,10 @@ class Run:
         from freefloat.recording.folder import save_run
 
         path = checked_path("folder", folder)
-        save_run(self._setup, self._events, path, overwrite, self.controller)
-        return path
+        _, saved = save_run(
+            self._setup, self._events, path, overwrite, self.controller, self._origin
+        )
+        return saved
 
     @property
     def _traces(self) -> list[Trace]:
@@ -187,6 +202,8 @@ def load(
 ) -> Run:
     """Read a run from the simulation, the graph or the table, or another program's bag.
 
+    A run keeps the verdict and the metrics that it was stored with.
+
     Args:
         folder: A run folder, or a rosbag2 recording.
         urdf: For a bare bag with no ``robot_description``: its robot.
@@ -200,7 +217,9 @@ def load(
         raise InputError(f"topics must be a dict from our names to the bag's, not {topics!r:.60}")
     robot = None if urdf is None else checked_path("urdf", urdf)
     recording = Recording(checked_path("folder", folder), robot, base, topics, xacro)
-    return Run(Scenario(recording.setup), list(recording.events()), recording.controller)
+    return Run(
+        Scenario(recording.setup), list(recording.events()), recording.controller, recording.origin
+    )
 
 
 def _words(text: str) -> str:

@@ -31,15 +31,14 @@ def viewer_node(scenario: Path, teleop: bool = False) -> "NodeSpec":
     return NodeSpec("viewer", "viewer", parameters | {"teleop": teleop})
 
 
-def play_on(viewer: "NodeSpec") -> None:
+def play_on(viewer: "NodeSpec", folder: Path) -> None:
     """At a terminal, serve the finished run where it was shown live, until Ctrl-C."""
     from freefloat.cli.recordings import open_recording
     from freefloat.errors import InputError
 
     if sys.stdout.isatty():
-        folder, port = Path(str(viewer.parameters["scenario"])).parent, viewer.parameters["port"]
         try:
-            play(open_recording(folder), int(port), is_open=True)
+            play(open_recording(folder), int(viewer.parameters["port"]), is_open=True)
         except InputError as error:  # The run's own outcome decides the exit code.
             typer.echo(f"warning: {error}", err=True)
 
@@ -53,7 +52,7 @@ def play(recording: "Recording", port: int, is_open: bool = False) -> None:
     from freefloat.viewer.player import Player
 
     with progress("Reading"):
-        player = Player(SampledMotion(recording.setup, recording.events()), port)
+        player = Player(SampledMotion(recording.setup, recording.events(), recording.origin), port)
     for warning in recording.setup.warnings if not is_open else ():
         typer.echo(f"warning: {warning}", err=True)
     typer.echo(f"Playing {recording.setup.name} at {player.window.address} (Ctrl-C to end)")

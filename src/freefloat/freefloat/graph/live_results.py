@@ -13,7 +13,7 @@ _DELAY = 0.5  # Seconds that samples are held, since their leg comes on another 
 
 
 class LiveResults:
-    """Give ``add`` each message of ``events.REFERENCE``, ``TRUTH`` and ``OUTCOME``."""
+    """Give ``add`` each message of ``events.REFERENCE``, ``TRUTH``, ``REPLAN`` and ``OUTCOME``."""
 
     def __init__(self, results: Results) -> None:
         self._results, self._codec = results, events.TruthCodec(results.setup.structure)
@@ -27,6 +27,8 @@ class LiveResults:
         try:
             if msgtype == events.REFERENCE[1]:
                 self._add_leg(data)
+            elif msgtype == events.REPLAN[1]:
+                self._is_exact = False
             elif msgtype == events.OUTCOME[1]:
                 ending = deserialize(data, msgtype)
                 self._outcomes.append(Outcome(ending.outcome, ending.reason))
@@ -39,7 +41,8 @@ class LiveResults:
     def finish(self) -> Results | None:
         """The results, or None if they must come from the bag.
 
-        That is so with no simulator's truth, and if a leg came after samples that it governs.
+        That is so with no simulator's truth, if a leg came after samples that it governs, and if a
+        client replaced the goals.
         """
         try:
             self._fold(float("inf"))

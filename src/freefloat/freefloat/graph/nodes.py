@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from freefloat.errors import InputError
+from freefloat.referee.rules import Backend
 from freefloat.scenario.setup import Setup
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ def simulation_nodes(
             "lock_step": not (realtime or camera.topic)
         }
         backend.append(NodeSpec("target_estimator", "target_estimator", given))
-    nodes = _around(backend, setup, scenario, None if external_controller else paced, report)
+    nodes = _around("sim", backend, setup, scenario, None if external_controller else paced, report)
     return _prioritised(nodes) if realtime else nodes
 
 
@@ -119,7 +120,11 @@ def testbed_nodes(
     timeout = 1.0 + 3 * rig.servos.reaction_time
     pacing = {"realtime": True, "wait_until_ready": True, "state_timeout": timeout}
     controller = None if external_controller else pacing
-    return _prioritised(_around(nodes, rig.setup, scenario, controller, report))
+    return _prioritised(
+        _around(
+            "emulated" if emulate else "hardware", nodes, rig.setup, scenario, controller, report
+        )
+    )
 
 
 def _prioritised(nodes: list[NodeSpec]) -> list[NodeSpec]:
@@ -131,6 +136,7 @@ def _prioritised(nodes: list[NodeSpec]) -> list[NodeSpec]:
 
 
 def _around(
+    name: Backend,
     backend: list[NodeSpec],
     setup: Setup,
     scenario: Path,
@@ -142,13 +148,15 @@ def _around(
     external = {"external_controller": controller is None}
     nodes = [
         NodeSpec(
-            RECORDER, "recorder", common | external | {"report": report, "wait_for_model": True}
+            RECORDER,
+            "recorder",
+            common | external | {"report": report, "wait_for_model": True, "backend": name},
         ),
         *backend,
         NodeSpec("dynamics_model", "dynamics_model", common),
         NodeSpec("trajectory_planner", "trajectory_planner", common | external),
     ]
     if controller is not None:
-        name = setup.task.controller_node
-        nodes.append(NodeSpec(name, "workspace_controller", {**common, **controller}))
+        node = setup.task.controller_node
+        nodes.append(NodeSpec(node, "workspace_controller", {**common, **controller}))
     return nodes

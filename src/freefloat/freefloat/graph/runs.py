@@ -10,13 +10,18 @@ from freefloat.errors import FreefloatError, InputError
 from freefloat.graph.nodes import RECORDER
 from freefloat.inputs.text import require_utf8
 from freefloat.kernels.kernel import compile_together
-from freefloat.outputs import write_file
-from freefloat.recording.bag.reader import read_events
+from freefloat.outputs import Draft, write_file
+from freefloat.recording.bag.reader import read_events, recorded_origin
 from freefloat.recording.bag.repair import repair
+from freefloat.recording.bag.source import BagSource
 from freefloat.recording.folder import BAG, LOGS, check_folder, finish_folder, new_folder
 from freefloat.recording.gain_changes import keep_gain_changes
+from freefloat.referee.rules import Backend
+from freefloat.referee.truth import mismatch_kernel
+from freefloat.scenario.packing import SCENARIO
 from freefloat.scenario.results import Results
 from freefloat.scenario.setup import Setup
+from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Outcome
 from freefloat.testbed.emulated import build_mechanics
 from freefloat.testbed.loop import warm_up
@@ -43,36 +48,48 @@ def check_namespace(namespace: str) -> None:
 
 
 @contextlib.contextmanager
-def prepared(setup: Setup, folder: Path, overwrite: bool) -> Iterator[Path]:
-    """Compile what the nodes will load, start the folder, and give its scenario file.
+def prepared(setup: Setup, folder: Path, overwrite: bool) -> Iterator[Draft]:
+    """Compile what the nodes will load, and start the folder.
 
     A run that was in the folder is given up only once the block has ended well.
     """
     require_utf8(folder.resolve())
     check_folder(folder, overwrite)
-    compile_together([setup.law.kernel, *setup.simulator().kernels, setup.observer.kernel])
-    with new_folder(setup, folder, overwrite, precious=BAG) as scenario:
-        yield scenario
+    judging = setup.observer.kernel, mismatch_kernel(setup.structure)
+    compile_together([setup.law.kernel, *setup.simulator().kernels, *judging])
+    with new_folder(setup, folder, overwrite, precious=BAG) as draft:
+        yield draft
 
 
 def prepare(setup: Setup, folder: Path, overwrite: bool) -> Path:
     """The same, where the run outlives the caller. Returns the scenario file."""
-    with prepared(setup, folder, overwrite) as scenario:
-        return scenario
+    with prepared(setup, folder, overwrite):
+        return folder / SCENARIO
 
 
-def blank_results(setup: Setup, external_controller: bool) -> Results:
-    return Results(setup, controller="the user's controller node" if external_controller else None)
+def blank_results(setup: Setup, external_controller: bool, origin: Origin) -> Results:
+    controller = "the user's controller node" if external_controller else None
+    return Results(setup, controller=controller, origin=origin)
 
 
 def collect(
-    setup: Setup, folder: Path, trouble: str | None, external_controller: bool = False
+    setup: Setup,
+    folder: Path,
+    trouble: str | None,
+    external_controller: bool = False,
+    backend: Backend | None = None,
 ) -> Results:
-    """Finish the folder from its bag. ``trouble`` is why the graph was stopped early, if it was."""
+    """Finish the folder from its bag. ``trouble`` is why the graph was stopped early, if it was.
+
+    With no ``backend`` the bag's topics tell it.
+    """
     repair(folder / BAG)
-    results = blank_results(setup, external_controller)
+    results = blank_results(setup, external_controller, Origin(backend or "sim"))
     try:
-        for event in read_events(folder / BAG, setup):
+        with BagSource(folder / BAG) as source:
+            origin = recorded_origin(source, setup, backend)
+        results = blank_results(setup, external_controller, origin)
+        for event in read_events(folder / BAG, setup, backend=origin.backend):
             results.add(event)
         keep_gain_changes(folder)
     except InputError:

@@ -1,1 +1,1 @@
-"""Signals from the true motion, the metrics that they reduce to, and the verdict."""
+"""Signals for charts, from the true motion and the reference, and the metrics that they give."""

@@ -1,4 +1,4 @@
-"""A run's clearance and its collisions, from the true motion."""
+"""A run's clearance as signals, and the metrics of the least that the referee found."""
 
 from collections.abc import Mapping
 
@@ -8,12 +8,8 @@ from numpy.typing import NDArray
 from freefloat.arrays import Array
 from freefloat.metrics.signals import Signal
 from freefloat.model.clearance import Clearance
-from freefloat.model.sweep import Collision, Sweep
 from freefloat.model.system import System
-
-_ROWS = 16_384  # Swept together, which hides Python's overhead.
-_FARTHEST = 1e6  # Beyond this a run has diverged.
-_MOST_NAMED = 6
+from freefloat.referee.collisions import FARTHEST, Encounters, Nearest
 
 
 class ClearanceSignals:
@@ -23,7 +19,8 @@ class ClearanceSignals:
     """
 
     def __init__(self, system: System, clearance: Clearance, merged: bool = False) -> None:
-        self.system, self.clearance = system, clearance
+        self.system = system
+        self.clearance = clearance
         is_own = clearance.is_own
         kinds = {"from itself": is_own, "from other things": ~is_own}
         kinds = {label: x for label, x in kinds.items() if (x & ~clearance.is_fold).any()}
@@ -37,7 +34,7 @@ class ClearanceSignals:
 
     def values(self, states: Array) -> dict[str, Array]:
         """Each signal's rows for rows of states."""
-        is_known = (np.abs(states) < _FARTHEST).all(axis=1)
+        is_known = (np.abs(states) < FARTHEST).all(axis=1)
         distances = np.full((len(states), len(self.clearance)), np.nan)
         if self.signals and is_known.any():
             distances[is_known] = self.clearance.nearest(self.system, states[is_known])
@@ -46,60 +43,23 @@ class ClearanceSignals:
             for name, columns in self.columns.items()
         }
 
-    def metrics(self, nearest: Array) -> dict[str, float]:
-        """From each pair's least distance."""
-        found = {
-            f"min_{name}_m": float(self.clearance.least(nearest, np.any(columns, axis=0)))
-            for name, columns in self.columns.items()
-        }
-        return found | {"min_clearance_m": float(self.clearance.least(nearest))}
+    def least(self, signal: str, found: Encounters) -> list[Nearest]:
+        """For each of a signal's columns."""
+        is_own = self.clearance.is_own
+        kinds = (found.own, is_own), (found.outside, ~is_own)
+        return [
+            min(nearest for nearest, is_kind in kinds if (is_kind & among).any())
+            for among in self.columns[signal]
+        ]
 
     def _add(self, name: str, kinds: Mapping[str, NDArray[np.bool_]], title: str = "") -> None:
         self.signals[name] = Signal(name, None, list(kinds), title, "m", {f"min_{name}_m": "min"})
         self.columns[name] = list(kinds.values())
 
 
-class CollisionTally:
-    """Sweeps a run in constant memory. An overlap deeper than ``allowed``, in m, is a collision."""
-
-    def __init__(self, system: System, clearance: Clearance, allowed: float) -> None:
-        self._sweep = Sweep(system, clearance, -allowed)
-        self._times: list[Array] = []
-        self._states: list[Array] = []
-        self._waiting = 0
-
-    def add(self, time: Array, states: Array) -> None:
-        if self._sweep.clearance:
-            self._times.append(time)
-            self._states.append(states)
-            self._waiting += len(time)
-            if self._waiting >= _ROWS:
-                self._flush()
-
-    @property
-    def sweep(self) -> Sweep:
-        """Of all that has been added."""
-        self._flush()
-        return self._sweep
-
-    def _flush(self) -> None:
-        if not self._waiting:
-            return
-        times, states = np.concatenate(self._times), np.concatenate(self._states)
-        if not -_FARTHEST < states.min(initial=0.0) <= states.max(initial=0.0) < _FARTHEST:
-            is_known = (np.abs(states) < _FARTHEST).all(axis=1)
-            times, states = times[is_known], states[is_known]
-        self._sweep.add(times, states)
-        self._times, self._states, self._waiting = [times[-1:].copy()], [states[-1:].copy()], 0
-
-
-def in_words(collisions: list[Collision]) -> list[str]:
-    """A finding for each of the first few, and a count of the rest."""
-    findings = [
-        f"{hit.first} and {hit.second} came into collision at {hit.time:.2f} s, "
-        f"{hit.depth:.3g} m deep"
-        for hit in collisions[:_MOST_NAMED]
-    ]
-    if more := len(collisions[_MOST_NAMED:]):
-        findings.append(f"summary.json lists {more} more collision{'s' * (more > 1)}")
-    return findings
+def clearance_metrics(found: Encounters, merged: bool) -> dict[str, float]:
+    """Each kind of pair has a metric of its own if there are both, or if the signal is merged."""
+    kinds = {"min_self_clearance_m": found.own, "min_outside_clearance_m": found.outside}
+    known = {name: x.distance for name, x in kinds.items() if np.isfinite(x.distance)}
+    least = {"min_clearance_m": min(known.values())} if known else {}
+    return least | known if len(known) == 2 or merged else least

@@ -15,18 +15,22 @@ from freefloat.simulation.trace import Trace
 
 
 class Observer(NamedTuple):
-    """``layout`` names the columns of the kernel's result after the signals."""
+    """``layout`` names the columns of the kernel's result after the signals.
+
+    ``orbit_rate`` is the plant's, in rad/s.
+    """
 
     kernel: Kernel
     signals: dict[str, Signal]
     layout: Layout
+    orbit_rate: float = 0.0
 
     def rows(self, trace: Trace, start: Array, parameters: Array) -> Array:
         """The signals at each sample, for the run's first state and the plant's masses."""
         reference = trace.reference.reshape(len(trace), trace.reference[0].size)
         samples = (trace.time[:, None], trace.state, trace.applied, trace.grips, reference)
         readings = trace.readings if trace.readings.size else np.zeros(self.kernel.input_sizes[-1])
-        return self.kernel.map(*samples, start, parameters, readings)[0]
+        return self.kernel.map(*samples, start, parameters, [self.orbit_rate], readings)[0]
 
 
 @functools.lru_cache(maxsize=32)
@@ -34,10 +38,10 @@ def build_observer(structure: Structure, probes: tuple[Probe, ...], channels: in
     commands, states = len(structure.command_names), structure.state.size
     sizes = (
         *(1, states, commands + len(structure.force_names), len(structure.grip_names)),
-        *(3 * channels, states, structure.parameters.size, structure.readings.size),
+        *(3 * channels, states, structure.parameters.size, 1, structure.readings.size),
     )
     inputs = [ca.SX.sym("input", size) for size in sizes]
-    time, state, applied, grips, reference, start, masses, told = inputs
+    time, state, applied, grips, reference, start, masses, orbit_rate, told = inputs
     readings = structure.readings.split(told)
     value, rate, acceleration = ca.vertsplit(reference, [0, channels, 2 * channels, 3 * channels])
     view = View(
@@ -51,6 +55,7 @@ def build_observer(structure: Structure, probes: tuple[Probe, ...], channels: in
         rate,
         acceleration,
         readings,
+        orbit_rate,
     )
     signals: dict[str, Signal] = {}
     for signal in (signal for probe in probes for signal in probe(view)):

@@ -40,6 +40,7 @@ class View:
 
     ``value``, ``rate`` and ``acceleration`` are the reference's channels. ``grips`` is 1 for each
     that is commanded and has not missed. ``readings`` has the parts of ``Structure.readings``.
+    ``orbit_rate`` is the plant's mean motion, in rad/s.
     """
 
     time: SX
@@ -52,6 +53,7 @@ class View:
     rate: SX
     acceleration: SX
     readings: Mapping[str, SX]
+    orbit_rate: SX = 0.0
 
 
 class Probe(Protocol):

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from freefloat.arrays import Array
+from freefloat.model import rotations
 from freefloat.model.constraints import ROBOT, WORLD, Anchor, Constraint
 from freefloat.model.description import Shape, rpy_matrix
 from freefloat.model.kinematics import Kinematics
@@ -56,14 +57,26 @@ class Clearance:
     ) -> "Clearance":
         """Every pair but those that touch by design.
 
-        Left out are the two links of a constraint. Links that a joint joins, and the nested parts
-        of a shoulder or a wrist, are folds: only the far end of each must stay out of the other.
-        Each entry of ``ignore`` leaves out a pair of names, or all of one name's pairs.
+        Left out are the two links of a constraint, and what ``every`` leaves out.
+        """
+        constraints = system.structure.constraints
+        joined = [[solid_name(end.body, end.link) for end in (c.a, c.b)] for c in constraints]
+        return cls.every(system, obstacles, [*ignore, *joined])
+
+    @classmethod
+    def every(
+        cls,
+        system: ShapedBodies,
+        obstacles: Mapping[str, Shape] | None = None,
+        ignore: Collection[Collection[str]] = (),
+    ) -> "Clearance":
+        """Every pair that can meet, whatever the constraints.
+
+        Links that a joint joins, and the nested parts of a shoulder or a wrist, are folds: only the
+        far end of each must stay out of the other. Each entry of ``ignore`` leaves out a pair of
+        names, or all of one name's pairs.
         """
         skipped = {frozenset(entry) for entry in ignore}
-        for constraint in system.structure.constraints:
-            ends = (constraint.a, constraint.b)
-            skipped.add(frozenset(solid_name(end.body, end.link) for end in ends))
         solids = solids_of(system.bodies, obstacles, [name for name, *other in ignore if not other])
         pairs = list(_own_pairs(system.bodies[ROBOT], tuple(s for s in solids if s.body == ROBOT)))
         pairs += [(a, b) for a, b in itertools.combinations(solids, 2) if a.body != b.body]
@@ -253,31 +266,40 @@ def _folds(pair: Pair, links: Links, joint: Array, least: float) -> Iterator[Pai
                 yield (end, b) if solid is a else (a, end)
 
 
-def _acts_between(system: ShapedBodies, constraint: Constraint, pair: Pair) -> bool:
+def is_fixed_to(system: ShapedBodies, solid: Solid, anchor: Anchor) -> bool:
+    """Whether no joint lies between a solid and an anchor."""
+    if solid.body != anchor.body or solid.body == WORLD:
+        return solid.body == anchor.body
+    tree = system.bodies[solid.body].tree
+    return tree.frame(solid.link).body == tree.frame(anchor.link).body
+
+
+def is_hand(system: ShapedBodies, solid: Solid, anchor: Anchor) -> bool:
     """A hand is the anchor's link or, if that has no shapes, all that is fixed to it."""
+    if not is_fixed_to(system, solid, anchor):
+        return False
+    links = system.bodies[anchor.body].description.links
+    return solid.link == anchor.link or not links[anchor.link].collisions
 
-    def in_anchor(solid: Solid, anchor: Anchor) -> Array | None:
-        """The solid's pose in the anchor's frame, if the two are rigidly joined."""
-        if solid.body != anchor.body:
-            return None
-        pose, frame = solid.placement, np.eye(4)
-        frame[:3, :3], frame[:3, 3] = rpy_matrix(anchor.rpy), anchor.position
-        if solid.body != WORLD:
-            own, its = (system.bodies[solid.body].tree.frame(x.link) for x in (solid, anchor))
-            if own.body != its.body:
-                return None
-            pose, frame = own.offset @ pose, its.offset @ frame
-        return np.asarray(np.linalg.solve(frame, pose))
 
+def in_anchor(structure: Any, solid: Solid, anchor: Anchor) -> Array:
+    """The 4 × 4 pose of a solid in the frame of an anchor that it is fixed to."""
+    pose, frame = solid.placement, np.eye(4)
+    frame[:3, :3], frame[:3, 3] = rpy_matrix(anchor.rpy), anchor.position
+    if solid.body != WORLD:
+        tree = dict(structure.trees)[solid.body]
+        own, its = (tree.frame(x.link).offset for x in (solid, anchor))
+        pose, frame = own @ pose, its @ frame
+    return rotations.relative(frame, pose)
+
+
+def _acts_between(system: ShapedBodies, constraint: Constraint, pair: Pair) -> bool:
     hand, work = constraint.a, constraint.b
     if hand.body != pair[0].body:
         hand, work = work, hand
-    pose = in_anchor(pair[1], work)
-    if pose is None or in_anchor(pair[0], hand) is None:
+    if not (is_fixed_to(system, pair[1], work) and is_hand(system, pair[0], hand)):
         return False
-    links = system.bodies[hand.body].description.links
-    if pair[0].link != hand.link and links[hand.link].collisions:
-        return False
+    pose = in_anchor(system.structure, pair[1], work)
     size = np.array(pair[1].size)
     if constraint.kind == "contact" and work is constraint.b:  # Its face lies in the plane.
         row = pose[constraint.axes[0]]

@@ -1,5 +1,6 @@
 """How well an arm can move a frame, in terms that do not depend on the robot's size."""
 
+import functools
 import re
 from dataclasses import dataclass
 
@@ -58,6 +59,14 @@ def controllable_axes(robot: Robot, q: Array, frame: str, wanted: int) -> tuple[
     Position comes before orientation. There are at most as many as the joints that carry the
     frame: another arm moves it only through the base, which is too weak to rely on.
     """
+    return _controllable_axes(robot, tuple(q.tolist()), frame, wanted)
+
+
+@functools.lru_cache(maxsize=32)
+def _controllable_axes(
+    robot: Robot, q: tuple[float, ...], frame: str, wanted: int
+) -> tuple[int, ...]:
+    """A task and its goals each ask, and so does every run of a campaign."""
     tree = robot.tree
     own = [joint for joint in sorted(tree.joints_before(frame)) if tree.is_arm[joint]]
     nearby = np.array(q)  # Off any singularity that the start may lie in.
@@ -78,11 +87,12 @@ def controllable_axes(robot: Robot, q: Array, frame: str, wanted: int) -> tuple[
 def tip_frame(robot: Robot) -> str:
     """The link that is most likely the end effector: the leaf with most motors before it."""
     tree = robot.tree
+    is_arm = tree.is_arm
     parents = {joint.parent for joint in robot.description.joints}
     leaves = [name for name in tree.frames if name not in parents]
 
     def rank(name: str) -> tuple[bool, float, float]:
-        motors = sum(tree.is_arm[tree.bodies[index].joint] for index in tree.chain(name))
+        motors = sum(is_arm[tree.bodies[index].joint] for index in tree.chain(name))
         return name not in tree.thrusters, motors, round(reach(robot, name), 9)
 
     return max(leaves, key=rank)

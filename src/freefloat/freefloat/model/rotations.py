@@ -5,6 +5,7 @@ importing it takes longer than a whole simulation.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,15 +15,29 @@ from freefloat.arrays import Array
 
 def product(a: Array, b: Array) -> Array:
     """The quaternion of rotation ``a`` after ``b``."""
-    ax, ay, az, aw = np.moveaxis(a, -1, 0)
-    bx, by, bz, bw = np.moveaxis(b, -1, 0)
+    ax, ay, az, aw = _components(a)
+    bx, by, bz, bw = _components(b)
     parts = (
         aw * bx + ax * bw + ay * bz - az * by,
         aw * by + ay * bw + az * bx - ax * bz,
         aw * bz + az * bw + ax * by - ay * bx,
         aw * bw - ax * bx - ay * by - az * bz,
     )
-    return np.stack(parts, axis=-1)
+    return _stacked(parts, a, b)
+
+
+def _components(rows: Array) -> list[Any]:
+    """Along the last axis. For one row they are plain floats, which cost a tenth as much."""
+    if rows.size == rows.shape[-1]:
+        return list(rows.ravel().tolist())
+    return [rows[..., index] for index in range(rows.shape[-1])]
+
+
+def _stacked(parts: tuple[Any, ...], a: Array, b: Array) -> Array:
+    """The reverse, for parts that were computed from the components of two arrays."""
+    stacked = np.array(parts) if isinstance(parts[0], float) else np.stack(parts, axis=-1)
+    missing = max(a.ndim, b.ndim) - stacked.ndim
+    return stacked.reshape((1,) * missing + stacked.shape)
 
 
 def inverse(quaternion: Array) -> Array:
@@ -51,16 +66,37 @@ def from_rpy(rpy: ArrayLike) -> Array:
 
 def from_matrix(matrix: Array) -> Array:
     """The quaternion of one rotation matrix, or of the rotation in a 4 × 4 pose."""
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrix[:3, :3].tolist()
-    outer = (  # 4 q qᵀ: its largest row is the best conditioned.
+    outer = _outer_product(matrix[:3, :3].tolist())
+    row = outer[max(range(4), key=lambda index: outer[index][index])]
+    length = math.hypot(*row)
+    return np.array([part / length for part in row])
+
+
+def from_matrices(matrices: Array) -> Array:
+    """The same for rows of them."""
+    outer = np.array(_outer_product(matrices[:, :3, :3].transpose(1, 2, 0)))
+    rows = outer[outer.diagonal().argmax(axis=1), :, np.arange(len(matrices))]
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+
+
+def _outer_product(matrix: Any) -> tuple[tuple[Any, ...], ...]:
+    """4 q qᵀ, from a matrix's entries. Its largest row is the best conditioned."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrix
+    return (
         (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
         (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
         (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
         (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
     )
-    row = outer[max(range(4), key=lambda index: outer[index][index])]
-    length = math.hypot(*row)
-    return np.array([part / length for part in row])
+
+
+def rotated(quaternion: Array, vector: Array) -> Array:
+    """The vector, turned by a unit quaternion."""
+    x, y, z, w = _components(quaternion)
+    a, b, c = _components(vector)
+    i, j, k = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    parts = a + w * i + y * k - z * j, b + w * j + z * i - x * k, c + w * k + x * j - y * i
+    return _stacked(parts, quaternion, vector)
 
 
 def to_rpy(quaternion: Array) -> Array:

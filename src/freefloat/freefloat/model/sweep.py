@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from freefloat.arrays import Array
 from freefloat.model.clearance import Clearance, ShapedBodies, seen_from
@@ -28,6 +28,7 @@ _PARTS = 8
 _FINEST = 1 / _PARTS**5
 _BATCH = 2048
 _LONGEST_STROKE = 1000.0
+_CHORD = 2.83  # On a chord of up to 180°, a turn is at most 2√2 times its quaternion's change.
 
 
 class Collision(NamedTuple):
@@ -43,19 +44,35 @@ class Collision(NamedTuple):
 class Sweep:
     """Feed it a motion with ``add``. A pair nearer than ``touch``, in m, collides.
 
+    That is one distance, or one for each pair. Without ``finds_least`` it looks for collisions
+    alone, which is quicker.
+
     Attributes:
         nearest: For each pair, the least distance that was measured, in m. The least of the robot's
             own pairs is the motion's, and so is the least of the others.
         nearest_times: When, in s.
     """
 
-    def __init__(self, system: ShapedBodies, clearance: Clearance, touch: float = 0.0) -> None:
-        self.system, self.clearance, self._touch = system, clearance, touch
+    def __init__(
+        self,
+        system: ShapedBodies,
+        clearance: Clearance,
+        touch: ArrayLike = 0.0,
+        finds_least: bool = True,
+    ) -> None:
+        self.system = system
+        self.clearance = clearance
+        self._touch = np.full(len(clearance), touch, dtype=float)
         self.nearest, self.nearest_times, self._hits = np.full((3, len(clearance)), np.inf)
         self._poses = np.zeros((len(clearance), 2, 4, 4))
-        self._records = np.where(clearance.is_fold, -np.inf, np.inf)
-        ranges = tuple(limit for body in system.bodies.values() for limit in body.tree.limits)
-        self._tables = _tables(system.structure, clearance, ranges)
+        self._only_collides = clearance.is_fold | (not finds_least)
+        self._records = np.where(self._only_collides, -np.inf, np.inf)
+        self._tables = _tables_of(system, clearance)
+
+    @property
+    def has_collided(self) -> NDArray[np.bool_]:
+        """For each pair."""
+        return np.isfinite(self._hits)
 
     @property
     def collisions(self) -> list[Collision]:
@@ -129,7 +146,7 @@ class Sweep:
         least = least[distances[least] < self.nearest[each[least]]]
         self.nearest[each[least]] = distances[least]
         self.nearest_times[each[least]] = when.flat[least]
-        hits = np.flatnonzero((distances < touch) & (when.ravel() < self._hits[each]))
+        hits = np.flatnonzero((distances < touch[each]) & (when.ravel() < self._hits[each]))
         hits = hits[np.argsort(when.flat[hits], kind="stable")]
         for hit in hits[np.unique(each[hits], return_index=True)[1]]:
             self._hits[each[hit]] = when.flat[hit]
@@ -141,7 +158,7 @@ class Sweep:
         moved = np.diff(np.einsum("pkc,pc->pk", travel[which], tables.levers[pairs]), axis=1)
         floor = (distances[:, :-1] + distances[:, 1:] - moved) / 2
         is_before = when[:, :-1] < self._hits[pairs, None]
-        unsure = is_before & (floor < touch) & ((moved > RESOLUTION) | (step > 1))
+        unsure = is_before & (floor < touch[pairs, None]) & ((moved > RESOLUTION) | (step > 1))
         if step > 1:
             records = self._records[pairs, None]
             is_record = (when == self.nearest_times[pairs, None]) & (distances <= records)
@@ -152,7 +169,7 @@ class Sweep:
         """For each pair, the distance below which it would change a result."""
         clearance, is_own = self.clearance, self.clearance.is_own
         own, other = (clearance.least(self.nearest, among) for among in (is_own, ~is_own))
-        records = np.where(clearance.is_fold, -np.inf, np.where(is_own, own, other))
+        records = np.where(self._only_collides, -np.inf, np.where(is_own, own, other))
         return np.where(np.isfinite(self._hits), self.nearest, records)
 
 
@@ -183,7 +200,35 @@ def span(tree: Tree, *points: tuple[int, Array]) -> float:
     return total + math.dist(ends[0][1], ends[1][1])
 
 
-@functools.lru_cache(maxsize=32)
+def speed_levers(
+    system: ShapedBodies, clearance: Clearance
+) -> tuple[list[int], Array, NDArray[np.bool_]]:
+    """The state's velocities that can change a pair's distance; by how many m/s for a unit of each,
+    with a row for each pair; and which of them are angular."""
+    tables = _tables_of(system, clearance)
+    columns: list[int] = []
+    levers: list[Array] = []
+    is_turn: list[bool] = []
+    for name, part in tables.parts:
+        tree = system.bodies[name].tree
+        first = system.structure.state.slices[name].start + tree.nq
+        own = tables.levers[:, part]
+        turning = own[:, tree.base.nq - 1] / (_CHORD if tree.base.has_quaternion else 1.0)
+        columns += range(first, first + tree.nv)
+        levers += [own[:, 0] if axis < 3 else turning for axis in tree.base.free]
+        levers += list(own[:, tree.base.nq :].T)
+        is_turn += [axis >= 3 for axis in tree.base.free] + [not s for s in tree.slides]
+    table = np.reshape(levers, (len(columns), len(clearance))).T
+    moves = table.any(axis=0)
+    return np.array(columns)[moves].tolist(), table[:, moves], np.array(is_turn, bool)[moves]
+
+
+def _tables_of(system: ShapedBodies, clearance: Clearance) -> _Tables:
+    ranges = tuple(limit for body in system.bodies.values() for limit in body.tree.limits)
+    return _tables(system.structure, clearance, ranges)
+
+
+@functools.lru_cache(maxsize=64)
 def _tables(structure: Any, clearance: Clearance, _ranges: object) -> _Tables:
     trees: Mapping[str, Tree] = dict(structure.trees)
     columns, parts, is_angle = list[int](), {}, []
@@ -229,10 +274,10 @@ def _levers(tree: Tree, solid: Solid, other: Solid) -> Array:
         if body.screw[3:].any() and not (is_round and own == index):  # A wheel sweeps nothing.
             lever += min(reach(own, end) for end in ([solid, other] if is_own else [solid]))
         levers[tree.base.nq + body.joint] += abs(body.multiplier) * lever
-    if not is_own:  # On a chord of up to 180°, a turn is at most 2√2 times its quaternion's change.
+    if not is_own:
         by_name = {"x": 1.0, "y": 1.0, "z": 1.0, "yaw": reach(0, solid)}
         levers[: tree.base.nq] = [
-            by_name.get(c, 2.83 * by_name["yaw"]) for c in tree.base.coordinates
+            by_name.get(c, _CHORD * by_name["yaw"]) for c in tree.base.coordinates
         ]
     return levers
 

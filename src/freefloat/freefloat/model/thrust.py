@@ -51,12 +51,9 @@ def wrench_matrix(robot: Robot, q: Array) -> Array:
     model = robot.interpreted
     poses = dict(zip(robot.tree.frames, model.link_poses(q), strict=True))
     to_base = np.linalg.inv(poses[robot.description.root])
-    center, matrix = _center(robot, q), np.zeros((6, len(robot.thrusters)))
-    for column, (link, thruster) in zip(matrix.T, robot.thrusters.items(), strict=True):
-        pose = to_base @ poses[link]
-        column[:3] = thruster.force * pose[:3, 0]
-        column[3:] = np.cross(pose[:3, 3] - center, column[:3])
-    return matrix
+    nozzles = to_base @ np.reshape([poses[link] for link in robot.thrusters], (-1, 4, 4))
+    forces = np.c_[[thruster.force for thruster in robot.thrusters.values()]] * nozzles[:, :3, 0]
+    return np.vstack([forces.T, np.cross(nozzles[:, :3, 3] - _center(robot, q), forces).T])
 
 
 def central_momenta(robot: Robot, q: Array) -> Array:

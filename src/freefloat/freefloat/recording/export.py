@@ -54,7 +54,7 @@ def export(
             if not write_csv(recording.setup, recording.events(), file):
                 raise InputError(f"{recording.bag}: holds no samples")
         return
-    motion, meshes = SampledMotion(recording.setup, recording.events()), Meshes()
+    motion, meshes = SampledMotion(recording.setup, recording.events(), recording.origin), Meshes()
     first, last = float(motion.times[0]), float(motion.times[-1])
     if span is not None:
         if not max(first, span[0]) < min(last, span[1]):

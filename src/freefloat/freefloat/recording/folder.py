@@ -3,19 +3,19 @@
 import contextlib
 import json
 import signal
-import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from freefloat.errors import InputError
-from freefloat.outputs import replacing, write_file, writing
+from freefloat.outputs import Draft, deferring, replacing, write_file, writing
 from freefloat.recording.bag.writer import BagWriter, RunRecorder
 from freefloat.report.runs import write_report
 from freefloat.scenario.packing import INPUTS, SCENARIO, scenario_files, write_files
 from freefloat.scenario.results import Results
 from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
+from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Event, Outcome
 
 BAG, SUMMARY, REPORT, LOGS = "bag", "summary.json", "report.html", "logs"
@@ -44,22 +44,22 @@ def new_folder(
     overwrite: bool,
     other_parts: Sequence[str] = (),
     precious: str | None = None,
-) -> Iterator[Path]:
-    """Write the scenario and all that it reads, and give its path. The block writes the rest.
+) -> Iterator[Draft]:
+    """Write the scenario and all that it reads. The block writes the rest, in the draft's folder.
 
-    If that fails, the run that was there is there again: see ``outputs.replacing``.
+    A run that was there stays until the block has ended well: see ``outputs.replacing``.
     """
     check_folder(folder, overwrite)
-    files = scenario_files(setup)  # First, since they may come from the run that is replaced.
-    with replacing(folder, (*_PARTS, *other_parts), precious):
-        write_files(files, folder)
-        yield folder / SCENARIO
+    files = scenario_files(setup)
+    with replacing(folder, (*_PARTS, *other_parts), precious) as draft:
+        write_files(files, draft.folder)
+        yield draft
 
 
 def start_folder(setup: Setup, folder: Path) -> Path:
     """Begin a folder that other processes will fill. Returns the path of its scenario."""
-    with new_folder(setup, folder, overwrite=False) as scenario:
-        return scenario
+    with new_folder(setup, folder, overwrite=False):
+        return folder / SCENARIO
 
 
 def write_summary(summary: Mapping[str, Any], folder: Path) -> None:
@@ -81,25 +81,30 @@ def save_run(
     folder: Path,
     overwrite: bool,
     controller: str | None = None,
-) -> Results:
-    """Write a whole folder, streaming the events to its bag. Ctrl-C leaves an aborted run."""
-    results = Results(setup, controller=controller)
-    # On a full disk what was recorded is kept, unless an earlier run needs its place back.
+    origin: Origin | None = None,
+) -> tuple[Results, Path]:
+    """Write a whole folder, streaming the events to its bag. Returns the results, and where it is.
+
+    Ctrl-C leaves an aborted run, which does not take the place of an earlier one.
+    """
+    results = Results(setup, controller=controller, origin=origin)
+    # On a full disk what was recorded is kept, unless there is an earlier run to keep instead.
     is_first = not any((folder / part).exists() for part in _PARTS)
-    with new_folder(setup, folder, overwrite, precious=BAG if is_first else None):
-        with writing(folder / BAG), BagWriter(folder / BAG) as bag:
+    with new_folder(setup, folder, overwrite, precious=BAG if is_first else None) as draft:
+        with writing(draft.folder / BAG), BagWriter(draft.folder / BAG) as bag:
             recorder = RunRecorder(bag, setup)
             try:
                 for event in events:
-                    with _uninterrupted():
+                    with deferring(signal.SIGINT):  # It would leave the bag's index wrong.
                         recorder.add(event)
                         bag.flush()
                         results.add(event)
             except KeyboardInterrupt:
                 results.add(interrupted := Outcome("aborted", "interrupted by the user"))
                 recorder.add(interrupted)
-        finish_folder(results, folder)
-    return results
+                draft.is_abandoned = True
+        finish_folder(results, draft.folder)
+    return results, draft.folder
 
 
 def with_baselines(results: Results) -> dict[str, Results]:
@@ -110,20 +115,3 @@ def with_baselines(results: Results) -> dict[str, Results]:
             name: Results(other, play(other)) for name, other in results.setup.baselines.items()
         }
     return runs
-
-
-@contextlib.contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Put off Ctrl-C, which in the middle of a write would leave the bag's index wrong."""
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    received: list[int] = []
-    signal.signal(signal.SIGINT, lambda number, _: received.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if received:
-        raise KeyboardInterrupt

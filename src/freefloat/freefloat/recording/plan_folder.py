@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.metrics.units import label_and_unit
 from freefloat.outputs import write_rows
 from freefloat.planning.pseudospectral.legs import table
 from freefloat.recording.folder import REPORT, TRAJECTORY, new_folder, write_summary
+from freefloat.report.checks import metrics_table
 from freefloat.report.page import Page, line
 from freefloat.report.solves import add_solves
 from freefloat.scenario.planned import Planned
@@ -27,8 +27,8 @@ _CHARTS = (
 
 def save_plan(planned: Planned, folder: Path, overwrite: bool) -> None:
     """Write the folder. A plan that failed leaves no trajectory."""
-    with new_folder(planned.setup, folder, overwrite):
-        _write_results(planned, folder)
+    with new_folder(planned.setup, folder, overwrite) as draft:
+        _write_results(planned, draft.folder)
 
 
 def _write_results(planned: Planned, folder: Path) -> None:
@@ -40,8 +40,7 @@ def _write_results(planned: Planned, folder: Path) -> None:
     outcome, reason = planned.outcome
     page.text(f"{outcome.capitalize()}: {reason}", outcome)
     if planned.leg is not None:
-        rows = [(*label_and_unit(name), value) for name, value in planned.metrics.items()]
-        page.table(["Metric", "Value", "Unit"], [(label, x, unit) for label, unit, x in rows])
+        page.table(*metrics_table(planned.metric_rows))
         add_solves(page, planned.leg)
         columns = table(planned.leg, setup.stage.period)
         _add_charts(page, columns, [setup.stage.robot.joint_names[j] for j in setup.task.spinning])

@@ -1,29 +1,30 @@
 """A run folder, or any other bag together with the URDF of its robot."""
 
-import json
 import tempfile
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from freefloat.errors import InputError
 from freefloat.inputs.documents import Document
-from freefloat.inputs.text import read_text, stem_text
+from freefloat.inputs.text import stem_text
 from freefloat.model.dexterity import tip_frame
 from freefloat.model.xml import uses_xacro
 from freefloat.outputs import write_file
-from freefloat.recording.bag.events import DESCRIPTION
-from freefloat.recording.bag.reader import read_events
+from freefloat.recording.bag.events import DESCRIPTION, OUTCOME
+from freefloat.recording.bag.reader import read_events, recorded_origin
 from freefloat.recording.bag.source import BagSource
 from freefloat.recording.folder import BAG, REPORT, SUMMARY, TRAJECTORY
+from freefloat.recording.summary import DamagedSummaryError, Summary, read_summary
 from freefloat.scenario.packing import SCENARIO
-from freefloat.scenario.results import SUMMARY_FORMAT, Results
+from freefloat.scenario.results import UNFINISHED, Results
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.stage import load_robot
+from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Event, Outcome, Trace
-
-_SUMMARY_BYTES = 10_000_000
 
 
 class Recording:
@@ -61,7 +62,7 @@ class Recording:
     def events(self) -> Iterator[Event]:
         """As ``read_events``, with an outcome even where the bag has none."""
         has_outcome = has_samples = False
-        for event in read_events(self.bag, self.setup, self.renames):
+        for event in read_events(self.bag, self.setup, self.renames, self.origin.backend):
             has_outcome |= isinstance(event, Outcome)
             has_samples |= isinstance(event, Trace)
             yield event
@@ -71,24 +72,65 @@ class Recording:
                     f"{self.bag}: has no joint_states or base/odometry. Name them, as in --topic "
                     f"joint_states=/arm/joints. The bag has {', '.join(source.topics) or 'nothing'}"
                 )
-        if not has_outcome and self.folder is None:
-            yield Outcome("succeeded", "a recording, with no goal to judge it by")
-        elif not has_outcome and self.folder and (self.folder / SUMMARY).is_file():
-            yield stored_outcome(self.folder / SUMMARY)
+        if not has_outcome:
+            yield self._outcome_beside_the_bag()
 
     def results(self) -> Results:
-        return Results(self.setup, self.events(), controller=self.controller)
+        return Results(self.setup, self.events(), controller=self.controller, origin=self.origin)
 
     @property
     def controller(self) -> str | None:
         """The user's controller, if the summary says that one flew the run."""
+        return self._summary.controller if self._summary else None
+
+    @cached_property
+    def origin(self) -> Origin:
+        """With the stored verdict, unless the bag no longer holds the run that it was given on."""
+        if self.folder is None:
+            return Origin("recording")
+        with BagSource(self.bag, self.renames) as source:
+            origin = recorded_origin(
+                source, self.setup, self._summary.backend if self._summary else None
+            )
+        if self._summary is None or self.is_cut_short:
+            return origin
+        return replace(origin, stored=self._summary.verdict)
+
+    @cached_property
+    def is_cut_short(self) -> bool:
+        """Whether the bag lacks its end. One that a stopped run has left so lacks nothing."""
+        with BagSource(self.bag, self.renames) as source:
+            is_open_ended = source.is_cut_short
+            has_outcome = bool(source.find(OUTCOME[0]))
+        if self.folder is None:
+            return is_open_ended
+        was_stopped = bool(self._summary and self._summary.verdict.outcome.outcome == "aborted")
+        if is_open_ended:
+            return not was_stopped or (self.bag / "metadata.yaml").is_file()
+        return not (has_outcome or was_stopped)
+
+    @cached_property
+    def _summary(self) -> Summary | None:
         if not (self.folder and (self.folder / SUMMARY).is_file()):
             return None
         try:
-            named = json.loads(read_text(self.folder / SUMMARY, _SUMMARY_BYTES)).get("controller")
-        except (AttributeError, ValueError):  # The bag alone is enough to read the run.
-            return None
-        return None if named is None else str(named)
+            return read_summary(self.folder / SUMMARY)
+        except DamagedSummaryError:
+            with BagSource(self.bag, self.renames) as source:
+                if source.find(OUTCOME[0]):  # The bag alone is enough to read the run.
+                    return None
+            raise
+
+    def _outcome_beside_the_bag(self) -> Outcome:
+        if self.origin.stored:
+            return self.origin.stored.outcome
+        if not self.is_cut_short:
+            return Outcome("succeeded", "a recording, with no goal to judge it by")
+        if self._summary is None:
+            return UNFINISHED
+        stored = self._summary.verdict.outcome.outcome
+        told = f"its bag is cut short. The summary says that it {stored}"
+        return UNFINISHED._replace(reason=f"{UNFINISHED.reason}: {told}")
 
     def _bare_setup(self, urdf: Path | None, base: str | None, xacro: Mapping[str, str]) -> Setup:
         with BagSource(self.bag, self.renames) as source:
@@ -114,15 +156,3 @@ class Recording:
             write_file(path, message.data)
             return path
         raise InputError(f"{self.bag}: not a run folder, and holds no robot. Give one with --urdf")
-
-
-def stored_outcome(path: Path) -> Outcome:
-    """That in a run's summary."""
-    try:
-        summary = json.loads(read_text(path, _SUMMARY_BYTES))
-        version, outcome = int(summary["format"]), Outcome(summary["outcome"], summary["reason"])
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path}: not a run's summary ({error!r}); delete it to go on") from error
-    if version > SUMMARY_FORMAT:
-        raise InputError(f"{path}: format {version} is newer than this freefloat reads. Upgrade it")
-    return outcome

@@ -3,6 +3,7 @@
 import base64
 import html
 import importlib.util
+import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,6 +17,8 @@ from freefloat.outputs import write_file
 
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#52525b", "#8c6d31")
 """Okabe and Ito's, which colour-blind readers can tell apart, and two more."""
+_HEAD = '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+_MOST_READ = 1_000_000
 
 
 def line(x: ArrayLike, y: ArrayLike, name: str = "", **style: Any) -> dict[str, Any]:
@@ -52,10 +55,13 @@ class Page:
         """``style`` may be succeeded, aborted, failed or note."""
         self._parts.append(f'<p class="{html.escape(style)}">{html.escape(text)}</p>')
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        """Floats are shown to four significant digits."""
+    def table(
+        self, header: Sequence[str], rows: Iterable[Sequence[object]], failures: int = 0
+    ) -> None:
+        """Floats are shown to four significant digits. That many of the first rows stand out."""
         head = "".join(f"<th>{html.escape(name)}</th>" for name in header)
-        body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
+        starts = itertools.chain(['<tr class="failure">'] * failures, itertools.repeat("<tr>"))
+        body = "".join(f"{next(starts)}{''.join(map(_cell, row))}</tr>" for row in rows)
         self._parts.append(f'<div class="table"><table><tr>{head}</tr>{body}</table></div>')
 
     def figure(self, title: str, markup: str, wide: bool = True) -> None:
@@ -90,11 +96,18 @@ class Page:
         body = "\n".join(self._parts)
         write_file(
             path,
-            '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+            f"{_HEAD}"
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f"<title>{html.escape(self._title)}</title><style>{style}</style></head>\n"
             f"<body><main>{body}</main>{scripts}</body></html>\n",
         )
+
+
+def read_page(path: Path) -> str | None:
+    """The beginning of a file that a Page of any release wrote, or None for any other file."""
+    with path.open("rb") as file:
+        text = file.read(_MOST_READ).decode(errors="replace")
+    return text if text.startswith(_HEAD) and "</style></head>\n<body><main><h1>" in text else None
 
 
 def chart_layout(

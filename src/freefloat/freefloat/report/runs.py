@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.metrics.units import label_and_unit
+from freefloat.metrics.table import Metric
 from freefloat.model.robot import Robot
+from freefloat.report.checks import checks_table, metrics_table
 from freefloat.report.estimation import add_estimation
 from freefloat.report.page import COLORS, Page, line
 from freefloat.scenario.results import Results
@@ -21,6 +23,12 @@ from freefloat.viewer.pictures import Pictures
 
 _DASHES = ("solid", "dash", "dot")
 _MAX_PHASES, _MAX_DIFFERENCES = 30, 12
+_JUDGED_FROM = {
+    "sim": "Judged from the simulator's true motion.",
+    "emulated": "Judged from the emulated testbed's true motion.",
+    "hardware": "Judged from the tracker's raw poses and the encoders, smoothed.",
+    "recording": "Judged from the motion as it was recorded.",
+}
 _LABELS = {"name", "description", "baselines"}
 
 
@@ -32,9 +40,13 @@ def write_report(runs: Mapping[str, Results], path: Path) -> None:
         outcome, reason = results.outcome
         verdict = f"{label} {outcome}" if len(runs) > 1 else outcome.capitalize()
         page.text(f"{verdict}: {reason}", outcome)
+        _add_other_verdict(page, label, results)
         if results.controller:
             flown = f"{label} was flown by {results.controller}, not by the scenario's own law."
             page.text(flown, "note")
+    for label, results in runs.items():
+        if results is first or label not in first.setup.baselines:
+            _add_checks(page, f" of {label}" * (len(runs) > 1), results)
     baselines = ", ".join(label for label in runs if label in first.setup.baselines)
     if baselines and first.setup.scenario.testbed:
         page.text(f"Simulated with ideal motors, whatever the run flew on: {baselines}.", "note")
@@ -43,6 +55,7 @@ def write_report(runs: Mapping[str, Results], path: Path) -> None:
         _add_timelapse(page, recorded)
     _add_differences(page, runs)
     _add_metrics(page, runs)
+    _add_envelopes(page, first)
     if first.rows:
         add_task_section(page, recorded)
         _add_phases(page, first)
@@ -61,6 +74,33 @@ def add_task_section(page: Page, runs: Mapping[str, Results]) -> None:
     package = type(next(iter(runs.values())).setup.task).__module__.rpartition(".")[0]
     if package and importlib.util.find_spec(f"{package}.report"):
         importlib.import_module(f"{package}.report").add(page, runs)
+
+
+def _add_other_verdict(page: Page, label: str, results: Results) -> None:
+    outcome, reason = results.verdict.outcome
+    if outcome != results.outcome.outcome:
+        stands = "That is the verdict that was stored with the run, and it stands"
+        page.text(f"{stands}. By today's rules {label} would have {outcome}: {reason}", "aborted")
+
+
+def _add_checks(page: Page, whose: str, results: Results) -> None:
+    checks = results.checks
+    failures = sum(not check.passed for check in checks)
+    count = f"{failures} of {len(checks)} failed" if failures else f"all {len(checks)} passed"
+    stored = results.origin.stored
+    rules = " by today's rules" if stored and stored.checks is None else ""
+    page.heading(f"Checks{whose}{rules}: {count}")
+    page.table(*checks_table(checks), failures)
+    page.text(_JUDGED_FROM[results.origin.backend], "note")
+
+
+def _add_envelopes(page: Page, results: Results) -> None:
+    rows = [
+        [name, *(bound if np.isfinite(bound) else "any" for bound in astuple(envelope))]
+        for name, envelope in results.setup.rules.envelopes.items()
+    ]
+    if rows:
+        page.table(["Grip", "Closes within (m)", "Within (rad)", "Below (m/s)"], rows)
 
 
 def _add_differences(page: Page, runs: Mapping[str, Results]) -> None:
@@ -100,13 +140,17 @@ def _text(value: Any) -> str:
 
 
 def _add_metrics(page: Page, runs: Mapping[str, Results]) -> None:
-    metrics = [results.metrics for results in runs.values()]
-    rows = []
-    for name in dict.fromkeys(itertools.chain(*metrics)):
-        label, unit = label_and_unit(name)
-        rows.append([label, *(values.get(name, "–") for values in metrics), unit])
-    if rows:
-        page.table(["Metric", *(runs if len(runs) > 1 else ["Value"]), "Unit"], rows)
+    """A column for each run. In a sequence each metric stands under its step."""
+    metrics = [{row[:2]: row.value for row in results.metric_rows} for results in runs.values()]
+    keys = dict.fromkeys(itertools.chain(*metrics))
+    if not keys:
+        return
+    header, rows = metrics_table(Metric(*key, 0.0) for key in keys)
+    if len(runs) > 1:
+        header[-2:-1] = runs
+    for row, key in zip(rows, keys, strict=True):
+        row[-2:-1] = [values.get(key, "–") for values in metrics]
+    page.table(header, rows)
 
 
 def _add_timelapse(page: Page, runs: Mapping[str, Results]) -> None:

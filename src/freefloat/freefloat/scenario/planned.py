@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from freefloat.errors import PlanningError
+from freefloat.metrics.table import Metric
 from freefloat.planning.sequencer import Measurement, Sequencer
 from freefloat.planning.trajectory import Leg
+from freefloat.referee.checks import Check
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.trace import Outcome
 
@@ -41,3 +43,12 @@ class Planned:
         found = {name.removeprefix("planned_"): float(x) for name, x in self.leg.metrics.items()}
         found.setdefault("duration_s", self.leg.reference.end)
         return {name: value for name, value in found.items() if np.isfinite(value)}
+
+    @property
+    def metric_rows(self) -> list[Metric]:
+        return [Metric(None, name, value) for name, value in self.metrics.items()]
+
+    @property
+    def checks(self) -> list[Check]:
+        """Nothing was flown, so the referee has nothing to check."""
+        return []

@@ -1,24 +1,41 @@
-"""A run's outcome, metrics and curves, gathered from its events in constant memory."""
+"""A run's verdict, metrics and curves, gathered from its events in constant memory."""
 
+import math
 from collections.abc import Iterable, Iterator
-from typing import Any
+from dataclasses import asdict
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from freefloat.arrays import Array, Layout
-from freefloat.metrics.collisions import CollisionTally, in_words
+from freefloat.metrics.collisions import clearance_metrics
 from freefloat.metrics.curves import Curves
 from freefloat.metrics.estimation import EstimationErrors
 from freefloat.metrics.reductions import Reducer
+from freefloat.metrics.table import Metric, MetricTable
 from freefloat.model.sweep import Collision
 from freefloat.planning.trajectory import Leg
-from freefloat.scenario.judge import JointJudge
-from freefloat.scenario.mishaps import Mishaps
+from freefloat.referee.checks import Check, Finding, required
+from freefloat.referee.collisions import Encounters
+from freefloat.referee.goals import Weight
+from freefloat.referee.referee import Referee
+from freefloat.referee.steps import named
+from freefloat.scenario import added_checks
 from freefloat.scenario.setup import Setup
+from freefloat.scenario.task import WEIGHTS
+from freefloat.scenario.verdict import Origin, Verdict, decide
 from freefloat.simulation.trace import Event, Outcome, Trace
 
 SUMMARY_FORMAT = 1
+UNFINISHED = Outcome("aborted", "the recording ends before the run did")
 _CLEARANCE_SAMPLES = 400
+_REDIRECTED = "a client replaced the scenario's goals with its own"
+
+
+class _Judged(NamedTuple):
+    verdict: Verdict
+    table: MetricTable
+    encounters: Encounters
 
 
 class Results:
@@ -33,23 +50,26 @@ class Results:
         events: Iterable[Event] = (),
         curves: bool = True,
         controller: str | None = None,
+        origin: Origin | None = None,
     ) -> None:
+        self.setup = setup
+        self.observer = setup.observer
         self.controller = controller
-        self.setup, self.observer = setup, setup.observer
+        self.origin = origin or Origin()
         self.legs: list[Leg] = []
         self.ending: Outcome | None = None
-        self.rows, self._tallies = 0, setup.task.tallies()
+        self.rows = 0
+        self._referee = Referee(setup.rules, self.origin.backend)
+        self._steps = [step.name for step in setup.rules.steps if step.name]
+        signals = self.observer.signals.items()
+        self._reducer = Reducer({n: s for n, s in signals if self._split(n)[0] is None})
+        self._tallies = setup.task.tallies()
         self._layout = Layout(
             time=1, state=setup.structure.state.size, signals=self.observer.layout.size
         )
         self._curves = Curves(self._layout.size) if curves else None
-        self._joints, self._has_gaps = JointJudge(setup), False
-        self._reducer = Reducer(self.observer.signals)
-        self._mishaps = Mishaps(setup)
-        shapes = setup.clearance
-        self._collisions = CollisionTally(
-            shapes.system, shapes.clearance, setup.task.allowed_overlap
-        )
+        self._has_gaps = False
+        self._judged: _Judged | None = None
         self.estimation = None
         if (camera := setup.stage.camera) is not None:
             self.estimation = EstimationErrors(setup.plant.system, camera.body, curves)
@@ -57,69 +77,61 @@ class Results:
             self.add(event)
 
     def add(self, event: Event) -> None:
+        self._judged = None
         if isinstance(event, Leg):
-            self.legs.append(event)
+            self._add_leg(event)
         elif isinstance(event, Outcome):
             self.ending = self.ending or event
         elif len(event):
             self._add_trace(event)
 
     @property
+    def verdict(self) -> Verdict:
+        """By today's rules, whatever was stored."""
+        return self._judge().verdict
+
+    @property
+    def outcome(self) -> Outcome:
+        """The one that was stored with the run, or else the referee's."""
+        return (self.origin.stored or self.verdict).outcome
+
+    @property
+    def checks(self) -> list[Check]:
+        """Those that were stored with the run, or else the referee's."""
+        stored = self.origin.stored
+        return self.verdict.checks if stored is None or stored.checks is None else stored.checks
+
+    @property
     def metrics(self) -> dict[str, float]:
-        found = self._all_metrics().items()
-        return {name: float(value) for name, value in found if np.isfinite(value)}
+        """With the values that the stored verdict was given on, if there is one."""
+        found = self._judge().table.by_name().items()
+        finite = {name: float(x) for name, x in found if x is not None and math.isfinite(x)}
+        return finite | dict(self.origin.stored.metrics if self.origin.stored else {})
+
+    @property
+    def metric_names(self) -> list[str]:
+        """Those of ``metrics``, and those that it would have if the run had gone further."""
+        return list(self._judge().table.by_name())
+
+    @property
+    def metric_rows(self) -> list[Metric]:
+        """Each metric once, with the step that it is of."""
+        if not self._steps:
+            return [Metric(None, name, value) for name, value in self.metrics.items()]
+        return [row for row in self._judge().table.rows() if math.isfinite(row.value)]
 
     @property
     def collisions(self) -> list[Collision]:
         """Each two things that collided, the earliest first."""
-        return self._collisions.sweep.collisions
-
-    @property
-    def outcome(self) -> Outcome:
-        """The one verdict. Its reason gives all that went wrong, however the run ended."""
-        ending = self.ending or Outcome("aborted", "the recording ends before the run did")
-        task, faults, remarks = self.setup.task, list[str | None](), list[str | None]()
-        if ending.outcome == "succeeded":
-            faults += self._shortfalls()
-            remarks.append(task.remark(self.legs))
-        faults += [*self._mishaps.findings(), *self._joints.breaches()]
-        collisions = in_words(self.collisions)
-        if self.setup.scenario.collisions == "fail" and not task.may_collide:
-            faults += collisions
-        else:
-            remarks += [f"warning: {finding}" for finding in collisions]
-        if ending.outcome == "succeeded" and any(faults):
-            ending = Outcome("failed", "")
-        # An ending that was read from a summary has been through here before.
-        added = [text for text in (*faults, *remarks) if text and text not in ending.reason]
-        return ending._replace(reason="; ".join(filter(None, (ending.reason, *added))))
-
-    def _shortfalls(self) -> Iterator[str | None]:
-        """What only a run that reached its end can be blamed for."""
-        shortfall = self.setup.task.shortfall(self.metrics, self.legs)
-        yield shortfall
-        if not self._has_gaps:
-            for name, value in self._all_metrics().items():
-                if np.isnan(value) and name not in (shortfall or ""):
-                    yield f"{name} is not a number"
-        if self.rows:
-            yield from self._joints.motion_left(self.legs)
-
-    def _all_metrics(self) -> dict[str, float]:
-        found: dict[str, float] = {}
-        if self.rows:
-            found |= self._reducer.metrics
-            found |= self.setup.clearance.metrics(self._collisions.sweep.nearest)
-            for tally in self._tallies:
-                found |= tally.metrics
-            found |= self.estimation.metrics if self.estimation else {}
-        for leg in self.legs:
-            found |= {name: float(value) for name, value in leg.metrics.items()}
-        return found
+        return self._judge().encounters.collisions
 
     @property
     def summary(self) -> dict[str, Any]:
-        summary = {"format": SUMMARY_FORMAT, **self.outcome._asdict(), "metrics": self.metrics}
+        summary: dict[str, Any] = {"format": SUMMARY_FORMAT, **self.outcome._asdict()}
+        summary["backend"] = self.origin.backend
+        if self.origin.stored is None or self.origin.stored.checks is not None:
+            summary["checks"] = list(map(asdict, self.checks))
+        summary["metrics"] = self.metrics
         if collisions := self.collisions:
             summary["collisions"] = [collision._asdict() for collision in collisions]
         return summary | {"controller": self.controller} if self.controller else summary
@@ -136,15 +148,103 @@ class Results:
         parts = self._thinned(envelope=False)
         return parts["time"][:, 0], parts["state"]
 
+    def _judge(self) -> _Judged:
+        if self._judged is not None:
+            return self._judged
+        referee = self._referee
+        ending = self.ending or UNFINISHED
+        has_finished = ending.outcome == "succeeded"
+        of_goals = [] if self.origin.is_redirected else list(referee.goal_findings())
+        encounters = referee.collisions.encounters()
+        table = self._table(of_goals, encounters)
+        explanations: list[str] = []
+        remarks = [_REDIRECTED] if self.origin.is_redirected else []
+        if has_finished:
+            known = {(finding.step, finding.name, finding.limit) for finding in of_goals}
+            added = self._added_findings(table, explanations, remarks)
+            of_goals += [f for f in added if (f.step, f.name, f.limit) not in known]
+        of_goals += self._required(table)
+        of_run = list(referee.run_findings(has_finished))
+        remarks += referee.collisions.warnings()
+        verdict = decide(ending, of_goals, of_run, referee, explanations, remarks)
+        self._judged = _Judged(verdict, table, encounters)
+        return self._judged
+
+    def _table(self, findings: Iterable[Finding], encounters: Encounters) -> MetricTable:
+        signals = self.observer.signals
+        reductions = {name: how for s in signals.values() for name, how in s.metrics.items()}
+        table = MetricTable(self._steps, reductions)
+        for name, signal in signals.items():
+            table.signalled[self._split(name)[0]] |= dict.fromkeys(signal.metrics)
+        if self.rows:
+            table.signalled[None] |= self._reducer.metrics
+            clearances = clearance_metrics(encounters, self.setup.task.has_one_clearance)
+            table.signalled[None] |= clearances  # For their place among the others.
+            table.judged[None] |= clearances
+            table.signalled[None] |= self.estimation.metrics if self.estimation else {}
+            for tally in self._tallies:
+                for name, value in tally.metrics.items():
+                    step, own_name = self._split(name)
+                    table.signalled[step][own_name] = float(value)
+        for finding in findings:
+            if finding.is_metric:
+                table.judged[finding.step][finding.name] = finding.value
+        for leg in self.legs:
+            if leg.metrics:
+                step = self.setup.rules.steps[self._step_number(leg)].name
+                table.planned[step] |= {name: float(x) for name, x in leg.metrics.items()}
+        return table
+
+    def _added_findings(
+        self, table: MetricTable, explanations: list[str], remarks: list[str]
+    ) -> Iterator[Finding]:
+        """What the tasks of a run that reached its end ask for. Their words go to the two lists."""
+        judges = self._referee.judges
+        for judge, (name, task, legs) in zip(
+            judges, self.setup.task.flown(self.legs), strict=False
+        ):
+            found = list(
+                added_checks.required_by(task, legs, table.measured(None) | table.measured(name))
+            )
+            if legs and judge.step.is_plug_in and not self.origin.is_redirected:
+                end = self._referee.end_of(judge)
+                found += added_checks.unfinished_move(judge, legs[-1], end, judge is judges[-1])
+            if legs and (judge.step.is_plug_in or self.origin.is_redirected):
+                found += added_checks.motion_left(task, legs, judge)
+            yield from named(found, name)
+            for texts, text in ((explanations, task.explain(legs)), (remarks, task.remark(legs))):
+                texts += [f"{name}: {text}" if name else text] if text else []
+        for step, name, value in () if self._has_gaps else table.rows():
+            if math.isnan(value):
+                yield from named([Finding(name, None, 0.0, f"{name} is not a number")], step)
+
+    def _required(self, table: MetricTable) -> Iterator[Finding]:
+        """The scenario's own ``require``."""
+        wanted = self.setup.scenario.require or {}
+        metrics = table.by_name() if wanted else {}
+        for name, requirement in wanted.items():
+            value = metrics.get(name)
+            is_known = value is not None and math.isfinite(value)
+            yield required(name, value if is_known else None, *requirement.bounds)
+
+    def _split(self, name: str) -> tuple[str | None, str]:
+        """The step that a signal's or a metric's name begins with, if any, and the rest of it."""
+        step, slash, rest = name.partition("/")
+        return (step, rest) if slash and step in self._steps else (None, name)
+
+    def _step_number(self, leg: Leg) -> int:
+        return self.setup.task.step_of(leg) if self._steps else 0
+
     def _clearance_curve(self, signal: str) -> tuple[Array, Array]:
         """At a few hundred samples, and at the least of each column, wherever that fell."""
-        (times, states), shapes, sweep = self.motion(), self.setup.clearance, self._collisions.sweep
+        times, states = self.motion()
+        shapes = self.setup.clearance
         rows = np.unique(np.linspace(0, len(times) - 1, _CLEARANCE_SAMPLES).astype(int))
-        times, values = times[rows], shapes.values(states[rows])[signal]
-        for column, among in enumerate(shapes.columns[signal]):
-            least = shapes.clearance.least(sweep.nearest, among)
-            when = sweep.nearest_times[np.argmax(among & (sweep.nearest == least))]
-            values[np.abs(times - when).argmin(), column] = least
+        times = times[rows]
+        values = shapes.values(states[rows])[signal]
+        for column, (least, when) in enumerate(shapes.least(signal, self._judge().encounters)):
+            if math.isfinite(least):
+                values[np.abs(times - when).argmin(), column] = least
         return times, values
 
     def _thinned(self, envelope: bool) -> Any:
@@ -152,22 +252,30 @@ class Results:
             raise ValueError("these results were gathered with curves=False")
         return self._layout.split(self._curves.envelope() if envelope else self._curves.samples())
 
+    def _add_leg(self, leg: Leg) -> None:
+        self.legs.append(leg)
+        self._referee.begin_step(self._step_number(leg), leg.start)
+        stated = leg.details.get(WEIGHTS, {}) if isinstance(leg.details, dict) else {}
+        for body, numbers in stated.items():
+            self._referee.state_weight(body, Weight.of(np.array(numbers)))
+
     def _add_trace(self, trace: Trace) -> None:
         if not self.rows:
             self._start = trace.state[0].copy()
+        self._referee.add(trace.time, trace.state, trace.applied, trace.readings, trace.grips)
         rows = self.observer.rows(trace, self._start, self.setup.plant.system.parameters)
-        signals, self.end_time = self.observer.layout.split(rows), float(trace.time[-1])
+        signals = self.observer.layout.split(rows)
+        self.end_time = float(trace.time[-1])
         self._reducer.add(trace.time, signals)
         self.rows += len(trace)
         if not self._has_gaps and self._reducer.has_nan:  # Is it the recording's fault?
             recorded = (trace.state, trace.applied, trace.grips, trace.reference)
             self._has_gaps = any(np.isnan(part).any() for part in recorded)
-        self._joints.add(trace.time, trace.state)
-        self._mishaps.add(trace)
-        self._collisions.add(trace.time, trace.state)
         if self.estimation is not None:
             self.estimation.add(trace)
-        for tally in self._tallies:
-            tally.add(trace.time, signals)
+        if self._tallies:
+            time = trace.time.copy()  # The referee still holds the original.
+            for tally in self._tallies:
+                tally.add(time, signals)
         if self._curves is not None:
             self._curves.add(np.hstack([trace.time[:, None], trace.state, rows]))

@@ -346,6 +346,11 @@ class SensorSection(Settings):
     camera: CameraSection | None = None
     """A camera on the base. The body that it follows is then known only by a filter's estimate."""
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the state that is measured is the true one."""
+        return not any(self.model_dump(exclude={"delay", "seed", "wrists"}).values())
+
 
 class GainChange(Settings):
     """New gains for the controller, during a run."""
@@ -354,6 +359,30 @@ class GainChange(Settings):
     """When the gains change [s]."""
     gains: dict[str, NonNegative]
     """The new values, under their names in ``task.controller`` [as there]."""
+
+
+class Requirement(Settings):
+    """Bounds on a metric."""
+
+    at_most: Angle | None = None
+    """The greatest value that passes [the metric's]."""
+    at_least: Angle | None = None
+    """The least value that passes [the metric's]."""
+
+    @model_validator(mode="after")
+    def _check_given(self) -> Self:
+        if self.at_most is None and self.at_least is None:
+            raise ValueError("give at_most, at_least or both")
+        if self.bounds[0] > self.bounds[1]:
+            raise ValueError("at_least is above at_most, so no run can meet this")
+        return self
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (
+            -math.inf if self.at_least is None else self.at_least,
+            math.inf if self.at_most is None else self.at_most,
+        )
 
 
 TaskSettings = TypeVar("TaskSettings", bound=Settings)
@@ -396,9 +425,11 @@ class ScenarioFile(Settings, Generic[TaskSettings]):
     """Whether a collision fails the run, is only named in its reason, or is not looked for. This
     does not change what a planner avoids."""
     rest_rate: PositiveAngle | None = None
-    """The joint rate that counts as rest: by default 0.02, or 0.1 with a ``testbed`` section. To it
+    """The joint rate that counts as rest: by default 0.02, or 0.1 on servos. To it
     is added what the sensors' noise explains, and what holding a frame still takes on a base with
     momentum [rad/s]."""
+    require: dict[str, Requirement] | None = None
+    """More checks: bounds by metric, as a campaign has them."""
     testbed: TestbedSection | None = None
     """The servos and the tracker, real or emulated."""
     baselines: dict[str, dict[str, Any]] = Field(default_factory=dict)

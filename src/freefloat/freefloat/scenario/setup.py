@@ -1,8 +1,9 @@
 """A scenario that has been read, checked and built."""
 
 import contextlib
+import copy
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -25,8 +26,11 @@ from freefloat.model.clearance import Clearance
 from freefloat.model.constraints import ROBOT, WORLD
 from freefloat.model.shapes import shape_warnings, solids_of
 from freefloat.model.system import System
+from freefloat.referee.rules import StepGoals
 from freefloat.scenario.files import read_scenario
 from freefloat.scenario.gains import TunedLaw, tunings
+from freefloat.scenario.goals import steps_of
+from freefloat.scenario.rules import build_rules, default_envelope, ignored_by_the_referee
 from freefloat.scenario.schema import FORMAT, BaseThrust, FailureSection, ScenarioFile
 from freefloat.scenario.stage import Stage, real_body, with_losses
 from freefloat.scenario.task import Task, task_class, task_kinds
@@ -50,10 +54,12 @@ class Setup:
         self.name = self.scenario.name or stem_text(Path(document.source))
         with self.placing_errors():
             self.stage = Stage(self.scenario, partial(kind.robot_section, self.scenario.task))
-            self.task = kind(self.scenario.task, self.stage)
+            self.task = kind(copy.deepcopy(self.scenario.task), self.stage.copy())
             self.stage.check_ignored(self.task.ignored_pairs())
             self.tunings = tunings(self.task, self.scenario.gain_changes)
-            self.plant = self._plant()
+            steps = steps_of(self.scenario.task, self.stage)
+            self.plant = self._plant(steps)
+            self.rules = build_rules(self.scenario, self.stage, self.plant, steps)
             self.start = self.task.starting_state()
             self.stage.check_joints(self.start, "initial.joints")
         self.structure = self.plant.system.structure
@@ -91,14 +97,16 @@ class Setup:
 
     @cached_property
     def observer(self) -> Observer:
-        return build_observer(self.structure, self.probes(), len(self.task.channels))
+        observer = build_observer(self.structure, self.probes(), len(self.task.channels))
+        return observer._replace(orbit_rate=self.rules.orbit_rate)
 
     @cached_property
     def clearance(self) -> ClearanceSignals:
-        """The true shapes that the run is checked with: none with ``collisions: off``."""
+        """The true shapes that must stay apart throughout: none with ``collisions: off``."""
         system, pairs = self.plant.system, Clearance()
         if self.scenario.collisions != "off":
-            pairs = Clearance.of(system, self.stage.obstacles, self.task.ignored_pairs())
+            ignored = [entry for step in self.rules.steps for entry in step.ignore]
+            pairs = Clearance.of(system, self.stage.obstacles, ignored)
         merged = self.task.has_one_clearance
         return ClearanceSignals(system, pairs.without_contacts(system), merged)
 
@@ -133,7 +141,8 @@ class Setup:
     def warnings(self) -> list[str]:
         bodies = [*self.stage.model.bodies.items(), *self.plant.system.bodies.items()]
         is_checked = self.scenario.collisions != "off"
-        ignored = [name for name, *other in self.task.ignored_pairs() if not other]
+        unchecked = ({name for name, *other in s.ignore if not other} for s in self.rules.steps)
+        ignored = set.intersection(*unchecked)
         found = [
             f"{Path(body.description.source).name}: {warning}"
             for name, body in dict.fromkeys(bodies)
@@ -142,6 +151,7 @@ class Setup:
         ]
         if is_checked and self.stage.obstacles and not solids_of({ROBOT: self.plant.system.robot}):
             found.append("the robot has no shapes, so it is not checked against the obstacles")
+        found += ignored_by_the_referee(self.task, self.rules)
         return list(dict.fromkeys(found))
 
     def probes(self) -> tuple[Probe, ...]:
@@ -181,7 +191,7 @@ class Setup:
         """A state, followed by room for any camera's ``ESTIMATE``."""
         return np.r_[self.start, np.zeros(ESTIMATE.size if self.scenario.sensors.camera else 0)]
 
-    def _plant(self) -> Plant:
+    def _plant(self, steps: Sequence[StepGoals]) -> Plant:
         scenario, model = self.scenario, self.stage.model
         robot = real_body(model.robot, self.stage.robot_section, scenario.plant, "plant")
         bodies = {ROBOT: with_losses(robot, scenario.plant)}
@@ -193,7 +203,8 @@ class Setup:
         table, orbit = scenario.plant.table, scenario.plant.orbit
         loads = [*(table.loads(system) if table else ()), *(orbit.loads(system) if orbit else ())]
         failures = [_failure(*item, system) for item in scenario.plant.failures.items()]
-        envelopes = {name: self.task.envelope(name) for name in system.structure.grip_names}
+        grips = system.structure.grip_names
+        envelopes = {name: default_envelope(name, steps, self.task) for name in grips}
         supply = Supply(
             self.stage.fuel, *(self.stage.robot_section.base_thrust or BaseThrust()).limits
         )

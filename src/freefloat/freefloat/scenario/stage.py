@@ -1,5 +1,6 @@
 """The bodies, limits and starting state that a scenario describes."""
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -48,12 +49,17 @@ class Stage:
     ``start`` is the state as written. ``period`` is a whole number of nanoseconds, so that times
     are the same in a process and on the graph. ``fuel`` is in kg, and may be infinite.
     ``robot_section`` is the scenario's ``robot``, once the task has made it ``complete``.
+
+    For a step of a sequence, ``duration`` is the time at which the step ends at the latest, where
+    ``run_duration`` is the run's, and ``released`` has the grips that it is not to close unasked.
     """
 
     def __init__(
         self, scenario: ScenarioFile[Any], complete: Callable[[RobotSection, Robot], RobotSection]
     ) -> None:
         self.duration = scenario.duration
+        self.run_duration = scenario.duration
+        self.released: tuple[str, ...] = ()
         self.period_ns = round(1e9 / scenario.control_rate)
         self.period = self.period_ns / 1e9
         gravity, own = scenario.gravity, scenario.robot
@@ -90,6 +96,14 @@ class Stage:
             name: Shape(section.shape, section.size, _pose(section.position, section.rpy))
             for name, section in scenario.obstacles.items()
         }
+
+    def copy(self) -> "Stage":
+        """For a task, so that nothing it does to its own reaches the plant or the referee."""
+        own = copy.copy(self)
+        own.start = self.start.copy()
+        own.limits = list(self.limits)
+        own.obstacles = dict(self.obstacles)
+        return own
 
     def robot_state(self, state: Array) -> tuple[Array, Array]:
         """The robot's q and v within a state of the whole system."""

@@ -3,7 +3,7 @@
 import functools
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib import import_module
 from typing import Any, ClassVar, Generic
 
@@ -12,20 +12,24 @@ from freefloat.control.law import Law
 from freefloat.errors import InputError
 from freefloat.inputs.settings import Settings
 from freefloat.metrics.signals import Probe, Tally
-from freefloat.metrics.verdict import Tolerance, shortfall
 from freefloat.model.constraints import GripEnvelope
 from freefloat.model.robot import Robot
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
+from freefloat.referee.checks import Tolerance
 from freefloat.scenario.schema import RobotSection, TaskSettings
 from freefloat.scenario.stage import Stage
 
 ENTRY_POINT_GROUP = "freefloat.tasks"
+WEIGHTS = "weights"
+"""In a leg's details: the ten inertial parameters of each body that has been weighed."""
 _BASES = ("idle", "planned", "workspace")
 
 
 class Task(ABC, Generic[TaskSettings]):
-    """A planner, a controller and the measures of success for one kind of manoeuvre.
+    """A planner and a controller for one kind of manoeuvre.
+
+    The referee judges its runs. A task can add checks to the referee's, and cannot ease any.
 
     Every node and every analysis builds the task, so ``__init__`` checks the settings against the
     robot (raising SettingError) and leaves the costly work to ``legs`` and ``law``.
@@ -46,9 +50,9 @@ class Task(ABC, Generic[TaskSettings]):
     spinning: tuple[int, ...] = ()
     """The joints that keep turning when the robot is at rest, such as reaction wheels."""
     allowed_overlap = 1e-6
-    """How far two shapes may overlap without that being a collision, in m."""
+    """It has no effect. A scenario's ``task.clearance.ignore`` lists the pairs that may touch."""
     may_collide = False
-    """Whether a collision is only a warning, whatever the scenario's ``collisions`` says."""
+    """It has no effect. A scenario's ``collisions: warn`` makes a collision a warning."""
     has_one_clearance: ClassVar[bool] = False
     """Whether the signal ``clearance`` is one column, with a signal apart for each kind."""
 
@@ -82,7 +86,7 @@ class Task(ABC, Generic[TaskSettings]):
         return self.stage.start
 
     def envelope(self, grip: str) -> GripEnvelope:
-        """Where a grip can close, if the scenario does not say.
+        """Where a grip can close, if the scenario does not say. It can only narrow the default.
 
         Args:
             grip: The constraint's name.
@@ -118,11 +122,11 @@ class Task(ABC, Generic[TaskSettings]):
         return ()
 
     def ignored_pairs(self) -> Sequence[Sequence[str]]:
-        """Names that may touch, as the settings' ``clearance.ignore`` has them if there is one."""
+        """Names that a plan need not keep apart. The referee reads the settings' own instead."""
         return getattr(getattr(self.settings, "clearance", None), "ignore", ())
 
     def ends_at_rest(self, legs: Sequence[Leg], time: float) -> bool:
-        """Whether the joints should be at rest: by default, if the last reference is.
+        """Whether the joints must end at rest. They must in any case if the last reference is.
 
         Args:
             legs: Those that were flown.
@@ -149,8 +153,16 @@ class Task(ABC, Generic[TaskSettings]):
         """
         return None
 
+    def explain(self, legs: Sequence[Leg]) -> str | None:
+        """What the planner can add to the reason of a run that reached its end and missed a goal.
+
+        Args:
+            legs: Those that were flown.
+        """
+        return None
+
     def requirements(self, legs: Sequence[Leg]) -> Iterable[Tolerance]:
-        """The tolerances that the metrics of a run with these legs must keep.
+        """More checks: bounds on the metrics of the probes, or on a leg's ``planned_`` ones.
 
         Args:
             legs: Those that were flown.
@@ -167,13 +179,26 @@ class Task(ABC, Generic[TaskSettings]):
         return None
 
     def shortfall(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
-        """All that keeps a run that reached its end from having succeeded, or None.
+        """Each of ``requirements`` that is broken and what ``judge`` says, or None.
 
         Args:
             metrics: The run's, by name.
             legs: Those that were flown.
         """
-        return shortfall(metrics, self.requirements(legs), self.judge(metrics, legs))
+        breaches = (tolerance.breach(metrics) for tolerance in self.requirements(legs))
+        return "; ".join(filter(None, (self.judge(metrics, legs), *breaches))) or None
+
+    # A sequence overrides the rest. Any other task is one step, with no name.
+
+    @property
+    def parts(self) -> "Mapping[str | None, Task[Any]]":
+        return {None: self}
+
+    def step_of(self, leg: Leg) -> int:
+        return 0
+
+    def flown(self, legs: Sequence[Leg]) -> "Iterator[tuple[str | None, Task[Any], list[Leg]]]":
+        yield None, self, list(legs)
 
 
 @functools.cache
@@ -198,6 +223,11 @@ def task_class(kind: str) -> type[Task[Any]] | None:
     if not (isinstance(found, type) and issubclass(found, Task) and hasattr(found, "schema")):
         raise InputError(f"the task {kind!r} must be a subclass of Task with a schema: {found!r}")
     return found
+
+
+def is_bundled(kind: str) -> bool:
+    """Whether a kind of task is one of freefloat's own."""
+    return _task_modules().get(kind, "").startswith("freefloat.tasks.")
 
 
 def _task_modules() -> dict[str, str]:

@@ -63,6 +63,7 @@ class Plant:
         envelopes: Mapping[str, GripEnvelope] | None = None,
     ) -> None:
         self.system, self.period, self.loads = system, period, tuple(loads)
+        self.failures = tuple(failures)
         self._rest = (step, self.loads, supply, failures, envelopes)
         structure, limits = system.structure, system.robot.limits
         self._actuators = Actuators(structure, len(failures))
@@ -104,6 +105,10 @@ class Plant:
                 state = settle(state, holds, self.system.parameters).full().ravel()
         layout = _memory_layout(self._actuators)
         return layout.pack(state=state, actuators=self._actuators.first_memory())
+
+    def set_time(self, memory: Array, time: float) -> None:
+        """Make a memory that of the control period which starts at this time, in s."""
+        memory[_memory_layout(self._actuators).slices["time"]] = time
 
 
 def _stable_step(system: System) -> float:

@@ -2,7 +2,7 @@
 
 import ctypes
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -82,11 +82,16 @@ class Simulator:
     def advance(self, command: Array, grips: Array) -> Array:
         """Step one control period. Returns the command that acted, then the constraint forces."""
         self.estimate  # noqa: B018
+        applied, *_ = self.integrating(command, grips)
+        vars(self).pop("sensed", None)
+        return applied
+
+    def integrating(self, command: Array, grips: Array) -> Iterator[Array]:
+        """The same, with a pause after each of the plant's own steps."""
         self._begin(grips)
         self._queue[:-1], self._queue[-1] = self._queue[1:], np.concatenate([command, grips])
-        applied = [self._integrate() for _ in range(self.plant.substeps)]
-        vars(self).pop("sensed", None)
-        return applied[0]
+        for _ in range(self.plant.substeps):
+            yield self._integrate()
 
     def _begin(self, grips: Array) -> None:
         """Grips are delayed like the efforts, but those closed at the start are closed at once."""

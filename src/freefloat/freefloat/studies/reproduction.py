@@ -71,14 +71,14 @@ class PublishedCases(Settings):
         return validate(cls, read_document(path))
 
 
-class Finding(NamedTuple):
+class ReproducedFigure(NamedTuple):
     claim: Claim
     ours: float
     verdict: str
     cause: str
 
 
-def reproduce(case: Case) -> Iterator[Finding]:
+def reproduce(case: Case) -> Iterator[ReproducedFigure]:
     """Run a case. A run that does not succeed is a regression in every claim."""
     setup = Setup.load(case.scenario, case.overrides)
     results = Results(setup, play(setup), curves=False)
@@ -88,11 +88,11 @@ def reproduce(case: Case) -> Iterator[Finding]:
         verdict = claim.verdict(ours) if outcome == "succeeded" else "REGRESSION"
         if verdict == "REGRESSION":
             expected = f"Expected {claim.accept[0]:g} to {claim.accept[1]:g}."
-            yield Finding(
+            yield ReproducedFigure(
                 claim,
                 ours,
                 verdict,
                 expected if outcome == "succeeded" else f"The run {outcome}: {reason}.",
             )
         else:
-            yield Finding(claim, ours, verdict, claim.note if verdict != "agrees" else "")
+            yield ReproducedFigure(claim, ours, verdict, claim.note if verdict != "agrees" else "")

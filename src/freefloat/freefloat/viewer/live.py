@@ -65,6 +65,6 @@ class LivePaths:
         observer, parameters = self._observer, setup.stage.model.parameters
         # Interpreted, so that a node never waits for a compiler. Columns are samples.
         arguments = (setup.start, 0, 0, references.reshape(len(times), -1).T, setup.start)
-        rows = observer.kernel.function(times[None], *arguments, parameters, 0).full().T
+        rows = observer.kernel.function(times[None], *arguments, parameters, 0, 0).full().T
         signals = observer.layout.split(rows)
         return paths.plans({label: signals[name] for name, label in labels.items()}, self.legs)

@@ -9,6 +9,7 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.scenario.results import Results
 from freefloat.scenario.setup import Setup
+from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Event, Trace
 from freefloat.viewer.paths import within_sight
 
@@ -19,9 +20,9 @@ _AFTERGLOW = 0.1  # s
 class SampledMotion:
     """``times`` and ``states`` hold every sample, or every second, fourth … of a long run."""
 
-    def __init__(self, setup: Setup, events: Iterable[Event]) -> None:
+    def __init__(self, setup: Setup, events: Iterable[Event], origin: Origin | None = None) -> None:
         self._kept: list[Array] = []
-        self.results = Results(setup, self._sampled(events))
+        self.results = Results(setup, self._sampled(events), origin=origin)
         if not self.results.rows:
             raise InputError(
                 f"{setup.document.source}: holds no motion: {self.results.outcome.reason}"

@@ -125,7 +125,7 @@ class _PlanServer:
         now = yield next(legs)
         last = legs.send(now)
         if job is self._job:
-            shortfall = job.task.shortfall(last.metrics, [last])
+            shortfall = job.task.miss(job.plans[0], now.time - job.began, now.state)
             self._finish(shortfall or "reached", not shortfall, **job.messages)
         yield last
 

@@ -3,6 +3,7 @@
 import signal
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from launch.action import Action
 from launch.actions import EmitEvent, ExecuteProcess, LogInfo, Shutdown
@@ -14,7 +15,7 @@ from freefloat.errors import FreefloatError
 from freefloat.graph.nodes import RECORDER, NodeSpec, discovery_environment
 from freefloat.graph.runs import collect, note_trouble
 from freefloat.recording.folder import REPORT, SUMMARY
-from freefloat.recording.recording import stored_outcome
+from freefloat.recording.summary import read_summary
 from freefloat.scenario.setup import Setup
 
 _WINDOW = "rviz2"
@@ -38,6 +39,9 @@ class NodeGroup:
         self._run, self._has_window, self._is_ending = run, bool(window), False
         self._label = f"{namespace}: " if namespace else ""
         self._make_safe = {node.name: node.make_safe for node in nodes}
+        self._backend: Any = next(
+            (n.parameters["backend"] for n in nodes if n.name == RECORDER), None
+        )
         commands = {node.name: node.command(namespace) for node in nodes}
         if window:
             commands[_WINDOW] = list(window)
@@ -83,8 +87,8 @@ class NodeGroup:
 
     def _conclude(self, setup: Setup, folder: Path) -> list[Action]:
         if not (folder / REPORT).is_file():
-            collect(setup, folder, self._recorder_ending)
-        outcome, reason = stored_outcome(folder / SUMMARY)
+            collect(setup, folder, self._recorder_ending, backend=self._backend)
+        outcome, reason = read_summary(folder / SUMMARY).verdict.outcome
         return [
             LogInfo(msg=f"{self._label}{setup.name} {outcome}: {reason}"),
             LogInfo(msg=f"{self._label}Report: {folder / REPORT}"),

@@ -85,7 +85,7 @@ def check(scenario: ScenarioArgument, assignments: Assignments = None) -> None:
     For a trajectory file, add --set task.file=FILE.
     """
     from freefloat.cli.display import print_table
-    from freefloat.metrics.units import label_and_unit
+    from freefloat.referee.units import label_and_unit
 
     setup = load_setup(scenario, assignments)
     task = _hop_task(setup)

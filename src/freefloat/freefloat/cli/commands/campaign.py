@@ -71,4 +71,7 @@ def command(
         console.print()
         rows = [(e["key"], f"{e['share']:.1%}", f"{e['correlation']:+.2f}") for e in ranking]
         print_table((f"Drives {summary['rank_by']}", "Share", "Correlation"), rows[:_RANKED])
+    if summary["failed_checks"]:
+        console.print()
+        print_table(("Failed check", "Runs"), summary["failed_checks"].items())
     console.print(f"\n{verdict(summary)}\nReport: {folder / REPORT}", soft_wrap=True)

@@ -42,10 +42,10 @@ def command(
     for file in (*files, report):
         if file.exists() and not (overwrite and file.is_file()):
             raise InputError(f"{file}: already exists. Choose another --out, or --overwrite")
-    with replacing(out.parent, [file.name for file in (*files, report)]):
+    with replacing(out.parent, [file.name for file in (*files, report)]) as draft:
         for file, text in files.items():
-            write_file(file, text)
-        found.write_report(report)
+            write_file(draft.folder / file.name, text)
+        found.write_report(draft.folder / report.name)
     print_table(*found.table())
     typer.echo(
         "\n".join(["", *found.notes, *(f"Wrote {file}" for file in files), f"Report: {report}"])

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -34,7 +35,7 @@ def command(
     if not evaluate:
         require("learn", "gymnasium", "stable_baselines3", "torch")
 
-    from freefloat.cli.display import console, print_table, progress
+    from freefloat.cli.display import console, kept_apart, print_table, progress
     from freefloat.recording.folder import REPORT
     from freefloat.scenario.files import parse_overrides
     from freefloat.scenario.packing import SCENARIO
@@ -50,7 +51,7 @@ def command(
         typer.echo(f"warning: {warning}", err=True)
 
     from freefloat.studies.learning import report
-    from freefloat.studies.learning.evaluation import Check
+    from freefloat.studies.learning.evaluation import Checkpoint
     from freefloat.studies.learning.folder import learn
 
     folder = output_folder(out, setup.name)
@@ -59,13 +60,16 @@ def command(
         setup.scenario.task.training.steps,
     ) as advance:
 
-        def on_check(check: Check) -> None:
+        def on_check(check: Checkpoint) -> None:
             advance(check.steps)
             success = f"{check.success_rate:.0%} success, mean return {check.mean_return:.1f}"
             typer.echo(f"After {check.steps} actions: {success}", err=True)
 
         summary = learn(setup, folder, overwrite, on_check, planner, policy)
     print_table(report.HEADER, report.score_rows(summary))
+    if "folder" in summary:
+        folder = Path(summary["folder"])
+        console.print(kept_apart(folder), soft_wrap=True)
     console.print(f"\n{report.effort(summary)}\nReport: {folder / REPORT}", soft_wrap=True)
     console.print(f"To use the policy: freefloat simulate {folder / SCENARIO}", soft_wrap=True)
     if summary["outcome"] != "succeeded":

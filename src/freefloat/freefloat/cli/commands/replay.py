@@ -95,5 +95,5 @@ def _feed(
     with progress(f"Feeding the {feed}", setup.scenario.duration) as advance:
         prepare(setup, folder, overwrite=False)
         trouble = supervise(nodes, namespace_of(recording), domain, folder / LOGS, advance)
-        results = collect(setup, folder, trouble)
+        results = collect(setup, folder, trouble, backend="recording")
     conclude(results, folder)

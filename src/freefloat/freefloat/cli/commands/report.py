@@ -1,10 +1,14 @@
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from freefloat.cli.recordings import BaseOption, TopicOption, UrdfOption, open_recording
 from freefloat.errors import InputError
+
+if TYPE_CHECKING:
+    from freefloat.recording.recording import Recording
 
 
 def command(
@@ -33,8 +37,11 @@ def command(
     paths = [Path(word) for word in words if word not in xacro]
     if not paths:
         raise InputError("name a run folder or a bag")
+    default = paths[0] / REPORT if paths[0].is_dir() else paths[0].with_suffix(".html")
+    out = out or (default if len(paths) == 1 else Path("comparison.html"))
     with progress("Reading"):
         recordings = [open_recording(path, urdf, base, topics, xacro) for path in paths]
+        _check_replaceable(out, recordings)
         opened = [recording.results() for recording in recordings]
         for recording, results in zip(recordings, opened, strict=True):
             # A run that was cut off has no summary yet.
@@ -42,10 +49,28 @@ def command(
                 write_summary(results.summary, recording.folder)
         if len(paths) == 1:
             runs = with_baselines(opened[0])
-            default = paths[0] / REPORT if paths[0].is_dir() else paths[0].with_suffix(".html")
         else:
             names = [results.setup.name for results in opened]
             labels = names if len(set(names)) == len(names) else map(str, paths)
-            runs, default = dict(zip(labels, opened, strict=True)), Path("comparison.html")
-    write_report(runs, out or default)
-    typer.echo(f"Report: {out or default}")
+            runs = dict(zip(labels, opened, strict=True))
+    write_report(runs, out)
+    typer.echo(f"Report: {out}")
+
+
+def _check_replaceable(out: Path, recordings: "Sequence[Recording]") -> None:
+    """Only a report is replaced, and that of a whole run only by another of whole runs."""
+    from freefloat.report.page import read_page
+    from freefloat.scenario.results import UNFINISHED
+
+    if out.is_dir():
+        raise InputError(f"{out}: is a folder. Name a file with --out")
+    if not (out.is_file() and out.stat().st_size):
+        return
+    if (text := read_page(out)) is None:
+        raise InputError(f"{out}: exists, and is not a report. Choose another file with --out")
+    for recording in recordings:
+        if recording.is_cut_short and UNFINISHED.reason not in text:
+            raise InputError(
+                f"{recording.bag}: is cut short, so {out} is left as it is. To see what remains "
+                "of the run, name another file with --out"
+            )

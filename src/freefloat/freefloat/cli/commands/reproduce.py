@@ -6,7 +6,7 @@ import typer
 from freefloat.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from freefloat.studies.reproduction import Finding
+    from freefloat.studies.reproduction import ReproducedFigure
 
 
 def command(
@@ -29,7 +29,7 @@ def command(
         if not any(case.scenario.startswith(name) for _, case in cases):
             raise InputError(unknown("published scenario", name, {c.scenario: 0 for _, c in cases}))
     cases = [(title, c) for title, c in cases if c.scenario.startswith(tuple(names or [""]))]
-    found: dict[str, list[tuple[str, Finding]]] = {}
+    found: dict[str, list[tuple[str, ReproducedFigure]]] = {}
     with progress("Reproducing", len(cases)) as advance:
         for done, (title, case) in enumerate(cases, 1):
             found.setdefault(title, []).extend((case.scenario, f) for f in reproduce(case))
@@ -56,8 +56,8 @@ def command(
         raise typer.Exit(1)
 
 
-def _cells(finding: "Finding", causes: list[str]) -> tuple[str, str, float, str]:
-    from freefloat.metrics.units import label_and_unit
+def _cells(finding: "ReproducedFigure", causes: list[str]) -> tuple[str, str, float, str]:
+    from freefloat.referee.units import label_and_unit
 
     claim = finding.claim
     label, unit = label_and_unit(claim.metric)

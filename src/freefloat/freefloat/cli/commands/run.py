@@ -58,6 +58,7 @@ def command(
     from freefloat.graph.runs import check_namespace, collect, prepared, require_ros, unrecorded
     from freefloat.graph.supervisor import ros_domain, supervise
     from freefloat.recording.folder import LOGS
+    from freefloat.scenario.packing import SCENARIO
     from freefloat.scenario.tasks.workspace import FrameTask
 
     check_namespace(namespace)
@@ -75,27 +76,30 @@ def command(
     with ros_domain(domain) as chosen, progress(label, duration) as advance, ExitStack() as stack:
         own = {"external_controller": external_controller}
         if backend is Backend.SIM:
-            resolved = stack.enter_context(prepared(setup, folder, overwrite))
+            draft = stack.enter_context(prepared(setup, folder, overwrite))
+            resolved = draft.folder / SCENARIO
             nodes = simulation_nodes(setup, resolved, realtime=realtime, watched=view, **own)
         else:
             from freefloat.graph.runs import check_testbed
 
             emulate = backend is Backend.EMULATED
             rig = check_testbed(setup, emulate)
-            resolved = stack.enter_context(prepared(setup, folder, overwrite))
+            draft = stack.enter_context(prepared(setup, folder, overwrite))
+            resolved = draft.folder / SCENARIO
             nodes = testbed_nodes(rig, resolved, emulate=emulate, **own)
         if view:
             nodes.append(viewer_node(resolved, teleop or backend is not Backend.HARDWARE))
         names = ", ".join(node.name for node in nodes)
         typer.echo(f"Starting on ROS_DOMAIN_ID={chosen}: {names}", err=True)
-        trouble = supervise(nodes, namespace, chosen, folder / LOGS, advance)
-        results = collect(setup, folder, trouble, external_controller)
+        trouble = supervise(nodes, namespace, chosen, draft.folder / LOGS, advance)
+        results = collect(setup, draft.folder, trouble, external_controller, backend.value)
+        draft.is_abandoned = trouble is not None
     if trouble and trouble != results.outcome.reason:  # It came after the outcome.
         typer.echo(f"warning: {trouble}", err=True)
-    for warning in unrecorded(folder):
+    for warning in unrecorded(draft.folder):
         typer.echo(f"warning: {warning}", err=True)
     try:
-        conclude(results, folder)
+        conclude(results, draft.folder, folder)
     finally:
         if view and trouble is None:
-            play_on(nodes[-1])
+            play_on(nodes[-1], draft.folder)

@@ -32,5 +32,5 @@ def command(
                 if isinstance(event, Trace):
                     advance(event.time[-1])
 
-        results = save_run(setup, events(), folder, overwrite)
-    conclude(results, folder)
+        results, saved = save_run(setup, events(), folder, overwrite)
+    conclude(results, saved, folder)

@@ -18,6 +18,8 @@ REFERENCE = ("reference", "freefloat_msgs/msg/Leg")
 TRUTH = ("simulator/truth", "freefloat_msgs/msg/Samples")
 OUTCOME = ("outcome", "freefloat_msgs/msg/Outcome")
 DESCRIPTION = ("robot_description", "std_msgs/msg/String")
+REPLAN = ("replan", "std_msgs/msg/Empty")
+"""The planner says on it that a client has replaced the manoeuvre."""
 GAIN_CHANGES = ("gain_changes", "std_msgs/msg/String")
 CLOCK = ("clock", "rosgraph_msgs/msg/Clock")
 """Relative, so that two simulations in two namespaces each keep their own time."""
@@ -70,9 +72,13 @@ def encode_outcome(outcome: Outcome, stamp_ns: int) -> bytes:
 
 
 class TruthCodec:
-    """Traces as tables with named columns. ``measured`` is left out where it equals the state."""
+    """Traces as tables with named columns, which are the same all through a run.
 
-    def __init__(self, structure: Structure) -> None:
+    ``measured`` is written only ``with_measured``, and ``estimate`` only where there is a camera.
+    """
+
+    def __init__(self, structure: Structure, with_measured: bool = False) -> None:
+        self._with_measured = with_measured
         self._names = {
             "state": structure.state_names,
             "measured": structure.state_names,
@@ -85,12 +91,7 @@ class TruthCodec:
 
     def encode(self, trace: Trace, epoch_ns: int = 0) -> bytes:
         """``epoch_ns`` is the stamp of the run's time zero."""
-        is_exact = np.array_equal(trace.measured, trace.state)
-        is_left_out = {
-            "measured": is_exact,
-            "estimate": not trace.estimate.size,
-            "readings": not trace.readings.any(),
-        }
+        is_left_out = {"measured": not self._with_measured, "estimate": not trace.estimate.size}
         groups = [group for group in self._names if not is_left_out.get(group)]
         return serialize(
             TRUTH[1],

@@ -45,8 +45,12 @@ class Series:
         count = max(0, bisect.bisect_left(self.stamps, stamp) - 2)
         del self.stamps[:count], self.rows[:count]
 
+    def seconds(self, stamps: Sequence[int]) -> tuple[Array, Array]:
+        """Its own times and those of the stamps, in s from the first of those."""
+        return self._seconds(stamps[0]), (np.array(stamps) - stamps[0]) / 1e9
+
     def interpolated(self, stamps: Sequence[int], table: Array) -> Array:
-        known, wanted = self._seconds(stamps[0]), (np.array(stamps) - stamps[0]) / 1e9
+        known, wanted = self.seconds(stamps)
         return np.column_stack([np.interp(wanted, known, column) for column in table.T])
 
     def differences(self, table: Array) -> Array:
@@ -146,18 +150,29 @@ class PoseHistory(History):
         self._series.append(stamp, np.concatenate([position, quaternion, rates]))
 
     def write(self, stamps: Sequence[int], vectors: Array) -> None:
-        series, base, table = self._series, self._stream.base, np.array(self._series.rows)
-        if not (is_known := np.isfinite(table[:, 7:])).all():
-            quaternion, change = table[:, 3:7], series.differences(table[:, :7])
-            linear = np.einsum("nji,nj->ni", rotations.to_matrix(quaternion), change[:, :3])
-            angular = 2 * rotations.product(rotations.inverse(quaternion), change[:, 3:])[:, :3]
-            table[:, 7:] = np.where(is_known, table[:, 7:], np.hstack([linear, angular]))
-        rows, q = series.interpolated(stamps, table), []
+        base = self._stream.base
+        rows = self._motion(stamps)
+        q = []
         rows[:, 3:7] /= np.linalg.norm(rows[:, 3:7], axis=1, keepdims=True)
         for row in rows:
             self._last = base.coordinates_of(row[:3], row[3:7], self._last)
             q.append(self._last)
         vectors[:, self._stream.indices] = np.hstack([q, rows[:, 7:][:, list(base.free)]])
+
+    def _motion(self, stamps: Sequence[int]) -> Array:
+        """Rows of a position, a quaternion and a body twist."""
+        table = np.array(self._series.rows)
+        if not (is_known := np.isfinite(table[:, 7:])).all():
+            twists = body_twists(table[:, :7], self._series.differences(table[:, :7]))
+            table[:, 7:] = np.where(is_known, table[:, 7:], twists)
+        return self._series.interpolated(stamps, table)
+
+
+def body_twists(poses: Array, changes: Array) -> Array:
+    """From rows of a position and a quaternion, and the rates at which those seven change."""
+    back = rotations.inverse(poses[:, 3:])
+    angular = 2 * rotations.product(back, changes[:, 3:])[:, :3]
+    return np.hstack([rotations.rotated(back, changes[:, :3]), angular])
 
 
 class HeldHistory(History):

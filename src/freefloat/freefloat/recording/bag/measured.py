@@ -22,6 +22,7 @@ from freefloat.recording.bag.history import (
     message_types,
 )
 from freefloat.recording.bag.messages import nanoseconds
+from freefloat.recording.bag.smoothed import HISTORY, SmoothedMotion
 from freefloat.recording.bag.source import BagSource
 from freefloat.recording.bag.streams import JointStream, Stream, command_streams, state_streams
 from freefloat.scenario.setup import Setup
@@ -47,8 +48,14 @@ class _Commands(Series):
         return np.array([self._blank, *self.rows])[np.searchsorted(self.stamps, stamps, "right")]
 
 
-def measured_traces(source: BagSource, setup: Setup, legs: Sequence[Leg]) -> Iterator[Trace]:
-    """Time zero is the first command or, if there is none, the first state."""
+def measured_traces(
+    source: BagSource, setup: Setup, legs: Sequence[Leg], smooths: bool = False
+) -> Iterator[Trace]:
+    """Time zero is the first command or, if there is none, the first state.
+
+    If it ``smooths``, the state comes from the raw poses and encoders, and ``measured`` alone from
+    the odometry. Samples far from any pose are then left out.
+    """
     structure, model = setup.structure, setup.stage.model
     count = len(structure.command_names)
     states = [t for t in (history_of(s, setup.start) for s in state_streams(model)) if t.parts]
@@ -57,6 +64,8 @@ def measured_traces(source: BagSource, setup: Setup, legs: Sequence[Leg]) -> Ite
     if not any(source.find(history.topic) for history in states):
         return
     _check_types(source, state_streams(model))
+    smoothed = SmoothedMotion(setup, states) if smooths else None
+    heard = [*states, *(smoothed.poses if smoothed else ())]
 
     def trace(stamps: list[int], origin: int) -> Trace:
         state, command = np.empty((len(stamps), len(setup.start))), commands.at(stamps)
@@ -69,10 +78,15 @@ def measured_traces(source: BagSource, setup: Setup, legs: Sequence[Leg]) -> Ite
             np.copyto(applied[:, : effort.shape[1]], effort, where=np.isfinite(effort))
         time = (np.array(stamps) - origin) / 1e9
         reference = references_at(legs, time, len(setup.task.channels))
-        return Trace(time, state, state, command[:, :count], applied, reference, command[:, count:])
+        parts = [time, state, state, command[:, :count], applied, reference, command[:, count:]]
+        if smoothed:
+            parts[1] = state.copy()
+            is_known = smoothed.write(stamps, parts[1])
+            parts = [part[is_known] for part in parts]
+        return Trace(*parts)
 
     first = next((_stamp(m, t) for _, t, m in source.messages([commands.name])), None)
-    lead, histories, done = states[0], {history.topic: history for history in states}, -1
+    lead, histories, done = states[0], {history.topic: history for history in heard}, -1
 
     def ready(keep: int) -> Iterator[Trace]:
         nonlocal first, done
@@ -83,8 +97,8 @@ def measured_traces(source: BagSource, setup: Setup, legs: Sequence[Leg]) -> Ite
             yield trace(stamps, first)
             done = until
         commands.drop_before(until)
-        for history in states:
-            history.drop_before(until)
+        for history in heard:
+            history.drop_before(until - HISTORY if smooths else until)
 
     for topic, logged, message in source.messages([*histories, *commands.streams]):
         if topic in histories:
@@ -92,9 +106,10 @@ def measured_traces(source: BagSource, setup: Setup, legs: Sequence[Leg]) -> Ite
                 histories[topic].add(_stamp(message, logged), message)
         else:
             commands.add(_stamp(message, logged), topic, message)
-        if len(lead.stamps) >= _ROWS + _AHEAD and all(history.stamps for history in states):
+        is_full = len(lead.stamps) >= _ROWS + _AHEAD and lead.stamps[-_ROWS] > done
+        if is_full and all(history.stamps for history in heard):
             yield from ready(_AHEAD)
-    _check_heard(source, states)
+    _check_heard(source, heard)
     yield from ready(0)
 
 

@@ -6,17 +6,25 @@ from typing import Any
 
 from freefloat.recording.bag import events
 from freefloat.recording.bag.measured import measured_traces
+from freefloat.recording.bag.messages import is_wall_time, nanoseconds
+from freefloat.recording.bag.poses import pose_topic
 from freefloat.recording.bag.source import BagSource
+from freefloat.referee.rules import Backend
 from freefloat.scenario.setup import Setup
+from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Event, Outcome
 
 
 def read_events(
-    path: Path, setup: Setup, renames: Mapping[str, str] | None = None
+    path: Path,
+    setup: Setup,
+    renames: Mapping[str, str] | None = None,
+    backend: Backend = "recording",
 ) -> Iterator[Event]:
     """The legs, then the samples, then the outcome if one was recorded.
 
-    Samples are the simulator's truth where there is one, and else what was measured.
+    Samples are the simulator's truth where there is one, and else what was measured. If the
+    ``backend`` was hardware, their state is smoothed from the raw poses and encoders.
     """
     with BagSource(path, renames) as source:
 
@@ -34,5 +42,22 @@ def read_events(
             has_truth = True
             yield codec.decode(table, legs, len(setup.task.channels))
         if not has_truth:
-            yield from measured_traces(source, setup, legs)
+            yield from measured_traces(source, setup, legs, smooths=backend == "hardware")
         yield from (Outcome(ending.outcome, ending.reason) for ending in on(*events.OUTCOME))
+
+
+def recorded_origin(source: BagSource, setup: Setup, backend: Backend | None = None) -> Origin:
+    """What a run's bag tells of where it came from. A known ``backend`` is taken as it is."""
+    is_redirected = any(True for _ in source.raw([source.find(events.REPLAN[0]) or ""]))
+    return Origin(backend or _backend_of(source, setup), is_redirected)
+
+
+def _backend_of(source: BagSource, setup: Setup) -> Backend:
+    """The simulator has a clock of its own, and the testbed the wall's. Only the testbed's driver
+    says that it is ``ready``, and of what has a clock only the simulator has the truth."""
+    for _, _, table in source.messages([events.TRUTH[0]]):
+        return "emulated" if is_wall_time(nanoseconds(table.header.stamp)) else "sim"
+    is_live = source.find("ready") and not source.find(events.CLOCK[0])
+    tracked = (name for name, body in setup.stage.model.bodies.items() if body.tree.base.nv)
+    has_raw_poses = all(source.find(pose_topic(name)) for name in tracked)
+    return "hardware" if is_live and has_raw_poses else "recording"

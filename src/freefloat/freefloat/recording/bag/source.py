@@ -58,6 +58,11 @@ class BagSource:
         return min(found, key=len, default="")
 
     @property
+    def is_cut_short(self) -> bool:
+        """Whether a file lacks its end, so that only what came before could be read."""
+        return any(isinstance(part, Path) for part in self._parts)
+
+    @property
     def renamed(self) -> dict[str, str]:
         """freefloat's name for each of the bag's topics that ``renames`` gave."""
         return {theirs: ours for ours, theirs in self._renames.items()}

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -25,6 +26,7 @@ from freefloat.recording.bag.camera import CAMERA, camera_encoder, measurement_s
 from freefloat.recording.bag.messages import Rows, Stamps, Template, hash_of, serialize, typestore
 from freefloat.recording.bag.storage import BulkWriter
 from freefloat.recording.bag.streams import command_streams, reading_streams
+from freefloat.referee.grips import inferred_grips
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.trace import Event, Outcome, Trace
 
@@ -98,7 +100,9 @@ class RunRecorder:
         model = setup.stage.model
         self._states, self._commands = measurement_streams(setup), command_streams(model)
         self._structure, self._readings = setup.structure, reading_streams(model, 0)
-        self._truth, self._clock = events.TruthCodec(setup.structure), Template(events.CLOCK[1], 0)
+        self._rules = setup.rules
+        self._truth = events.TruthCodec(setup.structure, not setup.scenario.sensors.is_exact)
+        self._clock = Template(events.CLOCK[1], 0)
         self._camera, self._frame_time = camera_encoder(model), -np.inf
         description = serialize(events.DESCRIPTION[1], data=urdf_text(model.robot.description))
         bag.write(*events.DESCRIPTION, 0, description, latched=True)
@@ -114,6 +118,11 @@ class RunRecorder:
             self._add_samples(event)
 
     def _add_samples(self, trace: Trace) -> None:
+        if not trace.readings.size:
+            grips = inferred_grips(self._rules, trace.state, trace.grips)
+            readings = np.zeros((len(trace), self._structure.readings.size))
+            readings[:, self._structure.readings.slices["grips"]] = grips
+            trace = replace(trace, readings=readings)
         stamps = np.rint(trace.time * 1e9).astype(np.int64)
         heard = (
             np.hstack([trace.measured, trace.estimate]) if trace.estimate.size else trace.measured
@@ -122,7 +131,7 @@ class RunRecorder:
             events.CLOCK: self._clock.fill_rows(stamps, np.empty((len(trace), 0)))
         }
         for streams, vectors in (
-            (self._readings, trace.known_readings(self._structure)),
+            (self._readings, trace.readings),
             (self._states, heard),
             (self._commands, np.hstack([trace.command, trace.grips])),
         ):

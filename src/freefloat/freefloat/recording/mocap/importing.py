@@ -27,6 +27,7 @@ from freefloat.recording.mocap.findings import Findings
 from freefloat.recording.mocap.measures import unwrapped_rotation
 from freefloat.scenario.results import Results
 from freefloat.scenario.setup import Setup
+from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Outcome, Trace
 from freefloat.testbed.vicon.c3d_file import is_c3d, read_c3d
 from freefloat.testbed.vicon.export import read_export
@@ -77,11 +78,11 @@ def import_export(
             initial = _initial(states[body][0], base)
             sections[body] = {"urdf": str(urdf), "base": base.kind, "initial": initial}
         setup = Setup(Document(_scenario(path, export, sections), str(path)))
-        with new_folder(setup, folder, overwrite):
+        with new_folder(setup, folder, overwrite) as draft:
             of_bodies = {body: tracks[key] for body, key in bodies.items()}
             samples = np.hstack(list(states.values()))
-            results = _record(setup, export, findings, of_bodies, samples, folder / BAG)
-            finish_folder(results, folder)
+            results = _record(setup, export, findings, of_bodies, samples, draft.folder / BAG)
+            finish_folder(results, draft.folder)
     return results, findings.notes
 
 
@@ -98,7 +99,7 @@ def _record(
     reference = Trajectory.constant((), ())
     leg = Leg("recording", reference, metrics=findings.metrics, details=findings.details)
     ending = Outcome("succeeded", f"imported {len(times)} frames at {export.rate:g} Hz")
-    results = Results(setup, [leg, ending])
+    results = Results(setup, [leg, ending], origin=Origin("recording"))
     with writing(path), BagWriter(path) as bag:
         RunRecorder(bag, setup).add(leg)
         _write_samples(bag, setup, export, tracks, samples)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from importlib import import_module
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -21,12 +21,12 @@ from freefloat.inputs.settings import (
 )
 from freefloat.metrics.probes import TrackingProbe
 from freefloat.metrics.signals import Probe
-from freefloat.metrics.verdict import Tolerance, pose_tolerances
 from freefloat.model.base import AXES
 from freefloat.model.dexterity import Dexterity, controllable_axes, reach, tip_frame
 from freefloat.planning.profiles import POSE_CHANNELS, FrameState
 from freefloat.planning.sequencer import Measurement
-from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
+from freefloat.planning.trajectory import Leg
+from freefloat.referee.checks import Tolerance, pose_tolerances
 from freefloat.scenario.schema import Axis, IgnoredPairs
 from freefloat.scenario.stage import Stage, check_frame
 from freefloat.scenario.task import Task
@@ -69,6 +69,11 @@ class Errors(Settings):
     """The bound on the error in position [m]."""
     orientation: PositiveAngle | None = None
     """The bound on the error in orientation [rad]."""
+
+    @property
+    def given(self) -> set[int]:
+        """It has 0 if there is a bound on the position, and 1 if there is on the orientation."""
+        return {half for half, bound in enumerate((self.position, self.orientation)) if bound}
 
 
 class Stiffness(Settings):
@@ -137,6 +142,53 @@ class FrameSettings(Settings):
     """Exceptions to the check for collisions."""
 
 
+class ControlledFrame(NamedTuple):
+    """What ``FrameSettings`` come to on a robot, with their defaults filled in.
+
+    Attributes:
+        reach: Of its arm, in m.
+        axes: The world's that are controlled, of x, y, z, rx, ry, rz.
+        spinning: The wheels, and the joints of no concern to it that turn at the start.
+        tolerances: Within which it must end, in m and rad.
+    """
+
+    link: str
+    reach: float
+    axes: tuple[int, ...]
+    spinning: tuple[int, ...]
+    tolerances: tuple[float, float]
+
+    @classmethod
+    def of(cls, settings: FrameSettings, stage: Stage) -> "ControlledFrame":
+        """Raises SettingError."""
+        robot = stage.robot
+        tree = robot.tree
+        controller = settings.controller
+        link = check_frame(robot, settings.frame or tip_frame(robot), "task.frame")
+        if not tree.chain(link):
+            raise SettingError("task.frame", f"no joint lies between the base and {link!r}")
+        q, v = stage.robot_state(stage.start)
+        others = set(np.flatnonzero(v[tree.base.nv :]).tolist()) - tree.joints_before(link)
+        spinning = tuple(sorted(others - set(tree.passive) | set(tree.wheels)))
+        wanted = 3 if controller.law == "position" else 6
+        axes = controllable_axes(robot, q, link, wanted)
+        if not axes:
+            raise SettingError("task.frame", f"the joints cannot move {link!r}")
+        if controller.axes is not None:
+            chosen = tuple(sorted({AXES.index(axis) for axis in controller.axes}))
+            if chosen[-1] >= wanted or len(chosen) > len(axes):
+                raise SettingError(
+                    "task.controller.axes",
+                    f"in {controller.law} mode this arm controls at most {len(axes)} axes, "
+                    f"such as {', '.join(AXES[axis] for axis in axes)}",
+                )
+            axes = chosen
+        length = reach(robot, link)
+        given = settings.tolerance
+        tolerances = given.position or 0.005 * length, given.orientation or 0.02
+        return cls(link, length, axes, spinning, tolerances)
+
+
 F = TypeVar("F", bound=FrameSettings)
 
 
@@ -148,27 +200,12 @@ class FrameTask(Task[F]):
 
     def __init__(self, settings: F, stage: Stage) -> None:
         super().__init__(settings, stage)
-        robot, controller = stage.robot, settings.controller
-        self.frame = check_frame(robot, settings.frame or tip_frame(robot), "task.frame")
-        if not robot.tree.chain(self.frame):
-            raise SettingError("task.frame", f"no joint lies between the base and {self.frame!r}")
-        self.reach, self._q = reach(robot, self.frame), stage.robot_state(stage.start)[0]
-        rates = stage.robot_state(stage.start)[1][robot.tree.base.nv :]
-        others = set(np.flatnonzero(rates).tolist()) - robot.tree.joints_before(self.frame)
-        self.spinning = tuple(sorted(others - set(robot.tree.passive) | set(robot.tree.wheels)))
-        wanted = 3 if controller.law == "position" else 6
-        self.axes = controllable_axes(robot, self._q, self.frame, wanted)
-        if not self.axes:
-            raise SettingError("task.frame", f"the joints cannot move {self.frame!r}")
-        if controller.axes is not None:
-            chosen = tuple(sorted({AXES.index(axis) for axis in controller.axes}))
-            if chosen[-1] >= wanted or len(chosen) > len(self.axes):
-                raise SettingError(
-                    "task.controller.axes",
-                    f"in {controller.law} mode this arm controls at most {len(self.axes)} axes, "
-                    f"such as {', '.join(AXES[axis] for axis in self.axes)}",
-                )
-            self.axes = chosen
+        self.controlled = ControlledFrame.of(settings, stage)
+        self.frame = self.controlled.link
+        self.reach = self.controlled.reach
+        self.axes = self.controlled.axes
+        self.spinning = self.controlled.spinning
+        self._q = stage.robot_state(stage.start)[0]
 
     def frame_state(self, now: Measurement) -> FrameState:
         """The frame's measured pose and velocity, in the world.
@@ -180,8 +217,7 @@ class FrameTask(Task[F]):
 
     def tolerances(self) -> tuple[float, float]:
         """The position and orientation error within which a goal counts as reached."""
-        given = self.settings.tolerance
-        return given.position or 0.005 * self.reach, given.orientation or 0.02
+        return self.controlled.tolerances
 
     def starts_singular(self) -> bool:
         """Whether the arm starts where the law must damp its inverse."""
@@ -243,8 +279,6 @@ class FrameTask(Task[F]):
         return [TrackingProbe(self.frame, self.axes)]
 
     def requirements(self, legs: Sequence[Leg]) -> Iterable[Tolerance]:
-        if not legs or legs[-1].reference.end > self.stage.duration + TIME_TOLERANCE:
-            return ()
         finding = f"{self.frame} ended {{}} from its goal"
         return pose_tolerances("final_{}_error", self.axes, self.tolerances(), finding)
 

@@ -4,6 +4,7 @@ import hashlib
 import math
 import time
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -15,8 +16,9 @@ from freefloat.inputs.documents import Document, read_document
 from freefloat.inputs.settings import LAW_SPELLINGS, TIME_SPELLINGS, validate
 from freefloat.inputs.text import stem_text
 from freefloat.resources import find_file
-from freefloat.scenario.files import find_scenario
+from freefloat.scenario.files import find_scenario, read_scenario
 from freefloat.scenario.setup import Setup
+from freefloat.studies.campaign.fingerprint import fingerprint, first_release_files
 from freefloat.studies.campaign.job import Job, RunResult
 from freefloat.studies.campaign.schema import FORMAT, MAX_RUNS, MAX_VARIED, CampaignFile, GridAxis
 
@@ -56,13 +58,12 @@ class Campaign:
         self._noise_seeds = self._random(NOISE_SEED).integers(2**31, size=self.count)
         self._check_extremes()
 
-    @property
-    def fingerprint(self) -> str:
-        """Equal for two campaigns if their runs are the same."""
-        digest = hashlib.sha256(repr((self.job, self.keys)).encode())
-        digest.update(self.values.data)
-        digest.update(self._noise_seeds.data)
-        return digest.hexdigest()
+    @cached_property
+    def fingerprints(self) -> tuple[str, ...]:
+        """Today's, and then the one that the first release gave the same campaign."""
+        written = list(read_scenario(self._scenario_path).places)
+        versions = self.job.files, first_release_files(self.job.files, written)
+        return tuple(fingerprint(x, self.keys, self.values, self._noise_seeds) for x in versions)
 
     def overrides(self, run: int) -> dict[str, Any]:
         """What makes the scenario into this run. Each run has its own sensor noise."""
@@ -75,14 +76,14 @@ class Campaign:
         Returns its result, and about how many seconds a run takes.
         """
         began = time.process_time()
-        nominal = self.job.run(-1, {})
+        results = self.job.results({})
+        nominal = RunResult.of(-1, results)
         seconds = time.process_time() - began
         if seconds < 5:  # That was mostly building the kernels.
             began = time.process_time()
             self.job.run(0, self.overrides(0))
             seconds = time.process_time() - began
-        signals = self.job.setup.signals.values()
-        known = dict.fromkeys([*nominal.metrics, *(m for s in signals for m in s.metrics)])
+        known = results.metric_names
         named = {("require", name): name for name in self.settings.require}
         for key, metric in [*named.items(), (("rank_by",), self.settings.rank_by)]:
             if metric is not None and metric not in known:
@@ -97,6 +98,7 @@ class Campaign:
             path = find_scenario(self.settings.scenario, folder)
         except InputError as error:
             self._refuse(("scenario",), str(error))
+        self._scenario_path = path
         try:
             return Setup.load(path, self._document.data.get("set"))
         except InputError as error:

@@ -27,8 +27,11 @@ def check_folder(campaign: Campaign, folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder}: is a file, not a folder")
     taken, advice = [p for p in _PARTS if (folder / p).exists()], "Choose another folder"
     if (folder / JOURNAL).exists():
-        if not (overwrite or belongs_to(folder / JOURNAL, campaign.fingerprint)):
-            problem = "holds an unfinished campaign with other runs, or of another scenario"
+        if not (overwrite or belongs_to(folder / JOURNAL, campaign.fingerprints)):
+            problem = (
+                "holds an unfinished campaign with other runs, or of another scenario. To resume "
+                "it, its seed, runs, vary, set and the scenario's files must be as they were"
+            )
             raise InputError(f"{folder}: {problem}. {advice}, or --overwrite")
     elif {TABLE, NOMINAL} <= set(taken):
         if not overwrite:
@@ -57,7 +60,7 @@ def run_campaign(
         with open_journal(folder / JOURNAL) as journal:
             if overwrite:
                 journal.clear()
-            table.add(journal.resume(campaign.fingerprint, campaign.count))
+            table.add(journal.resume(campaign.fingerprints, campaign.count))
             missing, present = table.missing, len(client.nthreads())
             done = campaign.count - len(missing)
             if done:
@@ -71,8 +74,8 @@ def run_campaign(
                 journal.add(rows)
                 table.add(rows)
                 on_progress(done := done + len(rows))
-            with replacing(folder, _PARTS):
-                summary = _write_results(table, folder)
+            with replacing(folder, _PARTS) as draft:
+                summary = _write_results(table, draft.folder)
             (folder / JOURNAL).unlink()
     return summary
 
@@ -89,12 +92,18 @@ def _write_results(table: RunTable, folder: Path) -> dict[str, Any]:
 
 
 def _case(campaign: Campaign, run: int) -> dict[str, Any]:
-    """One run as a scenario: its differences from the nominal. A list is given whole."""
+    """One run as a scenario: its differences from the nominal, and the campaign's ``require``.
+
+    A list is given whole.
+    """
     overrides = campaign.overrides(run)
     case: dict[str, Any] = {
         "extends": f"../{NOMINAL}/{SCENARIO}",
         "description": f"Run {run} of the campaign {campaign.name}",
     }
+    if campaign.settings.require:
+        bounds = campaign.settings.require.items()
+        case["require"] = {name: each.model_dump(exclude_none=True) for name, each in bounds}
     data = campaign.job.setup.varied(overrides).document.data
     for key in overrides:
         source, copy = data, case

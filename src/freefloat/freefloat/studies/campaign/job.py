@@ -21,12 +21,18 @@ _RUNNING = threading.Lock()  # CasADi is not thread-safe, and a worker may have 
 
 
 class RunResult(NamedTuple):
-    """The result of the run with the number ``run``."""
+    """The result of the run with the number ``run``, and the names of its ``failed_checks``."""
 
     run: int
     outcome: str
     reason: str
     metrics: dict[str, float]
+    failed_checks: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, run: int, results: Results) -> "RunResult":
+        failed = tuple(check.full_name for check in results.checks if not check.passed)
+        return cls(run, *results.outcome, results.metrics, failed)
 
 
 @dataclass(frozen=True)
@@ -54,13 +60,16 @@ class Job:
             return message.removeprefix(source).partition(": ")[2]
         return message
 
+    def results(self, overrides: dict[str, Any]) -> Results:
+        """Of one run. Raises InputError."""
+        setup = self.setup.varied(overrides)
+        return Results(setup, play(setup), curves=False)
+
     def run(self, number: int, overrides: dict[str, Any]) -> RunResult:
         try:
-            setup = self.setup.varied(overrides)
-            results = Results(setup, play(setup), curves=False)
+            return RunResult.of(number, self.results(overrides))
         except InputError as error:
             return RunResult(number, INVALID, self.explain(error), {})
-        return RunResult(number, *results.outcome, results.metrics)
 
 
 def run_batch(job: Job, batch: Sequence[tuple[int, dict[str, Any]]]) -> list[RunResult]:

@@ -4,7 +4,8 @@ import contextlib
 import fcntl
 import json
 import os
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,6 +15,8 @@ from freefloat.studies.campaign.job import RunResult
 from freefloat.studies.campaign.table import OUTCOMES
 
 FORMAT = 1
+UNNAMED = "not_recorded"
+"""Stands for the failed checks of a run from before there were any."""
 _MAX_LINE = 1_000_000
 
 
@@ -21,9 +24,14 @@ def heading(fingerprint: str) -> bytes:
     return json.dumps({"format": FORMAT, "campaign": fingerprint}).encode() + b"\n"
 
 
-def belongs_to(path: Path, fingerprint: str) -> bool:
+def belongs_to(path: Path, fingerprints: Sequence[str]) -> bool:
+    """Whether it is of a campaign that has had one of these. Raises InputError if it is too new."""
     with path.open("rb") as file:
-        return heading(fingerprint).startswith(file.readline(_MAX_LINE))
+        first = file.readline(_MAX_LINE)
+    version = re.match(rb'\{"format": (\d+),', first)
+    if version and int(version[1]) > FORMAT:
+        raise InputError(f"{path}: format {int(version[1])} is newer than this freefloat reads")
+    return any(heading(each).startswith(first) for each in fingerprints)
 
 
 class Journal:
@@ -32,12 +40,12 @@ class Journal:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
 
-    def resume(self, fingerprint: str, count: int) -> Iterator[RunResult]:
+    def resume(self, fingerprints: Sequence[str], count: int) -> Iterator[RunResult]:
         """The rows in it, if it is this campaign's. What follows a damaged line is done again."""
         self._file.seek(0)
-        if self._file.readline(_MAX_LINE) != heading(fingerprint):
+        if self._file.readline(_MAX_LINE) not in map(heading, fingerprints):
             self.clear()
-            self._append(heading(fingerprint))
+            self._append(heading(fingerprints[0]))
             return
         end = self._file.tell()
         while row := _parse(self._file.readline(_MAX_LINE), count):
@@ -71,8 +79,11 @@ def open_journal(path: Path) -> Iterator[Journal]:
 
 def _parse(line: bytes, count: int) -> RunResult | None:
     try:
-        run, outcome, reason, metrics = json.loads(line)
-        row = RunResult(int(run), outcome, str(reason), {k: float(v) for k, v in metrics.items()})
+        run, outcome, reason, metrics, *checks = json.loads(line)
+        numbers = {name: float(value) for name, value in metrics.items()}
+        unnamed = (UNNAMED,) * (outcome in ("failed", "aborted"))
+        failed = tuple(map(str, checks[0])) if checks else unnamed
+        row = RunResult(int(run), outcome, str(reason), numbers, failed)
     except (ValueError, TypeError, AttributeError):
         return None
     return row if line.endswith(b"\n") and 0 <= row.run < count and outcome in OUTCOMES else None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from freefloat.metrics.units import label_and_unit
+from freefloat.referee.units import label_and_unit
 from freefloat.report.page import COLORS, Page
 from freefloat.studies.campaign.table import OUTCOMES, PERCENTILES, RunTable
 from freefloat.studies.statistics import success_interval
@@ -37,13 +37,21 @@ def write_report(table: RunTable, summary: dict[str, Any], path: Path) -> None:
         given = requirement.model_dump(exclude_none=True)
         bounds = " and ".join(f"{word.replace('_', ' ')} {x:.4g}" for word, x in given.items())
         page.text(f"Required: {_label(name)} {bounds}", "note")
+    if summary["failed_checks"]:
+        page.heading("Failed checks")
+        page.table(["Check", "Runs that failed it"], summary["failed_checks"].items())
     page.heading("Percentiles")
     rows = [
-        [_label(name), table.nominal.metrics.get(name, "–"), *found.values()]
+        [
+            _label(name),
+            table.count_with(name),
+            table.nominal.metrics.get(name, "–"),
+            *found.values(),
+        ]
         for name, found in summary["percentiles"].items()
     ]
     levels = ["Least", *(f"{level}%" for level in list(PERCENTILES.values())[1:-1]), "Greatest"]
-    page.table(["Metric", "Nominal", *levels], rows)
+    page.table(["Metric", "Runs with it", "Nominal", *levels], rows)
     if summary["rank_by"] and campaign.keys:
         _add_sensitivity(
             page, table, summary["rank_by"], summary["sensitivity"][summary["rank_by"]]
@@ -124,8 +132,11 @@ def _add_worst(page: Page, table: RunTable, runs: list[int]) -> None:
         values = (float(table.metrics[name][run]) for name in metrics)
         cells = ("–" if np.isnan(value) else value for value in values)
         outcome = OUTCOMES[table.outcomes[run]]
-        rows.append([f"worst/{case_file(run)}", outcome, *cells, table.reasons.get(run, "")])
-    page.table(["Scenario", "Outcome", *map(_label, metrics), "Reason"], rows)
+        checks = ", ".join(table.failed_checks.get(run, ()))
+        rows.append(
+            [f"worst/{case_file(run)}", outcome, checks, *cells, table.reasons.get(run, "")]
+        )
+    page.table(["Scenario", "Outcome", "Failed checks", *map(_label, metrics), "Reason"], rows)
 
 
 def _is_wide(values: Any) -> bool:

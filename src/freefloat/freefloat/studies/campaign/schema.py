@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from freefloat.arrays import Array
 from freefloat.inputs.settings import Angle, Count, PositiveAngle, Settings
+from freefloat.scenario.schema import Requirement
 
 FORMAT = 1
 MAX_RUNS = 1_000_000
@@ -113,28 +114,6 @@ def _centre(nominal: float | None, instead: str) -> float:
 
 
 Variation = Annotated[Uniform | LogUniform | Normal | GridAxis, Field(discriminator="kind")]
-
-
-class Requirement(Settings):
-    at_most: Angle | None = None
-    """The greatest value that passes [the metric's]."""
-    at_least: Angle | None = None
-    """The least value that passes [the metric's]."""
-
-    @model_validator(mode="after")
-    def _check_given(self) -> Self:
-        if self.at_most is None and self.at_least is None:
-            raise ValueError("give at_most, at_least or both")
-        if self.bounds[0] > self.bounds[1]:
-            raise ValueError("at_least is above at_most, so no run can meet this")
-        return self
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return (
-            -math.inf if self.at_least is None else self.at_least,
-            math.inf if self.at_most is None else self.at_most,
-        )
 
 
 class CampaignFile(Settings):

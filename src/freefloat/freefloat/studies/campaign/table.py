@@ -1,5 +1,6 @@
 """The results of all runs, in columns, and what is concluded from them."""
 
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from freefloat.arrays import Array
 from freefloat.inputs.tables import spreadsheet_text
 from freefloat.outputs import write_rows
+from freefloat.referee.checks import Finding, required
 from freefloat.studies import statistics
 from freefloat.studies.campaign.design import NOISE_SEED, Campaign
 from freefloat.studies.campaign.job import INVALID, RunResult
@@ -27,12 +29,17 @@ class RunTable:
         self.outcomes = np.full(campaign.count, -1, dtype=np.int8)
         """Indices into ``OUTCOMES``, or −1 where the run is still to do."""
         self.reasons: dict[int, str] = {}
+        self.failed_checks: dict[int, list[str]] = {}
         self._metrics: dict[str, Array] = {}
 
     def add(self, rows: Iterable[RunResult]) -> None:
-        for run, outcome, reason, metrics in rows:
-            if outcome == "succeeded" and (reason := self._broken(metrics)):
-                outcome = "failed"
+        for run, outcome, reason, metrics, failed in rows:
+            broken = [] if outcome == INVALID else self._broken(metrics)
+            if failed or broken:
+                self.failed_checks[run] = list(dict.fromkeys([*failed, *(f.name for f in broken)]))
+            if outcome == "succeeded":
+                outcome = "failed" if broken else outcome
+                reason = "; ".join(finding.text for finding in broken)
             self.outcomes[run] = OUTCOMES.index(outcome)
             if reason:
                 self.reasons[run] = reason
@@ -61,6 +68,10 @@ class RunTable:
         settings, metrics = self.campaign.settings, self.metrics
         choices = (settings.rank_by, *settings.require, *metrics)
         return next((name for name in choices if name in metrics), None)
+
+    def count_with(self, metric: str) -> int:
+        """How many runs have a metric. Only those that gripped have a grip's errors."""
+        return int(np.isfinite(self._metrics[metric]).sum())
 
     def worst(self) -> list[int]:
         """Runs that did not succeed come first, and then those worst in the leading metric."""
@@ -92,6 +103,7 @@ class RunTable:
             "outcomes": {name: int((self.outcomes == i).sum()) for i, name in enumerate(OUTCOMES)},
             "success_rate": successes / campaign.count,
             "success_interval": statistics.success_interval(successes, campaign.count),
+            "failed_checks": self._failure_counts(),
             "rank_by": self.leading,
             "worst_runs": self.worst(),
             "percentiles": percentiles,
@@ -105,17 +117,20 @@ class RunTable:
             given = map(self.campaign.overrides(run).get, keys)
             found = ("" if np.isnan(c[run]) else c[run].item() for c in metrics.values())
             reason = spreadsheet_text(self.reasons.get(run, ""))
-            return [run, OUTCOMES[outcome], *given, *found, reason]
+            checks = spreadsheet_text(" ".join(self.failed_checks.get(run, ())))
+            return [run, OUTCOMES[outcome], *given, *found, reason, checks]
 
-        header = map(spreadsheet_text, ["run", "outcome", *keys, *metrics, "reason"])
+        header = map(
+            spreadsheet_text, ["run", "outcome", *keys, *metrics, "reason", "failed_checks"]
+        )
         write_rows(path, header, (row(*each) for each in enumerate(self.outcomes.tolist())))
 
-    def _broken(self, metrics: dict[str, float]) -> str:
-        for name, requirement in self.campaign.settings.require.items():
-            low, high = requirement.bounds
-            if name not in metrics:
-                return f"it has no {name}"
-            if not low <= (value := metrics[name]) <= high:
-                side = f"below {low:.4g}" if value < low else f"above {high:.4g}"
-                return f"{name} was {value:.4g}, {side}"
-        return ""
+    def _failure_counts(self) -> dict[str, int]:
+        """How many runs failed each check, the commonest first."""
+        counts = Counter(name for names in self.failed_checks.values() for name in names)
+        return dict(sorted(counts.items(), key=lambda item: (-item[1], item[0])))
+
+    def _broken(self, metrics: dict[str, float]) -> list[Finding]:
+        wanted = self.campaign.settings.require.items()
+        findings = (required(name, metrics.get(name), *each.bounds) for name, each in wanted)
+        return [finding for finding in findings if not finding.passed]

@@ -17,7 +17,7 @@ _VALIDATION_EPISODES = 100
 Actor = Callable[[Any], Array]
 
 
-class Check(NamedTuple):
+class Checkpoint(NamedTuple):
     """The policy on the validation episodes, after some training."""
 
     steps: int

@@ -13,12 +13,13 @@ from freefloat.inputs.documents import dump_document, read_document
 from freefloat.outputs import write_file
 from freefloat.planning.policy import Policy
 from freefloat.recording.folder import REPORT, check_folder, new_folder, write_summary
+from freefloat.scenario.packing import SCENARIO
 from freefloat.scenario.setup import Setup
 from freefloat.studies.learning import rules
 from freefloat.studies.learning.evaluation import (
     TEST,
     Actor,
-    Check,
+    Checkpoint,
     Trial,
     Trials,
     validation_trials,
@@ -37,11 +38,13 @@ def learn(
     setup: Setup,
     folder: Path,
     overwrite: bool = False,
-    on_check: Callable[[Check], None] = lambda check: None,
+    on_check: Callable[[Checkpoint], None] = lambda check: None,
     planned: int = 0,
     policy: Policy | None = None,
 ) -> dict[str, Any]:
     """Returns the summary. An earlier policy in the folder stays until the new one is ready.
+
+    One whose training was interrupted never replaces it, and the summary has its own ``folder``.
 
     Args:
         setup: From ``training_setup``.
@@ -55,7 +58,7 @@ def learn(
     trials = Trials(setup, TEST, TEST_EPISODES)
     planner = PlannerTrials(setup, TEST, min(planned, TEST_EPISODES)) if planned else None
     summary: dict[str, Any] = {"format": SUMMARY_FORMAT, "outcome": "succeeded"}
-    summary["reason"], checks = "tried as it is", list[Check]()
+    summary["reason"], checks = "tried as it is", list[Checkpoint]()
     if policy is None:
         from freefloat.studies.learning.training import train
 
@@ -70,14 +73,16 @@ def learn(
             summary |= {"outcome": "aborted", "reason": "interrupted by the user"}
             planner = None
 
-    with new_folder(setup, folder, overwrite, [POLICY], precious=POLICY) as scenario:
-        policy.save(folder / POLICY)
+    with new_folder(setup, folder, overwrite, [POLICY], precious=POLICY) as draft:
+        draft.is_abandoned = summary["outcome"] == "aborted"
+        scenario = draft.folder / SCENARIO
+        policy.save(draft.folder / POLICY)
         data = read_document(scenario).data
         data["task"]["policy"] = POLICY
         write_file(scenario, dump_document(data))
 
         episodes = trials.episodes
-        actors: dict[str, Actor] = {"trained": Policy.load(folder / POLICY)}
+        actors: dict[str, Actor] = {"trained": Policy.load(draft.folder / POLICY)}
         if policy.actions.space == "workspace":
             pace = rules.best_pace(validation_trials(setup))
             actors["sliding"] = rules.sliding(episodes, pace)
@@ -94,9 +99,9 @@ def learn(
             }
         summary["policies"] = {name: _scores(trial) for name, trial in results.items()}
         summary["checks"] = [check._asdict() for check in checks]
-        write_summary(summary, folder)
-        write_report(episodes.task, setup.name, summary, results, folder / REPORT)
-    return summary
+        write_summary(summary, draft.folder)
+        write_report(episodes.task, setup.name, summary, results, draft.folder / REPORT)
+    return summary if draft.folder == folder else summary | {"folder": str(draft.folder)}
 
 
 def _check(folder: Path, overwrite: bool) -> None:

@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from freefloat.planning.policy import Policy
 from freefloat.scenario.setup import Setup
 from freefloat.studies.learning.environment import ReachVectorEnv
-from freefloat.studies.learning.evaluation import Check, validation_trials
+from freefloat.studies.learning.evaluation import Checkpoint, validation_trials
 
 _ENVIRONMENTS = 32
 _UPDATES = 8  # For each step of all the environments.
@@ -29,11 +29,11 @@ class Trained(NamedTuple):
     """``policy`` is the one that did best at a check."""
 
     policy: Policy
-    checks: list[Check]
+    checks: list[Checkpoint]
     is_interrupted: bool
 
 
-def train(setup: Setup, on_check: Callable[[Check], None]) -> Trained:
+def train(setup: Setup, on_check: Callable[[Checkpoint], None]) -> Trained:
     """Train as ``task.training`` says. Ctrl-C ends it early, once there has been a check."""
     torch.set_num_threads(1)  # The networks are too small for more to help.
     began, training = time.process_time(), setup.scenario.task.training
@@ -63,14 +63,14 @@ def train(setup: Setup, on_check: Callable[[Check], None]) -> Trained:
         **extra,
     )
     model.set_logger(Logger(None, []))
-    checks: list[Check] = []
+    checks: list[Checkpoint] = []
     policies: list[Policy] = []
 
     def check() -> None:
         policies.append(_export(model, setup))
         trial = validation.run(policies[-1])
         scores = float(trial.succeeded.mean()), float(trial.returns.mean())
-        checks.append(Check(model.num_timesteps, time.process_time() - began, *scores))
+        checks.append(Checkpoint(model.num_timesteps, time.process_time() - began, *scores))
         on_check(checks[-1])
 
     is_interrupted = False

@@ -35,13 +35,13 @@ def check_folder(folder: Path, overwrite: bool) -> None:
 def write_folder(design: Design, folder: Path) -> dict[str, Any]:
     """Write every part, and return the summary."""
     summary = results.summary(design)
-    with replacing(folder, (*_TABLES, SUMMARY, REPORT)):
+    with replacing(folder, (*_TABLES, SUMMARY, REPORT)) as draft:
         for name, (header, rows) in _TABLES.items():
             cells = (
                 [spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row.values()]
                 for row in rows(design)
             )
-            write_rows(folder / name, header, cells)
-        write_summary(summary, folder)
-        write_report(design, summary, folder / REPORT)
+            write_rows(draft.folder / name, header, cells)
+        write_summary(summary, draft.folder)
+        write_report(design, summary, draft.folder / REPORT)
     return summary

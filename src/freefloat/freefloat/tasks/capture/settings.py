@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from freefloat.inputs.settings import Count, NonNegative, Positive, PositiveAngle, Settings, Vector
+from freefloat.scenario.stage import Stage
 from freefloat.scenario.tasks.planned import PlannedSettings, Time, TimeWindow
 
 
@@ -65,3 +66,6 @@ class CaptureSettings(PlannedSettings):
     """With this, a camera or thrusters, the capture is guided in closed loop: ``time`` counts from
     the start of an approach, and ``objective`` and ``solver`` are not used. Otherwise it is planned
     once."""
+
+    def is_guided(self, stage: Stage) -> bool:
+        return bool(self.guidance or stage.camera or stage.robot.thrusters)

@@ -41,10 +41,7 @@ class CooperativeProbe:
         base = self.chain.payload.base
         for name, unit, first in (("position", "m", 0), ("orientation", "rad", 3)):
             if axes := [axis for axis in base.free if first <= axis < first + 3]:
-                metrics: dict[str, Reduction] = {
-                    f"peak_{name}_error_{unit}": "peak",
-                    f"final_{name}_error_{unit}": "final",
-                }
+                metrics: dict[str, Reduction] = {f"peak_{name}_error_{unit}": "peak"}
                 labels, title = [AXES[axis % 3] for axis in axes], f"Payload {name} error"
                 yield Signal(f"{name}_error", error[axes], labels, title, unit, metrics)
         planned = base.pose(self.chain.positions.split(view.value)["payload"]).position

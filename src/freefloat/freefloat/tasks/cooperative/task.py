@@ -1,7 +1,7 @@
 """``kind: cooperative``: arms that hold one payload move it, while wheels hold the base."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,12 +11,11 @@ from freefloat.arrays import Array
 from freefloat.control.law import Law
 from freefloat.errors import PlanningError, SettingError
 from freefloat.metrics.signals import Probe
-from freefloat.metrics.verdict import Tolerance, cut_short, pose_tolerances
 from freefloat.model.base import AXES
 from freefloat.model.clearance import Clearance
 from freefloat.model.robot import Robot
 from freefloat.planning.sequencer import Legs, Measurement
-from freefloat.planning.trajectory import TIME_TOLERANCE, Leg, Trajectory
+from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.scenario.schema import RobotSection, RoleSection
 from freefloat.scenario.stage import Stage, check_names, joint_vector
 from freefloat.scenario.task import Task
@@ -42,8 +41,6 @@ class CooperativeTask(Task[CooperativeSettings]):
         self.chain, self._start = closed_chain(stage, settings.wheels.joints)
         self.channels, self.spinning = self.chain.channels, self.chain.wheels
         self.duration = settings.reference.time or stage.duration
-        self._is_cut_short = self.duration > stage.duration + TIME_TOLERANCE
-        self.may_collide = not settings.clearance.enforce
         self._check_settings()
         self.limits = list(stage.limits)
         for joint in self.chain.wheels:
@@ -98,16 +95,6 @@ class CooperativeTask(Task[CooperativeSettings]):
 
     def probes(self) -> Sequence[Probe]:
         return [CooperativeProbe(self.chain)]
-
-    def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
-        return cut_short(self.stage.duration, self.duration) if self._is_cut_short else None
-
-    def requirements(self, legs: Sequence[Leg]) -> Iterable[Tolerance]:
-        if self._is_cut_short:
-            return ()
-        given, axes = self.settings.tolerance, self.chain.payload.base.free
-        bounds = given.position or 0.005 * self.chain.reach, given.orientation or 0.02
-        return pose_tolerances("final_{}_error", axes, bounds, "the payload ended {} from its goal")
 
     @cached_property
     def clearance(self) -> Clearance:

@@ -79,8 +79,11 @@ class Stack:
                 return path.shifted(now.time)
         return None
 
-    def identify(self, samples: Sequence[Measurement]) -> Array:
-        """The body's ten inertial parameters. What the swing does not show stays the URDF's."""
+    def identify(self, samples: Sequence[Measurement]) -> Array | None:
+        """The body's ten inertial parameters, or None if the swing shows nothing of them.
+
+        What it does not show stays the URDF's.
+        """
         from freefloat.estimation.identification.equations import Regressors
         from freefloat.estimation.identification.fit import fit
 
@@ -96,7 +99,10 @@ class Stack:
         unknown = [
             (self.held, name) for name, link in body.description.links.items() if link.mass > 0
         ]
-        found = {each.link.name: each.link for each in fit(equations, unknown, None).estimates}
+        fitted = fit(equations, unknown, None)
+        if not fitted.combinations:
+            return None
+        found = {each.link.name: each.link for each in fitted.estimates}
         description = replace(body.description, links={**body.description.links, **found})
         return np.asarray(
             body.tree.layout.split(body.tree.values(description, body.gravity))["inertias"]

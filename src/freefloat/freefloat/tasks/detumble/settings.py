@@ -18,6 +18,8 @@ class Weighing(Settings):
     """The most that a joint leaves its start by [rad]."""
     frequency: Annotated[Positive, Field(le=1)] = 0.3
     """The swing's highest frequency [Hz]."""
+    tolerance: Positive | None = None
+    """The share by which the mass that is found may miss the true one, by default 0.25 [-]."""
 
 
 class DetumbleController(Settings):

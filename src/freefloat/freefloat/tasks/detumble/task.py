@@ -1,7 +1,8 @@
 """``kind: detumble``: weigh what the robot holds, and bring the stack to rest."""
 
 import math
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,22 +10,22 @@ from freefloat.arrays import Array
 from freefloat.control.allocation import check_authority
 from freefloat.control.law import Law
 from freefloat.control.spacecraft import spacecraft_faults, spacecraft_values
-from freefloat.errors import InputError, PlanningError, SettingError, unknown
+from freefloat.errors import InputError, PlanningError, SettingError
 from freefloat.metrics.signals import Probe
-from freefloat.metrics.verdict import Tolerance
-from freefloat.model.constraints import ROBOT, WORLD, Constraint
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.scenario.stage import Stage
-from freefloat.scenario.task import Task
+from freefloat.scenario.task import WEIGHTS, Task
 from freefloat.tasks.detumble.controller import INERTIAL_NAMES, DetumbleForm, build_kernel
-from freefloat.tasks.detumble.metrics import RATE, StackProbe
+from freefloat.tasks.detumble.goals import stack_grip
+from freefloat.tasks.detumble.metrics import StackProbe
 from freefloat.tasks.detumble.planner import Stack
 from freefloat.tasks.detumble.settings import DetumbleSettings, Weighing
 
 _SAMPLE_PERIOD = 0.05  # Of the measurements by which a body is weighed, in s.
 _SLOW = 2e-3  # A measured rate below this, in rad/s, is near enough to wait for the rest.
 _SETTLING = 5  # Time constants.
+_UNWEIGHED = "unweighed"  # In a leg's details: why the body was not weighed.
 
 
 class DetumbleTask(Task[DetumbleSettings]):
@@ -33,7 +34,8 @@ class DetumbleTask(Task[DetumbleSettings]):
 
     def __init__(self, settings: DetumbleSettings, stage: Stage) -> None:
         super().__init__(settings, stage)
-        robot, grip = stage.robot, self._grip()
+        robot = stage.robot
+        grip = stack_grip(settings, stage)
         self._stack = Stack(stage, grip) if grip else None
         self._held = self._stack.held if self._stack else None
         self._grips: tuple[str, ...] = (grip.name,) if grip else ()
@@ -59,11 +61,12 @@ class DetumbleTask(Task[DetumbleSettings]):
     def legs(self, now: Measurement) -> Legs:
         stage, base, inertial = self.stage, self.stage.robot.tree.base, np.zeros(0)
         joints = stage.robot_state(now.state)[0][base.nq :]
+        details: dict[str, Any] = {}
         if self._stack:
             body = stage.model.bodies[self._stack.held]
             inertial = body.tree.layout.split(body.parameters)["inertias"]
             if self.settings.identify:
-                now, inertial = yield from self._weigh(
+                now, inertial, details = yield from self._weigh(
                     now, self._stack, self.settings.identify, inertial
                 )
         reference = Trajectory.constant(self.channels, np.r_[joints, 1.0, inertial], now.time)
@@ -72,9 +75,10 @@ class DetumbleTask(Task[DetumbleSettings]):
             self.settings.controller.time_constant,
         )
         while np.linalg.norm(base.twist_of(stage.robot_state(now.state)[1])[3:]) > slow:
-            now = yield Leg("detumble", reference, now.time + pause, self._grips)
+            now = yield Leg("detumble", reference, now.time + pause, self._grips, details=details)
+            details = {}
             self._check_grip(now)
-        yield Leg("settle", reference, grips=self._grips)
+        yield Leg("settle", reference, grips=self._grips, details=details)
 
     def finish_time(self, leg: Leg) -> float:
         return leg.start + _SETTLING * self.settings.controller.time_constant
@@ -94,29 +98,24 @@ class DetumbleTask(Task[DetumbleSettings]):
         )
 
     def probes(self) -> Sequence[Probe]:
-        return [StackProbe(self._held, bool(self.settings.identify))]
+        return [StackProbe(self._held)]
 
-    def requirements(self, legs: Sequence[Leg]) -> Iterator[Tolerance]:
-        finding = "the stack still turned at {}"
-        yield Tolerance(RATE, self.settings.tolerance.rate, "task.tolerance.rate", finding)
-
-    def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
+    def explain(self, legs: Sequence[Leg]) -> str | None:
         if legs and legs[-1].name == "identify":
             return "the run ended while the held body was being weighed"
-        return None
-
-    def remark(self, legs: Sequence[Leg]) -> str | None:
-        if self._stack and self.settings.identify and all(leg.name != "identify" for leg in legs):
-            return f"{self._held} was not weighed, since the arm had no room to swing"
-        return None
+        why = next((leg.details[_UNWEIGHED] for leg in legs if _UNWEIGHED in leg.details), None)
+        return why and f"{why}. `identify: false` trusts the URDF of {self._held}"
 
     def _weigh(
         self, now: Measurement, stack: Stack, settings: Weighing, inertial: Array
-    ) -> Generator[Leg, Measurement, tuple[Measurement, Array]]:
-        """The wheels and thrusters rest meanwhile. Each short leg brings one measurement."""
+    ) -> Generator[Leg, Measurement, tuple[Measurement, Array, dict[str, Any]]]:
+        """The wheels and thrusters rest meanwhile. Each short leg brings one measurement.
+
+        Returns the inertial parameters to go on with, and the next leg's details, which state them.
+        """
         swing, samples = stack.swing(now, settings), [now]
         if swing is None:
-            return now, inertial
+            return now, inertial, {_UNWEIGHED: "the arm had no room to swing"}
         step = self.stage.period * math.ceil(_SAMPLE_PERIOD / self.stage.period - 1e-9)
         while now.time < swing.end:
             # The reference runs on past its leg, in case the next one is late.
@@ -128,33 +127,16 @@ class DetumbleTask(Task[DetumbleSettings]):
             self._check_grip(now)
             samples.append(now)
         try:
-            return now, stack.identify(samples[1:])
+            found = stack.identify(samples[1:])
         except InputError as error:
             raise PlanningError(f"{stack.held} could not be weighed: {error}") from error
+        if found is None:
+            return now, inertial, {_UNWEIGHED: "the swing's effect was lost in the sensors' noise"}
+        return now, found, {WEIGHTS: {stack.held: found.tolist()}}
 
     def _check_grip(self, now: Measurement) -> None:
         if set(self._grips) & set(now.missed):
             raise PlanningError(f"the grip {self._grips[0]} is not closed, so there is no stack")
-
-    def _grip(self) -> Constraint | None:
-        model, name = self.stage.model, self.settings.grip
-        grips = {c.name: c for c in model.structure.constraints if c.kind == "grip"}
-        if name is None and len(grips) > 1:
-            raise SettingError("task.grip", f"is needed, to choose among {', '.join(grips)}")
-        if name is not None and name not in grips:
-            raise SettingError("task.grip", unknown("grip", name, grips))
-        if (grip := grips.get(name or next(iter(grips), ""))) is None:
-            return None
-        others = {grip.a.body, grip.b.body} - {ROBOT}
-        if len(others) != 1 or WORLD in others:
-            raise SettingError(
-                f"constraints.{grip.name}", "must join the robot to one of the bodies"
-            )
-        if len(grip.axes) < model.bodies[others.pop()].nv:
-            raise SettingError(
-                f"constraints.{grip.name}.axes", "a stack needs a rigid grip: leave axes out"
-            )
-        return grip
 
 
 TASK = DetumbleTask

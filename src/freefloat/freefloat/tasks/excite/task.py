@@ -11,7 +11,6 @@ from freefloat.errors import SettingError
 from freefloat.inputs.settings import Positive, PositiveAngle, Settings
 from freefloat.metrics.probes import JointProbe
 from freefloat.metrics.signals import Probe
-from freefloat.model.constraints import GripEnvelope
 from freefloat.model.dexterity import tip_frame
 from freefloat.planning.excitation import multisine
 from freefloat.planning.sequencer import Legs, Measurement
@@ -48,10 +47,6 @@ class ExciteTask(Task[ExciteSettings]):
         if settings.frequency * stage.period > 0.05:
             raise SettingError("task.frequency", "must be under a twentieth of the control rate")
         check_names(settings.grips, stage.model.structure.grip_names, "grip", "task.grips")
-
-    def envelope(self, grip: str) -> GripEnvelope:
-        """What is to be identified is held from the start, however it lies in the hand."""
-        return GripEnvelope.unbounded() if grip in self.settings.grips else GripEnvelope()
 
     def legs(self, now: Measurement) -> Legs:
         stage, given, tree = self.stage, self.settings, self.stage.robot.tree

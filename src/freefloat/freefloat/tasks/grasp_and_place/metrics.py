@@ -45,7 +45,7 @@ class PlacementProbe:
                 "rad",
             ),
         ):
-            yield Signal(f"{name}_{unit}", value, ("",), title, unit, {f"{name}_{unit}": "final"})
+            yield Signal(f"{name}_{unit}", value, ("",), title, unit)
 
         error = centroid_motion(view.system, constant(self.centroid))[0] - view.value[: tree.nv]
         error[3:] *= constant(tree.is_arm)

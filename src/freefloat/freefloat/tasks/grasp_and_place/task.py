@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,10 +10,8 @@ from freefloat.control.allocation import check_authority
 from freefloat.control.law import Law
 from freefloat.errors import InputError, SettingError, unknown
 from freefloat.metrics.signals import Probe
-from freefloat.metrics.verdict import Tolerance, pose_tolerances
-from freefloat.model.constraints import ROBOT, Anchor, GripEnvelope
+from freefloat.model.constraints import ROBOT, Anchor
 from freefloat.model.robot import Robot
-from freefloat.model.shapes import solid_name
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
 from freefloat.scenario.schema import BaseThrust, RobotSection
@@ -27,7 +25,7 @@ from freefloat.tasks.grasp_and_place.controller import (
 )
 from freefloat.tasks.grasp_and_place.metrics import PlacementProbe
 from freefloat.tasks.grasp_and_place.planner.conditions import check_link_lengths, joint_ranges
-from freefloat.tasks.grasp_and_place.planner.grip import TOUCH, MarkedObject, plan_grip
+from freefloat.tasks.grasp_and_place.planner.grip import MarkedObject, plan_grip
 from freefloat.tasks.grasp_and_place.planner.legs import Schedule
 from freefloat.tasks.grasp_and_place.planner.pacing import Pace
 from freefloat.tasks.grasp_and_place.planner.plane import Place, outline
@@ -41,7 +39,6 @@ from freefloat.tasks.grasp_and_place.settings import (
 class GraspTask(Task[GraspSettings]):
     schema = GraspSettings
     controller_node = "vehicle_controller"
-    allowed_overlap = TOUCH
     has_one_clearance = True
 
     def __init__(self, settings: GraspSettings, stage: Stage) -> None:
@@ -93,12 +90,6 @@ class GraspTask(Task[GraspSettings]):
         }
         return section.model_copy(update={"base_thrust": BaseThrust(**limits)})
 
-    def envelope(self, grip: str) -> GripEnvelope:
-        """A hand closes round its mark at any angle."""
-        return GripEnvelope(
-            max(GripEnvelope.position, 2 * self.settings.tolerance.grip), math.inf, 0.05
-        )
-
     def legs(self, now: Measurement) -> Legs:
         stage, rates = self.stage, self.settings.rates
         kp, _, kd = self._gains()
@@ -134,27 +125,14 @@ class GraspTask(Task[GraspSettings]):
     def probes(self) -> Sequence[Probe]:
         return [PlacementProbe(self._hands, self._marks, self.settings.object, self._centroid())]
 
-    def ignored_pairs(self) -> Sequence[Sequence[str]]:
-        name = self.settings.object
-        links = self.stage.model.bodies[name].frame_names
-        hands = [arm.hand_link for arm in self.vehicle.arms if arm.gripper]
-        return [(hand, solid_name(name, link)) for hand in hands for link in links]
-
-    def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
+    def explain(self, legs: Sequence[Leg]) -> str | None:
         if legs and math.isfinite(legs[-1].end):
+            needed = legs[0].metrics.get("planned_duration_s", math.nan)
             return (
                 f"the duration of {self.stage.duration:g} s ran out during '{legs[-1].name}'; the "
-                f"manoeuvre takes about {metrics.get('planned_duration_s', math.nan):.0f} s"
+                f"manoeuvre takes about {needed:.0f} s"
             )
         return None
-
-    def requirements(self, legs: Sequence[Leg]) -> Iterable[Tolerance]:
-        given, name = self.settings.tolerance, self.settings.object
-        bounds, finding = (
-            (given.position, given.orientation),
-            f"{name} ended {{}} from its destination",
-        )
-        return pose_tolerances("placement_error", range(6), bounds, finding)
 
     def _see(self, now: Measurement) -> Sighting:
         states = self.stage.model.structure.split(now.state)

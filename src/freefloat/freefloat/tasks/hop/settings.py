@@ -10,6 +10,7 @@ from freefloat.inputs.settings import (
     File,
     Number,
     Positive,
+    PositiveAngle,
     Settings,
 )
 from freefloat.planning.joint_paths import Profile
@@ -67,6 +68,9 @@ class HopSettings(Settings):
     """A speed and a spin, for which the planner finds the motion."""
     start_touching: bool = True
     """Slides the starting base until the first contact, or else the first grip, meets."""
+    tolerance: PositiveAngle | None = None
+    """How far a joint may end from the last waypoint, by default 0.05. With a ``departure`` that
+    has its own [rad]."""
     max_force: Positive | None = None
     """The greatest force on the hand. By default there is no limit [N]."""
 
@@ -74,6 +78,10 @@ class HopSettings(Settings):
     def _check_motion(self) -> Self:
         if not (self.waypoints or self.file):
             raise ValueError("give waypoints, or a trajectory file")
+        if self.tolerance and self.departure:
+            raise ValueError(
+                "a departure moves the last waypoint: give departure.tolerance instead"
+            )
         if self.release and self.release > self.time and not self.file:
             raise ValueError(f"release ({self.release:g} s) comes after time ({self.time:g} s)")
         return self

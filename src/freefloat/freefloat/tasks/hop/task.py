@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -10,29 +10,28 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.control.law import Law
-from freefloat.errors import InputError, PlanningError, SettingError
+from freefloat.errors import PlanningError, SettingError
 from freefloat.metrics.probes import PathProbe
 from freefloat.metrics.signals import Probe, Tally
-from freefloat.metrics.verdict import Tolerance, cut_short
-from freefloat.model.constraints import ROBOT, GripEnvelope
+from freefloat.model.constraints import ROBOT
 from freefloat.model.dexterity import tip_frame
 from freefloat.model.driven import NEAR
 from freefloat.planning.cues import cue_details
 from freefloat.planning.joint_paths import peak_derivative
 from freefloat.planning.sequencer import Legs, Measurement
-from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
-from freefloat.scenario.stage import Stage, check_frame, joint_vector
+from freefloat.planning.trajectory import Leg
+from freefloat.scenario.stage import Stage, check_frame
 from freefloat.scenario.task import Task
 from freefloat.tasks.hop.controller import braced_law
-from freefloat.tasks.hop.metrics import DepartureProbe, DepartureTally
+from freefloat.tasks.hop.metrics import DepartureProbe, JerkTally
 from freefloat.tasks.hop.planner.aiming import aim
-from freefloat.tasks.hop.planner.check import GRIP_REACH, HopCheck, touching
+from freefloat.tasks.hop.planner.check import HopCheck, touching
 from freefloat.tasks.hop.planner.forecast import Forecast, forecast
 from freefloat.tasks.hop.planner.hop import Hop
-from freefloat.tasks.hop.planner.planar_arm import inverse_kinematics, is_planar
+from freefloat.tasks.hop.planner.planar_arm import is_planar
 from freefloat.tasks.hop.planner.rehearsal import rehearse
-from freefloat.tasks.hop.servo_file import read_servo_file
 from freefloat.tasks.hop.settings import HopSettings
+from freefloat.tasks.hop.written import written_hop
 
 
 class HopTask(Task[HopSettings]):
@@ -58,7 +57,7 @@ class HopTask(Task[HopSettings]):
                 raise SettingError(key, "in a hop this must be a contact or a grip of the robot's")
         self.channels = tuple(robot.joint_names)
         self.frame = check_frame(robot, settings.frame or tip_frame(robot), "task.frame")
-        self.written = self._read_file() if settings.file else self._follow_waypoints()
+        self.written = written_hop(settings, stage)
         """The hop as the scenario gives it, before any aiming."""
         key = "task.file" if settings.file else "task.release"
         if (self.written.starts_closed or self.written.switches) and not structure.grip_names:
@@ -70,10 +69,6 @@ class HopTask(Task[HopSettings]):
     def check(self) -> HopCheck:
         stage, force = self.stage, self.settings.max_force or math.inf
         return HopCheck(stage.model, stage.limits, stage.obstacles, force, stage.duration)
-
-    def envelope(self, grip: str) -> GripEnvelope:
-        """Jaws close on a rail at any angle and speed. The plan keeps within half of this."""
-        return GripEnvelope(2 * GRIP_REACH, math.inf, math.inf)
 
     def starting_state(self) -> Array:
         state, structure = self.stage.start.copy(), self.stage.model.structure
@@ -141,55 +136,10 @@ class HopTask(Task[HopSettings]):
         return [DepartureProbe(), PathProbe(self.frame)]
 
     def tallies(self) -> Sequence[Tally]:
-        return [DepartureTally(self.settings.departure)]
-
-    def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
-        findings = []
-        if legs and (end := legs[-1].reference.end) > self.stage.duration + TIME_TOLERANCE:
-            findings.append(cut_short(self.stage.duration, end))
-        if self.settings.departure and "release_speed_mps" not in metrics:
-            findings.append("the vehicle had not left when the run ended")
-        return "; ".join(findings) or None
-
-    def requirements(self, legs: Sequence[Leg]) -> Iterator[Tolerance]:
-        if wanted := self.settings.departure:
-            key, finding = "task.departure.tolerance", "the vehicle left {} off task.departure"
-            yield Tolerance("departure_error_percent", 100 * wanted.tolerance, key, finding)
+        return [JerkTally()]
 
     def _joints(self, state: Array) -> Array:
         return self.stage.robot_state(state)[0][self.stage.robot.tree.base.nq :]
-
-    def _read_file(self) -> Hop:
-        given = self.settings
-        assert given.file is not None
-        if any(self.stage.robot.tree.slides):
-            raise SettingError("task.file", "a trajectory file is for turning joints only")
-        try:
-            hop = read_servo_file(given.file, self.channels, given.time, given.profile)
-        except InputError as error:
-            raise SettingError("task.file", str(error)) from error
-        if problem := self.check.arm.pose_problem(hop.points[0]):
-            raise SettingError("task.file", f"{given.file}: at its first waypoint {problem}")
-        return hop
-
-    def _follow_waypoints(self) -> Hop:
-        given, points = self.settings, [self._joints(self.stage.start)]
-        for index, waypoint in enumerate(given.waypoints):
-            key, last = f"task.waypoints.{index}", points[-1]
-            if waypoint.pose is None:
-                joints = waypoint.joints or {}
-                points.append(joint_vector(self.stage.robot, joints, f"{key}.joints", last))
-                continue
-            try:
-                points.append(
-                    inverse_kinematics(self.check.arm, self.frame, waypoint.pose, last)[0]
-                )
-            except PlanningError as error:
-                raise SettingError(f"{key}.pose", str(error)) from error
-        switches = (given.release,) if given.release else ()
-        return Hop(
-            self.channels, np.array(points), given.time, given.profile, bool(switches), switches
-        )
 
 
 TASK = HopTask

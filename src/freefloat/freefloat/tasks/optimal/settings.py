@@ -56,6 +56,12 @@ class GoalSection(Settings):
             raise ValueError("needs at least one of joints, joint_rates, pose and attitude")
         return self
 
+    @property
+    def rests(self) -> bool:
+        """``ends_at_rest``, or else its default."""
+        rates = self.pose.velocity, self.pose.angular_velocity, self.attitude.angular_velocity
+        return not any(rates) if self.ends_at_rest is None else self.ends_at_rest
+
 
 class GoalTolerances(Settings):
     """How far from its goal a run may end."""
@@ -66,6 +72,12 @@ class GoalTolerances(Settings):
     """The bound on the frame's error in position, by default 0.5% of the reach [m]."""
     orientation: PositiveAngle = 0.02
     """The bound on an error in orientation [rad]."""
+    speed: Positive | None = None
+    """The bound on the error in the frame's velocity: by default 5% of it, and at least
+    ``position`` a second [m/s]."""
+    rate: PositiveAngle | None = None
+    """The bound on the error in an angular velocity or in the joints' rates: by default 5% of it,
+    and at least 0.02 [rad/s]."""
 
 
 class OptimalSettings(PlannedSettings):

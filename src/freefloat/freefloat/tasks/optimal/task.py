@@ -1,15 +1,15 @@
 """``kind: optimal``: one planned move to a goal, tracked in joint space."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from freefloat.arrays import Array
 from freefloat.control.law import Law
 from freefloat.errors import PlanningError, SettingError
-from freefloat.metrics.verdict import Tolerance, cut_short
-from freefloat.model.dexterity import reach, tip_frame
+from freefloat.model.dexterity import tip_frame
 from freefloat.planning.profiles import FrameState
 from freefloat.planning.pseudospectral.legs import (
     THRUST_CHANNELS,
@@ -19,7 +19,7 @@ from freefloat.planning.pseudospectral.legs import (
     widened,
 )
 from freefloat.planning.pseudospectral.planner import OptimalPlan, Watcher, plan, plan_straight
-from freefloat.planning.pseudospectral.problem import UNITS, Goal, Problem
+from freefloat.planning.pseudospectral.problem import Goal, Problem
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.scenario.references import PoseSection
@@ -27,15 +27,11 @@ from freefloat.scenario.stage import Stage, check_frame, joint_vector
 from freefloat.scenario.tasks.planned import PlannedTask
 from freefloat.tasks.optimal.actuators import at_rest, starts_with_thrust, usable_thrusters
 from freefloat.tasks.optimal.controller import with_thrusters
+from freefloat.tasks.optimal.goals import goal_tolerances
 from freefloat.tasks.optimal.settings import (
     GoalSection,
     OptimalSettings,
 )
-
-
-def error_metric(part: str) -> str:
-    """The name of the metric for how far a run was from one part of its goal."""
-    return f"goal_{part.removesuffix('s')}_error_{UNITS[part].replace('/', 'p')}"
 
 
 class OptimalTask(PlannedTask[OptimalSettings]):
@@ -48,8 +44,7 @@ class OptimalTask(PlannedTask[OptimalSettings]):
         )
         self._thrusters = usable_thrusters(settings, stage)
         self.channels += THRUST_CHANNELS if self._thrusters else ()
-        goal = self.goal(settings.goal, Measurement(0.0, stage.start))
-        self._goal_parts = {*goal.parts, "joints"} if settings.goal.joints else set(goal.parts)
+        self.goal(settings.goal, Measurement(0.0, stage.start))  # It checks the names.
         if settings.path == "straight" and settings.goal.model_dump(
             include={"pose", "attitude"}, exclude_defaults=True
         ):
@@ -72,10 +67,9 @@ class OptimalTask(PlannedTask[OptimalSettings]):
             "orientation": end.quaternion if pose.rpy or pose.turn else None,
             "attitude": base.quaternion if attitude.rpy or attitude.turn else None,
         }
-        rests = not any(rates.values()) if section.ends_at_rest is None else section.ends_at_rest
         parts = {name: value for name, value in (parts | rates).items() if value is not None}
         joint_rates = np.full(robot.tree.nj, np.nan)
-        if rests:
+        if section.rests:
             thrusters = self._thrusters if thrusts else ()
             time = self.settings.time.most if self.settings.path == "optimal" else 0.0
             joint_rates, still = at_rest(self.stage, q, v, thrusters, time)
@@ -132,37 +126,23 @@ class OptimalTask(PlannedTask[OptimalSettings]):
             raise PlanningError(f"the arm could not stop after its goal, as {error}") from error
 
     def follow(self, plans: Sequence[OptimalPlan], now: Measurement) -> Legs:
-        """The leg after the move has the errors from the goal, as they were measured."""
-        leg, began = first_leg("move", plans, now.time), now.time
+        leg = first_leg("move", plans, now.time)
         leg = replace(leg, reference=widened(leg.reference, self.channels))
-        now = yield leg
-        misses = plans[0].rollout.problem.misses(
-            now.time - began, *self.stage.robot_state(now.state)
-        )
-        errors = {error_metric(part): miss for part, miss in misses.items()}
-        yield Leg("stop" if plans[1:] else "hold", leg.reference, metrics=errors)
+        yield leg
+        yield Leg("stop" if plans[1:] else "hold", leg.reference)
 
-    def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
-        return cut_short(self.stage.duration, legs[-1].end) if _is_under_way(legs) else None
+    def miss(self, move: OptimalPlan, elapsed: float, state: Array) -> str | None:
+        """How a measured state is outside the goal's tolerances, for a client that is waiting.
 
-    def requirements(self, legs: Sequence[Leg]) -> Iterator[Tolerance]:
-        if _is_under_way(legs):
-            return
-        given = self.settings.tolerance
-        position = given.position or 0.005 * reach(self.stage.robot, self.frame)
-        for part, key, bound in (
-            ("joints", "joints", given.joints),
-            ("position", "position", position),
-            ("orientation", "orientation", given.orientation),
-            ("attitude", "orientation", given.orientation),
-        ):
-            if part in self._goal_parts:
-                finding = f"the move ended {{}} from the goal's {part}"
-                yield Tolerance(error_metric(part), bound, f"task.tolerance.{key}", finding)
-
-
-def _is_under_way(legs: Sequence[Leg]) -> bool:
-    return bool(legs) and legs[-1].name == "move"
+        Args:
+            move: The plan that was flown.
+            elapsed: Since it began, in s.
+            state: Of the whole system.
+        """
+        misses = move.rollout.problem.misses(elapsed, *self.stage.robot_state(state))
+        tolerances = goal_tolerances(self.settings, self.stage).items()
+        breaches = (each.breach({each.metric: misses[part]}) for part, each in tolerances)
+        return "; ".join(filter(None, breaches)) or None
 
 
 TASK = OptimalTask

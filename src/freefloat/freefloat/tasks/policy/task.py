@@ -13,22 +13,19 @@ from freefloat.control.joint import joint_law
 from freefloat.control.law import Law
 from freefloat.errors import InputError, PlanningError, SettingError, unknown
 from freefloat.metrics.signals import Probe
-from freefloat.metrics.verdict import Tolerance
 from freefloat.model import rotations
 from freefloat.model.clearance import Clearance
 from freefloat.model.constraints import ROBOT
 from freefloat.model.description import Shape
-from freefloat.model.shapes import solid_name
 from freefloat.model.system import System
 from freefloat.planning.policy import Policy
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
+from freefloat.referee.checks import Tolerance
 from freefloat.scenario.stage import Stage, check_frame
 from freefloat.scenario.tasks.workspace import FrameTask
+from freefloat.tasks.policy.goals import attitude_tolerances, marker_names, target_tolerances
 from freefloat.tasks.policy.metrics import (
-    ANGLE,
-    ATTITUDE,
-    DISTANCE,
     ReachingProbe,
 )
 from freefloat.tasks.policy.reaching import Reaching, motion_kernel, observation_model
@@ -83,22 +80,12 @@ class PolicyTask(FrameTask[PolicySettings]):
         return [ReachingProbe(self.reaching)]
 
     def ignored_pairs(self) -> Sequence[Sequence[str]]:
-        """The frame is to reach a marker's very centre."""
-        if self.reaching.is_solid:
-            return super().ignored_pairs()
-        target = self.settings.target
-        links = self.stage.model.bodies[target].frame_names
-        return [*super().ignored_pairs(), *([solid_name(target, link)] for link in links)]
+        return [*super().ignored_pairs(), *marker_names(self.settings, self.stage)]
 
     def requirements(self, legs: Sequence[Leg]) -> Iterator[Tolerance]:
-        position, orientation = self.tolerances()
-        finding = f"{self.frame} ended {{}} from its goal"
-        yield Tolerance(DISTANCE, position, "task.tolerance.position", finding)
-        if self.reaching.halves == 2:
-            yield Tolerance(ANGLE, orientation, "task.tolerance.orientation", finding)
-        if attitude := self.settings.base_attitude:
-            key = "task.base_attitude.tolerance"
-            yield Tolerance(ATTITUDE, attitude.tolerance, key, "the base ended {} from its goal")
+        """Those of the goals that a policy is trained for, by which an episode is scored too."""
+        yield from target_tolerances(self.controlled, range(self.reaching.halves))
+        yield from attitude_tolerances(self.settings)
 
     def earlier_policy(self) -> Policy | None:
         """``training.start``, with weights of zero for what this task observes and it did not."""

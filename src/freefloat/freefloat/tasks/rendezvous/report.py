@@ -11,7 +11,7 @@ from freefloat.scenario.results import Results
 def add(page: Page, runs: Mapping[str, Results]) -> None:
     setup = next(iter(runs.values())).setup
     settings, traces = setup.task.settings, []
-    is_in_orbit = bool(settings.altitude or setup.stage.orbit_rate)
+    is_in_orbit = bool(setup.stage.orbit_rate)
     columns = [1, 0] if is_in_orbit else [0, 1]
     for label, results in runs.items():
         if "hill_position" in results.observer.signals:

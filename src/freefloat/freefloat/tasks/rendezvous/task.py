@@ -1,7 +1,7 @@
 """``kind: rendezvous``: a fuel-optimal approach to a hold point in the Hill frame."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from freefloat.control.law import Law
 from freefloat.control.spacecraft import spacecraft_faults, spacecraft_values
 from freefloat.errors import InputError, PlanningError, SettingError, unknown
 from freefloat.metrics.signals import Probe
-from freefloat.metrics.verdict import Tolerance
 from freefloat.model import rotations
 from freefloat.model.constraints import ROBOT
 from freefloat.model.thrust import wrench_matrix
@@ -21,13 +20,12 @@ from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
 from freefloat.simulation.orbit import OrbitSection
 from freefloat.tasks.rendezvous.controller import FLIGHT_CHANNELS, build_kernel
-from freefloat.tasks.rendezvous.metrics import ORIENTATION, POSITION, RANGE, SPEED, RendezvousProbe
+from freefloat.tasks.rendezvous.metrics import RendezvousProbe
 from freefloat.tasks.rendezvous.planner import Coasts, TransferProblem, plan_transfer
 from freefloat.tasks.rendezvous.settings import RendezvousSettings
 
 _CHECKS = 10  # How often in a transfer the robot's distance from its plan is looked at.
 _SLEW_SHARE = 0.5  # Of the transfer's time, in which the base turns to its last attitude.
-_HOLD = "hold station"
 
 
 class RendezvousTask(Task[RendezvousSettings]):
@@ -80,7 +78,7 @@ class RendezvousTask(Task[RendezvousSettings]):
                 except PlanningError:
                     continue  # The controller has thrust in reserve to catch up with the old plan.
                 reference = self._reference(transfer, slew, joints)
-        yield Leg(_HOLD, reference)
+        yield Leg("hold station", reference)
 
     def finish_time(self, leg: Leg) -> float:
         return leg.start
@@ -98,30 +96,12 @@ class RendezvousTask(Task[RendezvousSettings]):
         )
 
     def probes(self) -> Sequence[Probe]:
-        axes = "the Hill frame" if self.rate else "world axes"
+        axes = "the Hill frame" if self.stage.orbit_rate else "world axes"
         return [RendezvousProbe(self.settings.target, self.settings.hold_point, axes)]
 
-    def ends_at_rest(self, legs: Sequence[Leg], time: float) -> bool:
-        return True
-
-    def requirements(self, legs: Sequence[Leg]) -> Iterator[Tolerance]:
-        given = self.settings.tolerance
-        for metric, key, finding in (
-            (POSITION, "position", "the base ended {} from the hold point"),
-            (SPEED, "speed", "the base still moved at {} in the Hill frame"),
-            (ORIENTATION, "orientation", "the base ended {} from its attitude"),
-        ):
-            yield Tolerance(metric, getattr(given, key), f"task.tolerance.{key}", finding)
-
-    def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
-        found, keep_out = [], self.settings.keep_out
-        if not legs or legs[-1].name != _HOLD:
-            found.append("the run ended before the robot was due at the hold point")
-        if not (nearest := metrics.get(RANGE, math.nan)) >= keep_out:
-            found.append(
-                f"the base came within {nearest:.3g} m, inside task.keep_out ({keep_out:g} m)"
-            )
-        return "; ".join(found) or None
+    def explain(self, legs: Sequence[Leg]) -> str | None:
+        is_under_way = bool(legs) and legs[-1].name == "approach"
+        return "it ended before the robot was due at the hold point" if is_under_way else None
 
     def hill_turns(self, times: Array) -> Array:
         """The Hill frame's quaternions in the world."""

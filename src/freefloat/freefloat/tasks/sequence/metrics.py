@@ -1,13 +1,7 @@
-"""Each step's own signals and metrics, taken over that step alone.
+"""Each step's own signals and metrics, taken over that step alone."""
 
-A metric that several steps have is given for each, as ``stow/final_position_error_m``, and under
-its plain name for them all.
-"""
-
-import collections
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -17,12 +11,6 @@ from freefloat.metrics.reductions import Reducer
 from freefloat.metrics.signals import Probe, Signal, Tally, View
 
 STEP = "step"
-_ACROSS_STEPS: dict[str, Callable[[list[float]], Any]] = {
-    "peak": np.max,
-    "drift": np.max,
-    "min": np.min,
-    "integral": np.sum,
-}
 _JOINED = ("path", "planned_path")  # The viewer draws these, as one line through all the steps.
 
 
@@ -56,9 +44,7 @@ class SequenceProbe:
                         turn == index, signal.value, joined[signal.name]
                     )
                 title = signal.title and f"{step.name}: {signal.title}"
-                yield replace(
-                    signal, name=f"{step.name}/{signal.name}", value=value, title=title, metrics={}
-                )
+                yield replace(signal, name=f"{step.name}/{signal.name}", value=value, title=title)
         for name, value in joined.items():
             if not value.is_constant():
                 yield Signal(name, value, "xyz", unit="m")
@@ -72,8 +58,6 @@ class SequenceTally:
     ) -> None:
         self._signals, self._begun = signals, list[str]()
         self._tallies = {name: [Reducer(own), *tallies[name]] for name, own in signals.items()}
-        how = [item for own in signals.values() for s in own.values() for item in s.metrics.items()]
-        self._reductions, self._counts = dict(how), collections.Counter(metric for metric, _ in how)
 
     def add(self, time: Array, signals: Mapping[str, Array]) -> None:
         for index, name in enumerate(self._signals):
@@ -88,14 +72,10 @@ class SequenceTally:
 
     @property
     def metrics(self) -> dict[str, float]:
-        found: dict[str, float] = {}
-        for name in self._begun:
-            own = {key: x for tally in self._tallies[name] for key, x in tally.metrics.items()}
-            for metric, value in own.items():
-                if self._counts[metric] > 1 or metric in found:
-                    found[f"{name}/{metric}"] = value
-                across = _ACROSS_STEPS.get(self._reductions.get(metric, "final"))
-                found[metric] = (
-                    float(across([found[metric], value])) if across and metric in found else value
-                )
-        return found
+        """Each under its step's name, as ``stow/peak_position_error_m``."""
+        return {
+            f"{name}/{metric}": value
+            for name in self._begun
+            for tally in self._tallies[name]
+            for metric, value in tally.metrics.items()
+        }

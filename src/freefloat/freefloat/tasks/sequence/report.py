@@ -18,6 +18,7 @@ def add(page: Page, runs: Mapping[str, Results]) -> None:
     sequence = results.setup.task
     assert isinstance(sequence, SequenceTask)
     for name, task, legs in sequence.flown(results.legs):
+        assert name is not None
         add_task_section(page, {name: _StepResults(results, sequence, name, task, legs)})
 
 
@@ -27,6 +28,7 @@ class _StepResults(Results):
     def __init__(
         self, whole: Results, sequence: SequenceTask, name: str, task: Task[Any], legs: list[Leg]
     ) -> None:
+        whole.verdict  # noqa: B018 (it is the whole run's, so it is found before the copy)
         vars(self).update(vars(whole))
         self._whole, self._prefix, self.legs = whole, f"{name}/", legs
         self.setup = copy.copy(whole.setup)

@@ -31,13 +31,22 @@ class SequenceSettings(Settings):
     steps: Annotated[tuple[Any, ...], Field(min_length=1, max_length=50)]
     """The ``task`` sections, of any other kind."""
 
+    @property
+    def names(self) -> list[str]:
+        """Each step's, or else its default."""
+        kinds = [step.kind for step in self.steps]
+        return [
+            step.name or (step.kind if kinds.count(step.kind) == 1 else f"{step.kind}_{index + 1}")
+            for index, step in enumerate(self.steps)
+        ]
+
 
 @functools.lru_cache(maxsize=32)
 def sequence_schema(kinds: tuple[str, ...]) -> type[SequenceSettings]:
     """For a sequence whose steps are of these kinds."""
-    tasks = filter(None, map(task_class, kinds))
+    schemas = (task.schema for task in filter(None, map(task_class, kinds)))
     choices = [
-        create_model(task.schema.__name__, __base__=(task.schema, StepKeys)) for task in tasks
+        create_model(s.__name__, __base__=(s, StepKeys), __module__=s.__module__) for s in schemas
     ]
     step: Any = Annotated[functools.reduce(operator.or_, choices), Field(discriminator="kind")]
     steps: Any = Annotated[tuple[step, ...], Field(min_length=1, max_length=50)]

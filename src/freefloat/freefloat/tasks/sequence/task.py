@@ -13,7 +13,6 @@ from freefloat.errors import PlanningError, SettingError, unknown
 from freefloat.inputs.settings import Settings
 from freefloat.metrics.observer import build_observer
 from freefloat.metrics.signals import Probe, Signal, Tally
-from freefloat.model.constraints import GripEnvelope
 from freefloat.model.robot import Robot
 from freefloat.planning.sequencer import Legs, Measurement, Sequencer
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg, Trajectory
@@ -57,18 +56,15 @@ class SequenceTask(Task[SequenceSettings]):
     def __init__(self, settings: SequenceSettings, stage: Stage) -> None:
         super().__init__(settings, stage)
         self.steps: dict[str, Task[Any]] = {}
-        kinds, grips = [step.kind for step in settings.steps], stage.model.structure.grip_names
-        for index, step in enumerate(settings.steps):
+        grips = stage.model.structure.grip_names
+        for index, (name, step) in enumerate(zip(settings.names, settings.steps, strict=True)):
             key = f"task.steps.{index}"
-            name = step.name or (
-                step.kind if kinds.count(step.kind) == 1 else f"{step.kind}_{index + 1}"
-            )
             if name in self.steps:
                 raise SettingError(f"{key}.name", f"an earlier step is named {name!r} too")
             for grip in (grip for grip in step.let_go if grip not in grips):
                 raise SettingError(f"{key}.let_go", unknown("grip", grip, grips))
             try:
-                self.steps[name] = _class_of(step)(step, copy.copy(stage))
+                self.steps[name] = _class_of(step)(step, stage.copy())
             except SettingError as error:
                 is_own = error.key.startswith("task.")
                 raise SettingError(
@@ -81,21 +77,19 @@ class SequenceTask(Task[SequenceSettings]):
         )
         self.frame = next((task.frame for task in reversed(tasks) if task.frame), None)
         self.spinning = tuple({joint for task in tasks for joint in task.spinning})
-        self.allowed_overlap = max(task.allowed_overlap for task in tasks)
 
     def starting_state(self) -> Array:
         return next(iter(self.steps.values())).starting_state()
-
-    def envelope(self, grip: str) -> GripEnvelope:
-        own = (task.envelope(grip) for task in self.steps.values())
-        return next((envelope for envelope in own if envelope != GripEnvelope()), GripEnvelope())
 
     def ignored_pairs(self) -> Sequence[Sequence[str]]:
         return [entry for task in self.steps.values() for entry in task.ignored_pairs()]
 
     def legs(self, now: Measurement) -> Legs:
         closed: tuple[str, ...] = ()
-        for index, name in enumerate(self.steps):
+        released: tuple[str, ...] = ()
+        for index, (name, task) in enumerate(self.steps.items()):
+            released = (*(grip for grip in released if grip not in closed), *task.settings.let_go)
+            task.stage.released = released
             try:
                 now, closed = yield from self._play(index, name, now, closed)
             except PlanningError as error:
@@ -115,36 +109,12 @@ class SequenceTask(Task[SequenceSettings]):
         tallies = {name: task.tallies() for name, task in self.steps.items()}
         return [SequenceTally(self.signals, tallies)]
 
-    def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
-        found, begun = [], []
-        for name, task, own in self.flown(legs):
-            mine = {
-                key.removeprefix(f"{name}/"): x
-                for key, x in metrics.items()
-                if key.startswith(f"{name}/")
-            }
-            planned = {
-                key: value for leg in own for key, value in leg.metrics.items() if value == value
-            }
-            if shortfall := task.shortfall({**metrics, **mine, **planned}, own):
-                found.append(f"{name}: {shortfall}")
-            elif (
-                task.settings.duration is None
-                and task.finish_time(own[-1]) > task.stage.duration + 1e-6
-            ):
-                found.append(f"{name}: the run ended before this step did")
-            begun.append(name)
-        if left := [name for name in self.steps if name not in begun]:
-            found.append(f"the run ended before the step {left[0]} began")
-        return "; ".join(found) or None
+    @property
+    def parts(self) -> Mapping[str | None, Task[Any]]:
+        return dict(self.steps.items())
 
-    def ends_at_rest(self, legs: Sequence[Leg], time: float) -> bool:
-        _, task, own = list(self.flown(legs))[-1]
-        return task.ends_at_rest(own, time)
-
-    def remark(self, legs: Sequence[Leg]) -> str | None:
-        remarks = ((name, task.remark(own)) for name, task, own in self.flown(legs))
-        return "; ".join(f"{name}: {remark}" for name, remark in remarks if remark) or None
+    def step_of(self, leg: Leg) -> int:
+        return round(leg.reference.coefficients[0, 0, 0])
 
     def _play(
         self, index: int, name: str, now: Measurement, closed: tuple[str, ...]
@@ -172,9 +142,9 @@ class SequenceTask(Task[SequenceSettings]):
             if not is_last and now.time >= end - TIME_TOLERANCE:
                 return now, closed
 
-    def flown(self, legs: Sequence[Leg]) -> Iterator[tuple[str, Task[Any], list[Leg]]]:
+    def flown(self, legs: Sequence[Leg]) -> Iterator[tuple[str | None, Task[Any], list[Leg]]]:
         """Each step that began, with its legs as its task gave them, in a run that ends with it."""
-        turns = [round(leg.reference.coefficients[0, 0, 0]) for leg in legs]
+        turns = list(map(self.step_of, legs))
         for index, (name, task) in enumerate(self.steps.items()):
             columns = [self.channels.index(f"{name}/{channel}") for channel in task.channels]
             own = [

@@ -26,15 +26,15 @@ from freefloat.model.system import Structure
 from freefloat.tasks.whole_body.barriers import Barrier, singular_value
 from freefloat.tasks.whole_body.collisions import approaches
 from freefloat.tasks.whole_body.form import WholeBodyForm
-from freefloat.tasks.whole_body.goals import (
+from freefloat.tasks.whole_body.motion import AffineMotion, choices
+from freefloat.tasks.whole_body.planner import channel_layout
+from freefloat.tasks.whole_body.tracking import (
     DAMPING,
     GOAL_MEMORY,
     GOAL_SETTINGS,
     GoalTracker,
     Timing,
 )
-from freefloat.tasks.whole_body.motion import AffineMotion, choices
-from freefloat.tasks.whole_body.planner import channel_layout
 
 _DRIFT_TIME = 2.0  # The time constant, in s, with which the thrusters stop a drift.
 _SMALL_DRIFT = 5e-4  # A slower one, in m/s, is not worth a pulse.

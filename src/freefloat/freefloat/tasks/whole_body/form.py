@@ -1,5 +1,6 @@
 """Which axes each goal has and which actuators serve them. What cannot be served is refused."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -47,6 +48,20 @@ class WholeBodyForm:
     dumps: bool
 
     @property
+    def labels(self) -> tuple[str, ...]:
+        """A name for each goal, in its channels and its metrics."""
+        names = [re.sub(r"\W", "_", goal.frame) for goal in self.goals]
+        return tuple(
+            f"{name}_{index + 1}" if names.count(name) > 1 else name
+            for index, name in enumerate(names)
+        )
+
+    @property
+    def shown(self) -> int:
+        """The goal whose path is drawn: the first hand's."""
+        return next((index for index, goal in enumerate(self.goals) if not goal.is_on_base), 0)
+
+    @property
     def held_axes(self) -> tuple[int, ...]:
         """Those of the base that a goal has."""
         return tuple(axis for goal in self.goals if goal.is_on_base for axis in goal.axes)
@@ -63,6 +78,14 @@ def carrying(tree: Tree, frame: str) -> list[int]:
 
 
 def choose_form(settings: WholeBodySettings, stage: Stage) -> WholeBodyForm:
+    """``form_of``, once it is known to serve every goal. Raises SettingError."""
+    form = form_of(settings, stage)
+    for index, goal in enumerate(form.goals):
+        _check_served(form, stage, goal, settings.goals[index], f"task.goals.{index}.axes")
+    return form
+
+
+def form_of(settings: WholeBodySettings, stage: Stage) -> WholeBodyForm:
     """Wheels turn the base if they can, then thrusters, and only then arms with no goal."""
     robot, tree = stage.robot, stage.robot.tree
     q, v = stage.robot_state(stage.start)
@@ -110,7 +133,7 @@ def choose_form(settings: WholeBodySettings, stage: Stage) -> WholeBodyForm:
     arms = sorted(own | (others - rotors if by_arms else set()))
     wheels = wheels if is_turned else []
     can_steady = is_turned and set(unwheeled) <= set(thrust)
-    form = WholeBodyForm(
+    return WholeBodyForm(
         goals,
         tuple(arms) if "arms" in settings.actuators else (),
         tuple(wheels),
@@ -120,9 +143,6 @@ def choose_form(settings: WholeBodySettings, stage: Stage) -> WholeBodyForm:
         tuple(axis for axis in turns if can_steady and axis not in held),
         bool(wheels) and set(turns) <= set(thrust),
     )
-    for index, goal in enumerate(goals):
-        _check_served(form, stage, goal, settings.goals[index], f"task.goals.{index}.axes")
-    return form
 
 
 def _goal(settings: WholeBodySettings, stage: Stage, index: int, of_base: list[int]) -> GoalForm:

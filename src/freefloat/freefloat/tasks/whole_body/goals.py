@@ -1,87 +1,82 @@
-"""What each goal asks of the accelerations: a PID with a triple pole on each of its world axes."""
+"""What a ``whole_body`` task's settings ask for."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+import functools
+import math
+from collections.abc import Iterator, Sequence
 
-import casadi as ca
-
-from freefloat.arrays import Layout
-from freefloat.control.hierarchy import Level
-from freefloat.control.tracking import FrameTarget
-from freefloat.model.se3 import SX, axes_to_parent, rotation_vector
-from freefloat.tasks.whole_body.form import GoalForm
-from freefloat.tasks.whole_body.motion import AffineMotion
-
-GOAL_SETTINGS = Layout(pole=1, row_scale=2, braking=2)
-"""``row_scale`` and ``braking`` (the deceleration to count on) are linear, then angular."""
-GOAL_MEMORY = Layout(estimate=6, rate_error=6, integral=6)
-
-DAMPING = 1e-4
-"""The least damping of a level: see ``control.hierarchy.Level``."""
-_FILTER_TIME = 0.5  # Over this time, in s, the measured rate is trusted more than the pose.
+from freefloat.planning.profiles import FrameState
+from freefloat.referee.checks import Tolerance, unbounded
+from freefloat.referee.goals import AlongPath, AtRest, BodyLink, Gripped, Path, Start, TaskGoal
+from freefloat.referee.rules import StepGoals
+from freefloat.scenario.goals import FrameReference, due_time
+from freefloat.scenario.references import Circle, with_modes
+from freefloat.scenario.stage import Stage
+from freefloat.tasks.whole_body.form import WholeBodyForm, form_of
+from freefloat.tasks.whole_body.metrics import HALVES
+from freefloat.tasks.whole_body.settings import WholeBodySettings
+from freefloat.tasks.whole_body.tuning import length_of
 
 
-class GoalTracker:
-    """One control step of one goal. ``error`` is in the world's axes, and zero along free ones."""
+def translate(settings: WholeBodySettings, stage: Stage) -> StepGoals:
+    form = form_of(settings, stage)
+    goals: list[TaskGoal] = [Gripped(name) for name in settings.grips or ()]
+    for index in range(len(settings.goals)):
+        goals += _frame_goals(settings, stage, form, index)
+    sections = [goal.reference for goal in settings.goals]
+    if not any(isinstance(section, Circle) for section in sections):
+        goals.append(AtRest(form.goals[form.shown].frame, form.spinning))
+    required = (goal.reference for goal in settings.goals if goal.required)
+    return StepGoals(tuple(goals), max(map(due_time, required), default=0.0))
 
-    def __init__(
-        self,
-        goal: GoalForm,
-        motion: AffineMotion,
-        reference: tuple[SX, SX, SX],
-        given: Mapping[str, SX],
-        memory: Mapping[str, SX],
-        timing: "Timing",
-    ) -> None:
-        robot, axes, pole = motion.robot, list(goal.axes), given["pole"]
-        target, pose = FrameTarget.from_channels(*reference), robot.pose(goal.frame)
-        wanted, mask = target.pose.rotation, ca.SX([float(axis in axes) for axis in range(6)])
-        turn = rotation_vector(pose.rotation @ wanted.T)
-        self.error = timing.is_settled * mask * ca.vertcat(pose.position - reference[0][:3], turn)
-        twist = axes_to_parent(pose.rotation, robot.twist(goal.frame))
-        rate_error = mask * (twist - axes_to_parent(wanted, target.twist))
 
-        # A complementary filter: a pose's noise would otherwise use up the wheels' torque.
-        predicted = memory["estimate"] + timing.period * (rate_error + memory["rate_error"]) / 2
-        gain = ca.fmin(1, timing.period * ca.fmax(1 / _FILTER_TIME, pole))
-        estimate = predicted + gain * (self.error - predicted)
-
-        # A large error is closed no faster than the actuators could then brake.
-        pulls, scales = [], []
-        for half, part in enumerate(ca.vertsplit(estimate, 3)):
-            stoppable = ca.sqrt(given["braking"][half] / (ca.norm_2(part) + 1e-100))
-            pulls.append(ca.fmin(pole, stoppable) * part)
-            scales += [given["row_scale"][half]] * 3
-        scale, pull = ca.vertcat(*scales), ca.vertcat(*pulls)
-        feedback = 3 * pole * (rate_error + pull) + pole**3 * memory["integral"]
-        feedforward = ca.vertcat(reference[2][:3], wanted @ target.acceleration[3:])
-        rows, drift = motion.of_frame(goal.frame)
-        # Pressing on what cannot be reached makes a spring as stiff as the error is large. Damping
-        # that grows with the error keeps it soft, as in Levenberg and Marquardt's method.
-        self.level = Level(
-            timing.is_running * (ca.diag(scale) @ rows)[axes, :],
-            timing.is_running * (scale * (feedforward - feedback - drift))[axes],
-            DAMPING + 2 * ca.norm_2(scale * pull) / pole,
+def _frame_goals(
+    settings: WholeBodySettings, stage: Stage, form: WholeBodyForm, index: int
+) -> Iterator[TaskGoal]:
+    given = settings.goals[index]
+    goal = form.goals[index]
+    label = form.labels[index]
+    key = f"task.goals.{index}"
+    # The task's own tolerance is for the goals that control that half, if there are any.
+    controlled = {axis // 3 for each in form.goals for axis in each.axes}
+    bounded = given.tolerance.given | given.path_tolerance.given
+    bounded |= settings.tolerance.given - controlled
+    is_chosen = given.axes is not None
+    reference = FrameReference(goal.frame, given.reference, goal.axes, is_chosen, bounded)
+    axes = reference.axes(stage)
+    defaults = 0.005 * length_of(stage, goal), 0.02
+    final: list[Tolerance] = []
+    along: list[Tolerance] = []
+    for half in sorted({axis // 3 for axis in axes}):
+        name, unit = HALVES[half]
+        metric = f"{label}_{name}_error_{unit}"
+        own = getattr(given.tolerance, name)
+        bound = own or getattr(settings.tolerance, name) or defaults[half]
+        where = f"{key if own else 'task'}.tolerance.{name}"
+        finding = f"{label} ended {{}} from its goal"
+        final.append(
+            Tolerance(f"final_{metric}", bound if given.required else math.inf, where, finding)
         )
-        self._is_near = ca.norm_2(scale * (pole * estimate - pull)) < 1e-12
-        self._feedback, self._pole = ca.norm_2(scale * feedback), pole
-        self._memory = dict(memory) | {"estimate": estimate, "rate_error": rate_error}
-        self._timing = timing
-
-    def memory(self, x: SX, is_held: SX) -> SX:
-        """The integral grows while the demand is met, and otherwise fades."""
-        memory, period = self._memory, self._timing.period
-        shortfall = ca.norm_2(self.level.rows @ x - self.level.wanted)
-        is_met = self._is_near * (shortfall <= 0.2 * self._feedback + 1e-6)
-        fading = -self._pole * memory["integral"]
-        change = ca.if_else(is_met, (1 - is_held) * memory["estimate"], fading)
-        following = memory | {"integral": memory["integral"] + period * change}
-        return ca.vertcat(*(following[name] for name in GOAL_MEMORY.slices))
+        final.append(unbounded(f"final_{name}_error_{unit}"))  # The worst of all the goals'.
+        if given.required and (bound := getattr(given.path_tolerance, name)):
+            finding = f"{label} strayed {{}} from its reference"
+            along.append(
+                Tolerance(f"peak_{metric}", bound, f"{key}.path_tolerance.{name}", finding)
+            )
+    yield from reference.goals(axes, final, largest=False)
+    if along:
+        held = [(each.frame, each.axes) for each in form.goals]
+        path = functools.partial(_path, settings, stage, held, index)
+        yield AlongPath(BodyLink(goal.frame), path, axes, tolerances=tuple(along))
 
 
-class Timing(NamedTuple):
-    """``is_settled`` is 0 while the starting poses are still being averaged."""
-
-    period: SX
-    is_settled: SX
-    is_running: SX
+def _path(
+    settings: WholeBodySettings,
+    stage: Stage,
+    held: Sequence[tuple[str, tuple[int, ...]]],
+    index: int,
+    start: Start,
+) -> Path:
+    """The reference as it is defined, from the frame's true start."""
+    key = f"task.goals.{index}.reference"
+    section = with_modes(settings.goals[index].reference, key, stage.robot, start.q, held)
+    return section.plan(FrameState(start.position, start.quaternion, start.rates), start.length)

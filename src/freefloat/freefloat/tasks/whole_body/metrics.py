@@ -36,12 +36,12 @@ class GoalsProbe:
                     key, title = f"{label}_{name}_error", f"{name.capitalize()} error of {label}"
                     yield Signal(key, error[axes], [AXES[a] for a in axes], title, unit)
                     sizes[half].append(ca.norm_2(error[axes]))
-                    yield Signal(f"{key}_size", sizes[half][-1], metrics=_ends(key, unit))
+                    yield Signal(f"{key}_size", sizes[half][-1], metrics=_peak(key, unit))
         for (name, unit), found in zip(HALVES, sizes, strict=True):
             if found:
                 worst = ca.mmax(ca.vertcat(*found))
                 yield Signal(
-                    f"{name}_error", worst, unit=unit, metrics=_ends(f"{name}_error", unit)
+                    f"{name}_error", worst, unit=unit, metrics=_peak(f"{name}_error", unit)
                 )
         yield Signal("path", robot.pose(self.goals[self.shown].frame).position, AXES[:3], unit="m")
         yield Signal("planned_path", wanted[self.shown][:3], AXES[:3], unit="m")
@@ -53,5 +53,5 @@ class GoalsProbe:
             yield Signal("residual", left, names, metrics={"residual_vibration_rad": "peak"})
 
 
-def _ends(key: str, unit: str) -> dict[str, Reduction]:
-    return {f"peak_{key}_{unit}": "peak", f"final_{key}_{unit}": "final"}
+def _peak(key: str, unit: str) -> dict[str, Reduction]:
+    return {f"peak_{key}_{unit}": "peak"}

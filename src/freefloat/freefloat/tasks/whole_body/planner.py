@@ -75,7 +75,8 @@ class GoalPlanner:
     ) -> Trajectory:
         stage, q = self.stage, self.stage.robot_state(now.state)[0]
         paths = [
-            s.plan(start, stage.duration) for s, start in zip(self.sections, starts, strict=True)
+            s.plan(start, stage.run_duration)
+            for s, start in zip(self.sections, starts, strict=True)
         ]
         end = max(path.end for path in paths)
         goal, shares = self._carried(paths, q)

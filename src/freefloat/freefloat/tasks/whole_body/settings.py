@@ -77,8 +77,8 @@ class WholeBodySettings(Settings):
     actuators: tuple[Literal["arms", "wheels", "thrusters"], ...] = ("arms", "wheels", "thrusters")
     """Those that may be used."""
     grips: tuple[str, ...] | None = None
-    """Grips that stay closed, by default those whose anchors meet at the start. What they hold
-    counts as part of the hand."""
+    """Grips that stay closed, by default those whose anchors meet at the start, within the grip's
+    envelope, and that no step has let go. What they hold counts as part of the hand."""
     tolerance: Errors = Errors()
     """The error within which each goal must end: by default 0.5% of the reach, and 0.02 rad."""
     clearance: ClearanceSection = ClearanceSection()

@@ -1,29 +1,28 @@
 """``kind: whole_body``: goals for hands and for the base, the first with the highest priority."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import astuple
 
 import casadi as ca
+import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.control.law import Law
 from freefloat.errors import SettingError, unknown
 from freefloat.metrics.signals import Probe
-from freefloat.metrics.verdict import Tolerance, cut_short
-from freefloat.model.constraints import ROBOT, WORLD
+from freefloat.model.constraints import ROBOT, WORLD, GripEnvelope
 from freefloat.planning.sequencer import Legs, Measurement
-from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.scenario.references import ReferenceSection, with_modes
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
 from freefloat.tasks.whole_body.form import choose_form
-from freefloat.tasks.whole_body.metrics import HALVES, GoalsProbe
+from freefloat.tasks.whole_body.metrics import GoalsProbe
 from freefloat.tasks.whole_body.planner import GoalPlanner, channel_names
 from freefloat.tasks.whole_body.settings import WholeBodySettings
-from freefloat.tasks.whole_body.tuning import default_bandwidth, length_of, whole_body_law
+from freefloat.tasks.whole_body.tuning import default_bandwidth, whole_body_law
 
-_HOLDING = 0.03
-"""A grip holds something if its anchors are this near, in m, and twice this in rad."""
+_MEETING = (0.03, 0.06, np.inf)
+"""However wide its envelope, a grip holds something only if it is this near, in m and rad."""
 
 
 class WholeBodyTask(Task[WholeBodySettings]):
@@ -33,15 +32,9 @@ class WholeBodyTask(Task[WholeBodySettings]):
         super().__init__(settings, stage)
         _check_constraints(settings, stage)
         self.form = form = choose_form(settings, stage)
-        frames = [goal.frame for goal in form.goals]
-        names = [re.sub(r"\W", "_", frame) for frame in frames]
-        self.labels = tuple(
-            f"{name}_{index + 1}" if names.count(name) > 1 else name
-            for index, name in enumerate(names)
-        )
-        self.channels, self.spinning = channel_names(self.labels), form.spinning
-        self._shown = next((i for i, goal in enumerate(form.goals) if not goal.is_on_base), 0)
-        self.frame = frames[self._shown]
+        self.channels = channel_names(form.labels)
+        self.spinning = form.spinning
+        self.frame = form.goals[form.shown].frame
         self._sections(stage.start)
         clearance = stage.clearance(settings.clearance.ignore).without_contacts(stage.model)
         self._clearance = clearance
@@ -59,36 +52,7 @@ class WholeBodyTask(Task[WholeBodySettings]):
         return whole_body_law(self.settings, self.stage, self.form, self._clearance)
 
     def probes(self) -> Sequence[Probe]:
-        return [GoalsProbe(self.form.goals, self.labels, self._shown)]
-
-    def requirements(self, legs: Sequence[Leg]) -> Iterator[Tolerance]:
-        parts = zip(self.settings.goals, self.form.goals, self.labels, strict=True)
-        for index, (given, goal, label) in enumerate(parts):
-            defaults = 0.005 * length_of(self.stage, goal), 0.02
-            for half in sorted({axis // 3 for axis in goal.axes if given.required}):
-                (name, unit), key = HALVES[half], f"task.goals.{index}"
-                metric, own = f"{label}_{name}_error_{unit}", getattr(given.tolerance, name)
-                bound = own or getattr(self.settings.tolerance, name) or defaults[half]
-                where = f"{key if own else 'task'}.tolerance.{name}"
-                yield Tolerance(
-                    f"final_{metric}", bound, where, f"{label} ended {{}} from its goal"
-                )
-                if bound := getattr(given.path_tolerance, name):
-                    finding = f"{label} strayed {{}} from its reference"
-                    yield Tolerance(
-                        f"peak_{metric}", bound, f"{key}.path_tolerance.{name}", finding
-                    )
-
-    def judge(self, metrics: Mapping[str, float], legs: Sequence[Leg]) -> str | None:
-        if not legs:
-            return "no reference was planned"
-        *_, is_settled, end = legs[-1].reference.at(0.0)[0]
-        if not is_settled:
-            return "the run ended while the starting poses were still being averaged"
-        is_endless = any(goal.reference.kind == "circle" for goal in self.settings.goals)
-        if end > self.stage.duration + TIME_TOLERANCE and not is_endless:
-            return cut_short(self.stage.duration, end)
-        return None
+        return [GoalsProbe(self.form.goals, self.form.labels, self.form.shown)]
 
     def _sections(self, state: Array) -> list[ReferenceSection]:
         held = [(goal.frame, goal.axes) for goal in self.form.goals]
@@ -97,14 +61,20 @@ class WholeBodyTask(Task[WholeBodySettings]):
         return [with_modes(g.reference, f"task.goals.{i}.reference", *model) for i, g in goals]
 
     def _holding(self, now: Measurement) -> tuple[str, ...]:
-        model, closed = self.stage.model, []
-        bodies = model.structure.at(ca.SX(now.state), ca.SX(model.parameters)).bodies
-        for grip in (c for c in model.structure.constraints if c.kind == "grip"):
-            errors = ca.evalf(grip.error(bodies)).full().ravel()
-            if all(
-                abs(e) < _HOLDING * (1 + a // 3) for a, e in zip(grip.axes, errors, strict=True)
-            ):
-                closed.append(grip.name)
+        """The grips that meet, and can close. At the run's start that is known with no noise."""
+        model = self.stage.model
+        if not model.structure.grip_names:
+            return ()
+        state = now.state if now.time else self.stage.start
+        bodies = model.structure.at(ca.SX(state), ca.SX(model.parameters)).bodies
+        closed = []
+        for grip in model.structure.constraints:
+            if grip.kind == "grip" and grip.name not in self.stage.released:
+                mismatch = ca.evalf(grip.mismatch(bodies)).full().ravel()
+                if (
+                    mismatch <= np.minimum(astuple(grip.envelope or GripEnvelope()), _MEETING)
+                ).all():
+                    closed.append(grip.name)
         return tuple(closed)
 
 

@@ -15,9 +15,9 @@ from freefloat.model.thrust import central_momenta
 from freefloat.scenario.stage import Stage
 from freefloat.tasks.whole_body.controller import build_kernel
 from freefloat.tasks.whole_body.form import GoalForm, WholeBodyForm
-from freefloat.tasks.whole_body.goals import GOAL_SETTINGS
 from freefloat.tasks.whole_body.motion import choices
 from freefloat.tasks.whole_body.settings import WholeBodySettings
+from freefloat.tasks.whole_body.tracking import GOAL_SETTINGS
 
 # How strongly a unit of each choice acts on the base, where an arm's joint acts by about one. The
 # least-norm answer therefore turns the base with wheels first, then thrusters, and last the arms.

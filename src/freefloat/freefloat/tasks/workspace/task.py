@@ -1,13 +1,11 @@
 """``kind: workspace``: one frame follows a reference, in position or in full pose."""
 
-from collections.abc import Sequence
 from typing import Literal
 
 from freefloat.arrays import Array
 from freefloat.control.law import Law
-from freefloat.metrics.verdict import cut_short
 from freefloat.planning.sequencer import Legs, Measurement
-from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
+from freefloat.planning.trajectory import Leg
 from freefloat.scenario.references import Hold, ReferenceSection, with_modes
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.tasks.workspace import FrameSettings, FrameTask
@@ -34,7 +32,7 @@ class WorkspaceTask(FrameTask[WorkspaceSettings]):
 
     def legs(self, now: Measurement) -> Legs:
         section = self._section(now.state)
-        reference = section.plan(self.frame_state(now), self.stage.duration)
+        reference = section.plan(self.frame_state(now), self.stage.run_duration)
         yield Leg(section.kind, reference.shifted(now.time))
 
     def law(self) -> Law:
@@ -43,12 +41,6 @@ class WorkspaceTask(FrameTask[WorkspaceSettings]):
         reference = next(self.legs(Measurement(0.0, self.stage.start))).reference
         start = SingularStart(self.stage, self.frame, self.axes, reference, self.tolerances())
         return start.law(self._law)
-
-    def remark(self, legs: Sequence[Leg]) -> str | None:
-        has_goal = legs and self.settings.reference.kind != "circle"
-        if has_goal and (end := legs[-1].reference.end) > self.stage.duration + TIME_TOLERANCE:
-            return f"{cut_short(self.stage.duration, end)}, so only its tracking was judged"
-        return None
 
 
 TASK = WorkspaceTask

@@ -8,23 +8,16 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.errors import PlanningError
+from freefloat.referee.departure import departure_errors
 from freefloat.tasks.hop.planner.check import HopCheck, touching
 from freefloat.tasks.hop.planner.forecast import Forecast, forecast
 from freefloat.tasks.hop.planner.hop import Hop
 
-SLOW_SPIN = 0.1
-"""The error of a slower spin than this, in rad/s, is judged as a share of this."""
 _ACCURACY = 0.03
 _HEADROOM = 0.8  # The share of each limit that a plan may use. Feedback needs the rest.
 _CLEARANCE = 0.005
 _DRAWN, _TRIED = 60, 3  # Random starts, and the best of them that are refined.
 _SHORTEST = 0.1
-
-
-def departure_errors(found: tuple[float, float], speed: float, spin: float | None) -> Array:
-    """How far a speed and a spin are from those wanted, as shares of them."""
-    turning = 0.0 if spin is None else (found[1] - spin) / max(abs(spin), SLOW_SPIN)
-    return np.array([found[0] / speed - 1, turning])
 
 
 def aim(
