@@ -53,3 +53,13 @@ def test_a_missed_grip_and_a_wrist_are_reported_on_theirs(tmp_path):
     assert messages(tmp_path / "run", "grip_states")[-1].position.tolist() == [-1]
     forces = [message.wrench.force.x for message in messages(tmp_path / "run", "wrists/tip")]
     assert np.std(forces) == pytest.approx(0.1, rel=0.3)
+
+
+@pytest.mark.slow
+def test_the_truth_keeps_its_columns_when_a_grip_first_closes(tmp_path):
+    on_the_graph("capture_tumbling", tmp_path / "graph")
+    commands.freefloat("simulate", "capture_tumbling", "--out", tmp_path / "alone")
+    for name in ("graph", "alone"):
+        batches = messages(tmp_path / name, "simulator/truth")
+        assert len(batches) > 1
+        assert len({tuple(batch.columns) for batch in batches}) == 1

@@ -85,13 +85,14 @@ def _as_first_released(data: dict[str, Any]) -> None:
             del task["clearance"]
     if kind in ("optimal", "capture"):
         task["controller"] = _renamed(task["controller"], "law", "kind")
+        for name, changes in data["baselines"].items():  # They are stored as they are written.
+            spellings = "task.controller.law", "task.controller.kind"
+            data["baselines"][name] = _renamed(changes, *spellings)
     if kind in ("optimal", "capture", "cooperative"):
         ignore = task["clearance"].pop("ignore")
         task["clearance"]["ignore"] = ignore
         if kind == "cooperative":
             task["clearance"]["enforce"] = task["clearance"].pop("enforce")
-    if kind == "workspace" and task["reference"]["kind"] in ("goal", "quintic"):
-        task["reference"] = _renamed(task["reference"], "time", "duration")
     if kind == "cooperative":
         task["reference"] = _renamed(task["reference"], "time", "duration")
         wheels = [name for name, role in robot["roles"].items() if role == {"role": "wheel"}]
@@ -101,6 +102,8 @@ def _as_first_released(data: dict[str, Any]) -> None:
         thrusters = robot.pop("base_thrust", {}) | task.pop("thrusters", {})
         later = {key: task.pop(key) for key in ("controller", "tolerance")}
         task |= {"thrusters": thrusters} | later
+    for other, _ in _holders(data, ["baselines", "*", "task", "controller"]):
+        other["controller"] = _renamed(other["controller"], "law", "mode")
     for emulator, _ in _holders(data, ["testbed", "dynamixel", "emulator", "faults"]):
         losses = {key: emulator.pop(key, value) for key, value in _SERVO_DEFAULTS.items()}
         emulator |= losses | {"faults": emulator.pop("faults")}
@@ -117,7 +120,7 @@ def _renamed(section: Mapping[str, Any], new: str, old: str) -> dict[str, Any]:
 def _holders(data: Any, path: Sequence[str]) -> Iterator[tuple[dict[str, Any], str]]:
     """Each section that has the last part of a path, in which ``*`` is any name."""
     first, *rest = path
-    for name in data if isinstance(data, dict) else ():
+    for name in list(data) if isinstance(data, dict) else ():
         if first in ("*", name):
             yield from _holders(data[name], rest) if rest else [(data, name)]
 
