@@ -79,7 +79,7 @@ def test_the_hardware_backend_needs_only_a_port_and_a_host(tmp_path):
             "testbed.vicon.host=127.0.0.1",
             f"testbed.vicon.port={bench.vicon_port}",
         )
-        hold = ("duration=0.3", "task.reference.time=300")
+        hold = ("duration=0.3", "task.reference={kind: hold}")
         run("perseus_workspace", tmp_path, *where, *hold, backend="hardware")
         assert bench.joints == pytest.approx(START, abs=0.1)
         wait_for(bench.is_limp)

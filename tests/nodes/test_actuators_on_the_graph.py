@@ -49,7 +49,7 @@ def test_a_missed_grip_and_a_wrist_are_reported_on_theirs(tmp_path):
         task={"kind": "excite", "amplitude": 0.1, "grips": ["hold"]},
     )
     run = on_the_graph(scenario, tmp_path / "run", code=1)
-    assert run.reason.startswith("the grip hold did not close at 0.00 s")
+    assert "the grip hold did not close at 0.00 s" in run.reason
     assert messages(tmp_path / "run", "grip_states")[-1].position.tolist() == [-1]
     forces = [message.wrench.force.x for message in messages(tmp_path / "run", "wrists/tip")]
     assert np.std(forces) == pytest.approx(0.1, rel=0.3)

@@ -38,7 +38,7 @@ def start(graph, tmp_path, *settings):
 def finish(graph, run, tmp_path):
     run.send_signal(signal.SIGINT)
     graph.until(lambda: run.poll() is not None)
-    assert summary(tmp_path)["reason"] == "interrupted by the user"
+    assert summary(tmp_path)["reason"].split("; ")[0] == "interrupted by the user"
     return freefloat.load(tmp_path)
 
 

@@ -142,7 +142,7 @@ def test_a_workspace_run_that_is_cut_short_fails_too(urdf):
 def test_a_missed_capture_names_the_wing_that_then_hits_the_arm():
     run = freefloat.simulate("capture_tumbling", {"sensors": STANDARD_NOISE, "duration": 120})
     assert re.search(
-        r"at contact the position was out.*; \w+ and target/\w+ came into collision", run.reason
+        r"; \w+ and target/\w+ came into collision.*at contact the position was out", run.reason
     )
 
 

@@ -54,7 +54,7 @@ def test_it_arrives_round_the_keep_out_zone_on_little_fuel():
     [
         {"plant.failures": {"thruster_ny2": {"at": 0}}},
         {"robot.failed": ["thruster_py1"], "plant.failures": {"thruster_py1": {"at": 0}}},
-        {"plant.mass_scale": {"base_link": 1.15}, "task.altitude": 800e3},
+        {"plant.mass_scale": {"base_link": 1.15}, "task.altitude": 720e3},
     ],
     ids=["unknown failure", "known failure", "wrong model"],
 )

@@ -73,8 +73,11 @@ def starter_scenario(
         raise InputError(f"{urdf}: no movable joint lies between the base and {frame!r}")
     q, travel, collision = _clear_move(robot, frame)
     axes = controllable_axes(robot, q, frame, 6)
-    twist = robot.generalized_jacobian(q, frame) @ travel
-    offset = robot.pose(q, frame)[:3, :3] @ twist[:3]
+    rotation = robot.pose(q, frame)[:3, :3]
+    in_world = (robot.generalized_jacobian(q, frame) @ travel).reshape(2, 3) @ rotation.T
+    # A goal along an axis that the arm does not control would be judged all the same.
+    offset, turn = in_world * np.isin(range(6), axes).reshape(2, 3)
+    is_partial = 0 < sum(axis >= 3 for axis in axes) < 3
     time = _move_time(robot, q, travel)
     joints = zip(robot.joint_names, q[robot.tree.base.nq :], strict=True)
     heaviest = max(robot.description.links.values(), key=lambda link: link.mass)
@@ -89,7 +92,7 @@ def starter_scenario(
         joints="\n".join(f"    {_quoted(name)}: {value:.4g}" for name, value in joints),
         frame=_quoted(frame),
         offset=_listed(offset),
-        turn=_listed(twist[3:]),
+        turn=_listed(turn @ rotation, digits=7 if is_partial else 3),
         time=time,
         axes=", ".join(AXES[axis] for axis in axes),
         link=_quoted(heaviest.name),
@@ -168,5 +171,5 @@ def _quoted(text: str) -> str:
     return text if is_plain and not is_word else json.dumps(text, ensure_ascii=False)
 
 
-def _listed(values: Array) -> str:
-    return f"[{', '.join(f'{value + 0.0:.3g}' for value in values.round(9))}]"
+def _listed(values: Array, digits: int = 3) -> str:
+    return f"[{', '.join(f'{value + 0.0:.{digits}g}' for value in values.round(9))}]"
