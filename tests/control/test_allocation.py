@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -9,10 +10,12 @@ import pytest
 from scipy.optimize import linprog
 
 from freefloat import Robot
-from freefloat.arrays import Layout
-from freefloat.control import allocation
+from freefloat.control.authority import valve_thrust
+from freefloat.control.valves import Valves, allocate, valve_memory
 from freefloat.errors import InputError
 from freefloat.kernels.kernel import Kernel
+from freefloat.kernels.memory import MemoryPool
+from freefloat.kernels.part import in_symbols, packed
 from freefloat.model.thrust import at_posture, wrench_matrix
 from support.files import ROOT
 
@@ -28,13 +31,13 @@ def test_the_wrench_is_met_on_the_least_fuel_in_any_layout():
     count = 14
     inputs = [ca.SX.sym("input", size) for size in (6 * count, 6, count, count)]
     matrix = ca.reshape(inputs[0], count, 6).T
-    found = allocation.allocate(matrix, inputs[1], ALL, *inputs[2:])
-    allocate, random = Kernel("test_allocate", inputs, [found]), np.random.default_rng(0)
+    found = allocate(matrix, inputs[1], ALL, *inputs[2:])
+    kernel, random = Kernel("test_allocate", inputs, [found]), np.random.default_rng(0)
     for _ in range(100):
         matrix, flow = random.normal(size=(6, count)), random.uniform(0.5, 2, count)
         most = (random.random(count) > 0.1) * 1.0
         wanted = matrix @ (most * random.random(count)) * random.choice([1e-3, 1])
-        (duties,) = allocate(matrix.ravel(), wanted, most, flow)
+        (duties,) = kernel(matrix.ravel(), wanted, most, flow)
         best = linprog(flow, A_eq=matrix, b_eq=wanted, bounds=np.c_[0 * most, most])
         assert matrix @ duties == pytest.approx(wanted, abs=1e-4 * np.abs(wanted).max())
         assert flow @ duties == pytest.approx(best.fun, rel=1e-3)
@@ -44,19 +47,20 @@ def test_the_wrench_is_met_on_the_least_fuel_in_any_layout():
 @functools.cache
 def modulator():
     robot = servicer()
-    memory = Layout(**allocation.thrust_memory(robot.tree))
-    settings = Layout(**allocation.thrust_settings(robot.tree))
-    inputs = [ca.SX.sym("input", size) for size in (6, settings.size, memory.size, 1)]
-    parts = settings.split(inputs[1]), memory.split(inputs[2])
-    firing = allocation.fire(at_posture(robot, robot.neutral()), inputs[0], ALL, *parts, inputs[3])
-    following = ca.vertcat(*(firing.memory[name] for name in memory.slices))
-    return Kernel("test_fire", inputs, [firing.valves, following]), settings, memory
+    valves, settings = in_symbols(Valves.of(robot))
+    pool = MemoryPool()
+    memory = pool.take(valve_memory(robot.tree))
+    wrench, period = ca.SX.sym("wrench", 6), ca.SX.sym("period")
+    shares = valves.fire(at_posture(robot, robot.neutral()), wrench, ALL, memory, period)
+    return Kernel("test_fire", [wrench, settings, pool.old, period], [shares, pool.following])
 
 
 def fired(wrenches, period, failed=(), **timing):
-    kernel, settings, memory = modulator()
-    given = settings.pack(**allocation.thrust_values(servicer(), failed) | timing)
-    state, rows = np.zeros(memory.size), []
+    kernel = modulator()
+    count = len(servicer().thrusters)
+    own = {name: np.full(count, value) for name, value in timing.items()}
+    given = packed(replace(Valves.of(servicer(), failed), **own))
+    state, rows = np.zeros(kernel.input_sizes[2]), []
     for wrench in wrenches:
         valves, state = kernel(wrench, given, state, period)
         rows.append(valves)
@@ -96,15 +100,15 @@ def test_pulses_are_legal_and_keep_the_impulse(period, timing):
 def test_a_force_beyond_the_thrusters_brings_no_torque():
     valves = fired(np.tile([100.0, 0, 0, 0, 0, 0], (400, 1)), 0.01)
     mean = wrench_matrix(servicer(), servicer().neutral()) @ valves.mean(axis=0)
-    most = allocation.authority(servicer(), servicer().neutral(), ALL)[0, 0]
+    most = valve_thrust(servicer(), servicer().neutral()).authority(ALL)[0, 0]
     assert mean == pytest.approx([most, 0, 0, 0, 0, 0], abs=0.04)
 
 
 def test_a_direction_that_is_lacking_is_named():
     robot, q = servicer(), servicer().neutral()
     for name in ("thruster_px1", "thruster_ny2", "thruster_pz1"):
-        assert allocation.check_authority(robot, q, ALL, [name]).min() > 0.2
+        assert valve_thrust(robot, q, [name]).checked_authority(ALL).min() > 0.2
     with pytest.raises(
         InputError, match=r"without thruster_ny1, thruster_ny2 .* force along -y by"
     ):
-        allocation.check_authority(robot, q, ALL, ["thruster_ny1", "thruster_ny2"])
+        valve_thrust(robot, q, ["thruster_ny1", "thruster_ny2"]).checked_authority(ALL)

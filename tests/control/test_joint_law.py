@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from freefloat.control.joint import joint_law
+from freefloat.control.handwritten import joint_law
 from freefloat.control.law import RunningLaw
 from freefloat.planning.trajectory import Trajectory
 from freefloat.scenario.setup import Setup

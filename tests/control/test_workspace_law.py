@@ -4,7 +4,8 @@ import pinocchio as pin
 import pytest
 
 import freefloat
-from freefloat.control import tracking
+from freefloat.control.pid import Gains
+from freefloat.control.servos import feedback as terms
 from freefloat.model.se3 import Pose
 from freefloat.scenario.setup import Setup
 from support.files import planar_arm, write_scenario, write_urdf
@@ -17,17 +18,17 @@ def test_the_se3_law_gives_the_stated_error_dynamics():
     random = np.random.default_rng(0)
     pose, wanted = (pin.exp6(random.normal(size=6)) for _ in range(2))
     twist, wanted_twist, wanted_change, integral = random.normal(size=(4, 6))
-    target = tracking.FrameTarget(
+    target = terms.FrameTarget(
         Pose.from_matrix(wanted.homogeneous), ca.SX(wanted_twist), ca.SX(wanted_change)
     )
     arguments = (
         Pose.from_matrix(pose.homogeneous),
         ca.SX(twist),
         target,
-        ca.SX([60, 10, 15]),
-        ca.SX(integral),
+        Gains(60, 10, 15),
+        ca.SX(10 * integral),
     )
-    change, feedback = (ca.DM(part).full().ravel() for part in tracking.on_se3(*arguments))
+    change, feedback = (ca.DM(part).full().ravel() for part in terms.on_se3(*arguments))
 
     def errors(t):
         error = (wanted * pin.exp6(wanted_twist * t)).inverse() * pose * pin.exp6(twist * t)

@@ -1,9 +1,14 @@
 """What the author of a kind of task, or of a law, needs. See docs/guides/extending.md."""
 
 from freefloat.arrays import Layout
-from freefloat.control.joint import joint_law
+from freefloat.control.handwritten import (
+    Guard,
+    guard_memory,
+    guard_settings,
+    guard_values,
+    joint_law,
+)
 from freefloat.control.law import Law, LawInputs
-from freefloat.control.safety import Guard, guard_memory, guard_settings, guard_values
 from freefloat.errors import PlanningError, SettingError
 from freefloat.inputs.settings import (
     Angle,
@@ -23,10 +28,10 @@ from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.referee.checks import Tolerance
 from freefloat.report.page import Page, line
+from freefloat.scenario.frame_task import FrameSettings, FrameTask
 from freefloat.scenario.results import Results
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
-from freefloat.scenario.tasks.workspace import FrameSettings, FrameTask
 
 __all__ = [
     "Angle",

@@ -12,7 +12,7 @@ from freefloat.errors import InputError
 from freefloat.planning.sequencer import Measurement
 from freefloat.recording.bag import events
 from freefloat.recording.bag.streams import TWIST_COMMAND
-from freefloat.scenario.tasks.workspace import FrameTask
+from freefloat.scenario.frame_task import FrameTask
 from freefloat.viewer.goal import GoalHandle
 from freefloat.viewer.live import LivePaths
 from freefloat.viewer.paths import annotations, phase_at

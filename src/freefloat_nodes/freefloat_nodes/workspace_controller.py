@@ -134,6 +134,7 @@ class ControllerNode(ScenarioNode):
             self._end(trace.Outcome("failed", answer.message), stamp_ns)
             return
         self._leg = events.decode_leg(answer.leg)
+        self._law.begin(self._leg)
         self._grips = self.setup.structure.grip_vector(self._leg.grips)
         if self._epoch is None or not self._realtime:
             self._epoch = stamp_ns if self._epoch is None else self._epoch

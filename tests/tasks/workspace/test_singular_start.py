@@ -5,8 +5,8 @@ import pytest
 
 import freefloat
 from freefloat.control.law import RunningLaw
+from freefloat.scenario.frame_task import FrameTask
 from freefloat.scenario.setup import Setup
-from freefloat.scenario.tasks.workspace import FrameTask
 from support.files import planar_arm, write_urdf
 
 
@@ -41,7 +41,8 @@ def test_a_goal_beyond_a_straight_arm_names_the_singular_start(move):
 
 def test_a_move_that_needs_no_way_out_is_left_as_it_was(move):
     setup = Setup.load(move([-0.001, 0, 0]))
-    plain, run = RunningLaw(FrameTask.law(setup.task)), freefloat.simulate(move([-0.001, 0, 0]))
+    plain = RunningLaw(FrameTask.control_parts(setup.task).law(setup.stage.model))
+    run = freefloat.simulate(move([-0.001, 0, 0]))
     reference = freefloat.plan(move([-0.001, 0, 0])).sample(run.time)
     trace, _ = setup.simulator().run(plain, run.time, np.stack(reference, axis=1), np.zeros(0))
     assert run.outcome == "succeeded"

@@ -31,7 +31,8 @@ class Plan:
     """
 
     def __init__(self, scenario: Scenario, leg: Leg) -> None:
-        self.scenario, self._leg = scenario, leg
+        self.scenario = scenario
+        self._leg = leg
         self.channels: tuple[str, ...] = leg.reference.channels
         self.duration: float = leg.reference.end
         self.metrics: dict[str, float] = Planned.found(scenario._setup, leg).metrics

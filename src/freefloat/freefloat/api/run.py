@@ -50,7 +50,9 @@ class Run:
         controller: str | None = None,
         origin: Origin | None = None,
     ) -> None:
-        self.scenario, self._setup, self._events = scenario, scenario._setup, events
+        self.scenario = scenario
+        self._setup = scenario._setup
+        self._events = events
         results = Results(self._setup, events, curves=False, origin=origin)
         self._origin = results.origin
         self.checks: list[Check] = results.checks

@@ -15,6 +15,7 @@ from freefloat.control.law import Decision
 from freefloat.errors import FreefloatError, InputError
 from freefloat.inputs.arguments import checked_name, checked_numbers
 from freefloat.model.robot import Robot
+from freefloat.planning.trajectory import Leg
 from freefloat.scenario.gains import TunedLaw
 from freefloat.scenario.runner import play, schedule
 from freefloat.simulation.simulator import Stretch
@@ -45,7 +46,8 @@ class Simulation:
             if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
                 raise InputError(f"seed must be a whole number from 0 up, not {seed!r:.60}")
             self.scenario = Scenario.load(self.scenario, {"sensors.seed": int(seed)})
-        self._setup, self.done = self.scenario._setup, False
+        self._setup = self.scenario._setup
+        self.done = False
         self._shape = (len(self._setup.structure.command_names),)
         self._stretch: Stretch | None = None
         self._seen: Observation | None = None
@@ -68,13 +70,17 @@ class Simulation:
 
     def reset(self) -> Observation:
         """Go to time zero and plan the first leg. Each reset gives the same noise again."""
-        setup, structure = self._setup, self._setup.structure
+        setup = self._setup
+        structure = self._setup.structure
         self._simulator = setup.simulator()
         self._schedule: Iterator[Event | Stretch] = schedule(setup, self._simulator)
         self._events: list[Event] = []
         self._law: TunedLaw | None = None
+        self._new_legs: list[Leg] = []
         self._decision: Decision | None = None
-        self._is_own_law, self._has_own_grips, self.done = True, False, False
+        self._is_own_law = True
+        self._has_own_grips = False
+        self.done = False
         unplanned = np.full((3, len(setup.task.channels)), np.nan)
         idle = np.zeros(len(structure.command_names) + len(structure.force_names))
         self._next_stretch()
@@ -94,6 +100,9 @@ class Simulation:
             raise InputError("seen must be the Observation that reset or step last returned")
         if self._decision is None:
             self._law = self._law or self._setup.running_law()
+            for leg in self._new_legs:
+                self._law.begin(leg)
+            self._new_legs.clear()
             self._law.catch_up(seen.time)
             self._decision = self._law(seen.time, seen._state, seen._reference, stretch.grips)
         return self._decision.command.copy()
@@ -124,14 +133,18 @@ class Simulation:
         if grips is not None or self._has_own_grips:
             self._set_grips(stretch, grips)
         if (decision := self._decision) is None:
-            self._is_own_law, is_stopped = False, False
+            self._is_own_law = False
+            is_stopped = False
             if stretch.decision.fault:  # The law is no longer asked, so it has no stop to finish.
                 stretch.decision = Decision(stretch.decision.command)
         else:
             if efforts.tobytes() != decision.command.tobytes():  # type: ignore[union-attr]
                 self._is_own_law &= np.array_equal(efforts, decision.command, equal_nan=True)
-            self._decision, stretch.decision, is_stopped = None, decision, decision.stopped
-        has_stepped, rows = stretch.step(efforts), stretch.rows
+            self._decision = None
+            stretch.decision = decision
+            is_stopped = decision.stopped
+        has_stepped = stretch.step(efforts)
+        rows = stretch.rows
         if is_stopped or not has_stepped or stretch.row == len(rows.time):
             self._next_stretch()
         applied = rows.applied[row] if has_stepped else np.full(rows.applied.shape[1], np.nan)
@@ -157,21 +170,27 @@ class Simulation:
     def _next_stretch(self) -> None:
         for item in self._schedule:
             if isinstance(item, Stretch):
-                self._stretch, self._planned_grips = item, item.grips.copy()
+                self._stretch = item
+                self._planned_grips = item.grips.copy()
                 return
             self._events.append(item)
-        self._stretch, self.done = None, True
+            if isinstance(item, Leg):
+                self._new_legs.append(item)
+        self._stretch = None
+        self.done = True
 
     def _observe(self, time: float, reference: Array, applied: Array) -> Observation:
         """``time`` and ``reference`` serve once the run has ended."""
         if (stretch := self._stretch) is not None:
-            time, reference = stretch.rows.time[stretch.row], stretch.rows.reference[stretch.row]
+            time = stretch.rows.time[stretch.row]
+            reference = stretch.rows.reference[stretch.row]
         state = self._simulator.sensed.copy()
         self._seen = Observation(self._setup, float(time), state, reference, applied)
         return self._seen
 
     def _command(self, efforts: Any, thrusters: Any) -> Array:
-        names, joints = self._setup.structure.command_names, self.robot.tree.nj
+        names = self._setup.structure.command_names
+        joints = self.robot.tree.nj
         command = np.zeros(len(names))
         if efforts is None or isinstance(efforts, str) or not _fits(efforts, joints, len(names)):
             raise InputError(
@@ -185,7 +204,8 @@ class Simulation:
         return command
 
     def _set_grips(self, stretch: Stretch, grips: Any) -> None:
-        structure, self._has_own_grips = self._setup.structure, grips is not None
+        structure = self._setup.structure
+        self._has_own_grips = grips is not None
         if grips is None:
             closed = self._planned_grips
         elif isinstance(grips, Mapping | str) or not np.iterable(grips):
@@ -217,9 +237,11 @@ def simulate(
     loaded = Scenario.load(scenario, overrides)
     if controller is None:
         return Run(loaded, list(play(loaded._setup)))
-    simulation, control = Simulation(loaded), _taking_observations(controller)
+    simulation = Simulation(loaded)
+    control = _taking_observations(controller)
     simulation._pilot += f" {getattr(controller, '__name__', type(controller).__name__)}"
-    names, seen = simulation.command_names, simulation.reset()
+    names = simulation.command_names
+    seen = simulation.reset()
     while not simulation.done:
         if not _fits(command := control(seen), len(names)):
             raise InputError(

@@ -22,7 +22,8 @@ from freefloat.model.se3 import SX
 CREEP_RATE = 5e-4
 """Below this wanted rate, in rad/s or m/s, friction is left to hold a joint."""
 
-_DELAY, _DELAY_STEPS = 0.03, 3  # The loop's delay may be the longer of these, in s and periods.
+_DELAY = 0.03  # The loop's delay may be this many seconds,
+_DELAY_STEPS = 3  # or this many periods if that is longer.
 _MODEL_ERROR = 0.35  # The share by which the model's friction may be too high.
 _KICK = 0.05  # The share of its rate limit that too large an estimate may give a joint in a step.
 _RAMP = 1.5  # The estimate of a stuck joint rises by at most this many frictions a second.
@@ -59,10 +60,14 @@ class FrictionCompensator:
         self, robot: Dynamics, memory: SX, period: SX, max_rate: SX, kp: SX = _STIFF
     ) -> None:
         softness = ca.fmin(ca.fmax(kp / _STIFF, 0.005), 1)
-        self._creep_rate, self._noise = softness * CREEP_RATE, softness * _NOISE
-        self._robot, self._packed, self._period = robot, memory, period
+        self._creep_rate = softness * CREEP_RATE
+        self._noise = softness * _NOISE
+        self._robot = robot
+        self._packed = memory
+        self._period = period
         self._old = old = friction_memory(robot.tree.nj).split(memory)
-        self._damping, self._friction = robot.parameters.damping, robot.parameters.friction
+        self._damping = robot.parameters.damping
+        self._friction = robot.parameters.friction
         self.lossless_bias = robot.reduced_bias - robot.losses
         self.added_inertia = period * self._damping  # For the rate gained within the period.
         wanted = ca.if_else(old["has_begun"], old["wanted_rate"], robot.rates)
@@ -78,14 +83,14 @@ class FrictionCompensator:
             first = self._friction - ca.fmax(0, _MODEL_ERROR * self._friction - self._harmless)
             self._estimate = ca.if_else(old["has_begun"], self._corrected(old), first)
 
-    def bias(self, accelerations: SX, is_stopping: SX = 0) -> SX:
+    def bias(self, accelerations: SX) -> SX:
         """The efforts to use in place of ``reduced_bias``. Those of ``added_inertia`` are apart."""
-        direction = self._direction(accelerations, is_stopping)
+        direction = self._direction(accelerations)
         return self.lossless_bias + self._damping * self._wanted + self._estimate * direction
 
-    def correction(self, accelerations: SX, is_stopping: SX = 0) -> SX:
+    def correction(self, accelerations: SX) -> SX:
         """What to add to the joint efforts of ``Dynamics.inverse``."""
-        change = self.bias(accelerations, is_stopping) - self._robot.reduced_bias
+        change = self.bias(accelerations) - self._robot.reduced_bias
         return change + self.added_inertia * accelerations
 
     def is_holding(self, accelerations: SX, among: SX = 1) -> SX:
@@ -94,36 +99,39 @@ class FrictionCompensator:
             return ca.SX(0)
         return ca.norm_inf(among * (self._wanted + self._period * accelerations)) < self._creep_rate
 
-    def memory(self, accelerations: SX, is_stopping: SX = 0, efforts: SX | None = None) -> SX:
+    def memory(self, accelerations: SX, efforts: SX | None = None) -> SX:
         """The memory for the next step.
 
         Args:
             accelerations: Those that the efforts should give, in rad/s² or m/s².
-            is_stopping: Whether friction is left to help the joints stop.
             efforts: Those applied, in N·m or N. By default those that the arm alone would need.
         """
-        robot, old, period = self._robot, self._old, self._period
+        robot = self._robot
+        old = self._old
+        period = self._period
         if not (robot.tree.has("damping") or robot.tree.has("friction")):
             return self._packed
         new = {"has_begun": ca.SX(1), "wanted_rate": self._wanted + period * accelerations}
         if robot.tree.has("friction"):
-            direction = self._direction(accelerations, is_stopping)
+            direction = self._direction(accelerations)
             new |= {"rate": robot.rates, "direction": direction}
             new |= self._ramped(accelerations, direction)
             new |= self._backed_off(new["estimate"], accelerations, direction)
             if efforts is None:
                 efforts = robot.reduced_bias + robot.reduced_inertial(accelerations)
-                efforts += self.correction(accelerations, is_stopping)
+                efforts += self.correction(accelerations)
             new |= self._extremes(efforts - self.lossless_bias)
         return ca.vertcat(*(new.get(part, value) for part, value in old.items()))
 
-    def _direction(self, accelerations: SX, is_stopping: SX) -> SX:
+    def _direction(self, accelerations: SX) -> SX:
         share = (self._wanted + self._period * accelerations) / self._creep_rate
-        return (1 - is_stopping) * ca.fmin(ca.fmax(share, -1), 1)
+        return ca.fmin(ca.fmax(share, -1), 1)
 
     def _corrected(self, old: Mapping[str, SX]) -> SX:
         """The estimate, moved towards the bounds that the last period's motion puts on it."""
-        robot, estimate, sign = self._robot, old["estimate"], ca.sign(old["direction"])
+        robot = self._robot
+        estimate = old["estimate"]
+        sign = ca.sign(old["direction"])
         change = (robot.rates - old["rate"]) / self._period
         spent = robot.reduced_inertial(change) + self._damping * robot.rates
         most = ca.fmax(old["most"], old["earlier_most"]) - spent
@@ -132,7 +140,8 @@ class FrictionCompensator:
         # Friction helped a joint that turned round, for part of the period.
         helped = self._inertia * ca.fmax(0, -sign * old["rate"]) / self._period
         upper = ca.fmax(sign * most, sign * least) + helped
-        share, speed = ca.fabs(old["direction"]), sign * robot.rates
+        share = ca.fabs(old["direction"])
+        speed = sign * robot.rates
         slides = ca.logic_or(
             (share == 1) * (speed > 0), (share > 0.5) * (speed > 4 * self._creep_rate)
         )
@@ -142,7 +151,9 @@ class FrictionCompensator:
 
     def _ramped(self, accelerations: SX, direction: SX) -> dict[str, SX]:
         """The estimate, raised for each joint that is pushed in full and does not follow."""
-        old, period, friction = self._old, self._period, self._friction
+        old = self._old
+        period = self._period
+        friction = self._friction
         speed = direction * self._robot.rates
         is_stuck = (ca.fabs(direction) == 1) * (speed < direction * self._wanted / 2)
         stuck_time = ca.fmin(ca.fmax(old["stuck_time"] + period * (4 * is_stuck - 3), 0), 1)
@@ -167,7 +178,8 @@ class FrictionCompensator:
 
         With a delay, the bounds are too wide to show the small excess that keeps such hunting up.
         """
-        old, period = self._old, self._period
+        old = self._old
+        period = self._period
         side = ca.if_else(ca.fabs(direction) == 1, direction, old["side"])
         turns = side * old["side"] < 0
         hunts = turns * (old["side_time"] < ca.fmax(_HUNT, 10 * period))
@@ -177,7 +189,8 @@ class FrictionCompensator:
 
     def _extremes(self, efforts: SX) -> dict[str, SX]:
         """The greatest and least efforts in this window and the last, each as long as the delay."""
-        old, period = self._old, self._period
+        old = self._old
+        period = self._period
         is_over = old["window_time"] > ca.fmax(_DELAY, _DELAY_STEPS * period) - period / 2
         new = {"window_time": (1 - is_over) * old["window_time"] + period}
         for name, extreme in (("most", ca.fmax), ("least", ca.fmin)):

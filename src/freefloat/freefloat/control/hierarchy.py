@@ -84,9 +84,12 @@ def _cascade(sizes: tuple[int, ...], inputs: list[Any], pattern: str | None) -> 
         return columns - taken @ (taken.T @ columns) if taken.size2() else columns
 
     for index, size in enumerate(sizes):
-        own, damping = slice(taken.size2(), taken.size2() + size), dampings[index]
-        projected, free = remaining(rows[own, :].T), x + remaining(rest - x)
-        gram, residual = projected.T @ projected, wanted[own] - rows[own, :] @ free
+        own = slice(taken.size2(), taken.size2() + size)
+        damping = dampings[index]
+        projected = remaining(rows[own, :].T)
+        free = x + remaining(rest - x)
+        gram = projected.T @ projected
+        residual = wanted[own] - rows[own, :] @ free
         free += projected @ _multipliers(size)(gram, residual, damping)
         if pattern is not None:
             project = _projection(size, taken.size2(), pattern)
@@ -127,7 +130,9 @@ def _projection(size: int, earlier: int, pattern: str) -> ca.Function:
     inputs = [ca.MX.sym("input", *shape) for shape in shapes]
     free, feasible, taken, columns, damping, limited, lower, upper = inputs
     scale = 1 / ca.sqrt((limited * limited) @ ca.DM.ones(unknowns) + 1e-30)
-    limited, lower, upper = ca.diag(scale) @ limited, lower * scale, upper * scale
+    limited = ca.diag(scale) @ limited
+    lower = lower * scale
+    upper = upper * scale
     root = ca.densify(ca.DM.eye(unknowns) - taken @ taken.T)
     for column in ca.horzsplit(columns):  # Potter's update of the inverse Hessian's square root.
         seen = root.T @ column
@@ -135,7 +140,8 @@ def _projection(size: int, earlier: int, pattern: str) -> ca.Function:
         root = ca.rank1(root, -share / (1 + ca.sqrt(share * damping)), root @ seen, seen)
     # Earlier levels may have left a single feasible point, which rounding could take away.
     held = limited @ feasible
-    lower, upper = ca.fmin(lower, held - _TOLERANCE), ca.fmax(upper, held + _TOLERANCE)
+    lower = ca.fmin(lower, held - _TOLERANCE)
+    upper = ca.fmax(upper, held + _TOLERANCE)
     layout = _active_set_layout(inequalities, unknowns)
     start = ca.vertcat(free, layout.pack(projector=np.eye(unknowns).ravel())[unknowns:])
     found = _active_set(inequalities, unknowns)(start, root, ca.densify(limited), lower, upper)
@@ -181,13 +187,15 @@ def _active_set(inequalities: int, unknowns: int) -> ca.Function:
     pending += (ca.sumsqr(pending) == 0) * greatest(excess) * ca.sign(lower - values)
     chosen = ca.fabs(pending)
     normal = (pending.T @ limited @ root).T
-    direction, exchange = projector @ (projector @ normal), inverse @ normal
+    direction = projector @ (projector @ normal)
+    exchange = inverse @ normal
     length = ca.sumsqr(direction)
     is_independent = length > 1e-16 * ca.sumsqr(normal) + 1e-26
     full = ca.if_else(is_independent, ca.dot(chosen, excess) / length, _NEVER)
     blocks = is_active * (exchange > 1e-10 * ca.mmax(ca.fabs(exchange)))
     partial = ca.if_else(blocks, ca.fmax(multipliers, 0) / exchange, _NEVER)
-    step, adds = ca.fmin(full, ca.mmin(partial)), full <= ca.mmin(partial)
+    step = ca.fmin(full, ca.mmin(partial))
+    adds = full <= ca.mmin(partial)
     is_possible = step < _NEVER
     x += (is_possible * is_independent * step) * (root @ direction)
 
@@ -195,7 +203,8 @@ def _active_set(inequalities: int, unknowns: int) -> ca.Function:
     pivot = ca.if_else(adds, direction, (dropped.T @ inverse).T)
     weight = 1 / (ca.sumsqr(pivot) + 1e-300)
     column = ca.if_else(adds, chosen - exchange, -(inverse @ pivot))
-    values, is_active = limited @ x, is_active + adds * chosen - dropped
+    values = limited @ x
+    is_active = is_active + adds * chosen - dropped
     is_outside = ca.mmax(ca.fmax(lower - values, values - upper) * (1 - is_active)) > _TOLERANCE
     following = ca.vertcat(
         x,

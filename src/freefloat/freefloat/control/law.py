@@ -12,7 +12,35 @@ from freefloat.model.se3 import SX
 from freefloat.model.system import Structure
 
 
-class LawInputs:
+class LawSignals:
+    """What every law is given, in symbols. See ``LawInputs`` for its attributes."""
+
+    def __init__(self, structure: Structure, channels: int) -> None:
+        self._structure = structure
+        self.time = ca.SX.sym("time")
+        self._sensed = ca.SX.sym("sensed", structure.sensed_size)
+        self._reference = ca.SX.sym("reference", 3 * channels)
+        self._commanded = ca.SX.sym("grips", len(structure.grip_names))
+        self._masses = ca.SX.sym("masses", structure.parameters.size)
+        ends = [0, structure.state.size, structure.state.size + 6 * len(structure.wrists)]
+        state, wrenches, switches = ca.vertsplit(self._sensed, [*ends, structure.sensed_size])
+        self.system = structure.at(state, self._masses)
+        self.wrists = {w.link: wrenches[6 * i : 6 * i + 6] for i, w in enumerate(structure.wrists)}
+        self.grips = self._commanded * (switches >= 0)
+        self.latched = switches > 0
+        offsets = [0, channels, 2 * channels, 3 * channels]
+        self.value, self.rate, self.acceleration = ca.vertsplit(self._reference, offsets)
+
+    def compiled(
+        self, name: str, memory: SX, settings: SX, command: SX, following: SX, status: SX
+    ) -> Kernel:
+        """The kernel, given the symbols of its memory and its settings, and its three outputs."""
+        parameters = ca.vertcat(self._masses, settings)
+        inputs = [self.time, self._sensed, self._reference, self._commanded, memory, parameters]
+        return Kernel(name, inputs, [command, following, status])
+
+
+class LawInputs(LawSignals):
     """The symbols that a law is written in.
 
     ``system`` is the controller's model at the measured state. ``value``, ``rate`` and
@@ -28,22 +56,11 @@ class LawInputs:
     """
 
     def __init__(self, structure: Structure, channels: int, memory: Layout, settings: Layout):
-        self.time = ca.SX.sym("time")
-        self._structure, self._sensed = structure, ca.SX.sym("sensed", structure.sensed_size)
-        ends = [0, structure.state.size, structure.state.size + 6 * len(structure.wrists)]
-        state, wrenches, switches = ca.vertsplit(self._sensed, [*ends, structure.sensed_size])
-        self.wrists = {w.link: wrenches[6 * i : 6 * i + 6] for i, w in enumerate(structure.wrists)}
-        self._reference = ca.SX.sym("reference", 3 * channels)
-        self._commanded = ca.SX.sym("grips", len(structure.grip_names))
-        self.grips, self.latched = self._commanded * (switches >= 0), switches > 0
+        super().__init__(structure, channels)
         self._memory = ca.SX.sym("memory", memory.size)
-        self._parameters = ca.SX.sym("parameters", structure.parameters.size + settings.size)
-        masses = structure.parameters.size
-        self.system = structure.at(state, self._parameters[:masses, 0])
-        self.settings = settings.split(self._parameters[masses:, 0])
+        self._settings = ca.SX.sym("settings", settings.size)
         self.memory = memory.split(self._memory)
-        offsets = [0, channels, 2 * channels, 3 * channels]
-        self.value, self.rate, self.acceleration = ca.vertsplit(self._reference, offsets)
+        self.settings = settings.split(self._settings)
 
     def inner(self, kernel: Kernel, memory: SX, parameters: SX) -> tuple[SX, SX, SX]:
         """Another law's command, next memory, and fault and stop, on the first of the channels.
@@ -72,11 +89,10 @@ class LawInputs:
             fault: 0, or a number from 1 into the Law's ``faults``.
             stopped: Whether the run is over. After a fault it goes on until then.
         """
-        following = [memory.get(part, old) for part, old in self.memory.items()]
-        inputs = [self.time, self._sensed, self._reference, self._commanded, self._memory]
+        following = ca.vertcat(ca.SX(0, 1), *(memory.get(k, old) for k, old in self.memory.items()))
         command = ca.vertcat(command, ca.SX.zeros(self._structure.command.size - command.numel()))
-        outputs = [command, ca.vertcat(ca.SX(0, 1), *following), ca.vertcat(fault, stopped)]
-        return Kernel(name, [*inputs, self._parameters], outputs)
+        status = ca.vertcat(fault, stopped)
+        return self.compiled(name, self._memory, self._settings, command, following, status)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +127,8 @@ class RunningLaw:
     """
 
     def __init__(self, law: Law) -> None:
-        self.law, self.memory = law, np.array(law.memory, dtype=float)
+        self.law = law
+        self.memory = np.array(law.memory, dtype=float)
 
     def __call__(self, time: float, state: Array, reference: Array, grips: Array) -> Decision:
         size = self.law.kernel.input_sizes[1]

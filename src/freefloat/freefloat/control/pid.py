@@ -1,33 +1,94 @@
-"""What must be known of a law to change its gains during a run."""
+"""The PID that every servo is built on, and what must be known to change its gains in a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
+from freefloat.control.cycle import Cycle, Loop
 from freefloat.control.law import Law
+from freefloat.kernels.part import Part, Tunable, tunable
+from freefloat.model.se3 import SX
+
+
+@dataclass(frozen=True)
+class Gains(Part):
+    """From an error to an acceleration: ``kp`` in 1/s², ``ki`` in 1/s³ and ``kd`` in 1/s."""
+
+    kp: Tunable = tunable()
+    ki: Tunable = tunable()
+    kd: Tunable = tunable()
+
+    @classmethod
+    def triple_pole(cls, pole: float) -> "Gains":
+        """A PID whose three poles are all at this many rad/s."""
+        return cls(3 * pole**2, pole**3, 3 * pole)
+
+    @classmethod
+    def double_pole(cls, pole: float, ki: float = 0.0) -> "Gains":
+        """A critically damped PD at this many rad/s, with at most a slow integral."""
+        return cls(pole**2, ki, 2 * pole)
+
+    @property
+    def loop(self) -> Loop:
+        return float(self.kp), float(self.ki), float(self.kd)
+
+    def stiffness(self, distance: SX, braking: SX) -> SX:
+        """``kp``, or less for a large error, which is closed no faster than it could be braked.
+
+        Args:
+            distance: The error's size, in m or rad.
+            braking: The deceleration that the actuators are sure to give, in m/s² or rad/s².
+        """
+        stoppable = self.kd * ca.sqrt(braking / (distance + 1e-100))
+        return ca.if_else(self.kd > 0, ca.fmin(self.kp, stoppable), self.kp)
+
+
+class Integrator:
+    """A PID's integral term. It is kept with its gain in it, so that a new gain gives no kick.
+
+    Attributes:
+        term: ki times the integral so far.
+    """
+
+    def __init__(self, cycle: Cycle, size: int, gain: SX) -> None:
+        self._memory = cycle.memory_of_command(term=size)
+        self._step = cycle.period * gain
+        self.term = (gain != 0) * self._memory["term"]
+
+    def add(self, integrand: SX) -> None:
+        """Integrate over this period. Against windup, give zero where the demand is not met."""
+        self._memory.keep(term=self.term + self._step * integrand)
 
 
 @dataclass(frozen=True, eq=False)
 class PidLaw(Law):
-    """``loops`` has the kp, ki and kd that each kind of error sees, on a double integrator.
+    """A law that is made of parts.
 
-    ``integral`` is where the memory holds an integral, and the gain that multiplies it.
+    Attributes:
+        loops: Its feedback loops.
+        is_of_command: For each entry of its memory, whether it counts on the command being applied.
     """
 
-    loops: tuple[tuple[float, float, float], ...] = ()
-    integral: tuple[slice, float] = (slice(0), 0.0)
+    loops: tuple[Loop, ...] = ()
+    is_of_command: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, dtype=bool))
 
 
-def is_stable(gains: tuple[float, float, float], period: float, delay: int) -> bool:
+def is_stable(gains: Loop, period: float, delay: int) -> bool:
     """Whether a PID holds a double integrator, with each command ``delay`` whole periods late."""
     kp, ki, kd = map(float, gains)
     # The characteristic polynomial in z, with the integral summed forwards.
-    ahead, step = np.poly1d([1.0, 0.0]), np.poly1d([1.0, -1.0])
+    ahead = np.poly1d([1.0, 0.0])
+    step = np.poly1d([1.0, -1.0])
     position = period**2 / 2 * (ahead + 1)
-    numerator, denominator = kp * position + kd * period * step, step**2
+    numerator = kp * position + kd * period * step
+    denominator = step**2
     if not kp:
-        numerator, denominator = np.poly1d([kd * period]), step
+        numerator = np.poly1d([kd * period])
+        denominator = step
     if ki:
-        numerator, denominator = numerator * step + ki * period * position, denominator * step
+        numerator = numerator * step + ki * period * position
+        denominator = denominator * step
     coefficients = (denominator * ahead**delay + numerator).coeffs
     return bool(np.isfinite(coefficients).all() and np.abs(np.roots(coefficients)).max() < 1 + 1e-6)

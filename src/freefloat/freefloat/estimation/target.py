@@ -56,9 +56,12 @@ class TargetEstimator:
     """
 
     def __init__(self, model: System, name: str, target_filter: TargetFilter) -> None:
-        structure, self._filter = model.structure, target_filter
-        self._tree, self._base = structure.robot, model.bodies[name].tree.base
-        self._robot, self.part = structure.state.slices[ROBOT], structure.state.slices[name]
+        structure = model.structure
+        self._filter = target_filter
+        self._tree = structure.robot
+        self._base = model.bodies[name].tree.base
+        self._robot = structure.state.slices[ROBOT]
+        self.part = structure.state.slices[name]
         self._gravity = free_fall(model.bodies[name])
         self._hands = {
             structure.grip_names.index(grip.name): hand.link
@@ -70,8 +73,10 @@ class TargetEstimator:
         self._times: list[float] = []
         self._robots: list[Array] = []
         self._hold: _Hold | None = None
-        self._seen_at, self._q = -np.inf, None
-        self._anchor_time, self._is_stale = 0.0, True
+        self._seen_at = -np.inf
+        self._q = None
+        self._anchor_time = 0.0
+        self._is_stale = True
         self._anchor: tuple[Array, ...] = ()
         self._estimate = np.zeros(ESTIMATE.size)
         self._parts = ESTIMATE.split(self._estimate)
@@ -97,7 +102,8 @@ class TargetEstimator:
         if not self._times or time < self._times[0] - LONGEST_STEP:
             return False
         self._parts["frame"][:] = time, *pose
-        robot, seen = self._robot_at(time), rotations.to_pose(pose[:3], pose[3:])
+        robot = self._robot_at(time)
+        seen = rotations.to_pose(pose[:3], pose[3:])
         observer = rotations.to_pose(*self._tree.base.pose_of(robot))
         if self._hold is None:
             is_believed = self._filter.update(time, seen, observer)
@@ -113,11 +119,13 @@ class TargetEstimator:
 
         ``latched`` has each gripper's switch: whether it really holds.
         """
-        time, robot = self._times[-1], self._robots[-1]
+        time = self._times[-1]
+        robot = self._robots[-1]
         link = next((link for index, link in self._hands.items() if latched[index]), None)
         if self._hold is not None and link != self._hold.link:
             self._filter.restart(time, self._held_state(self._hold, robot))
-            self._hold, self._is_stale = None, True
+            self._hold = None
+            self._is_stale = True
         state = self._free_state(time) if self._hold is None else None
         if link is not None and state is not None:
             hand = _carried_kernel(self._tree, link)(robot, np.eye(4).ravel())[0]
@@ -127,7 +135,8 @@ class TargetEstimator:
         if self._hold is not None:
             state = self._held_state(self._hold, robot)
         assert state is not None
-        base, part = self._base, measured[self.part]
+        base = self._base
+        part = measured[self.part]
         part[: base.nq] = self._q = base.coordinates_of(state[:3], state[3:7], self._q)  # type: ignore[assignment]
         part[base.nq :] = state[7:] if base.has_quaternion else state[7:][list(base.free)]
         self._estimate[:2] = time - self._seen_at, self._hold is not None
@@ -137,7 +146,8 @@ class TargetEstimator:
         """The filter is asked after each frame. In between, one step from there is far quicker."""
         if self._is_stale or time - self._anchor_time > LONGEST_STEP + 1e-9:
             found = self._filter.estimate(time)
-            self._anchor_time, self._is_stale = time, False
+            self._anchor_time = time
+            self._is_stale = False
             self._anchor = (found.state, found.center_of_mass, found.inertia_ratios.ravel())
             self._parts["center_of_mass"][:] = found.center_of_mass
             self._parts["inertia_ratios"][:] = found.inertia_ratios[UPPER]
@@ -155,7 +165,8 @@ class TargetEstimator:
         expected = _carried_kernel(self._tree, hold.link)(robot, hold.pose.ravel())[0]
         error = rotations.relative(expected, seen)
         innovation = np.array([error[:3, 3], rotations.to_vector(rotations.from_matrix(error))])
-        squares, count = (innovation**2).sum(axis=1), hold.frames + 1
+        squares = (innovation**2).sum(axis=1)
+        count = hold.frames + 1
         if (squares > _OUTLIER**2 * hold.squares).any():
             return False
         step = rotations.to_pose(
@@ -168,11 +179,14 @@ class TargetEstimator:
     def _robot_at(self, time: float) -> Array:
         """The nearest state that was heard, moved on at its own rates."""
         index = min(bisect.bisect_left(self._times, time - 1e-9), len(self._times) - 1)
-        state, gap = self._robots[index], time - self._times[index]
+        state = self._robots[index]
+        gap = time - self._times[index]
         if abs(gap) < 1e-8:
             return state
-        base, nq = self._tree.base, self._tree.nq
-        (position, attitude), twist = base.pose_of(state), gap * base.twist_of(state[nq:])
+        base = self._tree.base
+        nq = self._tree.nq
+        position, attitude = base.pose_of(state)
+        twist = gap * base.twist_of(state[nq:])
         position = position + rotations.to_matrix(attitude) @ twist[:3]
         attitude = rotations.product(attitude, rotations.from_vector(twist[3:]))
         joints = state[base.nq : nq] + gap * state[nq + base.nv :]
@@ -183,10 +197,8 @@ class TargetEstimator:
 def _carried_kernel(tree: Tree, link: str) -> Kernel:
     """(the robot's state, a 4 × 4 pose in the link) to that frame's world pose and body twist."""
     inputs = state, offset = ca.SX.sym("state", tree.nq + tree.nv), ca.SX.sym("offset", 16)
-    robot, matrix = (
-        Kinematics(tree, state[: tree.nq, 0], state[tree.nq :, 0]),
-        offset.reshape((4, 4)).T,
-    )
+    robot = Kinematics(tree, state[: tree.nq, 0], state[tree.nq :, 0])
+    matrix = offset.reshape((4, 4)).T
     held = Pose(matrix[:3, :3], matrix[:3, 3])
     outputs = [(robot.pose(link) @ held).matrix(), held.twist_from_parent(robot.twist(link))]
     return Kernel("carried", inputs, outputs)

@@ -43,7 +43,8 @@ ERRORS = Layout(
 )
 """The parts of an estimate's error and covariance."""
 
-_STATE_SIZE, _ERROR_SIZE = 21, 20
+_STATE_SIZE = 21
+_ERROR_SIZE = 20
 _GATE = 33.1  # One good frame in 100,000 has a larger χ² with six degrees of freedom.
 _MOST_REJECTED = 5  # More in a row say that the filter is wrong, and not the camera.
 _HISTORY = 200  # Frames kept, so that one that is out of order can take its place.
@@ -146,9 +147,11 @@ class TargetFilter:
         noises += (center_of_mass, inertia, acceleration, angular_acceleration)  # type: ignore[assignment]
         if checked_numbers("each noise", noises, (8,)).min() < 0:
             raise InputError("a noise cannot be negative")
-        self._base, self._gravity = body.tree.base, free_fall(body)
+        self._base = body.tree.base
+        self._gravity = free_fall(body)
         model = Tumble.of(body)
-        self._center, self._root = model.center, np.linalg.cholesky(model.inertia).ravel("F")
+        self._center = model.center
+        self._root = np.linalg.cholesky(model.inertia).ravel("F")
         free = np.isin(range(6), self._base.free) * 1.0
         self._free = np.r_[free, free, free[:3], np.full(5, float(self._base.has_quaternion))]
         gyration = math.sqrt(np.trace(mass_properties(body)[1]) / 2 / body.total_mass)
@@ -180,11 +183,13 @@ class TargetFilter:
         world = seen if observer is None else _checked_pose("observer", observer) @ seen
         lever = np.eye(6)  # How an error of the observer's pose, in world axes, moves the body.
         offset = world[:3, 3] - (0.0 if observer is None else np.asarray(observer)[:3, 3])
-        lever[:3, 3:], lever[3:, 3:] = np.cross(offset, np.eye(3)), world[:3, :3].T
+        lever[:3, 3:] = np.cross(offset, np.eye(3))
+        lever[3:, 3:] = world[:3, :3].T
         noise = self._camera + lever * self._observer @ lever.T
         frame = _Frame(time, np.r_[world[:3, 3], rotations.from_matrix(world)], noise)
 
-        frames, beliefs = self._frames, self._beliefs
+        frames = self._frames
+        beliefs = self._beliefs
         index = bisect.bisect_left(frames, time, key=lambda frame: frame.time)
         is_repeat = index < len(frames) and frames[index].time == time
         if is_repeat or (index == 0 and len(frames) == _HISTORY):
@@ -193,7 +198,8 @@ class TargetFilter:
         del beliefs[index:]
         for later in frames[index:]:
             beliefs.append(self._corrected(beliefs[-1], later) if beliefs else self._first(later))
-        is_believed, self._ahead = beliefs[index].used_at == time, None
+        is_believed = beliefs[index].used_at == time
+        self._ahead = None
         del frames[:-_HISTORY], beliefs[:-_HISTORY]
         return is_believed
 
@@ -223,9 +229,12 @@ class TargetFilter:
         """
         frame = _Frame(time, state[:7], self._camera)
         belief = self._first(frame, self._beliefs[-1] if self._beliefs else None)
-        turn, center = rotations.to_matrix(state[3:7]), belief.state[13:16]
+        turn = rotations.to_matrix(state[3:7])
+        center = belief.state[13:16]
         belief.state[7:13] = np.r_[turn @ (state[7:10] + np.cross(state[10:], center)), state[10:]]
-        self._frames, self._beliefs, self._ahead = [frame], [belief], None
+        self._frames = [frame]
+        self._beliefs = [belief]
+        self._ahead = None
 
     def _first(self, frame: _Frame, old: _Belief | None = None) -> _Belief:
         """The pose from one frame. The rates are unknown, and the rest is as in ``old``."""
@@ -239,11 +248,14 @@ class TargetFilter:
         return self._corrected(_Belief(frame.time, state, covariance, frame.time), frame, math.inf)
 
     def _predicted(self, belief: _Belief, time: float) -> _Belief:
-        duration, state, covariance = time - belief.time, belief.state, belief.covariance
+        duration = time - belief.time
+        state = belief.state
+        covariance = belief.covariance
         if not duration:
             return belief
         count = step_count(abs(duration), state[10:13])
-        step, noise = duration / count, np.zeros((_ERROR_SIZE, _ERROR_SIZE))
+        step = duration / count
+        noise = np.zeros((_ERROR_SIZE, _ERROR_SIZE))
         walk = abs(step) * np.array([[step**2 / 3, step / 2], [step / 2, 1.0]])
         noise[:12, :12] = np.kron(walk, np.diag(self._densities))
         for _ in range(count):
@@ -297,7 +309,9 @@ def _inertia(shape: SX, root: SX) -> SX:
     """Positive definite for any five numbers, and the model's when they are zero."""
     evenly = constant(np.array([[1, -1, 0], [1, 1, -2]]).T / np.sqrt([2, 6]))
     factor = ca.densify(ca.diag(ca.exp(evenly @ shape[:2])))
-    factor[1, 0], factor[2, 0], factor[2, 1] = shape[2], shape[3], shape[4]
+    factor[1, 0] = shape[2]
+    factor[2, 0] = shape[3]
+    factor[2, 1] = shape[4]
     factor = ca.reshape(root, 3, 3) @ factor
     return factor @ factor.T
 

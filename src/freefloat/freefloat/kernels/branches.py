@@ -20,6 +20,16 @@ def only_if(function: ca.Function) -> ca.Function:
     return called(f"{name}_only_if", [condition, *inputs], [switch(condition, *inputs)])
 
 
+def when(name: str, condition: Any, value: Any, otherwise: Any) -> Any:
+    """``value`` if the condition holds, and else ``otherwise``. Only then is ``value`` worked out.
+
+    It is worked out from the kernel's own inputs, and so shares nothing with the rest.
+    """
+    symbols = ca.vertcat(ca.SX(0, 1), *ca.symvar(value))
+    branch = called(name, [ca.SX.sym("otherwise", value.numel()), symbols], [value])
+    return only_if(branch)(condition, otherwise, symbols)
+
+
 def repeated(step: ca.Function, doublings: int) -> ca.Function:
     """Applies ``step`` to its first argument once, and then while that one's last entry is not 0.
 

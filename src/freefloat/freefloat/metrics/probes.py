@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from freefloat.control.joint import with_held_bodies
 from freefloat.metrics.signals import Reduction, Signal, View
 from freefloat.model.base import AXES
 from freefloat.model.dynamics import manipulability
+from freefloat.model.held import with_held_bodies
 from freefloat.model.reaction import mount_labels, mount_moments
 from freefloat.model.se3 import SX, axes_to_parent, quaternion_matrix, rotation_vector
 

@@ -2,8 +2,8 @@
 
 import functools
 import itertools
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -17,7 +17,7 @@ from freefloat.model.constraints import ROBOT, WORLD, Anchor, Constraint
 from freefloat.model.description import Shape, rpy_matrix
 from freefloat.model.kinematics import Kinematics
 from freefloat.model.se3 import SX
-from freefloat.model.shapes import Links, ShapedBody, Solid, solid_name, solids_of
+from freefloat.model.shapes import Links, ShapedBody, Solid, solid_name, solids_of, swept
 from freefloat.model.solids import extents, separation, separations
 from freefloat.model.triangles import mesh_separation
 
@@ -37,6 +37,22 @@ class ShapedBodies(Protocol):
 
     @property
     def structure(self) -> Any: ...
+
+
+class Carried(Protocol):
+    """What is needed here of a HeldBody."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def model(self) -> ShapedBody: ...
+
+    @property
+    def link(self) -> str: ...
+
+    @property
+    def placement(self) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -93,6 +109,29 @@ class Clearance:
     def only(self, is_kept: ArrayLike) -> "Clearance":
         return Clearance(tuple(itertools.compress(self.pairs, np.asarray(is_kept))))
 
+    def with_wheels_swept(self, robot: ShapedBody) -> "Clearance":
+        """With each rotor's shapes as the cylinders that they sweep, fixed to what carries them.
+
+        Else a spinning wheel's corners would seem to rush at all that is near.
+        """
+        still = functools.cache(lambda solid: swept(robot, solid))
+        return _that_can_meet(robot, ((still(a), still(b)) for a, b in self.pairs))
+
+    def carrying(self, robot: ShapedBody, held: Iterable[Carried]) -> "Clearance":
+        """The robot's pairs, with the shapes of each held body fixed to its hand."""
+        by_name = {body.name: body for body in held}
+
+        def fixed(solid: Solid) -> Solid:
+            if (body := by_name.get(solid.body)) is None:
+                return solid
+            origin = body.placement @ body.model.tree.frame(solid.link).offset @ solid.placement
+            return replace(
+                solid, body=ROBOT, link=body.link, origin=tuple(origin.flat), is_held=True
+            )
+
+        pairs = (sorted(map(fixed, pair), key=lambda s: s.body != ROBOT) for pair in self.pairs)
+        return _that_can_meet(robot, ((a, b) for a, b in pairs if a.body == ROBOT))
+
     def without_contacts(self, system: ShapedBodies) -> "Clearance":
         """Less each hand against the shapes that it grips or pushes on."""
         constraints = system.structure.constraints
@@ -107,7 +146,7 @@ class Clearance:
     @cached_property
     def is_own(self) -> NDArray[np.bool_]:
         """For each pair, whether both its solids are links of the robot, and not what it holds."""
-        own = [all(s.body == ROBOT and s.name == s.link for s in pair) for pair in self.pairs]
+        own = [all(s.body == ROBOT and not s.is_held for s in pair) for pair in self.pairs]
         return np.array(own, dtype=bool)
 
     @cached_property
@@ -188,6 +227,16 @@ class Clearance:
     @cached_property
     def _has_mesh(self) -> NDArray[np.bool_]:
         return np.array([bool(a.mesh or b.mesh) for a, b in self.pairs], dtype=bool)
+
+
+def _that_can_meet(robot: ShapedBody, pairs: Iterable[Pair]) -> Clearance:
+    """Without the pairs whose solids are fixed to one of the robot's bodies."""
+
+    def can_meet(pair: Pair) -> bool:
+        carriers = [robot.tree.frame(solid.link).body for solid in pair if solid.body == ROBOT]
+        return len(carriers) < 2 or carriers[0] != carriers[1]
+
+    return Clearance(tuple(filter(can_meet, pairs)))
 
 
 def seen_from(frames: Array, poses: Array) -> Array:

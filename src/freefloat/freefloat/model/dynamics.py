@@ -232,6 +232,11 @@ class Dynamics(Kinematics):
         nb = self.tree.base.nv
         return symmetric(self.mass_matrix[nb:, nb:] - self.mass_matrix[nb:, :nb] @ self.connection)
 
+    def reduced_force(self, force: SX) -> SX:
+        """The joint efforts that do to the joints what a generalized force does."""
+        nb = self.tree.base.nv
+        return force[nb:, 0] - self.connection.T @ force[:nb, 0]
+
     def reduced_inertial(self, joint_accelerations: SX) -> SX:
         """M* times joint accelerations, in time linear in the number of joints."""
         motion = ca.vertcat(-self.connection @ joint_accelerations, joint_accelerations)

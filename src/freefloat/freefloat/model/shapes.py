@@ -16,7 +16,7 @@ from freefloat.model.constraints import ROBOT, WORLD
 from freefloat.model.description import Description, Link, Shape
 from freefloat.model.kinematics import Kinematics
 from freefloat.model.se3 import Pose
-from freefloat.model.solids import bounding_solid, extents, mesh_of
+from freefloat.model.solids import CORNERS, bounding_solid, extents, mesh_of
 from freefloat.model.tree import Tree
 from freefloat.model.triangles import (
     Geometry,
@@ -53,7 +53,8 @@ class Solid:
 
     ``name`` is a link of the robot, ``body/link``, or an obstacle's. ``origin`` is the 4 × 4 pose
     in the link, row by row. See ``model.solids`` for ``size``, which for a ``mesh`` is its box's.
-    ``is_far_end`` marks the part of a shape that is away from a joint.
+    ``is_far_end`` marks the part of a shape that is away from a joint, and ``is_held`` a shape
+    of another body that a planner has fixed to the robot's hand.
     """
 
     name: str
@@ -63,6 +64,7 @@ class Solid:
     size: tuple[float, ...]
     mesh: TriangleMesh | None = None
     is_far_end: bool = False
+    is_held: bool = False
 
     @cached_property
     def placement(self) -> Array:
@@ -146,6 +148,35 @@ def solids_of(
     ]
     found += [_solid(name, WORLD, "", shape, "") for name, shape in (obstacles or {}).items()]
     return tuple(s for s in found if isinstance(s, Solid) and s.name not in without)
+
+
+def swept(robot: ShapedBody, solid: Solid) -> Solid:
+    """A rotor's solid as the cylinder that it sweeps, on the link that carries the rotor."""
+    if solid.body != ROBOT or not _is_rotor(robot, robot.description.links[solid.link]):
+        return solid
+    tree = robot.tree
+    index, offset = tree.frame(solid.link)
+    rotor = tree.bodies[index]
+    axis = rotor.screw[3:] / np.linalg.norm(rotor.screw[3:])
+    pose = offset @ solid.placement
+    points = CORNERS * (solid.half_edges - solid.size[4])
+    rounding = 0.0
+    if solid.mesh:
+        points = solid.mesh.vertices
+    elif abs(pose[:3, 2] @ axis) > 1 - 1e-9:  # A disc about the axis stays as it is.
+        points = CORNERS * solid.size[:3]
+        rounding = solid.size[3]
+    points = points @ pose[:3, :3].T + pose[:3, 3]
+    along = points @ axis
+    radius = np.linalg.norm(points - np.outer(along, axis), axis=1).max() + rounding
+    cylinder = np.eye(4)
+    across = np.linalg.svd(axis[None])[2][1]
+    cylinder[:3, :3] = np.column_stack([across, np.cross(axis, across), axis])
+    cylinder[:3, 3] = axis * (along.max() + along.min()) / 2
+    link, frame = next(item for item in tree.frames.items() if item[1].body == rotor.parent)
+    origin = np.linalg.solve(frame.offset, rotor.placement @ cylinder)
+    size = (0.0, 0.0, float(np.ptp(along)) / 2, float(radius), solid.size[4])
+    return replace(solid, link=link, origin=tuple(origin.ravel().tolist()), size=size, mesh=None)
 
 
 def shape_warnings(body: ShapedBody, name: str = ROBOT, without: Collection[str] = ()) -> list[str]:

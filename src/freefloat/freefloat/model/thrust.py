@@ -6,7 +6,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.robot import Robot
-from freefloat.model.se3 import SX, constant, first_moment
+from freefloat.model.se3 import SX, constant, cross, first_moment
 
 
 def turning_center(robot: Dynamics) -> SX:
@@ -22,6 +22,17 @@ def central_inertia(robot: Dynamics) -> SX:
     shift = ca.SX.eye(6)
     shift[:3, 3:] = ca.skew(turning_center(robot))
     return shift.T @ robot.composite_inertias[0] @ shift
+
+
+def about_origin(robot: Dynamics, wrenches: SX) -> SX:
+    """Columns of wrenches about the ``turning_center``, as they are about the base's origin."""
+    forces = wrenches[:3, :]
+    return ca.vertcat(forces, wrenches[3:, :] + ca.skew(turning_center(robot)) @ forces)
+
+
+def about_center(robot: Dynamics, wrench: SX) -> SX:
+    """The inverse of ``about_origin``, for one wrench or momentum."""
+    return ca.vertcat(wrench[:3], wrench[3:] - cross(turning_center(robot), wrench[:3]))
 
 
 def thrust_wrenches(robot: Dynamics) -> SX:
@@ -53,7 +64,7 @@ def wrench_matrix(robot: Robot, q: Array) -> Array:
     to_base = np.linalg.inv(poses[robot.description.root])
     nozzles = to_base @ np.reshape([poses[link] for link in robot.thrusters], (-1, 4, 4))
     forces = np.c_[[thruster.force for thruster in robot.thrusters.values()]] * nozzles[:, :3, 0]
-    return np.vstack([forces.T, np.cross(nozzles[:, :3, 3] - _center(robot, q), forces).T])
+    return np.vstack([forces.T, np.cross(nozzles[:, :3, 3] - center_in_base(robot, q), forces).T])
 
 
 def central_momenta(robot: Robot, q: Array) -> Array:
@@ -63,14 +74,15 @@ def central_momenta(robot: Robot, q: Array) -> Array:
     and a wheel's is its ``wheel_momenta``. Rows along which the base is not free are zero.
     """
     free, shift = list(robot.tree.base.free), np.eye(6)
-    shift[:3, 3:] = np.cross(np.eye(3), _center(robot, q))
+    shift[:3, 3:] = np.cross(np.eye(3), center_in_base(robot, q))
     shift, matrix = shift[np.ix_(free, free)], np.zeros((6, robot.tree.nv))
     matrix[free] = shift.T @ robot.interpreted.mass_matrix(q)[: len(free)]
     matrix[:, : len(free)] = matrix[:, : len(free)] @ shift
     return matrix
 
 
-def _center(robot: Robot, q: Array) -> Array:
+def center_in_base(robot: Robot, q: Array) -> Array:
+    """``turning_center`` in numbers."""
     base = robot.interpreted.pose(q, robot.description.root)
     center = (robot.interpreted.center_of_mass(q) - base[:3, 3]) @ base[:3, :3]
     return np.asarray(center * np.isin(range(3), robot.tree.base.free))

@@ -190,6 +190,10 @@ class Tree:
         """The joints that carry a frame."""
         return {self.bodies[index].joint for index in self.chain(frame)}
 
+    def motors_before(self, frame: str) -> tuple[int, ...]:
+        """Those of them that are neither wheels nor passive, in order."""
+        return tuple(sorted(self.joints_before(frame) - {*self.wheels, *self.passive}))
+
     def has(self, part: str) -> bool:
         """Whether any ``damping``, ``friction``, ``stiffness`` or ``gravity`` is non-zero."""
         return bool(self.layout.split(self.nonzero)[part].any())

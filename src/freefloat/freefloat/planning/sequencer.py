@@ -1,7 +1,7 @@
 """Hands out a manoeuvre's legs one at a time, each planned from the state at its start."""
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -23,13 +23,28 @@ class Measurement(_TimeAndState):
         time: Seconds since the run began.
         state: The measured q and v of the robot, then of each other body.
         missed: The grips that are commanded, but have not closed.
+
+    Attributes:
+        held: The grips that are commanded, and have not missed.
     """
 
     missed: tuple[str, ...] = ()
+    held: tuple[str, ...] = ()
 
     def __new__(cls, time: float, state: Array, missed: tuple[str, ...] = ()) -> Self:
         now = super().__new__(cls, time, state)
         now.missed = missed
+        return now
+
+    def holding(self, grips: Iterable[str]) -> Self:
+        """The same measurement, while these grips are commanded.
+
+        Args:
+            grips: Their names.
+        """
+        now = type(self)(self.time, self.state)
+        vars(now).update(vars(self))
+        now.held = tuple(grip for grip in dict.fromkeys(grips) if grip not in self.missed)
         return now
 
 
@@ -69,7 +84,7 @@ class Sequencer:
             leg = next(self._legs)
         else:
             try:
-                leg = self._legs.send(now)
+                leg = self._legs.send(now.holding((*now.held, *self.leg.grips)))
             except StopIteration:
                 leg = replace(self.leg, end=math.inf, metrics={}, details={})
         self.leg = replace(leg, start=now.time)

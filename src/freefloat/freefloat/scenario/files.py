@@ -29,7 +29,8 @@ def read_scenario(
 ) -> Document:
     """The scenario's data, laid over what it ``extends``, with overrides by dotted key."""
     if isinstance(source, Mapping):
-        path, layer = Path(), Document(plain(source), "scenario")
+        path = Path()
+        layer = Document(plain(source), "scenario")
     else:
         path = find_scenario(source)
         layer = read_document(path)

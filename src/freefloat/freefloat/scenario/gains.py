@@ -8,10 +8,11 @@ import numpy as np
 
 from freefloat.control.law import Law, RunningLaw
 from freefloat.control.pid import PidLaw, is_stable
+from freefloat.control.switch import RETUNING, SwitchedLaw
 from freefloat.errors import InputError, SettingError, unknown
 from freefloat.inputs.documents import Document
 from freefloat.inputs.settings import validate
-from freefloat.planning.trajectory import TIME_TOLERANCE
+from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.scenario.schema import GainChange
 from freefloat.scenario.task import Task
 
@@ -34,7 +35,8 @@ def retuned(
         raise InputError(f"the task {task.settings.kind} has no gains")
     for name in wanted.keys() - gains.keys():
         raise InputError(unknown("gain", name, gains))
-    controller, values = task.settings.controller, {**gains, **wanted}
+    controller = task.settings.controller
+    values = {**gains, **wanted}
     document = Document(controller.model_dump(), "")
     for name, value in values.items():
         document.override(name, value)
@@ -67,7 +69,8 @@ class TunedLaw(RunningLaw):
 
     def __init__(self, task: Task[Any], law: Law, changes: Sequence[Tuning]) -> None:
         super().__init__(law)
-        self._task, self.history = task, list[Tuning]()
+        self._task = task
+        self.history = list[Tuning]()
         self._pending = [(tuning, tuning.task.law()) for tuning in changes]
 
     @property
@@ -90,7 +93,8 @@ class TunedLaw(RunningLaw):
     def prepare(self, wanted: Mapping[str, Any], delay: int) -> tuple[Tuning, Law]:
         """Check a change for a loop that is ``delay`` periods late. Raises InputError."""
         tuning = retuned(self._task, _AT_ONCE, self.gains, wanted)
-        law, period = tuning.task.law(), self._task.stage.period
+        law = tuning.task.law()
+        period = self._task.stage.period
         for loop in _loops(tuning.gains, law) - _loops(*self._next):
             if not is_stable(loop, period, delay):
                 given = ", ".join(f"{name} {value:g}" for name, value in tuning.gains.items())
@@ -109,15 +113,16 @@ class TunedLaw(RunningLaw):
         """Make a prepared change at the next step."""
         self._pending = [change, *(other for other in self._pending if other[0].at >= 0)]
 
+    def begin(self, leg: Leg) -> None:
+        """Take up any new numbers that a leg brings, as the first of a sequence's step does."""
+        if isinstance(self.law, SwitchedLaw) and RETUNING in leg.details:
+            self.law = self.law.retuned(leg.details[RETUNING])
+
     def catch_up(self, time: float) -> bool:
         """Make the changes that are due at this step. Returns whether there were any."""
         count = len(self.history)
         while self._pending and self._pending[0][0].at <= time + TIME_TOLERANCE:
             tuning, law = self._pending.pop(0)
-            if isinstance(self.law, PidLaw) and isinstance(law, PidLaw):
-                # The integral's term keeps its value, so that it gives no kick.
-                (part, old), new = self.law.integral, law.integral[1]
-                self.memory[part] *= old / new if new else 0.0
             self.law = law
             self.history.append(tuning._replace(at=time))
         return len(self.history) > count

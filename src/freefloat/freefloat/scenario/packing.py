@@ -21,7 +21,8 @@ _OF_MASSES = {"xacro", "masses", "mass_scale"}
 def scenario_files(setup: Setup) -> dict[str, bytes]:
     """The resolved scenario and the files that it names, by their names in the folder."""
     data: dict[str, Any] = setup.scenario.model_dump() | {"name": setup.name}
-    model, plant = setup.stage.model, setup.plant.system
+    model = setup.stage.model
+    plant = setup.plant.system
     files = {"robot.urdf": urdf_text(plant.robot.description).encode()}
     data["robot"] |= {"urdf": "robot.urdf", "xacro": None, "base": model.robot.base}
     data["plant"]["xacro"] = None

@@ -56,7 +56,7 @@ def default_envelope(grip: str, steps: Sequence[StepGoals], task: Task[Any]) -> 
     """That of the first step whose settings give one. Another package's task can only narrow it."""
     given = (step.envelopes.get(grip, GripEnvelope()) for step in steps)
     envelope = next((each for each in given if each != GripEnvelope()), GripEnvelope())
-    for each in task.parts.values():
+    for each in task.step_tasks.values():
         if type(each).envelope is not Task.envelope:
             envelope = GripEnvelope(*map(min, astuple(envelope), astuple(each.envelope(grip))))
     return envelope
@@ -64,7 +64,7 @@ def default_envelope(grip: str, steps: Sequence[StepGoals], task: Task[Any]) -> 
 
 def ignored_by_the_referee(task: Task[Any], rules: Rules) -> Iterator[str]:
     """A warning for each way in which a task tries to ease a check, with the key that can."""
-    for each, step in zip(task.parts.values(), rules.steps, strict=True):
+    for each, step in zip(task.step_tasks.values(), rules.steps, strict=True):
         if not step.is_plug_in:
             continue
         name = type(each).__name__

@@ -9,7 +9,7 @@ from freefloat.arrays import Array
 from freefloat.errors import PlanningError
 from freefloat.kernels.kernel import compile_together
 from freefloat.planning.sequencer import Sequencer, measurement
-from freefloat.planning.trajectory import TIME_TOLERANCE
+from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.simulator import Simulator, Stretch
 from freefloat.simulation.trace import Event, Outcome
@@ -21,27 +21,31 @@ FINISHED = Outcome("succeeded", "ran to its end")
 
 def play(setup: Setup) -> Iterator[Event]:
     """Yield each leg as it starts, the samples in stretches, and at last the outcome."""
-    simulator, law = setup.simulator(), setup.running_law()
+    simulator = setup.simulator()
+    law = setup.running_law()
     compile_together([setup.law.kernel, *simulator.kernels])
     for item in schedule(setup, simulator):
         if isinstance(item, Stretch):
             law.catch_up(float(item.rows.time[0]))
             item.run(law)
-        else:
-            yield item
+            continue
+        if isinstance(item, Leg):
+            law.begin(item)
+        yield item
 
 
 def schedule(setup: Setup, simulator: Simulator) -> Iterator[Event | Stretch]:
     """The events of a run, and before each trace its Stretch, whose steps the caller takes."""
-    sequencer, period_ns = Sequencer(setup.task.legs), setup.stage.period_ns
-    tick, due, fault = 0, 0.0, ""
+    sequencer = Sequencer(setup.task.legs)
+    period_ns = setup.stage.period_ns
+    tick = 0
+    due = 0.0
+    fault = ""
     retunings = [math.ceil((t.at - TIME_TOLERANCE) / setup.stage.period) for t in setup.tunings]
     while tick <= setup.steps or fault:
         if tick >= due and not fault:
-            state, missed = (
-                simulator.measured.copy(),
-                setup.structure.missed_grips(simulator.readings),
-            )
+            state = simulator.measured.copy()
+            missed = setup.structure.missed_grips(simulator.readings)
             now = measurement(tick * period_ns / 1e9, state, simulator.estimate, missed)
             try:
                 leg = sequencer.next(now)
@@ -56,10 +60,12 @@ def schedule(setup: Setup, simulator: Simulator) -> Iterator[Event | Stretch]:
         times = np.arange(tick, tick + rows) * period_ns / 1e9
         stretch = Stretch(simulator, times, leg.reference.sample(times), grips)
         yield stretch
-        trace, decision = stretch.trace, stretch.decision
+        trace = stretch.trace
+        decision = stretch.decision
         if len(trace):
             yield trace
-        tick, fault = tick + len(trace), decision.fault
+        tick = tick + len(trace)
+        fault = decision.fault
         if decision.stopped:
             yield stopped(setup, fault, float(trace.time[-1]), trace.measured[-1])
             return

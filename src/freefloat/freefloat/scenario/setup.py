@@ -103,7 +103,8 @@ class Setup:
     @cached_property
     def clearance(self) -> ClearanceSignals:
         """The true shapes that must stay apart throughout: none with ``collisions: off``."""
-        system, pairs = self.plant.system, Clearance()
+        system = self.plant.system
+        pairs = Clearance()
         if self.scenario.collisions != "off":
             ignored = [entry for step in self.rules.steps for entry in step.ignore]
             pairs = Clearance.of(system, self.stage.obstacles, ignored)
@@ -174,16 +175,19 @@ class Setup:
         deviations = sensors.model_dump(exclude={"delay", "seed", "camera", "wrists"})
         noise = Noise(**deviations, wrists=tuple(wrists))
         delay = round(sensors.delay / self.stage.period)
-        start, seed = self.start if start is None else start, sensors.seed if seed is None else seed
+        start = self.start if start is None else start
+        seed = sensors.seed if seed is None else seed
         tracker = None
         if sensors.camera is not None:
-            estimator, period_ns = self.target_estimator(), self.stage.period_ns
+            estimator = self.target_estimator()
+            period_ns = self.stage.period_ns
             tracker = Tracker(sensors.camera, self.structure, estimator, period_ns, seed)
         return Simulator(plant or self.plant, start, noise, delay, seed, tracker)
 
     def target_estimator(self) -> TargetEstimator:
         """A new filter for the body that the scenario's camera sees."""
-        sensors, model = self.scenario.sensors, self.stage.model
+        sensors = self.scenario.sensors
+        model = self.stage.model
         assert sensors.camera is not None
         return sensors.camera.estimator(model, sensors.base_position, sensors.base_orientation)
 
@@ -192,7 +196,8 @@ class Setup:
         return np.r_[self.start, np.zeros(ESTIMATE.size if self.scenario.sensors.camera else 0)]
 
     def _plant(self, steps: Sequence[StepGoals]) -> Plant:
-        scenario, model = self.scenario, self.stage.model
+        scenario = self.scenario
+        model = self.stage.model
         robot = real_body(model.robot, self.stage.robot_section, scenario.plant, "plant")
         bodies = {ROBOT: with_losses(robot, scenario.plant)}
         for name, section in scenario.bodies.items():
@@ -200,7 +205,8 @@ class Setup:
                 model.bodies[name], section, section.plant, f"bodies.{name}.plant"
             )
         system = model.with_bodies(bodies)
-        table, orbit = scenario.plant.table, scenario.plant.orbit
+        table = scenario.plant.table
+        orbit = scenario.plant.orbit
         loads = [*(table.loads(system) if table else ()), *(orbit.loads(system) if orbit else ())]
         failures = [_failure(*item, system) for item in scenario.plant.failures.items()]
         grips = system.structure.grip_names
@@ -208,7 +214,8 @@ class Setup:
         supply = Supply(
             self.stage.fuel, *(self.stage.robot_section.base_thrust or BaseThrust()).limits
         )
-        period, step = self.stage.period, scenario.plant.step
+        period = self.stage.period
+        step = scenario.plant.step
         return Plant(system, period, step, loads, supply, failures, envelopes)
 
 
@@ -218,7 +225,8 @@ def _failure(name: str, section: FailureSection, system: System) -> Failure:
     if name not in (*commands, *names):
         raise SettingError(f"plant.failures.{name}", unknown("actuator", name, names))
     index = commands.index(name) if name in commands else names.index(name)
-    is_stuck, wrench = section.mode == "stuck", system.structure.command.slices["wrench"]
+    is_stuck = section.mode == "stuck"
+    wrench = system.structure.command.slices["wrench"]
     if is_stuck and wrench.start <= index < wrench.stop:
         raise SettingError(f"plant.failures.{name}.mode", "only a joint or a valve can be stuck")
     share = float(is_stuck) if section.share is None else section.share

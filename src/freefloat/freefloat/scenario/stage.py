@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.control.platform import Platform
 from freefloat.errors import InputError, SettingError, unknown
 from freefloat.model import rotations
 from freefloat.model.base import AXES
@@ -31,6 +32,7 @@ from freefloat.model.system import System, Wrist
 from freefloat.model.urdf import read_urdf
 from freefloat.scenario.schema import (
     AnchorSection,
+    BaseThrust,
     BodySection,
     ConstraintSection,
     Differences,
@@ -52,6 +54,8 @@ class Stage:
 
     For a step of a sequence, ``duration`` is the time at which the step ends at the latest, where
     ``run_duration`` is the run's, and ``released`` has the grips that it is not to close unasked.
+    Every step but the first ``is_later_step``. When such a step's controller is tuned, ``start`` is
+    the state that it begins in, and ``held`` has the grips that are then closed.
     """
 
     def __init__(
@@ -60,9 +64,12 @@ class Stage:
         self.duration = scenario.duration
         self.run_duration = scenario.duration
         self.released: tuple[str, ...] = ()
+        self.held: tuple[str, ...] = ()
+        self.is_later_step = False
         self.period_ns = round(1e9 / scenario.control_rate)
         self.period = self.period_ns / 1e9
-        gravity, own = scenario.gravity, scenario.robot
+        gravity = scenario.gravity
+        own = scenario.robot
         untagged = load_robot(own.urdf, own.base, gravity, own.xacro)
         self.robot_section = own = complete(own, with_roles(untagged, own.roles))
         self.robot = with_roles(untagged, own.roles)
@@ -88,7 +95,8 @@ class Stage:
         wrists = [_wrist(self.robot, link) for link in scenario.sensors.wrists]
         self.model = System(bodies, constraints, own.base_thrust is not None, wrists)
         self.start = np.concatenate(states)
-        self.sensors, self.camera = scenario.sensors, scenario.sensors.camera
+        self.sensors = scenario.sensors
+        self.camera = scenario.sensors.camera
         if self.camera is not None:
             self.camera.check(self.model, self.period)
         self.limits = _limits(self.robot, scenario.robot.limits)
@@ -96,6 +104,20 @@ class Stage:
             name: Shape(section.shape, section.size, _pose(section.position, section.rpy))
             for name, section in scenario.obstacles.items()
         }
+
+    @property
+    def platform(self) -> Platform:
+        """What a controller's parts take their gains and limits from."""
+        return Platform(
+            self.model,
+            self.limits,
+            self.period,
+            self.start,
+            round(self.sensors.delay / self.period) * self.period,
+            self.sensors.joint_rate,
+            self.failed,
+            (self.robot_section.base_thrust or BaseThrust()).limits,
+        )
 
     def copy(self) -> "Stage":
         """For a task, so that nothing it does to its own reaches the plant or the referee."""
@@ -110,13 +132,13 @@ class Stage:
         return self.model.structure.split(state)[ROBOT]
 
     def clearance(self, ignore: Sequence[Sequence[str]] = ()) -> Clearance:
-        """The pairs of shapes that a planner must keep apart.
+        """The pairs of shapes that a planner must keep apart. A wheel counts as all that it sweeps.
 
         Args:
             ignore: The task's ``clearance.ignore``.
         """
         self.check_ignored(ignore)
-        return Clearance.of(self.model, self.obstacles, ignore)
+        return Clearance.of(self.model, self.obstacles, ignore).with_wheels_swept(self.robot)
 
     def check_ignored(self, ignore: Sequence[Sequence[str]]) -> None:
         """Refuse a name that is no link's or obstacle's.
@@ -185,7 +207,8 @@ def real_body(
     body = model
     if differences.urdf is not None or differences.xacro:
         inherited = {} if differences.urdf else section.xacro
-        file, arguments = differences.urdf or section.urdf, inherited | differences.xacro
+        file = differences.urdf or section.urdf
+        arguments = inherited | differences.xacro
         body = load_robot(file, model.base, model.gravity, arguments)
         if body.joint_names != model.joint_names or set(model.frame_names) - set(body.frame_names):
             raise SettingError(f"{key}.urdf", "must have the links and joints of the model's URDF")
@@ -266,7 +289,8 @@ def _limits(robot: Robot, sections: Mapping[str, LimitsSection]) -> list[Limits]
         asked = Limits()
         for section in filter(None, (sections.get("all"), sections.get(name))):
             asked = replace(asked, **section.model_dump(exclude_none=True))
-        lower, upper = max(own.lower, asked.lower), min(own.upper, asked.upper)
+        lower = max(own.lower, asked.lower)
+        upper = min(own.upper, asked.upper)
         if lower >= upper:
             raise SettingError("robot.limits", f"{name} is left no range: {lower:g} to {upper:g}")
         limits.append(
@@ -311,5 +335,6 @@ def _wrist(robot: Robot, link: str) -> Wrist:
 
 def _pose(position: tuple[float, float, float], rpy: tuple[float, float, float]) -> Array:
     pose = np.eye(4)
-    pose[:3, :3], pose[:3, 3] = rpy_matrix(rpy), position
+    pose[:3, :3] = rpy_matrix(rpy)
+    pose[:3, 3] = position
     return pose

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any, ClassVar, Generic
 
 from freefloat.arrays import Array
+from freefloat.control.controller import Controller
 from freefloat.control.law import Law
 from freefloat.errors import InputError
 from freefloat.inputs.settings import Settings
@@ -23,7 +24,6 @@ from freefloat.scenario.stage import Stage
 ENTRY_POINT_GROUP = "freefloat.tasks"
 WEIGHTS = "weights"
 """In a leg's details: the ten inertial parameters of each body that has been weighed."""
-_BASES = ("idle", "planned", "workspace")
 
 
 class Task(ABC, Generic[TaskSettings]):
@@ -57,7 +57,8 @@ class Task(ABC, Generic[TaskSettings]):
     """Whether the signal ``clearance`` is one column, with a signal apart for each kind."""
 
     def __init__(self, settings: TaskSettings, stage: Stage) -> None:
-        self.settings, self.stage = settings, stage
+        self.settings = settings
+        self.stage = stage
 
     @classmethod
     def schema_for(cls, section: Mapping[str, Any]) -> type[Settings]:
@@ -101,9 +102,19 @@ class Task(ABC, Generic[TaskSettings]):
             now: The time in s, and the measured state.
         """
 
-    @abstractmethod
+    def control_parts(self) -> Controller | None:
+        """The servos and the allocator that fly it. A task has these, or else its own ``law``.
+
+        A step of a sequence is asked again when it begins, with its own ``stage.start``. It may
+        then give other numbers, in the same parts.
+        """
+        return None
+
     def law(self) -> Law:
-        """The controller."""
+        """The compiled controller: by default that of the ``control_parts``."""
+        if (controller := self.control_parts()) is None:
+            raise InputError(f"{type(self).__name__} must define control_parts or law")
+        return controller.law(self.stage.model)
 
     def gains(self) -> dict[str, float]:
         """The keys of ``task.controller`` that can change during a run, with their values.
@@ -191,7 +202,7 @@ class Task(ABC, Generic[TaskSettings]):
     # A sequence overrides the rest. Any other task is one step, with no name.
 
     @property
-    def parts(self) -> "Mapping[str | None, Task[Any]]":
+    def step_tasks(self) -> "Mapping[str | None, Task[Any]]":
         return {None: self}
 
     def step_of(self, leg: Leg) -> int:
@@ -234,10 +245,9 @@ def _task_modules() -> dict[str, str]:
     """By name, since the tasks are a layer above this one."""
     packages = _modules_in(*import_module("freefloat.tasks").__path__)
     found = {name: f"freefloat.tasks.{name}.task" for name in packages}
-    bases = import_module("freefloat.scenario.tasks")
-    for name in _modules_in(*bases.__path__):
-        if name not in _BASES:
-            found.setdefault(name, f"{bases.__name__}.{name}")
+    added = import_module("freefloat.scenario.tasks")
+    for name in _modules_in(*added.__path__):
+        found.setdefault(name, f"{added.__name__}.{name}")
     return found
 
 

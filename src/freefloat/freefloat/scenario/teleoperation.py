@@ -21,7 +21,7 @@ from freefloat.model.dexterity import Dexterity
 from freefloat.planning.profiles import FrameState, from_offsets
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
-from freefloat.scenario.tasks.workspace import FrameTask
+from freefloat.scenario.frame_task import FrameTask
 from freefloat.simulation.plant import Plant
 from freefloat.simulation.simulator import Simulator
 
@@ -42,15 +42,19 @@ class Teleoperation:
     """``obstruction`` says what holds the frame back, or is empty."""
 
     def __init__(self, task: FrameTask[Any]) -> None:
-        self._task, stage, given = task, task.stage, task.settings.teleop
-        self._law, self._plant = task.law(), Plant(stage.model, stage.period)
+        self._task = task
+        stage = task.stage
+        given = task.settings.teleop
+        self._law = task.law()
+        self._plant = Plant(stage.model, stage.period)
         compile_together([self._law.kernel, self._plant.kernel])
         self._top = np.array(task.top_speeds())
         self._shapes = stage.clearance(task.ignored_pairs()).without_contacts(stage.model)
         self._margin = 0.02 * task.reach if given.clearance is None else given.clearance
         ranges = np.array([(limit.lower, limit.upper) for limit in stage.limits]).T
         room = np.minimum(0.02 * (ranges[1] - ranges[0]), 0.05)
-        self._lower, self._upper = ranges[0] + room, ranges[1] - room
+        self._lower = ranges[0] + room
+        self._upper = ranges[1] - room
         self._is_controlled = np.isin(range(6), task.axes)
         self._findings = [
             *[f"{task.frame} cannot go further that way"] * 3,
@@ -84,8 +88,10 @@ class Teleoperation:
         self, start: FrameState, twist: Array, now: Measurement, grips: tuple[str, ...]
     ) -> Trajectory:
         """As much of the twist as breaks no bound, or breaks none further than stopping would."""
-        stop, bearable = self._reference(start, np.zeros(6), now.time), None
-        self.obstruction, twist = "", _within(twist * self._is_controlled, self._top)
+        stop = self._reference(start, np.zeros(6), now.time)
+        bearable = None
+        self.obstruction = ""
+        twist = _within(twist * self._is_controlled, self._top)
         for share in _SHARES:
             reference = self._reference(start, share * twist, now.time)
             excess = self._excess(reference, now, grips)
@@ -113,7 +119,8 @@ class Teleoperation:
 
     def _excess(self, reference: Trajectory, now: Measurement, grips: tuple[str, ...]) -> Array:
         """By how much a rehearsal breaks each bound, in the order of ``_findings``."""
-        task, stage = self._task, self._task.stage
+        task = self._task
+        stage = self._task.stage
         steps = math.ceil((reference.end + _SETTLING - now.time) / stage.period)
         times = now.time + stage.period * np.arange(steps)
         closed = stage.model.structure.grip_vector(grips)
@@ -122,7 +129,8 @@ class Teleoperation:
         )
         if decision.fault or len(trace) < steps:
             return np.full(len(self._findings), np.inf)
-        reached, goal = task.frame_state(Measurement(0.0, trace.state[-1])), reference(times[-1])[0]
+        reached = task.frame_state(Measurement(0.0, trace.state[-1]))
+        goal = reference(times[-1])[0]
         error = reached.offset_to(goal[:3], goal[3:])
         error[3:] = rotations.to_matrix(reached.quaternion) @ error[3:]
         errors = _sizes(error * self._is_controlled) - np.array(task.tolerances()) / 2

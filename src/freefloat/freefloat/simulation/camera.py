@@ -125,10 +125,14 @@ class Tracker:
         period_ns: int,
         seed: int,
     ) -> None:
-        self._section, self._structure, self._period_ns = section, structure, period_ns
-        self.estimator, self._random = estimator, np.random.default_rng([seed, 1])
+        self._section = section
+        self._structure = structure
+        self._period_ns = period_ns
+        self.estimator = estimator
+        self._random = np.random.default_rng([seed, 1])
         self._schedule = section.schedule(period_ns / 1e9)
-        self._next, self._tick = next(self._schedule), 0
+        self._next = next(self._schedule)
+        self._tick = 0
         self._on_the_way: deque[tuple[int, CameraFrame]] = deque()
         self.arrived: list[CameraFrame] = []
         """The frames that came at this step."""
@@ -137,7 +141,8 @@ class Tracker:
 
     def look(self, state: Array, measured: Array, latched: Array) -> None:
         """Replace the body's part of ``measured``. Call it once at each control step."""
-        tick, waiting = self._tick, self._on_the_way
+        tick = self._tick
+        waiting = self._on_the_way
         while self._next[0] <= tick:
             waiting.append((self._next[1], CameraFrame(tick, self._picture(state))))
             self._next = next(self._schedule)
@@ -150,7 +155,8 @@ class Tracker:
         self._tick += 1
 
     def _picture(self, state: Array) -> Array:
-        section, trees = self._section, dict(self._structure.trees)
+        section = self._section
+        trees = dict(self._structure.trees)
         slices = self._structure.state.slices
         (origin, facing), (position, attitude) = (
             trees[name].base.pose_of(state[slices[name]]) for name in (ROBOT, section.body)

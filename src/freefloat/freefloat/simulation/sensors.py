@@ -38,14 +38,18 @@ def sensor_kernel(structure: Structure) -> Kernel:
 
     Both states are followed by the wrists' readings.
     """
-    wrists, scalars = 6 * len(structure.wrists), len(fields(Noise)) - 1
+    wrists = 6 * len(structure.wrists)
+    scalars = len(fields(Noise)) - 1
     state = ca.SX.sym("state", structure.state.size + wrists)
     draws = ca.SX.sym("draws", 2 * sum(tree.nv for _, tree in structure.trees) + wrists)
     values = ca.SX.sym("values", scalars + wrists)
     noise = Noise(*ca.vertsplit(values[:scalars]))
-    states, used, measured = structure.split(state), 0, []
+    states = structure.split(state)
+    used = 0
+    measured = []
     for name, tree in structure.trees:
-        (q, v), base = states[name], tree.base
+        q, v = states[name]
+        base = tree.base
         turns = constant([float(axis >= 3) for axis in base.free])
         scales = [
             ca.vertcat(linear * (1 - turns) + angular * turns, ca.repmat(joint, tree.nj))
@@ -59,7 +63,8 @@ def sensor_kernel(structure: Structure) -> Kernel:
         used += 2 * tree.nv
         if base.has_quaternion:
             q[3:7] /= ca.norm_2(q[3:7])
-        joints, step = q[base.nq :, 0], noise.encoder_step
+        joints = q[base.nq :, 0]
+        step = noise.encoder_step
         counted = ca.if_else(step > 0, step * ca.floor(joints / step + 0.5), joints)
         measured += [q[: base.nq, 0], counted, v]
     measured.append(state[structure.state.size :, 0] + values[scalars:, 0] * draws[used:, 0])

@@ -31,12 +31,16 @@ class Simulator:
         seed: int = 0,
         tracker: Tracker | None = None,
     ) -> None:
-        structure, self.tracker = plant.system.structure, tracker
-        self.plant, self._step, self.memory = plant, plant.kernel, plant.memory(state)
+        structure = plant.system.structure
+        self.tracker = tracker
+        self.plant = plant
+        self._step = plant.kernel
+        self.memory = plant.memory(state)
         self._noise = (noise or Noise()).values(structure)
         self._sensor = sensor_kernel(structure) if self._noise.any() else None
         self._random = np.random.default_rng(seed)
-        self._commands, self._has_begun = len(structure.command_names), False
+        self._commands = len(structure.command_names)
+        self._has_begun = False
         self._queue = np.zeros((delay + 1, self._commands + len(structure.grip_names)))
         self.state = self.memory[: structure.state.size]
         """The true state: a view that changes as the simulator steps."""
@@ -89,14 +93,16 @@ class Simulator:
     def integrating(self, command: Array, grips: Array) -> Iterator[Array]:
         """The same, with a pause after each of the plant's own steps."""
         self._begin(grips)
-        self._queue[:-1], self._queue[-1] = self._queue[1:], np.concatenate([command, grips])
+        self._queue[:-1] = self._queue[1:]
+        self._queue[-1] = np.concatenate([command, grips])
         for _ in range(self.plant.substeps):
             yield self._integrate()
 
     def _begin(self, grips: Array) -> None:
         """Grips are delayed like the efforts, but those closed at the start are closed at once."""
         if not self._has_begun:
-            self._queue[:, self._commands :], self._has_begun = grips, True
+            self._queue[:, self._commands :] = grips
+            self._has_begun = True
 
     def _integrate(self) -> Array:
         """One step of the plant, taken again in parts if it asks for that."""
@@ -104,10 +110,12 @@ class Simulator:
         arguments = (acting[: self._commands], acting[self._commands :], self.plant.parameters)
         following, applied = self._step(self.memory, *arguments)
         if extra := int(following[-1]):
-            following, self.memory[-2] = self.memory, extra
+            following = self.memory
+            self.memory[-2] = extra
             for _ in range(1 + extra):
                 following = self._step(following, *arguments)[0]
-        self.memory[:], self.memory[-2] = following, 0
+        self.memory[:] = following
+        self.memory[-2] = 0
         return applied
 
     def run(
@@ -132,7 +140,9 @@ class Stretch:
     """
 
     def __init__(self, simulator: Simulator, times: Array, references: Array, grips: Array) -> None:
-        self._simulator, rows, size = simulator, len(times), len(simulator.state)
+        self._simulator = simulator
+        rows = len(times)
+        size = len(simulator.state)
         states = np.empty((rows, size))
         self.rows = Trace(
             np.ascontiguousarray(times, dtype=float),
@@ -145,7 +155,8 @@ class Stretch:
             np.empty((rows, len(simulator.estimate))),
             np.empty((rows, len(simulator._told) - size)),
         )
-        self.grips, self.row = np.array(grips, dtype=float), 0
+        self.grips = np.array(grips, dtype=float)
+        self.row = 0
         self.decision = Decision(np.zeros(simulator._commands))
         self._is_native = all(k.library for k in simulator.kernels) and bool(_native_loop())
         self._call: Callable[[], int] | None = None
@@ -157,7 +168,8 @@ class Stretch:
 
     def run(self, law: RunningLaw) -> None:
         """Take every step, unless the law stops first or something ceases to be finite."""
-        rows, simulator = self.rows, self._simulator
+        rows = self.rows
+        simulator = self._simulator
         if self._is_native and law.law.kernel.library and simulator.tracker is None:
             self.row = self._bind(law)()
             command = simulator._queue[-1, : simulator._commands].copy()
@@ -170,13 +182,12 @@ class Stretch:
 
     def step(self, command: ArrayLike) -> bool:
         """Take one step. False, and not counted, if the command or its result is not finite."""
-        row, simulator = self.row, self._simulator
+        row = self.row
+        simulator = self._simulator
         self.rows.command[row] = command
         if simulator.tracker is not None:
-            self.rows.measured[row], self.rows.estimate[row] = (
-                simulator.measured,
-                simulator.estimate,
-            )
+            self.rows.measured[row] = simulator.measured
+            self.rows.estimate[row] = simulator.estimate
         if self._is_native:
             call = self._call or self._bind(None)
             self._sizes[0] = row
@@ -189,8 +200,11 @@ class Stretch:
         return self.row > row
 
     def _step_in_python(self) -> None:
-        rows, row, simulator = self.rows, self.row, self._simulator
-        rows.measured[row], rows.state[row] = simulator.measured, simulator.state
+        rows = self.rows
+        row = self.row
+        simulator = self._simulator
+        rows.measured[row] = simulator.measured
+        rows.state[row] = simulator.state
         rows.readings[row] = simulator.readings
         if np.isfinite(rows.command[row]).all():
             rows.grips[row] = self.grips
@@ -199,14 +213,19 @@ class Stretch:
 
     def _bind(self, running: RunningLaw | None) -> Callable[[], int]:
         """Lay out what loop.c works on, in the order of its two enums."""
-        simulator, rows, loop = self._simulator, self.rows, _native_loop()
+        simulator = self._simulator
+        rows = self.rows
+        loop = _native_loop()
         assert loop is not None
         law = running.law if running else None
         memory = running.memory if running else np.zeros(0)
         simulator.sensed = simulator.sensed.copy()  # It is written to; callers hold the old.
         simulator._begin(self.grips)
-        draws, self._status = simulator._draw(len(rows)), np.zeros(2)
-        state, reference, grips = len(simulator.state), rows.reference[0].size, len(self.grips)
+        draws = simulator._draw(len(rows))
+        self._status = np.zeros(2)
+        state = len(simulator.state)
+        reference = rows.reference[0].size
+        grips = len(self.grips)
         if law is not None:
             sensed = simulator.plant.system.structure.sensed_size
             given = [1, sensed, reference, grips, len(memory), len(law.parameters)]

@@ -9,7 +9,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.model import rotations
 from freefloat.planning.sequencer import Measurement
-from freefloat.scenario.tasks.workspace import FrameTask
+from freefloat.scenario.frame_task import FrameTask
 from freefloat.viewer.window import Window
 
 _GAIN = 1.5  # 1/s. The frame answers a command within about a third of a second.

@@ -12,7 +12,7 @@ from freefloat.planning import profiles
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
 from freefloat.recording.bag.streams import WORLD_FRAME, read_pose
-from freefloat.scenario.tasks.workspace import FrameTask
+from freefloat.scenario.frame_task import FrameTask
 from freefloat.simulation.trace import Outcome
 from freefloat_nodes.support.geometry import pose_message
 from freefloat_nodes.support.goals import ActionGoal, serve

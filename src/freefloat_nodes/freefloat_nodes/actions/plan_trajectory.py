@@ -13,7 +13,7 @@ from freefloat.planning.pseudospectral.planner import OptimalPlan, Progress, pla
 from freefloat.planning.pseudospectral.verification import verify
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
-from freefloat.scenario.tasks.planned import PlannedTask
+from freefloat.scenario.planned_task import PlannedTask
 from freefloat.simulation.trace import Outcome
 from freefloat.tasks.optimal.task import OptimalTask
 from freefloat_nodes.support.goals import ActionGoal, serve

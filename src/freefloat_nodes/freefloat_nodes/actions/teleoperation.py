@@ -12,7 +12,7 @@ from freefloat.errors import InputError
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.recording.bag.messages import nanoseconds
 from freefloat.recording.bag.streams import TWIST_COMMAND, WORLD_FRAME, xyz
-from freefloat.scenario.tasks.workspace import FrameTask
+from freefloat.scenario.frame_task import FrameTask
 from freefloat.scenario.teleoperation import Teleoperation
 
 if TYPE_CHECKING:

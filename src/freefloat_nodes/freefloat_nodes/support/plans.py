@@ -15,8 +15,8 @@ from freefloat.inputs.settings import validate
 from freefloat.planning.pseudospectral.legs import first_leg, table
 from freefloat.planning.pseudospectral.planner import OptimalPlan
 from freefloat.recording.bag.streams import WORLD_FRAME, xyz
+from freefloat.scenario.planned_task import PlannedTask
 from freefloat.scenario.task import Task
-from freefloat.scenario.tasks.planned import PlannedTask
 from freefloat.tasks.optimal.settings import OptimalSettings
 from freefloat_nodes.support.geometry import transform_message, vector_message
 

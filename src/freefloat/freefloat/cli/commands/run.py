@@ -58,8 +58,8 @@ def command(
     from freefloat.graph.runs import check_namespace, collect, prepared, require_ros, unrecorded
     from freefloat.graph.supervisor import ros_domain, supervise
     from freefloat.recording.folder import LOGS
+    from freefloat.scenario.frame_task import FrameTask
     from freefloat.scenario.packing import SCENARIO
-    from freefloat.scenario.tasks.workspace import FrameTask
 
     check_namespace(namespace)
     setup = load_setup(scenario, assignments)

@@ -41,7 +41,9 @@ _ROUNDING = 0.02  # Takes the kink out of a disc's reach, at a cost of this shar
 
 
 def equations_of(problem: Problem) -> "Equations":
-    return _cached(problem.robot.tree, problem.frame, bool(problem.thrusters))
+    tree = problem.robot.tree
+    carriers = {tree.frame(link).body for link in (problem.frame, *problem.hands)}
+    return _cached(tree, problem.frame, bool(problem.thrusters), tuple(sorted(carriers)))
 
 
 @functools.cache
@@ -59,8 +61,10 @@ def local_motion(motion: Trajectory, times: Array) -> Array:
 class Equations:
     """``attitude`` is the turning part of the base's q: a quaternion, a yaw angle or nothing."""
 
-    def __init__(self, tree: Tree, frame: str, has_thrust: bool) -> None:
-        self.tree, self.frame = tree, frame
+    def __init__(self, tree: Tree, frame: str, has_thrust: bool, carriers: tuple[int, ...]) -> None:
+        self.tree = tree
+        self.frame = frame
+        self._carriers = carriers
         self.slides = np.isin(range(3), tree.base.free) * 1.0
         self.attitude = slice(int(self.slides.sum()), tree.base.nq)
         self.wrench_size = tree.base.nv if has_thrust else 0
@@ -99,9 +103,10 @@ class Equations:
         )
 
     def masses(self, vector: SX) -> Parameters:
-        """The frame's body may be given any inertia, for what it holds."""
-        masses, body = self.tree.unpack(vector), self.tree.frame(self.frame).body
-        masses.inertias[body] = self.tree.unpack(vector, dense=True).inertias[body]
+        """The bodies that may hold something can be given any inertia."""
+        masses = self.tree.unpack(vector)
+        for body in self._carriers:
+            masses.inertias[body] = self.tree.unpack(vector, dense=True).inertias[body]
         friction = ca.SX(masses.friction)
         friction[list(self.tree.wheels)] = 0  # It is small, and has a kink at zero speed.
         return masses._replace(friction=friction)

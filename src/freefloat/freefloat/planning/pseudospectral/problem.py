@@ -80,8 +80,9 @@ class Problem:
 
     ``margins`` are the distances to keep from other things and from the robot itself. ``bodies``
     gives each free body and the trajectory of its position and quaternion. ``loaded`` is the robot
-    with the mass of what it holds at ``frame``. The joints must be able to keep their final rates
-    for ``runout`` seconds, within their range and clear of the robot, which leaves room to stop.
+    with the mass of what it holds in the links ``hands``. The joints must be able to keep their
+    final rates for ``runout`` seconds, within their range and clear of the robot, which leaves room
+    to stop.
 
     The plan may fire the ``thrusters``, which are links of the base. It leaves the ``idle`` joints
     and the passive ones at their rates.
@@ -100,6 +101,7 @@ class Problem:
     margins: tuple[float, float] = (0.02, 0.005)
     bodies: Mapping[str, tuple[Robot, Trajectory]] = field(default_factory=dict)
     loaded: Robot | None = None
+    hands: tuple[str, ...] = ()
     runout: float = 0.0
     thrusters: tuple[str, ...] = ()
     idle: tuple[int, ...] = ()

@@ -1,4 +1,4 @@
-"""Base classes that several kinds of task share.
+"""A released import path, which stands outside the layers.
 
-A module here that defines ``TASK`` is a kind of task too, named after the module.
+A module that a user puts on this package's path, and that defines ``TASK``, is a kind of task.
 """

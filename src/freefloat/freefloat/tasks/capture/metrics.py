@@ -23,7 +23,8 @@ class GraspProbe:
         yield Signal("grasp_distance", distance, ("",), "Distance to the grasp point", "m")
         yield Signal("grasp_angle", ca.norm_2(rotation_vector(pose.rotation)), unit="rad")
         yield Signal("grasp_speed", speed, ("",), "Speed relative to the grasp point", "m/s")
-        target, robot = view.system.bodies[self.grip.b.body], view.system.robot
+        target = view.system.bodies[self.grip.b.body]
+        robot = view.system.robot
         spins = [body.in_parent[0].rotation @ body.twists[0][3:] for body in (target, robot)]
         relative = ca.norm_2(spins[0] - spins[1])
         columns = ca.vertcat(*map(ca.norm_2, spins), relative)

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from freefloat.inputs.settings import Count, NonNegative, Positive, PositiveAngle, Settings, Vector
+from freefloat.scenario.planned_task import PlannedSettings, Time, TimeWindow
 from freefloat.scenario.stage import Stage
-from freefloat.scenario.tasks.planned import PlannedSettings, Time, TimeWindow
 
 
 class Mismatch(Settings):

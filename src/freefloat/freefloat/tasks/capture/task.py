@@ -5,28 +5,33 @@ from dataclasses import replace
 
 import casadi as ca
 
-from freefloat.control.law import Law
+from freefloat.control.controller import Controller, Holding
+from freefloat.control.cycle import Servo
+from freefloat.control.pid import Gains
+from freefloat.control.servos.base import BaseServo
+from freefloat.control.servos.base_references import PoseReference
+from freefloat.control.servos.trim import TRIM_CHANNELS, FrameTrim
 from freefloat.errors import PlanningError, SettingError, unknown
 from freefloat.metrics.signals import Probe
 from freefloat.model.constraints import ROBOT, WORLD
 from freefloat.model.se3 import constant
+from freefloat.planning.pseudospectral.holding import carrying
 from freefloat.planning.pseudospectral.legs import first_leg, stopping
 from freefloat.planning.pseudospectral.planner import OptimalPlan, plan
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
+from freefloat.scenario.planned_task import PlannedTask
 from freefloat.scenario.stage import Stage
-from freefloat.scenario.tasks.planned import PlannedTask
 from freefloat.tasks.capture.goals import contact_tolerances
-from freefloat.tasks.capture.guidance.arm import arm_joints
-from freefloat.tasks.capture.guidance.controller import guidance_channels, guided_law
-from freefloat.tasks.capture.guidance.legs import Guidance, unfinished
+from freefloat.tasks.capture.guidance.legs import Guidance, guidance_channels, unfinished
 from freefloat.tasks.capture.guidance.plans import LEAST_TRANSIT
 from freefloat.tasks.capture.guidance.scene import CaptureScene, approach_axis
 from freefloat.tasks.capture.metrics import GraspProbe
-from freefloat.tasks.capture.planner import holding, meeting
+from freefloat.tasks.capture.planner import meeting, once_gripped
 from freefloat.tasks.capture.settings import CaptureSettings, GuidanceSection
 
 _MISS = "miss"
+_MOST_BASE_POLE = 0.25  # In rad/s. A change of station takes a minute or so.
 
 
 class CaptureTask(PlannedTask[CaptureSettings]):
@@ -37,7 +42,8 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         grips = {c.name: c for c in stage.model.structure.constraints if c.kind == "grip"}
         if settings.grip not in grips:
             raise SettingError("task.grip", unknown("grip", settings.grip, grips))
-        self.grip, key = grips[settings.grip], f"constraints.{settings.grip}"
+        self.grip = grips[settings.grip]
+        key = f"constraints.{settings.grip}"
         if self.grip.a.body != ROBOT or self.grip.b.body in (ROBOT, WORLD):
             raise SettingError(key, "a capture needs a on the robot, and b on one of the bodies")
         target = stage.model.bodies[self.grip.b.body]
@@ -57,7 +63,7 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         if not approach_axis(self.stage, self.grip, given).any():
             problem = "is needed, since the fixture is at the target's centre of mass"
             raise SettingError("task.guidance.axis", problem)
-        if not arm_joints(self.stage.robot.tree, self.frame):
+        if not self.stage.robot.tree.motors_before(self.frame):
             raise SettingError(f"constraints.{self.grip.name}.a", "no driven joint moves this link")
         if self.settings.time.most < given.servo_time + LEAST_TRANSIT:
             raise SettingError(
@@ -74,8 +80,10 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         problem = self.problem(now, goal, given.objective.weights(), given.time, motions)
         approach = plan(replace(problem, runout=given.stop_time.least / 4), self.solver)
         braking = stopping(approach, (given.stop_time.least, given.stop_time.most))
+        target = once_gripped(self.grip, self.stage.model.bodies[self.grip.b.body])
+        loaded = carrying(braking, [*self.held(now), target], self.clearance)
         try:
-            return approach, plan(holding(braking, self.grip, self.clearance), self.solver)
+            return approach, plan(loaded, self.solver)
         except PlanningError as error:
             raise PlanningError(f"the target could not be stopped, as {error}") from error
 
@@ -86,11 +94,20 @@ class CaptureTask(PlannedTask[CaptureSettings]):
             now
         )
 
-    def law(self) -> Law:
+    def control_parts(self) -> Controller:
+        """Guided, the hand is trimmed onto the fixture, and any thrusters fly the base."""
         if self.guidance is None:
-            return super().law()
+            return super().control_parts()
+        platform = self.stage.platform
+        joints = platform.robot.tree.nj
         axis = approach_axis(self.stage, self.grip, self.guidance)
-        return guided_law(self.stage, self.grip, super().law(), axis, self.guidance.bandwidth)
+        trim = FrameTrim(self.grip, joints, Gains.double_pole(self.guidance.bandwidth), axis)
+        servos: list[Servo] = [replace(self.joint_servo(), trim=trim)]
+        if platform.robot.thrusters:
+            gains = Gains.double_pole(platform.thrust_pole(_MOST_BASE_POLE))
+            reference = PoseReference(joints + len(TRIM_CHANNELS), is_switched=True)
+            servos.append(BaseServo.of(platform, reference, gains, gains))
+        return Controller.of(platform, len(self.channels), *servos, holding=Holding("latched"))
 
     def _planned_once(self, now: Measurement) -> Legs:
         leg = first_leg("approach", self.plans(now), now.time)

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from freefloat.scenario.tasks.idle import IdleSettings, IdleTask
+from freefloat.scenario.idle_task import IdleSettings, IdleTask
 
 
 class CoastSettings(IdleSettings):

@@ -7,10 +7,10 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.errors import SettingError, unknown
 from freefloat.model.base import AXES
+from freefloat.model.closed_chain import ClosedChain
 from freefloat.model.constraints import ROBOT
 from freefloat.model.dexterity import reach
 from freefloat.scenario.stage import Stage
-from freefloat.tasks.cooperative.closed_chain import ClosedChain
 from freefloat.tasks.cooperative.planner.closure import close_loops, closing_rates, linearised
 
 

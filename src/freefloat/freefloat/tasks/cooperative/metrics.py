@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from freefloat.control.servos.payload import Wanted
 from freefloat.metrics.signals import Reduction, Signal, View
 from freefloat.model.base import AXES
+from freefloat.model.closed_chain import ChainDynamics, ClosedChain, pick
 from freefloat.model.se3 import SX
-from freefloat.tasks.cooperative.closed_chain import ChainDynamics, ClosedChain, pick
-from freefloat.tasks.cooperative.controller import Wanted
 
 
 @dataclass(frozen=True)

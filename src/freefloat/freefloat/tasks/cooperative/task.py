@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.law import Law
+from freefloat.control.controller import Controller, Holding
+from freefloat.control.servos.payload import PayloadServo
 from freefloat.errors import PlanningError, SettingError
 from freefloat.metrics.signals import Probe
 from freefloat.model.base import AXES
@@ -20,7 +21,6 @@ from freefloat.scenario.schema import RobotSection, RoleSection
 from freefloat.scenario.stage import Stage, check_names, joint_vector
 from freefloat.scenario.task import Task
 from freefloat.tasks.cooperative.assembly import closed_chain
-from freefloat.tasks.cooperative.controller import CooperativeTuning, cooperative_law
 from freefloat.tasks.cooperative.metrics import CooperativeProbe
 from freefloat.tasks.cooperative.planner.closure import close_loops
 from freefloat.tasks.cooperative.planner.motion import ChainFollower, travel_to
@@ -39,14 +39,15 @@ class CooperativeTask(Task[CooperativeSettings]):
     def __init__(self, settings: CooperativeSettings, stage: Stage) -> None:
         super().__init__(settings, stage)
         self.chain, self._start = closed_chain(stage, settings.wheels.joints)
-        self.channels, self.spinning = self.chain.channels, self.chain.wheels
+        self.channels = self.chain.channels
+        self.spinning = self.chain.wheels
         self.duration = settings.reference.time or stage.duration
         self._check_settings()
         self.limits = list(stage.limits)
         for joint in self.chain.wheels:
             effort = min(self.limits[joint].effort, settings.wheels.torque or math.inf)
             self.limits[joint] = replace(self.limits[joint], effort=effort)
-        self.tuning = self._tuning()
+        self.servo = self._servo()
 
     @classmethod
     def robot_section(
@@ -61,7 +62,9 @@ class CooperativeTask(Task[CooperativeSettings]):
         return self._start
 
     def legs(self, now: Measurement) -> Legs:
-        chain, model, section = self.chain, self.stage.model, self.settings.reference
+        chain = self.chain
+        model = self.stage.model
+        section = self.settings.reference
         q, miss = close_loops(chain, chain.stacked(now.state)[0])
         if miss is not None:
             raise PlanningError(f"the payload is not where the arms can hold it: {miss}")
@@ -69,7 +72,8 @@ class CooperativeTask(Task[CooperativeSettings]):
         momentum = sum(b.interpreted.momentum(*states[name]) for name, b in model.bodies.items())
         follower = ChainFollower(chain, model.parameters, q, np.asarray(momentum))
         scale = np.where(np.array(chain.payload.base.free) < 3, chain.reach / 2, 1.0)
-        is_shared, law = section.shape == "shared", self.settings.controller.law
+        is_shared = section.shape == "shared"
+        law = self.settings.controller.law
         shapes = Shapes(self._travel(q), scale, self.duration, section.order, is_shared)
         if law == "point":
             end = plan_move(self.problem, follower, shapes, is_flown=False).reference(self.duration)
@@ -83,15 +87,21 @@ class CooperativeTask(Task[CooperativeSettings]):
             yield self._leg(plan_move(self.problem, follower, shapes), now.time, [])
 
     def gains(self) -> dict[str, float]:
-        given, (kp, kd) = self.settings.controller, self._default_gains()
+        given = self.settings.controller
+        kp, kd = self._default_gains()
         named = {"kp": {"all": kp} | given.kp, "kd": {"all": kd} | given.kd}
         return {f"{key}.{name}": gain for key in named for name, gain in named[key].items()}
 
-    def law(self) -> Law:
-        law, stage = self.settings.controller.law, self.stage
-        form = "tracking" if law == "point" else law
-        masses = stage.model.parameters
-        return cooperative_law(self.chain, masses, form, self._tuning(), self.limits, stage.period)
+    def control_parts(self) -> Controller:
+        platform = replace(self.stage.platform, limits=self.limits)
+        return Controller.of(
+            platform,
+            len(self.channels),
+            self._servo(),
+            guard=platform.guard(keeps_margin=False),
+            holding=Holding("never"),
+            spinning=self.spinning,
+        )
 
     def probes(self) -> Sequence[Probe]:
         return [CooperativeProbe(self.chain)]
@@ -102,22 +112,23 @@ class CooperativeTask(Task[CooperativeSettings]):
 
     @cached_property
     def problem(self) -> PayloadProblem:
-        tuning = self.tuning
+        servo = self.servo
         return PayloadProblem(
             self.chain,
             self.stage.model,
             self.limits,
-            tuning.wheel_momenta,
+            servo.wheel_momenta,
             self.clearance if self.settings.clearance.enforce else Clearance(),
             self.settings.clearance.margin,
-            tuning.weights,
-            min(tuning.internal_force, 1e30),
+            servo.weights,
+            min(servo.internal_force, 1e30),
         )
 
     def _leg(self, move: PayloadMove, start: float, costs: list[float | None]) -> Leg:
         efforts = zip(self.chain.robot.joint_names, move.efforts.T.tolist(), strict=True)
         prediction = {f"effort/{name}": column for name, column in efforts}
-        reference, metrics = move.reference.shifted(start), {}
+        reference = move.reference.shifted(start)
+        metrics = {}
         details = {"prediction": {"time": reference.breaks.tolist(), **prediction}, "costs": costs}
         if self.chain.wheels:
             metrics["cost"] = getattr(move, self.settings.reference.minimise)
@@ -127,13 +138,15 @@ class CooperativeTask(Task[CooperativeSettings]):
 
     def _travel(self, q: Array) -> Array:
         """The payload's offsets from a stacked q to the goal, along its free axes."""
-        goal, base = self.settings.goal, self.chain.payload.base
+        goal = self.settings.goal
+        base = self.chain.payload.base
         pose = np.array(goal.position or (0.0,) * 3), np.array(goal.rpy or (0.0,) * 3)
         is_given = [(goal.position if axis < 3 else goal.rpy) is not None for axis in base.free]
         return travel_to(base, q[self.chain.robot.nq :], *pose) * is_given
 
     def _check_settings(self) -> None:
-        settings, base = self.settings, self.chain.payload.base
+        settings = self.settings
+        base = self.chain.payload.base
         for name, first in (("position", 0), ("rpy", 3)):
             for axis, value in enumerate(getattr(settings.goal, name) or (), first):
                 if value and axis not in base.free:
@@ -149,24 +162,30 @@ class CooperativeTask(Task[CooperativeSettings]):
             )
 
     def _default_gains(self) -> tuple[float, float]:
-        law, pole = self.settings.controller.law, min(5.0, 0.1 / self.stage.period)
+        law = self.settings.controller.law
+        pole = self.stage.platform.pole(5.0)
         if law == "point":
             pole = min(pole, 8 / self.duration)
         return (0.0, 0.0) if law == "pd" else (pole**2, 2 * pole)
 
-    def _tuning(self) -> CooperativeTuning:
-        given, chain, robot = self.settings.controller, self.chain, self.stage.robot
+    def _servo(self) -> PayloadServo:
+        given = self.settings.controller
+        chain = self.chain
+        robot = self.stage.robot
         errors = np.array([0.1 * chain.reach, 0.5])
         if given.law == "point":  # It starts with the whole move as its error.
             travel = chain.payload.base.twist_of(self._travel(chain.stacked(self._start)[0]))
             errors += 1.5 * np.linalg.norm(travel.reshape(2, 3), axis=1)
         kp, kd = self._default_gains()
         first = {chain.payload_name: _PAYLOAD_FIRST} if chain.drifting.size else {}
-        weights, key = dict(given.torque_weights), "task.controller.torque_weights"
+        weights = dict(given.torque_weights)
+        key = "task.controller.torque_weights"
         others = weights.pop("all", 1.0)
         spinning = np.diag(robot.interpreted.mass_matrix(robot.neutral()))[robot.tree.base.nv :]
         momenta = [spinning[joint] * self.limits[joint].rate for joint in chain.wheels]
-        return CooperativeTuning(
+        return PayloadServo(
+            chain,
+            "tracking" if given.law == "point" else given.law,
             self._by_name(given.kp, kp, "kp"),
             self._by_name(given.kd, kd, "kd"),
             self._by_name(first | given.priorities, 1.0, "priorities"),

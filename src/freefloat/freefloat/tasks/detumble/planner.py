@@ -8,11 +8,11 @@ import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.joint import with_held_bodies
 from freefloat.kernels.kernel import Kernel
 from freefloat.model import rotations
 from freefloat.model.constraints import ROBOT, WORLD, Anchor, Constraint
 from freefloat.model.description import rpy_matrix
+from freefloat.model.held import with_held_bodies
 from freefloat.model.robot import Robot
 from freefloat.model.system import Structure
 from freefloat.planning.excitation import multisine
@@ -30,14 +30,19 @@ class Stack:
     """The robot and the body that ``grip`` joins to it."""
 
     def __init__(self, stage: Stage, grip: Constraint) -> None:
-        self._stage, self._model, self._grip = stage, stage.model, grip
+        self._stage = stage
+        self._model = stage.model
+        self._grip = grip
         self.hand, self.fixture = (grip.a, grip.b) if grip.a.body == ROBOT else (grip.b, grip.a)
         self.held = self.fixture.body
-        self._body, self._robot = stage.model.bodies[self.held].interpreted, stage.robot.interpreted
+        self._body = stage.model.bodies[self.held].interpreted
+        self._robot = stage.robot.interpreted
 
     def attached(self, state: Array) -> Array:
         """The state with the robot's base moved until the grip meets, and moving with the body."""
-        state, robot, base = state.copy(), self._robot, self._robot.tree.base
+        state = state.copy()
+        robot = self._robot
+        base = self._robot.tree.base
         (q, v), (body_q, body_v) = (
             self._model.structure.split(state)[x] for x in (ROBOT, self.held)
         )
@@ -51,14 +56,17 @@ class Stack:
 
     def swing(self, now: Measurement, settings: Weighing) -> Trajectory | None:
         """The widest that stays clear and that the motors can give, or None if there is none."""
-        stage, tree = self._stage, self._robot.tree
+        stage = self._stage
+        tree = self._robot.tree
         start = stage.robot_state(now.state)[0][tree.base.nq :]
         carries = {tree.bodies[index].joint for index in tree.chain(self.hand.link)}
         moves = np.isin(range(tree.nj), list(carries)) & np.array(tree.is_arm, dtype=bool)
-        clearance, in_hand = stage.clearance(), self._in_hand(now.state[None])
+        clearance = stage.clearance()
+        in_hand = self._in_hand(now.state[None])
         clearance = clearance.only([WORLD not in (a.body, b.body) for a, b in clearance.pairs])
         times = np.linspace(0, settings.time, round(5 * settings.time))
-        amplitudes, efforts = moves * settings.amplitude, _swing_efforts(self._model.structure)
+        amplitudes = moves * settings.amplitude
+        efforts = _swing_efforts(self._model.structure)
         grips = self._model.structure.grip_vector([self._grip.name])
         for _ in range(_TRIES if moves.any() else 0):
             path = multisine(
@@ -70,7 +78,8 @@ class Stack:
             if (load := (moves * np.abs(needed) / [x.effort for x in stage.limits]).max()) > _LOAD:
                 amplitudes = amplitudes * 0.95 * _LOAD / load
                 continue
-            amplitudes, states = amplitudes / 2, np.tile(now.state, (len(times), 1))
+            amplitudes = amplitudes / 2
+            states = np.tile(now.state, (len(times), 1))
             stage.robot_state(states)[0][:, tree.base.nq :] = path(times)
             distances = clearance.distances(
                 self._model, self._carried(states, in_hand), 2 * _MARGIN
@@ -87,7 +96,8 @@ class Stack:
         from freefloat.estimation.identification.equations import Regressors
         from freefloat.estimation.identification.fit import fit
 
-        structure, body = self._model.structure, self._body
+        structure = self._model.structure
+        body = self._body
         times, states = (np.array(column) for column in zip(*samples, strict=True))
         commands = np.zeros((len(times), len(structure.command_names)))
         commands[:, : structure.robot.nj] = np.nan
@@ -120,9 +130,11 @@ class Stack:
 
     def _carried(self, states: Array, in_hand: Array) -> Array:
         """The states with the body wherever the hand takes it."""
-        states, base = states.copy(), self._body.tree.base
+        states = states.copy()
+        base = self._body.tree.base
         split = self._model.structure.split(states)
-        rows, last = split[self.held][0], split[self.held][0][0].copy()
+        rows = split[self.held][0]
+        last = split[self.held][0][0].copy()
         for row, pose in zip(
             rows, self._robot.pose(split[ROBOT][0], self.hand.link) @ in_hand, strict=True
         ):
@@ -149,5 +161,6 @@ def _swing_efforts(structure: Structure) -> Kernel:
 
 def _pose(body: Robot, q: Array, anchor: Anchor) -> Array:
     offset = np.eye(4)
-    offset[:3, :3], offset[:3, 3] = rpy_matrix(anchor.rpy), anchor.position
+    offset[:3, :3] = rpy_matrix(anchor.rpy)
+    offset[:3, 3] = anchor.position
     return body.pose(q, anchor.link) @ offset

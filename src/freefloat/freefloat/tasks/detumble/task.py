@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.allocation import check_authority
-from freefloat.control.law import Law
-from freefloat.control.spacecraft import spacecraft_faults, spacecraft_values
+from freefloat.control.allocator import Allocator
+from freefloat.control.controller import Controller, Holding
+from freefloat.control.servos.joint import JointServo
+from freefloat.control.servos.momentum import MomentumServo
 from freefloat.errors import InputError, PlanningError, SettingError
 from freefloat.metrics.signals import Probe
+from freefloat.model.held import INERTIAL_NAMES
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import WEIGHTS, Task
-from freefloat.tasks.detumble.controller import INERTIAL_NAMES, DetumbleForm, build_kernel
 from freefloat.tasks.detumble.goals import stack_grip
 from freefloat.tasks.detumble.metrics import StackProbe
 from freefloat.tasks.detumble.planner import Stack
@@ -47,9 +48,9 @@ class DetumbleTask(Task[DetumbleSettings]):
             raise SettingError("robot.base", "a fixed base does not tumble")
         if settings.start_attached and not grip:
             raise SettingError("task.start_attached", "no constraint is a grip to start from")
-        if robot.thrusters or not robot.wheel_names:
+        if stage.platform.has_thrust or not robot.wheel_names:
             try:
-                check_authority(robot, stage.robot_state(stage.start)[0], self._axes, stage.failed)
+                stage.platform.thrust().checked_authority(self._axes)
             except InputError as error:
                 raise SettingError("robot.urdf", str(error)) from error
 
@@ -59,7 +60,9 @@ class DetumbleTask(Task[DetumbleSettings]):
         return self.stage.start
 
     def legs(self, now: Measurement) -> Legs:
-        stage, base, inertial = self.stage, self.stage.robot.tree.base, np.zeros(0)
+        stage = self.stage
+        base = self.stage.robot.tree.base
+        inertial = np.zeros(0)
         joints = stage.robot_state(now.state)[0][base.nq :]
         details: dict[str, Any] = {}
         if self._stack:
@@ -70,10 +73,8 @@ class DetumbleTask(Task[DetumbleSettings]):
                     now, self._stack, self.settings.identify, inertial
                 )
         reference = Trajectory.constant(self.channels, np.r_[joints, 1.0, inertial], now.time)
-        slow, pause = (
-            max(_SLOW, self.settings.tolerance.rate),
-            self.settings.controller.time_constant,
-        )
+        slow = max(_SLOW, self.settings.tolerance.rate)
+        pause = self.settings.controller.time_constant
         while np.linalg.norm(base.twist_of(stage.robot_state(now.state)[1])[3:]) > slow:
             now = yield Leg("detumble", reference, now.time + pause, self._grips, details=details)
             details = {}
@@ -83,18 +84,21 @@ class DetumbleTask(Task[DetumbleSettings]):
     def finish_time(self, leg: Leg) -> float:
         return leg.start + _SETTLING * self.settings.controller.time_constant
 
-    def law(self) -> Law:
-        stage, given = self.stage, self.settings.controller
-        kernel, memory, settings = build_kernel(
-            stage.model.structure, DetumbleForm(self._held, self._axes)
-        )
-        values = spacecraft_values(stage.robot, stage.limits, stage.period, stage.failed)
-        packed = settings.pack(**given.model_dump(), **values)
-        return Law(
-            kernel,
-            np.r_[stage.model.parameters, packed],
-            np.zeros(memory.size),
-            spacecraft_faults(stage.robot),
+    def control_parts(self) -> Controller:
+        platform = self.stage.platform
+        given = self.settings.controller
+        joints = platform.robot.tree.nj
+        of_wheels = platform.of_joints("effort")[list(platform.robot.tree.wheels)]
+        ideal = np.linalg.norm(platform.thrust().wrenches[3:]) if platform.has_ideal_thrust else 0.0
+        other_torque = ideal + np.linalg.norm(of_wheels)
+        brake = MomentumServo(joints, self._axes, other_torque, given.time_constant, given.arm_load)
+        return Controller.of(
+            platform,
+            len(self.channels),
+            JointServo.holding(platform),
+            brake,
+            allocator=Allocator.of(platform, uses_wheels=True),
+            holding=Holding(weighed=(self._held, joints + 1) if self._held else None),
         )
 
     def probes(self) -> Sequence[Probe]:
@@ -113,7 +117,8 @@ class DetumbleTask(Task[DetumbleSettings]):
 
         Returns the inertial parameters to go on with, and the next leg's details, which state them.
         """
-        swing, samples = stack.swing(now, settings), [now]
+        swing = stack.swing(now, settings)
+        samples = [now]
         if swing is None:
             return now, inertial, {_UNWEIGHED: "the arm had no room to swing"}
         step = self.stage.period * math.ceil(_SAMPLE_PERIOD / self.stage.period - 1e-9)

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from freefloat.control.joint import joint_law
-from freefloat.control.law import Law
+from freefloat.control.controller import Controller
+from freefloat.control.servos.joint import JointServo
 from freefloat.errors import SettingError
 from freefloat.inputs.settings import Positive, PositiveAngle, Settings
 from freefloat.metrics.probes import JointProbe
@@ -41,7 +41,8 @@ class ExciteTask(Task[ExciteSettings]):
 
     def __init__(self, settings: ExciteSettings, stage: Stage) -> None:
         super().__init__(settings, stage)
-        self.channels, self.frame = stage.robot.tree.joint_names, tip_frame(stage.robot)
+        self.channels = stage.robot.tree.joint_names
+        self.frame = tip_frame(stage.robot)
         if not self.channels:
             raise SettingError("robot.urdf", "has no movable joint to excite")
         if settings.frequency * stage.period > 0.05:
@@ -49,7 +50,9 @@ class ExciteTask(Task[ExciteSettings]):
         check_names(settings.grips, stage.model.structure.grip_names, "grip", "task.grips")
 
     def legs(self, now: Measurement) -> Legs:
-        stage, given, tree = self.stage, self.settings, self.stage.robot.tree
+        stage = self.stage
+        given = self.settings
+        tree = self.stage.robot.tree
         start = stage.robot_state(now.state)[0][tree.base.nq :]
         amplitudes = given.amplitude * np.array(tree.is_arm)
         duration = max(stage.duration - now.time, stage.period)
@@ -58,8 +61,9 @@ class ExciteTask(Task[ExciteSettings]):
         )
         yield Leg("excite", reference.shifted(now.time), grips=given.grips)
 
-    def law(self) -> Law:
-        return joint_law(self.stage.model, self.stage.limits, self.stage.period)
+    def control_parts(self) -> Controller:
+        platform = self.stage.platform
+        return Controller.of(platform, len(self.channels), JointServo.of(platform))
 
     def probes(self) -> Sequence[Probe]:
         return [JointProbe(self.frame)]

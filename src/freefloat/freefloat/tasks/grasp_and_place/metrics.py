@@ -8,7 +8,6 @@ import casadi as ca
 from freefloat.metrics.signals import Signal, View
 from freefloat.model.constraints import Anchor
 from freefloat.model.se3 import constant
-from freefloat.tasks.grasp_and_place.controller import centroid_motion
 from freefloat.tasks.grasp_and_place.planner.sequence import Phase
 
 
@@ -47,7 +46,9 @@ class PlacementProbe:
         ):
             yield Signal(f"{name}_{unit}", value, ("",), title, unit)
 
-        error = centroid_motion(view.system, constant(self.centroid))[0] - view.value[: tree.nv]
+        robot = view.system.robot
+        centroid = robot.in_parent[0].point(constant([*self.centroid, 0.0]))
+        error = ca.vertcat(centroid[:2], robot.q[2:]) - view.value[: tree.nv]
         error[3:] *= constant(tree.is_arm)
         for name, rows, names, title, unit in (
             ("position", slice(0, 2), ("x", "y"), "Base position error", "m"),

@@ -3,11 +3,19 @@
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from freefloat.control.allocation import check_authority
-from freefloat.control.law import Law
+from freefloat.control.allocator import Allocator
+from freefloat.control.controller import Controller, Holding
+from freefloat.control.pid import Gains
+from freefloat.control.servos.base import BaseServo
+from freefloat.control.servos.base_references import PlanarReference
+from freefloat.control.servos.base_smoother import BaseSmoother
+from freefloat.control.servos.direct import Finish
+from freefloat.control.servos.joint import JointServo
+from freefloat.control.servos.load_sharing import SharedLoad
 from freefloat.errors import InputError, SettingError, unknown
 from freefloat.metrics.signals import Probe
 from freefloat.model.constraints import ROBOT, Anchor
@@ -17,12 +25,6 @@ from freefloat.planning.trajectory import Leg
 from freefloat.scenario.schema import BaseThrust, RobotSection
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
-from freefloat.tasks.grasp_and_place.controller import (
-    PLANE,
-    VehicleTuning,
-    vehicle_channels,
-    vehicle_law,
-)
 from freefloat.tasks.grasp_and_place.metrics import PlacementProbe
 from freefloat.tasks.grasp_and_place.planner.conditions import check_link_lengths, joint_ranges
 from freefloat.tasks.grasp_and_place.planner.grip import MarkedObject, plan_grip
@@ -34,6 +36,12 @@ from freefloat.tasks.grasp_and_place.planner.vehicle import Vehicle
 from freefloat.tasks.grasp_and_place.settings import (
     GraspSettings,
 )
+
+
+def vehicle_channels(joints: Sequence[str]) -> tuple[str, ...]:
+    """The controlled coordinates, the number of the phase, and where the load is to go."""
+    base, goal = ([f"{name}/{axis}" for axis in ("x", "y", "yaw")] for name in ("base", "goal"))
+    return (*base, *joints, "phase", *goal)
 
 
 class GraspTask(Task[GraspSettings]):
@@ -70,7 +78,8 @@ class GraspTask(Task[GraspSettings]):
             grip = plan_grip(vehicle, self.ranges, target, settings.clearance)
         goal = Place(complex(*settings.destination.position), settings.destination.yaw)
         margins = (vehicle.radius + settings.standoff, settings.clearance, settings.tolerance.grip)
-        sensors, given = stage.sensors, settings.tolerance
+        sensors = stage.sensors
+        given = settings.tolerance
         self._noise = math.hypot(sensors.base_position, sensors.base_orientation * vehicle.width)
         # With noise, room is left for what was measured wrongly and for the drift after release.
         share = 0.25 if self._noise else 1.0
@@ -91,7 +100,8 @@ class GraspTask(Task[GraspSettings]):
         return section.model_copy(update={"base_thrust": BaseThrust(**limits)})
 
     def legs(self, now: Measurement) -> Legs:
-        stage, rates = self.stage, self.settings.rates
+        stage = self.stage
+        rates = self.settings.rates
         kp, _, kd = self._gains()
         slowest = (kd - math.sqrt(max(kd * kd - 4 * kp, 0))) / 2
         schedule = Schedule(
@@ -109,17 +119,46 @@ class GraspTask(Task[GraspSettings]):
     def gains(self) -> dict[str, float]:
         return dict(zip(("kp", "ki", "kd"), self._gains(), strict=True))
 
-    def law(self) -> Law:
-        stage, abort = self.stage, self.settings.controller.abort_error
-        bounds = (*self._thrust, abort.position, abort.angle)
-        sensors = stage.sensors
-        noises = (
+    def control_parts(self) -> Controller:
+        """Every coordinate has the same PID, and the thrust also counters the arms and the load."""
+        platform = self.stage.platform
+        abort = self.settings.controller.abort_error
+        sensors = self.stage.sensors
+        gains = Gains(*self._gains())
+        smoother = BaseSmoother(
             (sensors.base_position, sensors.base_position, sensors.base_orientation),
-            (*(sensors.base_linear_velocity,) * 2, sensors.base_angular_velocity),
+            (
+                sensors.base_linear_velocity,
+                sensors.base_linear_velocity,
+                sensors.base_angular_velocity,
+            ),
         )
-        tuning = VehicleTuning(self._gains(), self._centroid(), *bounds, Phase.DONE, *noises)
-        return vehicle_law(
-            stage.model, self.settings.object, tuning, stage.limits, stage.period, stage.failed
+        base = BaseServo(
+            PlanarReference(0),
+            gains,
+            gains,
+            platform.robot.tree.base.free,
+            has_feedback=np.ones(6),
+            most_wrench=self._thrust,
+            point=(*self._centroid(), 0.0),
+            abort_errors=(abort.position, abort.angle),
+            brakes_in_a_stop=True,
+            load=SharedLoad(self.settings.object),
+            smoother=smoother,
+        )
+        joints = JointServo(gains, abort.angle, first_channel=3)
+        finish = Finish(self.channels.index("phase", platform.robot.nv), int(Phase.DONE))
+        is_ideal = platform.model.structure.base_wrench
+        # The joints answer the pulses that are really fired, so that the hands do not shake.
+        allocator = replace(Allocator.of(platform), is_ideal=is_ideal, smoothing=0.0)
+        return Controller.of(
+            platform,
+            len(self.channels),
+            joints,
+            base,
+            finish,
+            allocator=allocator,
+            holding=Holding("never"),
         )
 
     def probes(self) -> Sequence[Probe]:
@@ -136,12 +175,13 @@ class GraspTask(Task[GraspSettings]):
 
     def _see(self, now: Measurement) -> Sighting:
         states = self.stage.model.structure.split(now.state)
-        q, target = states[ROBOT][0], states[self.settings.object][0]
+        q = states[ROBOT][0]
+        target = states[self.settings.object][0]
         return Sighting(self.vehicle.place(q), q[3:][self.vehicle.joints], Place.of(target))
 
     def _gains(self) -> tuple[float, float, float]:
         given = self.settings.controller
-        kp = given.kp or min(5.0, 0.2 / self.stage.period) ** 2
+        kp = given.kp or self.stage.platform.pole(5.0, 0.2) ** 2
         return kp, given.ki, given.kd or 2 * math.sqrt(kp)
 
     def _centroid(self) -> tuple[float, float]:
@@ -152,13 +192,15 @@ class GraspTask(Task[GraspSettings]):
         if ideal := self.stage.robot_section.base_thrust:
             return ideal.limits
         with _blaming("robot.urdf"):
-            along_x, along_y, turning = check_authority(
-                self.stage.robot, self._q, PLANE, self.stage.failed
+            pushes = self.stage.platform.thrust()
+            along_x, along_y, turning = pushes.checked_authority(
+                self.stage.robot.tree.base.free
             ).min(axis=0)
         return along_x * along_y / math.hypot(along_x, along_y) / 2, turning / 2
 
     def _check_bodies(self) -> None:
-        model, name = self.stage.model, self.settings.object
+        model = self.stage.model
+        name = self.settings.object
         others = [body for body in model.bodies if body != ROBOT]
         if name not in others:
             raise SettingError("task.object", unknown("body", name, others))
@@ -177,7 +219,8 @@ class GraspTask(Task[GraspSettings]):
 
     def _anchors(self) -> tuple[tuple[Anchor, ...], tuple[Anchor, ...]]:
         """The hands, and the gripping point of each."""
-        constraints, name = self.stage.model.structure.constraints, self.settings.object
+        constraints = self.stage.model.structure.constraints
+        name = self.settings.object
         if len(constraints) != 2:
             problem = f"needs two grips, one for each hand, and has {len(constraints)} constraints"
             raise SettingError("constraints", f"grasp_and_place {problem}")

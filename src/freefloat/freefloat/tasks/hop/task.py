@@ -9,7 +9,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.law import Law
+from freefloat.control.controller import Controller, Holding
+from freefloat.control.pid import Gains
+from freefloat.control.servos.joint import JointServo
 from freefloat.errors import PlanningError, SettingError
 from freefloat.metrics.probes import PathProbe
 from freefloat.metrics.signals import Probe, Tally
@@ -22,7 +24,6 @@ from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
 from freefloat.scenario.stage import Stage, check_frame
 from freefloat.scenario.task import Task
-from freefloat.tasks.hop.controller import braced_law
 from freefloat.tasks.hop.metrics import DepartureProbe, JerkTally
 from freefloat.tasks.hop.planner.aiming import aim
 from freefloat.tasks.hop.planner.check import HopCheck, touching
@@ -33,6 +34,9 @@ from freefloat.tasks.hop.planner.rehearsal import rehearse
 from freefloat.tasks.hop.settings import HopSettings
 from freefloat.tasks.hop.written import written_hop
 
+_MOST_POLE = 20.0  # In rad/s. A push is over in a fraction of a second.
+_ABORT_ERROR = 0.3  # In rad or m.
+
 
 class HopTask(Task[HopSettings]):
     schema = HopSettings
@@ -41,7 +45,8 @@ class HopTask(Task[HopSettings]):
 
     def __init__(self, settings: HopSettings, stage: Stage) -> None:
         super().__init__(settings, stage)
-        robot, structure = stage.robot, stage.model.structure
+        robot = stage.robot
+        structure = stage.model.structure
         if robot.base != "planar":
             raise SettingError("robot.base", f"a hop needs the planar base, not {robot.base}")
         if not robot.joint_names or not is_planar(robot):
@@ -67,17 +72,20 @@ class HopTask(Task[HopSettings]):
 
     @cached_property
     def check(self) -> HopCheck:
-        stage, force = self.stage, self.settings.max_force or math.inf
+        stage = self.stage
+        force = self.settings.max_force or math.inf
         return HopCheck(stage.model, stage.limits, stage.obstacles, force, stage.duration)
 
     def starting_state(self) -> Array:
-        state, structure = self.stage.start.copy(), self.stage.model.structure
+        state = self.stage.start.copy()
+        structure = self.stage.model.structure
         self._joints(state)[:] = self.written.points[0]
         return touching(structure, state) if self.settings.start_touching else state
 
     def plan(self, state: Array) -> Hop:
         """The hop to fly from this state. Raises PlanningError if it is not safe."""
-        stage, wanted = self.stage, self.settings.departure
+        stage = self.stage
+        wanted = self.settings.departure
         lower, upper = np.array([(limit.lower, limit.upper) for limit in stage.limits]).T
         start = self._joints(state).clip(lower, upper)  # Noise can read a joint beyond its end.
         hop = self.written.between(start, self.written.points[-1])
@@ -114,7 +122,8 @@ class HopTask(Task[HopSettings]):
     def legs(self, now: Measurement) -> Legs:
         hop = self.plan(now.state)
         ahead = self.forecast(now.state, hop)
-        reference, metrics = hop.path.shifted(now.time), self.forecast_metrics(ahead, hop)
+        reference = hop.path.shifted(now.time)
+        metrics = self.forecast_metrics(ahead, hop)
         releases = [now.time + time for time in hop.switches if not hop.is_closed(time)]
         details = cue_details(now.time + ahead.times, ahead.efforts, releases)
         details["waypoints"] = hop.points.tolist()
@@ -127,10 +136,18 @@ class HopTask(Task[HopSettings]):
             name = moving if end < math.inf else "hold" if is_closed else "coast"
             grips = tuple(self.stage.model.structure.grip_names) if is_closed else ()
             yield Leg(name, reference, now.time + end, grips, metrics, details)
-            metrics, details = {}, {}
+            metrics = {}
+            details = {}
 
-    def law(self) -> Law:
-        return braced_law(self.stage.model, self.stage.limits, self.stage.period)
+    def control_parts(self) -> Controller:
+        platform = self.stage.platform
+        gains = Gains.double_pole(platform.pole(_MOST_POLE, 0.2))
+        servo = JointServo(gains, _ABORT_ERROR, is_braced=True)
+        # A push may start from the very end of a joint's range.
+        guard = platform.guard(keeps_margin=False)
+        return Controller.of(
+            platform, len(self.channels), servo, guard=guard, holding=Holding("never")
+        )
 
     def probes(self) -> Sequence[Probe]:
         return [DepartureProbe(), PathProbe(self.frame)]

@@ -8,7 +8,7 @@ import casadi as ca
 
 from freefloat.metrics.probes import MotionProbe
 from freefloat.metrics.signals import Probe, Signal, View
-from freefloat.scenario.tasks.idle import IdleSettings, IdleTask
+from freefloat.scenario.idle_task import IdleSettings, IdleTask
 
 
 class MocapSettings(IdleSettings):

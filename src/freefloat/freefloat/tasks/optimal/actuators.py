@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.allocation import authority
 from freefloat.errors import SettingError
+from freefloat.model.robot import Robot
 from freefloat.model.thrust import central_momenta
 from freefloat.scenario.stage import Stage
 from freefloat.tasks.optimal.settings import OptimalSettings
@@ -36,22 +36,24 @@ def starts_with_thrust(settings: OptimalSettings, stage: Stage) -> bool:
 
 
 def at_rest(
-    stage: Stage, q: Array, v: Array, thrusters: tuple[str, ...], time: float
+    stage: Stage, robot: Robot, q: Array, v: Array, thrusters: tuple[str, ...], time: float
 ) -> tuple[Array, list[str]]:
     """The joint rates that end a move at rest (NaN is free), and the goal's parts that are zero.
 
     Wheels that can stop the base in a part of the ``time`` end at whatever speed does that. Others
-    end at the speed that they began with.
+    end at the speed that they began with. ``robot`` includes what it holds.
     """
-    robot, tree, nb = stage.robot, stage.robot.tree, stage.robot.tree.base.nv
-    rates, free = np.zeros(tree.nj), np.array(tree.base.free, dtype=int)
+    tree = robot.tree
+    nb = tree.base.nv
+    rates = np.zeros(tree.nj)
+    free = np.array(tree.base.free, dtype=int)
     rates[list(tree.wheels)] = v[nb:][list(tree.wheels)]
     wheels = [joint for joint in tree.wheels if tree.joint_names[joint] not in stage.failed]
     is_stoppable = dict.fromkeys(("velocity", "base_angular_velocity"), False)
     if thrusters:
         for part, axes in zip(is_stoppable, (free[free < 3], free[free >= 3]), strict=True):
             is_stoppable[part] = len(axes) > 0 and bool(
-                authority(robot, q, axes.tolist(), stage.failed).all()
+                stage.platform.thrust(q, robot).authority(axes.tolist()).all()
             )
     if wheels and nb and time:
         momenta = central_momenta(robot, q)[free[free >= 3]]

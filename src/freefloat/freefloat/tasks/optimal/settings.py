@@ -5,8 +5,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from freefloat.inputs.settings import Angle, Angles, Positive, PositiveAngle, Settings, Vector
+from freefloat.scenario.planned_task import PlannedSettings
 from freefloat.scenario.references import PoseSection
-from freefloat.scenario.tasks.planned import PlannedSettings
 
 
 class PoseGoal(PoseSection):

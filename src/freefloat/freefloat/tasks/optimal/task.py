@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.law import Law
+from freefloat.control.controller import Controller
+from freefloat.control.pid import Gains
+from freefloat.control.servos.base import BaseServo
+from freefloat.control.servos.base_references import PlannedThrust
 from freefloat.errors import PlanningError, SettingError
 from freefloat.model.dexterity import tip_frame
+from freefloat.model.held import loaded_robot
 from freefloat.planning.profiles import FrameState
 from freefloat.planning.pseudospectral.legs import (
     THRUST_CHANNELS,
@@ -22,16 +26,19 @@ from freefloat.planning.pseudospectral.planner import OptimalPlan, Watcher, plan
 from freefloat.planning.pseudospectral.problem import Goal, Problem
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
+from freefloat.scenario.planned_task import PlannedTask
 from freefloat.scenario.references import PoseSection
 from freefloat.scenario.stage import Stage, check_frame, joint_vector
-from freefloat.scenario.tasks.planned import PlannedTask
 from freefloat.tasks.optimal.actuators import at_rest, starts_with_thrust, usable_thrusters
-from freefloat.tasks.optimal.controller import with_thrusters
 from freefloat.tasks.optimal.goals import goal_tolerances
 from freefloat.tasks.optimal.settings import (
     GoalSection,
     OptimalSettings,
 )
+
+_MOST_BASE_POLE = 0.5  # In rad/s, unless the valves are too slow for it.
+_DEAD_BAND = (5e-4,) * 3 + (2e-4,) * 3  # Of the base from its plan, in m and rad.
+_SMOOTHING_POLES = 6  # The lag on the base's feedback is this many times as fast as its loop.
 
 
 class OptimalTask(PlannedTask[OptimalSettings]):
@@ -52,7 +59,9 @@ class OptimalTask(PlannedTask[OptimalSettings]):
 
     def goal(self, section: GoalSection, now: Measurement, thrusts: bool = False) -> Goal:
         """Offsets and turns count from this measurement. ``thrusts`` says that thrusters fire."""
-        robot, pose, attitude = self.stage.robot, section.pose, section.attitude
+        robot = self.stage.robot
+        pose = section.pose
+        attitude = section.attitude
         q, v = self.stage.robot_state(now.state)
         end = pose.pose(FrameState.of(robot, q, v, self.frame))
         start = FrameState(*robot.tree.base.pose_of(q))
@@ -72,7 +81,8 @@ class OptimalTask(PlannedTask[OptimalSettings]):
         if section.rests:
             thrusters = self._thrusters if thrusts else ()
             time = self.settings.time.most if self.settings.path == "optimal" else 0.0
-            joint_rates, still = at_rest(self.stage, q, v, thrusters, time)
+            loaded = loaded_robot(robot, self.held(now))
+            joint_rates, still = at_rest(self.stage, loaded, q, v, thrusters, time)
             parts = dict.fromkeys(still, np.zeros(3)) | parts
         return Goal.fixed(
             joint_vector(robot, section.joints, "task.goal.joints", np.nan),
@@ -86,12 +96,19 @@ class OptimalTask(PlannedTask[OptimalSettings]):
         problem = self.problem(now, goal, given.objective.weights(), given.time)
         return replace(problem, thrusters=self._thrusters if thrusts else ())
 
-    def law(self) -> Law:
-        law, stage = super().law(), self.stage
+    def control_parts(self) -> Controller:
+        """Thrusters fly the plan's wrench, and keep the base on the plan's path."""
         if not self._thrusters:
-            return law
-        q = stage.robot_state(stage.start)[0]
-        return with_thrusters(law, stage.model, q, stage.failed, stage.period)
+            return super().control_parts()
+        platform = self.stage.platform
+        pole = platform.thrust_pole(_MOST_BASE_POLE)
+        gains = Gains.double_pole(pole)
+        reference = PlannedThrust(platform.robot.tree.nj)
+        smoothing = 1 / (_SMOOTHING_POLES * pole)
+        base = BaseServo.of(
+            platform, reference, gains, gains, smoothing=smoothing, dead_band=_DEAD_BAND
+        )
+        return Controller.of(platform, len(self.channels), self.joint_servo(), base)
 
     def _plan(self, now: Measurement) -> OptimalPlan:
         """Fuel is spent only where it is asked for, or where there is no plan without it."""

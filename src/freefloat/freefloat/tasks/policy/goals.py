@@ -6,8 +6,8 @@ from freefloat.model.shapes import solid_name
 from freefloat.referee.checks import Tolerance
 from freefloat.referee.goals import AtPose, BodyLink, GoalPose, TaskGoal
 from freefloat.referee.rules import StepGoals
+from freefloat.scenario.frame_task import ControlledFrame
 from freefloat.scenario.stage import Stage
-from freefloat.scenario.tasks.workspace import ControlledFrame
 from freefloat.tasks.policy.metrics import ANGLE, ATTITUDE, DISTANCE
 from freefloat.tasks.policy.settings import PolicySettings
 

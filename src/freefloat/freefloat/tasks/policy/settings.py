@@ -16,7 +16,7 @@ from freefloat.inputs.settings import (
     Settings,
 )
 from freefloat.planning.policy import Actions
-from freefloat.scenario.tasks.workspace import FrameSettings
+from freefloat.scenario.frame_task import FrameSettings
 
 
 class Targets(Settings):

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from freefloat.control.joint import joint_law
-from freefloat.control.law import Law
+from freefloat.control.controller import Controller
+from freefloat.control.servos.joint import JointServo
 from freefloat.errors import InputError, PlanningError, SettingError, unknown
 from freefloat.metrics.signals import Probe
 from freefloat.model import rotations
@@ -22,8 +22,8 @@ from freefloat.planning.policy import Policy
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.referee.checks import Tolerance
+from freefloat.scenario.frame_task import FrameTask
 from freefloat.scenario.stage import Stage, check_frame
-from freefloat.scenario.tasks.workspace import FrameTask
 from freefloat.tasks.policy.goals import attitude_tolerances, marker_names, target_tolerances
 from freefloat.tasks.policy.metrics import (
     ReachingProbe,
@@ -60,8 +60,10 @@ class PolicyTask(FrameTask[PolicySettings]):
     def legs(self, now: Measurement) -> Legs:
         if self.policy is None:
             raise PlanningError("task.policy is not set. Train one with 'freefloat learn'")
-        observe, motion = observation_model(self.reaching).kernel, motion_kernel(self.reaching)
-        scales, breaks = self.actions.scales, self.actions.period * np.arange(3)
+        observe = observation_model(self.reaching).kernel
+        motion = motion_kernel(self.reaching)
+        scales = self.actions.scales
+        breaks = self.actions.period * np.arange(3)
         while True:
             action = self.policy(observe(now.state, (), scales)[0])
             pieces = np.array(motion(now.state, action, scales))
@@ -71,10 +73,11 @@ class PolicyTask(FrameTask[PolicySettings]):
     def gains(self) -> dict[str, float]:
         return {} if self.reaching.is_joint_space else super().gains()
 
-    def law(self) -> Law:
-        if self.reaching.is_joint_space:
-            return joint_law(self.stage.model, self.stage.limits, self.stage.period)
-        return super().law()
+    def control_parts(self) -> Controller:
+        if not self.reaching.is_joint_space:
+            return super().control_parts()
+        platform = self.stage.platform
+        return Controller.of(platform, len(self.channels), JointServo.of(platform))
 
     def probes(self) -> Sequence[Probe]:
         return [ReachingProbe(self.reaching)]
@@ -89,10 +92,12 @@ class PolicyTask(FrameTask[PolicySettings]):
 
     def earlier_policy(self) -> Policy | None:
         """``training.start``, with weights of zero for what this task observes and it did not."""
-        key, path = "task.training.start", self.settings.training.start
+        key = "task.training.start"
+        path = self.settings.training.start
         if path is None:
             return None
-        policy, layout = _load(path, key), observation_model(self.reaching).layout
+        policy = _load(path, key)
+        layout = observation_model(self.reaching).layout
         if policy.actions != self.actions:
             problem = f"was trained with other actions ({policy.actions})"
             raise SettingError(key, f"{problem}. Use those, or set this to null")
@@ -109,12 +114,14 @@ class PolicyTask(FrameTask[PolicySettings]):
         return policy
 
     def _reaching(self) -> Reaching:
-        stage, attitude = self.stage, self.settings.base_attitude
+        stage = self.stage
+        attitude = self.settings.base_attitude
         # A stand-in obstacle, under a name that no other can have, lists the robot's solids.
         shapes = stage.obstacles | {"": Shape("sphere", (1.0,), np.eye(4))}
         found = Clearance.of(System({ROBOT: stage.robot}), shapes, self.settings.clearance.ignore)
         pairs = found.only(~found.is_fold).pairs
-        name, grasp = self.settings.target, self.settings.grasp
+        name = self.settings.target
+        grasp = self.settings.grasp
         target = stage.model.bodies[name]
         hull = stage.clearance(self.settings.clearance.ignore).pairs if grasp else ()
         return Reaching(

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from freefloat.control.servos.base_references import origin_motion
 from freefloat.metrics.signals import Signal, View
 from freefloat.model.se3 import constant, cross, quaternion_matrix, rotation_about, rotation_vector
-from freefloat.tasks.rendezvous.controller import origin_motion
 
 
 @dataclass(frozen=True)

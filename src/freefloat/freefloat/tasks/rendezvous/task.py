@@ -6,25 +6,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.allocation import check_authority
-from freefloat.control.law import Law
-from freefloat.control.spacecraft import spacecraft_faults, spacecraft_values
+from freefloat.control.allocator import Allocator
+from freefloat.control.controller import Controller
+from freefloat.control.pid import Gains
+from freefloat.control.servos.base import BaseServo
+from freefloat.control.servos.base_references import HILL_CHANNELS, HillReference
+from freefloat.control.servos.joint import JointServo
 from freefloat.errors import InputError, PlanningError, SettingError, unknown
 from freefloat.metrics.signals import Probe
 from freefloat.model import rotations
 from freefloat.model.constraints import ROBOT
-from freefloat.model.thrust import wrench_matrix
+from freefloat.model.held import held_bodies, loaded_robot
+from freefloat.model.robot import Robot
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
 from freefloat.simulation.orbit import OrbitSection
-from freefloat.tasks.rendezvous.controller import FLIGHT_CHANNELS, build_kernel
 from freefloat.tasks.rendezvous.metrics import RendezvousProbe
 from freefloat.tasks.rendezvous.planner import Coasts, TransferProblem, plan_transfer
 from freefloat.tasks.rendezvous.settings import RendezvousSettings
 
 _CHECKS = 10  # How often in a transfer the robot's distance from its plan is looked at.
+_SLOW_INTEGRAL = 0.1  # Of the gain that a triple pole would have.
 _SLEW_SHARE = 0.5  # Of the transfer's time, in which the base turns to its last attitude.
 
 
@@ -34,8 +38,10 @@ class RendezvousTask(Task[RendezvousSettings]):
 
     def __init__(self, settings: RendezvousSettings, stage: Stage) -> None:
         super().__init__(settings, stage)
-        robot, others = stage.robot, [name for name in stage.model.bodies if name != ROBOT]
-        self.channels, self.frame = (*robot.joint_names, *FLIGHT_CHANNELS), robot.description.root
+        robot = stage.robot
+        others = [name for name in stage.model.bodies if name != ROBOT]
+        self.channels = (*robot.joint_names, *HILL_CHANNELS)
+        self.frame = robot.description.root
         self.rate = (
             OrbitSection(altitude=settings.altitude).rate if settings.altitude else stage.orbit_rate
         )
@@ -50,31 +56,37 @@ class RendezvousTask(Task[RendezvousSettings]):
         if math.hypot(*settings.hold_point) < settings.keep_out:
             raise SettingError("task.hold_point", f"lies inside keep_out ({settings.keep_out:g} m)")
         try:
-            check_authority(
-                robot, stage.robot_state(stage.start)[0], robot.tree.base.free, stage.failed
-            )
+            stage.platform.thrust().checked_authority(robot.tree.base.free)
         except InputError as error:
             raise SettingError("robot.urdf", str(error)) from error
 
     def legs(self, now: Measurement) -> Legs:
-        given, slew = self.settings, _Slew(self, now)
+        given = self.settings
+        slew = _Slew(self, now)
         joints = self.stage.robot_state(now.state)[0][self.stage.robot.tree.base.nq :]
         arrival = now.time + given.time
-        transfer = self._transfer(now, arrival, slew)
-        if transfer.fuel > self.stage.fuel:
+        stage = self.stage
+        held = held_bodies(stage.model, now.state, now.held)
+        if any(body.name == given.target for body in held):
+            raise PlanningError(f"the robot holds {given.target}, so it cannot fly to it")
+        vehicle = loaded_robot(stage.robot, held).interpreted
+        transfer = self._transfer(vehicle, now, arrival, slew)
+        fuel = 0.0 if stage.platform.has_ideal_thrust else transfer.fuel
+        if fuel > self.stage.fuel:
             raise PlanningError(
-                f"the transfer takes {transfer.fuel:.3g} kg of fuel, and robot.fuel is "
+                f"the transfer takes {fuel:.3g} kg of fuel, and robot.fuel is "
                 f"{self.stage.fuel:.3g} kg"
             )
         reference = self._reference(transfer, slew, joints)
-        metrics = {"planned_fuel_kg": transfer.fuel, "planned_duration_s": given.time}
+        metrics = {"planned_fuel_kg": fuel, "planned_duration_s": given.time}
         for end in np.linspace(now.time, arrival, _CHECKS + 1)[1:].tolist():
             now = yield Leg("approach", reference, end, metrics=metrics)
             planned = transfer.positions(np.array([min(now.time, arrival)]))[0]
-            metrics, error = {}, np.linalg.norm(self._hill_state(now)[:3] - planned)
+            metrics = {}
+            error = np.linalg.norm(self._hill_state(vehicle, now)[:3] - planned)
             if error > given.replan_error and arrival - now.time > given.time / _CHECKS / 2:
                 try:
-                    transfer = self._transfer(now, arrival, slew)
+                    transfer = self._transfer(vehicle, now, arrival, slew)
                 except PlanningError:
                     continue  # The controller has thrust in reserve to catch up with the old plan.
                 reference = self._reference(transfer, slew, joints)
@@ -83,17 +95,20 @@ class RendezvousTask(Task[RendezvousSettings]):
     def finish_time(self, leg: Leg) -> float:
         return leg.start
 
-    def law(self) -> Law:
-        stage, given = self.stage, self.settings.controller
-        kernel, memory, settings = build_kernel(stage.model.structure, self.settings.target)
-        values = spacecraft_values(stage.robot, stage.limits, stage.period, stage.failed)
-        packed = settings.pack(poles=(given.bandwidth, given.attitude_bandwidth), **values)
-        return Law(
-            kernel,
-            np.r_[stage.model.parameters, packed],
-            np.zeros(memory.size),
-            spacecraft_faults(stage.robot),
+    def control_parts(self) -> Controller:
+        platform = self.stage.platform
+        given = self.settings.controller
+        base = BaseServo.of(
+            platform,
+            HillReference(platform.robot.tree.nj, self.settings.target),
+            Gains.double_pole(given.bandwidth, ki=_SLOW_INTEGRAL * given.bandwidth**3),
+            Gains.double_pole(given.attitude_bandwidth),
+            uses_wheels=True,
+            is_at_center=True,
         )
+        allocator = Allocator.of(platform, uses_wheels=True)
+        joints = JointServo.holding(platform)
+        return Controller.of(platform, len(self.channels), joints, base, allocator=allocator)
 
     def probes(self) -> Sequence[Probe]:
         axes = "the Hill frame" if self.stage.orbit_rate else "world axes"
@@ -107,32 +122,33 @@ class RendezvousTask(Task[RendezvousSettings]):
         """The Hill frame's quaternions in the world."""
         return rotations.from_vector(np.outer(times, [0, 0, self.rate]))
 
-    def _hill_state(self, now: Measurement) -> Array:
-        """The centre of mass' position and velocity."""
-        states, motion = self.stage.model.structure.split(now.state), np.zeros((2, 3))
+    def _hill_state(self, vehicle: Robot, now: Measurement) -> Array:
+        """The position and velocity of the centre of mass of the robot with what it holds."""
+        states = self.stage.model.structure.split(now.state)
+        motion = np.zeros((2, 3))
         for name, sign in ((ROBOT, 1), (self.settings.target, -1)):
             if name is not None:
-                body, (q, v) = self.stage.model.bodies[name].interpreted, states[name]
+                body = vehicle if name == ROBOT else self.stage.model.bodies[name].interpreted
+                q, v = states[name]
                 motion += sign * np.array(
                     [body.center_of_mass(q), body.momentum(q, v)[:3] / body.total_mass]
                 )
         position, velocity = motion @ rotations.to_matrix(self.hill_turns(np.array([now.time]))[0])
         return np.r_[position, velocity - np.cross([0, 0, self.rate], position)]
 
-    def _transfer(self, now: Measurement, arrival: float, slew: "_Slew") -> Coasts:
-        given, stage = self.settings, self.stage
-        robot, q = stage.robot.interpreted, stage.robot_state(now.state)[0]
+    def _transfer(self, robot: Robot, now: Measurement, arrival: float, slew: "_Slew") -> Coasts:
+        given = self.settings
+        stage = self.stage
+        q = stage.robot_state(now.state)[0]
         base = robot.pose(q, robot.description.root)
         center = (robot.center_of_mass(q) - base[:3, 3]) @ base[:3, :3]
-        start, thrusters = self._hill_state(now), robot.thrusters
+        start = self._hill_state(robot, now)
+        pushes = stage.platform.thrust(q, robot)
         attitudes = slew.matrices(np.array([now.time, arrival]))
         if (distance := np.linalg.norm(start[:3] - attitudes[0] @ center)) < given.keep_out:
             raise PlanningError(
                 f"the base is {distance:.3g} m away, inside task.keep_out ({given.keep_out:g} m)"
             )
-        duties = np.array(
-            [part.duty * (name not in stage.failed) for name, part in thrusters.items()]
-        )
         problem = TransferProblem(
             rate=self.rate,
             start=start,
@@ -141,10 +157,10 @@ class RendezvousTask(Task[RendezvousSettings]):
             attitudes=slew.matrices,
             center=center,
             mass=robot.total_mass,
-            wrenches=wrench_matrix(robot, q),
+            wrenches=pushes.wrenches,
             axes=robot.tree.base.free,
-            duties=given.thrust_share * duties,
-            flows=np.array([part.flow for part in thrusters.values()]),
+            duties=given.thrust_share * pushes.duties,
+            flows=pushes.costs,
             keep_out=given.keep_out,
         )
         return plan_transfer(problem)
@@ -154,7 +170,8 @@ class RendezvousTask(Task[RendezvousSettings]):
         arrival = transfer.times[-1]
 
         def channels(times: Array) -> Array:
-            turns, in_hill = self.hill_turns(times), transfer.positions(np.minimum(times, arrival))
+            turns = self.hill_turns(times)
+            in_hill = transfer.positions(np.minimum(times, arrival))
             center = np.array([rotations.to_matrix(turn) for turn in turns]) @ in_hill[:, :, None]
             attitude = rotations.product(turns, slew.quaternions(times))
             held = np.tile(joints, (len(times), 1))
@@ -170,12 +187,14 @@ class _Slew:
     """The base's attitude in the Hill frame: a quintic turn from the one that it starts with."""
 
     def __init__(self, task: RendezvousTask, now: Measurement) -> None:
-        given, q = task.settings, task.stage.robot_state(now.state)[0]
+        given = task.settings
+        q = task.stage.robot_state(now.state)[0]
         to_hill = rotations.inverse(task.hill_turns(np.array([now.time]))[0])
         self._first = rotations.product(to_hill, task.stage.robot.tree.base.pose_of(q)[1])
         last = self._first if given.rpy is None else rotations.from_rpy(given.rpy)
         self._turn = rotations.to_vector(rotations.product(rotations.inverse(self._first), last))
-        self._start, self.end = now.time, now.time + _SLEW_SHARE * given.time
+        self._start = now.time
+        self.end = now.time + _SLEW_SHARE * given.time
 
     def quaternions(self, times: Array) -> Array:
         share = ((times - self._start) / (self.end - self._start)).clip(0, 1)

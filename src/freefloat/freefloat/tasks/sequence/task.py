@@ -9,8 +9,10 @@ from typing import Any
 
 from freefloat.arrays import Array
 from freefloat.control.law import Law
+from freefloat.control.switch import RETUNING, SwitchedLaw, retuning
 from freefloat.errors import PlanningError, SettingError, unknown
 from freefloat.inputs.settings import Settings
+from freefloat.kernels.part import packed, sizes
 from freefloat.metrics.observer import build_observer
 from freefloat.metrics.signals import Probe, Signal, Tally
 from freefloat.model.robot import Robot
@@ -19,7 +21,6 @@ from freefloat.planning.trajectory import TIME_TOLERANCE, Leg, Trajectory
 from freefloat.scenario.schema import RobotSection
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task, task_class, task_kinds
-from freefloat.tasks.sequence.controller import sequence_law
 from freefloat.tasks.sequence.metrics import STEP, SequenceProbe, SequenceTally, StepProbes
 from freefloat.tasks.sequence.settings import SequenceSettings, sequence_schema
 
@@ -63,8 +64,10 @@ class SequenceTask(Task[SequenceSettings]):
                 raise SettingError(f"{key}.name", f"an earlier step is named {name!r} too")
             for grip in (grip for grip in step.let_go if grip not in grips):
                 raise SettingError(f"{key}.let_go", unknown("grip", grip, grips))
+            own_stage = stage.copy()
+            own_stage.is_later_step = index > 0
             try:
-                self.steps[name] = _class_of(step)(step, stage.copy())
+                self.steps[name] = _class_of(step)(step, own_stage)
             except SettingError as error:
                 is_own = error.key.startswith("task.")
                 raise SettingError(
@@ -100,7 +103,7 @@ class SequenceTask(Task[SequenceSettings]):
         for name, task in self.steps.items():
             law = task.law()
             laws.append(replace(law, faults=tuple(f"{name}: {fault}" for fault in law.faults)))
-        return sequence_law(laws, [len(task.channels) for task in self.steps.values()])
+        return SwitchedLaw.of(laws, [len(task.channels) for task in self.steps.values()])
 
     def probes(self) -> Sequence[Probe]:
         return [SequenceProbe(self._probes)]
@@ -110,7 +113,7 @@ class SequenceTask(Task[SequenceSettings]):
         return [SequenceTally(self.signals, tallies)]
 
     @property
-    def parts(self) -> Mapping[str | None, Task[Any]]:
+    def step_tasks(self) -> Mapping[str | None, Task[Any]]:
         return dict(self.steps.items())
 
     def step_of(self, leg: Leg) -> int:
@@ -120,15 +123,21 @@ class SequenceTask(Task[SequenceSettings]):
         self, index: int, name: str, now: Measurement, closed: tuple[str, ...]
     ) -> Generator[Leg, Measurement, tuple[Measurement, tuple[str, ...]]]:
         """One step's legs. Returns the measurement at its end, and the grips then closed."""
-        task, is_last = self.steps[name], index == len(self.steps) - 1
-        keys, sequencer = task.settings, Sequencer(task.legs)
+        task = self.steps[name]
+        is_last = index == len(self.steps) - 1
+        keys = task.settings
+        sequencer = Sequencer(task.legs)
         end = math.inf if keys.duration is None else now.time + keys.duration
         task.stage.duration = min(end, self.stage.duration)
         kept = [grip for grip in closed if grip not in keys.let_go]
+        now = now.holding(kept)
+        retuned = self._retuning(index, name, now) if index else {}
         while True:
             leg = sequencer.next(now)
             kept = [grip for grip in kept if grip not in leg.grips]  # The step has taken it over.
-            closed, details = (*kept, *leg.grips), leg.details
+            closed = (*kept, *leg.grips)
+            details = {**leg.details, **retuned}
+            retuned = {}
             if leg.end == math.inf:
                 details = {**details, _GOES_ON: True}
                 end = max(now.time, task.finish_time(leg)) + keys.settle if end == math.inf else end
@@ -141,6 +150,26 @@ class SequenceTask(Task[SequenceSettings]):
             )
             if not is_last and now.time >= end - TIME_TOLERANCE:
                 return now, closed
+
+    def _retuning(self, index: int, name: str, now: Measurement) -> dict[str, Any]:
+        """A later step's controller, tuned for the state that it begins in, as a leg's details."""
+        task = self.steps[name]
+        if type(task).law is not Task.law:  # A law of its own cannot be taken apart.
+            return {}
+        begun = copy.copy(task)
+        begun.stage = task.stage.copy()
+        begun.stage.start = now.state.copy()
+        begun.stage.held = now.held
+        compiled = task.control_parts()
+        wanted = begun.control_parts()
+        if (
+            wanted is None
+            or compiled is None
+            or (wanted, sizes(wanted)) != (compiled, sizes(compiled))
+        ):
+            return {}
+        faults = [f"{name}: {fault}" for fault in wanted.faults(self.stage.robot.joint_names)]
+        return {RETUNING: retuning(index, packed(wanted), faults)}
 
     def flown(self, legs: Sequence[Leg]) -> Iterator[tuple[str | None, Task[Any], list[Leg]]]:
         """Each step that began, with its legs as its task gave them, in a run that ends with it."""

@@ -4,6 +4,8 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 
+from freefloat.control.whole_body.form import WholeBodyForm, form_of
+from freefloat.control.whole_body.tuning import length_of
 from freefloat.planning.profiles import FrameState
 from freefloat.referee.checks import Tolerance, unbounded
 from freefloat.referee.goals import AlongPath, AtRest, BodyLink, Gripped, Path, Start, TaskGoal
@@ -11,14 +13,12 @@ from freefloat.referee.rules import StepGoals
 from freefloat.scenario.goals import FrameReference, due_time
 from freefloat.scenario.references import Circle, with_modes
 from freefloat.scenario.stage import Stage
-from freefloat.tasks.whole_body.form import WholeBodyForm, form_of
 from freefloat.tasks.whole_body.metrics import HALVES
 from freefloat.tasks.whole_body.settings import WholeBodySettings
-from freefloat.tasks.whole_body.tuning import length_of
 
 
 def translate(settings: WholeBodySettings, stage: Stage) -> StepGoals:
-    form = form_of(settings, stage)
+    form = form_of(stage.platform, settings.requests(stage.robot), settings.actuators)
     goals: list[TaskGoal] = [Gripped(name) for name in settings.grips or ()]
     for index in range(len(settings.goals)):
         goals += _frame_goals(settings, stage, form, index)
@@ -43,7 +43,7 @@ def _frame_goals(
     is_chosen = given.axes is not None
     reference = FrameReference(goal.frame, given.reference, goal.axes, is_chosen, bounded)
     axes = reference.axes(stage)
-    defaults = 0.005 * length_of(stage, goal), 0.02
+    defaults = 0.005 * length_of(stage.robot, goal), 0.02
     final: list[Tolerance] = []
     along: list[Tolerance] = []
     for half in sorted({axis // 3 for axis in axes}):

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import casadi as ca
 
+from freefloat.control.whole_body.form import GoalForm, channel_layout
 from freefloat.metrics.signals import Reduction, Signal, View
 from freefloat.model.base import AXES
 from freefloat.model.se3 import SX, quaternion_matrix, rotation_vector
-from freefloat.tasks.whole_body.form import GoalForm
-from freefloat.tasks.whole_body.planner import channel_layout
 
 HALVES = (("position", "m"), ("orientation", "rad"))
 
@@ -24,7 +23,8 @@ class GoalsProbe:
     shown: int
 
     def __call__(self, view: View) -> Iterable[Signal]:
-        robot, channels = view.system.robot, channel_layout(len(self.goals)).split(view.value)
+        robot = view.system.robot
+        channels = channel_layout(len(self.goals)).split(view.value)
         wanted = ca.vertsplit(channels["goals"], 7)
         sizes: list[list[SX]] = [[], []]
         for goal, label, value in zip(self.goals, self.labels, wanted, strict=True):
@@ -33,7 +33,8 @@ class GoalsProbe:
             error = channels["settled"] * ca.vertcat(pose.position - value[:3], turn)
             for half, (name, unit) in enumerate(HALVES):
                 if axes := [axis for axis in goal.axes if axis // 3 == half]:
-                    key, title = f"{label}_{name}_error", f"{name.capitalize()} error of {label}"
+                    key = f"{label}_{name}_error"
+                    title = f"{name.capitalize()} error of {label}"
                     yield Signal(key, error[axes], [AXES[a] for a in axes], title, unit)
                     sizes[half].append(ca.norm_2(error[axes]))
                     yield Signal(f"{key}_size", sizes[half][-1], metrics=_peak(key, unit))

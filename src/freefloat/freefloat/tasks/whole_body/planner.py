@@ -6,30 +6,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from freefloat.arrays import Array, Layout
+from freefloat.arrays import Array
+from freefloat.control.whole_body.form import WholeBodyForm
 from freefloat.model import rotations
 from freefloat.model.dexterity import reach
-from freefloat.planning.profiles import POSE_CHANNELS, FrameState
+from freefloat.planning.profiles import FrameState
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.scenario.references import ReferenceSection
 from freefloat.scenario.stage import Stage
-from freefloat.tasks.whole_body.form import WholeBodyForm
 
 _AVERAGED = 25
 """How many measurements the starting poses are the mean of, where the base's pose is noisy."""
 _COMFORT = 0.85  # The share of its reach beyond which an arm has the thrusters bring it nearer.
-
-
-def channel_layout(goals: int) -> Layout:
-    """Each goal's pose; the ``center`` of mass's displacement; 1 once the starting poses are
-    ``settled``; and the time when the references' motion ``ends``."""
-    return Layout(goals=len(POSE_CHANNELS) * goals, center=3, settled=1, ends=1)
-
-
-def channel_names(labels: Sequence[str]) -> tuple[str, ...]:
-    poses = (f"{label}/{channel}" for label in labels for channel in POSE_CHANNELS)
-    return (*poses, "center/x", "center/y", "center/z", "settled", "ends")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,10 +31,12 @@ class GoalPlanner:
     def legs(self, now: Measurement, grips: tuple[str, ...]) -> Legs:
         """A reference that began at one noisy measurement would hold that noise for good. So it is
         planned again at each of the first steps, from the mean of what they say of the start."""
-        noise, began = self.stage.sensors, now
+        noise = self.stage.sensors
+        began = now
         count = _AVERAGED if noise.base_position or noise.base_orientation else 1
         first = seen = self._frames(now)
-        travel, offsets = np.zeros((len(first), 6)), []
+        travel = np.zeros((len(first), 6))
+        offsets = []
         starts = [self._without_noise(frame, goal) for goal, frame in enumerate(first)]
         for step in range(1, count + 1):
             pairs = zip(first, seen, strict=True)
@@ -53,8 +44,10 @@ class GoalPlanner:
             means = list(map(_moved, starts, np.mean(offsets, axis=0)))
             reference = self._reference(means, began, step == count)
             end = np.inf if step == count else now.time + self.stage.period
-            earlier, now = now, (yield Leg("move", reference, end, grips))
-            before, seen = seen, self._frames(now)
+            earlier = now
+            now = yield Leg("move", reference, end, grips)
+            before = seen
+            seen = self._frames(now)
             rates = [(a.rates + b.rates) / 2 for a, b in zip(before, seen, strict=True)]
             travel += (now.time - earlier.time) * np.array(rates)
 
@@ -64,7 +57,8 @@ class GoalPlanner:
 
     def _without_noise(self, frame: FrameState, goal: int) -> FrameState:
         """At rest, if its rates are within four standard deviations of that."""
-        noise, length = self.stage.sensors, reach(self.stage.robot, self.form.goals[goal].frame)
+        noise = self.stage.sensors
+        length = reach(self.stage.robot, self.form.goals[goal].frame)
         angular = noise.base_angular_velocity + 2 * noise.joint_rate
         bounds = 4 * np.repeat([noise.base_linear_velocity + length * angular, angular], 3)
         is_still = (np.abs(frame.rates) <= bounds).all()
@@ -73,7 +67,8 @@ class GoalPlanner:
     def _reference(
         self, starts: list[FrameState], now: Measurement, is_settled: bool
     ) -> Trajectory:
-        stage, q = self.stage, self.stage.robot_state(now.state)[0]
+        stage = self.stage
+        q = self.stage.robot_state(now.state)[0]
         paths = [
             s.plan(start, stage.run_duration)
             for s, start in zip(self.sections, starts, strict=True)
@@ -94,7 +89,8 @@ class GoalPlanner:
     def _carried(self, paths: list[Trajectory], q: Array) -> tuple[int, Array]:
         """The first hand that would have to stretch, and the least share of its path along each
         axis that the thrusters must carry the whole robot through."""
-        robot, tree = self.stage.robot.interpreted, self.stage.robot.tree
+        robot = self.stage.robot.interpreted
+        tree = self.stage.robot.tree
         for index, (goal, path) in enumerate(zip(self.form.goals, paths, strict=True)):
             if goal.is_on_base or not self.form.translates:
                 continue

@@ -4,11 +4,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from freefloat.control.whole_body.form import GoalRequest
 from freefloat.inputs.settings import NonNegative, Positive, Settings
+from freefloat.model.base import AXES
+from freefloat.model.robot import Robot
+from freefloat.scenario.frame_task import Errors
+from freefloat.scenario.planned_task import ClearanceSection
 from freefloat.scenario.references import Hold, ReferenceSection
 from freefloat.scenario.schema import Axis
-from freefloat.scenario.tasks.planned import ClearanceSection
-from freefloat.scenario.tasks.workspace import Errors
+from freefloat.scenario.stage import check_frame
 
 Bandwidth = Annotated[Positive, Field(le=1e4)]
 Share = Annotated[NonNegative, Field(le=1)]
@@ -85,3 +89,13 @@ class WholeBodySettings(Settings):
     """The distances that the controller keeps."""
     controller: WholeBodyController = WholeBodyController()
     """The loops on the goals and on the joints."""
+
+    def requests(self, robot: Robot) -> list[GoalRequest]:
+        """The goals, checked against the robot's links. Raises SettingError."""
+        found = []
+        for index, goal in enumerate(self.goals):
+            key = f"task.goals.{index}"
+            frame = check_frame(robot, goal.frame, f"{key}.frame")
+            axes = tuple(sorted(set(map(AXES.index, goal.axes)))) if goal.axes else None
+            found.append(GoalRequest(frame, axes, goal.reference.kind != "hold", key))
+        return found

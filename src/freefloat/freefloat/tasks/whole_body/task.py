@@ -1,28 +1,26 @@
 """``kind: whole_body``: goals for hands and for the base, the first with the highest priority."""
 
 from collections.abc import Sequence
-from dataclasses import astuple
-
-import casadi as ca
-import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.law import Law
+from freefloat.control.controller import Controller
+from freefloat.control.whole_body.form import channel_names, served_form
+from freefloat.control.whole_body.tuning import (
+    WholeBodyTuning,
+    default_bandwidth,
+    whole_body_controller,
+)
 from freefloat.errors import SettingError, unknown
 from freefloat.metrics.signals import Probe
-from freefloat.model.constraints import ROBOT, WORLD, GripEnvelope
+from freefloat.model.constraints import ROBOT, WORLD
+from freefloat.model.held import meeting_grips
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.scenario.references import ReferenceSection, with_modes
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
-from freefloat.tasks.whole_body.form import choose_form
 from freefloat.tasks.whole_body.metrics import GoalsProbe
-from freefloat.tasks.whole_body.planner import GoalPlanner, channel_names
+from freefloat.tasks.whole_body.planner import GoalPlanner
 from freefloat.tasks.whole_body.settings import WholeBodySettings
-from freefloat.tasks.whole_body.tuning import default_bandwidth, whole_body_law
-
-_MEETING = (0.03, 0.06, np.inf)
-"""However wide its envelope, a grip holds something only if it is this near, in m and rad."""
 
 
 class WholeBodyTask(Task[WholeBodySettings]):
@@ -31,7 +29,9 @@ class WholeBodyTask(Task[WholeBodySettings]):
     def __init__(self, settings: WholeBodySettings, stage: Stage) -> None:
         super().__init__(settings, stage)
         _check_constraints(settings, stage)
-        self.form = form = choose_form(settings, stage)
+        self.form = form = served_form(
+            stage.platform, settings.requests(stage.robot), settings.actuators
+        )
         self.channels = channel_names(form.labels)
         self.spinning = form.spinning
         self.frame = form.goals[form.shown].frame
@@ -46,10 +46,21 @@ class WholeBodyTask(Task[WholeBodySettings]):
 
     def gains(self) -> dict[str, float]:
         given = self.settings.controller.bandwidth
-        return super().gains() | {"bandwidth": given or default_bandwidth(self.stage)}
+        return super().gains() | {"bandwidth": given or default_bandwidth(self.stage.platform)}
 
-    def law(self) -> Law:
-        return whole_body_law(self.settings, self.stage, self.form, self._clearance)
+    def control_parts(self) -> Controller:
+        given = self.settings.controller
+        margins = self.settings.clearance
+        tuning = WholeBodyTuning(
+            given.bandwidth,
+            [goal.bandwidth for goal in self.settings.goals],
+            given.joint_bandwidth,
+            given.singularity_margin,
+            (given.abort_error.position, given.abort_error.orientation),
+            (margins.margin, margins.self_margin),
+            (given.dumping.above, given.dumping.to),
+        )
+        return whole_body_controller(self.stage.platform, self.form, self._clearance, tuning)
 
     def probes(self) -> Sequence[Probe]:
         return [GoalsProbe(self.form.goals, self.form.labels, self.form.shown)]
@@ -62,24 +73,13 @@ class WholeBodyTask(Task[WholeBodySettings]):
 
     def _holding(self, now: Measurement) -> tuple[str, ...]:
         """The grips that meet, and can close. At the run's start that is known with no noise."""
-        model = self.stage.model
-        if not model.structure.grip_names:
-            return ()
-        state = now.state if now.time else self.stage.start
-        bodies = model.structure.at(ca.SX(state), ca.SX(model.parameters)).bodies
-        closed = []
-        for grip in model.structure.constraints:
-            if grip.kind == "grip" and grip.name not in self.stage.released:
-                mismatch = ca.evalf(grip.mismatch(bodies)).full().ravel()
-                if (
-                    mismatch <= np.minimum(astuple(grip.envelope or GripEnvelope()), _MEETING)
-                ).all():
-                    closed.append(grip.name)
-        return tuple(closed)
+        meeting = meeting_grips(self.stage.model, now.state if now.time else self.stage.start)
+        return tuple(grip for grip in meeting if grip not in self.stage.released)
 
 
 def _check_constraints(settings: WholeBodySettings, stage: Stage) -> None:
-    structure, joined = stage.model.structure, set[str]()
+    structure = stage.model.structure
+    joined = set[str]()
     for name in settings.grips or ():
         if name not in structure.grip_names:
             raise SettingError("task.grips", unknown("grip", name, structure.grip_names))

@@ -3,10 +3,10 @@
 from freefloat.referee.checks import pose_tolerances
 from freefloat.referee.goals import AtRest
 from freefloat.referee.rules import StepGoals
+from freefloat.scenario.frame_task import ControlledFrame
 from freefloat.scenario.goals import FrameReference, due_time
 from freefloat.scenario.references import Circle, Hold
 from freefloat.scenario.stage import Stage
-from freefloat.scenario.tasks.workspace import ControlledFrame
 from freefloat.tasks.workspace.task import WorkspaceSettings
 
 

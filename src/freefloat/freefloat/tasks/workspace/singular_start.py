@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.departure import JointEscape
-from freefloat.control.law import Law, RunningLaw
+from freefloat.control.controller import Controller
+from freefloat.control.law import RunningLaw
+from freefloat.control.servos.departure import Departure
 from freefloat.errors import PlanningError
 from freefloat.model import rotations
 from freefloat.model.description import JointLimits
@@ -35,14 +36,14 @@ class SingularStart:
     reference: Trajectory
     tolerances: tuple[float, float]
 
-    def law(self, with_departure: Callable[[JointEscape], Law]) -> Law:
+    def controller(self, with_departure: Callable[[Departure], Controller]) -> Controller:
         """With no departure if that works, else with the shortest that does, else with none."""
-        plain = with_departure(JointEscape())
+        plain = with_departure(Departure.none(self.stage.robot.tree.nj))
         if self.reference.end <= 0 or self._succeeds(plain):
             return plain
         return next(filter(self._succeeds, map(with_departure, self._departures())), plain)
 
-    def _departures(self) -> Iterator[JointEscape]:
+    def _departures(self) -> Iterator[Departure]:
         """Each ends on the reference, and moves along it."""
         stage, robot, axes = self.stage, self.stage.robot, list(self.axes)
         limits = JointLimits(robot.joint_names, stage.limits)
@@ -64,14 +65,15 @@ class SingularStart:
             rates[own] = np.linalg.lstsq(jacobian, np.r_[rate[:3], spin][axes], rcond=1e-4)[0]
             fastest = np.maximum(_PEAK_RATE * np.abs(there - q)[first:] / time, np.abs(rates))
             if (fastest <= limits.rate).all():
-                yield JointEscape(float(time), there[first:], rates)
+                yield Departure(float(time), there[first:], rates)
 
-    def _succeeds(self, law: Law) -> bool:
+    def _succeeds(self, controller: Controller) -> bool:
         stage, end = self.stage, self.reference.end
         steps = math.ceil(min(stage.duration, end + _AFTER) / stage.period - 1e-6)
         times = stage.period * np.arange(steps + 1.0)
         simulator = Simulator(Plant(stage.model, stage.period), stage.start)
-        grips = np.zeros(len(stage.model.structure.grip_names))
+        grips = stage.model.structure.grip_vector(stage.held)
+        law = controller.law(stage.model)
         trace, last = simulator.run(RunningLaw(law), times, self.reference.sample(times), grips)
         if last.fault or len(trace) < len(times):
             return False

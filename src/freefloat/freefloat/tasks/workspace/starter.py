@@ -72,6 +72,7 @@ def starter_scenario(
     if not robot.tree.chain(frame):
         raise InputError(f"{urdf}: no movable joint lies between the base and {frame!r}")
     q, travel, collision = _clear_move(robot, frame)
+    q = np.array([float(f"{value:.4g}") for value in q])  # As it is written.
     axes = controllable_axes(robot, q, frame, 6)
     rotation = robot.pose(q, frame)[:3, :3]
     in_world = (robot.generalized_jacobian(q, frame) @ travel).reshape(2, 3) @ rotation.T

@@ -3,12 +3,13 @@
 from typing import Literal
 
 from freefloat.arrays import Array
-from freefloat.control.law import Law
+from freefloat.control.controller import Controller
+from freefloat.control.servos.departure import Departure
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
+from freefloat.scenario.frame_task import FrameSettings, FrameTask
 from freefloat.scenario.references import Hold, ReferenceSection, with_modes
 from freefloat.scenario.stage import Stage
-from freefloat.scenario.tasks.workspace import FrameSettings, FrameTask
 from freefloat.tasks.workspace.singular_start import SingularStart
 
 
@@ -27,7 +28,8 @@ class WorkspaceTask(FrameTask[WorkspaceSettings]):
         self._section(stage.start)
 
     def _section(self, state: Array) -> ReferenceSection:
-        q, held = self.stage.robot_state(state)[0], [(self.frame, self.axes)]
+        q = self.stage.robot_state(state)[0]
+        held = [(self.frame, self.axes)]
         return with_modes(self.settings.reference, "task.reference", self.stage.robot, q, held)
 
     def legs(self, now: Measurement) -> Legs:
@@ -35,12 +37,18 @@ class WorkspaceTask(FrameTask[WorkspaceSettings]):
         reference = section.plan(self.frame_state(now), self.stage.run_duration)
         yield Leg(section.kind, reference.shifted(now.time))
 
-    def law(self) -> Law:
-        if isinstance(self.settings.reference, Hold) or not self.starts_singular():
-            return super().law()
-        reference = next(self.legs(Measurement(0.0, self.stage.start))).reference
-        start = SingularStart(self.stage, self.frame, self.axes, reference, self.tolerances())
-        return start.law(self._law)
+    def control_parts(self) -> Controller:
+        stage = self.stage
+        if isinstance(self.settings.reference, Hold):
+            return super().control_parts()
+        if not self.starts_singular():
+            # Where a later step starts is not known yet, so it keeps room for a departure.
+            return self._controller(
+                Departure.none(stage.robot.tree.nj) if stage.is_later_step else None
+            )
+        reference = next(self.legs(Measurement(0.0, stage.start))).reference
+        start = SingularStart(stage, self.frame, self.axes, reference, self.tolerances())
+        return start.controller(lambda way: self._controller(way, ", from a singular start"))
 
 
 TASK = WorkspaceTask

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.joint import joint_law
+from freefloat.control.controller import Controller
 from freefloat.control.law import RunningLaw
+from freefloat.control.servos.joint import JointServo
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.testbed.servo_models import TICK
 from freefloat.testbed.arm.base import GRIP_TRAVEL, JAW_RATE, Arm, Patience, Reading
@@ -32,9 +33,8 @@ class SimulatedArm(Arm):
         envelope, never = Envelope(stage.robot, stage.limits), Patience(math.inf, math.inf)
         super().__init__(envelope, stage.period, never, lambda: self._time)
         is_own = list(setup.task.channels) == stage.robot.joint_names
-        self._law = RunningLaw(
-            setup.law if is_own else joint_law(stage.model, stage.limits, stage.period)
-        )
+        plain = Controller.of(stage.platform, stage.robot.tree.nj, JointServo.of(stage.platform))
+        self._law = RunningLaw(setup.law if is_own else plain.law(stage.model))
         # A wheel keeps the rate that it has.
         self._reference = np.zeros((3, stage.robot.tree.nj))
         self._reference[1] = self._all_joints(setup.start)[1]

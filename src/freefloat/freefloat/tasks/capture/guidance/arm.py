@@ -37,11 +37,12 @@ class CaptureArm:
     """
 
     def __init__(self, robot: Robot, link: str, offset: Array) -> None:
-        self.robot, tree = robot, robot.tree
+        self.robot = robot
+        tree = robot.tree
         self.body, in_body = tree.frame(link)
         self.hand = in_body @ offset
         """The hand's frame in its body."""
-        self.joints = arm_joints(tree, link)
+        self.joints = tree.motors_before(link)
         self.kernels = _kernels(tree, self.body, self.joints)
         count = len(tree.bodies)
         self.is_carried = np.eye(count)
@@ -62,7 +63,9 @@ class CaptureArm:
     ) -> Array:
         """The base's q at each time. ``motion`` has the joints and their rates in a row for each
         time, and one halfway between each two."""
-        rows, step, masses = [base], self.kernels.step, self.robot.parameters
+        rows = [base]
+        step = self.kernels.step
+        masses = self.robot.parameters
         for index, span in enumerate(np.diff(times).tolist()):
             path = motion[2 * index : 2 * index + 3].ravel()
             rows.append(step(rows[-1], span, path, momenta[index], held[index], masses)[0])
@@ -100,12 +103,6 @@ class CaptureArm:
         return self.kernels.efforts.map(q, motion, momenta, held, self.robot.parameters)[0]
 
 
-def arm_joints(tree: Tree, link: str) -> tuple[int, ...]:
-    """The driven joints between the base and a link."""
-    chain = {tree.bodies[index].joint for index in tree.chain(link)}
-    return tuple(sorted(chain - {*tree.wheels, *tree.passive}))
-
-
 class ArmKernels(NamedTuple):
     step: Kernel
     posture: Kernel
@@ -115,7 +112,8 @@ class ArmKernels(NamedTuple):
 
 @functools.lru_cache(maxsize=8)
 def _kernels(tree: Tree, hand: int, arm: tuple[int, ...]) -> ArmKernels:
-    base, columns = tree.base, list(arm)
+    base = tree.base
+    columns = list(arm)
     q, rates, accelerations = (ca.SX.sym("input", size) for size in (tree.nq, tree.nj, tree.nj))
     constants = momentum, held, masses = [ca.SX.sym("input", n) for n in (6, 36, tree.size)]
     parameters = tree.unpack(masses)
@@ -123,14 +121,17 @@ def _kernels(tree: Tree, hand: int, arm: tuple[int, ...]) -> ArmKernels:
     inertias[hand] = inertias[hand] + ca.reshape(held, 6, 6)
     parameters = parameters._replace(inertias=inertias)
     robot = Dynamics(tree, q, None, parameters)
-    velocity, world = robot.base_velocity(rates, momentum), robot.in_parent[0]
+    velocity = robot.base_velocity(rates, momentum)
+    world = robot.in_parent[0]
 
     def spatial(twist: SX) -> SX:
         return world.twist_to_parent(base.twist(twist))
 
-    wanted, offset = ca.SX.sym("wanted", 16), ca.SX.sym("offset", 16)
+    wanted = ca.SX.sym("wanted", 16)
+    offset = ca.SX.sym("offset", 16)
     poses = [world @ pose for pose in robot.in_base]
-    reached, goal = poses[hand] @ _pose(offset), _pose(wanted)
+    reached = poses[hand] @ _pose(offset)
+    goal = _pose(wanted)
     turn = rotation_vector(reached.rotation @ goal.rotation.T)
     screws = [pose.twist_to_parent(screw) for pose, screw in zip(poses, robot.screws, strict=True)]
     posture = [
@@ -160,7 +161,8 @@ def _step_kernel(tree: Tree, slope: ca.Function) -> Kernel:
     """RK4. Its stages call one function, which compiles faster than four copies."""
     sizes = (tree.base.nq, 1, 6 * tree.nj, 6, 36, tree.size)
     inputs = start, span, path, *constants = [ca.MX.sym("input", size) for size in sizes]
-    parts, slopes = ca.vertsplit(path, tree.nj), list[SX]()
+    parts = ca.vertsplit(path, tree.nj)
+    slopes = list[SX]()
     for point in (0, 1, 1, 2):
         ahead = start + point / 2 * span * slopes[-1] if slopes else start
         joints, rates = parts[2 * point : 2 * point + 2]

@@ -23,7 +23,8 @@ class Belief:
     the last prediction that could."""
 
     def __init__(self, scene: CaptureScene) -> None:
-        self._scene, self._robot = scene, scene.stage.robot
+        self._scene = scene
+        self._robot = scene.stage.robot
         self._momenta: deque[Array] = deque(maxlen=_MOMENTA)
         self._mismatches: deque[Array] = deque(maxlen=_MISMATCHES)
         self._models = {name: Tumble.of(scene.stage.model.bodies[name]) for name in scene.others}
@@ -36,13 +37,17 @@ class Belief:
         """Whether there has been a usable estimate."""
 
     def hear(self, now: Measurement, was_thrusting: bool = False) -> None:
-        scene, stage = self._scene, self._scene.stage
-        self.now, self.doubt, states = now, None, stage.model.structure.split(now.state)
+        scene = self._scene
+        stage = self._scene.stage
+        self.now = now
+        self.doubt = None
+        states = stage.model.structure.split(now.state)
         if was_thrusting:
             self._momenta.clear()
         self._momenta.append(self._robot.momentum(*stage.robot_state(now.state)))
         for name in scene.others:
-            base, doubt = stage.model.bodies[name].tree.base, None
+            base = stage.model.bodies[name].tree.base
+            doubt = None
             tumble = self._models[name].at(now.time, base, *states[name])
             if isinstance(now, CameraMeasurement) and stage.camera and name == stage.camera.body:
                 tumble, doubt = self._estimated(tumble, now.estimate)
@@ -53,7 +58,9 @@ class Belief:
 
     def situation(self, joints: Trajectory, time: float) -> Situation:
         """At a later time, if the robot follows these joints until then with no thrust."""
-        scene, base, now = self._scene, self._robot.tree.base, self.now
+        scene = self._scene
+        base = self._robot.tree.base
+        now = self.now
         q, v = scene.stage.robot_state(now.state)
         times = knots_between([now.time, time], [0.5])
         motion = joints.sample(np.linspace(now.time, time, 2 * len(times) - 1))
@@ -67,7 +74,8 @@ class Belief:
     def mismatch(self, standoff: Trajectory) -> Array:
         """The distance, angle and speed between the hand and where it should be on the fixture's
         axis, over this call and the last few. One measurement alone would be mostly noise."""
-        scene, now = self._scene, self.now
+        scene = self._scene
+        now = self.now
         q, v = scene.stage.robot_state(now.state)
         hand = self._robot.pose(q, scene.hand_link)
         twist = self._robot.twist(q, v, scene.hand_link)
@@ -78,10 +86,8 @@ class Belief:
         lever = root[:3, :3].T @ (hand[:3, 3] - state[:3])
         velocity -= root[:3, :3] @ (state[7:10] + np.cross(state[10:], lever))
         fixture = root @ scene.fixture
-        error, (distance, closing, _) = (
-            rotations.relative(fixture, hand),
-            standoff.at(now.time)[:, 0],
-        )
+        error = rotations.relative(fixture, hand)
+        distance, closing, _ = standoff.at(now.time)[:, 0]
         parts = (
             error[:3, 3] - distance * scene.axis,
             rotations.to_vector(rotations.from_matrix(error)),
@@ -94,8 +100,10 @@ class Belief:
         self._mismatches.clear()
 
     def _estimated(self, model: Tumble, estimate: Array) -> tuple[Tumble, str | None]:
-        parts, timeout = ESTIMATE.split(estimate), self._scene.given.camera_timeout
-        camera, doubt = self._scene.stage.camera, None
+        parts = ESTIMATE.split(estimate)
+        timeout = self._scene.given.camera_timeout
+        camera = self._scene.stage.camera
+        doubt = None
         assert camera is not None
         overdue = parts["age"][0] - camera.latency - 1 / camera.rate
         self.is_blind = overdue > 2 / camera.rate

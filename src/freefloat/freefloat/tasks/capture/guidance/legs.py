@@ -16,14 +16,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.control.servos.trim import TRIM_CHANNELS
 from freefloat.errors import PlanningError
 from freefloat.kernels.kernel import compile_together
+from freefloat.model.robot import Robot
 from freefloat.model.tumble import Tumble, tumble_kernel
+from freefloat.planning.profiles import POSE_CHANNELS
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg, Trajectory
 from freefloat.tasks.capture.guidance import plans
 from freefloat.tasks.capture.guidance.belief import Belief
-from freefloat.tasks.capture.guidance.controller import guidance_channels
 from freefloat.tasks.capture.guidance.optimiser import ArmPlan
 from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
 from freefloat.tasks.capture.guidance.station import (
@@ -38,7 +40,9 @@ T = TypeVar("T")
 Phase = Generator[Leg, Measurement, T]
 
 # The seconds in which a plan is solved: a first approach, another on the way, and a way out.
-_SEARCH_TIME, _DIVERSION_TIME, _ESCAPE_TIME = 2.0, 1.0, 0.5
+_SEARCH_TIME = 2.0
+_DIVERSION_TIME = 1.0
+_ESCAPE_TIME = 0.5
 _SECOND_OPINIONS = 2  # The earlier searches whose predictions must agree before fuel is spent.
 _PAUSE = 3.0  # After a search that found nothing, in s.
 _WATCH = 0.2  # How often the servo is checked, in s.
@@ -47,11 +51,19 @@ _GATE = 0.8  # The share of each tolerance that the measured mismatch may have.
 _LOOKOUT = 2.0  # Danger is looked for this many retreats ahead.
 
 
+def guidance_channels(robot: Robot) -> tuple[str, ...]:
+    """The joints; the trim's; and with thrusters the base's pose, and 1 while they hold it."""
+    of_base = (*(f"base/{name}" for name in POSE_CHANNELS), "thrust") if robot.thrusters else ()
+    return (*robot.joint_names, *TRIM_CHANNELS, *of_base)
+
+
 class Guidance:
     """One capture, from any state at any time."""
 
     def __init__(self, scene: CaptureScene) -> None:
-        self._scene, self._given, self._belief = scene, scene.given, Belief(scene)
+        self._scene = scene
+        self._given = scene.given
+        self._belief = Belief(scene)
         self._solver = ThreadPoolExecutor(1, "capture planner")
         self._standoff: Trajectory | None = None
         self._move: StationMove | None = None
@@ -83,15 +95,18 @@ class Guidance:
 
     def _begin(self, now: Measurement) -> None:
         """All symbolic work is done here, since CasADi's symbols are not thread-safe."""
-        scene, base = self._scene, self._scene.stage.robot.tree.base
+        scene = self._scene
+        base = self._scene.stage.robot.tree.base
         compile_together([*scene.arm.kernels, tumble_kernel()])
         q, v = scene.stage.robot_state(now.state)
         scene.set_margins(q)
         self._limits = accelerations(scene, q) if scene.stage.robot.thrusters else None
-        joints, rates = q[base.nq :], v[base.nv :].copy()
+        joints = q[base.nq :]
+        rates = v[base.nv :].copy()
         rates[[*scene.stage.robot.tree.wheels, *scene.stage.robot.tree.passive]] = 0.0
         self._park = joints[list(scene.arm.joints)]
-        times, names = [now.time, now.time + 1.0], scene.stage.robot.joint_names
+        times = [now.time, now.time + 1.0]
+        names = scene.stage.robot.joint_names
         self._joints = Trajectory.hermite(
             names, times, [joints, joints + rates / 2], [rates, 0 * rates]
         )
@@ -100,7 +115,8 @@ class Guidance:
     def _observe(self) -> Phase[None]:
         """An arm within the target's sweep cannot wait to learn the spin, so it sets off at once,
         and corrects its way out as the estimate comes."""
-        belief, end = self._belief, self._belief.now.time + self._given.observe
+        belief = self._belief
+        end = self._belief.now.time + self._given.observe
         plan = plans.escape(self._scene, belief.situation(self._joints, belief.now.time))
         if plan is not None:
             self._follow(plan)
@@ -112,7 +128,8 @@ class Guidance:
 
     def _find(self) -> Phase[None]:
         """Watch, keep out of the way and change station, until there is an approach to fly."""
-        belief, earlier = self._belief, deque[Tumble](maxlen=_SECOND_OPINIONS)
+        belief = self._belief
+        earlier = deque[Tumble](maxlen=_SECOND_OPINIONS)
         self._waiting_since = belief.now.time
         while True:
             if not belief.is_informed:
@@ -126,10 +143,12 @@ class Guidance:
                 self._details = {"waiting": found}
                 yield from self._fly("observe", _PAUSE if belief.doubt is None else 0.0)
             elif isinstance(found, StationMove):
-                self._move, self._avoid = found, []
+                self._move = found
+                self._avoid = []
                 while belief.now.time < found.end + SETTLING:
                     yield from self._fly("change station", _SEARCH_TIME)
-                self._move, self._waiting_since = None, belief.now.time
+                self._move = None
+                self._waiting_since = belief.now.time
                 earlier.clear()
                 for _ in range(8):  # To measure the momentum that is left.
                     yield from self._fly("observe", _WATCH)
@@ -144,7 +163,8 @@ class Guidance:
         self, situation: Situation, doubt: str | None, earlier: Sequence[Tumble]
     ) -> ArmPlan | StationMove | str:
         """What to do next, or else why to wait."""
-        scene, reason = self._scene, doubt
+        scene = self._scene
+        reason = doubt
         if reason is None:
             try:
                 return plans.approach(scene, situation, self._avoid)
@@ -167,7 +187,9 @@ class Guidance:
 
     def _approach(self) -> Phase[str | None]:
         """Fly to the standoff, with a corrected plan every period. Returns what went wrong."""
-        scene, belief, period = self._scene, self._belief, self._given.replan_period
+        scene = self._scene
+        belief = self._belief
+        period = self._given.replan_period
         shifts = itertools.cycle([-1.0, 1.0])
         while belief.doubt is None and belief.now.time + period < self._servo_start() - 0.75:
             correct = functools.partial(plans.replan, scene, old=self._plan, shift=next(shifts))
@@ -194,12 +216,16 @@ class Guidance:
 
     def _grip(self) -> Phase[str | None]:
         """Servo along the fixture's axis, and close the grip. Returns what went wrong."""
-        scene, belief, contact = self._scene, self._belief, plans.contact_time(self._plan)
-        standoff, tolerances = self._standoff, scene.settings.tolerance.model_dump()
+        scene = self._scene
+        belief = self._belief
+        contact = plans.contact_time(self._plan)
+        standoff = self._standoff
+        tolerances = scene.settings.tolerance.model_dump()
         assert standoff is not None
         bounds = np.array(list(tolerances.values()))
         belief.forget_mismatch()
-        is_gripping, failure = False, ""
+        is_gripping = False
+        failure = ""
         while belief.now.time < contact + _LATCH_TIME - TIME_TOLERANCE:
             yield from self._fly("servo", _WATCH, is_servoing=True, is_gripping=is_gripping)
             if is_gripping and scene.settings.grip not in belief.now.missed:
@@ -222,7 +248,8 @@ class Guidance:
         return failure
 
     def _retreat(self, is_at_fixture: bool) -> Phase[None]:
-        standoff, start = None, self._belief.now.time + _ESCAPE_TIME
+        standoff = None
+        start = self._belief.now.time + _ESCAPE_TIME
         if is_at_fixture and self._standoff is not None:
             standoff = float(self._standoff(start)[0, 0])
         escape = functools.partial(plans.retreat, self._scene, park=self._park, standoff=standoff)
@@ -250,18 +277,21 @@ class Guidance:
         return self._joints.end - self._belief.now.time
 
     def _follow(self, plan: ArmPlan) -> None:
-        own, breaks = self._scene.arm.joints, plan.joints.breaks
+        own = self._scene.arm.joints
+        breaks = plan.joints.breaks
         coefficients = np.zeros((len(breaks) - 1, *plan.request.situation.joints.shape[1:], 6))
         coefficients[:, :, 0] = plan.request.situation.joints[0]
         coefficients[:, own] = plan.joints.coefficients
         self._joints = Trajectory(self._joints.channels, breaks, coefficients)
-        self._plan, self._standoff = plan, plan.request.standoff
+        self._plan = plan
+        self._standoff = plan.request.standoff
         self._details |= {"paths": {"plan": plan.path.round(4).tolist()}, "cost": plan.cost}
 
     def _leg(
         self, name: str, end: float, is_servoing: bool = False, is_gripping: bool = False
     ) -> Leg:
-        robot, move = self._scene.stage.robot, self._move
+        robot = self._scene.stage.robot
+        move = self._move
         path = move.path(self._belief.bodies[self._scene.target]) if move else None
         breaks = (path or self._joints).breaks
 
@@ -278,7 +308,8 @@ class Guidance:
         reference = Trajectory.hermite(guidance_channels(robot), breaks, *samples)
         grips = (self._scene.settings.grip,) if is_gripping else ()
         leg = Leg(name, reference, end, grips, self._metrics, self._details)
-        self._metrics, self._details = {}, {}
+        self._metrics = {}
+        self._details = {}
         return leg
 
 

@@ -83,7 +83,9 @@ def optimise(
 ) -> ArmPlan:
     """The nearest minimum to a guess of the arm's joints, checked on a finer grid."""
     grid = _Grid(scene, request, _NODE_SPACING)
-    trial, damping, taken = grid.trial(grid.fit(guess)), 1e-3, 0
+    trial = grid.trial(grid.fit(guess))
+    damping = 1e-3
+    taken = 0
     while taken < steps:
         taken += 1
         hessian, gradient = grid.normal_equations(trial)
@@ -95,7 +97,9 @@ def optimise(
             damping = max(8 * damping, 1e-2)
         else:
             break
-        gain, trial, damping = 1 - following.cost / trial.cost, following, damping / 4
+        gain = 1 - following.cost / trial.cost
+        trial = following
+        damping = damping / 4
         if gain < 0.005:
             break
     return _Grid(scene, request, _CHECK_SPACING).checked(trial, taken)
@@ -115,8 +119,12 @@ class _Grid:
     """
 
     def __init__(self, scene: CaptureScene, request: Request, spacing: float) -> None:
-        self._scene, self._request, self._arm = scene, request, scene.arm
-        knots, situation, self._own = request.knots, request.situation, list(scene.arm.joints)
+        self._scene = scene
+        self._request = request
+        self._arm = scene.arm
+        knots = request.knots
+        situation = request.situation
+        self._own = list(scene.arm.joints)
         self.times = times = knots_between(knots.tolist(), [spacing] * (len(knots) - 1))
         self._dense = np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
         count = len(knots) + 2
@@ -129,14 +137,13 @@ class _Grid:
 
         self._others = scene.other_poses(situation, times)
         self._is_held = times > request.held_from - 1e-9
-        self._held, self._momenta = (
-            np.zeros((len(times), 36)),
-            np.tile(situation.momentum, (len(times), 1)),
-        )
+        self._held = np.zeros((len(times), 36))
+        self._momenta = np.tile(situation.momentum, (len(times), 1))
         if self._is_held.any():
             self._held[self._is_held], momentum = scene.load(situation, request.held_from)
             self._momenta[self._is_held] += momentum
-        self._follows, distances = np.zeros(len(times), dtype=bool), np.zeros(len(times))
+        self._follows = np.zeros(len(times), dtype=bool)
+        distances = np.zeros(len(times))
         if (standoff := request.standoff) is not None:
             self._follows = (times > standoff.start - 1e-9) & (times < standoff.end + 1e-9)
             distances = standoff(times)[:, 0]
@@ -149,8 +156,11 @@ class _Grid:
 
     def _weigh_clearances(self) -> None:
         """The sweep counts only for a plan that parks: at its end, and in a hurry all along."""
-        scene, request, rows = self._scene, self._request, (len(self.times), 1)
-        is_own, is_sweep = scene.clearance.is_own, scene.is_sweep
+        scene = self._scene
+        request = self._request
+        rows = (len(self.times), 1)
+        is_own = scene.clearance.is_own
+        is_sweep = scene.is_sweep
         self._wanted = scene.wanted.copy()
         self._horizons = np.tile(np.where(is_sweep, -np.inf, scene.comfortable), rows)
         self._hard = np.tile(
@@ -169,7 +179,9 @@ class _Grid:
         return np.asarray(np.linalg.lstsq(self._basis[:, 0], wanted, rcond=None)[0])
 
     def trial(self, x: Array, horizons: Array | None = None) -> _Trial:
-        scene, arm, situation = self._scene, self._arm, self._request.situation
+        scene = self._scene
+        arm = self._arm
+        situation = self._request.situation
         dense = np.tile(situation.joints, (len(self._dense), 1, 1))
         dense[:, :, self._own] = self._basis @ x + self._fixed
         bases = arm.rollout(situation.base, self.times, dense[:, :2], self._momenta, self._held)
@@ -181,7 +193,8 @@ class _Grid:
         gaps = scene.gaps(poses, self._horizons if horizons is None else horizons)
 
         # Two squares in one distance are one square and a constant.
-        wanted, horizon = self._wanted[gaps.pairs], self._horizons[gaps.rows, gaps.pairs]
+        wanted = self._wanted[gaps.pairs]
+        horizon = self._horizons[gaps.rows, gaps.pairs]
         hard = (gaps.distances < wanted) * self._hard[gaps.rows, gaps.pairs]
         soft = self._soft[gaps.pairs]
         spans = self._weights[gaps.rows]
@@ -195,9 +208,13 @@ class _Grid:
         return _Trial(x, samples, q, postures, gaps, spans * (hard + soft), goals, cost)
 
     def normal_equations(self, trial: _Trial) -> tuple[Array, Array]:
-        scene, arm, postures, gaps = self._scene, self._arm, trial.postures, trial.gaps
+        scene = self._scene
+        arm = self._arm
+        postures = trial.postures
+        gaps = trial.gaps
         values = self._basis[::2, 0]
-        size, of_base = trial.x.size, self._base_sensitivity(trial)
+        size = trial.x.size
+        of_base = self._base_sensitivity(trial)
 
         own = np.einsum("nij,nk->nikj", arm.twists(postures), values).reshape(-1, 6, size)
         following = arm.at_hand(postures, of_base + own)[self._follows].reshape(-1, size)
@@ -216,11 +233,14 @@ class _Grid:
         keeping = (values[gaps.rows, :, None] * by_joint[:, None]).reshape(-1, size)
         keeping += np.einsum("ni,nij->nj", slopes * moves[:, :1], of_base[gaps.rows])
 
-        rows, scales = np.vstack([following, keeping]), np.r_[scales, trial.weights]
+        rows = np.vstack([following, keeping])
+        scales = np.r_[scales, trial.weights]
         residuals = np.r_[postures.errors[self._follows].ravel(), gaps.distances - trial.goals]
-        hessian, gradient = (rows.T * scales) @ rows, rows.T @ (scales * residuals)
+        hessian = (rows.T * scales) @ rows
+        gradient = rows.T @ (scales * residuals)
         weights, errors = self._joint_terms(trial.samples)
-        basis, count = self._basis[::2].reshape(-1, len(trial.x)), len(self._own)
+        basis = self._basis[::2].reshape(-1, len(trial.x))
+        count = len(self._own)
         for joint in range(count):
             weighted = basis.T * weights[:, :, joint].ravel()
             hessian[joint::count, joint::count] += weighted @ basis
@@ -228,10 +248,12 @@ class _Grid:
         return hessian, gradient
 
     def checked(self, found: _Trial, steps: int) -> ArmPlan:
-        scene, knots = self._scene, self._request.knots
+        scene = self._scene
+        knots = self._request.knots
         leeway = _LEEWAY if self._request.is_correction else 1.0
         trial = self.trial(found.x, np.where(scene.is_sweep, -np.inf, scene.wanted))
-        gaps, least = trial.gaps, scene.least / leeway
+        gaps = trial.gaps
+        least = scene.least / leeway
         first = gaps.rows == 0  # What starts within its margin keeps half of what it has.
         is_within = first & (gaps.distances < least[gaps.pairs])
         least[gaps.pairs[is_within]] = gaps.distances[is_within] / 2
@@ -239,7 +261,8 @@ class _Grid:
         fault = None
         if (slack := float(slacks.min(initial=math.inf))) < 0:
             worst = slacks.argmin()
-            label, distance = scene.clearance.labels[gaps.pairs[worst]], gaps.distances[worst]
+            label = scene.clearance.labels[gaps.pairs[worst]]
+            distance = gaps.distances[worst]
             fault = f"{label} would " + (
                 f"come within {distance:.3g} m" if distance > 0 else "collide"
             )
@@ -254,7 +277,8 @@ class _Grid:
         return ArmPlan(self._request, joints, found.cost, fault, slack, error, path, steps)
 
     def _unmet(self, trial: _Trial, names: list[str]) -> str | None:
-        scene, arm = self._scene, self._arm
+        scene = self._scene
+        arm = self._arm
         if self._is_held.any():
             jacobians = arm.jacobians(trial.postures)[self._follows & ~self._is_held]
             free = jacobians[:, list(scene.stage.robot.tree.base.free)]
@@ -279,8 +303,10 @@ class _Grid:
 
     def _joint_terms(self, samples: Array) -> tuple[Array, Array]:
         """Weights and errors of the joints' positions, rates and accelerations."""
-        scene, errors = self._scene, samples[:, :, self._own]
-        values, rates = errors[:, 0].copy(), errors[:, 1].copy()
+        scene = self._scene
+        errors = samples[:, :, self._own]
+        values = errors[:, 0].copy()
+        rates = errors[:, 1].copy()
         room = np.minimum(0.05, (scene.upper - scene.lower) / 10)
         errors[:, 0] -= values.clip(scene.lower + room, scene.upper - room)
         weights = np.ones_like(errors)

@@ -52,7 +52,8 @@ def approach(
             continue
         request = _meeting_request(scene, situation, time)
         ends = [situation.time, time, request.knots[-1]]
-        start, rest = _start(scene, situation), np.zeros(len(joints))
+        start = _start(scene, situation)
+        rest = np.zeros(len(joints))
         values = [start[0], joints, joints + rates * (ends[2] - time) / 2]
         guess = Trajectory.hermite([""] * len(joints), ends, values, [start[1], rates, rest])
         plan = optimise(
@@ -77,7 +78,8 @@ def replan(scene: CaptureScene, situation: Situation, old: ArmPlan, shift: float
     later = old.request.knots[old.request.knots > situation.time + 0.3]
     knots = np.r_[situation.time, later]
     request = replace(old.request, situation=situation, knots=knots, is_correction=True)
-    plan, contact = optimise(scene, request, old.joints, _WARM_STEPS), contact_time(old) + shift
+    plan = optimise(scene, request, old.joints, _WARM_STEPS)
+    contact = contact_time(old) + shift
     has_time = contact - scene.given.servo_time - situation.time > LEAST_TRANSIT / 2
     if not (shift and has_time and (plan.fault or plan.error > _TIGHT)):
         return plan
@@ -94,7 +96,9 @@ def retreat(
 
     The arm cannot stay where it is, so this is the best that is found, even with a fault.
     """
-    now, start, plans = situation.time, _start(scene, situation), []
+    now = situation.time
+    start = _start(scene, situation)
+    plans = []
     end = now + scene.given.retreat_time
     leaving = None
     if standoff is not None:
@@ -103,7 +107,8 @@ def retreat(
     knots = knots_between([now, now + _BACK_OFF, end], [1.0, min(1.75, (end - now) / 6)])
     for path in dict.fromkeys([leaving, None]):
         for goal in (park, start[0] + start[1]):
-            names, rates = [""] * len(park), [start[1], 0 * park]
+            names = [""] * len(park)
+            rates = [start[1], 0 * park]
             guess = Trajectory.hermite(names, [now, end], [start[0], goal], rates)
             plans.append(optimise(scene, Request(situation, knots, path, park=park), guess, 25))
             if plans[-1].slack >= 0:
@@ -113,7 +118,9 @@ def retreat(
 
 def escape(scene: CaptureScene, situation: Situation) -> ArmPlan | None:
     """Out of the sweep of a target whose spin is not yet known. None for an arm that is outside."""
-    now, joints, base = situation.time, _start(scene, situation)[0], situation.base
+    now = situation.time
+    joints = _start(scene, situation)[0]
+    base = situation.base
     robot = scene.arm.postures(np.r_[base, situation.joints[0]][None], np.eye(4)[None]).poses
     poses = np.concatenate([robot, scene.other_poses(situation, np.array([now]))], axis=1)
     horizons = np.where(scene.is_sweep, scene.sweep_margin(situation) - 0.02, -np.inf)
@@ -137,8 +144,11 @@ def _start(scene: CaptureScene, situation: Situation) -> Array:
 
 
 def _meeting_request(scene: CaptureScene, situation: Situation, contact: float) -> Request:
-    given, now, stop = scene.given, situation.time, scene.settings.stop_time.most
-    servo, held = contact - given.servo_time, contact + DWELL
+    given = scene.given
+    now = situation.time
+    stop = scene.settings.stop_time.most
+    servo = contact - given.servo_time
+    held = contact + DWELL
     standoff = Trajectory.hermite(["standoff"], [servo, contact, held], [given.standoff, 0, 0])
     spacings = [(servo - now) / min(7, max(3, (servo - now) // 1.5)), given.servo_time / 5, 1.0]
     knots = knots_between([now, servo, contact, held, held + stop], [*spacings, stop / 4])
@@ -152,11 +162,13 @@ def _meetings(
 
     The base recoils as it would from a straight move of the joints.
     """
-    arm, start = scene.arm, _start(scene, situation)[0]
+    arm = scene.arm
+    start = _start(scene, situation)[0]
     spread = np.random.default_rng(0).uniform(-1.0, 1.0, (len(times), _STARTS, len(start)))
     spread *= np.linspace(0.0, 2.5, _STARTS)[:, None]
     times = np.repeat(times, _STARTS)
-    spans, others = (times - situation.time)[:, None], scene.other_poses(situation, times)
+    spans = (times - situation.time)[:, None]
+    others = scene.other_poses(situation, times)
     target = situation.bodies[scene.target]
     aims = scene.aims(target.poses(times), np.zeros(len(times)))
 
@@ -187,7 +199,8 @@ def _meetings(
     jacobians = arm.jacobians(postures)[:, free]
     poses = np.concatenate([postures.poses, others], axis=1)
     gaps = scene.gaps(poses, np.where(scene.is_sweep, -np.inf, scene.comfortable))
-    least, comfortable = scene.least[gaps.pairs], scene.comfortable[gaps.pairs]
+    least = scene.least[gaps.pairs]
+    comfortable = scene.comfortable[gaps.pairs]
     # From 0 where a pair is comfortable to 1 at its margin.
     tightness = np.zeros(len(rows))
     np.maximum.at(

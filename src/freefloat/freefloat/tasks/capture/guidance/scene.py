@@ -56,9 +56,12 @@ class CaptureScene:
     def __init__(
         self, stage: Stage, settings: CaptureSettings, grip: Constraint, clearance: Clearance
     ) -> None:
-        self.stage, self.settings, self.target = stage, settings, grip.b.body
+        self.stage = stage
+        self.settings = settings
+        self.target = grip.b.body
         self.given = settings.guidance or GuidanceSection()
-        self.hand_link, self.hand_offset = grip.a.link, anchor_offset(grip.a)
+        self.hand_link = grip.a.link
+        self.hand_offset = anchor_offset(grip.a)
         self.arm = CaptureArm(stage.robot, self.hand_link, self.hand_offset)
         self.others = [name for name in stage.model.bodies if name != ROBOT]
         self.target_carrier = len(stage.robot.tree.bodies) + self.others.index(self.target)
@@ -68,7 +71,8 @@ class CaptureScene:
         self.axis = approach_axis(stage, grip, self.given)
         self.held_at = self.arm.hand @ np.linalg.inv(self.fixture)
         """The target's root in the hand's body."""
-        self._mass, (center, inertia) = target.total_mass, mass_properties(target)
+        self._mass = target.total_mass
+        center, inertia = mass_properties(target)
         self._trace = np.trace(inertia)
         limits = [stage.limits[joint] for joint in self.arm.joints]
         self.lower, self.upper, self.rate, self.effort = np.array(
@@ -104,7 +108,8 @@ class CaptureScene:
     def set_margins(self, q: Array) -> None:
         """What each pair must keep, should keep and would like to. Links that are always close
         keep less, as at this q, and so do the hand and the target, as when it is held."""
-        margins, is_own = self.settings.clearance, self.clearance.is_own
+        margins = self.settings.clearance
+        is_own = self.clearance.is_own
         self.least = self.clearance.margins(np.where(is_own, margins.self_margin, margins.margin))
         self.wanted = _ROOM * self.least
         self.comfortable = np.maximum(self.wanted, np.where(is_own, _OWN_COMFORT, _COMFORT))
@@ -124,7 +129,8 @@ class CaptureScene:
     def middle(self, joints: Array) -> Array:
         """For each of the arm's joints, halfway between where turning it alone would make two
         links collide. One that can turn all the way round stays where it is."""
-        own, turns = list(self.arm.joints), np.linspace(-math.tau, math.tau, 41)
+        own = list(self.arm.joints)
+        turns = np.linspace(-math.tau, math.tau, 41)
         q = np.r_[self.stage.robot.neutral()[: self.stage.robot.tree.base.nq], joints]
         rows = q + (np.eye(len(q))[-len(joints) :][own, None] * turns[:, None]).reshape(-1, len(q))
         robot = self.arm.postures(rows, np.tile(np.eye(4), (len(rows), 1, 1))).poses
@@ -139,7 +145,8 @@ class CaptureScene:
     def sweep_margin(self, situation: Situation) -> float:
         """How far outside the target's sweep the arm should park. It is negative where the base
         is so near that the arm can only fold up."""
-        base, target = self.stage.robot.tree.base, situation.bodies[self.target]
+        base = self.stage.robot.tree.base
+        target = situation.bodies[self.target]
         mount = rotations.to_pose(*base.pose_of(situation.base)) @ np.r_[self.mount, 1.0]
         center = target.poses(np.array([situation.time]))[0] @ np.r_[target.center, 1.0]
         possible = np.linalg.norm(mount - center) - self.radius - 0.15 * self.reach
@@ -170,16 +177,20 @@ class CaptureScene:
 
     def gaps(self, poses: Array, horizons: Array) -> Gaps:
         """The distances below ``horizons``: one for each pair, or a row for each row of poses."""
-        solids, (first, second) = poses[:, self._carriers] @ self._offsets, self._pairs.T
+        solids = poses[:, self._carriers] @ self._offsets
+        first, second = self._pairs.T
         horizons = np.broadcast_to(horizons, (len(poses), len(first)))
         centers = solids[:, :, :3, 3]
         apart = centers[:, first] - centers[:, second]
         spheres = np.sqrt((apart**2).sum(axis=2)) - self._radii[first] - self._radii[second]
         rows, pairs = np.nonzero(spheres < horizons)
-        a, b, horizon = first[pairs], second[pairs], horizons[rows, pairs]
+        a = first[pairs]
+        b = second[pairs]
+        horizon = horizons[rows, pairs]
         relative = seen_from(solids[rows, b], solids[rows, a])
         # Along the axes of either box: a bound that costs a fraction of the distance.
-        turn, shift = np.abs(relative[:, :, :3]), relative[:, :, 3]
+        turn = np.abs(relative[:, :, :3])
+        shift = relative[:, :, 3]
         in_b = np.abs(shift) - self._halves[b] - np.einsum("nij,nj->ni", turn, self._halves[a])
         in_a = np.abs(np.einsum("nji,nj->ni", relative[:, :, :3], shift)) - self._halves[a]
         in_a -= np.einsum("nji,nj->ni", turn, self._halves[b])

@@ -27,9 +27,11 @@ def spline_basis(knots: Array, times: Array) -> Array:
     basis = np.zeros((len(times), 3, len(padded) - 1))
     basis[np.arange(len(times)), 0, pieces + 3] = 1.0
     for degree in (1, 2, 3):
-        starts, ends = padded[:-degree], padded[degree:]
+        starts = padded[:-degree]
+        ends = padded[degree:]
         scaled = basis / np.where(ends > starts, ends - starts, np.inf)
-        rising, falling = (times[:, None] - starts), (ends - times[:, None])
+        rising = times[:, None] - starts
+        falling = ends - times[:, None]
         values = (rising * scaled[:, 0])[:, :-1] + (falling * scaled[:, 0])[:, 1:]
         slopes = -degree * np.diff(scaled[:, :2], axis=2)
         basis = np.concatenate([values[:, None], slopes], axis=1)

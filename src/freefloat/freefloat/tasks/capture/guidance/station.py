@@ -13,7 +13,6 @@ import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.allocation import authority
 from freefloat.errors import PlanningError
 from freefloat.model import rotations
 from freefloat.model.thrust import at_posture, central_inertia
@@ -32,7 +31,8 @@ _PROMISING = math.radians(45)
 _AGREEING = math.radians(25)
 _FORCE_SHARE, _TORQUE_SHARE = 0.6, 0.3  # Of the thrusters' authority. The rest is for feedback.
 _ROOM = 0.15  # Outside the sweep, in m.
-_TRIES, _POINTS = 4, 41
+_TRIES = 4
+_POINTS = 41
 
 
 class StationMove(NamedTuple):
@@ -46,7 +46,8 @@ class StationMove(NamedTuple):
     def path(self, target: Tumble) -> Trajectory:
         """The base's pose. Early estimates confuse a target's drift with its centre's place, by
         enough to matter over a move, so ask again as they improve."""
-        turn, breaks = rotations.to_matrix(target.state[3:7]), self.relative.breaks[:-1, None]
+        turn = rotations.to_matrix(target.state[3:7])
+        breaks = self.relative.breaks[:-1, None]
         center = target.state[:3] + turn @ target.center
         drift = turn @ (target.state[7:10] + np.cross(target.state[10:], target.center))
         coefficients = self.relative.coefficients.copy()
@@ -66,8 +67,11 @@ class Stations:
         self, scene: CaptureScene, situation: Situation, earlier: Sequence[Tumble]
     ) -> None:
         self._earlier = earlier
-        self._scene, self._situation, robot = scene, situation, scene.stage.robot
-        self._base, self._target = robot.tree.base, situation.bodies[scene.target]
+        self._scene = scene
+        self._situation = situation
+        robot = scene.stage.robot
+        self._base = robot.tree.base
+        self._target = situation.bodies[scene.target]
         self._slides = np.isin(range(3), self._base.free).astype(float)
         q = np.r_[robot.neutral()[: self._base.nq], situation.joints[0]]
         self._links = scene.arm.postures(q[None], np.eye(4)[None]).poses[0]
@@ -84,7 +88,8 @@ class Stations:
 
     def is_promising(self) -> bool:
         """Whether the robot faces the target, within reach, from where the fixture will point."""
-        direction, turn = _unit(self._offset), rotations.to_matrix(self._attitude)
+        direction = _unit(self._offset)
+        turn = rotations.to_matrix(self._attitude)
         times = self._situation.time + np.linspace(0, self._turn_time(), 60)
         alignments = (
             (self._outward(self._target, times) @ direction).max(),
@@ -95,10 +100,8 @@ class Stations:
 
     def move(self, limits: tuple[float, float]) -> StationMove:
         """The quickest from which there is a plan. ``limits`` is from ``accelerations``."""
-        scene, reason = (
-            self._scene,
-            "no station is yet known to face the fixture, with a clear way there",
-        )
+        scene = self._scene
+        reason = "no station is yet known to face the fixture, with a clear way there"
         for move, contact in self._moves(limits):
             start = max(move.end + SETTLING, contact - self._lead())
             pose, rate, _ = move.path(self._target).at(start)
@@ -120,10 +123,12 @@ class Stations:
 
     def _moves(self, limits: tuple[float, float]) -> Iterator[tuple[StationMove, float]]:
         """With the moment at which the fixture will point that way, the soonest first."""
-        now, here = self._situation.time, _unit(self._offset)
+        now = self._situation.time
+        here = _unit(self._offset)
         longest = self._shape(-here, 0.0, limits)[2]
         times = now + np.linspace(0, longest + self._lead() + LONGEST_WAIT, 64)
-        outwards, is_agreed = self._outward(self._target, times), np.ones(len(times), dtype=bool)
+        outwards = self._outward(self._target, times)
+        is_agreed = np.ones(len(times), dtype=bool)
         for other in self._earlier:
             is_agreed &= (self._outward(other, times) * outwards).sum(axis=1) > math.cos(_AGREEING)
         for off_axis in _OFF_AXIS:
@@ -151,7 +156,8 @@ class Stations:
         """Offsets from the target and attitudes, at even shares of the least duration."""
         share = np.linspace(0, 1, _POINTS)[:, None]
         done = share**3 * (10 - 15 * share + 6 * share**2)
-        distance, here = np.linalg.norm(self._offset), _unit(self._offset)
+        distance = np.linalg.norm(self._offset)
+        here = _unit(self._offset)
         turn = _turn_between(here, _unit(direction), self._slides)
         around = rotations.from_vector(done * turn)
         radii = distance + done * (self._range - distance) + bulge * np.sin(np.pi * done)
@@ -165,7 +171,8 @@ class Stations:
         return offsets, rotations.product(around, aimed), duration
 
     def _checked(self, offsets: Array, attitudes: Array, duration: float) -> StationMove | None:
-        scene, now = self._scene, self._situation.time
+        scene = self._scene
+        now = self._situation.time
         staying = np.linspace(0, SETTLING + self._lead() + self._turn_time(), 12)[1:]
         times = now + np.r_[np.linspace(0, duration, _POINTS), duration + staying]
         relative = np.pad(np.hstack([offsets, attitudes]), ((0, len(staying)), (0, 0)), "edge")
@@ -186,7 +193,8 @@ class Stations:
 
     def _least_range(self) -> float:
         """From the target's centre to a base that faces it: outside its sweep, if within reach."""
-        scene, ranges = self._scene, np.linspace(0, self._furthest, 60)
+        scene = self._scene
+        ranges = np.linspace(0, self._furthest, 60)
         carriers = np.tile(np.eye(4), (len(ranges), len(self._links) + len(scene.others) + 1, 1, 1))
         carriers[:, : len(self._links)] = self._links
         centers = ranges[:, None] * self._facing
@@ -216,8 +224,9 @@ class Stations:
 def accelerations(scene: CaptureScene, q: Array) -> tuple[float, float] | None:
     """The linear and the angular acceleration that a move may use in any direction. None if the
     thrusters cannot push the base along and about each of its free axes."""
-    robot, free = scene.stage.robot, np.array(scene.stage.robot.tree.base.free)
-    most = authority(robot, q, free.tolist(), scene.stage.failed).min(axis=0)
+    robot = scene.stage.robot
+    free = np.array(scene.stage.robot.tree.base.free)
+    most = scene.stage.platform.thrust(q).authority(free.tolist()).min(axis=0)
     if not most.all():
         return None
     inertia = ca.evalf(central_inertia(at_posture(robot, q))).full()

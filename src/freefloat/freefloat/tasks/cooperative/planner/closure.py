@@ -8,9 +8,9 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.kernels.kernel import Kernel
+from freefloat.model.closed_chain import ChainDynamics, ClosedChain
 from freefloat.model.inverse_kinematics import descend
 from freefloat.model.se3 import rotation_vector
-from freefloat.tasks.cooperative.closed_chain import ChainDynamics, ClosedChain
 
 CLOSED = 1e-9
 """A grasp whose scaled components are all below this is closed."""

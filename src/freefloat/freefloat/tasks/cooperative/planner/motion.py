@@ -15,8 +15,8 @@ from freefloat.arrays import Array, Layout
 from freefloat.kernels.kernel import Kernel
 from freefloat.model import rotations
 from freefloat.model.base import Base
+from freefloat.model.closed_chain import ChainDynamics, ClosedChain, padded
 from freefloat.model.se3 import SX, conjugate, constant, quaternion_product, solve_positive
-from freefloat.tasks.cooperative.closed_chain import ChainDynamics, ClosedChain, padded
 
 BLOCK = 16
 """The steps that one call of the kernel takes."""

@@ -8,9 +8,9 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.errors import PlanningError
 from freefloat.model.clearance import Clearance
+from freefloat.model.closed_chain import ClosedChain
 from freefloat.model.description import Limits
 from freefloat.model.system import System
-from freefloat.tasks.cooperative.closed_chain import ClosedChain
 from freefloat.tasks.cooperative.planner.closure import close_loops
 from freefloat.tasks.cooperative.planner.motion import Knots, Loads
 

@@ -1,0 +1,161 @@
+"""Servos, the allocator, the guard and the stop, compiled together into one law."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from freefloat.control.allocator import Allocator
+from freefloat.control.cycle import Cycle, Demand, Servo
+from freefloat.control.guard import GuardSettings
+from freefloat.control.law import LawSignals
+from freefloat.control.pid import PidLaw
+from freefloat.control.platform import Platform
+from freefloat.control.stop import Stop, stop_memory
+from freefloat.kernels.kernel import Kernel
+from freefloat.kernels.part import Part, in_symbols, packed, sizes
+from freefloat.model.dynamics import Dynamics
+from freefloat.model.held import INERTIAL_NAMES, with_held_bodies, with_inertia
+from freefloat.model.se3 import SX
+from freefloat.model.system import Structure, System
+
+
+@dataclass(frozen=True)
+class Holding:
+    """How what the robot holds enters its model.
+
+    Attributes:
+        counts: Once a grip is ``commanded`` and has not missed; only once it has ``latched``, where
+            gains for a heavy body would shake an empty hand; or ``never``, where a servo has its
+            own model of the load.
+        weighed: A body whose ``INERTIAL_NAMES`` are in the reference, and their first channel.
+    """
+
+    counts: Literal["commanded", "latched", "never"] = "commanded"
+    weighed: tuple[str, int] | None = None
+
+    def loaded(self, signals: LawSignals) -> Dynamics:
+        """The robot with what it holds."""
+        bodies = signals.system.bodies
+        if self.weighed is not None:
+            name, first = self.weighed
+            numbers = signals.value[first : first + len(INERTIAL_NAMES)]
+            bodies[name] = with_inertia(bodies[name], numbers)
+        closed = signals.grips * signals.latched if self.counts == "latched" else signals.grips
+        return with_held_bodies(signals.system, closed)
+
+
+@dataclass(frozen=True)
+class Controller(Part):
+    """A control law, as data. Make one with ``Controller.of``.
+
+    Attributes:
+        channels: How many the reference has.
+        servos: In the order in which they add to the demand. With none, nothing is commanded.
+        allocator: Shares the demand out among the actuators.
+        guard: The loop's timing and the joints' limits.
+        holding: How held bodies count.
+        spinning: Joints that keep their rates, as wheels do, and that a stop leaves turning.
+        drives: For a partial controller, the indices of the commands that it gives. The others
+            are zero, and it has no stop.
+    """
+
+    channels: int
+    servos: tuple[Servo, ...]
+    allocator: Allocator
+    guard: GuardSettings
+    holding: Holding = Holding()
+    spinning: tuple[int, ...] = ()
+    drives: tuple[int, ...] | None = None
+
+    @classmethod
+    def of(
+        cls, platform: Platform, channels: int, *servos: Servo, **options: object
+    ) -> "Controller":
+        """With the platform's own allocator and guard, unless the ``options`` have others.
+
+        Args:
+            platform: The robot and its loop.
+            channels: How many the reference has.
+            servos: In order.
+            options: Any of the other attributes.
+        """
+        plain = cls(channels, servos, Allocator.of(platform), platform.guard())
+        return replace(plain, **options)  # type: ignore[arg-type]
+
+    def faults(self, joint_names: Sequence[str]) -> tuple[str, ...]:
+        """Why it may stop the run, in words."""
+        return tuple(fault for servo in self.servos for fault in servo.faults(joint_names))
+
+    def law(self, model: System) -> PidLaw:
+        """The kernel, which is built once for each shape of controller, with its numbers."""
+        kernel, is_of_command = _build(model.structure, self, sizes(self))
+        return PidLaw(
+            kernel,
+            np.r_[model.parameters, packed(self)],
+            np.zeros(len(is_of_command)),
+            self.faults(model.robot.joint_names),
+            tuple(loop for servo in self.servos for loop in servo.loops()),
+            is_of_command,
+        )
+
+
+@functools.lru_cache(maxsize=128)
+def _build(
+    structure: Structure, given: Controller, _sizes: tuple[int, ...]
+) -> tuple[Kernel, NDArray[np.bool_]]:
+    controller, settings = in_symbols(given)
+    signals = LawSignals(structure, controller.channels)
+    loaded = controller.holding.loaded(signals)
+    seen = signals.system.robot if controller.holding.counts == "never" else loaded
+    is_partial = controller.drives is not None
+    cycle = Cycle(signals, controller.guard, seen, controller.spinning, is_partial)
+    command = ca.SX.zeros(structure.command.size)
+    status = ca.SX.zeros(2)
+    if is_partial:
+        driven = list(controller.drives or ())
+        demand, _ = _demand(cycle, controller, given)
+        allocation = controller.allocator.allocate(cycle, demand, demand.is_thrusting)
+        command[driven] = ca.vertcat(allocation.efforts, allocation.thrust)[driven]
+    elif controller.servos:
+        command, status = _guarded(cycle, controller, given, loaded)
+    pool = cycle.pool
+    kernel = signals.compiled("law", pool.old, settings, command, pool.following, status)
+    return kernel, pool.marked
+
+
+def _demand(cycle: Cycle, controller: Controller, given: Controller) -> tuple[Demand, SX]:
+    """What the servos ask for, and the number of the first fault that one of them finds."""
+    demand = Demand(ca.SX.zeros(cycle.tree.nj))
+    counts = (len(servo.faults(cycle.tree.joint_names)) for servo in given.servos)
+    fault = ca.SX(0)
+    for servo, before in zip(
+        controller.servos, itertools.accumulate(counts, initial=0), strict=False
+    ):
+        own = servo.add_to(demand, cycle)
+        fault = ca.if_else(fault > 0, fault, (own > 0) * (own + before))
+    return demand, fault
+
+
+def _guarded(
+    cycle: Cycle, controller: Controller, given: Controller, loaded: Dynamics
+) -> tuple[SX, SX]:
+    """The whole command, and the fault with whether the run is over."""
+    memory = cycle.memory(**stop_memory(cycle.tree.nj))
+    cycle.is_stopping = memory["fault"] > 0
+    demand, fault = _demand(cycle, controller, given)
+    base_rates = demand.braked_base_rates
+    brakes_base = base_rates is not None
+    stop = Stop(
+        loaded, cycle.settings, memory, cycle.braked, fault, base_rates if brakes_base else 0
+    )
+    is_over = ca.logic_or(stop.has_stopped, demand.is_done * (1 - stop.is_stopping))
+    is_shut = is_over if brakes_base else ca.logic_or(is_over, stop.is_stopping)
+    allocation = controller.allocator.allocate(cycle, demand, demand.is_thrusting * (1 - is_shut))
+    command = ca.vertcat(stop.efforts(allocation.efforts, demand.lagging), allocation.thrust)
+    return command, ca.vertcat(stop.fault, is_over)

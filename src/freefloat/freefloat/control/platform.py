@@ -1,0 +1,107 @@
+"""What a controller may know of the robot, from which its parts take their gains and limits."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.control.authority import ThrustSet, ideal_thrust, valve_thrust
+from freefloat.control.guard import GuardSettings
+from freefloat.model.description import Limits
+from freefloat.model.robot import Robot
+from freefloat.model.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Platform:
+    """The model with its actuators and its loop. It never has the plant's true figures.
+
+    Attributes:
+        model: The robot and its bodies.
+        limits: Each joint's, in SI units.
+        period: The control period, in s.
+        state: Of the whole system, where the controller starts.
+        delay: From a measurement to its command's effect, in s.
+        rate_noise: The standard deviation of a measured joint rate, in rad/s or m/s.
+        failed: The wheels and thrusters that are known not to work.
+        most_ideal_thrust: The greatest force in N and torque in N·m, if the base has ideal thrust.
+    """
+
+    model: System
+    limits: Sequence[Limits]
+    period: float
+    state: Array
+    delay: float = 0.0
+    rate_noise: float = 0.0
+    failed: Collection[str] = ()
+    most_ideal_thrust: tuple[float, float] = (math.inf, math.inf)
+
+    @property
+    def robot(self) -> Robot:
+        return self.model.robot
+
+    @property
+    def q(self) -> Array:
+        """The robot's starting position."""
+        return self.state[: self.robot.nq]
+
+    @property
+    def v(self) -> Array:
+        """The robot's starting velocity."""
+        tree = self.robot.tree
+        return self.state[tree.nq : tree.nq + tree.nv]
+
+    @property
+    def lag(self) -> float:
+        """By how much a command is late on average, in s: the delay, and half of its hold."""
+        return self.delay + self.period / 2
+
+    def pole(self, most: float, share: float = 0.1) -> float:
+        """A loop's pole in rad/s: ``most``, unless that is above a ``share`` of what the lag bears.
+
+        With no delay that is the share of the control rate.
+        """
+        return min(most, share / self.period, 2 * share / self.lag)
+
+    @property
+    def has_ideal_thrust(self) -> bool:
+        """Whether it flies on ideal thrust. A robot with thrusters flies on those."""
+        return self.model.structure.base_wrench and not self.robot.thrusters
+
+    @property
+    def has_thrust(self) -> bool:
+        return self.has_ideal_thrust or bool(self.robot.thrusters)
+
+    @property
+    def working_wheels(self) -> tuple[int, ...]:
+        """Their places among the joints."""
+        tree = self.robot.tree
+        return tuple(joint for joint in tree.wheels if tree.joint_names[joint] not in self.failed)
+
+    def thrust(self, q: Array | None = None, loaded: Robot | None = None) -> ThrustSet:
+        """What can push the base.
+
+        Args:
+            q: The robot's position, by default its first.
+            loaded: The robot with what it holds, if anything.
+        """
+        q = self.q if q is None else q
+        robot = loaded or self.robot
+        if self.has_ideal_thrust:
+            return ideal_thrust(robot, q, *self.most_ideal_thrust)
+        return valve_thrust(robot, q, self.failed)
+
+    def thrust_pole(self, most: float) -> float:
+        """The pole in rad/s, up to ``most``, that the valves' timing leaves a loop on them."""
+        cycles = [part.min_on + part.min_off for part in self.robot.thrusters.values()]
+        return min(most, 0.15 / (max(cycles, default=0.0) + self.period), 0.15 / self.lag)
+
+    def guard(self, keeps_margin: bool = True) -> GuardSettings:
+        """With ``keeps_margin`` a joint stays a little short of each end of its range."""
+        return GuardSettings.of(self.limits, self.period, self.delay, self.rate_noise, keeps_margin)
+
+    def of_joints(self, limit: str) -> Array:
+        """Each joint's ``lower``, ``upper``, ``rate`` or ``effort``, in SI units."""
+        return np.array([getattr(each, limit) for each in self.limits], dtype=float)

@@ -1,0 +1,264 @@
+"""The frame servo: feedback linearisation in the workspace, with a free base at any momentum.
+
+The frame accelerates as dV/dt = J* d²θ/dt² + b, with J* the generalized Jacobian and b the
+acceleration while the joints keep their rates. The servo inverts that for its feedback term's
+demand, and damps the joint motion that the frame does not see.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import casadi as ca
+import numpy as np
+
+from freefloat.control.cycle import Cycle, Demand, Loop, Servo, first_fault
+from freefloat.control.idle import idle_accelerations
+from freefloat.control.inverse import damped_solve, nearness
+from freefloat.control.pid import Gains, Integrator
+from freefloat.control.platform import Platform
+from freefloat.control.servos import feedback
+from freefloat.control.servos.departure import MAX_STRAY, Departure
+from freefloat.control.servos.feedback import FrameDemand, FrameTarget
+from freefloat.control.servos.joint import MOST_POLE
+from freefloat.kernels.part import Part, Tunable, tunable, wording
+from freefloat.model.dexterity import Dexterity, reach
+from freefloat.model.se3 import SX, axes_to_parent, constant, solve_positive
+from freefloat.planning.profiles import POSE_CHANNELS
+
+SCALED_THRESHOLD = 0.05
+"""The scaled singular value below which the inverse is damped, by default."""
+SCALED_DAMPING = 0.01
+"""That damping at a singularity."""
+NULL_SPACE_DAMPING = 2.0
+"""In 1/s, by default."""
+
+_ERROR_SCALE = 4e-3  # The scaled error that doubles the damping.
+_CRUISE = 1.0  # The fastest that a joint closes a large error, in rad/s or reaches a second,
+_CRUISE_SHARE = 0.8  # or this share of its rate limit.
+
+Feedback = Literal["pid", "position", "pose", "impedance"]
+"""``pid`` closes an error of any size. The others are as in the ``workspace`` task."""
+
+
+@dataclass(frozen=True)
+class DampedInverse(Part):
+    """See ``control.inverse``. The ``singular_value`` rule works on the scaled Jacobian."""
+
+    rule: str
+    threshold: Tunable = tunable()
+    damping: Tunable = tunable()
+    row_scale: Tunable = tunable()
+    joint_scale: Tunable = tunable()
+
+    @classmethod
+    def scaled(cls, platform: Platform, frame: str) -> "DampedInverse":
+        """The ``singular_value`` rule with its defaults, which suit a robot of any size."""
+        dexterity = Dexterity.at(platform.robot, platform.q, frame)
+        scales = dexterity.row_scale, dexterity.joint_scale
+        return cls("singular_value", SCALED_THRESHOLD, SCALED_DAMPING, *scales)
+
+
+@dataclass(frozen=True)
+class FrameServo(Servo):
+    """Its channels are the ``POSE_CHANNELS`` in the world, and then any wrench to apply.
+
+    Attributes:
+        frame: The link that it moves, by the joints that carry it.
+        axes: Those of the world that it controls, of x, y, z, rx, ry, rz.
+        feedback: The term that turns the error into an acceleration.
+        gains: That term's.
+        inverse: How the Jacobian is inverted near a singularity.
+        avoids_joint_limits: Whether joints that have room take over from those that have none.
+        null_space_damping: Of the joint motion that the frame does not see, in 1/s.
+        abort_errors: The errors in m and rad that stop the run.
+        stiffness: For ``impedance``: along and about the frame's axes, in N/m and N·m/rad.
+        applies_wrench: Whether six more channels give a wrench for the frame to apply, about its
+            origin in world axes, in N and N·m.
+        departure: A way out of a singular start.
+        first_channel: The index of its first.
+        circumstance: What its faults say of the start.
+    """
+
+    frame: str
+    axes: tuple[int, ...]
+    feedback: Feedback
+    gains: Gains
+    inverse: DampedInverse
+    avoids_joint_limits: bool
+    null_space_damping: Tunable = tunable(NULL_SPACE_DAMPING)
+    abort_errors: Tunable = tunable((math.inf, math.inf))
+    stiffness: Tunable = tunable((0.0,) * 6)
+    applies_wrench: bool = False
+    departure: Departure | None = None
+    first_channel: int = 0
+    circumstance: str = wording()
+
+    @classmethod
+    def of(
+        cls, platform: Platform, frame: str, axes: Sequence[int], **options: object
+    ) -> "FrameServo":
+        """A ``pid`` with a triple pole that suits the loop, unless the ``options`` say otherwise.
+
+        It stops the run at an error of a tenth of the reach, or of 0.5 rad.
+        """
+        has_range = any(math.isfinite(limit.upper - limit.lower) for limit in platform.limits)
+        has_spare = len(platform.robot.tree.chain(frame)) > len(axes)
+        plain = cls(
+            frame,
+            tuple(axes),
+            "pid",
+            Gains.triple_pole(platform.pole(MOST_POLE)),
+            DampedInverse.scaled(platform, frame),
+            has_range and has_spare,
+            abort_errors=(0.1 * reach(platform.robot, frame), 0.5),
+        )
+        return replace(plain, **options)  # type: ignore[arg-type]
+
+    def faults(self, joint_names: Sequence[str]) -> tuple[str, ...]:
+        causes = (
+            f"the position error passed {self.abort_errors[0]:.3g} m",
+            f"the orientation error passed {self.abort_errors[1]:.3g} rad",
+            f"a joint strayed {MAX_STRAY:g} from its way out",
+        )
+        lost = f"{self.frame} can no longer follow its reference{self.circumstance}"
+        return tuple(f"{lost}: {cause}" for cause in causes)
+
+    def loops(self) -> tuple[Loop, ...]:
+        kp, ki, kd = self.gains.loop
+        # Where the integrator accumulates the PD term, it adds to the stiffness.
+        tracked = (kp + ki * kd, ki * kp, kd) if self.feedback == "pose" else (kp, ki, kd)
+        return tracked, (0.0, 0.0, self.null_space_damping)
+
+    def add_to(self, demand: Demand, cycle: Cycle) -> SX:
+        return _Step(self, cycle).add_to(demand)
+
+
+class _Step:
+    def __init__(self, servo: FrameServo, cycle: Cycle) -> None:
+        self._servo = servo
+        self._cycle = cycle
+        self._robot = robot = cycle.robot
+        self._arm = cycle.tree.motors_before(servo.frame)
+        self._is_steered = cycle.among(self._arm)
+        self._weights = self._is_steered * servo.inverse.joint_scale
+        self._reference = cycle.reference(servo.first_channel, len(POSE_CHANNELS))
+        self._target = FrameTarget.from_channels(*self._reference)
+        self._pose = robot.pose(servo.frame)
+        is_controlled = constant(np.isin(range(6), servo.axes) * 1.0)
+        self._error = is_controlled * feedback.pose_error(self._pose, self._target.pose)
+        self._jacobian = self._controlled(robot.generalized_jacobian(servo.frame))
+        self._wrench = ca.SX.zeros(6)
+        if servo.applies_wrench:
+            self._wrench = cycle.reference(servo.first_channel + len(POSE_CHANNELS), 6).value
+
+    def add_to(self, demand: Demand) -> SX:
+        servo = self._servo
+        cycle = self._cycle
+        robot = self._robot
+        integrator = Integrator(cycle, 6, servo.gains.ki)
+        asked = self._feedback(integrator.term)
+        wanted = self._controlled(
+            asked.acceleration - robot.acceleration(servo.frame, robot.coasting)
+        )
+
+        idle = (1 - self._is_steered) * cycle.guard.clamp(idle_accelerations(cycle, self._arm))
+        start = idle - self._is_steered * servo.null_space_damping * robot.rates
+        accelerations, near = self._corrected(start, self._weights, wanted)
+        if servo.avoids_joint_limits:
+            allowed = cycle.guard.clamp(accelerations)
+            shared = self._corrected(allowed, self._weights * (allowed == accelerations), wanted)[0]
+            accelerations = ca.if_else(ca.sum1(allowed != accelerations) > 0, shared, accelerations)
+
+        errors = (ca.norm_2(half) for half in ca.vertsplit(self._error, 3))
+        fault = first_fault(*(error > servo.abort_errors[i] for i, error in enumerate(errors)))
+        if servo.departure is not None:
+            leaving = servo.departure.step(cycle, self._reference.rate)
+            led = self._is_steered * leaving.is_under_way
+            accelerations = ca.if_else(led, leaving.accelerations, accelerations)
+            has_strayed = ca.norm_inf(led * leaving.errors) > MAX_STRAY
+            fault = ca.if_else(leaving.is_under_way, 3 * has_strayed, fault)
+            near = ca.fmax(near, leaving.is_under_way)
+
+        demand.accelerations = accelerations
+        demand.keeps_direction = True
+        if servo.applies_wrench:
+            demand.external = -self._world_jacobian().T @ self._wrench
+        # The integral grows only as far as the arm is able to act on it.
+        integrand = (1 - near) * asked.integrand
+        demand.listeners.append(lambda given: integrator.add(given.is_met[0] * integrand))
+        return fault
+
+    def _feedback(self, integral: SX) -> FrameDemand:
+        servo = self._servo
+        twist = self._robot.twist(servo.frame)
+        arguments = self._pose, twist, self._target, servo.gains, integral
+        if servo.feedback == "pid":
+            return feedback.with_limited_pull(*arguments, self._stoppable_stiffness())
+        if servo.feedback == "impedance":
+            return feedback.with_impedance(*arguments, self._compliance())
+        if len(servo.axes) == 6:
+            return feedback.on_se3(*arguments)
+        return feedback.on_world_axes(*arguments, integrate_feedback=servo.feedback == "pose")
+
+    def _controlled(self, rows: SX) -> SX:
+        """The controlled rows of columns of body twists, scaled."""
+        axes = list(self._servo.axes)
+        turned = rows if len(axes) == 6 else axes_to_parent(self._pose.rotation, rows)
+        return (ca.diag(self._servo.inverse.row_scale) @ turned)[axes, :]
+
+    def _corrected(self, start: SX, weights: SX, wanted: SX) -> tuple[SX, SX]:
+        """The least change to ``start`` that gives the demand, and the nearness to singularity."""
+        inverse = self._servo.inverse
+        threshold = inverse.threshold
+        damping = inverse.damping
+        braking = 0
+        if inverse.rule == "singular_value":
+            # Pressing on the edge of the workspace makes a spring as stiff as the error is large.
+            # Damping that grows with the error keeps it soft, as in Levenberg and Marquardt's
+            # method, and the rate gain goes to the joints in the direction that the frame has lost.
+            widening = 1 + ca.norm_2(inverse.row_scale * self._error) / _ERROR_SCALE
+            threshold = threshold * ca.sqrt(widening)
+            damping = damping * widening
+            braking = self._servo.gains.kd
+        weighted = self._jacobian @ ca.diag(weights)
+        near = nearness(weighted, inverse.rule, threshold)
+        start = start - braking * near * self._robot.rates * (weights != 0)
+        change = damped_solve(weighted, wanted - self._jacobian @ start, damping * near**2)
+        return start + weights * change, near
+
+    def _stoppable_stiffness(self) -> SX:
+        """kp, or less where the joints could not run the error's way so fast, or brake in time."""
+        gains = self._servo.gains
+        limits = self._cycle.settings
+        error = self._controlled(axes_to_parent(self._pose.rotation.T, self._error))
+        weighted = self._jacobian @ ca.diag(self._weights)
+        way = self._weights * damped_solve(weighted, error, self._servo.inverse.damping / 100)
+        room = ca.fmax(
+            limits.max_effort - ca.fabs(self._robot.reduced_bias), limits.max_effort / 10
+        )
+        efforts = self._is_steered * ca.fabs(self._robot.reduced_inertial(way))
+        stiffness = gains.stiffness(ca.mmax(efforts / room), 1 / 2)
+        cruise = ca.fmin(_CRUISE * self._servo.inverse.joint_scale, _CRUISE_SHARE * limits.max_rate)
+        return ca.fmin(stiffness, gains.kd / (ca.mmax(ca.fabs(way) / cruise) + 1e-100))
+
+    def _world_jacobian(self) -> SX:
+        return axes_to_parent(self._pose.rotation, self._robot.body_jacobian(self._servo.frame))
+
+    def _compliance(self) -> feedback.Compliance:
+        """The wrench is from the last force sensor before the frame."""
+        frame = self._servo.frame
+        robot = self._robot
+        pose = self._pose
+        wrench = None
+        if wrists := [w for w in self._cycle.system.structure.wrists if frame in w.beyond]:
+            link = min(wrists, key=lambda wrist: len(wrist.beyond)).link
+            felt = self._cycle.signals.wrists[link]
+            at_frame = (pose.inverse() @ robot.pose(link)).wrench_to_parent(felt)
+            wrench = axes_to_parent(pose.rotation, at_frame) + self._wrench
+        jacobian = self._world_jacobian()
+        mobility = jacobian @ solve_positive(robot.mass_matrix, ca.densify(jacobian.T))
+        to_world = ca.diagcat(pose.rotation, pose.rotation)
+        give = to_world @ ca.diag(1 / self._servo.stiffness) @ to_world.T
+        return feedback.Compliance(self._servo.axes, give, mobility, wrench)

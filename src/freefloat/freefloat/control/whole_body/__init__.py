@@ -1,0 +1,1 @@
+"""The hierarchy of servos, which solves for arms, wheels and thrust together."""

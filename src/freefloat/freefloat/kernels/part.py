@@ -1,0 +1,81 @@
+"""A part's shape decides a kernel's code. Its numbers are inputs, and so compile nothing.
+
+A part is a frozen dataclass. Two that differ only in their ``tunable`` fields are equal, so a part
+can key a cache of kernels. While a kernel is built, those fields hold symbols.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, TypeAlias, TypeVar
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Array
+
+Tunable: TypeAlias = Any
+"""A number or an array in a part that a task makes, and a column of symbols in a kernel."""
+
+UNBOUNDED = 1e30
+"""It stands for infinity in a kernel, where infinity times zero would not be a number."""
+
+_TUNABLE = "tunable"
+
+
+class Part:
+    """The base of the dataclasses that controllers, sensors and estimators are made of."""
+
+
+P = TypeVar("P", bound=Part)
+
+
+def tunable(default: object = dataclasses.MISSING) -> Any:
+    """Declares a field of a part to be numbers that change without compiling."""
+    return dataclasses.field(default=default, compare=False, metadata={_TUNABLE: True})
+
+
+def wording(default: str = "") -> Any:
+    """Declares a field of a part to be text, which bears on no kernel."""
+    return dataclasses.field(default=default, compare=False)
+
+
+def numbers(part: Part) -> Iterator[Array]:
+    """The values of each tunable field, of the part and of all the parts within it."""
+    for field in dataclasses.fields(part):  # type: ignore[arg-type]
+        value = getattr(part, field.name)
+        if _TUNABLE in field.metadata:
+            yield np.ravel(np.asarray(value, dtype=float))
+            continue
+        for inner in value if isinstance(value, tuple) else (value,):
+            if isinstance(inner, Part):
+                yield from numbers(inner)
+
+
+def packed(part: Part) -> Array:
+    """All of its numbers, as a kernel takes them."""
+    return np.concatenate([np.empty(0), *numbers(part)]).clip(-UNBOUNDED, UNBOUNDED)
+
+
+def sizes(part: Part) -> tuple[int, ...]:
+    """How many numbers each tunable field has. With the part, that keys a cache of kernels."""
+    return tuple(len(values) for values in numbers(part))
+
+
+def in_symbols(part: P) -> tuple[P, Tunable]:
+    """The part with symbols for its numbers, and those symbols in the order of ``packed``."""
+    symbols = [ca.SX.sym("setting", size) for size in sizes(part)]
+    return _replaced(part, iter(symbols)), ca.vertcat(ca.SX(0, 1), *symbols)
+
+
+def _replaced(value: Any, symbols: Iterator[Tunable]) -> Any:
+    if type(value) is tuple:
+        return tuple(_replaced(each, symbols) for each in value)
+    if not isinstance(value, Part):
+        return value
+    changes = {}
+    for field in dataclasses.fields(value):  # type: ignore[arg-type]
+        old = getattr(value, field.name)
+        changes[field.name] = (
+            next(symbols) if _TUNABLE in field.metadata else _replaced(old, symbols)
+        )
+    return dataclasses.replace(value, **changes)  # type: ignore[type-var]
