@@ -50,7 +50,7 @@ def stops(urdf, dead_motors, mass_factor, seeds=range(100, 106)):
 @pytest.mark.parametrize("mass_factor", [1, 3, 10])
 def test_the_efforts_do_no_net_work(urdf, dead_motors, mass_factor):
     for stop in stops(urdf, dead_motors, mass_factor):
-        # Until two dead motors have shown themselves, the model's trials may do a little.
+        # Until two dead motors have shown themselves, the model's trials may do some.
         assert stop.work[-1] < (0.1 * stop.energy if dead_motors == 2 else 0)
         if not dead_motors:  # A dead joint swings on for ever, and shakes the others' springs.
             assert stop.last_rate < 0.02
@@ -73,6 +73,6 @@ def test_a_dead_joint_under_eight_tonnes_is_named_and_flings_nothing(dead):
     arm = run.robot.tree.is_arm > 0
     assert np.abs(run.v[:, 6:][:, arm]).max() < 5
     stop = run.time > run.time[-1] - 30
-    assert (run.tau[stop][:-1] * np.diff(run.q[stop, 7:], axis=0)).sum() < 0.1
+    assert (run.tau[stop][:-1] * np.diff(run.q[stop, 7:], axis=0)).sum() < 0
     works = arm & ~np.isin(run.robot.joint_names, dead)
     assert np.median(np.abs(run.v[stop, 6:][:, works]).max(axis=1)) < 0.02

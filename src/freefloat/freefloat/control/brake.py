@@ -30,9 +30,12 @@ _DOUBLING = 2.0  # The gain doubles in this many times the delay and a step.
 _TRIALS = 4  # Enough for two dead motors and one wrong guess.
 _HEADROOM = 2.0  # A trial's envelope starts at this many times the fastest rate.
 _CEILING = 4.0  # At this many times the rate that the stop began with, no trial follows.
-_WORK_SHARE = 0.002  # Of the joints' kinetic energy: the work that fails a trial.
+_WORK_SHARE = 0.005  # Of the joints' and the spin's kinetic energy: the work that fails a trial.
+_ENERGY_SHARE = 0.02  # So does this much more in the joints than they and the spin began with.
 _MODEL_ERROR = 0.5  # The share of the bias c that the springs may have to bear.
 _SHAKING = 0.2  # The share of a suspect's rate by which it may shake the others.
+_CREDIT = 0.01  # In rad or m: the travel under the present load that the work is kept in credit by.
+_MOST_SLIP = 2e-3  # In rad/s or m/s.
 _NOISE_DEVIATIONS = 8.0
 _LEAST_RATE = 1e-3  # Slower motion, in rad/s or m/s, says nothing against the model.
 
@@ -40,7 +43,9 @@ _LEAST_RATE = 1e-3  # Slower motion, in rad/s or m/s, says nothing against the m
 def brake_memory(joints: int) -> Layout:
     """The parts of the brake's memory, which starts at zero."""
     of_joints = dict.fromkeys(("suspect", "travel", "acting", "explained"), joints)
-    scalars = dict.fromkeys(("failures", "gain", "envelope", "ceiling", "work_left"), 1)
+    scalars = dict.fromkeys(
+        ("failures", "gain", "envelope", "ceiling", "work_left", "most_energy", "work"), 1
+    )
     return Layout(**of_joints, **scalars, dampers=damper_memory(joints).size)
 
 
@@ -149,26 +154,52 @@ class _Trial:
         allowed += _SHAKING * ca.norm_inf(old["suspect"] * robot.rates)
         is_too_fast = self._peak > ca.fmin(allowed, ceiling)
 
-        energy = ca.dot(self._slip, self._momenta) / 2
-        work_left = ca.if_else(self._is_new, _WORK_SHARE * energy, old["work_left"])
+        # A dead motor's effort seems to do work that it does not, so the energy is watched too.
+        inertia = robot.reduced_mass_matrix
+        spin = robot.twists[0][3:]
+        of_spin = ca.sumsqr(spin) * ca.trace(inertia) / 2  # About what it can give the joints.
         within_noise = self._floor * ca.norm_1(self._bias) / self._pole
-        within_noise += self._floor**2 * ca.trace(robot.reduced_mass_matrix)
-        has_failed = ca.logic_or(is_too_fast, work_left < -within_noise)
+        within_noise += self._floor**2 * ca.trace(inertia)
+        all_rates = self._braked * robot.rates
+        energy = ca.dot(all_rates, inertia @ all_rates) / 2
+        is_first = old["ceiling"] == 0
+        most_energy = ca.if_else(
+            is_first, (1 + _ENERGY_SHARE) * energy + of_spin, old["most_energy"]
+        )
+        work_left = ca.if_else(self._is_new, _WORK_SHARE * (energy + of_spin), old["work_left"])
+        has_pumped = ca.fmax(energy - most_energy, -work_left) > within_noise
+        has_failed = ca.logic_or(is_too_fast, has_pumped) * (ca.sum1(self._trusted) > 0)
 
         suspect = ca.fmax(old["suspect"], self._likeliest_culprit(all_efforts))
         has_another = (old["failures"] + 1 < _TRIALS) * (self._peak < ceiling)
         suspect = ca.if_else(has_another, suspect, self._braked)
+        work = period * ca.dot(self.efforts - weights(robot), rates)
+        travelling = self._share * rates + self._giving_way()
         old.keep(
             suspect=ca.if_else(has_failed, suspect, old["suspect"]),
             failures=old["failures"] + has_failed,
             gain=(1 - has_failed)
             * ca.fmin(1, self._gain * 2 ** (period / self._blind_time / _DOUBLING)),
-            travel=(1 - has_failed) * (old["travel"] + period * self._share * rates),
+            travel=(1 - has_failed) * (old["travel"] + period * travelling),
             ceiling=ceiling,
+            most_energy=most_energy,
             envelope=envelope * (1 - period * _CORNER * self._pole * self._share),
-            work_left=work_left - period * ca.dot(self.efforts - weights(robot), rates),
+            work_left=work_left - work,
+            work=old["work"] + work,
         )
         return has_failed
+
+    def _giving_way(self) -> SX:
+        """The rates at which the springs slip, so that the load pays back any work done on it.
+
+        A swinging suspect shakes the others, which then do work and take it by turns. So beside a
+        suspect the springs also give way until they are a little in credit.
+        """
+        load = self._trusted * (self._bias - weights(self._robot))
+        size = ca.norm_2(load) + 1e-100
+        credit = _CREDIT * ca.mmax(self._old["suspect"])
+        owed = ca.fmax(0, self._old["work"] / size + credit)
+        return ca.fmin(owed * _CORNER * self._pole, _MOST_SLIP) * load / size * (size > 1e-9)
 
     def _likeliest_culprit(self, efforts: SX) -> SX:
         """1 for the trusted joint where an effort best explains what the model does not.
