@@ -15,8 +15,8 @@ from tests.support.peers import mujoco_model, pinocchio_model
 import freefloat
 from benchmarks.figures import Figure, best_times
 from benchmarks.pinocchio_loop import closed_loop
+from freefloat.backends.loop import play
 from freefloat.planning.trajectory import Leg
-from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
 
 MOVING = {"task.reference": {"kind": "circle", "center": [-0.1, 0, 0], "rate": 0.5}}

@@ -13,7 +13,7 @@ while not sim.done:
     joints, rates, wanted = seen.q[7:], seen.v[6:], seen.reference
     target = seen.body("target")[0]
     nearest = min(nearest, np.linalg.norm(robot.pose(seen.q, "end_effector")[:3, 3] - target[:3]))
-    if seen.forces.any():  # The grip has closed. The shipped law knows the inertia that it holds.
+    if seen.grips:  # The shipped law knows the inertia that it holds.
         efforts = sim.controller(seen)
     else:
         asked = wanted.acceleration + KD * (wanted.rate - rates) + KP * (wanted.value - joints)

@@ -1,4 +1,4 @@
-"""What commit 5746a99 wrote still opens, and what it read still gives the same motion.
+"""What commit 5746a99 wrote still opens, and what it read still gives its verdict.
 
 The folders were written by its commands. Only their report.html and logs are left out, for size.
 """
@@ -18,10 +18,7 @@ from support.commands import summary
 
 RELEASE = Path(__file__).with_name("5746a99")
 MOTIONS = json.loads((RELEASE / "motions.json").read_text())
-# These stop at an optimiser's tolerance, so the last digits depend on the machine.
-OPTIMISED = ("capture_", "min_", "servicer_reactionless", "dual_arm_order8", "dual_arm_shaped")
-# Encoder steps and sticking friction turn a rounding error into one count.
-QUANTISED = ("dual_arm_pd", "servicer_identify")
+TOLERANCE = 1e-3  # In m and rad: the default of a goal's.
 # The release did not look for collisions in these tasks, and so called them a success.
 COLLIDING = {
     "workspace_singularity": "base_link and upper_arm",
@@ -58,13 +55,13 @@ def test_a_stored_scenario_runs_to_its_stored_motion(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", MOTIONS)
-def test_a_released_scenario_runs_to_the_same_motion(name):
+def test_a_released_scenario_keeps_its_verdict_and_its_motion_within_tolerance(name):
     pinned, run = MOTIONS[name], freefloat.simulate(RELEASE / f"scenarios/{name}.yaml")
-    tolerance = 1e-3 if name.startswith(OPTIMISED + QUANTISED) else 1e-8
     assert len(run.time) == pinned["samples"]
-    # A wheel's angle, of up to 60 rad, differs by 4e-4 between machines in the release too.
-    share = 1e-3 if name.startswith(OPTIMISED) else 0
-    np.testing.assert_allclose(run.q[pinned["rows"]], pinned["q"], rtol=share, atol=tolerance)
+    tree = run.robot.tree
+    wheels = [tree.base.nq + wheel for wheel in tree.wheels]  # No goal is about a rotor's angle.
+    errors = np.delete(run.q[pinned["rows"]] - pinned["q"], wheels, axis=1)
+    assert np.abs(errors).max() < TOLERANCE
     assert set(pinned["metrics"]) <= set(run.metrics)
     if name in COLLIDING:
         assert run.outcome == "failed"

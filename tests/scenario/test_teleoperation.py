@@ -5,8 +5,8 @@ import functools
 import numpy as np
 import pytest
 
+from freefloat.backends.loop import play
 from freefloat.scenario.results import Results
-from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.teleoperation import Teleoperation
 from freefloat.scenario.verdict import Origin

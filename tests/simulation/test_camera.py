@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import freefloat
-from freefloat.estimation.target import ESTIMATE
+from freefloat.estimation.body_estimate import ESTIMATE
 from freefloat.model import rotations
 from freefloat.scenario.setup import Setup
-from freefloat.simulation.camera import CameraSection, Tracker
+from freefloat.simulation.sensors.camera import CameraSection
+from freefloat.simulation.sensors.suite import SensorSuite
 from support.captures import write_capture
 
 COAST = {"task": {"kind": "coast"}, "duration": 6}
@@ -29,8 +30,11 @@ def test_frames_keep_their_rate_latency_and_dropouts():
 def test_frames_are_relative_to_the_base_with_the_stated_noise_and_outliers():
     changes = {"initial.rpy": [0, 0, "90 deg"], "sensors.camera.outliers": 0.1}
     setup = Setup.load("capture_camera", changes | {"sensors.camera.rate": 100})
-    tracker = Tracker(setup.stage.camera, setup.structure, setup.target_estimator(), 10**7, 3)
-    poses = np.array([tracker._picture(setup.start) for _ in range(1500)])
+    camera = setup.stage.camera.sensor(setup.stage.period)
+    sensors = SensorSuite(setup.structure, [camera], 3, setup.stage.period_ns)
+    truth = np.r_[setup.start, np.zeros(setup.structure.readings.size)]
+    samples = np.array([sensors.measure(truth)[1] for _ in range(1500)])
+    poses = samples[samples[:, 0] == 1, 2:9]
     true = rotations.from_rpy(np.radians([0, -20, -190]))
     turns = rotations.to_vector(rotations.product(rotations.inverse(true), poses[:, 3:]))
     errors = poses[:, :3] - [3.94, -0.3, 0.8]
@@ -66,7 +70,7 @@ def test_any_task_gets_the_estimate_and_its_report(scenario, tmp_path):
 def test_the_age_counts_from_when_a_frame_was_taken(scenario):
     simulator, ages = Setup.load(scenario, COAST).simulator(), []
     for _ in range(20):
-        ages.append(ESTIMATE.split(simulator.estimate)["age"][0])
+        ages.append(ESTIMATE.split(simulator.estimates["puck"])["age"][0])
         simulator.advance(np.zeros(3), np.zeros(1))
     assert ages[8:16] == pytest.approx([0.16, 0.18, 0.1, 0.12, 0.14, 0.16, 0.18, 0.1])
 

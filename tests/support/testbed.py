@@ -11,7 +11,7 @@ from freefloat.scenario.testbed.dynamixel import ServoFault
 from freefloat.scenario.testbed.servo_models import MODELS
 from freefloat.testbed.dynamixel.emulator.chain import Chain
 from freefloat.testbed.dynamixel.emulator.line import Cable, Line
-from freefloat.testbed.dynamixel.emulator.servo import Servo
+from freefloat.testbed.dynamixel.emulator.servo import EmulatedServo
 from freefloat.testbed.dynamixel.table import TORQUE_ENABLE, WATCHDOG
 from freefloat.testbed.emulated import EmulatedPlant, EmulatedTestbed
 from freefloat.testbed.loop import ControlLoop
@@ -248,7 +248,7 @@ class Lab:
 @contextlib.contextmanager
 def bare_servos(ids=(1, 2, 3, 4), baud=1_000_000):
     """A Line with servos that nothing turns, served by a thread. Hold its ``lock`` to meddle."""
-    line = Line(Chain([Servo(MODELS[1010], number, baud) for number in ids]))
+    line = Line(Chain([EmulatedServo(MODELS[1010], number, baud) for number in ids]))
     line.lock, done = threading.Lock(), threading.Event()
 
     def serve():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from freefloat.planning.sequencer import Measurement, Sequencer
+from freefloat.scenario.endings import FINISHED
 from freefloat.scenario.results import Results
-from freefloat.scenario.runner import FINISHED
 from freefloat.scenario.setup import Setup
 from freefloat.testbed.rig import Rig
 from support.testbed import Lab

@@ -10,12 +10,12 @@ from lxml import etree
 from PIL import Image
 from scipy.spatial.transform import Rotation
 
+from freefloat.backends.loop import play
 from freefloat.errors import FreefloatWarning, InputError
 from freefloat.inputs.meshes import read_mesh
 from freefloat.model.description import Shape
 from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.scenario.results import Results
-from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.trace import Trace
 from freefloat.viewer import paths

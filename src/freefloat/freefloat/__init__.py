@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from freefloat.errors import FreefloatError, FreefloatWarning, InputError, PlanningError
 
 if TYPE_CHECKING:
-    from freefloat import extend
+    from freefloat import extend, parts
     from freefloat.api.observation import Observation
     from freefloat.api.planning import Plan, plan
     from freefloat.api.run import Run, load
@@ -34,6 +34,7 @@ __all__ = [
     "TargetFilter",
     "extend",
     "load",
+    "parts",
     "plan",
     "simulate",
 ]
@@ -59,8 +60,8 @@ def __dir__() -> list[str]:
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line starts without NumPy or CasADi."""
-    if name == "extend":
-        return import_module("freefloat.extend")
+    if name in ("extend", "parts"):
+        return import_module(f"freefloat.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'freefloat' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"freefloat.{_HOMES[name]}"), name)

@@ -10,17 +10,21 @@ from geometry_msgs.msg import PoseStamped
 
 from freefloat.arrays import Array
 from freefloat.errors import InputError
+from freefloat.estimation.samples import CAMERA, sample_layout
 from freefloat.kernels.kernel import compile_together
 from freefloat.recording.bag import camera, events
 from freefloat.recording.bag.streams import command_streams, reading_streams
-from freefloat.scenario import runner
+from freefloat.scenario import endings
 from freefloat.simulation import trace
+from freefloat.simulation.backend import Stretch
 from freefloat_nodes.support.clock import ClockOutlet
 from freefloat_nodes.support.command_inlet import CommandInlet
 from freefloat_nodes.support.node import ScenarioNode, spin
 from freefloat_nodes.support.ports import Outlet
 from freefloat_nodes.support.qos import STREAM, latched
 from freefloat_nodes.support.simulated_goals import SimulatedGoals
+
+_TRUTH_ROWS = 500  # The most in one message.
 
 
 class SimulatorNode(ScenarioNode):
@@ -45,12 +49,13 @@ class SimulatorNode(ScenarioNode):
         compile_together(self._plant.kernels)
         self._tick = self._late = 0
         self._has_begun = self._has_ended = self._is_truth_due = False
-        self._rows: list[tuple[float | Array, ...]] = []
+        self._rows: Stretch | None = None
         self._split = len(setup.structure.command_names)
 
         self._states = Outlet(self, camera.direct_streams(setup, self.frame_prefix))
         self._readings = Outlet(self, reading_streams(model, 0, self.frame_prefix))
-        if self._plant.tracker is not None:
+        self._frame = sample_layout(setup.structure, 7)
+        if setup.stage.camera is not None:
             self._frames = self.create_publisher(PoseStamped, camera.CAMERA[0], STREAM)
             self._frame_encoder = camera.camera_encoder(model, self.frame_prefix)
         self._clock_out = ClockOutlet(self)
@@ -156,15 +161,20 @@ class SimulatorNode(ScenarioNode):
         own = self._goals.command(self._stamp / 1e9)
         asked = self._commands.latest if own is None else own
         command, grips = asked[: self._split], asked[self._split :]
-        before = (self._stamp / 1e9, plant.state.copy(), plant.measured, command)
-        told = (plant.estimate, plant.readings)
-        applied = plant.advance(command, grips)
-        if not np.isfinite(plant.state).all():
-            self._end(runner.diverged(self._stamp / 1e9, is_command=False))
+        if self._rows is None:
+            ticks = np.arange(self._tick, self._tick + _TRUTH_ROWS)
+            times = ticks * self.setup.stage.period_ns / 1e9
+            self._rows = Stretch(plant, times, np.empty((_TRUTH_ROWS, 0)), grips)
+        self._rows.grips[:] = grips
+        if not self._rows.step(command):
+            self._end(
+                endings.diverged(self._stamp / 1e9, is_command=bool(np.isfinite(plant.state).all()))
+            )
             return
-        self._rows.append((*before, applied, np.empty(0), grips, *told))
+        if self._rows.row == _TRUTH_ROWS:
+            self._publish_truth()
         if self._is_external and self._tick == self.setup.steps:
-            self._end(runner.FINISHED)
+            self._end(endings.FINISHED)
             return
         self._tick += 1
         self._publish_state()
@@ -174,17 +184,20 @@ class SimulatorNode(ScenarioNode):
         self._clock_out.publish(self._stamp)  # First, for a controller that stamps with now().
         self._readings.publish(self._stamp, plant.readings)
         self._states.publish(self._stamp, plant.measured)
-        if plant.tracker is not None:
-            for taken, pose in plant.tracker.arrived:
-                taken_ns = taken * self.setup.stage.period_ns
-                self._frames.publish(self._frame_encoder.encode(taken_ns, pose[:3], pose[3:]))
+        if (
+            CAMERA in plant.samples
+            and (frame := self._frame.split(plant.samples[CAMERA]))["arrived"][0]
+        ):
+            pose = frame["value"]
+            self._frames.publish(
+                self._frame_encoder.encode(round(frame["time"][0] * 1e9), pose[:3], pose[3:])
+            )
 
     def _publish_truth(self) -> None:
         self._is_truth_due = False
-        if self._rows:
-            columns = (np.array(column) for column in zip(*self._rows, strict=True))
-            self._truth.publish(self._codec.encode(trace.Trace(*columns)))
-            self._rows = []
+        if self._rows is not None and self._rows.row:
+            self._truth.publish(self._codec.encode(self._rows.trace))
+        self._rows = None
 
     def _end(self, outcome: trace.Outcome) -> None:
         self._has_ended = True

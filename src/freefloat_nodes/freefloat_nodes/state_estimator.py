@@ -29,7 +29,7 @@ _JOINT_SILENCE = 0.25  # Seconds with no joint state, after which poses are no l
 _PATIENCE = 5.0  # Seconds for which poses may be too late before a run, which then fails.
 
 
-class Estimator(ScenarioNode):
+class EstimatorNode(ScenarioNode):
     """Poses are taken when a joint state comes, up to its stamp. So after this process has been
     held up, the two are still met in the order of their stamps.
 
@@ -212,7 +212,7 @@ class Estimator(ScenarioNode):
 
 
 def main() -> None:
-    spin(Estimator)
+    spin(EstimatorNode)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,8 @@ from geometry_msgs.msg import PoseStamped
 
 from freefloat.arrays import Array
 from freefloat.errors import InputError
-from freefloat.estimation.target import ESTIMATE
+from freefloat.estimation.body_estimate import ESTIMATE
+from freefloat.estimation.target import TargetEstimator
 from freefloat.kernels.kernel import compile_together
 from freefloat.recording.bag import camera
 from freefloat.recording.bag.messages import nanoseconds
@@ -32,10 +33,13 @@ class TargetEstimatorNode(ScenarioNode):
             "lock_step", False, "Wait for the simulated camera's frames and the grips' switches."
         )
         setup, prefix = self.setup, self.frame_prefix
-        if (section := setup.scenario.sensors.camera) is None:
+        section = setup.stage.camera
+        tracked = setup.stage.tracked_body
+        if section is None or tracked is None:
             raise InputError(f"{self.scenario_path}: there is no sensors.camera to estimate from")
-        self._estimator, self._size = setup.target_estimator(), setup.structure.state.size
-        compile_together(self._estimator.kernels)
+        self._estimator, self._size = TargetEstimator(*tracked), setup.structure.state.size
+        compile_together([self._estimator.stage.native.kernel])
+        self._body = section.body
         self._topic = section.topic or camera.CAMERA[0]
         self._camera_frame = camera.camera_frame(setup.stage.model, prefix)
         self._patience = _LOST + section.latency + 1 / section.rate
@@ -94,7 +98,7 @@ class TargetEstimatorNode(ScenarioNode):
     def _on_state(self, stamp_ns: int, vector: Array) -> None:
         self._epoch = stamp_ns if self._epoch is None else self._epoch
         self._waiting = stamp_ns, vector[: self._size].copy()
-        self._estimator.hear_robot((stamp_ns - self._epoch) / 1e9, vector)
+        self._estimator.add_robot((stamp_ns - self._epoch) / 1e9, vector)
         self._advance()
 
     def _advance(self) -> None:
@@ -116,13 +120,21 @@ class TargetEstimatorNode(ScenarioNode):
                     lead = f"{(taken - stamp_ns) / 1e9:.3g} s ahead of the robot's state"
                     self.refuse(InputError(f"{self._topic}: the stamp is {lead}"))
         if self._estimator.has_seen:
-            latched = self._switches.latest[self._size :].clip(0)
-            estimate = self._estimator.complete(state, latched)
-            self._waiting, self._answer = None, (stamp_ns, np.concatenate([state, estimate]))
+            structure = self.setup.structure
+            readings = structure.readings.pack(grips=self._switches.latest[self._size :])
+            self._estimator.update(np.concatenate([state, readings]))
+            stage = self._estimator.stage
+            self._waiting = None
+            self._answer = (
+                stamp_ns,
+                np.concatenate([stage.sensed[: self._size], stage.estimates[self._body]]),
+            )
             self._out.publish(*self._answer)
 
     def _use(self, taken_ns: int, epoch_ns: int) -> None:
-        is_believed = self._estimator.see((taken_ns - epoch_ns) / 1e9, self._frames.pop(taken_ns))
+        is_believed = self._estimator.add_frame(
+            (taken_ns - epoch_ns) / 1e9, self._frames.pop(taken_ns)
+        )
         self._used += is_believed
         self._rejected += not is_believed
 

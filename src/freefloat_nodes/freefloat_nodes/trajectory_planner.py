@@ -108,7 +108,8 @@ class Planner(ScenarioNode):
             vector, [structure.state.size, len(self._state.latest)]
         )
         missed = structure.missed_grips(readings) if len(readings) else ()
-        return measurement(time, state, estimate, missed)
+        camera = self.setup.stage.camera
+        return measurement(time, state, {camera.body: estimate} if camera else {}, missed)
 
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
         if self._failure:

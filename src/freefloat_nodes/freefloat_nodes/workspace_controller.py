@@ -20,7 +20,7 @@ from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.recording.bag import events
 from freefloat.recording.bag.camera import measurement_streams
 from freefloat.recording.bag.streams import command_streams, reading_streams
-from freefloat.scenario import runner
+from freefloat.scenario import endings
 from freefloat.simulation import trace
 from freefloat_nodes.support.gain_parameters import GainParameters
 from freefloat_nodes.support.node import ScenarioNode, spin, stamp_message
@@ -150,13 +150,13 @@ class ControllerNode(ScenarioNode):
             now, state, leg.reference.at(now), self._grips
         )
         if not all(map(math.isfinite, command.tolist())):
-            self._end(runner.diverged(now, is_command=True), stamp_ns)
+            self._end(endings.diverged(now, is_command=True), stamp_ns)
             return
         self._commands.publish(stamp_ns, np.concatenate([command, self._grips]))
         if has_stopped:
-            self._end(runner.stopped(setup, self._fault, now, state), stamp_ns)
+            self._end(endings.stopped(setup, self._fault, now, state), stamp_ns)
         elif now >= setup.steps * setup.stage.period - TIME_TOLERANCE and not self._fault:
-            self._end(runner.FINISHED, stamp_ns)
+            self._end(endings.FINISHED, stamp_ns)
 
     def _end(self, outcome: trace.Outcome, stamp_ns: int) -> None:
         self._has_ended = True

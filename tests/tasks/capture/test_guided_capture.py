@@ -7,9 +7,9 @@ import pytest
 from scipy.interpolate import BSpline
 
 import freefloat
+from freefloat.backends.loop import play
 from freefloat.planning.sequencer import Measurement
 from freefloat.scenario.results import Results
-from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
 from freefloat.tasks.capture.guidance import optimiser, plans
 from freefloat.tasks.capture.guidance.legs import Guidance

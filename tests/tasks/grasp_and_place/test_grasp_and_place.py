@@ -7,10 +7,10 @@ import pytest
 import trimesh
 
 import freefloat
+from freefloat.backends.loop import play
 from freefloat.errors import InputError
 from freefloat.planning.trajectory import Leg
 from freefloat.scenario.results import Results
-from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
 from support import commands
 from support.files import ROOT

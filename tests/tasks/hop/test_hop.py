@@ -7,9 +7,9 @@ import pinocchio
 import pytest
 
 from freefloat import simulate
+from freefloat.backends.loop import play
 from freefloat.errors import InputError
 from freefloat.scenario.results import Results
-from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.trace import Trace
 from support.files import ROOT, SERVICER, joint, link, planar_arm, write_scenario, write_urdf

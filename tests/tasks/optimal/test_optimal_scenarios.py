@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import freefloat
+from freefloat.backends.loop import play
 from freefloat.errors import InputError
 from freefloat.planning.pseudospectral import planner
 from freefloat.planning.sequencer import Measurement
 from freefloat.scenario.results import Results
-from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
 
 PATIENT = {"task.solver.time_limit": 1000}

@@ -11,7 +11,7 @@ from freefloat.scenario.testbed.servo_models import MODELS
 from freefloat.testbed.dynamixel.bus import Bus
 from freefloat.testbed.dynamixel.emulator.chain import Chain
 from freefloat.testbed.dynamixel.emulator.packets import Instruction
-from freefloat.testbed.dynamixel.emulator.servo import Servo
+from freefloat.testbed.dynamixel.emulator.servo import EmulatedServo
 from freefloat.testbed.emulated import build_mechanics
 from freefloat.testbed.rig import Rig
 from support.testbed import bare_servos, perseus
@@ -29,7 +29,7 @@ def get(servo, address, size):
 
 @pytest.fixture
 def servo():
-    return Servo(MODELS[1010], 1, 57600)
+    return EmulatedServo(MODELS[1010], 1, 57600)
 
 
 def driven(mode, index=2, **emulator):
@@ -48,7 +48,7 @@ def test_defaults(servo):
 
 
 def test_a_secondary_id_obeys_silently_and_a_startup_configuration_gives_torque(servo):
-    other = Servo(MODELS[1060], 2, 57600)
+    other = EmulatedServo(MODELS[1060], 2, 57600)
     assert not (put(other, 12, 1, 1) or put(other, 60, 1, 1))
     assert (put(other, 11, 1, 0), put(other, 102, 2, 0)) == (4, 7)  # It has no current sensor.
     answers = Chain([servo, other]).answer(Instruction(1, 3, b"\x41\x00\x01", 13), 57600)

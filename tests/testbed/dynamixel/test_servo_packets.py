@@ -13,7 +13,7 @@ from freefloat.scenario.testbed import servo_models
 from freefloat.testbed.dynamixel import table as t
 from freefloat.testbed.dynamixel.emulator import packets
 from freefloat.testbed.dynamixel.emulator.chain import Chain
-from freefloat.testbed.dynamixel.emulator.servo import Servo
+from freefloat.testbed.dynamixel.emulator.servo import EmulatedServo
 from support.files import public_data
 
 BAUD = 57600
@@ -28,7 +28,8 @@ def test_all_22_packets_of_the_manual():
     def chain_of(positions):
         model = servo_models.MODELS[1010]._replace(number=1030)
         servos = [
-            Servo(model, n, BAUD, ticks * servo_models.TICK) for n, ticks in positions.items()
+            EmulatedServo(model, n, BAUD, ticks * servo_models.TICK)
+            for n, ticks in positions.items()
         ]
         for servo in servos:
             servo[t.FIRMWARE] = 38
@@ -94,7 +95,7 @@ def test_a_packet_is_found_after_noise_and_in_any_pieces(body, noise, piece):
 
 @given(st.sampled_from([1, 254]), st.sampled_from(packets.PacketCode), st.binary(max_size=14))
 def test_any_instruction_gets_whole_packets_or_silence(servo, code, body):
-    chain = Chain([Servo(servo_models.MODELS[1010], 1, BAUD)])
+    chain = Chain([EmulatedServo(servo_models.MODELS[1010], 1, BAUD)])
     (instruction,) = packets.Parser().feed(packets.frame(servo, code, body))
     for answer in chain.answer(instruction, BAUD):
         assert packets.crc(answer.packet[:-2]) == answer.packet[-2:]
@@ -113,5 +114,5 @@ def test_any_instruction_gets_whole_packets_or_silence(servo, code, body):
 )
 def test_error_numbers(packet, error):
     (instruction,) = packets.Parser().feed(packet)
-    (answer,) = Chain([Servo(servo_models.MODELS[1010], 1, BAUD)]).answer(instruction, BAUD)
+    (answer,) = Chain([EmulatedServo(servo_models.MODELS[1010], 1, BAUD)]).answer(instruction, BAUD)
     assert answer.packet[7:-2] == bytes([0x55, error])

@@ -20,7 +20,7 @@ class Plan:
     """The reference that a scenario's controller is given at time zero.
 
     A task that plans again from what it measures, as ``grasp_and_place`` and ``policy`` do, has
-    only its first leg here.
+    only its first leg here. A guided capture has its approach, as if it knew the target at once.
 
     Attributes:
         scenario: The Scenario that was planned.

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from freefloat.api.history import EstimateHistory, run_readings
+from freefloat.api.readings import Readings
 from freefloat.api.scenario import Scenario
 from freefloat.arrays import Array
 from freefloat.errors import InputError
@@ -41,6 +43,9 @@ class Run:
             an import or a replay.
         metrics: Figures of the whole run, by name. A name ends in its unit.
         controller: The user's controller that flew it, or None for the scenario's own law.
+        estimator: The user's estimator, or None for the built-in one.
+        faults: Those that the estimator found. Each has an ``actuator``, a ``mode``, and the
+            ``time`` in s when it was found.
     """
 
     def __init__(
@@ -60,6 +65,8 @@ class Run:
         self.metrics: dict[str, float] = results.metrics
         self.outcome, self.reason = results.outcome
         self.controller = controller
+        self.estimator = results.origin.estimator
+        self.faults = list(results.origin.faults)
 
     def __repr__(self) -> str:
         return f"<Run {self._setup.name!r}: {self.outcome}, {self.reason}>"
@@ -112,6 +119,16 @@ class Run:
         """
         states = self._setup.structure.split(self._states)
         return states[checked_name("name", name, "body", states)]
+
+    @cached_property
+    def readings(self) -> Mapping[str, Readings]:
+        """What each sensor measured, by the names of ``Observation.readings``."""
+        return run_readings(self._setup.stage, self._traces, self.time)
+
+    @cached_property
+    def estimate(self) -> EstimateHistory:
+        """What the estimator made of that, with its covariances."""
+        return EstimateHistory(self._setup.stage, self._traces, self.time)
 
     @cached_property
     def signals(self) -> dict[str, Array]:

@@ -9,8 +9,10 @@ from typing import Any
 from freefloat.errors import FreefloatWarning, InputError
 from freefloat.inputs.arguments import checked_overrides
 from freefloat.model.robot import Robot
+from freefloat.scenario.own_task import checked_task
 from freefloat.scenario.packing import scenario_files, unpack
 from freefloat.scenario.setup import Setup
+from freefloat.scenario.task import Task
 
 
 class Scenario:
@@ -23,7 +25,10 @@ class Scenario:
 
     @classmethod
     def load(
-        cls, source: "ScenarioSource", overrides: Mapping[str, Any] | None = None
+        cls,
+        source: "ScenarioSource",
+        overrides: Mapping[str, Any] | None = None,
+        task: type[Task[Any]] | None = None,
     ) -> "Scenario":
         """Read and check a scenario. Nothing is planned or compiled.
 
@@ -32,28 +37,36 @@ class Scenario:
                 keys. In a dict, paths are relative to the working folder, and a ``urdf`` may be a
                 Robot, whose base and gravity are then the defaults.
             overrides: Values by dotted key, as in ``{"task.controller.kp": 80}``, in SI units.
+            task: A subclass of ``extend.Task``, in place of the scenario's kind. With no ``schema``
+                it is given that kind's settings, and is judged on its goals. With one, the keys
+                that only the scenario's kind has are left out.
         """
+        task = None if task is None else checked_task(task)
         changes = checked_overrides(overrides)
         if isinstance(source, Scenario):
-            if not changes:
+            if not (changes or task):
                 return source
-            varied = cls(Setup.load(source.to_dict(), changes))
+            varied = cls(Setup.load(source.to_dict(), changes, task or source._setup.own_task))
             vars(varied)["_origin"] = source  # Its files may last only as long as it does.
             return varied
         if not isinstance(source, str | os.PathLike | Mapping):
             raise InputError(
                 f"scenario must be a bundled name, a path, a dict or a Scenario, not {source!r:.60}"
             )
-        setup = Setup.load(Path(source) if isinstance(source, os.PathLike) else source, changes)
+        setup = Setup.load(
+            Path(source) if isinstance(source, os.PathLike) else source, changes, task
+        )
         for warning in setup.warnings:
             warnings.warn(warning, FreefloatWarning, stacklevel=3)
         return cls(setup)
 
     def __repr__(self) -> str:
-        return f"<Scenario {self.name!r}: {self._setup.scenario.task.kind}, {self.duration:g} s>"
+        own = self._setup.own_task
+        kind = own.__name__ if own else self._setup.scenario.task.kind
+        return f"<Scenario {self.name!r}: {kind}, {self.duration:g} s>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (scenario_files(self._setup),)
+        return _unpickled, (scenario_files(self._setup), self._setup.own_task)
 
     @property
     def name(self) -> str:
@@ -89,8 +102,8 @@ class Scenario:
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 
-def _unpickled(files: Mapping[str, bytes]) -> Scenario:
-    return Scenario(unpack(files))
+def _unpickled(files: Mapping[str, bytes], task: type[Task[Any]] | None = None) -> Scenario:
+    return Scenario(unpack(files, own_task=task))
 
 
 def _plain(value: Any) -> Any:

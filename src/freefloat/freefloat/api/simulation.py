@@ -7,18 +7,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from freefloat.api.observation import Observation
+from freefloat.api.observation import NOTHING_MORE, Knowledge, Observation
+from freefloat.api.own_estimator import Estimator, OwnEstimator, name_of
 from freefloat.api.run import Run
 from freefloat.api.scenario import Scenario, ScenarioSource
 from freefloat.arrays import Array
+from freefloat.backends.choice import backend_named
+from freefloat.backends.loop import play, schedule
 from freefloat.control.law import Decision
 from freefloat.errors import FreefloatError, InputError
 from freefloat.inputs.arguments import checked_name, checked_numbers
 from freefloat.model.robot import Robot
 from freefloat.planning.trajectory import Leg
+from freefloat.referee.rules import Backend as BackendName
 from freefloat.scenario.gains import TunedLaw
-from freefloat.scenario.runner import play, schedule
-from freefloat.simulation.simulator import Stretch
+from freefloat.scenario.task import Task
+from freefloat.scenario.verdict import Origin
+from freefloat.simulation.backend import Backend, Stretch
 from freefloat.simulation.trace import Event, Outcome
 
 
@@ -29,6 +34,11 @@ class Simulation:
         scenario: A bundled name, a path, a dict or a Scenario.
         overrides: Values by dotted key, as in ``{"duration": 3}``, in SI units.
         seed: Of the sensors' noise. By default the scenario's ``sensors.seed``.
+        backend: What it is played on: ``sim``.
+        estimator: Replaces the built-in one. It is called at each step as ``estimator(seen)``, with
+            what the sensors gave, and returns ``seen.replace(...)``. If it has a ``reset``, that is
+            called at each of the simulation's.
+        task: A class in place of the scenario's kind of task, as for ``Scenario.load``.
 
     Attributes:
         scenario: The Scenario, with that seed.
@@ -40,8 +50,15 @@ class Simulation:
         scenario: ScenarioSource,
         overrides: Mapping[str, Any] | None = None,
         seed: int | None = None,
+        backend: BackendName = "sim",
+        estimator: Estimator | None = None,
+        task: type[Task[Any]] | None = None,
     ) -> None:
-        self.scenario = Scenario.load(scenario, overrides)
+        self._open = backend_named(backend)
+        self._backend_name = backend
+        self._estimator = estimator
+        self._stage: OwnEstimator | None = None
+        self.scenario = Scenario.load(scenario, overrides, task)
         if seed is not None:
             if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
                 raise InputError(f"seed must be a whole number from 0 up, not {seed!r:.60}")
@@ -72,8 +89,8 @@ class Simulation:
         """Go to time zero and plan the first leg. Each reset gives the same noise again."""
         setup = self._setup
         structure = self._setup.structure
-        self._simulator = setup.simulator()
-        self._schedule: Iterator[Event | Stretch] = schedule(setup, self._simulator)
+        self._backend = self._opened()
+        self._schedule: Iterator[Event | Stretch] = schedule(setup, self._backend)
         self._events: list[Event] = []
         self._law: TunedLaw | None = None
         self._new_legs: list[Leg] = []
@@ -84,7 +101,7 @@ class Simulation:
         unplanned = np.full((3, len(setup.task.channels)), np.nan)
         idle = np.zeros(len(structure.command_names) + len(structure.force_names))
         self._next_stretch()
-        return self._observe(0.0, unplanned, idle)
+        return self._observe(0.0, unplanned, idle, None)
 
     def controller(self, seen: Observation) -> Array:
         """The scenario's own law: the command for ``step``, in N·m and N.
@@ -93,11 +110,17 @@ class Simulation:
         after a fault, the run ends as it does in ``simulate``.
 
         Args:
-            seen: What ``reset`` or ``step`` last returned.
+            seen: What ``reset`` or ``step`` last returned, or a ``replace`` of that.
         """
         stretch = self._running()
         if seen is not self._seen:
-            raise InputError("seen must be the Observation that reset or step last returned")
+            if not (
+                isinstance(seen, Observation)
+                and self._seen
+                and seen._applied is self._seen._applied
+            ):
+                raise InputError("seen must be the Observation that reset or step last returned")
+            self._is_own_law = False
         if self._decision is None:
             self._law = self._law or self._setup.running_law()
             for leg in self._new_legs:
@@ -149,7 +172,7 @@ class Simulation:
             self._next_stretch()
         applied = rows.applied[row] if has_stepped else np.full(rows.applied.shape[1], np.nan)
         ended = rows.time[row] + self._setup.stage.period if self.done else 0.0
-        return self._observe(ended, rows.reference[row], applied)
+        return self._observe(ended, rows.reference[row], applied, rows.command[row])
 
     def result(self) -> Run:
         """The run so far, judged. Before ``done`` it is ``aborted``."""
@@ -160,7 +183,22 @@ class Simulation:
             if self._stretch.row:
                 events.append(self._stretch.trace)
             events.append(Outcome("aborted", f"stopped at {self._seen.time:g} s, before its end"))
-        return Run(self.scenario, events, None if self._is_own_law else self._pilot)
+        return Run(self.scenario, events, None if self._is_own_law else self._pilot, self._origin())
+
+    def _opened(self) -> Backend:
+        """A new backend at time zero."""
+        if self._estimator is not None:
+            self._stage = OwnEstimator(self._setup, self._estimator)
+            getattr(self._estimator, "reset", lambda: None)()
+        return self._open(self._setup, self._stage)
+
+    def _origin(self) -> Origin:
+        task = self._setup.own_task.__name__ if self._setup.own_task else None
+        if self._stage is None:
+            return Origin(self._backend_name, task=task)
+        estimator = f"the user's estimator {name_of(self._estimator)}"
+        faults = tuple(self._stage.faults.values())
+        return Origin(self._backend_name, estimator=estimator, task=task, faults=faults)
 
     def _running(self) -> Stretch:
         if self._stretch is None:
@@ -179,13 +217,27 @@ class Simulation:
         self._stretch = None
         self.done = True
 
-    def _observe(self, time: float, reference: Array, applied: Array) -> Observation:
+    def _observe(
+        self, time: float, reference: Array, applied: Array, command: Array | None
+    ) -> Observation:
         """``time`` and ``reference`` serve once the run has ended."""
         if (stretch := self._stretch) is not None:
             time = stretch.rows.time[stretch.row]
             reference = stretch.rows.reference[stretch.row]
-        state = self._simulator.sensed.copy()
-        self._seen = Observation(self._setup, float(time), state, reference, applied)
+        backend = self._backend
+        state = backend.sensed.copy()
+        known = NOTHING_MORE
+        if self._stage is not None:
+            known = self._stage.known
+        elif backend.estimator is not None:
+            known = Knowledge(
+                samples=_copied(backend.samples),
+                estimates=_copied(backend.estimates),
+                covariances=_copied(backend.estimator.covariances),
+            )
+        self._seen = Observation(
+            self._setup, float(time), state, reference, applied, command, known
+        )
         return self._seen
 
     def _command(self, efforts: Any, thrusters: Any) -> Array:
@@ -223,6 +275,9 @@ def simulate(
     scenario: ScenarioSource,
     overrides: Mapping[str, Any] | None = None,
     controller: Callable[..., Any] | None = None,
+    backend: BackendName = "sim",
+    estimator: Estimator | None = None,
+    task: type[Task[Any]] | None = None,
 ) -> Run:
     """Run a scenario in this process. Nothing is written until the run's ``save``.
 
@@ -233,13 +288,16 @@ def simulate(
             with an Observation, as ``controller(t, q, v)`` or as
             ``controller(t, q, v, reference)``. It returns the joint efforts in N·m or N, followed
             by any thrusters' command.
+        backend: As for ``Simulation``.
+        estimator: As for ``Simulation``.
+        task: As for ``Simulation``.
     """
-    loaded = Scenario.load(scenario, overrides)
+    simulation = Simulation(scenario, overrides, None, backend, estimator, task)
     if controller is None:
-        return Run(loaded, list(play(loaded._setup)))
-    simulation = Simulation(loaded)
+        events = list(play(simulation._setup, simulation._opened()))
+        return Run(simulation.scenario, events, None, simulation._origin())
     control = _taking_observations(controller)
-    simulation._pilot += f" {getattr(controller, '__name__', type(controller).__name__)}"
+    simulation._pilot += f" {name_of(controller)}"
     names = simulation.command_names
     seen = simulation.reset()
     while not simulation.done:
@@ -250,6 +308,10 @@ def simulate(
             )
         seen = simulation.step(command)
     return simulation.result()
+
+
+def _copied(arrays: Mapping[str, Array]) -> dict[str, Array]:
+    return {name: array.copy() for name, array in arrays.items()}
 
 
 def _taking_observations(function: Any) -> Callable[[Observation], Any]:

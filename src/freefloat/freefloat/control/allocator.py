@@ -10,8 +10,8 @@ from freefloat.control.cycle import Allocation, Cycle, Demand
 from freefloat.control.guard import within
 from freefloat.control.platform import Platform
 from freefloat.control.valves import Valves, valve_memory
-from freefloat.control.wheels import Wheels
-from freefloat.kernels.part import Part, Tunable, tunable
+from freefloat.control.wheels import WheelShare
+from freefloat.kernels.part import KernelPart, Tunable, tunable
 from freefloat.model.se3 import SX, constant
 from freefloat.model.thrust import about_origin
 
@@ -28,7 +28,7 @@ class _Thrust(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Allocator(Part):
+class ControlAllocator(KernelPart):
     """The wheels give what torque they can, the thrust gives the rest, and the arms resist it.
 
     Attributes:
@@ -42,18 +42,18 @@ class Allocator(Part):
     """
 
     valves: Valves
-    wheels: Wheels
+    wheels: WheelShare
     is_ideal: bool
     uses_wheels: bool = False
     most_ideal: Tunable = tunable((np.inf, np.inf))
     smoothing: Tunable = tunable(_SMOOTHING)
 
     @classmethod
-    def of(cls, platform: Platform, uses_wheels: bool = False) -> "Allocator":
+    def of(cls, platform: Platform, uses_wheels: bool = False) -> "ControlAllocator":
         """For a platform's own actuators."""
         return cls(
             Valves.of(platform.robot, platform.failed),
-            Wheels.of(platform),
+            WheelShare.of(platform),
             platform.has_ideal_thrust,
             uses_wheels,
             platform.most_ideal_thrust,
@@ -75,10 +75,12 @@ class Allocator(Part):
             if self.uses_wheels and tree.wheels:
                 accelerations[list(tree.wheels)], wrench = self.wheels.share(cycle, wrench)
         thrust = self._thrust(cycle, wrench, demand.thrust_axes, is_thrusting)
-        efforts, is_met, loads = self._efforts(cycle, demand, accelerations, thrust)
+        efforts, is_met, is_holding, loads = self._efforts(cycle, demand, accelerations, thrust)
         arm_load = ca.mmax(ca.vertcat(0, cycle.braked * loads))
         base_force = thrust.force[: tree.base.nv, 0]
-        allocation = Allocation(efforts, thrust.command, is_met, arm_load, thrust.share, base_force)
+        allocation = Allocation(
+            efforts, thrust.command, is_met, is_holding, arm_load, thrust.share, base_force
+        )
         for listener in demand.listeners:
             listener(allocation)
         return allocation
@@ -109,18 +111,19 @@ class Allocator(Part):
 
     def _efforts(
         self, cycle: Cycle, demand: Demand, accelerations: SX, thrust: _Thrust
-    ) -> tuple[SX, SX, SX]:
-        """The joints' efforts, whether each is met, and each motor's load."""
+    ) -> tuple[SX, SX, SX, SX]:
+        """The efforts, ``Allocation.is_met`` and ``is_holding``, and each motor's load."""
         tree = cycle.tree
         limit = cycle.settings.max_effort
         if not tree.nj:
-            return ca.SX(0, 1), ca.SX(0, 1), ca.SX(0, 1)
+            return ca.SX(0, 1), ca.SX(0, 1), ca.SX(0), ca.SX(0, 1)
         driven = 1 - cycle.among(tree.passive)
         if demand.efforts is not None:
             efforts = demand.efforts
             if demand.wrench is not None:
                 efforts -= cycle.robot.reduced_force(thrust.mean_force - demand.expected_thrust)
-            return driven * within(efforts, limit), ca.SX.ones(tree.nj), ca.fabs(efforts) / limit
+            loads = ca.fabs(efforts) / limit
+            return driven * within(efforts, limit), ca.SX.ones(tree.nj), ca.SX(0), loads
 
         robot = demand.dynamics or cycle.robot
         external = thrust.mean_force
@@ -133,5 +136,5 @@ class Allocator(Part):
         else:
             fit = cycle.guard.saturated_alone(robot, friction, accelerations, load)
         memory.keep(state=friction.memory(fit.accelerations, fit.values - load))
-        is_met = fit.is_met * (1 - friction.is_holding(fit.accelerations, cycle.braked))
-        return driven * fit.values, is_met * ca.SX.ones(tree.nj), fit.loads
+        is_holding = friction.is_holding(fit.accelerations, cycle.braked)
+        return driven * fit.values, fit.is_met * ca.SX.ones(tree.nj), is_holding, fit.loads

@@ -76,14 +76,14 @@ def brake(
     mobility = solve_positive(robot.reduced_mass_matrix, ca.SX.eye(robot.tree.nj))
     damped, following = damper_efforts(robot, mobility, settings, old["suspect"], old["dampers"])
     old.keep(dampers=following)
-    trial = _Trial(robot, mobility, settings, braked, old)
+    trial = _BrakeTrial(robot, mobility, settings, braked, old)
     has_failed = trial.judge(trial.efforts + damped)
     holding = (braked - old["suspect"]) * weights(robot)
     efforts = damped + ca.if_else(has_failed, holding, trial.efforts)
     return efforts, ca.vertcat(*old.following.values())
 
 
-class _Trial:
+class _BrakeTrial:
     """One step of braking the trusted joints by the model."""
 
     def __init__(

@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from freefloat.control.allocator import Allocator
+from freefloat.control.allocator import ControlAllocator
 from freefloat.control.cycle import Cycle, Demand, Servo
 from freefloat.control.guard import GuardSettings
 from freefloat.control.law import LawSignals
@@ -18,7 +18,7 @@ from freefloat.control.pid import PidLaw
 from freefloat.control.platform import Platform
 from freefloat.control.stop import Stop, stop_memory
 from freefloat.kernels.kernel import Kernel
-from freefloat.kernels.part import Part, in_symbols, packed, sizes
+from freefloat.kernels.part import KernelPart, in_symbols, packed, sizes
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.held import INERTIAL_NAMES, with_held_bodies, with_inertia
 from freefloat.model.se3 import SX
@@ -51,7 +51,7 @@ class Holding:
 
 
 @dataclass(frozen=True)
-class Controller(Part):
+class Controller(KernelPart):
     """A control law, as data. Make one with ``Controller.of``.
 
     Attributes:
@@ -67,7 +67,7 @@ class Controller(Part):
 
     channels: int
     servos: tuple[Servo, ...]
-    allocator: Allocator
+    allocator: ControlAllocator
     guard: GuardSettings
     holding: Holding = Holding()
     spinning: tuple[int, ...] = ()
@@ -85,7 +85,7 @@ class Controller(Part):
             servos: In order.
             options: Any of the other attributes.
         """
-        plain = cls(channels, servos, Allocator.of(platform), platform.guard())
+        plain = cls(channels, servos, ControlAllocator.of(platform), platform.guard())
         return replace(plain, **options)  # type: ignore[arg-type]
 
     def faults(self, joint_names: Sequence[str]) -> tuple[str, ...]:

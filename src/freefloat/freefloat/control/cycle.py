@@ -12,7 +12,7 @@ from freefloat.control.friction import FrictionCompensator, friction_memory
 from freefloat.control.guard import GuardSettings, LimitGuard
 from freefloat.control.law import LawSignals
 from freefloat.kernels.memory import Memory, MemoryPool
-from freefloat.kernels.part import Part
+from freefloat.kernels.part import KernelPart
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.se3 import SX, constant
 from freefloat.model.underactuated import underactuated
@@ -98,7 +98,8 @@ class Allocation(NamedTuple):
     Attributes:
         efforts: The joints', in N·m or N.
         thrust: The rest of the command: any ideal wrench, and the valves.
-        is_met: 1 for each joint that gets its acceleration, and is not left to its friction.
+        is_met: 1 for each joint that gets its acceleration.
+        is_holding: 1 while the arm is left to its friction.
         arm_load: The greatest share of its limit that an arm's motor was asked for.
         thrust_share: The share of the wrench that ideal thrust could give.
         base_force: The generalized force of this period's thrust on the base.
@@ -107,6 +108,7 @@ class Allocation(NamedTuple):
     efforts: SX
     thrust: SX
     is_met: SX
+    is_holding: SX
     arm_load: SX
     thrust_share: SX
     base_force: SX
@@ -151,7 +153,7 @@ Loop = tuple[float, float, float]
 """The kp, ki and kd that an error sees, on a double integrator."""
 
 
-class Servo(Part, ABC):
+class Servo(KernelPart, ABC):
     """A part that turns the reference and the estimate into a demand."""
 
     @abstractmethod

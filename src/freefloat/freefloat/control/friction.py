@@ -97,7 +97,8 @@ class FrictionCompensator:
         """Whether the arm is left to its friction. A law's integral must not grow meanwhile."""
         if not self._robot.tree.has("friction"):
             return ca.SX(0)
-        return ca.norm_inf(among * (self._wanted + self._period * accelerations)) < self._creep_rate
+        rates = among * (self._wanted + self._period * accelerations)
+        return (ca.mmax(among * self._friction) > 0) * (ca.norm_inf(rates) < self._creep_rate)
 
     def memory(self, accelerations: SX, efforts: SX | None = None) -> SX:
         """The memory for the next step.

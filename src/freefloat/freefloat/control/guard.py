@@ -10,7 +10,7 @@ import numpy as np
 
 from freefloat.control.friction import FrictionCompensator
 from freefloat.kernels.branches import called, only_if
-from freefloat.kernels.part import UNBOUNDED, Part, Tunable, tunable
+from freefloat.kernels.part import UNBOUNDED, KernelPart, Tunable, tunable
 from freefloat.model.description import Limits
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.se3 import SX, solve_positive
@@ -22,7 +22,7 @@ _RELIEFS = 3  # How many saturated joints are eased in one step, the worst first
 
 
 @dataclass(frozen=True)
-class GuardSettings(Part):
+class GuardSettings(KernelPart):
     """The loop's timing in s, its noise, and each joint's limits in SI units."""
 
     period: Tunable = tunable()

@@ -15,7 +15,7 @@ from freefloat.control.guard import GuardSettings, LimitGuard
 from freefloat.control.law import Law
 from freefloat.control.pid import Gains
 from freefloat.control.platform import Platform
-from freefloat.control.servos.joint import ABORT_ERROR, JointServo
+from freefloat.control.servos.joint import ABORT_ERROR, JointControl
 from freefloat.control.stop import Stop, stop_memory
 from freefloat.kernels.memory import Memory
 from freefloat.model.description import Limits
@@ -156,7 +156,7 @@ def joint_law(
         tuning: The gains. By default a triple pole that suits the period.
     """
     platform = Platform(model, limits, period, np.zeros(model.structure.state.size))
-    servo = JointServo.of(platform)
+    servo = JointControl.of(platform)
     if tuning is not None:
-        servo = JointServo(Gains(*tuning.gains), tuning.abort_error)
+        servo = JointControl(Gains(*tuning.gains), tuning.abort_error)
     return Controller.of(platform, model.robot.tree.nj, servo).law(model)

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from freefloat.control.cycle import Cycle, Loop
 from freefloat.control.law import Law
-from freefloat.kernels.part import Part, Tunable, tunable
+from freefloat.kernels.part import KernelPart, Tunable, tunable
 from freefloat.model.se3 import SX
 
 
 @dataclass(frozen=True)
-class Gains(Part):
+class Gains(KernelPart):
     """From an error to an acceleration: ``kp`` in 1/s², ``ki`` in 1/s³ and ``kd`` in 1/s."""
 
     kp: Tunable = tunable()
@@ -57,9 +57,16 @@ class Integrator:
         self._step = cycle.period * gain
         self.term = (gain != 0) * self._memory["term"]
 
-    def add(self, integrand: SX) -> None:
-        """Integrate over this period. Against windup, give zero where the demand is not met."""
-        self._memory.keep(term=self.term + self._step * integrand)
+    def add(self, integrand: SX, is_holding: SX = 0) -> None:
+        """Integrate over this period.
+
+        Args:
+            integrand: Against windup, zero where the demand is not met.
+            is_holding: 1 while the arm is left to its friction. The term then only shrinks: if it
+                stood still, it could balance an error for good.
+        """
+        is_growing = integrand * self.term >= 0
+        self._memory.keep(term=self.term + self._step * (1 - is_holding * is_growing) * integrand)
 
 
 @dataclass(frozen=True, eq=False)

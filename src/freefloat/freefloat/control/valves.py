@@ -16,7 +16,7 @@ import casadi as ca
 from freefloat.control.hierarchy import Bounds, Level, solve_hierarchy
 from freefloat.kernels.branches import called, only_if
 from freefloat.kernels.memory import Memory
-from freefloat.kernels.part import Part, Tunable, tunable
+from freefloat.kernels.part import KernelPart, Tunable, tunable
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.robot import Robot
 from freefloat.model.se3 import SX
@@ -64,7 +64,7 @@ def allocate(matrix: SX, wanted: SX, axes: Sequence[int], most: SX, flow: SX) ->
 
 
 @dataclass(frozen=True)
-class Valves(Part):
+class Valves(KernelPart):
     """For each thruster: its valve's timing in s, its flow of fuel in kg/s, and 1 if it works."""
 
     min_on: Tunable = tunable()

@@ -13,7 +13,7 @@ import numpy as np
 
 from freefloat.control.cycle import Cycle
 from freefloat.control.platform import Platform
-from freefloat.kernels.part import Part, Tunable, tunable
+from freefloat.kernels.part import KernelPart, Tunable, tunable
 from freefloat.model.se3 import SX, constant, solve_positive
 from freefloat.model.thrust import wheel_momenta
 
@@ -40,7 +40,7 @@ class Dump(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Wheels(Part):
+class WheelShare(KernelPart):
     """For each wheel: 1 if it ``works``, and the speeds in rad/s that start and end a dump."""
 
     works: Tunable = tunable()
@@ -48,7 +48,7 @@ class Wheels(Part):
     dump_to: Tunable = tunable()
 
     @classmethod
-    def of(cls, platform: Platform, above: float = DUMP_ABOVE, to: float = DUMP_TO) -> "Wheels":
+    def of(cls, platform: Platform, above: float = DUMP_ABOVE, to: float = DUMP_TO) -> "WheelShare":
         """``above`` and ``to`` are shares of each wheel's top speed."""
         wheels = list(platform.robot.tree.wheels)
         speeds = platform.of_joints("rate")[wheels]

@@ -8,7 +8,7 @@ import casadi as ca
 
 from freefloat.model.base import Base
 from freefloat.model.dynamics import Dynamics
-from freefloat.model.se3 import SX, axes_to_parent, conjugate, quaternion_product
+from freefloat.model.se3 import SX, axes_to_parent, conjugate, quaternion_product, vector_quaternion
 from freefloat.model.tree import Tree
 
 
@@ -42,7 +42,7 @@ class Coasting:
     def residual(self, motion: SX, position: SX, quaternion: SX) -> SX:
         """The change of pose that leads to a measured one."""
         base, q = self._base, motion[: self._base.nq, 0]
-        turn = quaternion_product(quaternion, conjugate(_quaternion(base, q)))
+        turn = quaternion_product(quaternion, conjugate(base.placed(q)[3:]))
         return base.select(ca.vertcat(position - base.pose(q).position, _logarithm(turn)))
 
     def velocity(self, motion: SX, joints: SX, rates: SX) -> tuple[SX, SX]:
@@ -67,14 +67,8 @@ class Coasting:
 def _moved(base: Base, q: SX, change: SX) -> SX:
     if not base.has_quaternion:
         return q + change
-    angle = ca.sqrt(ca.sumsqr(change[3:]) + 1e-300)
-    turn = ca.vertcat(change[3:] * ca.sin(angle / 2) / angle, ca.cos(angle / 2))
-    turned = quaternion_product(turn, q[3:])
+    turned = quaternion_product(vector_quaternion(change[3:]), q[3:])
     return ca.vertcat(q[:3] + change[:3], turned / ca.norm_2(turned))
-
-
-def _quaternion(base: Base, q: SX) -> SX:
-    return q[3:] if base.has_quaternion else ca.vertcat(0, 0, ca.sin(q[-1] / 2), ca.cos(q[-1] / 2))
 
 
 def _logarithm(quaternion: SX) -> SX:

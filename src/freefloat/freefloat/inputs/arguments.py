@@ -44,6 +44,15 @@ def checked_numbers(name: str, value: Any, *shapes: tuple[int | None, ...]) -> A
     return array
 
 
+def checked_pose(name: str, value: Any) -> Array:
+    """A 4 × 4 rigid transform."""
+    pose = checked_numbers(name, value, (4, 4))
+    turn = pose[:3, :3]
+    if np.abs(turn @ turn.T - np.eye(3)).max() > 1e-3 or np.linalg.det(turn) < 0:
+        raise InputError(f"{name} must be a rigid pose: its upper left 3 × 3 is not a rotation")
+    return pose
+
+
 def checked_name(name: str, value: Any, kind: str, valid: Collection[str]) -> str:
     if not isinstance(value, str):
         raise InputError(f"{name} must be the name of a {kind}, not {value!r:.60}")

@@ -22,11 +22,11 @@ UNBOUNDED = 1e30
 _TUNABLE = "tunable"
 
 
-class Part:
+class KernelPart:
     """The base of the dataclasses that controllers, sensors and estimators are made of."""
 
 
-P = TypeVar("P", bound=Part)
+P = TypeVar("P", bound=KernelPart)
 
 
 def tunable(default: object = dataclasses.MISSING) -> Any:
@@ -39,7 +39,7 @@ def wording(default: str = "") -> Any:
     return dataclasses.field(default=default, compare=False)
 
 
-def numbers(part: Part) -> Iterator[Array]:
+def numbers(part: KernelPart) -> Iterator[Array]:
     """The values of each tunable field, of the part and of all the parts within it."""
     for field in dataclasses.fields(part):  # type: ignore[arg-type]
         value = getattr(part, field.name)
@@ -47,16 +47,16 @@ def numbers(part: Part) -> Iterator[Array]:
             yield np.ravel(np.asarray(value, dtype=float))
             continue
         for inner in value if isinstance(value, tuple) else (value,):
-            if isinstance(inner, Part):
+            if isinstance(inner, KernelPart):
                 yield from numbers(inner)
 
 
-def packed(part: Part) -> Array:
+def packed(part: KernelPart) -> Array:
     """All of its numbers, as a kernel takes them."""
     return np.concatenate([np.empty(0), *numbers(part)]).clip(-UNBOUNDED, UNBOUNDED)
 
 
-def sizes(part: Part) -> tuple[int, ...]:
+def sizes(part: KernelPart) -> tuple[int, ...]:
     """How many numbers each tunable field has. With the part, that keys a cache of kernels."""
     return tuple(len(values) for values in numbers(part))
 
@@ -70,7 +70,7 @@ def in_symbols(part: P) -> tuple[P, Tunable]:
 def _replaced(value: Any, symbols: Iterator[Tunable]) -> Any:
     if type(value) is tuple:
         return tuple(_replaced(each, symbols) for each in value)
-    if not isinstance(value, Part):
+    if not isinstance(value, KernelPart):
         return value
     changes = {}
     for field in dataclasses.fields(value):  # type: ignore[arg-type]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.estimation.target import ESTIMATE
-from freefloat.estimation.target_filter import ERRORS
+from freefloat.estimation.body_estimate import ESTIMATE
+from freefloat.estimation.tumble_filter import ERRORS
 from freefloat.metrics.curves import Curves
 from freefloat.model import rotations
 from freefloat.model.system import System

@@ -44,6 +44,23 @@ class Base:
             return Pose(quaternion_matrix(q[3:7]), position)
         return Pose(rotation_about(_Z, named.get("yaw", ca.SX(0))), position)
 
+    def placed(self, q: SX) -> SX:
+        """The same as a position and a quaternion."""
+        if self.has_quaternion:
+            return q[:7]
+        yaw = q[self.nq - 1] if self.nq else 0
+        return ca.vertcat(self.pose(q).position, 0, 0, ca.sin(yaw / 2), ca.cos(yaw / 2))
+
+    def coordinates_at(self, pose: SX, near: SX) -> SX:
+        """``coordinates_of`` in symbols, for a position and a quaternion together."""
+        if self.has_quaternion:
+            return pose
+        x, y, z, w = ca.vertsplit(pose[3:])
+        yaw = ca.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+        yaw += math.tau * ca.floor((near[self.nq - 1] - yaw) / math.tau + 0.5)
+        named = {"x": pose[0], "y": pose[1], "yaw": yaw}
+        return ca.vertcat(*(named[name] for name in self.coordinates))
+
     def twist(self, v: SX) -> SX:
         """All six components, from the free ones at the start of ``v``."""
         twist = ca.SX.zeros(6)

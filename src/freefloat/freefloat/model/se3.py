@@ -51,6 +51,27 @@ def quaternion_product(a: SX, b: SX) -> SX:
     return ca.vertcat(vector, a[3] * b[3] - ca.dot(a[:3], b[:3]))
 
 
+def matrix_quaternion(rotation: SX) -> SX:
+    """The unit quaternion of a rotation matrix, from the best conditioned of four ways to it."""
+    trace = ca.trace(rotation)
+    turn = 2 * skew_part(rotation)
+    outer = ca.blockcat(
+        [[rotation + rotation.T + (1 - trace) * ca.SX.eye(3), turn], [turn.T, 1 + trace]]
+    )
+    best = outer[:, 0]
+    size = outer[0, 0]
+    for index in range(1, 4):
+        best = ca.if_else(outer[index, index] > size, outer[:, index], best)
+        size = ca.fmax(size, outer[index, index])
+    return best / ca.norm_2(best)
+
+
+def vector_quaternion(vector: SX) -> SX:
+    """The quaternion of a rotation vector."""
+    angle = ca.sqrt(ca.sumsqr(vector) + 1e-300)
+    return ca.vertcat(vector * ca.sin(angle / 2) / angle, ca.cos(angle / 2))
+
+
 def conjugate(quaternion: SX) -> SX:
     return ca.vertcat(-quaternion[:3], quaternion[3])
 

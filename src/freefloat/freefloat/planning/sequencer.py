@@ -1,8 +1,9 @@
 """Hands out a manoeuvre's legs one at a time, each planned from the state at its start."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -26,10 +27,12 @@ class Measurement(_TimeAndState):
 
     Attributes:
         held: The grips that are commanded, and have not missed.
+        estimates: The ``ESTIMATE`` of each body of which the estimator knows more than its state.
     """
 
     missed: tuple[str, ...] = ()
     held: tuple[str, ...] = ()
+    estimates: Mapping[str, Array] = MappingProxyType({})
 
     def __new__(cls, time: float, state: Array, missed: tuple[str, ...] = ()) -> Self:
         now = super().__new__(cls, time, state)
@@ -48,20 +51,12 @@ class Measurement(_TimeAndState):
         return now
 
 
-class CameraMeasurement(Measurement):
-    """With a camera, a planner is also told the rest of its filter's ``ESTIMATE``."""
-
-    estimate: Array
-
-
 def measurement(
-    time: float, state: Array, estimate: Array, missed: tuple[str, ...] = ()
+    time: float, state: Array, estimates: Mapping[str, Array], missed: tuple[str, ...] = ()
 ) -> Measurement:
-    """``estimate`` is empty where there is no camera."""
-    if not estimate.any():
-        return Measurement(time, state, missed)
-    now = CameraMeasurement(time, state, missed)
-    now.estimate = estimate
+    """With copies of the state and of the bodies' ``estimates``, but for blank ones."""
+    now = Measurement(time, state.copy(), missed)
+    now.estimates = {name: each.copy() for name, each in estimates.items() if each.any()}
     return now
 
 
@@ -95,6 +90,6 @@ def references_at(legs: Sequence[Leg], times: Array, channels: int) -> Array:
     """The reference at each time, from the leg that was current. NaN where there was none."""
     rows = np.full((len(times), 3, channels), np.nan)
     current = np.searchsorted([leg.start for leg in legs], times + 1e-10) - 1
-    for index in np.unique(current[current >= 0]):
+    for index in np.unique(current[current >= 0]) if channels else ():
         rows[current == index] = legs[index].reference.sample(times[current == index])
     return rows

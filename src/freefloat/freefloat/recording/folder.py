@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from freefloat.backends.loop import play
 from freefloat.errors import InputError
 from freefloat.outputs import Draft, deferring, replacing, write_file, writing
 from freefloat.recording.bag.writer import BagWriter, RunRecorder
 from freefloat.report.runs import write_report
 from freefloat.scenario.packing import INPUTS, SCENARIO, scenario_files, write_files
 from freefloat.scenario.results import Results
-from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Event, Outcome

@@ -19,6 +19,7 @@ from freefloat.recording.bag.reader import read_events, recorded_origin
 from freefloat.recording.bag.source import BagSource
 from freefloat.recording.folder import BAG, REPORT, SUMMARY, TRAJECTORY
 from freefloat.recording.summary import DamagedSummaryError, Summary, read_summary
+from freefloat.scenario.own_task import RecordedTask, RecordedTaskWithKeys
 from freefloat.scenario.packing import SCENARIO
 from freefloat.scenario.results import UNFINISHED, Results
 from freefloat.scenario.setup import Setup
@@ -54,7 +55,7 @@ class Recording:
             )
         self.bag = path / BAG if self.folder else path
         self.setup = (
-            Setup.load(path / SCENARIO)
+            self._stored_setup(path / SCENARIO)
             if self.folder
             else self._bare_setup(urdf, base, xacro or {})
         )
@@ -92,9 +93,16 @@ class Recording:
             origin = recorded_origin(
                 source, self.setup, self._summary.backend if self._summary else None
             )
-        if self._summary is None or self.is_cut_short:
+        if (summary := self._summary) is None:
             return origin
-        return replace(origin, stored=self._summary.verdict)
+        stored = None if self.is_cut_short else summary.verdict
+        return replace(
+            origin,
+            stored=stored,
+            faults=summary.faults,
+            estimator=summary.estimator,
+            task=summary.task,
+        )
 
     @cached_property
     def is_cut_short(self) -> bool:
@@ -131,6 +139,14 @@ class Recording:
         stored = self._summary.verdict.outcome.outcome
         told = f"its bag is cut short. The summary says that it {stored}"
         return UNFINISHED._replace(reason=f"{UNFINISHED.reason}: {told}")
+
+    def _stored_setup(self, scenario: Path) -> Setup:
+        if not (self._summary and self._summary.task):
+            return Setup.load(scenario)
+        try:
+            return Setup.load(scenario, own_task=RecordedTask)
+        except InputError:
+            return Setup.load(scenario, own_task=RecordedTaskWithKeys)
 
     def _bare_setup(self, urdf: Path | None, base: str | None, xacro: Mapping[str, str]) -> Setup:
         with BagSource(self.bag, self.renames) as source:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple, get_args
 
 from freefloat.errors import InputError
+from freefloat.estimation.faults import ActuatorFault
 from freefloat.inputs.text import read_text
 from freefloat.referee.checks import Check
 from freefloat.referee.rules import Backend
@@ -13,6 +14,7 @@ from freefloat.scenario.verdict import StoredVerdict
 from freefloat.simulation.trace import Outcome
 
 _MAX_BYTES = 10_000_000
+_OWN_PARTS = ("controller", "estimator", "task")
 _CHECK_KEYS = ("name", "step", "value", "limit", "unit", "passed")
 
 
@@ -26,6 +28,9 @@ class Summary(NamedTuple):
     verdict: StoredVerdict
     backend: Backend | None
     controller: str | None
+    estimator: str | None
+    task: str | None
+    faults: tuple[ActuatorFault, ...]
 
 
 def read_summary(path: Path) -> Summary:
@@ -39,8 +44,13 @@ def read_summary(path: Path) -> Summary:
                 checks = [Check(*(item[key] for key in _CHECK_KEYS)) for item in data["checks"]]
             metrics = {k: float(x) for k, x in data.get("metrics", {}).items() if x is not None}
             backend = data["backend"] if data.get("backend") in get_args(Backend) else None
-            controller = data.get("controller") and str(data["controller"])
-            return Summary(StoredVerdict(outcome, checks, metrics), backend, controller)
+            controller, estimator, task = (data.get(key) and str(data[key]) for key in _OWN_PARTS)
+            faults = tuple(
+                ActuatorFault(str(item["actuator"]), str(item["mode"]), float(item["time"]))
+                for item in data.get("faults", ())
+            )
+            verdict = StoredVerdict(outcome, checks, metrics)
+            return Summary(verdict, backend, controller, estimator, task, faults)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         problem = f"not a run's summary ({error!r}); delete it to go on"
         raise DamagedSummaryError(f"{path}: {problem}") from error

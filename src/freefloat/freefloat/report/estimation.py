@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from freefloat.estimation.target import AXIS_NAMES
-from freefloat.estimation.target_filter import ERRORS
+from freefloat.estimation.body_estimate import AXIS_NAMES
+from freefloat.estimation.tumble_filter import ERRORS
 from freefloat.metrics.estimation import EstimationErrors
 from freefloat.report.page import COLORS, Page, line
 

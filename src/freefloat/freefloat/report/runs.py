@@ -44,6 +44,10 @@ def write_report(runs: Mapping[str, Results], path: Path) -> None:
         if results.controller:
             flown = f"{label} was flown by {results.controller}, not by the scenario's own law."
             page.text(flown, "note")
+        if results.origin.estimator:
+            page.text(f"{label} was estimated by {results.origin.estimator}.", "note")
+        if results.origin.task:
+            page.text(f"{label}'s task was the user's class {results.origin.task}.", "note")
     for label, results in runs.items():
         if results is first or label not in first.setup.baselines:
             _add_checks(page, f" of {label}" * (len(runs) > 1), results)

@@ -9,12 +9,13 @@ from pydantic import Field, model_validator
 
 from freefloat.control.controller import Controller
 from freefloat.control.pid import Gains
-from freefloat.control.servos.departure import Departure
+from freefloat.control.servos.departure import SingularityExit
 from freefloat.control.servos.frame import (
     SCALED_DAMPING,
     SCALED_THRESHOLD,
     DampedInverse,
-    FrameServo,
+    FrameControl,
+    published_gains,
 )
 from freefloat.errors import SettingError
 from freefloat.inputs.settings import (
@@ -36,13 +37,7 @@ from freefloat.scenario.schema import Axis, IgnoredPairs
 from freefloat.scenario.stage import Stage, check_frame
 from freefloat.scenario.task import Task
 
-_DEFAULT_GAINS = {
-    "position": (48.0, 64.0, 12.0),
-    "pose": (60.0, 10.0, 15.0),
-    "impedance": (60.0, 30.0, 15.0),
-}
 _SOFTNESS = 0.1  # A compliant frame's default stiffness, as a share of what the gains give it.
-_MOST_LATE = 0.45  # kd times the loop's lag. Beyond this the default gains are slowed down.
 
 
 class Singularity(Settings):
@@ -235,21 +230,18 @@ class FrameTask(Task[F]):
 
     def gains(self) -> dict[str, float]:
         given = self.settings.controller
-        kp, ki, kd = _DEFAULT_GAINS[given.law]
-        pace = min(1.0, _MOST_LATE / (kd * self.stage.platform.lag))
-        integral_order = 1 if given.law == "pose" else 3
-        defaults = {"kp": kp * pace**2, "ki": ki * pace**integral_order, "kd": kd * pace}
+        defaults = vars(published_gains(given.law, self.stage.platform))
         chosen = given.model_dump(include={*defaults, "null_space_damping"}, exclude_none=True)
         return defaults | dict(chosen)
 
     def control_parts(self) -> Controller:
         return self._controller(None)
 
-    def _controller(self, departure: Departure | None, circumstance: str = "") -> Controller:
+    def _controller(self, departure: SingularityExit | None, circumstance: str = "") -> Controller:
         platform = self.stage.platform
         given = self.settings.controller
         gains = self.gains()
-        servo = FrameServo.of(platform, self.frame, self.axes)
+        servo = FrameControl.of(platform, self.frame, self.axes)
         singularity = given.singularity
         inverse = replace(
             servo.inverse,

@@ -32,7 +32,9 @@ def retuned(
 ) -> Tuning:
     """The ``gains`` with some changed, checked like the keys of ``task.controller``."""
     if not gains:
-        raise InputError(f"the task {task.settings.kind} has no gains")
+        raise InputError(
+            f"the task {getattr(task.settings, 'kind', type(task).__name__)} has no gains"
+        )
     for name in wanted.keys() - gains.keys():
         raise InputError(unknown("gain", name, gains))
     controller = task.settings.controller

@@ -11,6 +11,7 @@ from freefloat.model.constraints import ROBOT
 from freefloat.model.urdf import urdf_text
 from freefloat.outputs import write_file
 from freefloat.scenario.setup import Setup
+from freefloat.scenario.task import Task
 
 SCENARIO = "scenario.yaml"
 INPUTS = "inputs"
@@ -75,10 +76,14 @@ def write_files(files: Mapping[str, bytes], folder: Path) -> None:
         write_file(folder / name, content)
 
 
-def unpack(files: Mapping[str, bytes], overrides: Mapping[str, Any] | None = None) -> Setup:
+def unpack(
+    files: Mapping[str, bytes],
+    overrides: Mapping[str, Any] | None = None,
+    own_task: type[Task[Any]] | None = None,
+) -> Setup:
     """The scenario of ``scenario_files``, in a folder that lasts as long as the result does."""
     scratch = tempfile.TemporaryDirectory(prefix="freefloat-")
     write_files(files, Path(scratch.name))
-    setup = Setup.load(Path(scratch.name, SCENARIO), overrides)
+    setup = Setup.load(Path(scratch.name, SCENARIO), overrides, own_task)
     weakref.finalize(setup, scratch.cleanup)
     return setup

@@ -6,7 +6,7 @@ import numpy as np
 
 from freefloat.errors import PlanningError
 from freefloat.metrics.table import Metric
-from freefloat.planning.sequencer import Measurement, Sequencer
+from freefloat.planning.sequencer import Measurement
 from freefloat.planning.trajectory import Leg
 from freefloat.referee.checks import Check
 from freefloat.scenario.setup import Setup
@@ -26,7 +26,7 @@ class Planned:
         """Planned from the starting state as the model has it, with no sensor noise."""
         start = setup.plant.memory(setup.start)[: len(setup.start)]
         try:
-            leg = Sequencer(setup.task.legs).next(Measurement(0.0, start))
+            leg = setup.task.first_plan(Measurement(0.0, start))
         except PlanningError as error:
             return cls(setup, None, Outcome("failed", str(error)))
         return cls.found(setup, leg)

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from freefloat.control.controller import Controller
-from freefloat.control.servos.joint import ABORT_ERROR, MOST_POLE, JointServo
+from freefloat.control.servos.joint import ABORT_ERROR, MOST_POLE, JointControl
 from freefloat.control.servos.transpose_jacobian import TransposeJacobianServo
 from freefloat.errors import SettingError
 from freefloat.inputs.settings import (
@@ -210,13 +210,13 @@ class PlannedTask(Task[P]):
         most = _MOST_TRANSPOSE_POLE if given.law == "transpose_jacobian" else MOST_POLE
         return {"bandwidth": given.bandwidth or self.stage.platform.pole(most)}
 
-    def joint_servo(self) -> JointServo | TransposeJacobianServo:
+    def joint_servo(self) -> JointControl | TransposeJacobianServo:
         """The one that the settings ask for."""
         given = self.settings.controller
         pole = self.gains()["bandwidth"]
         if given.law == "transpose_jacobian":
             return TransposeJacobianServo.of(self.stage.platform, self.frame, pole)
-        return JointServo.of(self.stage.platform, pole, given.abort_error)
+        return JointControl.of(self.stage.platform, pole, given.abort_error)
 
     def control_parts(self) -> Controller:
         return Controller.of(self.stage.platform, len(self.channels), self.joint_servo())

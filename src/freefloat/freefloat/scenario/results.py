@@ -131,10 +131,16 @@ class Results:
         summary["backend"] = self.origin.backend
         if self.origin.stored is None or self.origin.stored.checks is not None:
             summary["checks"] = list(map(asdict, self.checks))
+        summary["faults"] = list(map(asdict, self.origin.faults))
         summary["metrics"] = self.metrics
         if collisions := self.collisions:
             summary["collisions"] = [collision._asdict() for collision in collisions]
-        return summary | {"controller": self.controller} if self.controller else summary
+        own = {
+            "controller": self.controller,
+            "estimator": self.origin.estimator,
+            "task": self.origin.task,
+        }
+        return summary | {part: name for part, name in own.items() if name}
 
     def curve(self, signal: str, envelope: bool = True) -> tuple[Array, Array]:
         """Times and values, thinned: through every extreme, or else at evenly spaced samples."""

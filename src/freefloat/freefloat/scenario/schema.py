@@ -30,8 +30,10 @@ from freefloat.inputs.settings import (
 from freefloat.model.constraints import GripEnvelope
 from freefloat.model.robot import Robot
 from freefloat.scenario.testbed.section import TestbedSection
-from freefloat.simulation.camera import CameraSection
 from freefloat.simulation.orbit import OrbitSection
+from freefloat.simulation.sensors.camera import CameraSection
+from freefloat.simulation.sensors.direct import DirectSensors
+from freefloat.simulation.sensors.sensor import Sensor
 from freefloat.simulation.table import TableSection
 
 FORMAT = 1
@@ -350,6 +352,18 @@ class SensorSection(Settings):
     def is_exact(self) -> bool:
         """Whether the state that is measured is the true one."""
         return not any(self.model_dump(exclude={"delay", "seed", "wrists"}).values())
+
+    def simulated(self, period: float) -> list[Sensor]:
+        """The sensors for a control period in s, in the order in which they act.
+
+        Exact ones need none.
+        """
+        wrists = [x for each in self.wrists.values() for x in 3 * [each.force] + 3 * [each.torque]]
+        if self.is_exact and not any(wrists):
+            return []
+        deviations = self.model_dump(exclude={"delay", "seed", "camera", "wrists"})
+        direct = DirectSensors(**deviations, wrists=wrists)
+        return [direct, *([self.camera.sensor(period)] if self.camera else [])]
 
 
 class GainChange(Settings):

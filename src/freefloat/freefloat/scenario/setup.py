@@ -4,6 +4,7 @@ import contextlib
 import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.control.law import Law
 from freefloat.errors import InputError, SettingError, unknown
-from freefloat.estimation.target import ESTIMATE, TargetEstimator
+from freefloat.estimation.body_estimate import ESTIMATE
+from freefloat.estimation.estimator import BodyEstimator, EstimatorStage
 from freefloat.inputs.documents import Document, plain
 from freefloat.inputs.settings import validate
 from freefloat.inputs.text import stem_text
@@ -30,34 +32,43 @@ from freefloat.referee.rules import StepGoals
 from freefloat.scenario.files import read_scenario
 from freefloat.scenario.gains import TunedLaw, tunings
 from freefloat.scenario.goals import steps_of
+from freefloat.scenario.own_task import with_section_for
 from freefloat.scenario.rules import build_rules, default_envelope, ignored_by_the_referee
 from freefloat.scenario.schema import FORMAT, BaseThrust, FailureSection, ScenarioFile
 from freefloat.scenario.stage import Stage, real_body, with_losses
 from freefloat.scenario.task import Task, task_class, task_kinds
 from freefloat.scenario.testbed.tracking import ViconSection
 from freefloat.simulation.actuators import Failure, Supply
-from freefloat.simulation.camera import Tracker
 from freefloat.simulation.plant import Plant
-from freefloat.simulation.sensors import Noise
+from freefloat.simulation.sensors.suite import SensorSuite
 from freefloat.simulation.simulator import Simulator
 from freefloat.simulation.trace import Trace
 
 
 class Setup:
-    """Everything in a scenario is checked here, before anything compiles or is written."""
+    """Everything in a scenario is checked here, before anything compiles or is written.
 
-    def __init__(self, document: Document) -> None:
-        self.document = document
-        kind = _task_of(document)
+    Args:
+        document: The scenario, as it was read.
+        own_task: A class in place of its kind of task. With no ``schema`` it has that kind's keys.
+    """
+
+    def __init__(self, document: Document, own_task: type[Task[Any]] | None = None) -> None:
+        self.document = document = with_section_for(document, own_task) if own_task else document
+        self.own_task = own_task
+        _check_format(document)
+        kind = own_task if own_task and hasattr(own_task, "schema") else _task_of(document)
         schema = kind.schema_for(document.data["task"])
         self.scenario: ScenarioFile[Any] = validate(ScenarioFile[schema], document)  # type: ignore[valid-type]
         self.name = self.scenario.name or stem_text(Path(document.source))
         with self.placing_errors():
             self.stage = Stage(self.scenario, partial(kind.robot_section, self.scenario.task))
-            self.task = kind(copy.deepcopy(self.scenario.task), self.stage.copy())
+            self.task = (own_task or kind)(copy.deepcopy(self.scenario.task), self.stage.copy())
             self.stage.check_ignored(self.task.ignored_pairs())
             self.tunings = tunings(self.task, self.scenario.gain_changes)
             steps = steps_of(self.scenario.task, self.stage)
+            if own_task and len(steps) == 1:
+                steps = (replace(steps[0], is_plug_in=True),)
             self.plant = self._plant(steps)
             self.rules = build_rules(self.scenario, self.stage, self.plant, steps)
             self.start = self.task.starting_state()
@@ -68,10 +79,13 @@ class Setup:
 
     @classmethod
     def load(
-        cls, scenario: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+        cls,
+        scenario: str | Path | Mapping[str, Any],
+        overrides: Mapping[str, Any] | None = None,
+        own_task: type[Task[Any]] | None = None,
     ) -> "Setup":
         """From a bundled name, a path or a file's data."""
-        setup = cls(read_scenario(scenario, overrides))
+        setup = cls(read_scenario(scenario, overrides), own_task)
         setup.baselines  # noqa: B018 (checks them now)
         return setup
 
@@ -81,7 +95,7 @@ class Setup:
         document = Document(plain(data), self.document.source, dict(self.document.places))
         for key, value in overrides.items():
             document.override(key, value)
-        return Setup(document)
+        return Setup(document, self.own_task)
 
     @cached_property
     def baselines(self) -> dict[str, "Setup"]:
@@ -167,29 +181,24 @@ class Setup:
         return (*self.task.probes(), MotionProbe(tuple(sorted(conserved))), ActuatorProbe(isps))
 
     def simulator(
-        self, plant: Plant | None = None, start: Array | None = None, seed: int | None = None
+        self,
+        plant: Plant | None = None,
+        start: Array | None = None,
+        seed: int | None = None,
+        estimator: EstimatorStage | None = None,
     ) -> Simulator:
         """A new simulator at time zero. What is not given is the scenario's."""
-        sensors = self.scenario.sensors
-        wrists = [x for w in sensors.wrists.values() for x in 3 * [w.force] + 3 * [w.torque]]
-        deviations = sensors.model_dump(exclude={"delay", "seed", "camera", "wrists"})
-        noise = Noise(**deviations, wrists=tuple(wrists))
-        delay = round(sensors.delay / self.stage.period)
+        stage = self.stage
+        section = self.scenario.sensors
+        sensors = None
+        if parts := section.simulated(stage.period):
+            seed = section.seed if seed is None else seed
+            sensors = SensorSuite(self.structure, parts, seed, stage.period_ns)
+        if estimator is None and (tracked := stage.tracked_body):
+            estimator = BodyEstimator(*tracked)
         start = self.start if start is None else start
-        seed = sensors.seed if seed is None else seed
-        tracker = None
-        if sensors.camera is not None:
-            estimator = self.target_estimator()
-            period_ns = self.stage.period_ns
-            tracker = Tracker(sensors.camera, self.structure, estimator, period_ns, seed)
-        return Simulator(plant or self.plant, start, noise, delay, seed, tracker)
-
-    def target_estimator(self) -> TargetEstimator:
-        """A new filter for the body that the scenario's camera sees."""
-        sensors = self.scenario.sensors
-        model = self.stage.model
-        assert sensors.camera is not None
-        return sensors.camera.estimator(model, sensors.base_position, sensors.base_orientation)
+        delay = round(section.delay / stage.period)
+        return Simulator(plant or self.plant, start, sensors, delay, estimator)
 
     def blank_measurement(self) -> Array:
         """A state, followed by room for any camera's ``ESTIMATE``."""
@@ -233,13 +242,16 @@ def _failure(name: str, section: FailureSection, system: System) -> Failure:
     return Failure(index, section.at, section.until or math.inf, share, is_stuck)
 
 
-def _task_of(document: Document) -> type[Task[Any]]:
+def _check_format(document: Document) -> None:
     version = document.data.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
             f"{document.place(('format',))}: format: {version} is newer than this freefloat "
             f"reads ({FORMAT}). Upgrade freefloat"
         )
+
+
+def _task_of(document: Document) -> type[Task[Any]]:
     task = document.data.get("task")
     kind = task.get("kind") if isinstance(task, dict) else None
     if kind is None:

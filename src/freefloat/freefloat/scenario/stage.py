@@ -13,6 +13,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.control.platform import Platform
 from freefloat.errors import InputError, SettingError, unknown
+from freefloat.estimation.tumble_filter import FilterNoise
 from freefloat.model import rotations
 from freefloat.model.base import AXES
 from freefloat.model.clearance import Clearance
@@ -118,6 +119,14 @@ class Stage:
             self.failed,
             (self.robot_section.base_thrust or BaseThrust()).limits,
         )
+
+    @property
+    def tracked_body(self) -> tuple[System, str, FilterNoise] | None:
+        """What an estimator is made from: the model, the body that a camera sees, and the noise."""
+        if self.camera is None:
+            return None
+        noise = self.camera.filter_noise(self.sensors.base_position, self.sensors.base_orientation)
+        return self.model, self.camera.body, noise
 
     def copy(self) -> "Stage":
         """For a task, so that nothing it does to its own reaches the plant or the referee."""

@@ -15,7 +15,7 @@ from freefloat.inputs.settings import Settings
 from freefloat.metrics.signals import Probe, Tally
 from freefloat.model.constraints import GripEnvelope
 from freefloat.model.robot import Robot
-from freefloat.planning.sequencer import Legs, Measurement
+from freefloat.planning.sequencer import Legs, Measurement, Sequencer
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.referee.checks import Tolerance
 from freefloat.scenario.schema import RobotSection, TaskSettings
@@ -101,6 +101,14 @@ class Task(ABC, Generic[TaskSettings]):
         Args:
             now: The time in s, and the measured state.
         """
+
+    def first_plan(self, now: Measurement) -> Leg:
+        """What ``freefloat plan`` shows: by default the first leg. Raises PlanningError.
+
+        Args:
+            now: The start, with no noise.
+        """
+        return Sequencer(self.legs).next(now)
 
     def control_parts(self) -> Controller | None:
         """The servos and the allocator that fly it. A task has these, or else its own ``law``.

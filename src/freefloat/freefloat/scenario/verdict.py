@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from freefloat.estimation.faults import ActuatorFault
 from freefloat.referee.checks import Check, Finding, yes_or_no
 from freefloat.referee.referee import Referee
 from freefloat.referee.rules import Backend
@@ -35,11 +36,17 @@ class Origin:
     Attributes:
         is_redirected: Whether a client on the graph replaced the scenario's goals with its own.
         stored: The verdict that it was given when it was made, which stands.
+        estimator: The user's, in words, if one stood in for the built-in one.
+        task: The name of the class that stood in for the scenario's kind of task, if one did.
+        faults: Those that the estimator found.
     """
 
     backend: Backend = "sim"
     is_redirected: bool = False
     stored: StoredVerdict | None = None
+    estimator: str | None = None
+    task: str | None = None
+    faults: tuple[ActuatorFault, ...] = ()
 
 
 def decide(

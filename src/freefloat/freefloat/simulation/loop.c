@@ -5,14 +5,16 @@
 typedef void (*kernel)(double *const *slots);
 typedef long long count;
 
+/* After WIDTHS comes the width of each of the COLUMNS that are recorded. */
 enum {
-  ROW, END, SUBSTEPS, DELAY, STATE, MEMORY, LAW_MEMORY, COMMAND, APPLIED, REFERENCE, DRAWS, SWITCHES,
-  READINGS
+  ROW, END, SUBSTEPS, DELAY, COLUMNS, STATE, SENSED, COMMAND, APPLIED, REFERENCE, DRAWS, SWITCHES,
+  MEMORY, LAW_MEMORY, SENSOR_MEMORY, ESTIMATOR_MEMORY, WIDTHS
 };
+/* After RECORDED come the source and the rows of each of those columns. */
 enum {
-  TIMES, REFERENCES, NOISE, GRIPS, LAW_PARAMETERS, PLANT_PARAMETERS, SENSOR_PARAMETERS,
-  PLANT_NOW, LAW_NOW, MEASURED_NOW, QUEUE, STATUS, OUT_STATE, OUT_MEASURED, OUT_COMMAND, OUT_APPLIED,
-  OUT_GRIPS, OUT_READINGS
+  TIMES, REFERENCES, NOISE, GRIPS, QUEUE, STATUS, LAW_NOW, LAW_PARAMETERS, PLANT_NOW,
+  PLANT_PARAMETERS, SENSOR_NOW, SENSOR_PARAMETERS, ESTIMATOR_NOW, ESTIMATOR_PARAMETERS, ESTIMATE,
+  COVARIANCE, RAW, SAMPLES, ESTIMATED, OUT_COMMAND, OUT_APPLIED, OUT_GRIPS, RECORDED
 };
 
 static void copy(double *to, const double *from, count size) {
@@ -25,29 +27,73 @@ static int is_finite(const double *values, count size) {
   return isfinite(total);
 }
 
-/* PLANT_NOW and MEASURED_NOW each start with a state and its readings.
-   `sense` is null for perfect sensors. With no `law`, the commands are in OUT_COMMAND already. */
+/* PLANT_NOW, RAW and ESTIMATED each start with a state and its readings. `sense` is null for
+   perfect sensors. With no `estimate`, ESTIMATED is RAW or is left to Python. With no `law`, the
+   commands are in OUT_COMMAND already. */
 struct loop {
-  kernel law, plant, sense;
+  kernel law, plant, sense, estimate;
   const count *n;
   double *const *at;
 };
 
+static void integrate(const struct loop *loop, double *applied) {
+  const count *n = loop->n;
+  double *const *at = loop->at;
+  double next[n[MEMORY]], ignored[n[APPLIED] + 1];
+  for (count substep = 0; substep < n[SUBSTEPS]; ++substep) {
+    double *slots[] = {
+        at[PLANT_NOW], at[QUEUE], at[QUEUE] + n[COMMAND], at[PLANT_PARAMETERS], next,
+        substep ? ignored : applied};
+    loop->plant(slots);
+    const double extra = next[n[MEMORY] - 1];
+    for (int part = 0; extra > 0 && part <= extra; ++part) {
+      if (part) copy(at[PLANT_NOW], next, n[MEMORY]);
+      at[PLANT_NOW][n[MEMORY] - 2] = extra;
+      slots[5] = ignored;
+      loop->plant(slots);
+    }
+    copy(at[PLANT_NOW], next, n[MEMORY]);
+    at[PLANT_NOW][n[MEMORY] - 2] = 0;
+  }
+}
+
+/* A row of draws starts with its time. */
+static void measure(const struct loop *loop, double *draws) {
+  const count *n = loop->n;
+  double *const *at = loop->at;
+  if (!loop->sense) {
+    copy(at[RAW], at[PLANT_NOW], n[SENSED]);
+    return;
+  }
+  double sensor_next[n[SENSOR_MEMORY] + 1], estimator_next[n[ESTIMATOR_MEMORY] + 1];
+  double *const sensor_slots[] = {
+      at[PLANT_NOW], draws, at[SENSOR_NOW], at[SENSOR_PARAMETERS], at[RAW], at[SAMPLES], sensor_next};
+  loop->sense(sensor_slots);
+  copy(at[SENSOR_NOW], sensor_next, n[SENSOR_MEMORY]);
+  if (!loop->estimate) return;
+  double *const estimator_slots[] = {
+      draws, at[RAW], at[SAMPLES], at[ESTIMATOR_NOW], at[ESTIMATOR_PARAMETERS], at[ESTIMATED],
+      at[ESTIMATE], at[COVARIANCE], estimator_next};
+  loop->estimate(estimator_slots);
+  copy(at[ESTIMATOR_NOW], estimator_next, n[ESTIMATOR_MEMORY]);
+}
+
 /* Steps from ROW to END, and returns the next row. It stops early once the law has stopped, and
    before a row whose command or result is not finite. */
 count run_loop(const struct loop *loop) {
-  const kernel law = loop->law, plant = loop->plant, sense = loop->sense;
+  const kernel law = loop->law;
   const count *n = loop->n;
   double *const *at = loop->at;
-  double law_next[n[LAW_MEMORY] + 1], plant_next[n[MEMORY]], ignored[n[APPLIED] + 1];
+  double law_next[n[LAW_MEMORY] + 1];
   for (count row = n[ROW]; row < n[END]; ++row) {
-    double *command = at[OUT_COMMAND] + row * n[COMMAND];
-    copy(at[OUT_STATE] + row * n[STATE], at[PLANT_NOW], n[STATE]);
-    if (sense) copy(at[OUT_MEASURED] + row * n[STATE], at[MEASURED_NOW], n[STATE]);
-    copy(at[OUT_READINGS] + row * n[READINGS], at[MEASURED_NOW] + n[STATE], n[READINGS]);
+    for (count column = 0; column < n[COLUMNS]; ++column) {
+      const count width = n[WIDTHS + column];
+      copy(at[RECORDED + 2 * column + 1] + row * width, at[RECORDED + 2 * column], width);
+    }
 
+    double *command = at[OUT_COMMAND] + row * n[COMMAND];
     double *const law_slots[] = {
-        at[TIMES] + row, at[MEASURED_NOW], at[REFERENCES] + row * n[REFERENCE], at[GRIPS],
+        at[TIMES] + row, at[ESTIMATED], at[REFERENCES] + row * n[REFERENCE], at[GRIPS],
         at[LAW_NOW], at[LAW_PARAMETERS], command, law_next, at[STATUS]};
     if (law) law(law_slots);
     if (!is_finite(command, n[COMMAND])) return row;
@@ -58,30 +104,10 @@ count run_loop(const struct loop *loop) {
     copy(at[QUEUE], at[QUEUE] + width, n[DELAY] * width);
     copy(at[QUEUE] + n[DELAY] * width, command, n[COMMAND]);
     copy(at[QUEUE] + n[DELAY] * width + n[COMMAND], at[GRIPS], n[SWITCHES]);
-    for (count substep = 0; substep < n[SUBSTEPS]; ++substep) {
-      double *applied = substep ? ignored : at[OUT_APPLIED] + row * n[APPLIED];
-      double *plant_slots[] = {
-          at[PLANT_NOW], at[QUEUE], at[QUEUE] + n[COMMAND], at[PLANT_PARAMETERS],
-          plant_next, applied};
-      plant(plant_slots);
-      const double extra = plant_next[n[MEMORY] - 1];
-      for (int part = 0; extra > 0 && part <= extra; ++part) {
-        if (part) copy(at[PLANT_NOW], plant_next, n[MEMORY]);
-        at[PLANT_NOW][n[MEMORY] - 2] = extra;
-        plant_slots[5] = ignored;
-        plant(plant_slots);
-      }
-      copy(at[PLANT_NOW], plant_next, n[MEMORY]);
-      at[PLANT_NOW][n[MEMORY] - 2] = 0;
-    }
+    integrate(loop, at[OUT_APPLIED] + row * n[APPLIED]);
     if (!is_finite(at[PLANT_NOW], n[STATE])) return row;
 
-    copy(at[MEASURED_NOW], at[PLANT_NOW], n[STATE] + n[READINGS]);
-    if (sense) {
-      double *const sensor_slots[] = {
-          at[PLANT_NOW], at[NOISE] + row * n[DRAWS], at[SENSOR_PARAMETERS], at[MEASURED_NOW]};
-      sense(sensor_slots);
-    }
+    measure(loop, at[NOISE] + row * n[DRAWS]);
     if (at[STATUS][1] > 0) return row + 1;
   }
   return n[END];

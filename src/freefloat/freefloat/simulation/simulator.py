@@ -1,4 +1,4 @@
-"""The plant with its sensors and delay, stepped singly or in a closed loop."""
+"""The backend ``sim``: the plant with its sensors and delay, and the native loop."""
 
 import ctypes
 import functools
@@ -9,94 +9,79 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from freefloat.arrays import Array
-from freefloat.control.law import Decision, RunningLaw
+from freefloat.arrays import Array, Layout
+from freefloat.control.law import RunningLaw
+from freefloat.estimation.estimator import EstimatorStage
 from freefloat.kernels.compiler import load_source
 from freefloat.kernels.kernel import Kernel, addresses
-from freefloat.simulation.camera import Tracker
+from freefloat.simulation.backend import Backend, Stretch
 from freefloat.simulation.plant import Plant
-from freefloat.simulation.sensors import Noise, sensor_kernel
-from freefloat.simulation.trace import Trace
+from freefloat.simulation.sensors.suite import SensorSuite
+
+_NOTHING = np.zeros(0)
 
 
-class Simulator:
-    """``delay`` is the number of control periods from a measurement to its command's effect."""
+class Simulator(Backend):
+    """Our own plant.
+
+    Args:
+        plant: What is simulated.
+        state: Its first.
+        sensors: None gives the truth.
+        delay: The number of control periods from a measurement to its command's effect.
+        estimator: None passes on what the sensors give.
+    """
+
+    name = "sim"
 
     def __init__(
         self,
         plant: Plant,
         state: Array,
-        noise: Noise | None = None,
+        sensors: SensorSuite | None = None,
         delay: int = 0,
-        seed: int = 0,
-        tracker: Tracker | None = None,
+        estimator: EstimatorStage | None = None,
     ) -> None:
         structure = plant.system.structure
-        self.tracker = tracker
         self.plant = plant
-        self._step = plant.kernel
         self.memory = plant.memory(state)
-        self._noise = (noise or Noise()).values(structure)
-        self._sensor = sensor_kernel(structure) if self._noise.any() else None
-        self._random = np.random.default_rng(seed)
-        self._commands = len(structure.command_names)
+        truth = self.memory[: structure.state.size]
+        super().__init__(
+            structure, plant.period, truth, sensors.samples if sensors else Layout(), estimator
+        )
+        self.is_exact = sensors is None and estimator is None
+        self._sensors = sensors
+        self._step = plant.kernel
+        self._commands = structure.command.size
         self._has_begun = False
         self._queue = np.zeros((delay + 1, self._commands + len(structure.grip_names)))
-        self.state = self.memory[: structure.state.size]
-        """The true state: a view that changes as the simulator steps."""
-        self._size = structure.state.size
-        self._told = self.memory[: self._size + structure.readings.size]
-
-    @functools.cached_property
-    def sensed(self) -> Array:
-        """What the sensors say now: the state, then the ``Structure.readings``."""
-        sensed = self._told.copy()
-        if self._sensor is not None:
-            noisy = sensed[: self._sensor.input_sizes[0]]
-            noisy[:] = self._sensor(noisy, self._draw(1)[0], self._noise)[0]
-        return self._tracked(sensed)
-
-    @property
-    def measured(self) -> Array:
-        return self.sensed[: self._size]
-
-    @property
-    def readings(self) -> Array:
-        return self.sensed[self._size :]
-
-    @property
-    def estimate(self) -> Array:
-        """What a camera's filter says now beyond ``measured``. It is empty with no camera."""
-        if self.tracker is None:
-            return np.empty(0)
-        self.measured  # noqa: B018 (the camera looks once a step)
-        return self.tracker.estimate
-
-    def _tracked(self, sensed: Array) -> Array:
-        if self.tracker is not None:
-            grips = sensed[self._size :][self.plant.system.structure.readings.slices["grips"]]
-            self.tracker.look(self.state, sensed[: self._size], grips.clip(0))
-        return sensed
 
     @property
     def kernels(self) -> list[Kernel]:
-        filters = self.tracker.estimator.kernels if self.tracker else []
-        return [self._step, *filters] + ([self._sensor] if self._sensor else [])
+        return [self._step, *([self._sensors.kernel] if self._sensors else []), *super().kernels]
 
-    def advance(self, command: Array, grips: Array) -> Array:
-        """Step one control period. Returns the command that acted, then the constraint forces."""
-        self.estimate  # noqa: B018
-        applied, *_ = self.integrating(command, grips)
-        vars(self).pop("sensed", None)
-        return applied
+    def stretch(self, times: Array, references: Array, grips: Array) -> Stretch:
+        is_native = all(kernel.library for kernel in self.kernels) and _native_loop()
+        return (_NativeStretch if is_native else Stretch)(self, times, references, grips)
 
     def integrating(self, command: Array, grips: Array) -> Iterator[Array]:
-        """The same, with a pause after each of the plant's own steps."""
+        """One control period, with a pause after each of the plant's own steps."""
         self._begin(grips)
         self._queue[:-1] = self._queue[1:]
         self._queue[-1] = np.concatenate([command, grips])
         for _ in range(self.plant.substeps):
             yield self._integrate()
+
+    def _measure(self) -> None:
+        truth = self.memory[: len(self._raw)]
+        if self._sensors is None:
+            self._raw[:] = truth
+        else:
+            self._raw[:], self._samples[:] = self._sensors.measure(truth)
+
+    def _act(self, command: Array, grips: Array) -> Array:
+        applied, *_ = self.integrating(command, grips)
+        return applied
 
     def _begin(self, grips: Array) -> None:
         """Grips are delayed like the efforts, but those closed at the start are closed at once."""
@@ -118,138 +103,106 @@ class Simulator:
         self.memory[-2] = 0
         return applied
 
-    def run(
-        self, law: RunningLaw, times: Array, references: Array, grips: Array
-    ) -> tuple[Trace, Decision]:
-        """Close the loop for one step at each time. See ``Stretch.run``."""
-        stretch = Stretch(self, times, references, grips)
-        stretch.run(law)
-        return stretch.trace, stretch.decision
 
-    def _draw(self, rows: int) -> Array:
-        return self._random.standard_normal(
-            (rows, self._sensor.input_sizes[1] if self._sensor else 0)
-        )
-
-
-class Stretch:
-    """Consecutive control steps, taken all at once under a law or one by one. Both are native.
-
-    ``row`` counts the steps taken, and ``decision`` is the law's latest. ``grips`` may be written
-    to between steps.
-    """
+class _NativeStretch(Stretch):
+    """The same steps in loop.c. An estimator that is written in Python is called between them."""
 
     def __init__(self, simulator: Simulator, times: Array, references: Array, grips: Array) -> None:
+        super().__init__(simulator, times, references, grips)
         self._simulator = simulator
-        rows = len(times)
-        size = len(simulator.state)
-        states = np.empty((rows, size))
-        self.rows = Trace(
-            np.ascontiguousarray(times, dtype=float),
-            states,
-            np.empty((rows, size)) if simulator._sensor or simulator.tracker else states,
-            np.empty((rows, simulator._commands)),
-            np.empty((rows, *simulator._step.output_shapes[1])),
-            np.ascontiguousarray(references, dtype=float),
-            np.empty((rows, len(grips))),
-            np.empty((rows, len(simulator.estimate))),
-            np.empty((rows, len(simulator._told) - size)),
-        )
-        self.grips = np.array(grips, dtype=float)
-        self.row = 0
-        self.decision = Decision(np.zeros(simulator._commands))
-        self._is_native = all(k.library for k in simulator.kernels) and bool(_native_loop())
+        self._is_in_python = simulator.estimator is not None and simulator.estimator.native is None
         self._call: Callable[[], int] | None = None
 
-    @property
-    def trace(self) -> Trace:
-        """The steps that were taken."""
-        return self.rows[: self.row]
-
     def run(self, law: RunningLaw) -> None:
-        """Take every step, unless the law stops first or something ceases to be finite."""
-        rows = self.rows
-        simulator = self._simulator
-        if self._is_native and law.law.kernel.library and simulator.tracker is None:
-            self.row = self._bind(law)()
-            command = simulator._queue[-1, : simulator._commands].copy()
-            self.decision = law.decision(command, self._status)
+        if self._is_in_python or not law.law.kernel.library:
+            super().run(law)
             return
-        for time, reference in zip(rows.time.tolist(), rows.reference, strict=True):
-            self.decision = law(time, simulator.sensed, reference, self.grips)
-            if not self.step(self.decision.command) or self.decision.stopped:
-                return
+        simulator = self._simulator
+        self.row = self._bind(law)()
+        simulator.steps += self.row
+        command = simulator._queue[-1, : simulator._commands].copy()
+        self.decision = law.decision(command, self._status)
 
     def step(self, command: ArrayLike) -> bool:
-        """Take one step. False, and not counted, if the command or its result is not finite."""
         row = self.row
-        simulator = self._simulator
         self.rows.command[row] = command
-        if simulator.tracker is not None:
-            self.rows.measured[row] = simulator.measured
-            self.rows.estimate[row] = simulator.estimate
-        if self._is_native:
-            call = self._call or self._bind(None)
-            self._sizes[0] = row
-            self._sizes[1] = row + 1
-            self.row = call()
-            if simulator.tracker is not None and self.row > row:
-                simulator._tracked(simulator.sensed)
-        else:
-            self._step_in_python()
-        return self.row > row
-
-    def _step_in_python(self) -> None:
-        rows = self.rows
-        row = self.row
-        simulator = self._simulator
-        rows.measured[row] = simulator.measured
-        rows.state[row] = simulator.state
-        rows.readings[row] = simulator.readings
-        if np.isfinite(rows.command[row]).all():
-            rows.grips[row] = self.grips
-            rows.applied[row] = simulator.advance(rows.command[row], self.grips)
-            self.row += bool(np.isfinite(simulator.state).all())
+        call = self._call or self._bind(None)
+        self._sizes[0] = row
+        self._sizes[1] = row + 1
+        self.row = call()
+        if self.row == row:
+            return False
+        self._simulator.steps += 1
+        if self._is_in_python:
+            self._simulator._command = self.rows.command[row]
+            self._simulator._estimate()
+        return True
 
     def _bind(self, running: RunningLaw | None) -> Callable[[], int]:
-        """Lay out what loop.c works on, in the order of its two enums."""
+        """Lay out what loop.c works on, in the order of its two enums and its struct."""
         simulator = self._simulator
         rows = self.rows
-        loop = _native_loop()
-        assert loop is not None
+        sensors = simulator._sensors
+        estimator = simulator.estimator.native if simulator.estimator else None
         law = running.law if running else None
-        memory = running.memory if running else np.zeros(0)
-        simulator.sensed = simulator.sensed.copy()  # It is written to; callers hold the old.
+        memory = running.memory if running else _NOTHING
         simulator._begin(self.grips)
-        draws = simulator._draw(len(rows))
+        draws = sensors.draws(len(rows)) if sensors else np.zeros((len(rows), 0))
         self._status = np.zeros(2)
-        state = len(simulator.state)
         reference = rows.reference[0].size
-        grips = len(self.grips)
         if law is not None:
-            sensed = simulator.plant.system.structure.sensed_size
-            given = [1, sensed, reference, grips, len(memory), len(law.parameters)]
+            given = [
+                1,
+                simulator.structure.sensed_size,
+                reference,
+                len(self.grips),
+                len(memory),
+                len(law.parameters),
+            ]
             if (wanted := law.kernel.input_sizes) != given:
                 raise ValueError(f"{law.kernel.name} takes sizes {wanted}, not {given}")
+        of_sensors = (sensors.memory, sensors.parameters) if sensors else (_NOTHING,) * 2
+        of_estimator = estimator[1:] if estimator else (_NOTHING,) * 4
         sizes = (
-            *(0, len(rows), simulator.plant.substeps, len(simulator._queue) - 1, state),
-            *(len(simulator.memory), len(memory), simulator._commands, rows.applied.shape[1]),
-            *(reference, draws.shape[1], grips, rows.readings.shape[1]),
+            *(
+                0,
+                len(rows),
+                simulator.plant.substeps,
+                len(simulator._queue) - 1,
+                len(self._sources),
+            ),
+            *(
+                len(simulator.state),
+                len(simulator._raw),
+                simulator._commands,
+                rows.applied.shape[1],
+            ),
+            *(reference, draws.shape[1], len(self.grips)),
+            *(len(simulator.memory), len(memory), len(of_sensors[0]), len(of_estimator[0])),
+            *(len(source) for source, _ in self._sources),
         )
         self._arrays = (
-            *(rows.time, rows.reference, draws, self.grips, law.parameters if law else memory),
-            *(simulator.plant.parameters, simulator._noise, simulator.memory, memory),
-            *(simulator.sensed, simulator._queue, self._status),
-            *(rows.state, rows.measured, rows.command, rows.applied, rows.grips, rows.readings),
+            *(rows.time, rows.reference, draws, self.grips, simulator._queue, self._status),
+            *(
+                memory,
+                law.parameters if law else _NOTHING,
+                simulator.memory,
+                simulator.plant.parameters,
+            ),
+            *(*of_sensors, *of_estimator, simulator._raw, simulator._samples, simulator.sensed),
+            *(rows.command, rows.applied, rows.grips),
+            *(array for pair in self._sources for array in pair),
         )
         self._sizes = (ctypes.c_longlong * len(sizes))(*sizes)
         self._addresses = addresses(self._arrays)
-        kernels = (law.kernel if law else None, simulator._step, simulator._sensor)
+        kernels = (part and part.kernel for part in (law, simulator.plant, sensors, estimator))
         calls = [
             kernel.library.kernel_call if kernel and kernel.library else None for kernel in kernels
         ]
         parts: list[Any] = [*calls, self._sizes, self._addresses]
         context = (ctypes.c_void_p * len(parts))(*(ctypes.cast(x, ctypes.c_void_p) for x in parts))
+        loop = _native_loop()
+        assert loop is not None
         self._call = functools.partial(loop.run_loop, context)
         return self._call
 

@@ -1,7 +1,8 @@
 """What a run is made of: legs, stretches of samples, and one outcome."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,10 @@ class Trace:
     ``state`` is the truth where that is known. ``applied`` is the command that acted, after delay
     and saturation, followed by the constraint forces. ``reference`` has shape (rows, 3, channels).
     ``readings`` are those of ``Structure.readings``, where they are known.
-    With a camera, ``estimate`` is laid out as ``estimation.target.ESTIMATE``.
+    ``measured`` is the estimator's state, and with a camera ``estimate`` is its body's
+    ``ESTIMATE``. ``raw`` is the state that the sensors gave, where a user's estimator came after
+    them. ``samples`` has each sampled sensor's: 1 if one arrived, its time and its value.
+    ``covariances`` has the ``TRIANGLE`` of each body for which the estimator has one.
     """
 
     time: Array
@@ -29,12 +33,20 @@ class Trace:
     grips: Array
     estimate: Array = field(default_factory=lambda: np.empty((0, 0)))
     readings: Array = field(default_factory=lambda: np.empty((0, 0)))
+    raw: Array = field(default_factory=lambda: np.empty((0, 0)))
+    samples: Mapping[str, Array] = field(default_factory=dict)
+    covariances: Mapping[str, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __getitem__(self, rows: slice) -> "Trace":
-        return Trace(*(getattr(self, part.name)[rows] for part in fields(self)))
+        def cut(part: Any) -> Any:
+            return (
+                {k: x[rows] for k, x in part.items()} if isinstance(part, Mapping) else part[rows]
+            )
+
+        return Trace(*(cut(getattr(self, part.name)) for part in fields(self)))
 
     def known_readings(self, structure: Structure) -> Array:
         """The readings, or zeros where there are none: no force, and the grips as commanded."""

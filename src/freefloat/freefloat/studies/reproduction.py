@@ -6,10 +6,10 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from freefloat.backends.loop import play
 from freefloat.inputs.documents import read_document
 from freefloat.inputs.settings import NonNegative, Positive, Settings, validate
 from freefloat.scenario.results import Results
-from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
 
 AGREEMENT = 0.1

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from freefloat.errors import FreefloatError, InputError
-from freefloat.scenario import runner
+from freefloat.scenario import endings
 from freefloat.simulation.trace import Outcome
 from freefloat.testbed.arm.base import Arm
 from freefloat.testbed.arm.motion import TrajectoryFollower, approach
@@ -69,7 +69,7 @@ class ArmRun:
             self._end(Outcome("failed", str(error)))
         epoch, duration = self._loop.commands.epoch, self._setup.scenario.duration
         if self._is_external and epoch is not None and self._loop.clock() > epoch + duration:
-            self._end(runner.FINISHED)
+            self._end(endings.FINISHED)
 
     def stop(self) -> None:
         """The run has an outcome, from whichever node. Nothing can arm again."""

@@ -15,7 +15,7 @@ from freefloat.cli.options import (
 from freefloat.errors import InputError
 
 
-class Backend(StrEnum):
+class BackendChoice(StrEnum):
     SIM = "sim"
     EMULATED = "emulated"
     HARDWARE = "hardware"
@@ -27,9 +27,9 @@ def command(
     assignments: Assignments = None,
     overwrite: Overwrite = False,
     backend: Annotated[
-        Backend,
+        BackendChoice,
         typer.Option(help="The simulator, the emulated servos and Vicon, or the real ones."),
-    ] = Backend.SIM,
+    ] = BackendChoice.SIM,
     realtime: Annotated[
         bool, typer.Option("--realtime", help="Keep to the wall clock, not to lock-step.")
     ] = False,
@@ -68,27 +68,27 @@ def command(
             f"--teleop needs the workspace controller, which {setup.name} does not use"
         )
     view |= teleop
-    if backend is Backend.HARDWARE and setup.vicon.protocol == "ros":
+    if backend is BackendChoice.HARDWARE and setup.vicon.protocol == "ros":
         domain = domain or 0  # The tracker's own node is there unless it was told otherwise.
     require_ros()
     folder = output_folder(out, setup.name)
     label, duration = f"Running {setup.name}", setup.scenario.duration
     with ros_domain(domain) as chosen, progress(label, duration) as advance, ExitStack() as stack:
         own = {"external_controller": external_controller}
-        if backend is Backend.SIM:
+        if backend is BackendChoice.SIM:
             draft = stack.enter_context(prepared(setup, folder, overwrite))
             resolved = draft.folder / SCENARIO
             nodes = simulation_nodes(setup, resolved, realtime=realtime, watched=view, **own)
         else:
             from freefloat.graph.runs import check_testbed
 
-            emulate = backend is Backend.EMULATED
+            emulate = backend is BackendChoice.EMULATED
             rig = check_testbed(setup, emulate)
             draft = stack.enter_context(prepared(setup, folder, overwrite))
             resolved = draft.folder / SCENARIO
             nodes = testbed_nodes(rig, resolved, emulate=emulate, **own)
         if view:
-            nodes.append(viewer_node(resolved, teleop or backend is not Backend.HARDWARE))
+            nodes.append(viewer_node(resolved, teleop or backend is not BackendChoice.HARDWARE))
         names = ", ".join(node.name for node in nodes)
         typer.echo(f"Starting on ROS_DOMAIN_ID={chosen}: {names}", err=True)
         trouble = supervise(nodes, namespace, chosen, draft.folder / LOGS, advance)

@@ -17,9 +17,9 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a scenario in one process, with no ROS."""
+    from freefloat.backends.loop import play
     from freefloat.cli.display import conclude, progress
     from freefloat.recording.folder import save_run
-    from freefloat.scenario.runner import play
     from freefloat.simulation.trace import Event, Trace
 
     setup = load_setup(scenario, assignments)

@@ -22,13 +22,24 @@ from freefloat.control.servos.load_sharing import SharedLoad
 from freefloat.kernels.part import Tunable, tunable
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.se3 import SX, Pose, axes_to_parent, constant, cross, solve_positive
-from freefloat.model.thrust import about_center, about_origin, central_inertia, turning_center
+from freefloat.model.thrust import (
+    about_center,
+    about_origin,
+    central_inertia,
+    central_momenta,
+    turning_center,
+)
 
+_MOST_POLE = 2.0  # In rad/s.
+_MOST_VALVE_POLE = 0.5  # A faster loop would burn fuel on chasing its own pulses.
+_NOISE_ROOM = (
+    10.0  # Noise times the pole squared may take this part of the actuators' acceleration.
+)
 _INTEGRAL_ZONE = 0.05  # The integral sees no more of an error than this, in m or rad.
 
 
 @dataclass(frozen=True)
-class BaseServo(Servo):
+class BaseControl(Servo):
     """Make one with ``BaseServo.of``.
 
     Attributes:
@@ -72,7 +83,7 @@ class BaseServo(Servo):
         angular: Gains,
         uses_wheels: bool = False,
         **options: object,
-    ) -> "BaseServo":
+    ) -> "BaseControl":
         """With feedback along each axis on which the actuators can push both ways by itself.
 
         Args:
@@ -91,6 +102,32 @@ class BaseServo(Servo):
             most[3:] = np.maximum(most[3:], np.where(np.isin(range(3, 6), free), weakest, 0.0))
         halves = [half[half > 0].min(initial=math.inf) for half in most.reshape(2, 3)]
         return replace(cls(reference, linear, angular, free, most > 0, halves), **options)  # type: ignore[arg-type]
+
+    @classmethod
+    def suiting(
+        cls, platform: Platform, reference: BaseReference, noises: tuple[float, float]
+    ) -> "BaseControl":
+        """On wheels and thrust, with triple poles as fast as those allow.
+
+        Args:
+            platform: The robot and its loop.
+            reference: How its channels are read.
+            noises: The standard deviations of the measured position and attitude, in m and rad.
+        """
+        servo = cls.of(platform, reference, Gains(0, 0, 0), Gains(0, 0, 0), uses_wheels=True)
+        free = list(platform.robot.tree.base.free)
+        inertias = np.zeros(6)
+        inertias[free] = np.diag(central_momenta(platform.robot, platform.q)[free])
+        fastest = platform.pole(_MOST_POLE, 0.08)
+        on_thrust = fastest if platform.has_ideal_thrust else platform.thrust_pole(_MOST_VALVE_POLE)
+        poles = on_thrust, fastest if platform.working_wheels else on_thrust
+        gains = []
+        for pole, most, half, noise in zip(
+            poles, servo.most_wrench, inertias.reshape(2, 3), noises, strict=True
+        ):
+            quiet = math.sqrt(most / (_NOISE_ROOM * noise * half.max() + 1e-100))
+            gains.append(Gains.triple_pole(min(pole, quiet)))
+        return replace(servo, linear=gains[0], angular=gains[1])
 
     def faults(self, joint_names: Sequence[str]) -> tuple[str, ...]:
         lost = "the vehicle can no longer follow its reference"

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from freefloat.control.cycle import Cycle
-from freefloat.kernels.part import Part, Tunable, tunable
+from freefloat.kernels.part import KernelPart, Tunable, tunable
 from freefloat.model.se3 import SX, Pose, rotation_about
 
 _MODEL_ERROR = 0.3  # The share by which an acceleration may differ from its command.
@@ -25,7 +25,7 @@ _GATE = 4.5  # An innovation beyond this many deviations means that something pu
 
 
 @dataclass(frozen=True)
-class BaseSmoother(Part):
+class BaseSmoother(KernelPart):
     """The standard deviations of the measured x, y and yaw, in m and rad, and of their rates.
 
     A measurement that has none is used as it is.

@@ -13,7 +13,7 @@ import numpy as np
 
 from freefloat.control.cycle import Cycle
 from freefloat.control.pid import Gains
-from freefloat.kernels.part import Part, Tunable, tunable
+from freefloat.kernels.part import KernelPart, Tunable, tunable
 from freefloat.model.se3 import SX
 
 MAX_STRAY = 0.5
@@ -31,7 +31,7 @@ class Departing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Departure(Part):
+class SingularityExit(KernelPart):
     """After ``time``, in s, the joints are at ``joints`` with ``rates``."""
 
     time: Tunable = tunable()
@@ -39,7 +39,7 @@ class Departure(Part):
     rates: Tunable = tunable()
 
     @classmethod
-    def none(cls, joints: int) -> "Departure":
+    def none(cls, joints: int) -> "SingularityExit":
         """One that takes no time, and so leaves room in the kernel for a real one."""
         return cls(0.0, np.zeros(joints), np.zeros(joints))
 

@@ -1,10 +1,11 @@
-"""Parts with no feedback, which pass on what a reference's channels say."""
+"""Parts with no gains of their own."""
 
 from dataclasses import dataclass
 
 import casadi as ca
 
 from freefloat.control.cycle import Cycle, Demand, Servo
+from freefloat.control.idle import idle_accelerations
 from freefloat.kernels.part import Tunable, tunable
 from freefloat.model.se3 import SX
 from freefloat.model.thrust import about_center
@@ -25,6 +26,15 @@ class GivenWrench(Servo):
     def add_to(self, demand: Demand, cycle: Cycle) -> SX:
         demand.wrench = about_center(cycle.loaded, cycle.reference(self.first_channel, 6).value)
         demand.thrust_axes = self.thrust_axes
+        return ca.SX(0)
+
+
+@dataclass(frozen=True)
+class HoldJoints(Servo):
+    """Keeps every joint as it was first seen. It has no channels."""
+
+    def add_to(self, demand: Demand, cycle: Cycle) -> SX:
+        demand.accelerations = idle_accelerations(cycle, steered=())
         return ca.SX(0)
 
 

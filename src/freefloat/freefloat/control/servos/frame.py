@@ -19,10 +19,10 @@ from freefloat.control.inverse import damped_solve, nearness
 from freefloat.control.pid import Gains, Integrator
 from freefloat.control.platform import Platform
 from freefloat.control.servos import feedback
-from freefloat.control.servos.departure import MAX_STRAY, Departure
+from freefloat.control.servos.departure import MAX_STRAY, SingularityExit
 from freefloat.control.servos.feedback import FrameDemand, FrameTarget
 from freefloat.control.servos.joint import MOST_POLE
-from freefloat.kernels.part import Part, Tunable, tunable, wording
+from freefloat.kernels.part import KernelPart, Tunable, tunable, wording
 from freefloat.model.dexterity import Dexterity, reach
 from freefloat.model.se3 import SX, axes_to_parent, constant, solve_positive
 from freefloat.planning.profiles import POSE_CHANNELS
@@ -41,9 +41,24 @@ _CRUISE_SHARE = 0.8  # or this share of its rate limit.
 Feedback = Literal["pid", "position", "pose", "impedance"]
 """``pid`` closes an error of any size. The others are as in the ``workspace`` task."""
 
+_PUBLISHED = {
+    "position": Gains(48.0, 64.0, 12.0),
+    "pose": Gains(60.0, 10.0, 15.0),
+    "impedance": Gains(60.0, 30.0, 15.0),
+}
+_MOST_LATE = 0.45  # kd times the loop's lag. Beyond this those gains are slowed down.
+
+
+def published_gains(term: Feedback, platform: Platform) -> Gains:
+    """The default gains of any term but ``pid``, slowed down where the loop's lag needs it."""
+    gains = _PUBLISHED[term]
+    pace = min(1.0, _MOST_LATE / (gains.kd * platform.lag))
+    integral_order = 1 if term == "pose" else 3
+    return Gains(gains.kp * pace**2, gains.ki * pace**integral_order, gains.kd * pace)
+
 
 @dataclass(frozen=True)
-class DampedInverse(Part):
+class DampedInverse(KernelPart):
     """See ``control.inverse``. The ``singular_value`` rule works on the scaled Jacobian."""
 
     rule: str
@@ -61,7 +76,7 @@ class DampedInverse(Part):
 
 
 @dataclass(frozen=True)
-class FrameServo(Servo):
+class FrameControl(Servo):
     """Its channels are the ``POSE_CHANNELS`` in the world, and then any wrench to apply.
 
     Attributes:
@@ -91,14 +106,14 @@ class FrameServo(Servo):
     abort_errors: Tunable = tunable((math.inf, math.inf))
     stiffness: Tunable = tunable((0.0,) * 6)
     applies_wrench: bool = False
-    departure: Departure | None = None
+    departure: SingularityExit | None = None
     first_channel: int = 0
     circumstance: str = wording()
 
     @classmethod
     def of(
         cls, platform: Platform, frame: str, axes: Sequence[int], **options: object
-    ) -> "FrameServo":
+    ) -> "FrameControl":
         """A ``pid`` with a triple pole that suits the loop, unless the ``options`` say otherwise.
 
         It stops the run at an error of a tenth of the reach, or of 0.5 rad.
@@ -132,11 +147,11 @@ class FrameServo(Servo):
         return tracked, (0.0, 0.0, self.null_space_damping)
 
     def add_to(self, demand: Demand, cycle: Cycle) -> SX:
-        return _Step(self, cycle).add_to(demand)
+        return _FrameStep(self, cycle).add_to(demand)
 
 
-class _Step:
-    def __init__(self, servo: FrameServo, cycle: Cycle) -> None:
+class _FrameStep:
+    def __init__(self, servo: FrameControl, cycle: Cycle) -> None:
         self._servo = servo
         self._cycle = cycle
         self._robot = robot = cycle.robot
@@ -187,7 +202,9 @@ class _Step:
             demand.external = -self._world_jacobian().T @ self._wrench
         # The integral grows only as far as the arm is able to act on it.
         integrand = (1 - near) * asked.integrand
-        demand.listeners.append(lambda given: integrator.add(given.is_met[0] * integrand))
+        demand.listeners.append(
+            lambda given: integrator.add(given.is_met[0] * integrand, given.is_holding)
+        )
         return fault
 
     def _feedback(self, integral: SX) -> FrameDemand:

@@ -30,7 +30,7 @@ _HOLDING_ERROR = 0.3  # In rad or m.
 
 
 @dataclass(frozen=True)
-class JointServo(Servo):
+class JointControl(Servo):
     """Its channels are the robot's joints, in order.
 
     Attributes:
@@ -51,12 +51,12 @@ class JointServo(Servo):
     @classmethod
     def of(
         cls, platform: Platform, pole: float | None = None, abort_error: float = ABORT_ERROR
-    ) -> "JointServo":
+    ) -> "JointControl":
         """With a triple pole, in rad/s: by default the fastest that the loop bears."""
         return cls(Gains.triple_pole(pole or platform.pole(MOST_POLE)), abort_error)
 
     @classmethod
-    def holding(cls, platform: Platform) -> "JointServo":
+    def holding(cls, platform: Platform) -> "JointControl":
         """For arms that keep their posture while the vehicle flies."""
         return cls.of(platform, platform.pole(_HOLDING_POLE), _HOLDING_ERROR)
 
@@ -102,7 +102,9 @@ class JointServo(Servo):
             demand.keeps_direction = True
 
         is_near = stiffness == gains.kp
-        demand.listeners.append(lambda given: integrator.add(is_near * given.is_met * error))
+        demand.listeners.append(
+            lambda given: integrator.add(is_near * given.is_met * error, given.is_holding)
+        )
         return strayed
 
 

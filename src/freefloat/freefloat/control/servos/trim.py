@@ -13,7 +13,7 @@ from freefloat.control.cycle import Cycle, Loop, Setpoint
 from freefloat.control.guard import within
 from freefloat.control.inverse import damped_solve
 from freefloat.control.pid import Gains
-from freefloat.kernels.part import Part, Tunable, tunable
+from freefloat.kernels.part import KernelPart, Tunable, tunable
 from freefloat.model.constraints import Constraint
 from freefloat.model.se3 import SX, axes_to_parent, rotation_vector
 
@@ -27,7 +27,7 @@ _DAMPING = 4e-4  # Of the Jacobian's inverse, in m².
 
 
 @dataclass(frozen=True)
-class FrameTrim(Part):
+class FrameTrim(KernelPart):
     """Its channels are the ``TRIM_CHANNELS``.
 
     Attributes:

@@ -17,7 +17,7 @@ from freefloat.control.cycle import Allocation, Cycle, Demand, Loop, Servo, firs
 from freefloat.control.guard import within
 from freefloat.control.hierarchy import Bounds, Level, solve_hierarchy
 from freefloat.control.pid import Gains
-from freefloat.control.wheels import Dump, Wheels
+from freefloat.control.wheels import Dump, WheelShare
 from freefloat.control.whole_body.barriers import Barrier, singular_value
 from freefloat.control.whole_body.collisions import approaches
 from freefloat.control.whole_body.form import WholeBodyForm, channel_layout
@@ -59,7 +59,7 @@ class WholeBodyServo(Servo):
     form: WholeBodyForm
     goals: tuple[GoalServo, ...]
     clearance: Clearance
-    wheels: Wheels
+    wheels: WheelShare
     inner: Gains
     pole: Tunable = tunable()
     scale: Tunable = tunable()

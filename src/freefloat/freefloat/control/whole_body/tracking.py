@@ -10,7 +10,7 @@ from freefloat.control.pid import Gains, Integrator
 from freefloat.control.servos.feedback import FrameTarget, pose_error
 from freefloat.control.whole_body.form import GoalForm
 from freefloat.control.whole_body.motion import AffineMotion
-from freefloat.kernels.part import Part, Tunable, tunable
+from freefloat.kernels.part import KernelPart, Tunable, tunable
 from freefloat.model.se3 import SX, axes_to_parent
 
 DAMPING = 1e-4
@@ -20,7 +20,7 @@ _MET = 0.2  # The share of its feedback that a goal may be denied, and still int
 
 
 @dataclass(frozen=True)
-class GoalServo(Part):
+class GoalServo(KernelPart):
     """One level of the hierarchy.
 
     Attributes:
@@ -103,7 +103,7 @@ class GoalTracker:
         shortfall = ca.norm_2(self.level.rows @ x - self.level.wanted)
         is_met = self._is_near * (shortfall <= _MET * self._feedback + 1e-6)
         fading = -self._integrator.term / self._pole**2
-        self._integrator.add(ca.if_else(is_met, (1 - is_held) * self._estimate, fading))
+        self._integrator.add(ca.if_else(is_met, self._estimate, fading), is_held)
 
     def _smoothed(self, cycle: Cycle, rate_error: SX) -> SX:
         """The error, by a complementary filter: a pose's noise would use up the wheels' torque."""

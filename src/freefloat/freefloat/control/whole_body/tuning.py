@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.allocator import Allocator
+from freefloat.control.allocator import ControlAllocator
 from freefloat.control.controller import Controller
 from freefloat.control.pid import Gains
 from freefloat.control.platform import Platform
 from freefloat.control.servos.joint import MOST_POLE
-from freefloat.control.wheels import DUMP_ABOVE, DUMP_TO, Wheels
+from freefloat.control.wheels import DUMP_ABOVE, DUMP_TO, WheelShare
 from freefloat.control.whole_body.form import GoalForm, WholeBodyForm, channel_layout
 from freefloat.control.whole_body.motion import choices
 from freefloat.control.whole_body.servo import WholeBodyServo
@@ -92,7 +92,7 @@ def whole_body_controller(
         form,
         goals,
         clearance,
-        Wheels.of(platform, *given.dumping),
+        WheelShare.of(platform, *given.dumping),
         Gains.double_pole(inner),
         pole=pole,
         scale=sizing.scale(),
@@ -103,7 +103,7 @@ def whole_body_controller(
         abort_errors=(position or 0.1 * goals[0].length, orientation or 0.5),
         margins=_margins(platform, clearance, *given.margins),
     )
-    allocator = replace(Allocator.of(platform), smoothing=0.0)
+    allocator = replace(ControlAllocator.of(platform), smoothing=0.0)
     channels = channel_layout(len(goals)).size
     return Controller.of(platform, channels, servo, allocator=allocator, spinning=form.spinning)
 

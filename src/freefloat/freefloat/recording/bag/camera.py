@@ -7,7 +7,7 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.errors import InputError
-from freefloat.estimation.target import ESTIMATE_NAMES
+from freefloat.estimation.body_estimate import ESTIMATE_NAMES
 from freefloat.model.constraints import ROBOT
 from freefloat.model.system import System
 from freefloat.recording.bag.messages import Template, header

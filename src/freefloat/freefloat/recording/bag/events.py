@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from freefloat.errors import InputError
-from freefloat.estimation.target import ESTIMATE_NAMES
+from freefloat.estimation.body_estimate import ESTIMATE_NAMES
 from freefloat.model.system import Structure
 from freefloat.planning.sequencer import references_at
 from freefloat.planning.trajectory import Leg, Trajectory
@@ -25,6 +25,7 @@ CLOCK = ("clock", "rosgraph_msgs/msg/Clock")
 """Relative, so that two simulations in two namespaces each keep their own time."""
 SHARED_TOPICS = ("/diagnostics", "/tf", "/tf_static")
 """Those that every robot of a graph publishes on, whatever its namespace."""
+_BY_NAME = ("samples", "covariances")  # The parts of a trace that have a table for each name.
 
 
 def encode_leg(leg: Leg) -> bytes:
@@ -74,7 +75,8 @@ def encode_outcome(outcome: Outcome, stamp_ns: int) -> bytes:
 class TruthCodec:
     """Traces as tables with named columns, which are the same all through a run.
 
-    ``measured`` is written only ``with_measured``, and ``estimate`` only where there is a camera.
+    ``measured`` is written only ``with_measured``, and the estimator's columns only where a trace
+    has them.
     """
 
     def __init__(self, structure: Structure, with_measured: bool = False) -> None:
@@ -87,25 +89,37 @@ class TruthCodec:
             "grips": structure.grip_names,
             "estimate": ESTIMATE_NAMES,
             "readings": structure.reading_names,
+            "raw": structure.state_names,
         }
 
     def encode(self, trace: Trace, epoch_ns: int = 0) -> bytes:
         """``epoch_ns`` is the stamp of the run's time zero."""
-        is_left_out = {"measured": not self._with_measured, "estimate": not trace.estimate.size}
-        groups = [group for group in self._names if not is_left_out.get(group)]
+        has_raw = bool(trace.raw.size)
+        is_kept = {
+            "measured": self._with_measured or has_raw,
+            "estimate": trace.estimate.size,
+            "raw": has_raw,
+        }
+        groups = [group for group in self._names if is_kept.get(group, True)]
+        names = [f"{group}/{name}" for group in groups for name in self._names[group]]
+        columns = [getattr(trace, group) for group in groups]
+        for group in _BY_NAME:
+            for name, values in getattr(trace, group).items():
+                names += [f"{group}/{name}/{index}" for index in range(values.shape[1])]
+                columns.append(values)
         return serialize(
             TRUTH[1],
             header=header(epoch_ns + round(trace.time[-1] * 1e9)),
-            columns=["time", *(f"{g}/{name}" for g in groups for name in self._names[g])],
-            values=np.column_stack([trace.time, *(getattr(trace, g) for g in groups)]).ravel(),
+            columns=["time", *names],
+            values=np.column_stack([trace.time, *columns]).ravel(),
         )
 
     def decode(self, message: Any, legs: Sequence[Leg], channels: int) -> Trace:
         columns = {name: index for index, name in enumerate(message.columns)}
         table = np.array(message.values, dtype=float).reshape(-1, len(message.columns))
-        parts = {}
+        parts: dict[str, Any] = {}
         for group, names in self._names.items():
-            if group in ("estimate", "readings") and not (
+            if group in ("estimate", "readings", "raw") and not (
                 names and f"{group}/{names[0]}" in columns
             ):
                 continue
@@ -116,6 +130,12 @@ class TruthCodec:
                 parts[group] = table[:, [columns[f"{source}/{name}"] for name in names]]
             except KeyError as error:
                 raise InputError(f"the recording has no {error}: it is of another robot") from error
+        for group in _BY_NAME:
+            found: dict[str, list[int]] = {}
+            for name, index in columns.items():
+                if name.startswith(f"{group}/"):
+                    found.setdefault(name[len(group) + 1 :].rpartition("/")[0], []).append(index)
+            parts[group] = {name: table[:, indices] for name, indices in found.items()}
         time = table[:, columns["time"]]
         return Trace(time=time, reference=references_at(legs, time, channels), **parts)
 

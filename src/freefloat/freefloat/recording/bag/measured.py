@@ -83,7 +83,7 @@ def measured_traces(
             parts[1] = state.copy()
             is_known = smoothed.write(stamps, parts[1])
             parts = [part[is_known] for part in parts]
-        return Trace(*parts)
+        return Trace(*parts)  # type: ignore[arg-type]
 
     first = next((_stamp(m, t) for _, t, m in source.messages([commands.name])), None)
     lead, histories, done = states[0], {history.topic: history for history in heard}, -1

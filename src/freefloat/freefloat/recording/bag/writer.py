@@ -18,7 +18,7 @@ from rosbags.interfaces import (
 )
 
 from freefloat.arrays import Array
-from freefloat.estimation.target import ESTIMATE
+from freefloat.estimation.body_estimate import ESTIMATE
 from freefloat.model.urdf import urdf_text
 from freefloat.planning.trajectory import Leg
 from freefloat.recording.bag import events

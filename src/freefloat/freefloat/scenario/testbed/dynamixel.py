@@ -45,7 +45,7 @@ class ServoModelSettings(Settings):
         return servo_models.Model(name, **self.model_dump(), current_limit=min(units, 32767))
 
 
-class JointServo(Settings):
+class JointServoSection(Settings):
     """angle = ``sign`` × (Present Position − ``zero``) × 2π / 4096."""
 
     id: ServoId
@@ -128,7 +128,7 @@ class DynamixelSettings(Settings):
     """The rate that the servos are set to [bit/s]."""
     mode: Literal["position", "velocity", "current"] = "position"
     """The servos' operating mode."""
-    joints: dict[str, JointServo] = Field(default_factory=dict)
+    joints: dict[str, JointServoSection] = Field(default_factory=dict)
     """The servo of each joint of the arm, by the joint's name."""
     gripper: GripperServo | None = None
     """The servo that works the jaw."""
@@ -179,7 +179,7 @@ class DynamixelSettings(Settings):
         return self
 
     @property
-    def servos(self) -> list[JointServo | GripperServo]:
+    def servos(self) -> list[JointServoSection | GripperServo]:
         return [servo for servo in (*self.joints.values(), self.gripper) if servo]
 
     @property
@@ -192,6 +192,6 @@ class DynamixelSettings(Settings):
         bundled = {n: m for n, m in servo_models.MODELS.items() if m.name not in self.models}
         return bundled | {given.number: given.model(name) for name, given in self.models.items()}
 
-    def emulated_model(self, servo: JointServo | GripperServo) -> servo_models.Model:
+    def emulated_model(self, servo: JointServoSection | GripperServo) -> servo_models.Model:
         name = servo.model or self.emulator.model
         return next(model for model in self.known_models.values() if model.name == name)

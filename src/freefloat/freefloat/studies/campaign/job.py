@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from freefloat import __version__
+from freefloat.backends.loop import play
 from freefloat.errors import FreefloatError, InputError
 from freefloat.scenario.packing import scenario_files, unpack, write_files
 from freefloat.scenario.results import Results
-from freefloat.scenario.runner import play
 from freefloat.scenario.setup import Setup
 
 INVALID = "invalid"

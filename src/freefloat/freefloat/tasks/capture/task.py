@@ -8,7 +8,7 @@ import casadi as ca
 from freefloat.control.controller import Controller, Holding
 from freefloat.control.cycle import Servo
 from freefloat.control.pid import Gains
-from freefloat.control.servos.base import BaseServo
+from freefloat.control.servos.base import BaseControl
 from freefloat.control.servos.base_references import PoseReference
 from freefloat.control.servos.trim import TRIM_CHANNELS, FrameTrim
 from freefloat.errors import PlanningError, SettingError, unknown
@@ -27,6 +27,7 @@ from freefloat.tasks.capture.guidance.legs import Guidance, guidance_channels, u
 from freefloat.tasks.capture.guidance.plans import LEAST_TRANSIT
 from freefloat.tasks.capture.guidance.scene import CaptureScene, approach_axis
 from freefloat.tasks.capture.metrics import GraspProbe
+from freefloat.tasks.capture.phases import CapturePhase
 from freefloat.tasks.capture.planner import meeting, once_gripped
 from freefloat.tasks.capture.settings import CaptureSettings, GuidanceSection
 
@@ -90,9 +91,15 @@ class CaptureTask(PlannedTask[CaptureSettings]):
     def legs(self, now: Measurement) -> Legs:
         if self.guidance is None:
             return self._planned_once(now)
-        return Guidance(CaptureScene(self.stage, self.settings, self.grip, self.clearance)).legs(
-            now
-        )
+        return self._guided().legs(now)
+
+    def first_plan(self, now: Measurement) -> Leg:
+        if self.guidance is None:
+            return super().first_plan(now)
+        return self._guided().first_approach(now)
+
+    def _guided(self) -> Guidance:
+        return Guidance(CaptureScene(self.stage, self.settings, self.grip, self.clearance))
 
     def control_parts(self) -> Controller:
         """Guided, the hand is trimmed onto the fixture, and any thrusters fly the base."""
@@ -106,11 +113,11 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         if platform.robot.thrusters:
             gains = Gains.double_pole(platform.thrust_pole(_MOST_BASE_POLE))
             reference = PoseReference(joints + len(TRIM_CHANNELS), is_switched=True)
-            servos.append(BaseServo.of(platform, reference, gains, gains))
+            servos.append(BaseControl.of(platform, reference, gains, gains))
         return Controller.of(platform, len(self.channels), *servos, holding=Holding("latched"))
 
     def _planned_once(self, now: Measurement) -> Legs:
-        leg = first_leg("approach", self.plans(now), now.time)
+        leg = first_leg(CapturePhase.APPROACH.value, self.plans(now), now.time)
         details = leg.details | {"points": {"grasp": leg.details["paths"]["plan"][-1]}}
         now = yield replace(leg, details=details)
         model = self.stage.model
@@ -119,11 +126,11 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         pairs = zip(contact_tolerances(self.settings), mismatch, strict=True)
         breaches = (tolerance.breach({tolerance.metric: value}) for tolerance, value in pairs)
         if miss := ", and ".join(filter(None, breaches)):
-            yield Leg(_MISS, leg.reference, details={_MISS: miss})
+            yield Leg(CapturePhase.MISS.value, leg.reference, details={_MISS: miss})
             return
         closed = (self.grip.name,)
-        yield Leg("stop the target", leg.reference, leg.reference.end, closed)
-        yield Leg("hold", leg.reference, grips=closed)
+        yield Leg(CapturePhase.STOP.value, leg.reference, leg.reference.end, closed)
+        yield Leg(CapturePhase.HOLD.value, leg.reference, grips=closed)
 
     def probes(self) -> Sequence[Probe]:
         return [GraspProbe(self.grip), *super().probes()]
@@ -131,7 +138,7 @@ class CaptureTask(PlannedTask[CaptureSettings]):
     def explain(self, legs: Sequence[Leg]) -> str | None:
         if self.guidance is not None:
             return unfinished(legs)
-        if legs and legs[-1].name in ("approach", "stop the target"):
+        if legs and legs[-1].name in (CapturePhase.APPROACH, CapturePhase.STOP):
             return f"the run ended before the target was at rest, at {legs[0].reference.end:.4g} s"
         if legs and _MISS in legs[-1].details:
             return f"the planner left it open, having measured that {legs[-1].details[_MISS]}"

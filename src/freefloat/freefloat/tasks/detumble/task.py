@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Generator, Sequence
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.allocator import Allocator
+from freefloat.control.allocator import ControlAllocator
 from freefloat.control.controller import Controller, Holding
-from freefloat.control.servos.joint import JointServo
+from freefloat.control.servos.joint import JointControl
 from freefloat.control.servos.momentum import MomentumServo
 from freefloat.errors import InputError, PlanningError, SettingError
 from freefloat.metrics.signals import Probe
@@ -27,6 +28,12 @@ _SAMPLE_PERIOD = 0.05  # Of the measurements by which a body is weighed, in s.
 _SLOW = 2e-3  # A measured rate below this, in rad/s, is near enough to wait for the rest.
 _SETTLING = 5  # Time constants.
 _UNWEIGHED = "unweighed"  # In a leg's details: why the body was not weighed.
+
+
+class DetumblePhase(StrEnum):
+    IDENTIFY = "identify"
+    DETUMBLE = "detumble"
+    SETTLE = "settle"
 
 
 class DetumbleTask(Task[DetumbleSettings]):
@@ -76,10 +83,16 @@ class DetumbleTask(Task[DetumbleSettings]):
         slow = max(_SLOW, self.settings.tolerance.rate)
         pause = self.settings.controller.time_constant
         while np.linalg.norm(base.twist_of(stage.robot_state(now.state)[1])[3:]) > slow:
-            now = yield Leg("detumble", reference, now.time + pause, self._grips, details=details)
+            now = yield Leg(
+                DetumblePhase.DETUMBLE.value,
+                reference,
+                now.time + pause,
+                self._grips,
+                details=details,
+            )
             details = {}
             self._check_grip(now)
-        yield Leg("settle", reference, grips=self._grips, details=details)
+        yield Leg(DetumblePhase.SETTLE.value, reference, grips=self._grips, details=details)
 
     def finish_time(self, leg: Leg) -> float:
         return leg.start + _SETTLING * self.settings.controller.time_constant
@@ -95,9 +108,9 @@ class DetumbleTask(Task[DetumbleSettings]):
         return Controller.of(
             platform,
             len(self.channels),
-            JointServo.holding(platform),
+            JointControl.holding(platform),
             brake,
-            allocator=Allocator.of(platform, uses_wheels=True),
+            allocator=ControlAllocator.of(platform, uses_wheels=True),
             holding=Holding(weighed=(self._held, joints + 1) if self._held else None),
         )
 
@@ -105,7 +118,7 @@ class DetumbleTask(Task[DetumbleSettings]):
         return [StackProbe(self._held)]
 
     def explain(self, legs: Sequence[Leg]) -> str | None:
-        if legs and legs[-1].name == "identify":
+        if legs and legs[-1].name == DetumblePhase.IDENTIFY:
             return "the run ended while the held body was being weighed"
         why = next((leg.details[_UNWEIGHED] for leg in legs if _UNWEIGHED in leg.details), None)
         return why and f"{why}. `identify: false` trusts the URDF of {self._held}"
@@ -128,7 +141,7 @@ class DetumbleTask(Task[DetumbleSettings]):
             reference = ahead.widened(
                 self.channels, np.r_[np.zeros(len(swing.channels) + 1), inertial]
             )
-            now = yield Leg("identify", reference, now.time + step, self._grips)
+            now = yield Leg(DetumblePhase.IDENTIFY.value, reference, now.time + step, self._grips)
             self._check_grip(now)
             samples.append(now)
         try:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from freefloat.control.controller import Controller
-from freefloat.control.servos.joint import JointServo
+from freefloat.control.servos.joint import JointControl
 from freefloat.errors import SettingError
 from freefloat.inputs.settings import Positive, PositiveAngle, Settings
 from freefloat.metrics.probes import JointProbe
@@ -63,7 +63,7 @@ class ExciteTask(Task[ExciteSettings]):
 
     def control_parts(self) -> Controller:
         platform = self.stage.platform
-        return Controller.of(platform, len(self.channels), JointServo.of(platform))
+        return Controller.of(platform, len(self.channels), JointControl.of(platform))
 
     def probes(self) -> Sequence[Probe]:
         return [JointProbe(self.frame)]

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from freefloat.control.allocator import Allocator
+from freefloat.control.allocator import ControlAllocator
 from freefloat.control.controller import Controller, Holding
 from freefloat.control.pid import Gains
-from freefloat.control.servos.base import BaseServo
+from freefloat.control.servos.base import BaseControl
 from freefloat.control.servos.base_references import PlanarReference
 from freefloat.control.servos.base_smoother import BaseSmoother
 from freefloat.control.servos.direct import Finish
-from freefloat.control.servos.joint import JointServo
+from freefloat.control.servos.joint import JointControl
 from freefloat.control.servos.load_sharing import SharedLoad
 from freefloat.errors import InputError, SettingError, unknown
 from freefloat.metrics.signals import Probe
@@ -133,7 +133,7 @@ class GraspTask(Task[GraspSettings]):
                 sensors.base_angular_velocity,
             ),
         )
-        base = BaseServo(
+        base = BaseControl(
             PlanarReference(0),
             gains,
             gains,
@@ -146,11 +146,11 @@ class GraspTask(Task[GraspSettings]):
             load=SharedLoad(self.settings.object),
             smoother=smoother,
         )
-        joints = JointServo(gains, abort.angle, first_channel=3)
+        joints = JointControl(gains, abort.angle, first_channel=3)
         finish = Finish(self.channels.index("phase", platform.robot.nv), int(Phase.DONE))
         is_ideal = platform.model.structure.base_wrench
         # The joints answer the pulses that are really fired, so that the hands do not shake.
-        allocator = replace(Allocator.of(platform), is_ideal=is_ideal, smoothing=0.0)
+        allocator = replace(ControlAllocator.of(platform), is_ideal=is_ideal, smoothing=0.0)
         return Controller.of(
             platform,
             len(self.channels),

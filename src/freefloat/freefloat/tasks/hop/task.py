@@ -11,7 +11,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.control.controller import Controller, Holding
 from freefloat.control.pid import Gains
-from freefloat.control.servos.joint import JointServo
+from freefloat.control.servos.joint import JointControl
 from freefloat.errors import PlanningError, SettingError
 from freefloat.metrics.probes import PathProbe
 from freefloat.metrics.signals import Probe, Tally
@@ -142,7 +142,7 @@ class HopTask(Task[HopSettings]):
     def control_parts(self) -> Controller:
         platform = self.stage.platform
         gains = Gains.double_pole(platform.pole(_MOST_POLE, 0.2))
-        servo = JointServo(gains, _ABORT_ERROR, is_braced=True)
+        servo = JointControl(gains, _ABORT_ERROR, is_braced=True)
         # A push may start from the very end of a joint's range.
         guard = platform.guard(keeps_margin=False)
         return Controller.of(

@@ -21,7 +21,7 @@ def add(page: Page, runs: Mapping[str, Results]) -> None:
         label: leg.details
         for label, results in runs.items()
         for leg in results.legs
-        if results.setup.scenario.task.kind == "mocap" and "bodies" in leg.details
+        if getattr(results.setup.scenario.task, "kind", None) == "mocap" and "bodies" in leg.details
     }
     if any(details["format"] > DETAILS_FORMAT for details in found.values()):
         raise InputError("this run was imported by a newer freefloat. Upgrade it")

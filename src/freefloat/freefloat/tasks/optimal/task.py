@@ -9,7 +9,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.control.controller import Controller
 from freefloat.control.pid import Gains
-from freefloat.control.servos.base import BaseServo
+from freefloat.control.servos.base import BaseControl
 from freefloat.control.servos.base_references import PlannedThrust
 from freefloat.errors import PlanningError, SettingError
 from freefloat.model.dexterity import tip_frame
@@ -105,7 +105,7 @@ class OptimalTask(PlannedTask[OptimalSettings]):
         gains = Gains.double_pole(pole)
         reference = PlannedThrust(platform.robot.tree.nj)
         smoothing = 1 / (_SMOOTHING_POLES * pole)
-        base = BaseServo.of(
+        base = BaseControl.of(
             platform, reference, gains, gains, smoothing=smoothing, dead_band=_DEAD_BAND
         )
         return Controller.of(platform, len(self.channels), self.joint_servo(), base)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from freefloat.control.controller import Controller
-from freefloat.control.servos.joint import JointServo
+from freefloat.control.servos.joint import JointControl
 from freefloat.errors import InputError, PlanningError, SettingError, unknown
 from freefloat.metrics.signals import Probe
 from freefloat.model import rotations
@@ -77,7 +77,7 @@ class PolicyTask(FrameTask[PolicySettings]):
         if not self.reaching.is_joint_space:
             return super().control_parts()
         platform = self.stage.platform
-        return Controller.of(platform, len(self.channels), JointServo.of(platform))
+        return Controller.of(platform, len(self.channels), JointControl.of(platform))
 
     def probes(self) -> Sequence[Probe]:
         return [ReachingProbe(self.reaching)]

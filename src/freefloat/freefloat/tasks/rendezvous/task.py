@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from enum import StrEnum
 
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.allocator import Allocator
+from freefloat.control.allocator import ControlAllocator
 from freefloat.control.controller import Controller
 from freefloat.control.pid import Gains
-from freefloat.control.servos.base import BaseServo
+from freefloat.control.servos.base import BaseControl
 from freefloat.control.servos.base_references import HILL_CHANNELS, HillReference
-from freefloat.control.servos.joint import JointServo
+from freefloat.control.servos.joint import JointControl
 from freefloat.errors import InputError, PlanningError, SettingError, unknown
 from freefloat.metrics.signals import Probe
 from freefloat.model import rotations
@@ -30,6 +31,11 @@ from freefloat.tasks.rendezvous.settings import RendezvousSettings
 _CHECKS = 10  # How often in a transfer the robot's distance from its plan is looked at.
 _SLOW_INTEGRAL = 0.1  # Of the gain that a triple pole would have.
 _SLEW_SHARE = 0.5  # Of the transfer's time, in which the base turns to its last attitude.
+
+
+class RendezvousPhase(StrEnum):
+    APPROACH = "approach"
+    HOLD_STATION = "hold station"
 
 
 class RendezvousTask(Task[RendezvousSettings]):
@@ -80,7 +86,7 @@ class RendezvousTask(Task[RendezvousSettings]):
         reference = self._reference(transfer, slew, joints)
         metrics = {"planned_fuel_kg": fuel, "planned_duration_s": given.time}
         for end in np.linspace(now.time, arrival, _CHECKS + 1)[1:].tolist():
-            now = yield Leg("approach", reference, end, metrics=metrics)
+            now = yield Leg(RendezvousPhase.APPROACH.value, reference, end, metrics=metrics)
             planned = transfer.positions(np.array([min(now.time, arrival)]))[0]
             metrics = {}
             error = np.linalg.norm(self._hill_state(vehicle, now)[:3] - planned)
@@ -90,7 +96,7 @@ class RendezvousTask(Task[RendezvousSettings]):
                 except PlanningError:
                     continue  # The controller has thrust in reserve to catch up with the old plan.
                 reference = self._reference(transfer, slew, joints)
-        yield Leg("hold station", reference)
+        yield Leg(RendezvousPhase.HOLD_STATION.value, reference)
 
     def finish_time(self, leg: Leg) -> float:
         return leg.start
@@ -98,7 +104,7 @@ class RendezvousTask(Task[RendezvousSettings]):
     def control_parts(self) -> Controller:
         platform = self.stage.platform
         given = self.settings.controller
-        base = BaseServo.of(
+        base = BaseControl.of(
             platform,
             HillReference(platform.robot.tree.nj, self.settings.target),
             Gains.double_pole(given.bandwidth, ki=_SLOW_INTEGRAL * given.bandwidth**3),
@@ -106,8 +112,8 @@ class RendezvousTask(Task[RendezvousSettings]):
             uses_wheels=True,
             is_at_center=True,
         )
-        allocator = Allocator.of(platform, uses_wheels=True)
-        joints = JointServo.holding(platform)
+        allocator = ControlAllocator.of(platform, uses_wheels=True)
+        joints = JointControl.holding(platform)
         return Controller.of(platform, len(self.channels), joints, base, allocator=allocator)
 
     def probes(self) -> Sequence[Probe]:
@@ -115,7 +121,7 @@ class RendezvousTask(Task[RendezvousSettings]):
         return [RendezvousProbe(self.settings.target, self.settings.hold_point, axes)]
 
     def explain(self, legs: Sequence[Leg]) -> str | None:
-        is_under_way = bool(legs) and legs[-1].name == "approach"
+        is_under_way = bool(legs) and legs[-1].name == RendezvousPhase.APPROACH
         return "it ended before the robot was due at the hold point" if is_under_way else None
 
     def hill_turns(self, times: Array) -> Array:

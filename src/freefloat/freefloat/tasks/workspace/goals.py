@@ -12,7 +12,7 @@ from freefloat.tasks.workspace.task import WorkspaceSettings
 
 def translate(settings: WorkspaceSettings, stage: Stage) -> StepGoals:
     section = settings.reference
-    if isinstance(section, Hold) and str(settings.kind) != "workspace":
+    if isinstance(section, Hold) and str(getattr(settings, "kind", None)) != "workspace":
         return StepGoals()  # Another package's task, which plans a motion of its own.
     frame = ControlledFrame.of(settings, stage)
     is_chosen = settings.controller.axes is not None

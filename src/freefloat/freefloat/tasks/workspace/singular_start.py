@@ -9,7 +9,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.control.controller import Controller
 from freefloat.control.law import RunningLaw
-from freefloat.control.servos.departure import Departure
+from freefloat.control.servos.departure import SingularityExit
 from freefloat.errors import PlanningError
 from freefloat.model import rotations
 from freefloat.model.description import JointLimits
@@ -36,14 +36,14 @@ class SingularStart:
     reference: Trajectory
     tolerances: tuple[float, float]
 
-    def controller(self, with_departure: Callable[[Departure], Controller]) -> Controller:
+    def controller(self, with_departure: Callable[[SingularityExit], Controller]) -> Controller:
         """With no departure if that works, else with the shortest that does, else with none."""
-        plain = with_departure(Departure.none(self.stage.robot.tree.nj))
+        plain = with_departure(SingularityExit.none(self.stage.robot.tree.nj))
         if self.reference.end <= 0 or self._succeeds(plain):
             return plain
         return next(filter(self._succeeds, map(with_departure, self._departures())), plain)
 
-    def _departures(self) -> Iterator[Departure]:
+    def _departures(self) -> Iterator[SingularityExit]:
         """Each ends on the reference, and moves along it."""
         stage, robot, axes = self.stage, self.stage.robot, list(self.axes)
         limits = JointLimits(robot.joint_names, stage.limits)
@@ -65,7 +65,7 @@ class SingularStart:
             rates[own] = np.linalg.lstsq(jacobian, np.r_[rate[:3], spin][axes], rcond=1e-4)[0]
             fastest = np.maximum(_PEAK_RATE * np.abs(there - q)[first:] / time, np.abs(rates))
             if (fastest <= limits.rate).all():
-                yield Departure(float(time), there[first:], rates)
+                yield SingularityExit(float(time), there[first:], rates)
 
     def _succeeds(self, controller: Controller) -> bool:
         stage, end = self.stage, self.reference.end

@@ -4,7 +4,7 @@ from typing import Literal
 
 from freefloat.arrays import Array
 from freefloat.control.controller import Controller
-from freefloat.control.servos.departure import Departure
+from freefloat.control.servos.departure import SingularityExit
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
 from freefloat.scenario.frame_task import FrameSettings, FrameTask
@@ -44,7 +44,7 @@ class WorkspaceTask(FrameTask[WorkspaceSettings]):
         if not self.starts_singular():
             # Where a later step starts is not known yet, so it keeps room for a departure.
             return self._controller(
-                Departure.none(stage.robot.tree.nj) if stage.is_later_step else None
+                SingularityExit.none(stage.robot.tree.nj) if stage.is_later_step else None
             )
         reference = next(self.legs(Measurement(0.0, stage.start))).reference
         start = SingularStart(stage, self.frame, self.axes, reference, self.tolerances())

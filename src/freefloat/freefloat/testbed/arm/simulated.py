@@ -7,7 +7,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.control.controller import Controller
 from freefloat.control.law import RunningLaw
-from freefloat.control.servos.joint import JointServo
+from freefloat.control.servos.joint import JointControl
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.testbed.servo_models import TICK
 from freefloat.testbed.arm.base import GRIP_TRAVEL, JAW_RATE, Arm, Patience, Reading
@@ -33,7 +33,7 @@ class SimulatedArm(Arm):
         envelope, never = Envelope(stage.robot, stage.limits), Patience(math.inf, math.inf)
         super().__init__(envelope, stage.period, never, lambda: self._time)
         is_own = list(setup.task.channels) == stage.robot.joint_names
-        plain = Controller.of(stage.platform, stage.robot.tree.nj, JointServo.of(stage.platform))
+        plain = Controller.of(stage.platform, stage.robot.tree.nj, JointControl.of(stage.platform))
         self._law = RunningLaw(setup.law if is_own else plain.law(stage.model))
         # A wheel keeps the rate that it has.
         self._reference = np.zeros((3, stage.robot.tree.nj))

@@ -5,11 +5,11 @@ from collections import deque
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.estimation.target import ESTIMATE
-from freefloat.estimation.target_filter import ERRORS
+from freefloat.estimation.body_estimate import ESTIMATE
+from freefloat.estimation.tumble_filter import ERRORS
 from freefloat.model import rotations
 from freefloat.model.tumble import Tumble, symmetric_matrix
-from freefloat.planning.sequencer import CameraMeasurement, Measurement
+from freefloat.planning.sequencer import Measurement
 from freefloat.planning.trajectory import Trajectory
 from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
 from freefloat.tasks.capture.guidance.spline import knots_between
@@ -49,8 +49,8 @@ class Belief:
             base = stage.model.bodies[name].tree.base
             doubt = None
             tumble = self._models[name].at(now.time, base, *states[name])
-            if isinstance(now, CameraMeasurement) and stage.camera and name == stage.camera.body:
-                tumble, doubt = self._estimated(tumble, now.estimate)
+            if name in now.estimates:
+                tumble, doubt = self._estimated(name, tumble, now.estimates[name])
             if doubt is None or name not in self.bodies or not self.is_informed:
                 self.bodies[name] = tumble
             self.doubt = self.doubt or doubt
@@ -99,14 +99,15 @@ class Belief:
     def forget_mismatch(self) -> None:
         self._mismatches.clear()
 
-    def _estimated(self, model: Tumble, estimate: Array) -> tuple[Tumble, str | None]:
+    def _estimated(self, name: str, model: Tumble, estimate: Array) -> tuple[Tumble, str | None]:
         parts = ESTIMATE.split(estimate)
         timeout = self._scene.given.camera_timeout
         camera = self._scene.stage.camera
         doubt = None
-        assert camera is not None
-        overdue = parts["age"][0] - camera.latency - 1 / camera.rate
-        self.is_blind = overdue > 2 / camera.rate
+        overdue = parts["age"][0]
+        if camera is not None and name == camera.body:
+            overdue -= camera.latency + 1 / camera.rate
+            self.is_blind = overdue > 2 / camera.rate
         if overdue > timeout:
             doubt = f"the camera had been lost for more than {timeout:g} s"
         elif ERRORS.split(parts["sigma"])["angular_velocity"].max() > _KNOWN_SPIN:

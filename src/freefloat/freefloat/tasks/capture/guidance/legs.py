@@ -35,9 +35,10 @@ from freefloat.tasks.capture.guidance.station import (
     Stations,
     accelerations,
 )
+from freefloat.tasks.capture.phases import CapturePhase
 
 T = TypeVar("T")
-Phase = Generator[Leg, Measurement, T]
+Steps = Generator[Leg, Measurement, T]
 
 # The seconds in which a plan is solved: a first approach, another on the way, and a way out.
 _SEARCH_TIME = 2.0
@@ -83,8 +84,8 @@ class Guidance:
                 is_at_fixture = failure is None
                 failure = failure or (yield from self._grip())
                 if failure is None:
-                    yield from self._fly("stop the target", self._left(), is_gripping=True)
-                    yield self._leg("hold", math.inf, is_gripping=True)
+                    yield from self._fly(CapturePhase.STOP, self._left(), is_gripping=True)
+                    yield self._leg(CapturePhase.HOLD, math.inf, is_gripping=True)
                     return
                 self._details = {"setback": failure}
                 yield from self._retreat(is_at_fixture)
@@ -92,6 +93,19 @@ class Guidance:
             self._solver.shutdown(wait=False, cancel_futures=True)
         attempts = "1 attempt" if attempt == 1 else f"{attempt} attempts"
         raise PlanningError(f"the arm retreated after {attempts}. In the last, {failure}")
+
+    def first_approach(self, now: Measurement) -> Leg:
+        """The approach if the target's motion were known at once. Raises PlanningError."""
+        self._begin(now)
+        try:
+            situation = self._belief.situation(self._joints, now.time)
+            self._follow(plans.approach(self._scene, situation, []))
+        except PlanningError as error:
+            raise PlanningError(
+                f"there is no approach from the start yet: {error}. In a run, the capture waits "
+                "for the target to turn and searches again"
+            ) from error
+        return self._leg(CapturePhase.APPROACH, self._joints.end)
 
     def _begin(self, now: Measurement) -> None:
         """All symbolic work is done here, since CasADi's symbols are not thread-safe."""
@@ -112,7 +126,7 @@ class Guidance:
         )
         self._belief.hear(now)
 
-    def _observe(self) -> Phase[None]:
+    def _observe(self) -> Steps[None]:
         """An arm within the target's sweep cannot wait to learn the spin, so it sets off at once,
         and corrects its way out as the estimate comes."""
         belief = self._belief
@@ -122,11 +136,11 @@ class Guidance:
             self._follow(plan)
             while self._left() > 6 * _ESCAPE_TIME + TIME_TOLERANCE:
                 correct = functools.partial(plans.replan, self._scene, old=plan)
-                plan = yield from self._solve("keep clear", _ESCAPE_TIME, correct)
+                plan = yield from self._solve(CapturePhase.KEEP_CLEAR, _ESCAPE_TIME, correct)
                 self._follow(plan)
-        yield from self._fly("observe", end - belief.now.time)
+        yield from self._fly(CapturePhase.OBSERVE, end - belief.now.time)
 
-    def _find(self) -> Phase[None]:
+    def _find(self) -> Steps[None]:
         """Watch, keep out of the way and change station, until there is an approach to fly."""
         belief = self._belief
         earlier = deque[Tumble](maxlen=_SECOND_OPINIONS)
@@ -134,27 +148,27 @@ class Guidance:
         while True:
             if not belief.is_informed:
                 self._details = {"waiting": belief.doubt}
-                yield from self._fly("observe", 1.0)
+                yield from self._fly(CapturePhase.OBSERVE, 1.0)
                 continue
             search = functools.partial(self._search, doubt=belief.doubt, earlier=tuple(earlier))
             earlier.append(belief.bodies[self._scene.target])
-            found = yield from self._solve("observe", _SEARCH_TIME, search)
+            found = yield from self._solve(CapturePhase.OBSERVE, _SEARCH_TIME, search)
             if isinstance(found, str):
                 self._details = {"waiting": found}
-                yield from self._fly("observe", _PAUSE if belief.doubt is None else 0.0)
+                yield from self._fly(CapturePhase.OBSERVE, _PAUSE if belief.doubt is None else 0.0)
             elif isinstance(found, StationMove):
                 self._move = found
                 self._avoid = []
                 while belief.now.time < found.end + SETTLING:
-                    yield from self._fly("change station", _SEARCH_TIME)
+                    yield from self._fly(CapturePhase.CHANGE_STATION, _SEARCH_TIME)
                 self._move = None
                 self._waiting_since = belief.now.time
                 earlier.clear()
                 for _ in range(8):  # To measure the momentum that is left.
-                    yield from self._fly("observe", _WATCH)
+                    yield from self._fly(CapturePhase.OBSERVE, _WATCH)
             elif found.request.park is not None:
                 self._follow(found)
-                yield from self._fly("keep clear", self._left())
+                yield from self._fly(CapturePhase.KEEP_CLEAR, self._left())
             else:
                 self._follow(found)
                 return
@@ -185,7 +199,7 @@ class Guidance:
                     reason = f"no plan was found: {error}"
         return reason
 
-    def _approach(self) -> Phase[str | None]:
+    def _approach(self) -> Steps[str | None]:
         """Fly to the standoff, with a corrected plan every period. Returns what went wrong."""
         scene = self._scene
         belief = self._belief
@@ -193,15 +207,15 @@ class Guidance:
         shifts = itertools.cycle([-1.0, 1.0])
         while belief.doubt is None and belief.now.time + period < self._servo_start() - 0.75:
             correct = functools.partial(plans.replan, scene, old=self._plan, shift=next(shifts))
-            plan = yield from self._solve("approach", period, correct)
+            plan = yield from self._solve(CapturePhase.APPROACH, period, correct)
             if plan.fault is not None:  # The target has not turned as predicted: meet it elsewhere.
-                found = yield from self._solve("approach", _DIVERSION_TIME, self._divert)
+                found = yield from self._solve(CapturePhase.APPROACH, _DIVERSION_TIME, self._divert)
                 if found is None:
                     return f"the plan could not be corrected: {plan.fault}"
                 plan = found
             self._follow(plan)
         if belief.doubt is None:
-            yield from self._fly("approach", self._servo_start() - belief.now.time)
+            yield from self._fly(CapturePhase.APPROACH, self._servo_start() - belief.now.time)
         return belief.doubt
 
     def _divert(self, situation: Situation) -> ArmPlan | None:
@@ -214,7 +228,7 @@ class Guidance:
         assert self._standoff is not None
         return self._standoff.start
 
-    def _grip(self) -> Phase[str | None]:
+    def _grip(self) -> Steps[str | None]:
         """Servo along the fixture's axis, and close the grip. Returns what went wrong."""
         scene = self._scene
         belief = self._belief
@@ -227,7 +241,9 @@ class Guidance:
         is_gripping = False
         failure = ""
         while belief.now.time < contact + _LATCH_TIME - TIME_TOLERANCE:
-            yield from self._fly("servo", _WATCH, is_servoing=True, is_gripping=is_gripping)
+            yield from self._fly(
+                CapturePhase.SERVO, _WATCH, is_servoing=True, is_gripping=is_gripping
+            )
             if is_gripping and scene.settings.grip not in belief.now.missed:
                 return None
             if belief.doubt is not None:
@@ -247,29 +263,35 @@ class Guidance:
             is_gripping = bool(is_gripping or is_there)
         return failure
 
-    def _retreat(self, is_at_fixture: bool) -> Phase[None]:
+    def _retreat(self, is_at_fixture: bool) -> Steps[None]:
         standoff = None
         start = self._belief.now.time + _ESCAPE_TIME
         if is_at_fixture and self._standoff is not None:
             standoff = float(self._standoff(start)[0, 0])
         escape = functools.partial(plans.retreat, self._scene, park=self._park, standoff=standoff)
-        self._follow((yield from self._solve("retreat", _ESCAPE_TIME, escape)))
+        self._follow((yield from self._solve(CapturePhase.RETREAT, _ESCAPE_TIME, escape)))
         self._avoid = []
-        yield from self._fly("retreat", self._left())
+        yield from self._fly(CapturePhase.RETREAT, self._left())
 
-    def _solve(self, name: str, duration: float, solve: Callable[[Situation], T]) -> Phase[T]:
+    def _solve(
+        self, phase: CapturePhase, duration: float, solve: Callable[[Situation], T]
+    ) -> Steps[T]:
         """Fly on for a while, and meanwhile solve for the situation at its end."""
         situation = self._belief.situation(self._joints, self._belief.now.time + duration)
         solving = self._solver.submit(solve, situation)
-        yield from self._fly(name, duration)
+        yield from self._fly(phase, duration)
         return solving.result()
 
     def _fly(
-        self, name: str, duration: float, is_servoing: bool = False, is_gripping: bool = False
-    ) -> Phase[None]:
+        self,
+        phase: CapturePhase,
+        duration: float,
+        is_servoing: bool = False,
+        is_gripping: bool = False,
+    ) -> Steps[None]:
         if duration > TIME_TOLERANCE:
             end = self._belief.now.time + duration
-            now = yield self._leg(name, end, is_servoing, is_gripping)
+            now = yield self._leg(phase, end, is_servoing, is_gripping)
             self._belief.hear(now, was_thrusting=self._move is not None)
 
     def _left(self) -> float:
@@ -288,7 +310,7 @@ class Guidance:
         self._details |= {"paths": {"plan": plan.path.round(4).tolist()}, "cost": plan.cost}
 
     def _leg(
-        self, name: str, end: float, is_servoing: bool = False, is_gripping: bool = False
+        self, phase: CapturePhase, end: float, is_servoing: bool = False, is_gripping: bool = False
     ) -> Leg:
         robot = self._scene.stage.robot
         move = self._move
@@ -307,7 +329,7 @@ class Guidance:
         samples = np.concatenate(parts, axis=2).swapaxes(0, 1)
         reference = Trajectory.hermite(guidance_channels(robot), breaks, *samples)
         grips = (self._scene.settings.grip,) if is_gripping else ()
-        leg = Leg(name, reference, end, grips, self._metrics, self._details)
+        leg = Leg(phase.value, reference, end, grips, self._metrics, self._details)
         self._metrics = {}
         self._details = {}
         return leg
@@ -315,15 +337,17 @@ class Guidance:
 
 def unfinished(legs: Sequence[Leg]) -> str | None:
     """Why these legs are not a whole capture, or None if they are."""
-    if legs and legs[-1].name == "hold":
+    if legs and legs[-1].name == CapturePhase.HOLD:
         return None
-    if legs and legs[-1].name == "stop the target":
+    if legs and legs[-1].name == CapturePhase.STOP:
         return f"the run ended before the target was at rest, at {legs[-1].end:.4g} s"
-    phase = legs[-1].name if legs else "observe"
-    reason = f"the run ended before the grasp, in the phase {phase!r}"
+    phase = legs[-1].name if legs else CapturePhase.OBSERVE
+    reason = f"the run ended before the grasp, in the phase '{phase}'"
     if setbacks := [leg.details["setback"] for leg in legs if "setback" in leg.details]:
         reason += f". The arm had retreated because {setbacks[-1]}"
     waits = [leg.details["waiting"] for leg in legs if "waiting" in leg.details]
     return (
-        f"{reason}. It was waiting because {waits[-1]}" if waits and phase == "observe" else reason
+        f"{reason}. It was waiting because {waits[-1]}"
+        if waits and phase == CapturePhase.OBSERVE
+        else reason
     )

@@ -10,7 +10,7 @@ from freefloat.scenario.testbed.dynamixel import ServoFault
 from freefloat.testbed.dynamixel import table
 from freefloat.testbed.dynamixel.emulator import packets
 from freefloat.testbed.dynamixel.emulator.packets import BROADCAST, Error, Instruction, PacketCode
-from freefloat.testbed.dynamixel.emulator.servo import Servo
+from freefloat.testbed.dynamixel.emulator.servo import EmulatedServo
 
 _CLEAR_TURNS = b"\x01DXL\x22"
 _KEPT = {b"\xff": (), b"\x01": (table.ID,), b"\x02": (table.ID, table.BAUD)}
@@ -25,18 +25,18 @@ class StatusReply(NamedTuple):
 
 class _Trouble(NamedTuple):
     fault: ServoFault
-    servo: Servo
+    servo: EmulatedServo
     until: float
 
 
 class Chain:
     """``time`` is in seconds, and moves on through ``wait``."""
 
-    def __init__(self, servos: Sequence[Servo]) -> None:
+    def __init__(self, servos: Sequence[EmulatedServo]) -> None:
         self.servos, self.time = list(servos), 0.0
         self._troubles: list[_Trouble] = []
 
-    def servo(self, number: int) -> Servo:
+    def servo(self, number: int) -> EmulatedServo:
         return next(servo for servo in self.servos if servo[table.ID] == number)
 
     def inject(self, fault: ServoFault) -> None:
@@ -57,14 +57,14 @@ class Chain:
             self._troubles = [trouble for trouble in self._troubles if self.time < trouble.until]
 
     @property
-    def cut_off(self) -> list[Servo]:
+    def cut_off(self) -> list[EmulatedServo]:
         """Those that can neither hear nor answer just now."""
         return [t.servo for t in self._troubles if t.fault.kind in ("silent", "power_cut")]
 
     def answer(self, instruction: Instruction, baud: int) -> list[StatusReply]:
         """Carry out an instruction that was sent at ``baud``."""
         cut_off = self.cut_off
-        listeners: dict[int, list[Servo]] = {}
+        listeners: dict[int, list[EmulatedServo]] = {}
         for servo in self.servos:
             if servo_models.BAUDS[servo[table.BAUD]] == baud and servo not in cut_off:
                 listeners.setdefault(servo[table.ID], []).append(servo)
@@ -83,7 +83,7 @@ class Chain:
             return []
 
     def _broadcast(
-        self, instruction: Instruction, listeners: dict[int, list[Servo]]
+        self, instruction: Instruction, listeners: dict[int, list[EmulatedServo]]
     ) -> Iterator[StatusReply]:
         code, body = instruction.code, instruction.parameters
         if code in (PacketCode.SYNC_WRITE, PacketCode.BULK_WRITE):
@@ -108,7 +108,9 @@ class Chain:
                 if code == PacketCode.PING:
                     yield from self._reply(number, replies)
 
-    def _reply(self, number: int, replies: list[tuple[Servo, Error, bytes]]) -> list[StatusReply]:
+    def _reply(
+        self, number: int, replies: list[tuple[EmulatedServo, Error, bytes]]
+    ) -> list[StatusReply]:
         if not replies:
             return []
         servo, error, data = replies[0]
@@ -117,7 +119,7 @@ class Chain:
             answer = answer._replace(packet=_damaged(answer.packet))
         return [answer]
 
-    def _spoil(self, servo: Servo, packet: bytes) -> StatusReply:
+    def _spoil(self, servo: EmulatedServo, packet: bytes) -> StatusReply:
         delay = servo[table.RETURN_DELAY] * table.RETURN_DELAY_UNIT
         for trouble in [trouble for trouble in self._troubles if trouble.servo is servo]:
             if trouble.fault.kind == "bad_crc":
@@ -129,7 +131,9 @@ class Chain:
         return StatusReply(delay, packet)
 
 
-def _shadow(listeners: dict[int, list[Servo]], number: int, address: int, data: bytes) -> None:
+def _shadow(
+    listeners: dict[int, list[EmulatedServo]], number: int, address: int, data: bytes
+) -> None:
     """A servo with this Secondary ID obeys a write to the RAM area, and does not answer."""
     for own, servos in listeners.items():
         for servo in servos:
@@ -138,7 +142,7 @@ def _shadow(listeners: dict[int, list[Servo]], number: int, address: int, data: 
                 servo.write(address, data)
 
 
-def _obey(servo: Servo, instruction: Instruction) -> tuple[Error, bytes]:
+def _obey(servo: EmulatedServo, instruction: Instruction) -> tuple[Error, bytes]:
     """The error and the data with which one servo answers."""
     body = instruction.parameters
     if not instruction.is_intact:

@@ -25,14 +25,14 @@ from freefloat.scenario.testbed import servo_models
 from freefloat.scenario.testbed.dynamixel import (
     DynamixelSettings,
     GripperServo,
-    JointServo,
+    JointServoSection,
     ServoEmulatorSettings,
 )
 from freefloat.simulation.plant import Plant
 from freefloat.testbed.arm.base import GRIP_TRAVEL
 from freefloat.testbed.arm.envelope import arm_joints
 from freefloat.testbed.dynamixel import table
-from freefloat.testbed.dynamixel.emulator.servo import LIMP, Drive, Sensed, Servo
+from freefloat.testbed.dynamixel.emulator.servo import LIMP, Drive, EmulatedServo, Sensed
 
 STEP = 0.001
 """The period of a servo's loop, in s, and the longest step."""
@@ -99,12 +99,12 @@ class Mechanics:
         signs = np.array([joint.sign for joint in joints])
         positions = structure.split(self.state)[ROBOT][0][structure.robot.base.nq :]
         angles = (zeros + signs * positions[self._arm]).tolist()
-        mounted: list[JointServo | GripperServo] = [*joints]
+        mounted: list[JointServoSection | GripperServo] = [*joints]
         if gripper:
             mounted.append(gripper)
             angles.append(gripper.open * servo_models.TICK)
         self.servos = [
-            Servo(settings.emulated_model(servo), servo.id, settings.baud, angle)
+            EmulatedServo(settings.emulated_model(servo), servo.id, settings.baud, angle)
             for servo, angle in zip(mounted, angles, strict=True)
         ]
         self._asked: list[Drive] = []

@@ -76,7 +76,7 @@ class Sensed(NamedTuple):
     duty: float = 0.0
 
 
-class Servo:
+class EmulatedServo:
     """Whoever turns the horn keeps ``sensed`` up to date, and obeys ``drive``."""
 
     def __init__(

@@ -3,19 +3,28 @@
 import math
 from collections import deque
 from collections.abc import Iterator
-from typing import Annotated, NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import Annotated, Self
 
+import casadi as ca
 import numpy as np
 from pydantic import Field, StringConstraints, model_validator
 
 from freefloat.arrays import Array
 from freefloat.errors import SettingError, unknown
-from freefloat.estimation.target import TargetEstimator
-from freefloat.estimation.target_filter import TargetFilter
+from freefloat.estimation.samples import CAMERA, sample_layout
+from freefloat.estimation.tumble_filter import FilterNoise
 from freefloat.inputs.settings import NonNegative, NonNegativeAngle, Positive, Settings
-from freefloat.model import rotations
 from freefloat.model.constraints import ROBOT
+from freefloat.model.se3 import (
+    SX,
+    conjugate,
+    quaternion_matrix,
+    quaternion_product,
+    vector_quaternion,
+)
 from freefloat.model.system import Structure, System
+from freefloat.simulation.sensors.sensor import Draws, Sensing, Sensor
 
 
 class FilterSection(Settings):
@@ -79,17 +88,14 @@ class CameraSection(Settings):
             problem = f"{self.rate:g} Hz is more than control_rate, {1 / period:.6g} Hz"
             raise SettingError("sensors.camera.rate", problem)
 
-    def estimator(self, model: System, position: float, orientation: float) -> TargetEstimator:
-        """For this camera, on a base whose own pose is measured with that noise."""
-        target_filter = TargetFilter(
-            model.bodies[self.body],
-            self.position,
-            self.orientation,
-            observer_position=position,
-            observer_orientation=orientation,
-            **self.filter.model_dump(),
-        )
-        return TargetEstimator(model, self.body, target_filter)
+    def filter_noise(self, position: float, orientation: float) -> FilterNoise:
+        """For this camera, on a base whose own pose is measured with that noise, in m and rad."""
+        own = self.position, self.orientation
+        return FilterNoise(*own, position, orientation, **self.filter.model_dump())
+
+    def sensor(self, period: float) -> "CameraSensor":
+        """The simulated camera, for a control period in s."""
+        return CameraSensor(self.body, math.floor((self.latency + period) * self.rate) + 2, self)
 
     def schedule(self, period: float) -> Iterator[tuple[int, int]]:
         """The control steps at which each frame is taken and arrives, for ever.
@@ -107,67 +113,77 @@ class CameraSection(Settings):
             frame = max(frame + 1, math.floor(min(max(ends, default=0), 1e12) * self.rate) - 1)
 
 
-class CameraFrame(NamedTuple):
-    """``pose`` is the body's position and quaternion in the robot's base at step ``taken``."""
+@dataclass(frozen=True)
+class CameraSensor(Sensor):
+    """Its frames are all that is known of its ``body``, which is sensed as at rest in the last one.
 
-    taken: int
-    pose: Array
+    Attributes:
+        body: The name of the one that it sees.
+        depth: More frames than are ever on their way at once.
+        section: Its schedule and its noise.
+    """
 
+    body: str
+    depth: int
+    section: CameraSection = field(compare=False)
 
-class Tracker:
-    """The simulated camera and its filter. They alone give the body's part of a measured state."""
+    @property
+    def sampled(self) -> dict[str, int]:
+        return {CAMERA: 7}
 
-    def __init__(
-        self,
-        section: CameraSection,
-        structure: Structure,
-        estimator: TargetEstimator,
-        period_ns: int,
-        seed: int,
-    ) -> None:
-        self._section = section
-        self._structure = structure
-        self._period_ns = period_ns
-        self.estimator = estimator
-        self._random = np.random.default_rng([seed, 1])
-        self._schedule = section.schedule(period_ns / 1e9)
-        self._next = next(self._schedule)
-        self._tick = 0
-        self._on_the_way: deque[tuple[int, CameraFrame]] = deque()
-        self.arrived: list[CameraFrame] = []
-        """The frames that came at this step."""
-        self.estimate = np.empty(0)
-        """This step's ``ESTIMATE``."""
+    def draw_count(self, structure: Structure) -> int:
+        """Whether a frame is taken, which one arrives, and the errors of the one that is taken."""
+        return 8
 
-    def look(self, state: Array, measured: Array, latched: Array) -> None:
-        """Replace the body's part of ``measured``. Call it once at each control step."""
-        tick = self._tick
-        waiting = self._on_the_way
-        while self._next[0] <= tick:
-            waiting.append((self._next[1], CameraFrame(tick, self._picture(state))))
-            self._next = next(self._schedule)
-        self.estimator.hear_robot(tick * self._period_ns / 1e9, measured)
-        self.arrived = []
-        while waiting and waiting[0][0] <= tick:
-            self.arrived.append(frame := waiting.popleft()[1])
-            self.estimator.see(frame.taken * self._period_ns / 1e9, frame.pose)
-        self.estimate = self.estimator.complete(measured, latched)
-        self._tick += 1
+    def draws(self, structure: Structure, seed: int, period: float) -> Draws:
+        random = np.random.default_rng([seed, 1])
+        schedule = self.section.schedule(period)
+        taken, arrives = next(schedule)
+        arrivals: deque[int] = deque()
+        first = 0
 
-    def _picture(self, state: Array) -> Array:
-        section = self._section
-        trees = dict(self._structure.trees)
-        slices = self._structure.state.slices
-        (origin, facing), (position, attitude) = (
-            trees[name].base.pose_of(state[slices[name]]) for name in (ROBOT, section.body)
+        def draw(steps: int) -> Array:
+            nonlocal taken, arrives, first
+            rows = np.zeros((steps, 8))
+            end = first + steps
+            while min(taken, arrivals[0] if arrivals else end) < end:
+                if arrivals and arrivals[0] < taken:
+                    rows[arrivals[0] - first, 1] = len(arrivals)
+                    arrivals.popleft()
+                    continue
+                rows[taken - first, 0] = 1
+                rows[taken - first, 2:] = self._errors(random)
+                arrivals.append(arrives)
+                taken, arrives = next(schedule)
+            first = end
+            return rows
+
+        return draw
+
+    def measure(self, sensing: Sensing, draws: SX) -> None:
+        structure = sensing.structure
+        states = structure.split(sensing.truth)
+        base = dict(structure.trees)[self.body].base
+        camera = structure.robot.base.placed(states[ROBOT][0])
+        body = base.placed(states[self.body][0])
+        position = quaternion_matrix(camera[3:]).T @ (body[:3] - camera[:3]) + draws[2:5]
+        turn = quaternion_product(conjugate(camera[3:]), body[3:])
+        pose = ca.vertcat(position, quaternion_product(turn, vector_quaternion(draws[5:])))
+        sample = sample_layout(structure, 7).split(
+            sensing.delay(self.depth, draws[0], draws[1], pose)
         )
-        errors = self._random.standard_normal((2, 3))
-        if self._random.random() < section.outliers:
-            errors *= [[section.outlier_position], [section.outlier_orientation]]
-        else:
-            errors *= [[section.position], [section.orientation]]
-        turn = rotations.product(rotations.inverse(facing), attitude)
-        return np.r_[
-            (position - origin) @ rotations.to_pose(origin, facing)[:3, :3] + errors[0],
-            rotations.product(turn, rotations.from_vector(errors[1])),
-        ]
+
+        then = structure.robot.base.placed(sample["robot"])
+        position = then[:3] + quaternion_matrix(then[3:]) @ sample["value"][:3]
+        in_world = ca.vertcat(position, quaternion_product(then[3:], sample["value"][3:]))
+        memory = sensing.pool.take({"q": base.nq})
+        q = ca.if_else(sample["arrived"], base.coordinates_at(in_world, memory["q"]), memory["q"])
+        memory.keep(q=q)
+        sensing.sensed[structure.state.slices[self.body]] = ca.vertcat(q, ca.SX.zeros(base.nv))
+
+    def _errors(self, random: np.random.Generator) -> Array:
+        section = self.section
+        errors = random.standard_normal((2, 3))
+        if random.random() < section.outliers:
+            return (errors * [[section.outlier_position], [section.outlier_orientation]]).ravel()
+        return (errors * [[section.position], [section.orientation]]).ravel()

@@ -1,0 +1,1 @@
+"""What a run is played on, and the loop that plays it."""

@@ -1,0 +1,101 @@
+"""The built-in estimator, and a free body's motion ahead."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from freefloat.api.observation import Observation
+from freefloat.arrays import Array
+from freefloat.errors import InputError
+from freefloat.estimation.samples import CAMERA
+from freefloat.estimation.target import TargetEstimator
+from freefloat.inputs.arguments import checked_numbers
+from freefloat.parts.commanding import Source, checked_observation, stage_of
+from freefloat.parts.motion import BodyFrame
+
+_FURTHEST = 1e4  # In s. Beyond this a prediction means nothing, and would take long.
+
+
+class Estimator:
+    """The estimator that a run has by default. Wrap it to change one thing.
+
+    It filters the body that a camera follows, and passes on all else as it was measured.
+
+    Args:
+        scenario: A scenario in any form, or a Simulation.
+    """
+
+    def __init__(self, scenario: Source) -> None:
+        self._stage = stage_of(scenario)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all that it has seen, as at the start of a run."""
+        tracked = self._stage.tracked_body
+        self._filter = TargetEstimator(*tracked) if tracked else None
+        self._time = -np.inf
+
+    def __call__(self, seen: Observation) -> Observation:
+        """The estimate. Call it at every step. It starts afresh if time does.
+
+        Args:
+            seen: What the sensors gave.
+        """
+        seen = checked_observation(self._stage, seen)
+        if seen.time < self._time:
+            self.reset()
+        if self._filter is None:
+            return seen
+        if seen.time > self._time:
+            self._time = seen.time
+            self._filter.add_robot(seen.time, seen._state)
+            for frame in seen.readings[CAMERA]:
+                self._filter.add_frame(frame.time, frame.value)
+        if not self._filter.has_seen:
+            return seen
+        self._filter.update(seen._state)
+        stage = self._filter.stage
+        found = seen.replace()
+        found._state = stage.sensed.copy()
+        found._known = replace(
+            found._known,
+            estimates={**found._known.estimates, **copy.deepcopy(stage.estimates)},
+            covariances={**found._known.covariances, **copy.deepcopy(stage.covariances)},
+        )
+        return found
+
+
+class Predictor:
+    """Where a free body will be if nothing touches it, by Euler's equations.
+
+    It uses the estimated centre of mass and inertia, and leaves out an orbit's and a table's
+    forces.
+
+    Args:
+        scenario: A scenario in any form, a Simulation, or a task's ``stage``.
+        body: One of the scenario's ``bodies`` for its root link, or ``body/link``.
+    """
+
+    def __init__(self, scenario: Source, body: str) -> None:
+        self._stage = stage_of(scenario)
+        self._frame = BodyFrame(self._stage, body, "body")
+
+    def reset(self) -> None:
+        """It has no memory, so this does nothing."""
+
+    def __call__(self, seen: Observation, time: float) -> tuple[Array, Array]:
+        """The 4 × 4 pose in the world, and the linear and angular velocity in world axes.
+
+        Args:
+            seen: The estimate to start from.
+            time: The run's, in s, from ``seen.time`` on.
+        """
+        seen = checked_observation(self._stage, seen)
+        time = float(checked_numbers("time", time, ()))
+        if not -1e-9 <= time - seen.time <= _FURTHEST:
+            span = f"from {seen.time:g} s, which is now, to {_FURTHEST:g} s later"
+            raise InputError(f"time counts from the run's start, and must be {span}; not {time:g}")
+        tumble = self._frame.tumble(seen)
+        motion = self._frame.motion(tumble, tumble.states(np.array([time]))[0])
+        return motion.pose, motion.twist

@@ -1,0 +1,223 @@
+"""What a run is played on. A backend takes commands, and gives readings and the truth."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from freefloat.arrays import Array, Layout
+from freefloat.control.law import Decision, RunningLaw
+from freefloat.estimation.estimator import EstimatorStage
+from freefloat.kernels.kernel import Kernel
+from freefloat.model.system import Structure
+from freefloat.simulation.trace import Trace
+
+
+class Backend(ABC):
+    """A robot with its sensors, stepped one control period at a time, and the estimator after them.
+
+    A subclass provides ``_measure`` and ``_act``. Its arrays stay the same objects, and are written
+    to at each step.
+
+    Args:
+        structure: The system's.
+        period: The control period, in s.
+        state: Where the true state is kept.
+        sample_names: The layout of the samples of its sensors that report now and then.
+        estimator: None passes on what the sensors give.
+
+    Attributes:
+        state: The true one, for the referee alone.
+        steps: How many periods have passed.
+    """
+
+    name: ClassVar[str]
+    is_exact = False
+    """Whether the state that is estimated is the true one."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        period: float,
+        state: Array,
+        sample_names: Layout,
+        estimator: EstimatorStage | None,
+    ) -> None:
+        self.structure = structure
+        self.state = state
+        self.sample_names = sample_names
+        self.estimator = estimator
+        self.steps = 0
+        self._period_ns = round(period * 1e9)
+        self._raw = np.zeros(structure.state.size + structure.readings.size)
+        self._samples = np.zeros(sample_names.size)
+        self._command = np.zeros(structure.command.size)
+        self._has_measured = False
+
+    @abstractmethod
+    def _measure(self) -> None:
+        """Write what the sensors give now into ``_raw`` and ``_samples``."""
+
+    @abstractmethod
+    def _act(self, command: Array, grips: Array) -> Array:
+        """Hold a command for one period. Returns the one that acted, then the constraint forces."""
+
+    @property
+    def kernels(self) -> list[Kernel]:
+        """Those that it will call, so that they can be compiled side by side."""
+        native = self.estimator and self.estimator.native
+        return [native.kernel] if native else []
+
+    @property
+    def time(self) -> float:
+        """In s."""
+        return self.steps * self._period_ns / 1e9
+
+    @property
+    def raw(self) -> Array:
+        """The state as the sensors give it now, followed by the ``Structure.readings``."""
+        self._catch_up()
+        return self._raw
+
+    @property
+    def samples(self) -> Mapping[str, Array]:
+        """This step's from each sensor that reports now and then, laid out by ``sample_layout``."""
+        self._catch_up()
+        return self.sample_names.split(self._samples)
+
+    @property
+    def sensed(self) -> Array:
+        """What a controller is given now: the estimated state, then the ``Structure.readings``."""
+        self._catch_up()
+        return self.estimator.sensed if self.estimator else self._raw
+
+    @property
+    def measured(self) -> Array:
+        """The estimated state."""
+        return self.sensed[: len(self.state)]
+
+    @property
+    def readings(self) -> Array:
+        """Laid out as ``Structure.readings``."""
+        return self.raw[len(self.state) :]
+
+    @property
+    def estimates(self) -> Mapping[str, Array]:
+        """The ``ESTIMATE`` of each body that has one."""
+        self._catch_up()
+        return self.estimator.estimates if self.estimator else {}
+
+    def advance(self, command: Array, grips: Array) -> Array:
+        """Step one control period. Returns the command that acted, then the constraint forces."""
+        self._catch_up()
+        applied = self._act(command, grips)
+        self._command = command
+        self.steps += 1
+        self._has_measured = False
+        return applied
+
+    def stretch(self, times: Array, references: Array, grips: Array) -> "Stretch":
+        """The next control steps, at these times in s, with a reference for each."""
+        return Stretch(self, times, references, grips)
+
+    def run(
+        self, law: RunningLaw, times: Array, references: Array, grips: Array
+    ) -> tuple[Trace, Decision]:
+        """Close the loop for one step at each time. See ``Stretch.run``."""
+        stretch = self.stretch(times, references, grips)
+        stretch.run(law)
+        return stretch.trace, stretch.decision
+
+    def blank_trace(
+        self, times: Array, references: Array
+    ) -> tuple[Trace, list[tuple[Array, Array]]]:
+        """Room for these steps, and for each column that it fills itself, where that comes from."""
+        self._catch_up()
+        structure = self.structure
+        sources: list[tuple[Array, Array]] = []
+
+        def column(source: Array) -> Array:
+            sources.append((source, np.empty((len(times), len(source)))))
+            return sources[-1][1]
+
+        states = column(self.state)
+        estimator = self.estimator
+        is_users = estimator is not None and estimator.native is None
+        estimates = [] if estimator is None else list(estimator.estimates.values())
+        trace = Trace(
+            np.ascontiguousarray(times, dtype=float),
+            states,
+            states if self.is_exact else column(self.measured),
+            np.empty((len(times), structure.command.size)),
+            np.empty((len(times), structure.command.size + len(structure.force_names))),
+            np.ascontiguousarray(references, dtype=float),
+            np.empty((len(times), len(structure.grip_names))),
+            column(estimates[0]) if self.sample_names.size else np.empty((len(times), 0)),
+            column(self.readings),
+            column(self._raw[: len(self.state)]) if is_users else np.empty((len(times), 0)),
+            {
+                name: column(x[: -structure.robot.nq - structure.robot.nv])
+                for name, x in self.samples.items()
+            },
+            {name: column(x) for name, x in (estimator.covariances.items() if estimator else ())},
+        )
+        return trace, sources
+
+    def _catch_up(self) -> None:
+        """Measure and estimate once a step, and no sooner than something asks."""
+        if not self._has_measured:
+            self._has_measured = True
+            self._measure()
+            self._estimate()
+
+    def _estimate(self) -> None:
+        if self.estimator is not None:
+            self.estimator.update(self.time, self._raw, self._samples, self._command)
+
+
+class Stretch:
+    """Consecutive control steps, taken all at once under a law or one by one.
+
+    Attributes:
+        rows: Room for them all.
+        row: How many have been taken.
+        decision: The law's latest.
+        grips: Those to close. They may be written to between steps.
+    """
+
+    def __init__(self, backend: Backend, times: Array, references: Array, grips: Array) -> None:
+        self._backend = backend
+        self.rows, self._sources = backend.blank_trace(times, references)
+        self.grips = np.array(grips, dtype=float)
+        self.row = 0
+        self.decision = Decision(np.zeros(backend.structure.command.size))
+
+    @property
+    def trace(self) -> Trace:
+        """The steps that were taken."""
+        return self.rows[: self.row]
+
+    def run(self, law: RunningLaw) -> None:
+        """Take every step, unless the law stops first or something ceases to be finite."""
+        for time, reference in zip(self.rows.time.tolist(), self.rows.reference, strict=True):
+            self.decision = law(time, self._backend.sensed, reference, self.grips)
+            if not self.step(self.decision.command) or self.decision.stopped:
+                return
+
+    def step(self, command: ArrayLike) -> bool:
+        """Take one step. False, and not counted, if the command or its result is not finite."""
+        backend = self._backend
+        rows = self.rows
+        row = self.row
+        rows.command[row] = command
+        if not np.isfinite(rows.command[row]).all():
+            return False
+        backend.sensed  # noqa: B018 (it brings the sources up to date)
+        for source, column in self._sources:
+            column[row] = source
+        rows.grips[row] = self.grips
+        rows.applied[row] = backend.advance(rows.command[row], self.grips)
+        self.row += bool(np.isfinite(backend.state).all())
+        return self.row > row

@@ -1,0 +1,1 @@
+"""The simulated sensors: a file for each kind, behind the interface in ``sensor``."""

@@ -1,0 +1,71 @@
+"""A scenario's sensors, compiled together and run step by step."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from freefloat.arrays import Array, Layout
+from freefloat.estimation.samples import samples_layout
+from freefloat.kernels.kernel import Kernel
+from freefloat.kernels.part import KernelPart, in_symbols, packed, sizes
+from freefloat.model.system import Structure
+from freefloat.simulation.sensors.sensor import Sensing, Sensor
+
+
+@dataclass(frozen=True)
+class _Sensors(KernelPart):
+    each: tuple[Sensor, ...]
+
+
+class SensorSuite:
+    """The sensors of one run, from time zero.
+
+    Its kernel takes the truth, a row of ``draws``, its memory and its parameters. It gives what is
+    sensed, the samples and its next memory.
+
+    Attributes:
+        samples: Their layout, by the name of each sensor that reports now and then.
+    """
+
+    def __init__(
+        self, structure: Structure, sensors: Sequence[Sensor], seed: int, period_ns: int
+    ) -> None:
+        parts = _Sensors(tuple(sensors))
+        self.kernel = _build(structure, parts, sizes(parts))
+        self.parameters = packed(parts)
+        self.memory = np.zeros(self.kernel.input_sizes[2])
+        sampled = {name: size for sensor in sensors for name, size in sensor.sampled.items()}
+        self.samples: Layout = samples_layout(structure, sampled)
+        self._sources = [sensor.draws(structure, seed, period_ns / 1e9) for sensor in sensors]
+        self._period_ns = period_ns
+        self._steps = 0
+
+    def draws(self, steps: int) -> Array:
+        """A row for each of so many more steps: its time in s, and then each sensor's numbers."""
+        times = np.arange(self._steps, self._steps + steps) * self._period_ns / 1e9
+        self._steps += steps
+        return np.hstack([times[:, None], *(source(steps) for source in self._sources)])
+
+    def measure(self, truth: Array) -> tuple[Array, Array]:
+        """The next step. Returns what is sensed, laid out like the truth, and the samples."""
+        sensed, samples, self.memory[:] = self.kernel(
+            truth, self.draws(1)[0], self.memory, self.parameters
+        )
+        return sensed, samples
+
+
+@functools.lru_cache(maxsize=32)
+def _build(structure: Structure, given: _Sensors, _sizes: tuple[int, ...]) -> Kernel:
+    sensors, parameters = in_symbols(given)
+    truth = ca.SX.sym("truth", structure.state.size + structure.readings.size)
+    time = ca.SX.sym("time")
+    draws = [ca.SX.sym("draws", sensor.draw_count(structure)) for sensor in given.each]
+    sensing = Sensing(structure, time, truth, ca.SX(truth))
+    for sensor, own in zip(sensors.each, draws, strict=True):
+        sensor.measure(sensing, own)
+    inputs = [truth, ca.vertcat(time, *draws), sensing.pool.old, parameters]
+    samples = ca.vertcat(ca.SX(0, 1), *sensing.samples)
+    return Kernel("sensors", inputs, [sensing.sensed, samples, sensing.pool.following])

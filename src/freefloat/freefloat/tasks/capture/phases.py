@@ -1,0 +1,15 @@
+"""The phases of a capture. Each value is the name of its legs, which bags and reports hold."""
+
+from enum import StrEnum
+
+
+class CapturePhase(StrEnum):
+    OBSERVE = "observe"
+    KEEP_CLEAR = "keep clear"
+    CHANGE_STATION = "change station"
+    APPROACH = "approach"
+    SERVO = "servo"
+    MISS = "miss"
+    RETREAT = "retreat"
+    STOP = "stop the target"
+    HOLD = "hold"
