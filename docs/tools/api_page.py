@@ -41,7 +41,8 @@ def entries(name, value):
         yield prose(value)
         for key, member in vars(value).items() if name not in NAMED_ONLY else ():
             function = getattr(value, key, None)
-            if key.startswith("_") or key in INTERNAL or not getattr(function, "__doc__", None):
+            is_private = key.startswith("_") and key != "__call__"
+            if is_private or key in INTERNAL or not getattr(function, "__doc__", None):
                 continue
             if inspect.isfunction(function) or inspect.ismethod(function):
                 yield f"**`{signature(f'{name}.{key}', function)}`**\n{prose(function)}"
@@ -50,13 +51,13 @@ def entries(name, value):
 
 
 def paragraphs():
-    for module in (freefloat, freefloat.extend):
+    for module in (freefloat, freefloat.parts, freefloat.extend):
         yield f"## {module.__name__}"
         others = []
         for name in module.__all__:
             found = list(entries(name, getattr(module, name)))
             yield from found
-            if not found and name != "extend":
+            if not found and name not in ("extend", "parts"):
                 others.append(f"`{name}`")
         if others:
             yield f"Also, for settings and plans: {', '.join(others)}."

@@ -57,7 +57,8 @@ def test_every_key_is_described():
 def test_every_public_name_and_argument_is_described():
     api = tool("api_page")
     page = "\n".join(api.paragraphs())
-    for name in {*freefloat.__all__, *freefloat.extend.__all__} - {"extend"}:
+    names = {*freefloat.__all__, *freefloat.extend.__all__, *freefloat.parts.__all__}
+    for name in names - {"extend", "parts"}:
         assert f"### {name}\n" in page or f"`{name}`" in page
     with pytest.raises(ValueError, match="does not document its argument length"):
         api.signature("stretch", lambda length: None)

@@ -28,7 +28,7 @@ class SensorReading(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """One sensor's, over a run. It is also a sequence of each ``Reading``.
+    """One sensor's, over a run. It is also a sequence of each ``SensorReading``.
 
     Attributes:
         time: When each was taken, in s.

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 from pydantic_core import to_json
 
-from freefloat.scenario.schema import SensorSection
+from freefloat.scenario.sensors import SensorSection
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.trace import Event, Trace
 
