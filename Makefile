@@ -17,7 +17,7 @@ extra = $(shell $(PYTHON) -c 'import shlex, tomllib; project = tomllib.load(open
 unexport PYTHONDONTWRITEBYTECODE
 export NO_MKDOCS_2_WARNING := 1
 
-.PHONY: install demo test test-all test-jazzy browser lint format docs bench
+.PHONY: install demo test test-all test-ci test-jazzy browser lint format docs bench
 install: $(VENV)/installed
 
 $(BIN)/python:
@@ -57,12 +57,17 @@ format: $(VENV)/installed-dev
 	$(BIN)/ruff format .
 
 test: lint
-	$(BIN)/pytest $(PARALLEL) -m 'not slow and not realtime'
+	$(BIN)/pytest $(PARALLEL) -m 'not slow and not realtime$(LEFT_OUT)'
 
 # A test that keeps to the wall clock runs alone. tests/support/stalls.py says when it is retried.
 test-all: test $(VENV)/installed-all browser test-jazzy
-	$(BIN)/pytest $(PARALLEL) -m 'slow and not realtime'
-	$(BIN)/pytest -m realtime
+	$(BIN)/pytest $(PARALLEL) -m 'slow and not realtime$(LEFT_OUT)'
+	$(BIN)/pytest -m 'realtime$(LEFT_OUT)'
+
+# Installing and linting each use one core, so Jazzy's libraries are installed beside them.
+test-ci:
+	$(MAKE) --jobs 2 lint $(JAZZY)/libraries
+	$(MAKE) test-all LEFT_OUT=' and not exhaustive'
 
 # The viewer and the reports are tested in Chromium, which pip cannot install.
 browser: $(VENV)/installed-dev

@@ -47,6 +47,7 @@ def test_the_notebook(tmp_path):
     assert python("-c", code, cwd=tmp_path).startswith("succeeded: the momentum drifts by")
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @needs_ros
 def test_an_installed_package_adds_a_kind_of_task(tmp_path):

@@ -17,7 +17,7 @@ def test_nothing_is_written_until_save_and_a_run_is_not_overwritten(tmp_path, mo
     names = {"scenario.yaml", "robot.urdf", "bag", "report.html", "summary.json"}
     assert {path.name for path in (tmp_path / "out").iterdir()} == names
     expected = {"format": 1, "outcome": "succeeded", "reason": run.reason, "metrics": run.metrics}
-    expected |= {"backend": "sim", "checks": [vars(check) for check in run.checks]}
+    expected |= {"backend": "sim", "faults": [], "checks": [vars(check) for check in run.checks]}
     assert summary(tmp_path / "out") == expected
     with pytest.raises(freefloat.InputError, match="already holds a run"):
         run.save("out")

@@ -18,6 +18,7 @@ def stepped(simulation):
     return simulation.result()
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_stepping_the_own_law_is_simulate(name):

@@ -64,6 +64,7 @@ def test_new_does_not_overwrite_and_keeps_odd_names(tmp_path):
     assert summary(tmp_path / "run")["metrics"]["peak_position_error_m"] < 1e-4
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @needs_ros
 @pytest.mark.parametrize(

@@ -115,6 +115,7 @@ def test_the_player_refuses_a_folder_that_holds_no_run(tmp_path):
     assert str(tmp_path) in freefloat("view", tmp_path, code=2).stderr
 
 
+@pytest.mark.exhaustive
 @needs_ros
 def test_a_run_is_shown_live_from_its_start(tmp_path):
     initial = {"linear_velocity": [0.1, 0, 0]}
@@ -135,6 +136,7 @@ def test_a_run_is_shown_live_from_its_start(tmp_path):
     assert not listening_addresses(port)
 
 
+@pytest.mark.exhaustive
 @needs_ros
 def test_dragging_the_handle_moves_the_hand_and_other_sites_are_refused(tmp_path):
     from websockets.exceptions import InvalidStatus

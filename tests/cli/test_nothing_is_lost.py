@@ -76,6 +76,7 @@ def test_report_overwrites_only_a_report(folder, name):
     assert contents(folder) == before
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
 @pytest.mark.parametrize(
     "verb", ["simulate", pytest.param("run", marks=[needs_ros, pytest.mark.slow])]

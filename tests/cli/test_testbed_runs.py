@@ -34,6 +34,7 @@ def test_the_push_off_a_rail_rides_out_bad_replies_and_an_occlusion(tmp_path):
     assert_as_planned(summary(tmp_path)["metrics"])
 
 
+@pytest.mark.exhaustive
 @pytest.mark.realtime
 def test_the_swing_holds_on_and_lets_go(tmp_path):
     run("perseus_swing", tmp_path, "duration=3.2")

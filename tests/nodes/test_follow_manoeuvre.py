@@ -43,6 +43,7 @@ def test_a_client_gets_each_phase_and_the_outcome(graph, tmp_path):
     assert summary(tmp_path / "run")["metrics"] == pytest.approx(in_process, rel=1e-6, abs=1e-9)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "overrides", "phase", "progress"),

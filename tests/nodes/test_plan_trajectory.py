@@ -103,6 +103,7 @@ def test_a_plan_is_flown_from_a_drifting_base_and_can_be_cancelled_in_flight(gra
     assert not np.allclose(states[-1].position, ARM["joint_positions"], atol=0.01)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_the_capture_on_the_graph_agrees_with_the_one_in_process(graph, tmp_path):
     changes = {"control_rate": 25, "task.solver.time_limit": 1000}

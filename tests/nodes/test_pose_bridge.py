@@ -61,6 +61,7 @@ def publish_poses(graph):
     graph.node.create_timer(0.04, send)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_every_type_and_qos_reaches_the_odometry_and_the_check(graph, tmp_path):
     from nav_msgs.msg import Odometry

@@ -70,6 +70,7 @@ def test_a_run_on_the_graph(graph, tmp_path):
     check_circle(graph, tmp_path / "run", tmp_path / "scratch")
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @pytest.mark.realtime
 @pytest.mark.parametrize("backend", ["emulated", "hardware"])
@@ -107,6 +108,7 @@ def test_a_bag_that_begins_in_1970(graph, begun_in_1970, tmp_path):
     check_circle(graph, begun_in_1970, tmp_path / "scratch")
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_a_bag_that_begins_in_1970_feeds_the_estimator(begun_in_1970, tmp_path):
     arguments = ("--feed", "estimator", "--rate", "4", "--out", tmp_path / "new")

@@ -53,6 +53,7 @@ def xyz(vector):
     return [vector.x, vector.y, vector.z]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @needs_ros
 @pytest.mark.parametrize("namespace", ["", "left"])

@@ -34,6 +34,7 @@ def checkout(tmp_path):
     return shutil.copytree(ROOT, tmp_path / "checkout", ignore=left_out)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @needs_ros
 @pytest.mark.timeout(600)

@@ -108,6 +108,7 @@ def test_the_shape_of_a_spinning_rotor_does_not_move_the_arm(tmp_path):
     assert run.q[-1, 3:6] == pytest.approx(list(BENT.values()), abs=1e-6)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @pytest.mark.skipif(not SHARED.exists(), reason="the reported inputs are not beside this checkout")
 @pytest.mark.parametrize("path", sorted(SHARED.glob("*.yaml")), ids=lambda path: path.stem)

@@ -94,6 +94,8 @@ def test_the_hand_and_the_attitude_are_held_together(on_wheels):
     assert miss(sim.robot.pose(run.q[-1], sim.robot.frame_names[0]), home)[1] < 1e-4
 
 
+@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_the_whole_body_holds_them_too(on_wheels):
     sim, home, goal = on_wheels
     root = sim.robot.frame_names[0]

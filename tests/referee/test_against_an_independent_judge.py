@@ -54,6 +54,8 @@ def test_a_hold_point_in_an_orbit_that_the_task_has_wrong(tmp_path):
     assert_agreement(judge.errors(judge.scenario["task"]), tmp_path / "run")
 
 
+@pytest.mark.exhaustive
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "seed", "drift"),
     [("workspace", 2, 0), ("workspace", 5, -0.2), ("whole_body", 2, -0.2), ("optimal", 2, 0)],

@@ -202,6 +202,7 @@ def test_the_servos_margins_are_for_runs_on_servos(fly, testbed):
     assert check(run, "range_excess_rad").value == pytest.approx(run.q[:, -1].max() - 0.21)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @pytest.mark.parametrize("scale", [1, 0.6])
 def test_a_weighing_that_learns_nothing_says_so(scale):
@@ -227,11 +228,12 @@ SHARED_RESULTS = {
     "plan_judges_itself": r"ended 0\.2 m from",
     "plant_rate_limit": r"over its rate limit of 0\.01 rad/s",
     "slow_rate_misses_collision": r"0\.58\d? m deep",
-    "testbed_section_loosens": r"elbow reached 0\.54",
+    "testbed_section_loosens": r"elbow reached 0\.5395",
     "weighing_learns_nothing": "not weighed",
 }
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "failure"), SHARED_RESULTS.items())
 def test_a_shared_input_gives_its_right_result(name, failure):

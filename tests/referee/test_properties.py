@@ -132,6 +132,7 @@ def test_what_is_unused_never_mends_a_failure(name, tmp_path):
         assert again.value == pytest.approx(failure.value, rel=1e-6), added
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", sorted(set(EVERY_KIND) - {"cooperative", "grasp_and_place"}))
 def test_what_is_unused_never_mends_an_idle_run(kind, tmp_path):

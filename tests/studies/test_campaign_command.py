@@ -91,6 +91,7 @@ def test_ctrl_c_in_a_terminal_stops_the_workers_quietly(tmp_path):
     assert process.returncode == 1 and "to resume" in output and "Traceback" not in output, output
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_an_interruption_and_a_lost_worker_change_nothing(local, tmp_path):
     dask, folder, address = (sys.executable, "-m"), tmp_path / "out", tmp_path / "scheduler.json"

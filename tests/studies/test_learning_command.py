@@ -103,6 +103,7 @@ def test_training_goes_on_from_an_earlier_policy():
     assert later[-1].steps == 640 and later[-1].mean_return != first.mean_return
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_the_command_learns_to_come_closer(tmp_path):
     """To a fixed point in open space, which a few seconds of training are enough for."""

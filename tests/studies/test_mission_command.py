@@ -172,6 +172,7 @@ def test_a_folder_is_replaced_only_when_asked_and_the_result_repeats(tmp_path):
     assert "not from a mission" in refusal
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_ninety_servicers_are_dispatched_to_real_objects(tmp_path):
     catalogue = public_data("orbits/sun_synchronous.tle")

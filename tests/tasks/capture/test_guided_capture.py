@@ -142,6 +142,7 @@ def test_capture_camera_with_wrong_masses_and_spin(seed):
     assert run.metrics["estimate_within_3_sigma"] >= 0.95
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_a_servicer_with_thrusters_goes_to_where_there_is_a_plan():
     changes = {"robot.urdf": "package://freefloat_bringup/urdf/servicer_wheels.urdf"}

@@ -99,6 +99,7 @@ def test_the_referee_sees_each_kind_of_collision(referee):
     assert referee.collides([0, 0, 0, -1.3, -2.0, 0, 0, *far])  # A forearm and the base.
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_no_start_leads_to_a_collision(referee):
     random, cases = np.random.default_rng(1987), collections.Counter()

@@ -48,6 +48,7 @@ def test_it_arrives_round_the_keep_out_zone_on_little_fuel():
     assert 1 < run.metrics["fuel_kg"] / least_fuel([0, -30], [0, 8], 600) < 1.3
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",

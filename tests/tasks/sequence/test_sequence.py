@@ -84,6 +84,7 @@ def test_the_graph_gives_the_states_of_simulate(tmp_path):
     np.testing.assert_allclose(on_graph.q, in_process.q, rtol=0, atol=1e-9)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_the_servicing_mission_on_a_target_unlike_its_model():
     changes = {"bodies.target.plant.mass_scale": {"bus": 1.25, "left_wing": 0.8}, "sensors.seed": 3}

@@ -21,6 +21,7 @@ def started(urdf, folder):
     return file
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_arm_succeeds_and_coal_agrees_with_each_verdict(seed, tmp_path):
