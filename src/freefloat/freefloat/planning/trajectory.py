@@ -95,7 +95,11 @@ class Trajectory:
         return list(self.breaks.tolist())
 
     def __call__(self, times: ArrayLike) -> Array:
-        """The values alone, with shape (times, channels)."""
+        """The values alone, with shape (times, channels).
+
+        Args:
+            times: In s.
+        """
         return self.sample(times)[:, 0]
 
     def shifted(self, delay: float) -> "Trajectory":
