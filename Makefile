@@ -57,17 +57,17 @@ format: $(VENV)/installed-dev
 	$(BIN)/ruff format .
 
 test: lint
-	$(BIN)/pytest $(PARALLEL) -m 'not slow and not realtime$(LEFT_OUT)'
+	$(BIN)/pytest $(PARALLEL) -m 'not slow and not realtime $(LEFT_OUT)'
 
 # A test that keeps to the wall clock runs alone. tests/support/stalls.py says when it is retried.
 test-all: test $(VENV)/installed-all browser test-jazzy
-	$(BIN)/pytest $(PARALLEL) -m 'slow and not realtime$(LEFT_OUT)'
-	$(BIN)/pytest -m 'realtime$(LEFT_OUT)'
+	$(BIN)/pytest $(PARALLEL) -m 'slow and not realtime $(LEFT_OUT)'
+	$(BIN)/pytest -m 'realtime $(LEFT_OUT)'
 
 # Installing and linting each use one core, so Jazzy's libraries are installed beside them.
 test-ci:
 	$(MAKE) --jobs 2 lint $(JAZZY)/libraries
-	$(MAKE) test-all LEFT_OUT=' and not exhaustive'
+	$(MAKE) test-all LEFT_OUT='and not exhaustive'
 
 # The viewer and the reports are tested in Chromium, which pip cannot install.
 browser: $(VENV)/installed-dev
