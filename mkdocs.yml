@@ -56,6 +56,7 @@ nav:
       - reference/metrics.md
   - How it works:
       - how-it-works/architecture.md
+      - how-it-works/combinations.md
       - how-it-works/verdict.md
       - how-it-works/reproduction.md
       - how-it-works/benchmarks.md

@@ -35,7 +35,8 @@ ENVIRONMENT = Path(__file__).parents[1] / ".venv-yapss"
 def measure() -> Iterator[Figure]:
     task = Setup.load("min_reaction").task
     assert isinstance(task, OptimalTask)
-    problem, solver = task.request(Measurement(0.0, task.stage.start)), task.solver
+    problem = task.request(Measurement(0.0, task.stage.start))
+    solver = task.planner.solver
     coarse, fine = (
         functools.partial(_solve, problem, replace(solver, intervals=n)) for n in (10, 100)
     )

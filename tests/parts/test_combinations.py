@@ -123,3 +123,9 @@ def test_a_reported_input_gives_its_right_result(path):
     if path.stem == "plan_forgets_what_is_held":
         attitudes = run.q[run.time >= 40, 3:7]
         assert 2 * np.abs(attitudes - attitudes[0]).max() < 1e-4
+
+
+def test_a_capture_of_what_is_already_held_says_so(after_gripping):
+    run = after_gripping({"kind": "capture", "grip": "hold", "time": 5})
+    assert run.outcome == "failed"
+    assert "already holds crate" in run.reason

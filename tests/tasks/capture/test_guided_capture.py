@@ -42,7 +42,9 @@ def test_the_spline_basis_is_scipys():
 
 def test_the_optimisers_gradient_is_that_of_its_cost():
     setup = Setup.load("capture_camera", {"initial.angular_velocity": [0.01, 0, 0.01]})
-    scene = CaptureScene(setup.stage, setup.task.settings, setup.task.grip, setup.task.clearance)
+    task = setup.task
+    start = setup.stage.start_at(Measurement(0.0, setup.start))
+    scene = CaptureScene(setup.stage, task.settings, task.grip, task.clearance, start)
     guidance = Guidance(scene)
     guidance._begin(Measurement(0.0, setup.start))
     request = plans._meeting_request(scene, guidance._belief.situation(guidance._joints, 5), 22)

@@ -121,7 +121,8 @@ def test_a_faster_tumble_is_met_with_room_to_stop_gently():
     initial = {"position": [0, 4.2, 0.5], "rpy": [0.52, 0.17, 1.05]}
     initial["angular_velocity"] = [0.087, -0.052, -0.14]
     setup = Setup.load("capture_tumbling", {"bodies.target.initial": initial, **PATIENT})
-    _, stop = setup.task.plans(Measurement(0.0, setup.start))
+    start = setup.stage.start_at(Measurement(0.0, setup.start))
+    _, stop = setup.task.planner.approach_and_stop(start, setup.task.grip)
     assert np.abs(stop.rollout.efforts).max() < 10
 
 

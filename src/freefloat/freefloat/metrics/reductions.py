@@ -42,7 +42,7 @@ class Reducer:
         if self._layout is None:
             return {}
         reductions = {
-            "peak": np.maximum(self._most, -self._least),
+            "peak": np.maximum(np.abs(self._most), np.abs(self._least)),
             "final": np.abs(self._last),
             "min": self._least,
             "integral": self._integral,

@@ -17,8 +17,11 @@ class Evaluator:
     """``label`` names the robot in messages."""
 
     def __init__(self, tree: Tree, parameters: Array, compiled: bool, label: str) -> None:
-        self.tree, self.parameters = tree, parameters
-        self._compiled, self._label, self._bound = compiled, label, _PerThread()
+        self.tree = tree
+        self.parameters = parameters
+        self.compiled = compiled
+        self._label = label
+        self._bound = _PerThread()
 
     def evaluate(self, name: str, frame: str, *arguments: Any) -> Array:
         """Kept lean: around a call of a microsecond, Python's own time is most of the cost."""
@@ -45,7 +48,7 @@ class Evaluator:
         return self._evaluate_checked(name, frame, arguments)
 
     def _bind(self, name: str, frame: str) -> tuple[Any, ...]:
-        kernel = quantity_kernel(self.tree, name, frame, self._compiled)[1]
+        kernel = quantity_kernel(self.tree, name, frame, self.compiled)[1]
         inputs, (output,), run = kernel.bind()
         inputs[-1][:] = self.parameters
         given = np.asarray(inputs[0].base)[: -self.tree.size]
@@ -53,7 +56,7 @@ class Evaluator:
         return inputs[:-1], given, scalar, output.reshape(-1), run
 
     def _evaluate_checked(self, name: str, frame: str, arguments: Sequence[Any]) -> Array:
-        names, kernel = quantity_kernel(self.tree, name, frame, self._compiled)
+        names, kernel = quantity_kernel(self.tree, name, frame, self.compiled)
         arrays = []
         for key, size, argument in zip(names, kernel.input_sizes, arguments, strict=False):
             try:

@@ -11,6 +11,7 @@ from freefloat.errors import PlanningError
 from freefloat.model import rotations
 from freefloat.model.description import JointLimits
 from freefloat.model.evaluator import Evaluator
+from freefloat.model.recoil import Recoil
 
 _RESTARTS, _NEIGHBOURS = 24, 6
 _RECOIL_STEPS = 32
@@ -95,11 +96,11 @@ def reach_with_recoil(
     start = q[tree.base.nq :]
     is_own = np.isin(range(tree.nj), [tree.bodies[index].joint for index in tree.chain(frame)])
 
+    recoil = Recoil(tree, model.parameters, compiled=model.compiled)
+
     def recoiled(joints: Array) -> Array:
-        rows, change = np.tile(q, (len(joints), 1)), (joints - start) / _RECOIL_STEPS
-        for _ in range(_RECOIL_STEPS):
-            rows = model.evaluate("recoil", "", rows, change)
-        rows[:, tree.base.nq :] = joints
+        bases = recoil.after_straight_moves(q[: tree.base.nq], start, joints, _RECOIL_STEPS)
+        rows = np.hstack([bases, joints])
         if slides := sum(axis < 3 for axis in tree.base.free):  # The integration's error moved it.
             drift = model.evaluate("center_of_mass", "", rows) - model.evaluate(
                 "center_of_mass", "", q

@@ -35,7 +35,6 @@ _QUANTITIES: dict[str, tuple[tuple[str, ...], Callable[[Dynamics, SX, str], SX]]
     "reduced_bias": (("q", "v"), lambda d, *_: d.reduced_bias),
     "base_velocity": (("q", "rates", "momentum"), lambda d, both, _: d.base_velocity(*both)),
     "integrate": (("q", "v", "dt"), lambda d, dt, _: _integrated(d, dt)),
-    "recoil": (("q", "rates"), lambda d, change, _: _recoiled(d, change)),
 }
 
 
@@ -104,20 +103,3 @@ def _integrated(state: Dynamics, dt: SX) -> SX:
     yaw = state.q[base.nq - 1] + angular[2] if base.nq else 0
     named = {"x": position[0], "y": position[1], "yaw": yaw}
     return ca.vertcat(*(named[name] for name in base.coordinates), joints)
-
-
-def _recoiled(state: Dynamics, change: SX) -> SX:
-    """q after the joints have moved by ``change`` at zero momentum, in one RK4 step."""
-    tree = state.tree
-
-    def slope(q: SX) -> SX:
-        connection = Dynamics(tree, q, None, state.parameters).connection
-        return tree.rate(q, ca.vertcat(-connection @ change, change))
-
-    slopes = [slope(state.q)]
-    for fraction in (0.5, 0.5, 1.0):
-        slopes.append(slope(state.q + fraction * slopes[-1]))
-    q = state.q + (slopes[0] + 2 * (slopes[1] + slopes[2]) + slopes[3]) / 6
-    if tree.base.has_quaternion:
-        q[3:7] /= ca.norm_2(q[3:7])
-    return q

@@ -1,10 +1,8 @@
 """What the tasks that use the pseudospectral planner share: their settings and their controller."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from freefloat.control.controller import Controller
@@ -22,14 +20,9 @@ from freefloat.inputs.settings import (
 )
 from freefloat.metrics.probes import JointProbe
 from freefloat.metrics.signals import Probe
-from freefloat.model.clearance import Clearance
-from freefloat.model.constraints import ROBOT
-from freefloat.model.held import HeldBody, held_bodies, rigid_holds
-from freefloat.planning.free_body import FreeMotion
-from freefloat.planning.pseudospectral.holding import carrying
+from freefloat.model.held import rigid_holds
 from freefloat.planning.pseudospectral.planner import MAX_INTERVALS, Solver
-from freefloat.planning.pseudospectral.problem import Goal, Objective, Problem
-from freefloat.planning.sequencer import Measurement
+from freefloat.planning.pseudospectral.problem import Objective
 from freefloat.scenario.schema import IgnoredPairs
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
@@ -152,7 +145,6 @@ class PlannedTask(Task[P]):
     def __init__(self, settings: P, stage: Stage) -> None:
         super().__init__(settings, stage)
         self.channels = tuple(stage.robot.joint_names)
-        self.solver = Solver(**settings.solver.model_dump())
         if not self.channels:
             raise SettingError("robot.urdf", "the robot has no joint to plan for")
         carried = {hold.body: hold.constraint for hold in rigid_holds(stage.model.structure)}
@@ -164,46 +156,6 @@ class PlannedTask(Task[P]):
         links = stage.robot.description.links.values()
         if stage.obstacles and not any(link.collisions or link.visuals for link in links):
             raise SettingError("obstacles", "the robot's URDF has no <collision> to keep clear")
-
-    def held(self, now: Measurement) -> list[HeldBody]:
-        """What the robot holds at a measurement."""
-        return held_bodies(self.stage.model, now.state, now.held)
-
-    def free_motions(self, now: Measurement, horizon: float) -> dict[str, FreeMotion]:
-        states = self.stage.model.structure.split(now.state)
-        others = (item for item in self.stage.model.bodies.items() if item[0] != ROBOT)
-        return {name: FreeMotion(body, *states[name], horizon) for name, body in others}
-
-    def problem(
-        self,
-        now: Measurement,
-        goal: Goal,
-        objective: Objective,
-        time: TimeWindow,
-        motions: Mapping[str, FreeMotion] | None = None,
-    ) -> Problem:
-        """Free bodies are predicted for twice the longest duration, which leaves time to stop."""
-        stage = self.stage
-        margins = self.settings.clearance
-        motions = self.free_motions(now, 2 * time.most) if motions is None else motions
-        q, v = stage.robot_state(now.state)
-        tree = stage.robot.tree
-        alone = Problem(
-            stage.robot,
-            q,
-            np.where(np.isin(range(-tree.base.nv, tree.nj), tree.passive), 0.0, v),
-            self.frame,
-            goal,
-            objective,
-            (time.least, time.most),
-            stage.limits,
-            stage.period,
-            self._robots_pairs,
-            (margins.margin, margins.self_margin),
-            {name: (motion.body, motion.pose()) for name, motion in motions.items()},
-            idle=tuple(j for j in tree.wheels if tree.joint_names[j] in stage.failed),
-        )
-        return carrying(alone, self.held(now), self.clearance)
 
     def gains(self) -> dict[str, float]:
         given = self.settings.controller
@@ -223,7 +175,3 @@ class PlannedTask(Task[P]):
 
     def probes(self) -> Sequence[Probe]:
         return [JointProbe(self.frame)]
-
-    @cached_property
-    def _robots_pairs(self) -> Clearance:
-        return Clearance(tuple(pair for pair in self.clearance.pairs if pair[0].body == ROBOT))

@@ -31,6 +31,8 @@ from freefloat.model.roles import with_role
 from freefloat.model.shapes import solid_name
 from freefloat.model.system import System, Wrist
 from freefloat.model.urdf import read_urdf
+from freefloat.planning.planner import Start
+from freefloat.planning.sequencer import Measurement
 from freefloat.scenario.schema import (
     AnchorSection,
     BaseThrust,
@@ -139,6 +141,14 @@ class Stage:
     def robot_state(self, state: Array) -> tuple[Array, Array]:
         """The robot's q and v within a state of the whole system."""
         return self.model.structure.split(state)[ROBOT]
+
+    def start_at(self, now: Measurement) -> Start:
+        """What a planner begins from.
+
+        Args:
+            now: The time, the measured state and the grips that are closed.
+        """
+        return Start(now, self.model, self.limits)
 
     def clearance(self, ignore: Sequence[Sequence[str]] = ()) -> Clearance:
         """The pairs of shapes that a planner must keep apart. A wheel counts as all that it sweeps.

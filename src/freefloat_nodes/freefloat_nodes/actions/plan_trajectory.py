@@ -8,7 +8,7 @@ from freefloat_msgs.action import PlanTrajectory
 
 from freefloat.errors import FreefloatError, InputError, PlanningError
 from freefloat.planning.braking import braked
-from freefloat.planning.pseudospectral.legs import widened
+from freefloat.planning.pseudospectral.legs import joined, widened
 from freefloat.planning.pseudospectral.planner import OptimalPlan, Progress, plan
 from freefloat.planning.pseudospectral.verification import verify
 from freefloat.planning.sequencer import Legs, Measurement
@@ -49,8 +49,8 @@ class _Job:
 
     def plan(self, now: Measurement) -> None:
         try:
-            move = plan(self.task.request(now), self.task.solver, self._watch)
-            plans = self.task.with_stop(move, self._watch) if self.executes else [move]
+            move = plan(self.task.request(now), self.task.planner.solver, self._watch)
+            plans = self.task.planner.with_stop(move, self._watch) if self.executes else [move]
             self.messages, self.plans = plan_messages(plans, self._frame_prefix), plans
         except FreefloatError as error:
             self.error = str(error)
@@ -114,14 +114,15 @@ class _PlanServer:
     def _move(self, job: _Job, now: Measurement) -> Legs:
         """The base has been free to drift since the plan began, so the plan is checked again."""
         rollout = verify(job.task.request(now), job.plans[0].joints)
-        if rollout.violation(max(_DRIFT, job.task.solver.tolerance)):
+        if rollout.violation(max(_DRIFT, job.task.planner.solver.tolerance)):
             job.plan(now)
         else:
             job.plans[0] = dataclasses.replace(job.plans[0], rollout=rollout)
         if job.error or not job.goal.is_open:
             yield from self._stop(now)
             return
-        job.began, legs = now.time, job.task.follow(job.plans, now)
+        job.began = now.time
+        legs = job.task.follow(joined(job.plans, now.time))
         now = yield next(legs)
         last = legs.send(now)
         if job is self._job:

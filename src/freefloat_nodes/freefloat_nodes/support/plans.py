@@ -12,7 +12,7 @@ from trajectory_msgs import msg
 from freefloat.errors import InputError
 from freefloat.inputs.documents import Document
 from freefloat.inputs.settings import validate
-from freefloat.planning.pseudospectral.legs import first_leg, table
+from freefloat.planning.pseudospectral.legs import joined, table
 from freefloat.planning.pseudospectral.planner import OptimalPlan
 from freefloat.recording.bag.streams import WORLD_FRAME, xyz
 from freefloat.scenario.planned_task import PlannedTask
@@ -58,7 +58,7 @@ def requested_settings(request: Any, task: Task[Any]) -> OptimalSettings:
 def plan_messages(plans: Sequence[OptimalPlan], frame_prefix: str) -> dict[str, Any]:
     """A result's ``cost``, ``trajectory`` and ``base_motion``. Both have the same times."""
     robot = plans[0].rollout.problem.robot
-    base, rows = robot.tree.base, np.column_stack(list(table(first_leg("", plans, 0), 1).values()))
+    base, rows = robot.tree.base, np.column_stack(list(table(joined(plans, 0).leg(""), 1).values()))
     sizes = np.cumsum([1, *[robot.tree.nj] * 3, base.nq, base.nv, robot.tree.nj])
     joints = msg.JointTrajectory(joint_names=robot.joint_names)
     motion = msg.MultiDOFJointTrajectory(joint_names=[frame_prefix + robot.description.root])

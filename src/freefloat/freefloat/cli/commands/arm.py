@@ -85,12 +85,12 @@ def check(scenario: ScenarioArgument, assignments: Assignments = None) -> None:
     For a trajectory file, add --set task.file=FILE.
     """
     from freefloat.cli.display import print_table
+    from freefloat.planning.sequencer import Measurement
     from freefloat.referee.units import label_and_unit
 
     setup = load_setup(scenario, assignments)
     task = _hop_task(setup)
-    hop = task.plan(setup.start)
-    metrics = task.forecast_metrics(task.forecast(setup.start, hop), hop)
+    metrics = task.first_plan(Measurement(0.0, setup.start)).metrics
     rows = [(*label_and_unit(name), value) for name, value in metrics.items()]
     print_table(("Metric", "Value", "Unit"), [(label, x, unit) for label, unit, x in rows])
     typer.echo(f"\n{setup.name} is within its limits and free of collision")
@@ -109,6 +109,7 @@ def export(
 ) -> None:
     """Write a push or a swing as a PERSEUS trajectory file, if it passes the check."""
     from freefloat.planning.joint_paths import STOPS, joint_path
+    from freefloat.planning.sequencer import Measurement
     from freefloat.tasks.hop.servo_file import servo_file_text, servo_waypoints
 
     _check_free(out, overwrite)
@@ -116,7 +117,7 @@ def export(
     task = _hop_task(setup)
     if any(setup.stage.robot.tree.slides):
         raise InputError(f"{scenario}: a trajectory file is for turning joints only")
-    hop = task.plan(setup.start)
+    hop = task.plan(Measurement(0.0, setup.start)).hop
     count = waypoints or (len(hop.points) if task.settings.file else max(len(hop.points), STOPS))
     # The file's reader goes straight from each waypoint to the next, at a pace of its own.
     straight = joint_path(task.channels, servo_waypoints(hop, count), 1e6, "stop_and_go")

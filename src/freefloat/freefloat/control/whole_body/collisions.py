@@ -14,6 +14,7 @@ from freefloat.kernels.branches import called, greatest, only_if
 from freefloat.model.clearance import Clearance
 from freefloat.model.constraints import ROBOT, WORLD
 from freefloat.model.held import holders
+from freefloat.model.screen import screened_distance
 from freefloat.model.se3 import SX, Pose, constant, cross, rotation_about
 from freefloat.model.shapes import Solid
 from freefloat.model.solids import separation_function
@@ -120,17 +121,8 @@ def _pair_functions(has_disc: bool) -> tuple[ca.Function, ca.Function]:
     velocity = twist[:3] + cross(twist[3:], a.position)
     speed = ca.norm_2(velocity) + ca.norm_2(twist[3:]) * ca.norm_2(size_a[:4])
 
-    half_a, half_b = (s[:3] + ca.vertcat(s[3], s[3], 0) + s[4] for s in (size_a, size_b))
-    turn = ca.fabs(relative.rotation)
-    gaps = ca.vertcat(
-        ca.fabs(relative.position) - half_b - turn @ half_a,
-        ca.fabs(relative.rotation.T @ relative.position) - half_a - turn.T @ half_b,
-    )
     needed = margin + lookahead * speed
-    bound = ca.mmax(gaps)
-    symbols = [ca.SX.sym("input", size) for size in (1, 12, 5, 5)]
-    exact = only_if(called(f"exact_gap{has_disc:d}", symbols, [separation(*symbols[1:])[0]]))
-    distance = exact(bound - needed < _SPARE, bound, _rows(relative), size_a, size_b)
+    distance = screened_distance(has_disc)(needed + _SPARE, _rows(relative), size_a, size_b)
     urgency = called("spare_room", [column, lookahead], [distance - needed])
 
     distance, normal = separation(_rows(relative), size_a, size_b)

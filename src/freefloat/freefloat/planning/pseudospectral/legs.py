@@ -1,4 +1,4 @@
-"""Plans as the legs of a manoeuvre."""
+"""The optimiser's results, as references that a controller can follow."""
 
 import functools
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.model.base import AXES
 from freefloat.model.reaction import mount_labels
+from freefloat.planning.planner import CheckedPlan
 from freefloat.planning.profiles import POSE_CHANNELS
 from freefloat.planning.pseudospectral.planner import OptimalPlan
 from freefloat.planning.pseudospectral.problem import Goal, Objective, Problem
@@ -24,7 +25,8 @@ THRUST_CHANNELS = (
 """The base's pose; the integral of the thrusters' wrench about its origin and in its axes, so that
 the wrench is a rate and ends with the plan; and 1 while those are planned."""
 
-_MOST_PREDICTED_ROWS, _MOST_TABLE_ROWS = 1000, 100_000
+_MOST_PREDICTED_ROWS = 1000
+_MOST_TABLE_ROWS = 100_000
 
 
 def is_moving(plan: OptimalPlan) -> bool:
@@ -39,7 +41,9 @@ def stopping(plan: OptimalPlan, duration: tuple[float, float] | None = None) -> 
 
     By default that takes a quarter as long as the plan did, or less if a limit is in the way.
     """
-    rollout, problem, end = plan.rollout, plan.rollout.problem, plan.joints.end
+    rollout = plan.rollout
+    problem = rollout.problem
+    end = plan.joints.end
     rates = rollout.v[-1, problem.robot.tree.base.nv :]
     kept = np.where(np.isin(range(len(rates)), problem.robot.tree.wheels), rates, 0.0)
     haste = 0.0 if duration else float((rates - kept) @ (rates - kept)) / (end / 4) ** 2
@@ -56,12 +60,18 @@ def stopping(plan: OptimalPlan, duration: tuple[float, float] | None = None) -> 
     )
 
 
-def first_leg(name: str, plans: Sequence[OptimalPlan], start: float) -> Leg:
-    """It ends with the first plan. Its reference runs on through the others, so that a controller
-    that is kept waiting for the next leg has something safe to follow."""
+def joined(plans: Sequence[OptimalPlan], start: float) -> CheckedPlan:
+    """It arrives with the first plan. Its reference runs on through the others, so that a
+    controller that is kept waiting for the next leg has something safe to follow.
+
+    Args:
+        plans: Each begins where the last one ends.
+        start: When the first begins, in s.
+    """
     parts = [_reference(plan) for plan in plans]
     reference = functools.reduce(Trajectory.then, (widened(x, parts[0].channels) for x in parts))
-    first, rollouts = plans[0].rollout, [plan.rollout for plan in plans]
+    rollouts = [plan.rollout for plan in plans]
+    first = rollouts[0]
     metrics = {
         "cost": first.cost,
         "planned_duration_s": first.terms["time"],
@@ -89,7 +99,7 @@ def first_leg(name: str, plans: Sequence[OptimalPlan], start: float) -> Leg:
     }
     end = start + plans[0].joints.end
     plain = {key: float(value) for key, value in metrics.items()}
-    return Leg(name, reference.shifted(start), end, metrics=plain, details=details)
+    return CheckedPlan(reference.shifted(start), end, plain, details)
 
 
 def widened(reference: Trajectory, channels: Sequence[str]) -> Trajectory:

@@ -1,17 +1,58 @@
 """The two problems of a capture: meeting a point on a free body, and bringing the body to rest."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.errors import PlanningError
+from freefloat.model.clearance import Clearance
 from freefloat.model.constraints import Anchor, Constraint
 from freefloat.model.description import rpy_matrix
 from freefloat.model.held import HeldBody
 from freefloat.model.robot import Robot
 from freefloat.planning.free_body import FreeMotion
+from freefloat.planning.planner import CheckedPlan, Start
+from freefloat.planning.pseudospectral.holding import carrying
+from freefloat.planning.pseudospectral.legs import joined, stopping
+from freefloat.planning.pseudospectral.planner import OptimalPlan, plan
 from freefloat.planning.pseudospectral.problem import TARGET_CHANNELS, Goal, target_rows
 from freefloat.planning.trajectory import Trajectory
+from freefloat.scenario.collocation import CollocationPlanner
+from freefloat.scenario.stage import Stage
+from freefloat.tasks.capture.settings import CaptureSettings
 
 _MATCHED = ("position", "orientation", "velocity", "angular_velocity")
+
+
+class CapturePlanner(CollocationPlanner[Constraint]):
+    """Plans a whole capture once. Its goal is the grip to close."""
+
+    def __init__(
+        self, settings: CaptureSettings, stage: Stage, frame: str, clearance: Clearance
+    ) -> None:
+        super().__init__(settings, stage, frame, clearance)
+        self._stop_time = settings.stop_time
+
+    def plan(self, start: Start, goal: Constraint) -> CheckedPlan:
+        found = joined(self.approach_and_stop(start, goal), start.time)
+        grasp = found.details["paths"]["plan"][-1]
+        return replace(found, details=found.details | {"points": {"grasp": grasp}})
+
+    def approach_and_stop(self, start: Start, grip: Constraint) -> tuple[OptimalPlan, OptimalPlan]:
+        """The arm sets out only if it can also stop the target. The arguments are ``plan``'s."""
+        stop = self._stop_time
+        motions = self._free_motions(start, self._planned.time.most + stop.most)
+        goal = meeting(grip, motions[grip.b.body], len(start.joints))
+        problem = replace(self._problem(start, goal, motions), runout=stop.least / 4)
+        approach = plan(problem, self.solver)
+        braking = stopping(approach, (stop.least, stop.most))
+        target = once_gripped(grip, start.model.bodies[grip.b.body])
+        loaded = carrying(braking, [*start.held, target], self._clearance)
+        try:
+            return approach, plan(loaded, self.solver)
+        except PlanningError as error:
+            raise PlanningError(f"the target could not be stopped, as {error}") from error
 
 
 def meeting(grip: Constraint, target: FreeMotion, joints: int) -> Goal:

@@ -63,9 +63,16 @@ class CaptureSettings(PlannedSettings):
     tolerance: Mismatch = Mismatch()
     """The grip stays open unless the measured mismatch at contact is within these."""
     guidance: GuidanceSection | None = None
-    """With this, a camera or thrusters, the capture is guided in closed loop: ``time`` counts from
-    the start of an approach, and ``objective`` and ``solver`` are not used. Otherwise it is planned
-    once."""
+    """With this, a camera, thrusters or velocities too noisy to predict from, the capture is guided
+    in closed loop: ``time`` counts from the start of an approach, and ``objective`` and ``solver``
+    are not used. Otherwise it is planned once."""
 
     def is_guided(self, stage: Stage) -> bool:
-        return bool(self.guidance or stage.camera or stage.robot.thrusters)
+        """Whether the capture is flown in closed loop.
+
+        A plan that is made once predicts from one measured velocity of the base and one of the
+        target. Where their noise alone would carry the hand out of tolerance, it has no chance.
+        """
+        drift = math.sqrt(2 * 3) * stage.sensors.base_linear_velocity * self.time.least
+        is_hopeless = drift > self.tolerance.position
+        return bool(self.guidance or stage.camera or stage.robot.thrusters or is_hopeless)

@@ -15,9 +15,7 @@ from freefloat.errors import PlanningError, SettingError, unknown
 from freefloat.metrics.signals import Probe
 from freefloat.model.constraints import ROBOT, WORLD
 from freefloat.model.se3 import constant
-from freefloat.planning.pseudospectral.holding import carrying
-from freefloat.planning.pseudospectral.legs import first_leg, stopping
-from freefloat.planning.pseudospectral.planner import OptimalPlan, plan
+from freefloat.planning.planner import Start
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
 from freefloat.scenario.planned_task import PlannedTask
@@ -28,7 +26,7 @@ from freefloat.tasks.capture.guidance.plans import LEAST_TRANSIT
 from freefloat.tasks.capture.guidance.scene import CaptureScene, approach_axis
 from freefloat.tasks.capture.metrics import GraspProbe
 from freefloat.tasks.capture.phases import CapturePhase
-from freefloat.tasks.capture.planner import meeting, once_gripped
+from freefloat.tasks.capture.planner import CapturePlanner
 from freefloat.tasks.capture.settings import CaptureSettings, GuidanceSection
 
 _MISS = "miss"
@@ -54,6 +52,7 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         if len(self.grip.axes) < target.nv:
             raise SettingError(f"{key}.axes", "a capture needs a rigid grip: leave axes out")
         self.frame = self.grip.a.link
+        self.planner = CapturePlanner(settings, stage, self.frame, self.clearance)
         is_guided = settings.is_guided(stage)
         self.guidance = (settings.guidance or GuidanceSection()) if is_guided else None
         if self.guidance is not None:
@@ -73,33 +72,32 @@ class CaptureTask(PlannedTask[CaptureSettings]):
                 f"{LEAST_TRANSIT:g} s to get there",
             )
 
-    def plans(self, now: Measurement) -> tuple[OptimalPlan, OptimalPlan]:
-        """The approach and the stop. The arm sets out only if it can also stop the target."""
-        given = self.settings
-        motions = self.free_motions(now, given.time.most + given.stop_time.most)
-        goal = meeting(self.grip, motions[self.grip.b.body], len(self.channels))
-        problem = self.problem(now, goal, given.objective.weights(), given.time, motions)
-        approach = plan(replace(problem, runout=given.stop_time.least / 4), self.solver)
-        braking = stopping(approach, (given.stop_time.least, given.stop_time.most))
-        target = once_gripped(self.grip, self.stage.model.bodies[self.grip.b.body])
-        loaded = carrying(braking, [*self.held(now), target], self.clearance)
-        try:
-            return approach, plan(loaded, self.solver)
-        except PlanningError as error:
-            raise PlanningError(f"the target could not be stopped, as {error}") from error
-
     def legs(self, now: Measurement) -> Legs:
+        start = self._start(now)
         if self.guidance is None:
-            return self._planned_once(now)
-        return self._guided().legs(now)
+            return self._planned_once(start)
+        return self._guided(start).legs(now)
 
     def first_plan(self, now: Measurement) -> Leg:
         if self.guidance is None:
             return super().first_plan(now)
-        return self._guided().first_approach(now)
+        guidance = self._guided(self._start(now))
+        try:
+            return guidance.first_approach(now)
+        except PlanningError as error:
+            raise PlanningError(
+                f"there is no approach from the start yet: {error}. In a run, the capture waits "
+                "for the target to turn and searches again"
+            ) from error
 
-    def _guided(self) -> Guidance:
-        return Guidance(CaptureScene(self.stage, self.settings, self.grip, self.clearance))
+    def _start(self, now: Measurement) -> Start:
+        start = self.stage.start_at(now)
+        if self.grip.b.body not in start.free_bodies:
+            raise PlanningError(f"the robot already holds {self.grip.b.body}. Let go of it first")
+        return start
+
+    def _guided(self, start: Start) -> Guidance:
+        return Guidance(CaptureScene(self.stage, self.settings, self.grip, self.clearance, start))
 
     def control_parts(self) -> Controller:
         """Guided, the hand is trimmed onto the fixture, and any thrusters fly the base."""
@@ -116,21 +114,20 @@ class CaptureTask(PlannedTask[CaptureSettings]):
             servos.append(BaseControl.of(platform, reference, gains, gains))
         return Controller.of(platform, len(self.channels), *servos, holding=Holding("latched"))
 
-    def _planned_once(self, now: Measurement) -> Legs:
-        leg = first_leg(CapturePhase.APPROACH.value, self.plans(now), now.time)
-        details = leg.details | {"points": {"grasp": leg.details["paths"]["plan"][-1]}}
-        now = yield replace(leg, details=details)
+    def _planned_once(self, start: Start) -> Legs:
+        plan = self.planner.plan(start, self.grip)
+        now = yield plan.leg(CapturePhase.APPROACH.value, plan.arrival)
         model = self.stage.model
         measured = model.structure.at(constant(now.state), constant(model.parameters))
         mismatch = ca.evalf(self.grip.mismatch(measured.bodies)).full().ravel().tolist()
         pairs = zip(contact_tolerances(self.settings), mismatch, strict=True)
         breaches = (tolerance.breach({tolerance.metric: value}) for tolerance, value in pairs)
         if miss := ", and ".join(filter(None, breaches)):
-            yield Leg(CapturePhase.MISS.value, leg.reference, details={_MISS: miss})
+            yield Leg(CapturePhase.MISS.value, plan.reference, details={_MISS: miss})
             return
         closed = (self.grip.name,)
-        yield Leg(CapturePhase.STOP.value, leg.reference, leg.reference.end, closed)
-        yield Leg(CapturePhase.HOLD.value, leg.reference, grips=closed)
+        yield Leg(CapturePhase.STOP.value, plan.reference, plan.reference.end, closed)
+        yield Leg(CapturePhase.HOLD.value, plan.reference, grips=closed)
 
     def probes(self) -> Sequence[Probe]:
         return [GraspProbe(self.grip), *super().probes()]

@@ -10,23 +10,19 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.control.controller import Controller, Holding
 from freefloat.control.servos.payload import PayloadServo
-from freefloat.errors import PlanningError, SettingError
+from freefloat.errors import SettingError
 from freefloat.metrics.signals import Probe
 from freefloat.model.base import AXES
 from freefloat.model.clearance import Clearance
 from freefloat.model.robot import Robot
 from freefloat.planning.sequencer import Legs, Measurement
-from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.scenario.schema import RobotSection, RoleSection
 from freefloat.scenario.stage import Stage, check_names, joint_vector
 from freefloat.scenario.task import Task
 from freefloat.tasks.cooperative.assembly import closed_chain
 from freefloat.tasks.cooperative.metrics import CooperativeProbe
-from freefloat.tasks.cooperative.planner.closure import close_loops
-from freefloat.tasks.cooperative.planner.motion import ChainFollower, travel_to
-from freefloat.tasks.cooperative.planner.moves import PayloadMove, best_move, plan_move
+from freefloat.tasks.cooperative.planner.method import PayloadPlanner, travel
 from freefloat.tasks.cooperative.planner.problem import PayloadProblem
-from freefloat.tasks.cooperative.planner.shapes import Shapes
 from freefloat.tasks.cooperative.settings import CooperativeSettings
 
 _PAYLOAD_FIRST = 1e4  # The payload's default priority where the base drifts.
@@ -62,29 +58,9 @@ class CooperativeTask(Task[CooperativeSettings]):
         return self._start
 
     def legs(self, now: Measurement) -> Legs:
-        chain = self.chain
-        model = self.stage.model
-        section = self.settings.reference
-        q, miss = close_loops(chain, chain.stacked(now.state)[0])
-        if miss is not None:
-            raise PlanningError(f"the payload is not where the arms can hold it: {miss}")
-        states = model.structure.split(now.state)
-        momentum = sum(b.interpreted.momentum(*states[name]) for name, b in model.bodies.items())
-        follower = ChainFollower(chain, model.parameters, q, np.asarray(momentum))
-        scale = np.where(np.array(chain.payload.base.free) < 3, chain.reach / 2, 1.0)
-        is_shared = section.shape == "shared"
-        law = self.settings.controller.law
-        shapes = Shapes(self._travel(q), scale, self.duration, section.order, is_shared)
-        if law == "point":
-            end = plan_move(self.problem, follower, shapes, is_flown=False).reference(self.duration)
-            yield Leg("point", Trajectory.constant(self.channels, end, now.time, now.time))
-        elif shapes.size:
-            move, costs = best_move(
-                self.problem, follower, shapes, section.minimise, section.starts
-            )
-            yield self._leg(move, now.time, costs)
-        else:
-            yield self._leg(plan_move(self.problem, follower, shapes), now.time, [])
+        planner = PayloadPlanner(self.settings, self.problem, self.duration)
+        plan = planner.plan(self.stage.start_at(now), self.settings.goal)
+        yield plan.leg("point" if self.settings.controller.law == "point" else "move")
 
     def gains(self) -> dict[str, float]:
         given = self.settings.controller
@@ -124,26 +100,6 @@ class CooperativeTask(Task[CooperativeSettings]):
             min(servo.internal_force, 1e30),
         )
 
-    def _leg(self, move: PayloadMove, start: float, costs: list[float | None]) -> Leg:
-        efforts = zip(self.chain.robot.joint_names, move.efforts.T.tolist(), strict=True)
-        prediction = {f"effort/{name}": column for name, column in efforts}
-        reference = move.reference.shifted(start)
-        metrics = {}
-        details = {"prediction": {"time": reference.breaks.tolist(), **prediction}, "costs": costs}
-        if self.chain.wheels:
-            metrics["cost"] = getattr(move, self.settings.reference.minimise)
-            metrics["planned_wheel_impulse_nms"] = move.impulse
-            metrics["planned_peak_wheel_torque_nm"] = move.peak
-        return Leg("move", reference, metrics=metrics, details=details)
-
-    def _travel(self, q: Array) -> Array:
-        """The payload's offsets from a stacked q to the goal, along its free axes."""
-        goal = self.settings.goal
-        base = self.chain.payload.base
-        pose = np.array(goal.position or (0.0,) * 3), np.array(goal.rpy or (0.0,) * 3)
-        is_given = [(goal.position if axis < 3 else goal.rpy) is not None for axis in base.free]
-        return travel_to(base, q[self.chain.robot.nq :], *pose) * is_given
-
     def _check_settings(self) -> None:
         settings = self.settings
         base = self.chain.payload.base
@@ -174,8 +130,10 @@ class CooperativeTask(Task[CooperativeSettings]):
         robot = self.stage.robot
         errors = np.array([0.1 * chain.reach, 0.5])
         if given.law == "point":  # It starts with the whole move as its error.
-            travel = chain.payload.base.twist_of(self._travel(chain.stacked(self._start)[0]))
-            errors += 1.5 * np.linalg.norm(travel.reshape(2, 3), axis=1)
+            offsets = travel(chain, chain.stacked(self._start)[0], self.settings.goal)
+            errors += 1.5 * np.linalg.norm(
+                chain.payload.base.twist_of(offsets).reshape(2, 3), axis=1
+            )
         kp, kd = self._default_gains()
         first = {chain.payload_name: _PAYLOAD_FIRST} if chain.drifting.size else {}
         weights = dict(given.torque_weights)

@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.errors import PlanningError
 from freefloat.kernels.kernel import Kernel
 from freefloat.model import rotations
 from freefloat.model.constraints import ROBOT, WORLD, Anchor, Constraint
@@ -16,8 +17,8 @@ from freefloat.model.held import with_held_bodies
 from freefloat.model.robot import Robot
 from freefloat.model.system import Structure
 from freefloat.planning.excitation import multisine
+from freefloat.planning.planner import CheckedPlan, Planner, Start
 from freefloat.planning.sequencer import Measurement
-from freefloat.planning.trajectory import Trajectory
 from freefloat.scenario.stage import Stage
 from freefloat.tasks.detumble.settings import Weighing
 
@@ -26,8 +27,8 @@ _LOAD = 0.4  # The share of its effort limit that the swing may ask of a joint.
 _TRIES = 6
 
 
-class Stack:
-    """The robot and the body that ``grip`` joins to it."""
+class Stack(Planner[Weighing]):
+    """The robot and the body that ``grip`` joins to it. It plans the swing that weighs the body."""
 
     def __init__(self, stage: Stage, grip: Constraint) -> None:
         self._stage = stage
@@ -54,28 +55,28 @@ class Stack:
         v[: base.nv] = np.linalg.lstsq(jacobian, twist, rcond=None)[0]
         return state
 
-    def swing(self, now: Measurement, settings: Weighing) -> Trajectory | None:
-        """The widest that stays clear and that the motors can give, or None if there is none."""
+    def plan(self, start: Start, goal: Weighing) -> CheckedPlan:
+        """The widest swing that stays clear and that the motors can give."""
         stage = self._stage
         tree = self._robot.tree
-        start = stage.robot_state(now.state)[0][tree.base.nq :]
+        now = start.now
         carries = {tree.bodies[index].joint for index in tree.chain(self.hand.link)}
         moves = np.isin(range(tree.nj), list(carries)) & np.array(tree.is_arm, dtype=bool)
         clearance = stage.clearance()
         in_hand = self._in_hand(now.state[None])
         clearance = clearance.only([WORLD not in (a.body, b.body) for a, b in clearance.pairs])
-        times = np.linspace(0, settings.time, round(5 * settings.time))
-        amplitudes = moves * settings.amplitude
+        times = np.linspace(0, goal.time, round(5 * goal.time))
+        amplitudes = moves * goal.amplitude
         efforts = _swing_efforts(self._model.structure)
-        grips = self._model.structure.grip_vector([self._grip.name])
+        grips = self._model.structure.grip_vector([self._grip.name, *now.held])
         for _ in range(_TRIES if moves.any() else 0):
             path = multisine(
-                tree.joint_names, start, stage.limits, amplitudes, settings.frequency, settings.time
+                tree.joint_names, start.joints, start.limits, amplitudes, goal.frequency, goal.time
             )
             needed = efforts.map(
                 now.state, grips, path.sample(times)[:, 2], self._model.parameters
             )[0]
-            if (load := (moves * np.abs(needed) / [x.effort for x in stage.limits]).max()) > _LOAD:
+            if (load := (moves * np.abs(needed) / [x.effort for x in start.limits]).max()) > _LOAD:
                 amplitudes = amplitudes * 0.95 * _LOAD / load
                 continue
             amplitudes = amplitudes / 2
@@ -85,8 +86,9 @@ class Stack:
                 self._model, self._carried(states, in_hand), 2 * _MARGIN
             )
             if (distances >= np.minimum(_MARGIN, distances[0] - np.abs(distances[0]) / 2)).all():
-                return path.shifted(now.time)
-        return None
+                swing = path.shifted(now.time)
+                return CheckedPlan(swing, swing.end)
+        raise PlanningError("the arm had no room to swing")
 
     def identify(self, samples: Sequence[Measurement]) -> Array | None:
         """The body's ten inertial parameters, or None if the swing shows nothing of them.

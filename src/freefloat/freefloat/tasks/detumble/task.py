@@ -130,10 +130,11 @@ class DetumbleTask(Task[DetumbleSettings]):
 
         Returns the inertial parameters to go on with, and the next leg's details, which state them.
         """
-        swing = stack.swing(now, settings)
+        try:
+            swing = stack.plan(self.stage.start_at(now), settings).reference
+        except PlanningError as error:
+            return now, inertial, {_UNWEIGHED: str(error)}
         samples = [now]
-        if swing is None:
-            return now, inertial, {_UNWEIGHED: "the arm had no room to swing"}
         step = self.stage.period * math.ceil(_SAMPLE_PERIOD / self.stage.period - 1e-9)
         while now.time < swing.end:
             # The reference runs on past its leg, in case the next one is late.

@@ -4,33 +4,24 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
-
-import numpy as np
+from functools import cached_property
 
 from freefloat.arrays import Array
 from freefloat.control.controller import Controller, Holding
 from freefloat.control.pid import Gains
 from freefloat.control.servos.joint import JointControl
-from freefloat.errors import PlanningError, SettingError
+from freefloat.errors import SettingError
 from freefloat.metrics.probes import PathProbe
 from freefloat.metrics.signals import Probe, Tally
 from freefloat.model.constraints import ROBOT
 from freefloat.model.dexterity import tip_frame
-from freefloat.model.driven import NEAR
-from freefloat.planning.cues import cue_details
-from freefloat.planning.joint_paths import peak_derivative
 from freefloat.planning.sequencer import Legs, Measurement
-from freefloat.planning.trajectory import Leg
 from freefloat.scenario.stage import Stage, check_frame
 from freefloat.scenario.task import Task
 from freefloat.tasks.hop.metrics import DepartureProbe, JerkTally
-from freefloat.tasks.hop.planner.aiming import aim
 from freefloat.tasks.hop.planner.check import HopCheck, touching
-from freefloat.tasks.hop.planner.forecast import Forecast, forecast
-from freefloat.tasks.hop.planner.hop import Hop
+from freefloat.tasks.hop.planner.method import HopPlan, HopPlanner
 from freefloat.tasks.hop.planner.planar_arm import is_planar
-from freefloat.tasks.hop.planner.rehearsal import rehearse
 from freefloat.tasks.hop.settings import HopSettings
 from freefloat.tasks.hop.written import written_hop
 
@@ -82,51 +73,20 @@ class HopTask(Task[HopSettings]):
         self._joints(state)[:] = self.written.points[0]
         return touching(structure, state) if self.settings.start_touching else state
 
-    def plan(self, state: Array) -> Hop:
-        """The hop to fly from this state. Raises PlanningError if it is not safe."""
-        stage = self.stage
+    def plan(self, now: Measurement) -> HopPlan:
+        """The hop to fly. Raises PlanningError if it is not safe.
+
+        Args:
+            now: The time and the measured state.
+        """
         wanted = self.settings.departure
-        lower, upper = np.array([(limit.lower, limit.upper) for limit in stage.limits]).T
-        start = self._joints(state).clip(lower, upper)  # Noise can read a joint beyond its end.
-        hop = self.written.between(start, self.written.points[-1])
-        placed = touching(stage.model.structure, state)
-        state = placed if np.abs(placed - state).max() < NEAR else state
-        if wanted:
-            flown = partial(rehearse, stage, self.law(), state)
-            timing = stage.period, stage.duration
-            return aim(self.check, state, hop, wanted.speed, wanted.spin, *timing, flown)
-        ticks = (max(1, round(time / stage.period)) for time in hop.switches)
-        hop = replace(hop, switches=tuple(tick * stage.period for tick in ticks))
-        if problem := self.check.problem(state, hop):
-            raise PlanningError(f"the hop is not safe: {problem}")
-        return hop
-
-    def forecast(self, state: Array, hop: Hop) -> Forecast:
-        return forecast(self.stage.model, state, hop, hop.duration + self.stage.period)
-
-    def forecast_metrics(self, ahead: Forecast, hop: Hop) -> dict[str, float]:
-        smooth, stopping = (float(peak_derivative(path, 3).max()) for path in hop.rivals())
-        metrics = {}
-        if ahead.release_time is not None:
-            metrics = {
-                "planned_release_speed_mps": ahead.speed,
-                "planned_release_spin_radps": ahead.spin,
-                "planned_release_time_s": ahead.release_time,
-            }
-        return metrics | {
-            "planned_move_time_s": hop.duration,
-            "smooth_jerk_radps3": smooth,
-            "stop_and_go_jerk_radps3": stopping,
-        }
+        departure = (wanted.speed, wanted.spin) if wanted else None
+        planner = HopPlanner(departure, self.stage, self.check, self.law)
+        return planner.plan(self.stage.start_at(now), self.written)
 
     def legs(self, now: Measurement) -> Legs:
-        hop = self.plan(now.state)
-        ahead = self.forecast(now.state, hop)
-        reference = hop.path.shifted(now.time)
-        metrics = self.forecast_metrics(ahead, hop)
-        releases = [now.time + time for time in hop.switches if not hop.is_closed(time)]
-        details = cue_details(now.time + ahead.times, ahead.efforts, releases)
-        details["waypoints"] = hop.points.tolist()
+        plan = self.plan(now)
+        hop = plan.hop
         marks = sorted({round(t, 9) for t in (0.0, *hop.switches, hop.duration)})
         has_held = False
         for start, end in itertools.pairwise([*marks, math.inf]):
@@ -135,9 +95,8 @@ class HopTask(Task[HopSettings]):
             moving = "swing" if is_closed else "released" if has_held else "push"
             name = moving if end < math.inf else "hold" if is_closed else "coast"
             grips = tuple(self.stage.model.structure.grip_names) if is_closed else ()
-            yield Leg(name, reference, now.time + end, grips, metrics, details)
-            metrics = {}
-            details = {}
+            yield plan.leg(name, now.time + end, grips)
+            plan = replace(plan, metrics={}, details={})
 
     def control_parts(self) -> Controller:
         platform = self.stage.platform

@@ -1,38 +1,28 @@
 """``kind: optimal``: one planned move to a goal, tracked in joint space."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.control.controller import Controller
 from freefloat.control.pid import Gains
 from freefloat.control.servos.base import BaseControl
 from freefloat.control.servos.base_references import PlannedThrust
-from freefloat.errors import PlanningError, SettingError
+from freefloat.errors import SettingError
 from freefloat.model.dexterity import tip_frame
-from freefloat.model.held import loaded_robot
-from freefloat.planning.profiles import FrameState
+from freefloat.planning.planner import CheckedPlan
 from freefloat.planning.pseudospectral.legs import (
     THRUST_CHANNELS,
-    first_leg,
-    is_moving,
-    stopping,
     widened,
 )
-from freefloat.planning.pseudospectral.planner import OptimalPlan, Watcher, plan, plan_straight
-from freefloat.planning.pseudospectral.problem import Goal, Problem
+from freefloat.planning.pseudospectral.planner import OptimalPlan
+from freefloat.planning.pseudospectral.problem import Problem
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.scenario.planned_task import PlannedTask
-from freefloat.scenario.references import PoseSection
-from freefloat.scenario.stage import Stage, check_frame, joint_vector
-from freefloat.tasks.optimal.actuators import at_rest, starts_with_thrust, usable_thrusters
+from freefloat.scenario.stage import Stage, check_frame
 from freefloat.tasks.optimal.goals import goal_tolerances
+from freefloat.tasks.optimal.planner import MovePlanner
 from freefloat.tasks.optimal.settings import (
-    GoalSection,
     OptimalSettings,
 )
 
@@ -49,56 +39,26 @@ class OptimalTask(PlannedTask[OptimalSettings]):
         self.frame = check_frame(
             stage.robot, settings.frame or tip_frame(stage.robot), "task.frame"
         )
-        self._thrusters = usable_thrusters(settings, stage)
-        self.channels += THRUST_CHANNELS if self._thrusters else ()
-        self.goal(settings.goal, Measurement(0.0, stage.start))  # It checks the names.
+        self.planner = MovePlanner(settings, stage, self.frame, self.clearance)
+        self.channels += THRUST_CHANNELS if self.planner.thrusters else ()
+        # This checks the names.
+        self.planner.end_state(stage.start_at(Measurement(0.0, stage.start)), settings.goal)
         if settings.path == "straight" and settings.goal.model_dump(
             include={"pose", "attitude"}, exclude_defaults=True
         ):
             raise SettingError("task.path", "a straight move needs a goal in joints alone")
 
-    def goal(self, section: GoalSection, now: Measurement, thrusts: bool = False) -> Goal:
-        """Offsets and turns count from this measurement. ``thrusts`` says that thrusters fire."""
-        robot = self.stage.robot
-        pose = section.pose
-        attitude = section.attitude
-        q, v = self.stage.robot_state(now.state)
-        end = pose.pose(FrameState.of(robot, q, v, self.frame))
-        start = FrameState(*robot.tree.base.pose_of(q))
-        base = PoseSection(rpy=attitude.rpy, turn=attitude.turn).pose(start)
-        rates = {
-            "velocity": pose.velocity,
-            "angular_velocity": pose.angular_velocity,
-            "base_angular_velocity": attitude.angular_velocity,
-        }
-        parts: dict[str, Any] = {
-            "position": end.position if pose.position or pose.offset else None,
-            "orientation": end.quaternion if pose.rpy or pose.turn else None,
-            "attitude": base.quaternion if attitude.rpy or attitude.turn else None,
-        }
-        parts = {name: value for name, value in (parts | rates).items() if value is not None}
-        joint_rates = np.full(robot.tree.nj, np.nan)
-        if section.rests:
-            thrusters = self._thrusters if thrusts else ()
-            time = self.settings.time.most if self.settings.path == "optimal" else 0.0
-            loaded = loaded_robot(robot, self.held(now))
-            joint_rates, still = at_rest(self.stage, loaded, q, v, thrusters, time)
-            parts = dict.fromkeys(still, np.zeros(3)) | parts
-        return Goal.fixed(
-            joint_vector(robot, section.joints, "task.goal.joints", np.nan),
-            joint_vector(robot, section.joint_rates, "task.goal.joint_rates", joint_rates),
-            **parts,
-        )
+    def request(self, now: Measurement) -> Problem:
+        """The optimiser's problem, with no thrust.
 
-    def request(self, now: Measurement, thrusts: bool = False) -> Problem:
-        given = self.settings
-        goal = self.goal(given.goal, now, thrusts)
-        problem = self.problem(now, goal, given.objective.weights(), given.time)
-        return replace(problem, thrusters=self._thrusters if thrusts else ())
+        Args:
+            now: The time, the measured state and the grips that are closed.
+        """
+        return self.planner.problem(self.stage.start_at(now), self.settings.goal)
 
     def control_parts(self) -> Controller:
         """Thrusters fly the plan's wrench, and keep the base on the plan's path."""
-        if not self._thrusters:
+        if not self.planner.thrusters:
             return super().control_parts()
         platform = self.stage.platform
         pole = platform.thrust_pole(_MOST_BASE_POLE)
@@ -110,43 +70,19 @@ class OptimalTask(PlannedTask[OptimalSettings]):
         )
         return Controller.of(platform, len(self.channels), self.joint_servo(), base)
 
-    def _plan(self, now: Measurement) -> OptimalPlan:
-        """Fuel is spent only where it is asked for, or where there is no plan without it."""
-        if self.settings.path == "straight":
-            return plan_straight(self.request(now))
-        if not (self._thrusters and starts_with_thrust(self.settings, self.stage)):
-            try:
-                return plan(self.request(now), self.solver)
-            except PlanningError:
-                if not self._thrusters:
-                    raise
-        move = plan(self.request(now, thrusts=True), self.solver)
-        if (fuel := move.rollout.terms["fuel"]) > self.stage.fuel:
-            raise PlanningError(
-                f"the plan burns {fuel:.3g} kg, and robot.fuel is {self.stage.fuel:.3g} kg. "
-                "Give it more time, or fuel more weight"
-            )
-        return move
-
     def legs(self, now: Measurement) -> Legs:
-        move = self._plan(now)
-        goes_on = now.time + move.joints.end < self.stage.duration - TIME_TOLERANCE
-        yield from self.follow(self.with_stop(move) if goes_on else [move], now)
+        yield from self.follow(self.planner.plan(self.stage.start_at(now), self.settings.goal))
 
-    def with_stop(self, move: OptimalPlan, watch: Watcher | None = None) -> list[OptimalPlan]:
-        """The move and, if it leaves the joints moving, a plan that brings them to rest."""
-        if not is_moving(move):
-            return [move]
-        try:
-            return [move, plan(stopping(move), self.solver, watch)]
-        except PlanningError as error:
-            raise PlanningError(f"the arm could not stop after its goal, as {error}") from error
+    def follow(self, plan: CheckedPlan) -> Legs:
+        """The move, and then its stop or a hold.
 
-    def follow(self, plans: Sequence[OptimalPlan], now: Measurement) -> Legs:
-        leg = first_leg("move", plans, now.time)
-        leg = replace(leg, reference=widened(leg.reference, self.channels))
-        yield leg
-        yield Leg("stop" if plans[1:] else "hold", leg.reference)
+        Args:
+            plan: One of the ``planner``'s.
+        """
+        plan = replace(plan, reference=widened(plan.reference, self.channels))
+        yield plan.leg("move", plan.arrival)
+        has_stop = plan.reference.end > plan.arrival + TIME_TOLERANCE
+        yield Leg("stop" if has_stop else "hold", plan.reference)
 
     def miss(self, move: OptimalPlan, elapsed: float, state: Array) -> str | None:
         """How a measured state is outside the goal's tolerances, for a client that is waiting.

@@ -12,11 +12,12 @@ import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Layout
-from freefloat.kernels.branches import called, only_if
+from freefloat.kernels.branches import called
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.clearance import Clearance
 from freefloat.model.constraints import ROBOT
 from freefloat.model.kinematics import Kinematics
+from freefloat.model.screen import screened_distance
 from freefloat.model.se3 import (
     SX,
     Pose,
@@ -28,7 +29,7 @@ from freefloat.model.se3 import (
     rotation_vector,
 )
 from freefloat.model.shapes import Solid
-from freefloat.model.solids import point_distance, separation_function
+from freefloat.model.solids import point_distance
 from freefloat.model.system import Structure, SystemDynamics
 from freefloat.model.tree import Tree
 
@@ -62,7 +63,7 @@ class Reaching:
     ``frame`` must meet the link ``grasp`` of the free body ``target``, along the world's ``axes``.
     ``attitude`` is the quaternion that the base should end with. ``solids`` are the robot's shapes;
     ``obstacles`` pairs them with the scenario's obstacles, ``own`` with each other, and ``hull``
-    with the target's shapes, if that ``is_solid``.
+    with the target's shapes, if that ``is_solid``. ``observed`` are the joints that are seen.
     """
 
     structure: Structure
@@ -72,6 +73,7 @@ class Reaching:
     is_solid: bool
     axes: tuple[int, ...]
     is_joint_space: bool
+    observed: tuple[int, ...]
     attitude: tuple[float, ...] | None
     solids: tuple[Solid, ...]
     obstacles: Clearance
@@ -125,8 +127,7 @@ class Reaching:
 def _hull_gap(hull: Clearance, robot: Tree, target: Tree) -> ca.Function:
     """From each body's q, and the target's root in the robot's base, to their least distance.
 
-    There are a hundred pairs, so one is measured only if the gaps along its six face normals leave
-    it a chance of being the nearest.
+    There are a hundred pairs, so one is measured only if it has a chance of being the nearest.
     """
     inputs = [*_symbols(robot.nq, target.nq), ca.SX.sym("turn", 3, 3), ca.SX.sym("shift", 3)]
     own, other, root = (
@@ -140,24 +141,9 @@ def _hull_gap(hull: Clearance, robot: Tree, target: Tree) -> ca.Function:
         second = root @ other.pose_in_base(b.link) @ Pose.from_matrix(b.placement)
         seen = second.inverse() @ first
         rows = ca.vec(ca.horzcat(seen.rotation, seen.position).T)
-        nearer = _nearer(bool(a.size[3] or b.size[3]))
-        least = nearer(least, rows, constant(a.size), constant(b.size))
+        screen = screened_distance(bool(a.size[3] or b.size[3]))
+        least = ca.fmin(least, screen(least, rows, constant(a.size), constant(b.size)))
     return called("hull_gap", inputs, [least])
-
-
-@functools.cache
-def _nearer(has_disc: bool) -> ca.Function:
-    """A distance and the arguments of ``separation_function``, to the lesser of the two."""
-    _, rows, size_a, size_b = inputs = _symbols(1, 12, 5, 5)
-    pose = ca.reshape(rows, 4, 3).T
-    turn, shift = pose[:, :3], pose[:, 3]
-    a, b = (size[:3] + ca.vertcat(size[3], size[3], 0) + size[4] for size in (size_a, size_b))
-    along_b = ca.fabs(shift) - b - ca.fabs(turn) @ a
-    along_a = ca.fabs(turn.T @ shift) - a - ca.fabs(turn.T) @ b
-    may_be = called("may_be_nearer", inputs, [ca.mmax(ca.vertcat(along_a, along_b)) < inputs[0]])
-    distance = ca.fmin(inputs[0], separation_function(has_disc)(*inputs[1:]))
-    exact, outer = called(f"nearest{has_disc:d}", inputs, [distance]), may_be.mx_in()
-    return called(f"nearer{has_disc:d}", outer, [only_if(exact)(may_be(*outer), *outer)])
 
 
 class ObservationModel(NamedTuple):
@@ -189,7 +175,7 @@ def observation_model(reaching: Reaching, sphere_count: int = 0) -> ObservationM
         (own / rates)[:rows],
         (TARGET_GAIN * targets / rates)[:rows],
     )
-    parts["joints"] = robot.joints
+    parts["joints"] = robot.joints[list(reaching.observed), 0]
     if reaching.is_joint_space:
         parts["joint_rates"] = robot.rates / _joint_scales(reaching, speed, turn_rate)
     if reaching.attitude is not None:

@@ -132,6 +132,7 @@ class PolicyTask(FrameTask[PolicySettings]):
             bool(grasp),
             self.axes,
             self.actions.space == "joint",
+            self._observed(),
             None if attitude is None else tuple(rotations.from_rpy(attitude.rpy).tolist()),
             solids=tuple(a for a, b in pairs if not b.name),
             obstacles=Clearance(tuple((a, b) for a, b in pairs if b.name and b.body != ROBOT)),
@@ -139,8 +140,18 @@ class PolicyTask(FrameTask[PolicySettings]):
             hull=Clearance(tuple((a, b) for a, b in hull if (a.body, b.body) == (ROBOT, name))),
         )
 
+    def _observed(self) -> tuple[int, ...]:
+        """A policy that steers a frame needs no word of wheels or panels that it never met."""
+        tree = self.stage.robot.tree
+        if self.policy is None or self.actions.space == "joint":
+            return tuple(range(tree.nj))
+        known = self.policy.joints
+        return tuple(
+            j for j, name in enumerate(tree.joint_names) if tree.is_arm[j] or name in known
+        )
+
     def _check(self, policy: Policy, key: str) -> None:
-        names = tuple(self.stage.robot.joint_names)
+        names = tuple(self.stage.robot.joint_names[joint] for joint in self.reaching.observed)
         if policy.joints != names:
             raise SettingError(
                 key,

@@ -8,6 +8,7 @@ import numpy as np
 
 from freefloat.control.servos.base_references import origin_motion
 from freefloat.metrics.signals import Signal, View
+from freefloat.model.held import with_held_bodies
 from freefloat.model.se3 import constant, cross, quaternion_matrix, rotation_about, rotation_vector
 
 
@@ -18,8 +19,10 @@ class RendezvousProbe:
     axes: str
 
     def __call__(self, view: View) -> Iterable[Signal]:
-        robot, (origin, drift) = view.system.robot, origin_motion(view.system, self.target)
-        value, base = view.value[robot.tree.nj :], robot.in_parent[0]
+        robot = view.system.robot
+        origin, drift = origin_motion(view.system, self.target)
+        value = view.value[robot.tree.nj :]
+        base = robot.in_parent[0]
         to_hill = rotation_about(np.array([0.0, 0.0, 1.0]), view.orbit_rate * view.time).T
         position = to_hill @ (base.position - origin)
         velocity = to_hill @ (base.rotation @ robot.twists[0][:3] - drift)
@@ -32,7 +35,8 @@ class RendezvousProbe:
         yield Signal("hold_distance", distance, unit="m")
         yield Signal("hold_speed", ca.norm_2(velocity), unit="m/s")
         yield Signal("range", ca.norm_2(position), unit="m")
-        error = to_hill @ (robot.center_of_mass - origin - value[:3])
+        center = with_held_bodies(view.system, view.grips).center_of_mass
+        error = to_hill @ (center - origin - value[:3])
         yield Signal(
             "transfer_error",
             error,

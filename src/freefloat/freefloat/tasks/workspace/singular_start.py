@@ -14,6 +14,7 @@ from freefloat.errors import PlanningError
 from freefloat.model import rotations
 from freefloat.model.description import JointLimits
 from freefloat.model.evaluator import Evaluator
+from freefloat.model.held import held_bodies, loaded_robot
 from freefloat.model.inverse_kinematics import reach_with_recoil
 from freefloat.planning.trajectory import Trajectory
 from freefloat.scenario.stage import Stage
@@ -45,9 +46,12 @@ class SingularStart:
 
     def _departures(self) -> Iterator[SingularityExit]:
         """Each ends on the reference, and moves along it."""
-        stage, robot, axes = self.stage, self.stage.robot, list(self.axes)
+        stage = self.stage
+        robot = loaded_robot(stage.robot, held_bodies(stage.model, stage.start, stage.held))
+        axes = list(self.axes)
         limits = JointLimits(robot.joint_names, stage.limits)
-        q, first = stage.robot_state(stage.start)[0], robot.tree.base.nq
+        q = stage.robot_state(stage.start)[0]
+        first = robot.tree.base.nq
         model = Evaluator(robot.tree, robot.parameters, True, repr(robot))
         own = sorted(robot.tree.joints_before(self.frame))
         for time in min(self.reference.end, stage.duration) * np.array(_SHARES):

@@ -13,11 +13,10 @@ from freefloat.arrays import Array
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.kinematics import each_column
+from freefloat.model.recoil import NO_LOAD, Recoil, under_load
 from freefloat.model.robot import Robot
 from freefloat.model.se3 import SX, Pose, constant, cross_force, rotation_vector
 from freefloat.model.tree import Tree
-
-NOTHING_HELD = np.zeros(36)
 
 
 class Postures(NamedTuple):
@@ -32,8 +31,7 @@ class Postures(NamedTuple):
 class CaptureArm:
     """The joints between the base and a hand, whose frame is at the 4 × 4 ``offset`` in ``link``.
 
-    ``held`` is always the 6 × 6 inertia that is added to the hand's body, flattened, and
-    ``momentum`` is that of both, about the world's origin.
+    A ``load`` and a ``momentum`` are as ``Recoil`` takes them.
     """
 
     def __init__(self, robot: Robot, link: str, offset: Array) -> None:
@@ -43,6 +41,7 @@ class CaptureArm:
         self.hand = in_body @ offset
         """The hand's frame in its body."""
         self.joints = tree.motors_before(link)
+        self.recoil = Recoil(tree, robot.parameters, self.body)
         self.kernels = _kernels(tree, self.body, self.joints)
         count = len(tree.bodies)
         self.is_carried = np.eye(count)
@@ -53,27 +52,9 @@ class CaptureArm:
             self.is_carried[index] += self.is_carried[body.parent]
             self.drives[index] = np.equal(self.joints, body.joint)
 
-    def moved(self, base: Array, spans: Array, paths: Array, momentum: Array, held: Array) -> Array:
-        """The base's q after each span. A path is the joints and their rates at its start, middle
-        and end."""
-        return self.kernels.step.map(base, spans, paths, momentum, held, self.robot.parameters)[0]
-
-    def rollout(
-        self, base: Array, times: Array, motion: Array, momenta: Array, held: Array
-    ) -> Array:
-        """The base's q at each time. ``motion`` has the joints and their rates in a row for each
-        time, and one halfway between each two."""
-        rows = [base]
-        step = self.kernels.step
-        masses = self.robot.parameters
-        for index, span in enumerate(np.diff(times).tolist()):
-            path = motion[2 * index : 2 * index + 3].ravel()
-            rows.append(step(rows[-1], span, path, momenta[index], held[index], masses)[0])
-        return np.array(rows)
-
-    def postures(self, q: Array, wanted: Array, held: Array = NOTHING_HELD) -> Postures:
+    def postures(self, q: Array, wanted: Array, load: Array = NO_LOAD) -> Postures:
         """For rows of q, and of the 4 × 4 pose that the hand should have."""
-        arguments = (q, wanted.reshape(-1, 16), self.hand.ravel(), held, self.robot.parameters)
+        arguments = (q, wanted.reshape(-1, 16), self.hand.ravel(), load, self.robot.parameters)
         poses, screws, recoil, errors = self.kernels.posture.map(*arguments)
         return Postures(poses.reshape(len(q), -1, 4, 4), screws, recoil, errors)
 
@@ -93,18 +74,17 @@ class CaptureArm:
         return self.at_hand(postures, self.twists(postures) + postures.recoil)
 
     def sensitivities(
-        self, q: Array, rates: Array, momenta: Array, held: Array
+        self, q: Array, rates: Array, momenta: Array, load: Array
     ) -> tuple[Array, ...]:
         """How the base's twist changes with a small motion of the base, and with the joints."""
-        return self.kernels.sensitivity.map(q, rates, momenta, held, self.robot.parameters)
+        return self.kernels.sensitivity.map(q, rates, momenta, load, self.robot.parameters)
 
-    def efforts(self, q: Array, motion: Array, momenta: Array, held: Array) -> Array:
+    def efforts(self, q: Array, motion: Array, momenta: Array, load: Array) -> Array:
         """The arm's, for rows of all joints' rates and then their accelerations."""
-        return self.kernels.efforts.map(q, motion, momenta, held, self.robot.parameters)[0]
+        return self.kernels.efforts.map(q, motion, momenta, load, self.robot.parameters)[0]
 
 
 class ArmKernels(NamedTuple):
-    step: Kernel
     posture: Kernel
     sensitivity: Kernel
     efforts: Kernel
@@ -115,12 +95,9 @@ def _kernels(tree: Tree, hand: int, arm: tuple[int, ...]) -> ArmKernels:
     base = tree.base
     columns = list(arm)
     q, rates, accelerations = (ca.SX.sym("input", size) for size in (tree.nq, tree.nj, tree.nj))
-    constants = momentum, held, masses = [ca.SX.sym("input", n) for n in (6, 36, tree.size)]
-    parameters = tree.unpack(masses)
-    inertias = list(parameters.inertias)
-    inertias[hand] = inertias[hand] + ca.reshape(held, 6, 6)
-    parameters = parameters._replace(inertias=inertias)
-    robot = Dynamics(tree, q, None, parameters)
+    constants = [ca.SX.sym("input", size) for size in (6, 36, tree.size)]
+    momentum, load, masses = constants
+    robot = under_load(tree, q, masses, hand, load)
     velocity = robot.base_velocity(rates, momentum)
     world = robot.in_parent[0]
 
@@ -146,31 +123,13 @@ def _kernels(tree: Tree, hand: int, arm: tuple[int, ...]) -> ArmKernels:
     drift = -by_momentum @ each_column(lambda x: cross_force(x, momentum), constant(np.eye(6)))
     by_joints = ca.jacobian(spatial(velocity), q[[base.nq + joint for joint in arm]])
 
-    moving = Dynamics(tree, q, ca.vertcat(velocity, rates), parameters)
+    moving = Dynamics(tree, q, ca.vertcat(velocity, rates), robot.parameters)
     efforts = (moving.reduced_inertial(accelerations) + moving.reduced_bias)[columns]
-    slope = ca.Function("slope", [q, rates, *constants], [base.rate(q, velocity)], {"cse": True})
     return ArmKernels(
-        _step_kernel(tree, slope),
-        Kernel("arm_posture", [q, wanted, offset, held, masses], posture).matrices(1, 2),
+        Kernel("arm_posture", [q, wanted, offset, load, masses], posture).matrices(1, 2),
         Kernel("arm_sensitivity", [q, rates, *constants], [drift, by_joints]).matrices(1),
         Kernel("arm_efforts", [q, ca.vertcat(rates, accelerations), *constants], [efforts]),
     )
-
-
-def _step_kernel(tree: Tree, slope: ca.Function) -> Kernel:
-    """RK4. Its stages call one function, which compiles faster than four copies."""
-    sizes = (tree.base.nq, 1, 6 * tree.nj, 6, 36, tree.size)
-    inputs = start, span, path, *constants = [ca.MX.sym("input", size) for size in sizes]
-    parts = ca.vertsplit(path, tree.nj)
-    slopes = list[SX]()
-    for point in (0, 1, 1, 2):
-        ahead = start + point / 2 * span * slopes[-1] if slopes else start
-        joints, rates = parts[2 * point : 2 * point + 2]
-        slopes.append(slope(ca.vertcat(ahead, joints), rates, *constants))
-    end = start + span / 6 * (slopes[0] + 2 * (slopes[1] + slopes[2]) + slopes[3])
-    if tree.base.has_quaternion:
-        end = ca.vertcat(end[:3], end[3:] / ca.norm_2(end[3:]))
-    return Kernel("arm_step", inputs, [end])
 
 
 def _pose(rows: SX) -> Pose:

@@ -1,5 +1,6 @@
 """What guidance makes of the measurements that come at the ends of its legs."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -15,46 +16,48 @@ from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
 from freefloat.tasks.capture.guidance.spline import knots_between
 
 _KNOWN_SPIN = 4e-3  # A standard deviation, in rad/s, with which a prediction is worth planning for.
-_MOMENTA, _MISMATCHES = 12, 6  # How many measurements are averaged.
+_MOMENTA = 12  # How many measurements of the robot's momentum are averaged,
+_MOST_MISMATCHES = 6  # and at most how many of the hand's mismatch.
+_SIGMAS = 4  # A tolerance should be this many standard deviations of that mean.
 
 
 class Belief:
-    """``doubt`` is why the target's estimate cannot be used now, or None. ``bodies`` then keeps
+    """``problem`` is why the target's estimate cannot be used now, or None. ``bodies`` then keeps
     the last prediction that could."""
 
     def __init__(self, scene: CaptureScene) -> None:
         self._scene = scene
-        self._robot = scene.stage.robot
+        self._robot = scene.robot
         self._momenta: deque[Array] = deque(maxlen=_MOMENTA)
-        self._mismatches: deque[Array] = deque(maxlen=_MISMATCHES)
+        self._mismatches: deque[Array] = deque(maxlen=_mismatches_needed(scene))
         self._models = {name: Tumble.of(scene.stage.model.bodies[name]) for name in scene.others}
         self.bodies: dict[str, Tumble] = {}
-        self.doubt: str | None = None
+        self.problem: str | None = None
         self.now = Measurement(0.0, np.empty(0))
         self.is_blind = False
         """Whether the last few frames are missing."""
         self.is_informed = False
         """Whether there has been a usable estimate."""
 
-    def hear(self, now: Measurement, was_thrusting: bool = False) -> None:
+    def update(self, now: Measurement, was_thrusting: bool = False) -> None:
         scene = self._scene
         stage = self._scene.stage
         self.now = now
-        self.doubt = None
+        self.problem = None
         states = stage.model.structure.split(now.state)
         if was_thrusting:
             self._momenta.clear()
         self._momenta.append(self._robot.momentum(*stage.robot_state(now.state)))
         for name in scene.others:
             base = stage.model.bodies[name].tree.base
-            doubt = None
+            problem = None
             tumble = self._models[name].at(now.time, base, *states[name])
             if name in now.estimates:
-                tumble, doubt = self._estimated(name, tumble, now.estimates[name])
-            if doubt is None or name not in self.bodies or not self.is_informed:
+                tumble, problem = self._estimated(name, tumble, now.estimates[name])
+            if problem is None or name not in self.bodies or not self.is_informed:
                 self.bodies[name] = tumble
-            self.doubt = self.doubt or doubt
-        self.is_informed |= self.doubt is None
+            self.problem = self.problem or problem
+        self.is_informed |= self.problem is None
 
     def situation(self, joints: Trajectory, time: float) -> Situation:
         """At a later time, if the robot follows these joints until then with no thrust."""
@@ -67,8 +70,8 @@ class Belief:
         wheels = list(self._robot.tree.wheels)
         motion[:, 1, wheels] = v[base.nv :][wheels]
         momenta = np.tile(np.mean(self._momenta, axis=0), (len(times), 1))
-        held = np.zeros((len(times), 36))
-        bases = scene.arm.rollout(q[: base.nq], times, motion[:, :2], momenta, held)
+        loads = np.zeros((len(times), 36))
+        bases = scene.arm.recoil.rollout(q[: base.nq], times, motion[:, :2], momenta, loads)
         return Situation(time, bases[-1], motion[-1], momenta[0], dict(self.bodies))
 
     def mismatch(self, standoff: Trajectory) -> Array:
@@ -103,17 +106,33 @@ class Belief:
         parts = ESTIMATE.split(estimate)
         timeout = self._scene.given.camera_timeout
         camera = self._scene.stage.camera
-        doubt = None
+        problem = None
         overdue = parts["age"][0]
         if camera is not None and name == camera.body:
             overdue -= camera.latency + 1 / camera.rate
             self.is_blind = overdue > 2 / camera.rate
         if overdue > timeout:
-            doubt = f"the camera had been lost for more than {timeout:g} s"
+            problem = f"the camera had been lost for more than {timeout:g} s"
         elif ERRORS.split(parts["sigma"])["angular_velocity"].max() > _KNOWN_SPIN:
-            doubt = "the target's spin was not known well enough"
+            problem = "the target's spin was not known well enough"
         inertia = symmetric_matrix(parts["inertia_ratios"])
         found = Tumble(
             model.time, model.state, parts["center_of_mass"].copy(), inertia, model.gravity
         )
-        return found, doubt
+        return found, problem
+
+
+def _mismatches_needed(scene: CaptureScene) -> int:
+    """As few as the sensors' noise allows, since a mean hides a hand that swings to and fro."""
+    noise = scene.stage.sensors
+    if noise.camera is not None:
+        return _MOST_MISMATCHES
+    given = scene.settings.tolerance
+    angle = math.hypot(noise.base_orientation, noise.joint_position, noise.encoder_step)
+    rate = math.hypot(noise.base_angular_velocity, noise.joint_rate)
+    worst = max(
+        math.hypot(noise.base_position, scene.reach * angle) / given.position,
+        angle / given.orientation,
+        math.hypot(noise.base_linear_velocity, scene.reach * rate) / given.speed,
+    )
+    return min(max(1, math.ceil((_SIGMAS * worst) ** 2)), _MOST_MISMATCHES)

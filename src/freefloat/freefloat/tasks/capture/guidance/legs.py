@@ -18,9 +18,8 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.control.servos.trim import TRIM_CHANNELS
 from freefloat.errors import PlanningError
-from freefloat.kernels.kernel import compile_together
 from freefloat.model.robot import Robot
-from freefloat.model.tumble import Tumble, tumble_kernel
+from freefloat.model.tumble import Tumble
 from freefloat.planning.profiles import POSE_CHANNELS
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg, Trajectory
@@ -50,6 +49,9 @@ _WATCH = 0.2  # How often the servo is checked, in s.
 _LATCH_TIME = plans.DWELL - _ESCAPE_TIME - _WATCH / 2  # From contact to the last try of the grip.
 _GATE = 0.8  # The share of each tolerance that the measured mismatch may have.
 _LOOKOUT = 2.0  # Danger is looked for this many retreats ahead.
+_WORTH_MOVING = 0.02  # A way out in which no joint moves further is not taken, in rad or m.
+_LAST_CORRECTION = 0.75  # It takes effect at least this long before the servo does, in s.
+_DRIFT_LOOKS = 8  # The measurements of the momentum that a change of station has left.
 
 
 def guidance_channels(robot: Robot) -> tuple[str, ...]:
@@ -84,7 +86,7 @@ class Guidance:
                 is_at_fixture = failure is None
                 failure = failure or (yield from self._grip())
                 if failure is None:
-                    yield from self._fly(CapturePhase.STOP, self._left(), is_gripping=True)
+                    yield from self._continue(CapturePhase.STOP, self._left(), is_gripping=True)
                     yield self._leg(CapturePhase.HOLD, math.inf, is_gripping=True)
                     return
                 self._details = {"setback": failure}
@@ -97,34 +99,24 @@ class Guidance:
     def first_approach(self, now: Measurement) -> Leg:
         """The approach if the target's motion were known at once. Raises PlanningError."""
         self._begin(now)
-        try:
-            situation = self._belief.situation(self._joints, now.time)
-            self._follow(plans.approach(self._scene, situation, []))
-        except PlanningError as error:
-            raise PlanningError(
-                f"there is no approach from the start yet: {error}. In a run, the capture waits "
-                "for the target to turn and searches again"
-            ) from error
+        situation = self._belief.situation(self._joints, now.time)
+        self._follow(plans.approach(self._scene, situation, []))
         return self._leg(CapturePhase.APPROACH, self._joints.end)
 
     def _begin(self, now: Measurement) -> None:
-        """All symbolic work is done here, since CasADi's symbols are not thread-safe."""
         scene = self._scene
-        base = self._scene.stage.robot.tree.base
-        compile_together([*scene.arm.kernels, tumble_kernel()])
+        robot = scene.stage.robot
         q, v = scene.stage.robot_state(now.state)
-        scene.set_margins(q)
-        self._limits = accelerations(scene, q) if scene.stage.robot.thrusters else None
-        joints = q[base.nq :]
-        rates = v[base.nv :].copy()
-        rates[[*scene.stage.robot.tree.wheels, *scene.stage.robot.tree.passive]] = 0.0
+        self._limits = accelerations(scene, q) if robot.thrusters else None
+        joints = q[robot.tree.base.nq :]
+        rates = v[robot.tree.base.nv :].copy()
+        rates[[*robot.tree.wheels, *robot.tree.passive]] = 0.0
         self._park = joints[list(scene.arm.joints)]
         times = [now.time, now.time + 1.0]
-        names = scene.stage.robot.joint_names
         self._joints = Trajectory.hermite(
-            names, times, [joints, joints + rates / 2], [rates, 0 * rates]
+            robot.joint_names, times, [joints, joints + rates / 2], [rates, 0 * rates]
         )
-        self._belief.hear(now)
+        self._belief.update(now)
 
     def _observe(self) -> Steps[None]:
         """An arm within the target's sweep cannot wait to learn the spin, so it sets off at once,
@@ -138,7 +130,7 @@ class Guidance:
                 correct = functools.partial(plans.replan, self._scene, old=plan)
                 plan = yield from self._solve(CapturePhase.KEEP_CLEAR, _ESCAPE_TIME, correct)
                 self._follow(plan)
-        yield from self._fly(CapturePhase.OBSERVE, end - belief.now.time)
+        yield from self._continue(CapturePhase.OBSERVE, end - belief.now.time)
 
     def _find(self) -> Steps[None]:
         """Watch, keep out of the way and change station, until there is an approach to fly."""
@@ -147,38 +139,40 @@ class Guidance:
         self._waiting_since = belief.now.time
         while True:
             if not belief.is_informed:
-                self._details = {"waiting": belief.doubt}
-                yield from self._fly(CapturePhase.OBSERVE, 1.0)
+                self._details = {"waiting": belief.problem}
+                yield from self._continue(CapturePhase.OBSERVE, 1.0)
                 continue
-            search = functools.partial(self._search, doubt=belief.doubt, earlier=tuple(earlier))
+            search = functools.partial(self._search, problem=belief.problem, earlier=tuple(earlier))
             earlier.append(belief.bodies[self._scene.target])
             found = yield from self._solve(CapturePhase.OBSERVE, _SEARCH_TIME, search)
             if isinstance(found, str):
                 self._details = {"waiting": found}
-                yield from self._fly(CapturePhase.OBSERVE, _PAUSE if belief.doubt is None else 0.0)
+                yield from self._continue(
+                    CapturePhase.OBSERVE, _PAUSE if belief.problem is None else 0.0
+                )
             elif isinstance(found, StationMove):
                 self._move = found
                 self._avoid = []
                 while belief.now.time < found.end + SETTLING:
-                    yield from self._fly(CapturePhase.CHANGE_STATION, _SEARCH_TIME)
+                    yield from self._continue(CapturePhase.CHANGE_STATION, _SEARCH_TIME)
                 self._move = None
                 self._waiting_since = belief.now.time
                 earlier.clear()
-                for _ in range(8):  # To measure the momentum that is left.
-                    yield from self._fly(CapturePhase.OBSERVE, _WATCH)
+                for _ in range(_DRIFT_LOOKS):
+                    yield from self._continue(CapturePhase.OBSERVE, _WATCH)
             elif found.request.park is not None:
                 self._follow(found)
-                yield from self._fly(CapturePhase.KEEP_CLEAR, self._left())
+                yield from self._continue(CapturePhase.KEEP_CLEAR, self._left())
             else:
                 self._follow(found)
                 return
 
     def _search(
-        self, situation: Situation, doubt: str | None, earlier: Sequence[Tumble]
+        self, situation: Situation, problem: str | None, earlier: Sequence[Tumble]
     ) -> ArmPlan | StationMove | str:
         """What to do next, or else why to wait."""
         scene = self._scene
-        reason = doubt
+        reason = problem
         if reason is None:
             try:
                 return plans.approach(scene, situation, self._avoid)
@@ -186,10 +180,10 @@ class Guidance:
                 reason = f"no plan was found: {error}"
         if plans.danger(scene, situation, _LOOKOUT * self._given.retreat_time):
             escape = plans.retreat(scene, situation, self._park, None)
-            if np.abs(escape.joints(escape.joints.end) - escape.joints(0.0)).max() > 0.02:
+            if np.abs(escape.joints(escape.joints.end) - escape.joints(0.0)).max() > _WORTH_MOVING:
                 return escape
         is_ready = self._joints.end <= situation.time and len(earlier) == _SECOND_OPINIONS
-        if self._limits is not None and doubt is None and is_ready:
+        if self._limits is not None and problem is None and is_ready:
             is_overdue = situation.time > self._waiting_since + LONGEST_WAIT
             stations = Stations(scene, situation, () if is_overdue else earlier)
             if is_overdue or not stations.is_promising():
@@ -205,7 +199,8 @@ class Guidance:
         belief = self._belief
         period = self._given.replan_period
         shifts = itertools.cycle([-1.0, 1.0])
-        while belief.doubt is None and belief.now.time + period < self._servo_start() - 0.75:
+        lead = period + _LAST_CORRECTION
+        while belief.problem is None and belief.now.time + lead < self._servo_start():
             correct = functools.partial(plans.replan, scene, old=self._plan, shift=next(shifts))
             plan = yield from self._solve(CapturePhase.APPROACH, period, correct)
             if plan.fault is not None:  # The target has not turned as predicted: meet it elsewhere.
@@ -214,9 +209,9 @@ class Guidance:
                     return f"the plan could not be corrected: {plan.fault}"
                 plan = found
             self._follow(plan)
-        if belief.doubt is None:
-            yield from self._fly(CapturePhase.APPROACH, self._servo_start() - belief.now.time)
-        return belief.doubt
+        if belief.problem is None:
+            yield from self._continue(CapturePhase.APPROACH, self._servo_start() - belief.now.time)
+        return belief.problem
 
     def _divert(self, situation: Situation) -> ArmPlan | None:
         try:
@@ -241,13 +236,13 @@ class Guidance:
         is_gripping = False
         failure = ""
         while belief.now.time < contact + _LATCH_TIME - TIME_TOLERANCE:
-            yield from self._fly(
+            yield from self._continue(
                 CapturePhase.SERVO, _WATCH, is_servoing=True, is_gripping=is_gripping
             )
             if is_gripping and scene.settings.grip not in belief.now.missed:
                 return None
-            if belief.doubt is not None:
-                return belief.doubt
+            if belief.problem is not None:
+                return belief.problem
             mismatch = belief.mismatch(standoff)
             worst = int((mismatch / bounds).argmax())
             failure = f"the {list(tolerances)[worst]} was out by {mismatch[worst]:.3g}"
@@ -271,18 +266,18 @@ class Guidance:
         escape = functools.partial(plans.retreat, self._scene, park=self._park, standoff=standoff)
         self._follow((yield from self._solve(CapturePhase.RETREAT, _ESCAPE_TIME, escape)))
         self._avoid = []
-        yield from self._fly(CapturePhase.RETREAT, self._left())
+        yield from self._continue(CapturePhase.RETREAT, self._left())
 
     def _solve(
         self, phase: CapturePhase, duration: float, solve: Callable[[Situation], T]
     ) -> Steps[T]:
-        """Fly on for a while, and meanwhile solve for the situation at its end."""
+        """Go on for a while, and meanwhile solve for the situation at its end."""
         situation = self._belief.situation(self._joints, self._belief.now.time + duration)
         solving = self._solver.submit(solve, situation)
-        yield from self._fly(phase, duration)
+        yield from self._continue(phase, duration)
         return solving.result()
 
-    def _fly(
+    def _continue(
         self,
         phase: CapturePhase,
         duration: float,
@@ -292,7 +287,7 @@ class Guidance:
         if duration > TIME_TOLERANCE:
             end = self._belief.now.time + duration
             now = yield self._leg(phase, end, is_servoing, is_gripping)
-            self._belief.hear(now, was_thrusting=self._move is not None)
+            self._belief.update(now, was_thrusting=self._move is not None)
 
     def _left(self) -> float:
         """Until the arm is at rest."""

@@ -13,21 +13,33 @@ from typing import NamedTuple
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.model.screen import Gaps
 from freefloat.planning.trajectory import Trajectory
 from freefloat.tasks.capture.guidance.arm import Postures
-from freefloat.tasks.capture.guidance.scene import CaptureScene, Gaps, Situation
+from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
 from freefloat.tasks.capture.guidance.spline import knots_between, spline_basis
 
-_NODE_SPACING, _CHECK_SPACING = 0.6, 0.15  # In s.
-_FOLLOWING, _PARKING, _LIMITING, _HURRYING = 4.0, 0.3, 5.0, 0.7  # Weights, per m or rad.
-_KEEPING, _OWN_KEEPING = 6.0, 25.0  # Of what a clearance lacks of the wanted.
-_COMFORTING, _OWN_COMFORTING = 0.12, 1.0  # And of the comfortable.
-_GRACE = 2.0  # In s.
-_LEEWAY = 1.6
+_NODE_SPACING = 0.6  # Of the times at which the cost is summed, in s.
+_CHECK_SPACING = 0.15  # Of those at which the result is checked, in s.
+
+# The square roots of the terms' weights beside ∫|d²θ/dt²|², per m or rad.
+_FOLLOWING = 4.0  # The hand's error from the fixture.
+_PARKING = 0.3  # The last joints' distance from where they park.
+_LIMITING = 5.0  # What a joint exceeds its range or its rate by.
+_HURRYING = 0.7  # The arm's depth in the target's sweep, on its way out.
+_KEEPING = 6.0  # What a clearance lacks of the wanted.
+_OWN_KEEPING = 25.0  # The same between the robot's links, whose margins are smaller.
+_COMFORTING = 0.12  # What a clearance lacks of the comfortable.
+_OWN_COMFORTING = 1.0
 _TRAVEL = 0.01  # The weight of ∫|dθ/dt|², in 1/s².
+
+_GRACE_POLES = 5.0  # An error at the start is the servo's for this many of its time constants.
+_LEEWAY = 1.6  # A correction may keep this many times less of each margin.
 _MOST_ERROR = 0.01  # Of the hand, in m and rad. The servo takes out the rest.
-_LEAST_GAIN = 0.05  # Of the generalized Jacobian while the hand follows, in m/rad.
+_LEAST_GAIN = 0.0116  # Of the generalized Jacobian while the hand follows, in reaches per rad.
 _RESERVE = 0.9  # The share of a rate or an effort that a plan may use.
+_RANGE_ROOM = 0.05  # A joint keeps this far from its ends, in rad or m, or a tenth of its range.
+_LEAST_PROGRESS = 0.005  # A step that takes a smaller share off the cost is the last.
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +112,7 @@ def optimise(
         gain = 1 - following.cost / trial.cost
         trial = following
         damping = damping / 4
-        if gain < 0.005:
+        if gain < _LEAST_PROGRESS:
             break
     return _Grid(scene, request, _CHECK_SPACING).checked(trial, taken)
 
@@ -137,10 +149,10 @@ class _Grid:
 
         self._others = scene.other_poses(situation, times)
         self._is_held = times > request.held_from - 1e-9
-        self._held = np.zeros((len(times), 36))
+        self._loads = np.zeros((len(times), 36))
         self._momenta = np.tile(situation.momentum, (len(times), 1))
         if self._is_held.any():
-            self._held[self._is_held], momentum = scene.load(situation, request.held_from)
+            self._loads[self._is_held], momentum = scene.load(situation, request.held_from)
             self._momenta[self._is_held] += momentum
         self._follows = np.zeros(len(times), dtype=bool)
         distances = np.zeros(len(times))
@@ -148,7 +160,8 @@ class _Grid:
             self._follows = (times > standoff.start - 1e-9) & (times < standoff.end + 1e-9)
             distances = standoff(times)[:, 0]
         # Nothing can be done about the start, and what is left just after it is the servo's work.
-        self._follows &= times > times[0] + (_GRACE if self._is_held.any() else 0.0)
+        grace = _GRACE_POLES / scene.given.bandwidth if self._is_held.any() else 0.0
+        self._follows &= times > times[0] + grace
         target = self._others[:, scene.others.index(scene.target)]
         self._aims = scene.aims(target, distances)
         self._following = (request.firmness * _FOLLOWING) ** 2
@@ -184,13 +197,15 @@ class _Grid:
         situation = self._request.situation
         dense = np.tile(situation.joints, (len(self._dense), 1, 1))
         dense[:, :, self._own] = self._basis @ x + self._fixed
-        bases = arm.rollout(situation.base, self.times, dense[:, :2], self._momenta, self._held)
+        bases = arm.recoil.rollout(
+            situation.base, self.times, dense[:, :2], self._momenta, self._loads
+        )
         samples = dense[::2]
         q = np.hstack([bases, samples[:, 0]])
-        postures = arm.postures(q, self._aims, self._held)
+        postures = arm.postures(q, self._aims, self._loads)
         poses = np.concatenate([postures.poses, self._others], axis=1)
         poses[self._is_held, scene.target_carrier] = poses[self._is_held, arm.body] @ scene.held_at
-        gaps = scene.gaps(poses, self._horizons if horizons is None else horizons)
+        gaps = scene.screen.gaps(poses, self._horizons if horizons is None else horizons)
 
         # Two squares in one distance are one square and a constant.
         wanted = self._wanted[gaps.pairs]
@@ -221,12 +236,12 @@ class _Grid:
         scales = np.repeat(self._following * self._weights[self._follows], 6)
 
         bodies = len(arm.is_carried)
-        carriers = scene.carriers[gaps.pairs]
+        carriers = scene.screen.carriers[gaps.pairs]
         is_in_hand = (carriers == scene.target_carrier) & self._is_held[gaps.rows, None]
         carriers = np.minimum(np.where(is_in_hand, arm.body, carriers), bodies)
         carried = np.vstack([arm.is_carried, np.zeros(bodies)])
         moves = carried[carriers[:, 0]] - carried[carriers[:, 1]]
-        slopes = scene.gradients(gaps)
+        slopes = scene.screen.gradients(gaps)
         by_joint = (
             np.einsum("nbi,ni->nb", postures.screws[gaps.rows], slopes) * moves
         ) @ arm.drives
@@ -282,10 +297,10 @@ class _Grid:
         if self._is_held.any():
             jacobians = arm.jacobians(trial.postures)[self._follows & ~self._is_held]
             free = jacobians[:, list(scene.stage.robot.tree.base.free)]
-            if np.linalg.svd(free, compute_uv=False).min() < _LEAST_GAIN:
+            if np.linalg.svd(free, compute_uv=False).min() < _LEAST_GAIN * scene.reach:
                 return "the arm would be near a singularity at the fixture"
         motion = trial.samples[:, 1:].reshape(len(self.times), -1)
-        efforts = arm.efforts(trial.q, motion, self._momenta, self._held)
+        efforts = arm.efforts(trial.q, motion, self._momenta, self._loads)
         values, rates, _ = trial.samples[1:, :, self._own].swapaxes(0, 1)
         for kind, is_beyond in (
             ("range", (values < scene.lower - 1e-3) | (values > scene.upper + 1e-3)),
@@ -307,7 +322,7 @@ class _Grid:
         errors = samples[:, :, self._own]
         values = errors[:, 0].copy()
         rates = errors[:, 1].copy()
-        room = np.minimum(0.05, (scene.upper - scene.lower) / 10)
+        room = np.minimum(_RANGE_ROOM, (scene.upper - scene.lower) / 10)
         errors[:, 0] -= values.clip(scene.lower + room, scene.upper - room)
         weights = np.ones_like(errors)
         weights[:, 0] = _LIMITING**2 * (errors[:, 0] != 0)
@@ -323,7 +338,7 @@ class _Grid:
 
     def _base_sensitivity(self, trial: _Trial) -> Array:
         """The base's small motion at each time, for a change of each unknown. Trapezoidal rule."""
-        arguments = (trial.q, trial.samples[:, 1], self._momenta, self._held)
+        arguments = (trial.q, trial.samples[:, 1], self._momenta, self._loads)
         drift, by_joints = self._arm.sensitivities(*arguments)
         basis = self._basis[::2]
         pushes = by_joints[:, :, None] * basis[:, None, 0, :, None]

@@ -9,7 +9,7 @@ from freefloat.arrays import Array
 from freefloat.errors import PlanningError
 from freefloat.model.inverse_kinematics import descend
 from freefloat.planning.trajectory import Trajectory
-from freefloat.tasks.capture.guidance.arm import NOTHING_HELD, Postures
+from freefloat.tasks.capture.guidance.arm import Postures
 from freefloat.tasks.capture.guidance.optimiser import (
     ArmPlan,
     Request,
@@ -23,7 +23,17 @@ DWELL = 2.5
 """Seconds for which the hand stays on the fixture: time to latch, or else to plan a retreat."""
 _BACK_OFF = 3.0  # Seconds in which a retreat leaves the fixture along its axis.
 LEAST_TRANSIT = 3.0
-_TIMES, _STARTS, _TRIES = 12, 16, 5  # Moments of contact, postures for each, and those optimised.
+_TIMES = 12  # The moments of contact that a search tries,
+_STARTS = 16  # the postures from which it reaches for each,
+_TRIES = 5  # and the meetings that it optimises.
+_SPREAD = 2.5  # The furthest that such a posture is from the arm's own, in rad.
+_SAME_MOMENT = 2.0  # Meetings that are closer count as one, in s,
+_SAME_POSTURE = 1.0  # unless a joint differs by more than this, in rad.
+_FIRMER = 3.0  # Each further solve of an approach weighs what it must meet this much more,
+_NEAR = 0.1  # if the first left the hand this near the fixture, in m and rad,
+_NEARER = 0.025  # and the second this near.
+_SHORTEST_PIECE = 0.3  # Of a corrected spline, in s.
+_AT_SWEEP = 0.005  # An arm that is in the sweep by less than this share of its reach stays.
 _WARM_STEPS = 4
 _TIGHT = 0.003  # A hand that a plan leaves this far off, in m or rad, is held back by something.
 _HASTE = 1e-3  # The cost of each second of waiting, beside ∫|d²θ/dt²|².
@@ -48,7 +58,7 @@ def approach(
     times = situation.time + np.unique(np.linspace(least, window.most, _TIMES))
     faults = []
     for time, joints, rates in _meetings(scene, situation, times):
-        if sum(abs(time - failed) < 2.0 for failed in avoid) >= 2:
+        if sum(abs(time - failed) < _SAME_MOMENT for failed in avoid) >= 2:
             continue
         request = _meeting_request(scene, situation, time)
         ends = [situation.time, time, request.knots[-1]]
@@ -56,13 +66,12 @@ def approach(
         rest = np.zeros(len(joints))
         values = [start[0], joints, joints + rates * (ends[2] - time) / 2]
         guess = Trajectory.hermite([""] * len(joints), ends, values, [start[1], rates, rest])
-        plan = optimise(
-            scene, request, guess
-        )  # Gently first, which finds its way from further off.
-        if plan.error < 0.1:
-            plan = optimise(scene, replace(request, firmness=3.0), plan.joints)
-        if plan.fault and plan.slack >= 0 and plan.error < 0.025:
-            plan = optimise(scene, replace(request, firmness=9.0), plan.joints)
+        # Gently first, which finds its way from further off.
+        plan = optimise(scene, request, guess)
+        if plan.error < _NEAR:
+            plan = optimise(scene, replace(request, firmness=_FIRMER), plan.joints)
+        if plan.fault and plan.slack >= 0 and plan.error < _NEARER:
+            plan = optimise(scene, replace(request, firmness=_FIRMER**2), plan.joints)
         if plan.fault is None:
             return plan
         avoid.append(time)
@@ -75,7 +84,7 @@ def approach(
 def replan(scene: CaptureScene, situation: Situation, old: ArmPlan, shift: float = 0.0) -> ArmPlan:
     """The same request, for a better prediction. A meeting that is tight is also tried ``shift``
     seconds later, and moves there if that is easier."""
-    later = old.request.knots[old.request.knots > situation.time + 0.3]
+    later = old.request.knots[old.request.knots > situation.time + _SHORTEST_PIECE]
     knots = np.r_[situation.time, later]
     request = replace(old.request, situation=situation, knots=knots, is_correction=True)
     plan = optimise(scene, request, old.joints, _WARM_STEPS)
@@ -123,8 +132,9 @@ def escape(scene: CaptureScene, situation: Situation) -> ArmPlan | None:
     base = situation.base
     robot = scene.arm.postures(np.r_[base, situation.joints[0]][None], np.eye(4)[None]).poses
     poses = np.concatenate([robot, scene.other_poses(situation, np.array([now]))], axis=1)
-    horizons = np.where(scene.is_sweep, scene.sweep_margin(situation) - 0.02, -np.inf)
-    if not len(scene.gaps(poses, horizons).rows):
+    margin = scene.sweep_margin(situation) - _AT_SWEEP * scene.reach
+    horizons = np.where(scene.is_sweep, margin, -np.inf)
+    if not len(scene.screen.gaps(poses, horizons).rows):
         return None
     knots = knots_between([now, now + 0.5, now + _BACK_OFF, now + 2 * _BACK_OFF], [0.1, 0.5, 1.0])
     request = Request(situation, knots, park=joints, is_hurried=True)
@@ -165,7 +175,7 @@ def _meetings(
     arm = scene.arm
     start = _start(scene, situation)[0]
     spread = np.random.default_rng(0).uniform(-1.0, 1.0, (len(times), _STARTS, len(start)))
-    spread *= np.linspace(0.0, 2.5, _STARTS)[:, None]
+    spread *= np.linspace(0.0, _SPREAD, _STARTS)[:, None]
     times = np.repeat(times, _STARTS)
     spans = (times - situation.time)[:, None]
     others = scene.other_poses(situation, times)
@@ -173,12 +183,12 @@ def _meetings(
     aims = scene.aims(target.poses(times), np.zeros(len(times)))
 
     def postures_at(rows: Array) -> Postures:
-        paths = np.tile(situation.joints[:2], (len(rows), 3, 1, 1))
-        paths[:, :, 0, arm.joints] += (rows - start)[:, None] * np.c_[[0.0, 0.5, 1.0]]
-        paths[:, :, 1, arm.joints] = ((rows - start) / spans)[:, None]
-        flat = paths.reshape(len(rows), -1)
-        bases = arm.moved(situation.base, spans, flat, situation.momentum, NOTHING_HELD)
-        return arm.postures(np.hstack([bases, paths[:, 2, 0]]), aims)
+        ends = np.tile(situation.joints[0], (len(rows), 1))
+        ends[:, arm.joints] = rows
+        bases = arm.recoil.after_straight_moves(
+            situation.base, situation.joints[0], ends, 1, spans, situation.momentum
+        )
+        return arm.postures(np.hstack([bases, ends]), aims)
 
     def linearise(rows: Array) -> tuple[Array, Array]:
         postures = postures_at(rows)
@@ -198,7 +208,7 @@ def _meetings(
     free = list(scene.stage.robot.tree.base.free)
     jacobians = arm.jacobians(postures)[:, free]
     poses = np.concatenate([postures.poses, others], axis=1)
-    gaps = scene.gaps(poses, np.where(scene.is_sweep, -np.inf, scene.comfortable))
+    gaps = scene.screen.gaps(poses, np.where(scene.is_sweep, -np.inf, scene.comfortable))
     least = scene.least[gaps.pairs]
     comfortable = scene.comfortable[gaps.pairs]
     # From 0 where a pair is comfortable to 1 at its margin.
@@ -219,6 +229,7 @@ def _meetings(
     is_reached = (np.abs(postures.errors).max(axis=1) < 0.02) & (tightness < 1.3)
     found: list[tuple[float, Array, Array]] = []
     for row in np.flatnonzero(is_reached)[costs[is_reached].argsort()]:
-        if all(abs(times[row] - t) > 2.0 or np.abs(rows[row] - x).max() > 1 for t, x, _ in found):
+        rivals = [joints for time, joints, _ in found if abs(times[row] - time) <= _SAME_MOMENT]
+        if all(np.abs(rows[row] - joints).max() > _SAME_POSTURE for joints in rivals):
             found.append((float(times[row]), rows[row], rates[row]))
     return found

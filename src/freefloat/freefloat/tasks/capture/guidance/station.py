@@ -27,10 +27,15 @@ SETTLING = 6.0
 LONGEST_WAIT = 120.0
 """For the fixture to come round, in s."""
 _OFF_AXIS = (math.radians(25), 0.0)  # How far from where the fixture will point a station may be.
-_PROMISING = math.radians(45)
-_AGREEING = math.radians(25)
-_FORCE_SHARE, _TORQUE_SHARE = 0.6, 0.3  # Of the thrusters' authority. The rest is for feedback.
-_ROOM = 0.15  # Outside the sweep, in m.
+_PROMISING = math.radians(45)  # A robot that faces the fixture's path this nearly stays.
+_AGREEING = math.radians(25)  # Predictions of the fixture's direction must be this close.
+_DISTINCT = math.radians(14)  # Stations that are closer count as one.
+_FORCE_SHARE = 0.6  # Of the thrusters' authority. The rest is for feedback.
+_TORQUE_SHARE = 0.3
+_ROOM = 0.035  # Outside the sweep, as a share of the arm's reach.
+_STRETCH = 0.75  # The share of its reach at which the arm is still dexterous.
+_SHORTEST_MOVE = 5.0  # In s.
+_PEAK_ACCELERATION = 10 / math.sqrt(3)  # Of a quintic over one unit in one second.
 _TRIES = 4
 _POINTS = 41
 
@@ -83,7 +88,7 @@ class Stations:
         ) * self._slides
 
         fixture = np.linalg.norm(scene.fixture[:3, 3] - self._target.center)
-        self._furthest = float(fixture + scene.mount @ self._facing + 0.75 * scene.reach)
+        self._furthest = float(fixture + scene.mount @ self._facing + _STRETCH * scene.reach)
         self._range = self._least_range()
 
     def is_promising(self) -> bool:
@@ -105,7 +110,7 @@ class Stations:
         for move, contact in self._moves(limits):
             start = max(move.end + SETTLING, contact - self._lead())
             pose, rate, _ = move.path(self._target).at(start)
-            drift = rate[:3] * scene.stage.robot.total_mass
+            drift = rate[:3] * scene.robot.total_mass
             there = replace(
                 self._situation,
                 time=start,
@@ -137,7 +142,7 @@ class Stations:
                 turn = _turn_between(outward, here, self._slides)
                 share = min(1.0, off_axis / max(math.hypot(*turn), 1e-9))
                 direction = rotations.to_matrix(rotations.from_vector(share * turn)) @ outward
-                if any(direction @ other > 0.97 for other in found):
+                if any(direction @ other > math.cos(_DISTINCT) for other in found):
                     continue
                 for bulge in (0.0, 0.3 * self._range, self._range):
                     offsets, attitudes, duration = self._shape(direction, bulge, limits)
@@ -166,8 +171,8 @@ class Stations:
         aiming = _turn_between(facing, -here, self._slides)
         aimed = rotations.product(rotations.from_vector(done * aiming), self._attitude)
         pushing = np.linalg.norm(np.diff(offsets, 2, axis=0), axis=1).max() * (_POINTS - 1) ** 2
-        turning = 5.8 * (np.linalg.norm(turn) + np.linalg.norm(aiming))
-        duration = math.sqrt(max(pushing / limits[0], turning / limits[1], 25.0))
+        turning = _PEAK_ACCELERATION * (np.linalg.norm(turn) + np.linalg.norm(aiming))
+        duration = math.sqrt(max(pushing / limits[0], turning / limits[1], _SHORTEST_MOVE**2))
         return offsets, rotations.product(around, aimed), duration
 
     def _checked(self, offsets: Array, attitudes: Array, duration: float) -> StationMove | None:
@@ -188,7 +193,7 @@ class Stations:
         bases = rotations.to_pose(poses[:, :3], _unit(poses[:, 3:]))[:, None] @ self._links
         carriers = np.concatenate([bases, scene.other_poses(self._situation, times)], axis=1)
         is_outer = ~scene.clearance.is_own & ~scene.is_sweep
-        gaps = scene.gaps(carriers, np.where(is_outer, scene.least, -np.inf))
+        gaps = scene.screen.gaps(carriers, np.where(is_outer, scene.least, -np.inf))
         return None if len(gaps.rows) else move
 
     def _least_range(self) -> float:
@@ -199,7 +204,8 @@ class Stations:
         carriers[:, : len(self._links)] = self._links
         centers = ranges[:, None] * self._facing
         carriers[:, scene.target_carrier, :3, 3] = centers - self._target.center
-        within = scene.gaps(carriers, np.where(scene.is_sweep, _ROOM, -np.inf)).rows
+        horizons = np.where(scene.is_sweep, _ROOM * scene.reach, -np.inf)
+        within = scene.screen.gaps(carriers, horizons).rows
         return float(ranges[min(within.max(initial=len(ranges) // 2) + 1, len(ranges) - 1)])
 
     def _centers(self, times: Array) -> Array:
@@ -224,9 +230,9 @@ class Stations:
 def accelerations(scene: CaptureScene, q: Array) -> tuple[float, float] | None:
     """The linear and the angular acceleration that a move may use in any direction. None if the
     thrusters cannot push the base along and about each of its free axes."""
-    robot = scene.stage.robot
-    free = np.array(scene.stage.robot.tree.base.free)
-    most = scene.stage.platform.thrust(q).authority(free.tolist()).min(axis=0)
+    robot = scene.robot
+    free = np.array(robot.tree.base.free)
+    most = scene.stage.platform.thrust(q, robot).authority(free.tolist()).min(axis=0)
     if not most.all():
         return None
     inertia = ca.evalf(central_inertia(at_posture(robot, q))).full()
