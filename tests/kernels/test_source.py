@@ -2,9 +2,12 @@
 
 import casadi as ca
 import numpy as np
+import pytest
 
-from freefloat.kernels.branches import called
+from freefloat.kernels.branches import called, rarely
+from freefloat.kernels.compiler import is_short
 from freefloat.kernels.kernel import Kernel
+from freefloat.kernels.source import source
 
 
 def test_sines_and_cosines_are_the_librarys():
@@ -23,3 +26,16 @@ def test_a_call_may_leave_out_inputs_and_outputs():
     inner, x = called("inner", [a, b], [a * b, a + b + 1]), ca.MX.sym("x", 3)
     kernel = Kernel("partial_call", [x], [inner(x, ca.MX(3, 1))[1]])
     assert kernel([1, 2, 3])[0].tolist() == [2, 3, 4]
+
+
+def test_a_rare_branch_gives_its_value_and_leaves_the_rest_to_be_tuned():
+    x = ca.SX.sym("x")
+    long = x
+    for _ in range(4000):
+        long = ca.sin(long) + x
+    kernel = Kernel("with_rare_branch", [x], [rarely("long", x > 0, long, -x)])
+    text = source(kernel.function)
+    assert text.count("\n") > 8000
+    assert is_short(text)
+    assert kernel(-2.0)[0] == 2
+    assert kernel(0.5)[0] == pytest.approx(float(ca.Function("long", [x], [long])(0.5)))

@@ -6,7 +6,7 @@ import casadi as ca
 
 from freefloat.control.brake import brake, brake_memory
 from freefloat.control.guard import GuardSettings
-from freefloat.kernels.branches import when
+from freefloat.kernels.branches import rarely
 from freefloat.kernels.memory import Memory
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.se3 import SX
@@ -75,6 +75,6 @@ class Stop:
         old = self._memory["brake"]
         braking = ca.vertcat(*brake(self._robot, self._settings, self._braked, lagging, old))
         unbraked = ca.vertcat(running, ca.SX.zeros(old.numel()))
-        chosen = when("brake", self.is_stopping, braking, unbraked)
+        chosen = rarely("brake", self.is_stopping, braking, unbraked)
         self._memory.keep(brake=chosen[joints:])
         return chosen[:joints]

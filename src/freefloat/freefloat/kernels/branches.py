@@ -20,13 +20,14 @@ def only_if(function: ca.Function) -> ca.Function:
     return called(f"{name}_only_if", [condition, *inputs], [switch(condition, *inputs)])
 
 
-def when(name: str, condition: Any, value: Any, otherwise: Any) -> Any:
+def rarely(name: str, condition: Any, value: Any, otherwise: Any) -> Any:
     """``value`` if the condition holds, and else ``otherwise``. Only then is ``value`` worked out.
 
-    It is worked out from the kernel's own inputs, and so shares nothing with the rest.
+    It is worked out from the kernel's own inputs, and so shares nothing with the rest. The
+    compiler spends no time on making it fast.
     """
     symbols = ca.vertcat(ca.SX(0, 1), *ca.symvar(value))
-    branch = called(name, [ca.SX.sym("otherwise", value.numel()), symbols], [value])
+    branch = called(f"{name}_rare", [ca.SX.sym("otherwise", value.numel()), symbols], [value])
     return only_if(branch)(condition, otherwise, symbols)
 
 

@@ -6,6 +6,7 @@ import functools
 import hashlib
 import os
 import platform
+import re
 import shutil
 import subprocess
 import tempfile
@@ -25,6 +26,9 @@ _TUNED_FLAGS = (
 # Ordering the instructions gains a tenth, but takes time as the square of a function's length.
 _SHORT_FLAGS = ("-fschedule-insns", "-fsched-pressure")
 _SHORT_LINES = 7000
+UNOPTIMISED = '__attribute__((optimize("O0"))) '
+"""Marks a function in C that runs too seldom to repay the compiler's time."""
+_UNOPTIMISED_FUNCTION = re.compile(rf"^{re.escape(UNOPTIMISED)}.*?^\}}$", re.MULTILINE | re.DOTALL)
 
 announce: Callable[[str], AbstractContextManager[object]] = contextlib.nullcontext
 """Entered with a kernel's name while it compiles. The command line shows progress with it."""
@@ -66,7 +70,7 @@ def load_source(path: Path) -> ctypes.CDLL | None:
 
 def is_short(source: str) -> bool:
     """Whether the compiler can afford to treat each of its functions as one block."""
-    return source.count("\n") < _SHORT_LINES
+    return _UNOPTIMISED_FUNCTION.sub("", source).count("\n") < _SHORT_LINES
 
 
 def _build(compiler: str, source: Callable[[], str], folder: Path, stem: str) -> ctypes.CDLL:

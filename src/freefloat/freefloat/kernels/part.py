@@ -5,6 +5,7 @@ can key a cache of kernels. While a kernel is built, those fields hold symbols.
 """
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import Any, TypeAlias, TypeVar
 
@@ -41,10 +42,10 @@ def wording(default: str = "") -> Any:
 
 def numbers(part: KernelPart) -> Iterator[Array]:
     """The values of each tunable field, of the part and of all the parts within it."""
-    for field in dataclasses.fields(part):  # type: ignore[arg-type]
-        value = getattr(part, field.name)
-        if _TUNABLE in field.metadata:
-            yield np.ravel(np.asarray(value, dtype=float))
+    for name, is_tunable in _fields(type(part)):
+        value = getattr(part, name)
+        if is_tunable:
+            yield np.asarray(value, dtype=float).ravel()
             continue
         for inner in value if isinstance(value, tuple) else (value,):
             if isinstance(inner, KernelPart):
@@ -67,15 +68,18 @@ def in_symbols(part: P) -> tuple[P, Tunable]:
     return _replaced(part, iter(symbols)), ca.vertcat(ca.SX(0, 1), *symbols)
 
 
+@functools.cache
+def _fields(kind: type) -> tuple[tuple[str, bool], ...]:
+    """Each one's name, and whether it is tunable."""
+    return tuple((field.name, _TUNABLE in field.metadata) for field in dataclasses.fields(kind))
+
+
 def _replaced(value: Any, symbols: Iterator[Tunable]) -> Any:
     if type(value) is tuple:
         return tuple(_replaced(each, symbols) for each in value)
     if not isinstance(value, KernelPart):
         return value
     changes = {}
-    for field in dataclasses.fields(value):  # type: ignore[arg-type]
-        old = getattr(value, field.name)
-        changes[field.name] = (
-            next(symbols) if _TUNABLE in field.metadata else _replaced(old, symbols)
-        )
+    for name, is_tunable in _fields(type(value)):
+        changes[name] = next(symbols) if is_tunable else _replaced(getattr(value, name), symbols)
     return dataclasses.replace(value, **changes)  # type: ignore[type-var]

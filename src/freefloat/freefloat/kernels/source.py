@@ -5,7 +5,7 @@ from pathlib import Path
 
 import casadi as ca
 
-from freefloat.kernels.compiler import is_short
+from freefloat.kernels.compiler import UNOPTIMISED, is_short
 
 _PRELUDE = Path(__file__).with_name("prelude.c").read_text(encoding="utf-8")
 _ENTRY_POINTS = """
@@ -27,7 +27,8 @@ void kernel_map(double **slots, const long long *strides, long long count) {{
   }}
 }}
 """
-_FUNCTION = re.compile(r"^(?=static int casadi_f\d+\(.*\{$)", re.MULTILINE)
+_FUNCTION = re.compile(r"^(?=.*static int casadi_f\d+\(.*\{$)", re.MULTILINE)
+_RARE_HEADING = re.compile(r"^/\* \w+_rare:.*\n", re.MULTILINE)  # See ``branches.rarely``.
 _READ = re.compile(r"=arg\[(\d+)\]\? arg\[\1\]\[(\d+)\] : 0;")
 _WRITE = re.compile(r"if \(res\[(\d+)\]!=0\) res\[\1\]\[(\d+)\]=")
 
@@ -51,7 +52,8 @@ def source(function: ca.Function) -> str:
         n_w=function.sz_w() + 1,
         storage="static _Thread_local" if function.sz_w() > 20_000 else "",
     )
-    code = _PRELUDE + str(generator.dump()) + entry_points
+    functions = _RARE_HEADING.sub(UNOPTIMISED, str(generator.dump()))
+    code = _PRELUDE + functions + entry_points
     return "".join(map(_checked_once, _FUNCTION.split(code))) if is_short(code) else code
 
 

@@ -1,6 +1,7 @@
 """How well an arm can move a frame, in terms that do not depend on the robot's size."""
 
 import functools
+import math
 import re
 from dataclasses import dataclass
 
@@ -50,7 +51,7 @@ def reach(robot: Robot, frame: str) -> float:
     slides = sum(
         s for b, s in zip(chain, strokes, strict=True) if tree.slides[b.joint] and s < np.inf
     )
-    return float(sum(np.linalg.norm(offset[:3, 3]) for offset in offsets) + slides) or 1.0
+    return float(sum(math.hypot(*offset[:3, 3].tolist()) for offset in offsets) + slides) or 1.0
 
 
 def controllable_axes(robot: Robot, q: Array, frame: str, wanted: int) -> tuple[int, ...]:

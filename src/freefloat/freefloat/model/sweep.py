@@ -93,13 +93,18 @@ class Sweep:
         coordinate one way between two rows. By default the coordinates move linearly."""
         if not (len(times) and self.clearance):
             return
-        tables, last = self._tables, len(times) - 1
+        tables = self._tables
+        last = len(times) - 1
         q = states[:, tables.columns]
-        steps = np.diff(q, axis=0, append=q[-1:])
+        steps = np.empty_like(q)
+        steps[-1] = 0.0
+        np.subtract(q[1:], q[:-1], out=steps[:-1])
         if path is None:
             _take_the_short_way(q, steps, tables)
-        travel = np.zeros_like(q)
-        np.cumsum(np.abs(steps[:-1]), axis=0, out=travel[1:])
+        travel = np.empty_like(q)
+        travel[0] = 0.0
+        np.abs(steps[:-1], out=travel[1:])
+        np.cumsum(travel, axis=0, out=travel)
 
         def sample(rows: Array) -> tuple[Array, Array, Array]:
             whole = rows.astype(int)

@@ -38,11 +38,14 @@ class HopCheck:
         pairs = Clearance.of(model, obstacles).without_contacts(model).pairs
         self._outside = Clearance(tuple((a, b) for a, b in pairs if a.body == ROBOT != b.body))
 
-    def problem(self, state: Array, hop: Hop) -> str | None:
-        """The first reason not to fly the hop from this state, or None."""
+    def problem(self, state: Array, hop: Hop, ahead: Forecast | None = None) -> str | None:
+        """The first reason not to fly the hop from this state, or None.
+
+        ``ahead`` is its forecast to the coast's end, if that has been made already.
+        """
         if problem := self.arm.path_problem(hop.path):
             return problem
-        ahead = forecast(self.model, state, hop, self._until)
+        ahead = ahead or forecast(self.model, state, hop, self._until)
         return self._miss(state, hop, ahead) or self._overload(hop, ahead) or self._crash(ahead)
 
     def loads(self, ahead: Forecast) -> Array:

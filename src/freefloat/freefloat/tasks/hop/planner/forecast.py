@@ -70,6 +70,14 @@ class Forecast:
         held = np.flatnonzero(self.is_held)
         return float(self.times[held[-1]]) if len(held) and not self.is_held[-1] else None
 
+    def up_to(self, time: float, model: System) -> "Forecast":
+        """Its rows as far as the first at or after a time, in s."""
+        rows = slice(int(self.times.searchsorted(time - 1e-9)) + 1)
+        columns = (self.times, self.states, self.efforts, self.forces, self.is_held)
+        times, states, efforts, forces, is_held = (column[rows] for column in columns)
+        speed, spin = leaving(model, states[-1])
+        return Forecast(times, states, efforts, forces, is_held, speed, spin, self.impact_fraction)
+
 
 def forecast(model: System, state: Array, hop: Hop, until: float = 0.0) -> Forecast:
     """Follow the hop from this state to its end, or on to the time ``until``."""

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from freefloat.arrays import Array
 from freefloat.control.law import Law
 from freefloat.errors import PlanningError
 from freefloat.model.driven import NEAR
@@ -44,30 +45,34 @@ class HopPlanner(Planner[Hop]):
     law: Callable[[], Law]
 
     def plan(self, start: Start, goal: Hop) -> HopPlan:
-        hop = self._safe_hop(start, goal)
-        ahead = forecast(start.model, start.now.state, hop, hop.duration + self.stage.period)
+        stage = self.stage
+        state = start.now.state
+        placed = touching(stage.model.structure, state)
+        state = placed if np.abs(placed - state).max() < NEAR else state
+        hop = self._timed(start, state, goal)
+        moved = hop.duration + stage.period
+        ahead = forecast(start.model, state, hop, max(moved, stage.duration))
+        if not self.departure and (problem := self.check.problem(state, hop, ahead)):
+            raise PlanningError(f"the hop is not safe: {problem}")
+        ahead = ahead.up_to(moved, start.model)
         releases = [start.time + time for time in hop.switches if not hop.is_closed(time)]
         details = cue_details(start.time + ahead.times, ahead.efforts, releases)
         details["waypoints"] = hop.points.tolist()
         reference = hop.path.shifted(start.time)
         return HopPlan(reference, reference.end, _metrics(ahead, hop), details, hop=hop)
 
-    def _safe_hop(self, start: Start, written: Hop) -> Hop:
+    def _timed(self, start: Start, state: Array, written: Hop) -> Hop:
+        """One that is aimed has been checked too."""
         stage = self.stage
         lower, upper = np.array([(limit.lower, limit.upper) for limit in start.limits]).T
         joints = start.joints.clip(lower, upper)  # Noise can read a joint beyond its end.
         hop = written.between(joints, written.points[-1])
-        placed = touching(stage.model.structure, start.now.state)
-        state = placed if np.abs(placed - start.now.state).max() < NEAR else start.now.state
         if self.departure:
             flown = partial(rehearse, stage, self.law(), state)
             timing = (stage.period, stage.duration)
             return aim(self.check, state, hop, *self.departure, *timing, flown)
         ticks = (max(1, round(time / stage.period)) for time in hop.switches)
-        hop = replace(hop, switches=tuple(tick * stage.period for tick in ticks))
-        if problem := self.check.problem(state, hop):
-            raise PlanningError(f"the hop is not safe: {problem}")
-        return hop
+        return replace(hop, switches=tuple(tick * stage.period for tick in ticks))
 
 
 def _metrics(ahead: Forecast, hop: Hop) -> dict[str, float]:
