@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from freefloat.backends.choice import BACKENDS
 from freefloat.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,6 +26,9 @@ Assignments = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a value, as in duration=10."),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
+BackendOption = Annotated[
+    str, typer.Option(metavar="NAME", help=f"What it is played on: {', '.join(BACKENDS)}.")
+]
 Urdf = Annotated[Path, typer.Argument(metavar="URDF", help="A URDF or xacro file.")]
 XacroArguments = Annotated[
     list[str] | None, typer.Argument(metavar="[NAME:=VALUE]...", help="A xacro file's arguments.")

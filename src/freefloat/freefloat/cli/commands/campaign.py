@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from freefloat.cli.options import Out, Overwrite, output_folder
+from freefloat.cli.options import BackendOption, Out, Overwrite, output_folder
 
 _RANKED = 5
 
@@ -24,10 +24,11 @@ def command(
         typer.Option(min=1, max=256, metavar="N", help="Local processes. By default one a core."),
     ] = None,
     overwrite: Overwrite = False,
+    backend: BackendOption = "sim",
 ) -> None:
     """Run a scenario many times, with dispersions or sweeps.
 
-    To resume an interrupted campaign, give the same file and --out again.
+    To resume an interrupted campaign, give the same file, --backend and --out again.
     """
     from freefloat.errors import FreefloatError, InputError
     from freefloat.studies.extras import require
@@ -43,7 +44,7 @@ def command(
     from freefloat.studies.campaign.folder import JOURNAL, run_campaign
     from freefloat.studies.campaign.report import verdict
 
-    campaign = Campaign(file, parse_overrides(assignments or []))
+    campaign = Campaign(file, parse_overrides(assignments or []), backend)
     for warning in campaign.job.setup.warnings:
         typer.echo(f"warning: {warning}", err=True)
     folder = output_folder(out, campaign.name)

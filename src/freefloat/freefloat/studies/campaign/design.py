@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.backends.choice import checked_backend
 from freefloat.errors import InputError, unknown
 from freefloat.inputs.documents import Document, read_document
 from freefloat.inputs.settings import LAW_SPELLINGS, TIME_SPELLINGS, validate
@@ -33,7 +34,10 @@ class Campaign:
     A column depends only on the seed and its key, so more runs or keys leave it as it was.
     """
 
-    def __init__(self, name: str | Path, overrides: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, name: str | Path, overrides: Mapping[str, Any] | None = None, backend: str = "sim"
+    ) -> None:
+        played_on = checked_backend(backend)
         path = find_file("campaign", name)
         self._document = document = read_document(path)
         for key, value in (overrides or {}).items():
@@ -43,7 +47,7 @@ class Campaign:
         if "scenario" not in document.data and document.data.keys() & {"task", "extends"}:
             raise InputError(f"{path}: is a scenario. A campaign file names one, as 'scenario: …'")
         self.name, self.settings = stem_text(path), validate(CampaignFile, document)
-        self.job = Job.of(self._scenario(path.parent))
+        self.job = Job.of(self._scenario(path.parent), played_on)
         self._written = dict(self._expanded())
         self.keys = list(self._written)
         variations = {key: self.settings.vary[written] for key, written in self._written.items()}
@@ -63,7 +67,8 @@ class Campaign:
         """Today's, and then the one that the first release gave the same campaign."""
         written = list(read_scenario(self._scenario_path).places)
         versions = self.job.files, first_release_files(self.job.files, written)
-        return tuple(fingerprint(x, self.keys, self.values, self._noise_seeds) for x in versions)
+        runs = (self.keys, self.values, self._noise_seeds, self.job.backend)
+        return tuple(fingerprint(files, *runs) for files in versions)
 
     def overrides(self, run: int) -> dict[str, Any]:
         """What makes the scenario into this run. Each run has its own sensor noise."""

@@ -44,7 +44,7 @@ _SERVO_DEFAULTS = {"friction": 0.04, "rotor_inertia": 0.004}
 
 
 def fingerprint(
-    files: Files, keys: Sequence[str], values: Array, noise_seeds: NDArray[np.int64]
+    files: Files, keys: Sequence[str], values: Array, noise_seeds: NDArray[np.int64], backend: str
 ) -> str:
     """Equal for two campaigns if their runs are the same. The text is the releases', to the letter.
 
@@ -53,10 +53,13 @@ def fingerprint(
         keys: Those that are varied.
         values: A row for each run, and a column for each key.
         noise_seeds: One for each run.
+        backend: What they are played on. The releases had ``sim`` alone, and did not name it.
     """
     digest = hashlib.sha256(f"(Job(files={files!r}, version='0.1.0'), {list(keys)!r})".encode())
     digest.update(values.data)
     digest.update(noise_seeds.data)
+    if backend != "sim":
+        digest.update(backend.encode())
     return digest.hexdigest()
 
 

@@ -30,7 +30,8 @@ def check_folder(campaign: Campaign, folder: Path, overwrite: bool) -> None:
         if not (overwrite or belongs_to(folder / JOURNAL, campaign.fingerprints)):
             problem = (
                 "holds an unfinished campaign with other runs, or of another scenario. To resume "
-                "it, its seed, runs, vary, set and the scenario's files must be as they were"
+                "it, its backend, seed, runs, vary, set and the scenario's files must be as they "
+                "were"
             )
             raise InputError(f"{folder}: {problem}. {advice}, or --overwrite")
     elif {TABLE, NOMINAL} <= set(taken):

@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from freefloat import __version__
+from freefloat.backends.choice import backend_named
 from freefloat.backends.loop import play
 from freefloat.errors import FreefloatError, InputError
+from freefloat.referee.rules import Backend
 from freefloat.scenario.packing import scenario_files, unpack, write_files
 from freefloat.scenario.results import Results
 from freefloat.scenario.setup import Setup
+from freefloat.scenario.verdict import Origin
 
 INVALID = "invalid"
 """The outcome of a run whose values the scenario refuses."""
@@ -37,14 +40,16 @@ class RunResult(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """A resolved scenario and the files that it reads, by name, and the version that read them."""
+    """A resolved scenario and the files that it reads, by name, the version that read them, and
+    the backend to play it on."""
 
     files: tuple[tuple[str, bytes], ...]
     version: str = __version__
+    backend: Backend = "sim"
 
     @classmethod
-    def of(cls, setup: Setup) -> "Job":
-        return cls(tuple(sorted(scenario_files(setup).items())))
+    def of(cls, setup: Setup, backend: Backend = "sim") -> "Job":
+        return cls(tuple(sorted(scenario_files(setup).items())), backend=backend)
 
     @property
     def setup(self) -> Setup:
@@ -63,7 +68,8 @@ class Job:
     def results(self, overrides: dict[str, Any]) -> Results:
         """Of one run. Raises InputError."""
         setup = self.setup.varied(overrides)
-        return Results(setup, play(setup), curves=False)
+        events = play(setup, backend_named(self.backend)(setup, None))
+        return Results(setup, events, curves=False, origin=Origin(self.backend))
 
     def run(self, number: int, overrides: dict[str, Any]) -> RunResult:
         try:

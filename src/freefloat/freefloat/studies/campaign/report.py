@@ -125,7 +125,10 @@ def _add_worst(page: Page, table: RunTable, runs: list[int]) -> None:
     if not runs:
         return
     page.heading("Worst cases")
-    page.text(f"To see one in full: freefloat simulate worst/{case_file(runs[0])}", "note")
+    command = f"freefloat simulate worst/{case_file(runs[0])}"
+    if (backend := table.campaign.job.backend) != "sim":
+        command += f" --backend {backend}"
+    page.text(f"To see one in full: {command}", "note")
     metrics = [table.leading] if table.leading else []
     rows = []
     for run in runs:

@@ -99,6 +99,7 @@ class RunTable:
             sensitivity[name] = sorted(entries, key=lambda entry: -entry["share"])
         return {
             "format": SUMMARY_FORMAT,
+            "backend": campaign.job.backend,
             "runs": campaign.count,
             "outcomes": {name: int((self.outcomes == i).sum()) for i, name in enumerate(OUTCOMES)},
             "success_rate": successes / campaign.count,
