@@ -41,7 +41,7 @@ def load_library(name: str, content: bytes, source: Callable[[], str]) -> ctypes
         _warn_once("no C compiler was found (set CC, or install gcc)")
         return None
     key = hashlib.sha256(_toolchain(compiler) + content).hexdigest()[:32]
-    for folder in _cache_folders():
+    for folder in cache_folders():
         for entry in folder.glob(f"{name}-{key}-*.so"):
             with contextlib.suppress(OSError):
                 # Loading a truncated library can crash, so its name holds its checksum.
@@ -49,7 +49,7 @@ def load_library(name: str, content: bytes, source: Callable[[], str]) -> ctypes
                     return ctypes.CDLL(str(entry))
                 entry.unlink()
     problem = ""
-    for folder in _cache_folders():
+    for folder in cache_folders():
         try:
             with announce(name):
                 return _build(compiler, source, folder, f"{name}-{key}")
@@ -93,7 +93,7 @@ def _checksum(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
 
 
-def _cache_folders() -> list[Path]:
+def cache_folders() -> list[Path]:
     """The user's cache, then a private temporary folder for when that cannot be written."""
     home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     folders = [Path(os.environ.get("FREEFLOAT_CACHE") or Path(home_cache, "freefloat"))]
