@@ -159,7 +159,7 @@ class _Part:
         planes = np.reshape(self.planes, (-1, 4))
         for three in map(np.array, itertools.combinations(planes, 3)):
             if abs(np.linalg.det(three[:, :3])) > 1e-9:
-                corner = np.linalg.solve(three[:, :3], three[:, 3])
+                corner = np.linalg.solve(three[:, :3], three[:, 3]).astype(float)
                 if (planes[:, :3] @ corner < planes[:, 3] + 1e-9).all() and mesh.contains(corner):
                     points.append(corner[None])
         return _piece_around(*points)
