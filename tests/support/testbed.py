@@ -10,12 +10,13 @@ from freefloat.scenario.setup import Setup
 from freefloat.scenario.testbed.dynamixel import ServoFault
 from freefloat.scenario.testbed.servo_models import MODELS
 from freefloat.testbed.dynamixel.emulator.chain import Chain
-from freefloat.testbed.dynamixel.emulator.line import Cable, Line
+from freefloat.testbed.dynamixel.emulator.line import Line
 from freefloat.testbed.dynamixel.emulator.servo import EmulatedServo
 from freefloat.testbed.dynamixel.table import TORQUE_ENABLE, WATCHDOG
-from freefloat.testbed.emulated import EmulatedPlant, EmulatedTestbed
+from freefloat.testbed.emulated import EmulatedTestbed
 from freefloat.testbed.loop import ControlLoop
 from freefloat.testbed.rig import Rig
+from freefloat.testbed.simulated_clock import SimulatedTestbed
 
 JOINTS = ["joint1", "joint2", "joint3"]
 START = np.radians([30.0, -60.0, 30.0])
@@ -150,56 +151,26 @@ class Bench(_Probed, EmulatedTestbed):
         super().__exit__()
 
 
-class SimulatedBench(_Probed, EmulatedPlant, contextlib.nullcontext):
-    """The same on a simulated clock, which moves only while the driver waits. It is its own Wire.
+class SimulatedBench(_Probed, SimulatedTestbed, contextlib.nullcontext):
+    """The same on a simulated clock, with no tracker.
 
     ``watch`` is called whenever the clock has moved, and at least every 2 ms.
     """
 
-    path = "the simulated port"
-
     def __init__(self, rig=None, waits_for_run=False):
-        EmulatedPlant.__init__(self, rig or default_perseus(), 0.0, waits_for_run)
-        self.cable, self.port, self.enter_result = Cable(self.chain), self, self
-        self.watch, self._now, self._events = lambda: None, 0.0, []
+        SimulatedTestbed.__init__(self, rig or default_perseus(), waits_for_run)
+        self.port, self.enter_result, self._vicon = self, self, None
+        self.watch, self._events = lambda: None, []
 
     def at(self, moment, action):
         self._events = sorted([*self._events, (moment, action)], key=lambda event: event[0])
 
-    def now(self):
-        return self._now
-
-    def sleep(self, seconds):
-        end = self._now + seconds + 1e-6
-        while self._now < end:
-            upcoming = max(self._events[0][0], self._now) if self._events else end
-            moment = min(end, self._now + 0.002, upcoming)
-            self.chain.wait(moment - self._now)
-            self._now = moment
-            self.catch_up(moment)
-            while self._events and self._events[0][0] <= moment:
-                self._events.pop(0)[1]()
-            self.watch()
-
-    def send(self, data):
-        self._require_plugged()
-        while self.cable.outgoing and self.cable.outgoing[0][0] <= self._now:
-            self.cable.outgoing.popleft()
-        self.cable.carry(data, self.rig.servos.baud, self._now)
-        return len(data)
-
-    def receive(self, timeout):
-        outgoing = self.cable.outgoing
-        self.sleep(min(timeout, max(outgoing[0][0] - self._now, 0.0)) if outgoing else timeout)
-        self._require_plugged()
-        return outgoing.popleft()[1] if outgoing and outgoing[0][0] <= self._now else b""
-
-    def close(self):
-        """The driver lets go of the port."""
-
-    def _require_plugged(self):
-        if not self.cable.is_plugged:
-            raise OSError("unplugged")
+    def _pass_time(self, until):
+        upcoming = max(self._events[0][0], self._now) if self._events else until
+        super()._pass_time(min(until, self._now + 0.002, upcoming))
+        while self._events and self._events[0][0] <= self._now:
+            self._events.pop(0)[1]()
+        self.watch()
 
 
 class Lab:

@@ -166,9 +166,10 @@ class Simulation:
             self._decision = None
             stretch.decision = decision
             is_stopped = decision.stopped
+        self._backend.is_own_law = self._is_own_law
         has_stepped = stretch.step(efforts)
         rows = stretch.rows
-        if is_stopped or not has_stepped or stretch.row == len(rows.time):
+        if is_stopped or self._backend.ending or not has_stepped or stretch.row == len(rows.time):
             self._next_stretch()
         applied = rows.applied[row] if has_stepped else np.full(rows.applied.shape[1], np.nan)
         ended = rows.time[row] + self._setup.stage.period if self.done else 0.0

@@ -20,8 +20,18 @@ Opener = Callable[["Setup", "EstimatorStage | None"], "Backend"]
 It raises InputError for a scenario that the backend cannot play.
 """
 
-BACKENDS: dict[str, Opener] = {"sim": lambda setup, estimator: setup.simulator(estimator=estimator)}
-_ON_THE_GRAPH = ("emulated", "hardware")
+
+def _emulated(setup: "Setup", estimator: "EstimatorStage | None") -> "Backend":
+    from freefloat.backends.emulated import EmulatedBackend
+
+    return EmulatedBackend(setup, estimator)
+
+
+BACKENDS: dict[str, Opener] = {
+    "sim": lambda setup, estimator: setup.simulator(estimator=estimator),
+    "emulated": _emulated,
+}
+_ON_THE_GRAPH = ("hardware",)
 
 
 def checked_backend(name: object) -> "BackendName":

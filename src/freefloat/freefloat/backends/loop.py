@@ -45,7 +45,7 @@ def schedule(setup: Setup, backend: Backend) -> Iterator[Event | Stretch]:
     due = 0.0
     fault = ""
     retunings = [math.ceil((t.at - TIME_TOLERANCE) / setup.stage.period) for t in setup.tunings]
-    while tick <= setup.steps or fault:
+    while (tick <= setup.steps or fault) and not backend.ending:
         if tick >= due and not fault:
             missed = setup.structure.missed_grips(backend.readings)
             now = measurement(backend.time, backend.measured, backend.estimates, missed)
@@ -54,6 +54,7 @@ def schedule(setup: Setup, backend: Backend) -> Iterator[Event | Stretch]:
             except PlanningError as error:
                 yield Outcome("failed", str(error))
                 return
+            backend.begin(leg)
             yield leg
             grips = setup.structure.grip_vector(leg.grips)
             due = max(tick + 1, np.ceil((leg.end - TIME_TOLERANCE) / setup.stage.period))
@@ -68,10 +69,12 @@ def schedule(setup: Setup, backend: Backend) -> Iterator[Event | Stretch]:
             yield trace
         tick = tick + len(trace)
         fault = decision.fault
+        if backend.ending:
+            break
         if decision.stopped:
             yield stopped(setup, fault, float(trace.time[-1]), trace.measured[-1])
             return
         if len(trace) < rows:
             yield diverged(tick * period_ns / 1e9, bool(np.isfinite(backend.state).all()))
             return
-    yield FINISHED
+    yield backend.ending or FINISHED

@@ -28,7 +28,7 @@ from freefloat.inputs.settings import (
 from freefloat.model.constraints import GripEnvelope
 from freefloat.model.robot import Robot
 from freefloat.scenario.sensors import SensorSection
-from freefloat.scenario.testbed.section import TestbedSection
+from freefloat.scenario.testbed.section import PlantTestbed, TestbedSection
 from freefloat.simulation.orbit import OrbitSection
 from freefloat.simulation.table import TableSection
 
@@ -196,6 +196,8 @@ class PlantSection(Differences):
     """Friction and tilt of an air-bearing table, on every body with a planar base."""
     orbit: OrbitSection | None = None
     """A circular orbit, with its disturbances."""
+    testbed: PlantTestbed | None = None
+    """What the emulators really have, where that differs from ``testbed``."""
 
 
 class BodySection(Settings):

@@ -12,7 +12,8 @@ from freefloat.control.law import Decision, RunningLaw
 from freefloat.estimation.estimator import EstimatorStage
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.system import Structure
-from freefloat.simulation.trace import Trace
+from freefloat.planning.trajectory import Leg
+from freefloat.simulation.trace import Outcome, Trace
 
 
 class Backend(ABC):
@@ -36,6 +37,10 @@ class Backend(ABC):
     name: ClassVar[str]
     is_exact = False
     """Whether the state that is estimated is the true one."""
+    is_own_law = True
+    """Whether the commands are those of the scenario's own law. Its caller says so."""
+    ending: Outcome | None = None
+    """Set if the backend has ended the run itself, as the testbed does after a fault."""
 
     def __init__(
         self,
@@ -108,6 +113,9 @@ class Backend(ABC):
         """The ``ESTIMATE`` of each body that has one."""
         self._catch_up()
         return self.estimator.estimates if self.estimator else {}
+
+    def begin(self, leg: Leg) -> None:  # noqa: B027 (most have nothing to do)
+        """A leg starts. Servos that follow a plan by themselves need to know."""
 
     def advance(self, command: Array, grips: Array) -> Array:
         """Step one control period. Returns the command that acted, then the constraint forces."""
@@ -203,7 +211,8 @@ class Stretch:
         """Take every step, unless the law stops first or something ceases to be finite."""
         for time, reference in zip(self.rows.time.tolist(), self.rows.reference, strict=True):
             self.decision = law(time, self._backend.sensed, reference, self.grips)
-            if not self.step(self.decision.command) or self.decision.stopped:
+            has_stepped = self.step(self.decision.command)
+            if not has_stepped or self.decision.stopped or self._backend.ending:
                 return
 
     def step(self, command: ArrayLike) -> bool:

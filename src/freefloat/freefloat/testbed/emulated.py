@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections import deque
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -25,13 +25,25 @@ _SLACK = 0.004  # Seconds that a frame may wait for the servos to wake the threa
 _KEPT_ROWS = 10_000
 
 
+class TruthRow(NamedTuple):
+    """One control period: its time in s, the state at its start and its end, the mean of what
+    acted, and the grips and the plant's readings at its end."""
+
+    time: float
+    start: Array
+    end: Array
+    applied: Array
+    grips: Array
+    readings: Array
+
+
 def build_mechanics(rig: Rig) -> tuple[mechanics.Mechanics, int]:
     """The scenario's plant with its servos, and the number of their steps in a control period."""
     setup = rig.setup
     steps = math.ceil(setup.stage.period / mechanics.STEP - 1e-9)
     step = setup.stage.period / steps
     plant = setup.plant.varied(period=step)
-    return mechanics.Mechanics(plant, setup.start, rig.servos, step), steps
+    return mechanics.Mechanics(plant, setup.start, rig.real_servos, step), steps
 
 
 class EmulatedPlant:
@@ -48,8 +60,8 @@ class EmulatedPlant:
         self.mechanics, self._row_steps = build_mechanics(rig)
         self.chain, self.lock = Chain(self.mechanics.servos), threading.RLock()
         self._step = rig.setup.stage.period / self._row_steps
-        self._faults = deque(sorted(rig.servos.emulator.faults, key=lambda fault: fault.at))
-        self._rows: deque[tuple[float | Array, ...]] = deque(maxlen=_KEPT_ROWS)
+        self._faults = deque(sorted(rig.real_servos.emulator.faults, key=lambda fault: fault.at))
+        self._rows: deque[TruthRow] = deque(maxlen=_KEPT_ROWS)
         self._has_begun, self._origin, self._steps = False, now, 0
         structure = rig.setup.structure
         self._wheels = list(structure.robot.wheels)
@@ -72,7 +84,7 @@ class EmulatedPlant:
         """As a valve driver: keep each open for so long, whatever it was told before."""
         with self.lock:
             self.catch_up(now)
-            self._valves_shut_at = self._time + seconds
+            self._valves_shut_at = self._time + seconds[self.rig.real_valves]
 
     def turn_wheels(self, efforts: Array, now: float) -> None:
         """As a wheel driver, which lets them coast once a command is ``reaction_time`` old."""
@@ -89,13 +101,20 @@ class EmulatedPlant:
             base = self.rig.setup.structure.robot.base
             return np.array([q[base.nq :], v[base.nv :]])
 
-    def take_trace(self) -> Trace | None:
-        """The truth since the last call, a row a control period, with the mean efforts."""
+    def run_time(self, now: float) -> float | None:
+        """The seconds since the run began, or None before that."""
+        return now - self._origin if self._has_begun else None
+
+    def take_rows(self) -> list[TruthRow]:
+        """The truth since the last call."""
         with self.lock:
-            rows = [self._rows.popleft() for _ in range(len(self._rows))]
-        if not rows:
+            return [self._rows.popleft() for _ in range(len(self._rows))]
+
+    def take_trace(self) -> Trace | None:
+        """The same as a trace."""
+        if not (rows := self.take_rows()):
             return None
-        times, states, applied, grips, readings = map(np.array, zip(*rows, strict=True))
+        times, states, _, applied, grips, readings = map(np.array, zip(*rows, strict=True))
         efforts = applied[:, : self.rig.setup.structure.command.size]
         reference = np.empty((len(rows), 0))
         return Trace(times, states, states, efforts, applied, reference, grips, readings=readings)
@@ -132,10 +151,11 @@ class EmulatedPlant:
         if self._has_begun:
             began = (self._steps // each - 1) * self.rig.setup.stage.period
             applied, readings = plant.take_sums()
+            end = plant.state.copy()
             self._rows.append(
-                (began, self._row_start, applied / each, plant.grips.copy(), readings)
+                TruthRow(began, self._row_start, end, applied / each, plant.grips.copy(), readings)
             )
-            self._row_start = plant.state.copy()
+            self._row_start = end
 
 
 class EmulatedTestbed(EmulatedPlant):
@@ -153,7 +173,7 @@ class EmulatedTestbed(EmulatedPlant):
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
             self.cable = stack.enter_context(contextlib.closing(Line(self.chain)))
-            self._vicon = stack.enter_context(ViconEmulator(self.rig.vicon, self.vicon_port))
+            self._vicon = stack.enter_context(ViconEmulator(self.rig.real_vicon, self.vicon_port))
             self.port, self._origin = self.cable.path, time.monotonic()
             self.thread = threading.Thread(target=self._run, daemon=True)
             self.thread.start()
@@ -181,8 +201,8 @@ class EmulatedTestbed(EmulatedPlant):
                         continue
                     self.catch_up(now)
                     if is_tracked:
-                        run_time = now - self._origin if self._has_begun else None
-                        self._vicon.update(now, body_poses(system, self.mechanics.state), run_time)
+                        poses = body_poses(system, self.mechanics.state)
+                        self._vicon.update(now, poses, self.run_time(now))
                     due_at = self._vicon.due_at if is_tracked else now + _LONGEST_SLEEP
         except Exception as error:
             self.failure = f"the emulated testbed stopped: {error}"

@@ -4,11 +4,14 @@ import contextlib
 import math
 import os
 
-from freefloat.errors import FreefloatError, PlanningError, SettingError
+from freefloat.errors import FreefloatError, PlanningError, SettingError, unknown
 from freefloat.planning.sequencer import Measurement, Sequencer
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.stage import check_names
 from freefloat.scenario.testbed.dynamixel import GRIPPER, DynamixelSettings
+from freefloat.scenario.testbed.section import PlantTestbed, TestbedSection
+from freefloat.scenario.testbed.tracking import ViconSection
+from freefloat.scenario.testbed.vicon import LOOPBACK
 from freefloat.testbed.arm.envelope import Envelope, arm_joints
 from freefloat.testbed.dynamixel import timing
 from freefloat.testbed.dynamixel.bus import Wire
@@ -23,6 +26,8 @@ class Rig:
     """Raises InputError, with the file and the line, unless the testbed can fly the scenario.
 
     Servos turn the ``arm``, which indexes the robot's joints. Wheels and valves are the lab's own.
+    ``real_servos``, ``real_vicon`` and ``real_valves`` are for the emulators alone. The last has,
+    for each thruster, the index of the command that reaches it.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -47,7 +52,19 @@ class Rig:
                 raise SettingError("sensors.wrists", "the testbed has no force sensors")
             if setup.structure.grip_names and not self.servos.gripper:
                 raise SettingError(f"{_KEY}.gripper", "is needed, since the scenario has a grip")
+            self._take_differences(setup.scenario.plant.testbed or PlantTestbed())
         self.deadlines = timing.Deadlines.of(self.servos.reaction_time, stage.period)
+
+    @property
+    def emulated_vicon(self) -> ViconSection:
+        """The settings with which the emulated tracker is read. Its latency is an expected one."""
+        vicon = self.vicon
+        own = {
+            "host": LOOPBACK,
+            "protocol": "udp" if vicon.protocol == "udp" else "datastream",
+            "max_delay": vicon.max_delay + vicon.emulator.latency,
+        }
+        return vicon.model_copy(update=own)
 
     def check_rate(self, return_delay: float = timing.DEFAULT_RETURN_DELAY) -> None:
         with self.setup.placing_errors():
@@ -94,6 +111,29 @@ class Rig:
             if setup.structure.grip_names:
                 return bool(Sequencer(setup.task.legs).next(Measurement(0.0, setup.start)).grips)
         return False
+
+    def _take_differences(self, differences: PlantTestbed) -> None:
+        model = self.setup.stage.model
+        real = differences.over(TestbedSection(dynamixel=self.servos, vicon=self.vicon))
+        self.real_servos = real.dynamixel or self.servos
+        joints = self.servos.joints
+        check_names(self.real_servos.joints, list(joints), "joint", f"plant.{_KEY}.joints")
+        try:
+            real.vicon.check(model)
+        except SettingError as error:
+            raise SettingError(f"plant.{error.key}", error.problem) from error
+        seed = real.vicon.emulator.seed + self.setup.scenario.sensors.seed
+        emulator = real.vicon.emulator.model_copy(update={"seed": seed})
+        self.real_vicon = real.vicon.model_copy(update={"emulator": emulator})
+        thrusters = list(model.robot.thrusters)
+        self.real_valves = list(range(len(thrusters)))
+        for pair in differences.swapped_valves:
+            for name in pair:
+                if name not in thrusters:
+                    problem = unknown("thruster", name, thrusters)
+                    raise SettingError("plant.testbed.swapped_valves", problem)
+            a, b = map(thrusters.index, pair)
+            self.real_valves[a], self.real_valves[b] = self.real_valves[b], self.real_valves[a]
 
     def _check_joints(self) -> None:
         stage, given = self.setup.stage, self.servos

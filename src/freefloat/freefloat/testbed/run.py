@@ -30,7 +30,8 @@ class RunHost(Protocol):
 
     def ask_for_activation(self) -> None: ...
 
-    def announce_ready(self) -> None: ...
+    def announce_ready(self, is_ready: bool) -> None:
+        """Whether the testbed is under way: from when it takes commands until it has stopped."""
 
     def announce_outcome(self, outcome: Outcome) -> None: ...
 
@@ -101,7 +102,7 @@ class ArmRun:
         if loop.rig.servos.ids:
             yield from self._go_to_start(loop.arm)
         loop.commands.is_listening = True
-        host.announce_ready()
+        host.announce_ready(True)
 
     def _missing(self) -> str | None:
         if self._loop.stop.lacks_heartbeat:

@@ -60,8 +60,8 @@ class RunTopics:
             f"disarmed. To start the run: ros2 lifecycle set {name} activate"
         )
 
-    def announce_ready(self) -> None:
-        self._ready.publish(Bool(data=True))
+    def announce_ready(self, is_ready: bool) -> None:
+        self._ready.publish(Bool(data=is_ready))
 
     def announce_outcome(self, outcome: Outcome) -> None:
         now = self._topics.stamp(self._loop.clock())

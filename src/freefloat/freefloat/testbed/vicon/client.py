@@ -117,7 +117,7 @@ class ViconClient:
                 if isinstance(received, MalformedPacketError):
                     self.health.malformed += 1
                     self.health.last_malformed = str(received)
-                elif capture := self._accept(received, self._heard_at):
+                elif capture := self.accept(received, self._heard_at):
                     captures.append(capture)
         except (OSError, UnicodeError) as error:  # The second is from a name that is no host's.
             self.close()
@@ -151,7 +151,8 @@ class ViconClient:
         if isinstance(link, DataStreamLink) and now - self._heard_at > _SILENCE:
             self.close()  # A pulled cable or a power cut ends no TCP connection.
 
-    def _accept(self, frame: MocapFrame, arrival: float) -> Capture | None:
+    def accept(self, frame: MocapFrame, arrival: float) -> Capture | None:
+        """Time a frame that came at ``arrival``. None if it is old, or adds nothing."""
         health, period = self.health, frame.period or 1 / self.settings.rate
         step = 1 if self._number is None else frame.number - self._number
         waited = arrival - self._framed_at

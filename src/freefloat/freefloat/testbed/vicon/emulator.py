@@ -7,7 +7,7 @@ import socket
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -39,10 +39,26 @@ def free_port() -> int:
                 return int(tcp.getsockname()[1])
 
 
-class ViconEmulator:
-    """Tracks the bodies in ``settings.objects``. It has no thread or clock, and never blocks."""
+class FrameLink(Protocol):
+    """The tracker's end of its stream."""
 
-    def __init__(self, settings: ViconSettings, port: int) -> None:
+    def serve(self, is_down: bool) -> None:
+        """Look after the connections, or close them if the tracker ``is_down``."""
+
+    def send(self, frame: MocapFrame) -> None: ...
+
+    def send_garbage(self, noise: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class ViconEmulator:
+    """Tracks the bodies in ``settings.objects``. It has no thread or clock, and never blocks.
+
+    ``port`` is one on loopback, or a link to use in a socket's place.
+    """
+
+    def __init__(self, settings: ViconSettings, port: int | FrameLink) -> None:
         self._settings, own = settings, settings.emulator
         self._objects = {
             body: (tracked.name or body, Mounting(settings.origin, tracked))
@@ -54,7 +70,9 @@ class ViconEmulator:
         )
         self._noise = np.repeat(noises, 3).clip(_LEAST_NOISE).tolist()
         self._random = np.random.default_rng(own.seed)
-        self._link = _Sender(settings, port) if settings.protocol == "udp" else _Server(port)
+        if isinstance(port, int):
+            port = _Sender(settings, port) if settings.protocol == "udp" else _Server(port)
+        self._link: FrameLink = port
         self._start, self._number = math.nan, 0
         self._before: tuple[float, dict[str, list[float]]] | None = None
         self._waiting: deque[tuple[float, MocapFrame | None]] = deque()

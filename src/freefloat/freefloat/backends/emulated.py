@@ -1,0 +1,204 @@
+"""The ``emulated`` backend: the table's own driver and emulated devices, on a simulated clock."""
+
+from collections import deque
+
+from numpy.typing import ArrayLike
+
+from freefloat.arrays import Array, Layout
+from freefloat.errors import FreefloatError
+from freefloat.estimation.estimator import EstimatorStage
+from freefloat.estimation.state import TrackingLostError
+from freefloat.kernels.kernel import compile_together
+from freefloat.planning.trajectory import Leg
+from freefloat.scenario.setup import Setup
+from freefloat.simulation.backend import Backend, Stretch
+from freefloat.simulation.trace import Outcome
+from freefloat.testbed.arm.base import Arm
+from freefloat.testbed.emulated import TruthRow
+from freefloat.testbed.loop import ControlLoop
+from freefloat.testbed.rig import Rig
+from freefloat.testbed.run import ArmRun
+from freefloat.testbed.simulated_clock import SimulatedTestbed
+from freefloat.testbed.tracking import TrackerEstimator
+
+_TRACKER_PATIENCE = 10.0  # Seconds in which the tracker must show every body, as on hardware.
+
+
+class InProcessTestbed:
+    """What the testbed's nodes do on the graph, with plain calls where they have topics.
+
+    It is the ``Links`` of its ``loop`` and the ``RunHost`` of its ``run``. As on the graph, a
+    command waits until the loop next listens.
+
+    Args:
+        rig: The scenario.
+
+    Attributes:
+        outcome: Set once the testbed has ended the run.
+        command: The controller's newest, with its grips, until the loop takes it.
+    """
+
+    def __init__(self, rig: Rig) -> None:
+        self.devices = SimulatedTestbed(rig, waits_for_run=True)
+        self.tracker = TrackerEstimator(rig.setup, rig.emulated_vicon)
+        compile_together(self.tracker.filter.kernels)
+        self.loop = ControlLoop(rig, self, self.devices.now, self.devices.sleep)
+        self.run = ArmRun(self.loop, self, port="", arms=True, is_external=False)
+        self.outcome: Outcome | None = None
+        self.command: tuple[Array, Array] | None = None
+        self.is_ready = False
+        self.epoch = 0.0
+        self._parts = rig.setup.structure.command.slices
+
+    def start(self) -> None:
+        """Find the servos, arm, go to the start and let go of the plant; or set ``outcome``."""
+        self.run.advance()
+        while not (self.is_ready or self.outcome):
+            self.cycle()
+        if self.is_ready and self.tracker.latest:
+            self.epoch = self.tracker.latest.stamp_ns / 1e9
+            self.devices.begin(self.epoch)
+
+    def cycle(self) -> None:
+        """One of the loop's."""
+        if arm := self.loop.arm:
+            done = arm.cycles
+            while arm.cycles == done:
+                self.loop.step(arm)
+        self.run.advance()
+
+    def listen_for_stop(self) -> None:
+        """The lab's heartbeat and its wheel driver never fail here."""
+        self.loop.stop.beat()
+        if reported := self.loop.drives.reported:
+            self.loop.drives.hear(self.devices.joints_at(self.devices.now())[:, reported])
+
+    def listen_for_commands(self, arm: Arm | None) -> None:
+        waiting = self.command
+        self.command = None
+        if arm is None or waiting is None:
+            return
+        command, grips = waiting
+        commands = self.loop.commands
+        commands.obey(arm, "effort", command[self._parts["efforts"]], self.epoch)
+        if len(valves := command[self._parts["valves"]]):
+            commands.fire(valves)
+        if len(grips):
+            commands.grip(arm, bool(grips.any()))
+
+    def update_base(self) -> None:
+        if latest := self.tracker.latest:
+            self.loop.commands.state[:] = latest.state
+
+    def send_state(self, moment: float, state: Array) -> None:
+        try:
+            for capture in self.devices.take_captures():
+                self.tracker.add_capture(capture)
+            self.tracker.add_joints(moment, state)
+        except TrackingLostError as error:
+            if self.is_ready:
+                self.announce_outcome(Outcome("aborted", str(error)))
+                self.loop.stop.trip(str(error))
+
+    def send_valves(self, seconds: Array) -> None:
+        self.devices.open_valves(seconds, self.devices.now())
+
+    def send_wheels(self, efforts: Array) -> None:
+        self.devices.turn_wheels(efforts, self.devices.now())
+
+    def configure(self) -> None:
+        self.loop.configure(self.devices)
+
+    def activate(self) -> None:
+        self.loop.activate()
+
+    def missing_peer(self) -> str | None:
+        if self.tracker.latest:
+            return None
+        unsettled = self.tracker.filter.unsettled
+        if unsettled and self.devices.now() > _TRACKER_PATIENCE:
+            name = str(self.loop.rig.vicon.objects[unsettled[0]].name)
+            why = self.devices.client.health.why_unseen(name)
+            raise FreefloatError(f"no pose of {unsettled[0]} in {_TRACKER_PATIENCE:g} s: {why}")
+        return "odometry"
+
+    def ask_for_activation(self) -> None:
+        """It arms by itself."""
+
+    def announce_ready(self, is_ready: bool) -> None:
+        self.is_ready = is_ready
+
+    def announce_outcome(self, outcome: Outcome) -> None:
+        self.outcome = self.outcome or outcome
+
+
+class EmulatedBackend(Backend):
+    """The same scenario gives the same run. Raises InputError unless the testbed can fly it.
+
+    Args:
+        setup: The scenario.
+        estimator: The user's, which is given what the pose filter gives. The guards never use it.
+    """
+
+    name = "emulated"
+
+    def __init__(self, setup: Setup, estimator: EstimatorStage | None = None) -> None:
+        rig = Rig(setup)
+        rig.check_rate()
+        self.table = InProcessTestbed(rig)
+        state = self.table.devices.mechanics.state.copy()
+        stage = estimator or self.table.tracker
+        super().__init__(setup.structure, setup.stage.period, state, Layout(), stage)
+        self._can_fly_reference = self.table.loop.commands.flies_reference
+        self._rows = deque[TruthRow]()
+        self.row: TruthRow | None = None
+        """The truth of the last step."""
+        self.table.start()
+        self.ending = self.table.outcome
+
+    def begin(self, leg: Leg) -> None:
+        loop = self.table.loop
+        if loop.arm and loop.commands.flies_reference:
+            loop.commands.take_leg(loop.arm, leg)
+
+    def stretch(self, times: Array, references: Array, grips: Array) -> Stretch:
+        return _TrueStretch(self, times, references, grips)
+
+    def _measure(self) -> None:
+        if latest := self.table.tracker.latest:
+            self._raw[: len(self.state)] = latest.state
+        else:
+            self._raw[:] = self.table.tracker.sensed
+
+    def _act(self, command: Array, grips: Array) -> Array:
+        """A step that had no new state has no command, since a node answers only states."""
+        table = self.table
+        table.loop.commands.flies_reference = self._can_fly_reference and self.is_own_law
+        latest = table.tracker.latest
+        period = self._period_ns / 1e9
+        is_fresh = latest and latest.stamp_ns / 1e9 > table.epoch + self.time - period / 2
+        if is_fresh and not self._rows:
+            table.command = command.copy(), grips.copy()
+        while not self._rows:
+            table.cycle()
+            table.devices.catch_up(table.devices.now() + 1e-5)  # A row ends as a cycle begins.
+            self._rows += table.devices.take_rows()
+        self.row = self._rows.popleft()
+        self.state[:] = self.row.end
+        if not self._rows:
+            self.ending = table.outcome
+        return self.row.applied
+
+
+class _TrueStretch(Stretch):
+    """The table senses no grip and no contact, so the referee takes those from the emulator."""
+
+    _backend: EmulatedBackend
+
+    def step(self, command: ArrayLike) -> bool:
+        row = self.row
+        has_stepped = super().step(command)
+        if has_stepped and (truth := self._backend.row):
+            self.rows.grips[row] = truth.grips
+            self.rows.readings[row] = truth.readings
+        return has_stepped
