@@ -164,7 +164,9 @@ def test_live_paths_stay_short_and_keep_their_whole_length(coasting):
 def test_each_mesh_format_is_read(tmp_path, kind):
     trimesh.creation.box((1, 2, 3)).export(tmp_path / f"é b.{kind}")
     (surface,) = read_mesh((tmp_path / f"é b.{kind}").rename(tmp_path / f"é b.{kind.upper()}"))
-    assert np.ptp(surface.vertices, axis=0) == pytest.approx([1, 2, 3])
+    assert np.ptp(surface.vertices, axis=0) == pytest.approx(
+        [1, 3, 2] if kind == "glb" else [1, 2, 3]
+    )
     assert len(surface.faces) == 12
 
 

@@ -1,4 +1,4 @@
-"""Finds a ROS package by its name: installed, or in the source tree that a file lies in."""
+"""Finds a ROS package or a Gazebo model by its name: installed, or near the file that names it."""
 
 import os
 import re
@@ -11,6 +11,7 @@ _CHECKOUT_FOLDERS = {"freefloat_bringup": ".", "freefloat_msgs": "src/freefloat_
 _IGNORE_MARKERS = {"COLCON_IGNORE", "CATKIN_IGNORE", "AMENT_IGNORE"}
 _BESIDE, _WITHIN = 2, 6  # How many folders deep to look among neighbours, and in a source tree.
 _MAX_FOLDERS = 2000
+_MODEL_PATHS = ("GZ_SIM_RESOURCE_PATH", "IGN_GAZEBO_RESOURCE_PATH", "GAZEBO_MODEL_PATH", "SDF_PATH")
 
 
 def installed_package(name: str) -> Path | None:
@@ -53,6 +54,25 @@ def find_package(name: str, near: Path) -> Path:
     )
 
 
+def find_model(name: str, near: Path) -> Path:
+    """The folder of ``model://name``, for a file in the folder ``near``. Raises InputError.
+
+    It is the model that the file is in, one on Gazebo's paths, one nearby, or else a package.
+    """
+    above = [near.resolve(), *near.resolve().parents]
+    for folder in above:
+        if (own := _name_in(folder / "model.config")) and name in (own, folder.name):
+            return folder
+    for root in (root for variable in _MODEL_PATHS for root in _listed(variable)):
+        if os.path.isdir(root / name):  # noqa: PTH112 (unlike is_dir, it never raises)
+            return root / name
+    nearby = (root for folder in above for root in (folder, folder / "models"))
+    for root in (*nearby, Path("~/.gazebo/models").expanduser()):
+        if _name_in(root / name / "model.config"):
+            return root / name
+    return find_package(name, near)
+
+
 def own_package(folder: Path) -> Path | None:
     """The package that a folder is part of, if any."""
     folder = folder.resolve()
@@ -61,13 +81,17 @@ def own_package(folder: Path) -> Path | None:
 
 def package_name(folder: Path) -> str | None:
     """What the folder's package.xml calls it, or None."""
+    return _name_in(folder / "package.xml")
+
+
+def _name_in(manifest: Path) -> str | None:
     try:
-        with (folder / "package.xml").open("rb") as file:
+        with manifest.open("rb") as file:
             text = file.read(100_000).replace(b"\0", b"").decode(errors="replace")
     except OSError:
         return None
-    match = re.search(r"<name>\s*(\S+?)\s*</name>", re.sub(r"(?s)<!--.*?-->", "", text))
-    return match[1] if match else folder.name
+    match = re.search(r"<name>\s*([^<\s][^<]*?)\s*</name>", re.sub(r"(?s)<!--.*?-->", "", text))
+    return match[1] if match else manifest.parent.name
 
 
 def _places(above: list[Path]) -> Iterator[tuple[Path, int]]:

@@ -4,10 +4,11 @@ import functools
 from pathlib import Path
 
 from freefloat.errors import FreefloatError, InputError, unknown
-from freefloat.packages import find_package, installed_package
+from freefloat.packages import find_model, find_package, installed_package
 
 MISSING_PACKAGES = "/missing-package"
 """The folder, which does not exist, of the packages that were not found."""
+_FINDERS = {"package": find_package, "model": find_model}
 
 
 @functools.cache
@@ -38,13 +39,14 @@ def find_file(kind: str, name: str | Path, folder: Path = Path()) -> Path:
 
 
 def locate(location: str, folder: Path) -> Path:
-    """The file that a path, ``file://`` or ``package://`` address means, seen from ``folder``.
+    """The file that a path or a ``file://``, ``package://`` or ``model://`` address means.
 
-    Raises InputError if the package cannot be found.
+    It is seen from ``folder``. Raises InputError if the package cannot be found.
     """
-    if location.startswith("package://"):
-        package, _, inside = location.removeprefix("package://").partition("/")
-        return find_package(package, folder) / inside.lstrip("/")
+    scheme, _, address = location.partition("://")
+    if address and scheme in _FINDERS:
+        name, _, inside = address.partition("/")
+        return _FINDERS[scheme](name, folder) / inside.lstrip("/")
     return folder / Path(location.removeprefix("file://")).expanduser()
 
 
@@ -53,4 +55,4 @@ def resolve(location: str, folder: Path) -> Path:
     try:
         return locate(location, folder)
     except InputError:
-        return Path(MISSING_PACKAGES, location.removeprefix("package://").lstrip("/"))
+        return Path(MISSING_PACKAGES, location.partition("://")[2].lstrip("/"))

@@ -95,6 +95,8 @@ class LimitGuard:
         for joint in robot.tree.passive:
             self.lowest[joint] = -UNBOUNDED
             self.highest[joint] = UNBOUNDED
+        for joint in robot.tree.locked:
+            self.lowest[joint] = self.highest[joint] = 0.0
 
     def clamp(self, accelerations: SX) -> SX:
         """The nearest joint accelerations that keep the joints within their range and rate."""

@@ -13,13 +13,13 @@ from typing import Any
 import yaml
 
 from freefloat.errors import InputError
+from freefloat.inputs.keys import KeyPath as KeyPath
+from freefloat.inputs.keys import key_path
 from freefloat.inputs.text import read_text
 
 MAX_BYTES = 2_000_000
 MAX_VALUES = 50_000
 MAX_DEPTH = 40
-
-KeyPath = tuple[str | int, ...]
 
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,30})")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|(0|[1-9][0-9]*)(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
@@ -51,27 +51,26 @@ class Document:
         enclosing = (key[:length] for length in range(len(key), 0, -1))
         return next((self.places[k] for k in enclosing if k in self.places), self.source)
 
-    def override(self, dotted_key: str, value: Any) -> None:
-        """Set a value such as ``task.controller.kp``; a number indexes a list."""
-        parts = dotted_key.split(".")
-        holder, path = self.data, list[str | int]()
-        for depth, part in enumerate(parts):
-            key: str | int = part
-            if isinstance(holder, list) and part.isdecimal() and int(part) < len(holder):
-                key = int(part)
-            elif not isinstance(holder, dict):
+    def override(self, dotted_key: str, value: Any, schema: object = None) -> None:
+        """Set a value such as ``task.controller.kp``; a number indexes a list.
+
+        ``schema`` is the class of the document's settings, which tells where a name may have dots.
+        """
+        path = key_path(dotted_key, self.data, schema, value)
+        holder = self.data
+        for depth, key in enumerate(path):
+            if not (isinstance(holder, dict) or isinstance(key, int)):
                 raise InputError(
                     f"{self.source}: cannot set {dotted_key}: "
-                    f"{'.'.join(parts[:depth])} has no part {part!r}"
+                    f"{'.'.join(map(str, path[:depth]))} has no part {key!r}"
                 )
-            path.append(key)
-            if depth == len(parts) - 1:
+            if depth == len(path) - 1:
                 _assign(holder, key, plain(value))
             elif isinstance(holder, dict) and holder.get(key) is None:
                 holder[key] = {}
             holder = holder[key]
-        self.places = {k: v for k, v in self.places.items() if list(k[: len(path)]) != path}
-        self.places[tuple(path)] = f"{self.source} (override)"
+        self.places = {k: v for k, v in self.places.items() if k[: len(path)] != path}
+        self.places[path] = f"{self.source} (override)"
 
     def over(self, base: "Document") -> "Document":
         """This document laid over ``base``. Sections merge, unless their ``kind`` differs."""

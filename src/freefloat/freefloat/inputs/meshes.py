@@ -12,7 +12,8 @@ from freefloat.errors import InputError
 from freefloat.inputs.text import read_text
 
 MAX_BYTES = 200_000_000
-_FORMATS = ("stl", "obj", "dae", "ply", "glb")
+_FORMATS = ("stl", "obj", "dae", "ply", "glb", "gltf")
+_Y_UP_TO_Z_UP = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, -1.0], [0.0, 1.0, 0.0]])
 
 
 class Surface(NamedTuple):
@@ -24,7 +25,10 @@ class Surface(NamedTuple):
 
 
 def read_mesh(path: Path) -> list[Surface]:
-    """An STL, OBJ, COLLADA, PLY or GLB file. A texture becomes its mean colour."""
+    """An STL, OBJ, COLLADA, PLY or glTF file. A texture becomes its mean colour.
+
+    glTF has y up, and is turned to z up. COLLADA's ``up_axis`` is ignored. RViz does both.
+    """
     import trimesh
 
     kind = path.suffix[1:].lower()
@@ -61,4 +65,7 @@ def _surface(mesh: Any, kind: str) -> Surface:
     if visual.defined:
         rgba = (visual.to_color() if visual.kind == "texture" else visual).vertex_colors
         color = (*(np.reshape(rgba, (-1, 4))[:, :3].mean(axis=0) / 255).tolist(), 1.0)
-    return Surface(np.array(mesh.vertices), np.array(mesh.faces), color)
+    vertices = np.array(mesh.vertices)
+    if kind in ("glb", "gltf"):
+        vertices = vertices @ _Y_UP_TO_Z_UP.T
+    return Surface(vertices, np.array(mesh.faces), color)

@@ -19,8 +19,11 @@ _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text with ``\\n`` line ends, from UTF-8, UTF-16 or Windows-1252."""
+def read_text(path: Path, max_bytes: int, comments: re.Pattern[bytes] | None = None) -> str:
+    """The file's text with ``\\n`` line ends, from UTF-8, UTF-16 or Windows-1252.
+
+    What ``comments`` matches may be in another encoding, and is then garbled.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -29,7 +32,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB for such a file")
     try:
-        text = _decode(data, path)
+        text = _decode(data, path, comments)
     except (UnicodeError, LookupError):
         text = "\0"
     if "\0" in text:
@@ -51,7 +54,7 @@ def require_utf8(path: Path) -> None:
         raise InputError(f"{path}: a name in this path is not in the system's encoding. Rename it")
 
 
-def _decode(data: bytes, path: Path) -> str:
+def _decode(data: bytes, path: Path, comments: re.Pattern[bytes] | None) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -63,6 +66,9 @@ def _decode(data: bytes, path: Path) -> str:
         declared = _DECLARED.match(data)
     if declared and not declared[1].lower().startswith(b"utf"):
         return data.decode(declared[1].decode())
+    if comments:
+        plain = comments.sub(lambda found: re.sub(rb"[\x80-\xff]", b"?", found[0]), data)
+        return _decode(plain, path, None)
     if odd := _NOT_WESTERN.search(data):
         line = data.count(b"\n", 0, odd.start()) + 1
         raise InputError(f"{path}:{line}: is neither UTF-8 nor Windows-1252. Save it as UTF-8")

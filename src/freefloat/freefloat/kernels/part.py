@@ -42,7 +42,8 @@ def wording(default: str = "") -> Any:
 
 def numbers(part: KernelPart) -> Iterator[Array]:
     """The values of each tunable field, of the part and of all the parts within it."""
-    for name, is_tunable in _fields(type(part)):
+    kind: type = type(part)
+    for name, is_tunable in _fields(kind):
         value = getattr(part, name)
         if is_tunable:
             yield np.asarray(value, dtype=float).ravel()
@@ -80,6 +81,7 @@ def _replaced(value: Any, symbols: Iterator[Tunable]) -> Any:
     if not isinstance(value, KernelPart):
         return value
     changes = {}
-    for name, is_tunable in _fields(type(value)):
+    kind: type = type(value)
+    for name, is_tunable in _fields(kind):
         changes[name] = next(symbols) if is_tunable else _replaced(getattr(value, name), symbols)
     return dataclasses.replace(value, **changes)  # type: ignore[type-var]

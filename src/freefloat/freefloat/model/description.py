@@ -36,7 +36,8 @@ class Shape:
     """A visual or collision shape, placed in its link by the 4 × 4 ``origin``.
 
     ``size`` is a box's three edges, a cylinder's radius and length, a sphere's radius, or a
-    mesh's three scale factors. ``mesh`` is the file's address as written.
+    mesh's three scale factors. A capsule's is that of the cylinder between its two half spheres.
+    ``mesh`` is the file's address as written.
     """
 
     kind: str
@@ -136,6 +137,11 @@ class Mimic:
     multiplier: float
     offset: float
 
+    def leader_range(self, lower: float, upper: float) -> tuple[float, float]:
+        """Where ``joint`` may be for the follower to lie between these positions, in rad or m."""
+        ends = [(end - self.offset) / self.multiplier + 0.0 for end in (lower, upper)]  # Not -0.
+        return min(ends), max(ends)
+
 
 @dataclass(frozen=True, eq=False)
 class Joint:
@@ -143,7 +149,8 @@ class Joint:
     spherical. ``pitch`` is a helical joint's advance in metres per radian.
 
     ``role`` is empty, wheel or passive. A passive joint has no motor, and a spring of
-    ``stiffness`` that is slack at ``rest``.
+    ``stiffness`` that is slack at ``rest``. ``stops`` are the hard ends of a range that soft
+    limits have narrowed.
     """
 
     name: str
@@ -160,6 +167,7 @@ class Joint:
     role: str = ""
     stiffness: float = 0.0
     rest: float = 0.0
+    stops: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,6 +30,7 @@ class Dexterity:
         model = robot.interpreted
         joint_scale = np.where(robot.tree.slides, reach(robot, frame), 1.0)
         halves = (model.generalized_jacobian(q, frame) * joint_scale).reshape(2, 3, -1)
+        halves[..., list(robot.tree.locked)] = 0.0
         norms = np.linalg.norm(halves, axis=(1, 2))
         row_scale = np.repeat(np.sqrt(3) / np.where(norms > 1e-12, norms, np.sqrt(3)), 3)
         in_world = (model.pose(q, frame)[:3, :3] @ halves).reshape(6, -1)

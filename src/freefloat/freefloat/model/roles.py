@@ -71,4 +71,4 @@ def _in_role(joint: Joint, role: str, values: Mapping[str, float]) -> Joint:
     if joint.kind not in ("continuous", "revolute"):
         raise ValueError(f"a wheel's joint is continuous or revolute, not {joint.kind}")
     endless = replace(joint.limits, lower=-math.inf, upper=math.inf)
-    return replace(joint, role=role, limits=endless, stiffness=0.0, rest=0.0)
+    return replace(joint, role=role, limits=endless, stops=None, stiffness=0.0, rest=0.0)

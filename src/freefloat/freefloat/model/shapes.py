@@ -112,13 +112,15 @@ class Solid:
         cut = max(0.6 * (abs(joint[axis]) + half[axis]), least) - abs(joint[axis])
         if cut <= -half[axis]:
             return replace(self, is_far_end=True)
-        if cut >= 0.99 * half[axis] or not (is_box or (self.size[3] and axis == 2)):
+        is_rod = axis == 2 and (self.size[3] or half[2] - cut > 2 * self.size[4])
+        if cut >= 0.99 * half[axis] or not (is_box or is_rod):
             return None
         if self.mesh:
             mesh = self.mesh.beyond(away, cut)
             return replace(self._boxed(mesh.placement, mesh.half), mesh=mesh, is_far_end=True)
         shift, size = np.eye(4), list(self.size)
         shift[:3, 3], size[axis] = away * (half[axis] + cut) / 2, (half[axis] - cut) / 2
+        size[axis] -= size[4]
         origin = tuple((self.placement @ shift).flat)
         return replace(self, origin=origin, size=tuple(size), is_far_end=True)
 

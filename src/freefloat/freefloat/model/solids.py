@@ -2,7 +2,7 @@
 
 A solid's ``size`` is five lengths: a box's three half edges, the radius of a disc in its x-y plane
 and the radius of a ball. The solid is the Minkowski sum of the three, of which a box and a sphere
-use one and a cylinder two. Along a unit direction n it reaches Σ hᵢ |nᵢ| + disc |n_xy| + ball.
+use one, a cylinder and a capsule two. Along a unit n it reaches Σ hᵢ |nᵢ| + disc |n_xy| + ball.
 
 The gap between two solids along any direction is at most their distance, and along the best it is
 equal. So the distance is the largest gap over directions that include the best one.
@@ -32,6 +32,8 @@ def bounding_solid(shape: Shape, folder: Path) -> tuple[Array, Array]:
         return shape.origin, np.r_[np.array(shape.size) / 2, 0.0, 0.0]
     if shape.kind == "cylinder":
         return shape.origin, np.array([0.0, 0.0, shape.size[1] / 2, shape.size[0], 0.0])
+    if shape.kind == "capsule":
+        return shape.origin, np.array([0.0, 0.0, shape.size[1] / 2, 0.0, shape.size[0]])
     if shape.kind == "sphere":
         return shape.origin, np.array([0.0, 0.0, 0.0, 0.0, shape.size[0]])
     mesh = mesh_of(shape, folder)

@@ -271,7 +271,7 @@ def _levers(tree: Tree, solid: Solid, other: Solid) -> Array:
         carrier, offset = tree.frame(end.link)
         return span(tree, (body, np.zeros(3)), (carrier, offset @ end.placement[:, 3])) + end.radius
 
-    axes = (offset @ solid.placement)[:3, [3, 2] if solid.size[3] else [3]].T
+    axes = (offset @ solid.placement)[:3, [3, 2] if any(solid.size[2:4]) else [3]].T
     is_round = any(solid.size[3:]) and np.allclose(np.cross(axes, tree.bodies[index].screw[3:]), 0)
     for own in set(tree.chain(solid.link)) - set(tree.chain(other.link) if is_own else ()):
         body = tree.bodies[own]

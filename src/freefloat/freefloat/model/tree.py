@@ -15,7 +15,7 @@ import numpy as np
 from freefloat.arrays import Array, Layout
 from freefloat.errors import InputError, unknown
 from freefloat.model.base import Base
-from freefloat.model.description import Description, Joint, Limits, snap
+from freefloat.model.description import Description, Joint, Limits, Mimic, snap
 from freefloat.model.se3 import SX, constant
 
 MAX_JOINTS = 200
@@ -65,6 +65,7 @@ class Tree:
 
     Trees with the same names and generated code are equal, so one can key a cache of kernels.
     ``wheels`` and ``passive`` index the joints with those roles, and ``thrusters`` names links.
+    ``locked`` indexes those whose range is a point. ``stops`` has each joint's two hard ends.
     """
 
     def __init__(self, description: Description, base: Base, gravity: Sequence[float]) -> None:
@@ -88,10 +89,12 @@ class Tree:
         self.bodies = [Body(-1, np.eye(4), np.zeros(6), -1)]
         self.frames = {description.root: Frame(0, np.eye(4))}
         self.limits = [Limits()] * self.nj
+        self.stops = np.tile([-np.inf, np.inf], (self.nj, 1))
         self.slides = [False] * self.nj
         self._joints: list[Joint] = []  # The joint of each body after the base.
         for joint in description.joints:
             self._attach(joint, screws.get(joint.name, {}))
+        self.locked = tuple(j for j, limit in enumerate(self.limits) if limit.lower == limit.upper)
 
         self.layout = Layout(
             inertias=10 * len(self.bodies),
@@ -109,7 +112,7 @@ class Tree:
             base,
             self.joint_names,
             self.nonzero.tobytes(),
-            (self.wheels, self.passive, self.thrusters),
+            (self.wheels, self.passive, self.locked, self.thrusters),
             tuple((b.parent, b.joint, b.multiplier, b.offset) for b in self.bodies),
             b"".join(b.placement.tobytes() + b.screw.tobytes() for b in self.bodies),
             tuple((name, f.body, f.offset.tobytes()) for name, f in self.frames.items()),
@@ -183,16 +186,18 @@ class Tree:
 
     @property
     def is_arm(self) -> Array:
-        """1 for each joint that is neither a wheel nor passive, and else 0."""
-        return np.where(np.isin(range(self.nj), self.wheels + self.passive), 0.0, 1.0)
+        """1 for each joint that is not a wheel, passive or locked, and else 0."""
+        return np.where(np.isin(range(self.nj), self.wheels + self.passive + self.locked), 0.0, 1.0)
 
     def joints_before(self, frame: str) -> set[int]:
         """The joints that carry a frame."""
         return {self.bodies[index].joint for index in self.chain(frame)}
 
     def motors_before(self, frame: str) -> tuple[int, ...]:
-        """Those of them that are neither wheels nor passive, in order."""
-        return tuple(sorted(self.joints_before(frame) - {*self.wheels, *self.passive}))
+        """Those of them that are not wheels, passive or locked, in order."""
+        return tuple(
+            sorted(self.joints_before(frame) - {*self.wheels, *self.passive, *self.locked})
+        )
 
     def has(self, part: str) -> bool:
         """Whether any ``damping``, ``friction``, ``stiffness`` or ``gravity`` is non-zero."""
@@ -225,9 +230,10 @@ class Tree:
         if body.multiplier == 0:
             return
         old, new = self.limits[body.joint], joint.limits
-        lower, upper = sorted(
-            (end - body.offset) / body.multiplier for end in (new.lower, new.upper)
-        )
+        mimic = joint.mimic or Mimic(joint.name, 1.0, 0.0)
+        least, most = mimic.leader_range(*joint.stops or (new.lower, new.upper))
+        self.stops[body.joint] = self.stops[body.joint].clip(least, most)
+        lower, upper = mimic.leader_range(new.lower, new.upper)
         self.limits[body.joint] = Limits(
             max(old.lower, lower),
             min(old.upper, upper),

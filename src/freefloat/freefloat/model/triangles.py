@@ -90,11 +90,13 @@ def load_mesh(path: Path, scale: tuple[float, ...]) -> TriangleMesh:
 
 
 def primitive(size: tuple[float, ...]) -> Geometry:
-    """A box, a cylinder or a sphere. See ``model.solids`` for ``size``."""
+    """A box, a cylinder, a capsule or a sphere. See ``model.solids`` for ``size``."""
     import coal
 
     x, y, z, disc, ball = size
-    if ball or disc:
+    if ball and z:
+        shape = coal.Capsule(ball, 2 * z)
+    elif ball or disc:
         shape = coal.Sphere(ball) if ball else coal.Cylinder(disc, 2 * z)
     else:
         shape = coal.Box(2 * x, 2 * y, 2 * z)

@@ -6,22 +6,21 @@ Standard error gets the error, or else a line for each warning.
 import contextlib
 import functools
 import io
-import re
 import signal
 import sys
 from pathlib import Path
 from typing import Any
 
 import xacro
+from lxml import etree
 from xacro import substitution_args
 
 from freefloat.errors import InputError, unknown
-from freefloat.inputs.text import read_text
+from freefloat.model.xml import parse_xml, xml_text
 from freefloat.packages import find_package
 from freefloat.resources import MISSING_PACKAGES
 
 _MAX_MEMORY = 450_000_000
-_MAX_BYTES = 5_000_000
 
 
 class _Arguments(dict[str, str]):
@@ -49,8 +48,8 @@ def main(path: Path, cpu_seconds: float, given: dict[str, str]) -> None:
     parse, arguments, missing = xacro.parse, _Arguments(given), dict[str, str]()
 
     def parse_decoded(_: Any, filename: str) -> Any:
-        text = read_text(Path(filename), _MAX_BYTES)
-        return parse(re.sub(r"\A\s*<\?xml[^>]*\?>", "", text), filename)
+        root = parse_xml(xml_text(Path(filename)), filename)
+        return parse(etree.tostring(root, encoding="unicode"), filename)
 
     @functools.cache
     def find(package: str) -> str:

@@ -75,10 +75,10 @@ class LimitTally:
     def _stops(self) -> Finding:
         texts = []
         for joint, (time, position, rate) in sorted(self._hits.items()):
-            limit = self._tree.limits[joint]
+            lower, upper = self._tree.stops[joint]
             unit = self._unit(joint)
-            is_lower = position - limit.lower < limit.upper - position
-            end, where = ("lower", limit.lower) if is_lower else ("upper", limit.upper)
+            is_lower = position - lower < upper - position
+            end, where = ("lower", lower) if is_lower else ("upper", upper)
             texts.append(
                 f"{self._tree.joint_names[joint]} hit its {end} stop, the end of its range at "
                 f"{where:.4g} {unit}, with {rate:.3g} {unit}/s at {time:.2f} s"

@@ -8,6 +8,8 @@ from freefloat.errors import InputError
 from freefloat.inputs.documents import Document, parse_document, plain, read_document
 from freefloat.model.robot import Robot
 from freefloat.resources import bundled, find_file
+from freefloat.scenario.schema import ScenarioFile
+from freefloat.scenario.task import task_class
 
 _MAX_PARENTS = 10
 _NOT_INHERITED = ("name", "description", "baselines")
@@ -52,9 +54,16 @@ def read_scenario(
         )
     document.data.pop("extends", None)
     for key, value in (overrides or {}).items():
-        document.override(key, value)
+        document.override(key, value, _schema(document.data))
     _complete_from_robots(document.data)
     return document
+
+
+def _schema(data: Mapping[str, Any]) -> object:
+    """Of the whole file, with its task's keys if its kind is known by now."""
+    task = data.get("task")
+    kind = task_class(str(task.get("kind"))) if isinstance(task, dict) else None
+    return ScenarioFile[kind.schema_for(data["task"])] if kind else ScenarioFile  # type: ignore[misc]
 
 
 def _complete_from_robots(data: dict[str, Any]) -> None:

@@ -17,6 +17,7 @@ from freefloat.errors import InputError, SettingError, unknown
 from freefloat.estimation.body_estimate import ESTIMATE
 from freefloat.estimation.estimator import BodyEstimator, EstimatorStage
 from freefloat.inputs.documents import Document, plain
+from freefloat.inputs.keys import KeyPath, key_path
 from freefloat.inputs.settings import validate
 from freefloat.inputs.text import stem_text
 from freefloat.metrics.actuators import ActuatorProbe
@@ -94,8 +95,12 @@ class Setup:
         data = {key: value for key, value in self.document.data.items() if key != "baselines"}
         document = Document(plain(data), self.document.source, dict(self.document.places))
         for key, value in overrides.items():
-            document.override(key, value)
+            document.override(key, value, type(self.scenario))
         return Setup(document, self.own_task)
+
+    def key_path(self, dotted_key: str) -> KeyPath:
+        """The keys and list indices that a dotted key stands for in this scenario."""
+        return key_path(dotted_key, self.document.data, type(self.scenario))
 
     @cached_property
     def baselines(self) -> dict[str, "Setup"]:
@@ -149,8 +154,8 @@ class Setup:
         try:
             yield
         except SettingError as error:
-            key = tuple(int(part) if part.isdecimal() else part for part in error.key.split("."))
-            raise InputError(f"{self.document.place(key)}: {error}") from error
+            place = self.document.place(self.key_path(error.key))
+            raise InputError(f"{place}: {error}") from error
 
     @property
     def warnings(self) -> list[str]:
@@ -166,6 +171,7 @@ class Setup:
         ]
         if is_checked and self.stage.obstacles and not solids_of({ROBOT: self.plant.system.robot}):
             found.append("the robot has no shapes, so it is not checked against the obstacles")
+        found += self.plant.warnings
         found += ignored_by_the_referee(self.task, self.rules)
         return list(dict.fromkeys(found))
 

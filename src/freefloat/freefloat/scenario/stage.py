@@ -291,10 +291,18 @@ def _state(body: Robot, initial: Initial, key: str) -> Array:
                 problem = f"a {base.kind} base has no freedom in {AXES[axis]}: that value must be 0"
                 raise SettingError(f"{key}.{name}", problem)
     near = np.full(base.nq, initial.rpy[2])
+    joints = joint_vector(body, initial.joints, f"{key}.joints")
+    for joint in body.tree.locked:
+        name = body.joint_names[joint]
+        lock = body.tree.limits[joint].lower
+        if math.isclose(initial.joints.get(name, lock), lock, rel_tol=1e-3):  # As it was rounded.
+            joints[joint] = lock
+        if initial.joint_rates.get(name):
+            raise SettingError(f"{key}.joint_rates.{name}", "the joint is locked: that must be 0")
     return np.concatenate(
         [
             base.coordinates_of(np.array(initial.position), rotations.from_rpy(initial.rpy), near),
-            joint_vector(body, initial.joints, f"{key}.joints"),
+            joints,
             np.array(initial.linear_velocity + initial.angular_velocity)[list(base.free)],
             joint_vector(body, initial.joint_rates, f"{key}.joint_rates"),
         ]
@@ -310,7 +318,7 @@ def _limits(robot: Robot, sections: Mapping[str, LimitsSection]) -> list[Limits]
             asked = replace(asked, **section.model_dump(exclude_none=True))
         lower = max(own.lower, asked.lower)
         upper = min(own.upper, asked.upper)
-        if lower >= upper:
+        if lower > upper or (lower == upper and own.lower < own.upper):
             raise SettingError("robot.limits", f"{name} is left no range: {lower:g} to {upper:g}")
         limits.append(
             Limits(lower, upper, min(own.rate, asked.rate), min(own.effort, asked.effort))

@@ -26,6 +26,7 @@ MAX_CONTACT_STEP = 0.001
 """The same where there are constraints: a contact opens and closes only between steps."""
 _SPRING_PHASE = 0.2  # The most, in rad, that a vibration advances in a step.
 _MAX_CONTACT_PARTS = 100_000
+_NOTABLE_SLOWING = 10  # A joint that multiplies the number of steps by this is named.
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Plant:
         self.system, self.period, self.loads = system, period, tuple(loads)
         self.failures = tuple(failures)
         self._rest = (step, self.loads, supply, failures, envelopes)
-        structure, limits = system.structure, system.robot.limits
+        structure = system.structure
         self._actuators = Actuators(structure, len(failures))
         self._load_sizes = tuple((load.law, len(load.values)) for load in loads)
         self.envelopes = {
@@ -74,13 +75,15 @@ class Plant:
             if c.kind == "grip"
         }
         longest = step or (MAX_CONTACT_STEP if structure.constraints else MAX_STEP)
-        self.substeps = math.ceil(period / min(longest, _stable_step(system)) - 1e-9)
+        stable, self._stiffest = _stable_step(system)
+        self._usual_substeps = math.ceil(period / longest - 1e-9)
+        self.substeps = math.ceil(period / min(longest, stable) - 1e-9)
         parts = period / self.substeps / contact_step(system)
         self.parameters = _parameter_layout(self._actuators, self._load_sizes).pack(
             masses=system.parameters,
             step=period / self.substeps,
             actuators=self._actuators.values(system, period, supply or Supply(), failures),
-            ends=np.r_[limits.lower, limits.upper].clip(-1e30, 1e30),
+            ends=system.robot.tree.stops.T.ravel().clip(-1e30, 1e30),
             envelopes=np.ravel([astuple(envelope) for envelope in self.envelopes.values()]),
             surfaces=surface_values(structure),
             contact_split=min(math.floor(parts), _MAX_CONTACT_PARTS),
@@ -90,6 +93,19 @@ class Plant:
     def varied(self, system: System | None = None, period: float | None = None) -> "Plant":
         """The same plant with other masses, or another control period."""
         return Plant(system or self.system, period or self.period, *self._rest)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of a joint that makes the run slow."""
+        slowing = self.substeps / self._usual_substeps
+        if slowing < _NOTABLE_SLOWING:
+            return []
+        joint, cause = self._stiffest
+        return [
+            f"joint {joint!r}: its {cause} acts on so little inertia that it forces a step of "
+            f"{self.period / self.substeps:.2g} s, and so {slowing:.0f} times as many steps. Lower "
+            f"the {cause}, give the link its true inertia, or make the joint fixed"
+        ]
 
     @property
     def kernel(self) -> Kernel:
@@ -111,18 +127,26 @@ class Plant:
         memory[_memory_layout(self._actuators).slices["time"]] = time
 
 
-def _stable_step(system: System) -> float:
-    """Damping on a light link is stiff: RK4 needs a step shorter than its time constant.
+def _stable_step(system: System) -> tuple[float, tuple[str, str]]:
+    """The longest step in s, and the joint and the figure of it that do most to shorten it.
 
-    It also needs some thirty steps to a spring's cycle, or it damps the vibration itself.
+    Damping on a light link is stiff: RK4 needs a step shorter than its time constant. It also
+    needs some thirty steps to a spring's cycle, or it damps the vibration itself.
     """
-    robot, tree = system.robot, system.robot.tree
+    robot = system.robot
+    tree = robot.tree
     if not (tree.has("damping") or tree.has("stiffness")):
-        return math.inf
-    given, inertia = tree.layout.split(robot.parameters), robot.interpreted.mass_matrix
-    mobility = np.diag(np.linalg.inv(inertia(robot.generic_q())))[tree.base.nv :]
+        return math.inf, ("", "")
+    given = tree.layout.split(robot.parameters)
+    inertia = robot.interpreted.mass_matrix(robot.generic_q())
+    mobility = np.diag(np.linalg.inv(inertia))[tree.base.nv :]
+    decay = 2 * mobility @ given["damping"]
     frequency = math.sqrt(mobility[list(tree.passive)] @ given["stiffness"])
-    return float(1 / max(2 * mobility @ given["damping"], frequency / _SPRING_PHASE))
+    if decay >= frequency / _SPRING_PHASE:
+        worst = int((mobility * given["damping"]).argmax())
+        return float(1 / decay), (tree.joint_names[worst], "damping")
+    worst = tree.passive[int((mobility[list(tree.passive)] * given["stiffness"]).argmax())]
+    return 1 / (frequency / _SPRING_PHASE), (tree.joint_names[worst], "stiffness")
 
 
 def _memory_layout(actuators: Actuators) -> Layout:
@@ -195,6 +219,8 @@ def _step(actuators: Actuators, stages: Stages, stops: Stops | None, inputs: lis
     *efforts, applied, seized, is_under_way, parts["actuators"] = actuators.function(
         state, command, parts["actuators"], given["actuators"], time, step
     )
+    if locked := structure.robot.locked:
+        seized = ca.fmax(seized, np.isin(range(joints), locked) * 1.0)
     efforts, friction = efforts or [applied] * 3, ca.MX.zeros(2 * joints)
     if structure.robot.has("friction"):
         mean = (efforts[0] + 4 * efforts[1] + efforts[2]) / 6 if rigid.robot.thrusters else applied

@@ -100,11 +100,24 @@ def _shapes(body: Robot, link: Link, has_mesh: MeshTest) -> tuple[Shape, ...]:
     color = next((shape.color for shape in link.visuals if shape.color), None)
     for shapes in (link.visuals, link.collisions):
         if shapes and all(shape.kind != "mesh" or has_mesh(shape) for shape in shapes):
-            return tuple(replace(shape, color=shape.color or color) for shape in shapes)
+            drawn = (piece for shape in shapes for piece in _pieces(shape))
+            return tuple(replace(shape, color=shape.color or color) for shape in drawn)
     is_bare = not any(other.visuals or other.collisions for other in links)
     if not (is_bare or link.visuals or link.collisions):
         return ()  # Its mass is inside what the other links show.
     return tuple(replace(shape, color=color) for shape in _stand_ins(body, link))
+
+
+def _pieces(shape: Shape) -> Iterator[Shape]:
+    """A capsule is drawn as a cylinder between two spheres."""
+    if shape.kind != "capsule":
+        yield shape
+        return
+    radius, length = shape.size
+    yield replace(shape, kind="cylinder")
+    for end in (-length / 2, length / 2):
+        origin = shape.origin @ _pose(np.eye(3), np.array([0.0, 0.0, end]))
+        yield replace(shape, kind="sphere", size=(radius,), origin=origin)
 
 
 def _exhaust(body: Robot, radius: float, length: float, color: tuple[float, ...]) -> Shape:

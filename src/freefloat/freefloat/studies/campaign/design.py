@@ -14,6 +14,7 @@ from freefloat.arrays import Array
 from freefloat.backends.choice import checked_backend
 from freefloat.errors import InputError, unknown
 from freefloat.inputs.documents import Document, read_document
+from freefloat.inputs.keys import KeyPath
 from freefloat.inputs.settings import LAW_SPELLINGS, TIME_SPELLINGS, validate
 from freefloat.inputs.text import stem_text
 from freefloat.resources import find_file
@@ -41,7 +42,7 @@ class Campaign:
         path = find_file("campaign", name)
         self._document = document = read_document(path)
         for key, value in (overrides or {}).items():
-            document.override(key, value)
+            document.override(key, value, CampaignFile)
         if isinstance(version := document.data.get("format"), int) and version > FORMAT:
             self._refuse(("format",), f"{version} is newer than this freefloat reads. Upgrade it")
         if "scenario" not in document.data and document.data.keys() & {"task", "extends"}:
@@ -114,18 +115,20 @@ class Campaign:
     def _expanded(self) -> Iterator[tuple[str, str]]:
         """Each key with the one that it was written as. A key of its own outranks a ``*``."""
         setup, count = self.job.setup, 0
+        spelt_out = set(map(setup.key_path, self.settings.vary))
         for written in self.settings.vary:
             parent, _, last = written.rpartition(".")
             names = [last]
             if last == "*":
-                holder = _lookup(setup.document, parent)
+                section = setup.key_path(written)[:-1]
+                holder = _lookup(setup.document, section)
                 if isinstance(holder, list):
                     names = [str(index) for index in range(len(holder))]
-                elif not (names := list(_defaults(setup, parent))):
+                elif not (names := list(_defaults(setup, section))):
                     problem = "* stands for each entry of a list, each joint, or each link's mass"
                     self._refuse(("vary", written), problem)
             for key in (f"{parent}.{name}".lstrip(".") for name in names):
-                if key == written or key not in self.settings.vary:
+                if key == written or setup.key_path(key) not in spelt_out:
                     yield key, written
                     count += 1
             if count > MAX_VARIED:
@@ -141,10 +144,10 @@ class Campaign:
             # The grid repeats, with the last sweep changing fastest.
             later = list(self.sweeps.values())[list(self.sweeps).index(key) + 1 :]
             return np.resize(self.sweeps[key].repeat(math.prod(map(len, later))), self.count)
-        parent, _, last = key.rpartition(".")
-        nominal = _lookup(setup.document, key)
+        path = setup.key_path(key)
+        nominal = _lookup(setup.document, path)
         if isinstance(nominal, bool) or not isinstance(nominal, int | float):
-            nominal = _defaults(setup, parent).get(last)
+            nominal = _defaults(setup, path[:-1]).get(str(path[-1]))
         try:
             return variation.values(self._random(key).random(self.count), nominal)
         except ValueError as error:
@@ -171,25 +174,28 @@ class Campaign:
                 self._refuse(("vary", self._written[key]), problem)
 
 
-def _lookup(document: Document, dotted_key: str) -> Any:
+def _lookup(document: Document, path: KeyPath) -> Any:
     value = document.data
-    for part in dotted_key.split("."):
-        if isinstance(value, list) and part.isdecimal() and int(part) < len(value):
-            value = value[int(part)]
+    for part in path:
+        if isinstance(part, int):
+            value = value[part]
         else:
             spelling = (LAW_SPELLINGS | TIME_SPELLINGS).get(part)
             value = value.get(part, value.get(spelling)) if isinstance(value, dict) else None
     return value
 
 
-def _defaults(setup: Setup, section: str) -> dict[str, float]:
+def _defaults(setup: Setup, section: KeyPath) -> dict[str, float]:
     """What a section that is keyed by joint or by link means where it is silent."""
-    parts, bodies = section.split("."), setup.plant.system.bodies
-    body = bodies.get(parts[1] if parts[0] == "bodies" and len(parts) > 1 else "robot")
-    if body is None or len(parts) < 2:
+    parts = list(map(str, section))
+    bodies = setup.plant.system.bodies
+    if len(parts) < 2:
+        return {}
+    body = bodies.get(parts[1] if parts[0] == "bodies" else "robot")
+    if body is None:
         return {}
     if parts[-2] == "initial" and parts[-1] in _BY_JOINT:
-        return dict.fromkeys(body.joint_names, 0.0)
+        return {name: 0.0 for name, limit in body.limits.items() if limit.lower < limit.upper}
     if parts[-2] == "plant" and parts[-1] in _BY_LINK:
         masses = {name: link.mass for name, link in body.description.links.items() if link.mass > 0}
         return masses if parts[-1] == "masses" else dict.fromkeys(masses, 1.0)

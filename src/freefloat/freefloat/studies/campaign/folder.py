@@ -105,10 +105,11 @@ def _case(campaign: Campaign, run: int) -> dict[str, Any]:
     if campaign.settings.require:
         bounds = campaign.settings.require.items()
         case["require"] = {name: each.model_dump(exclude_none=True) for name, each in bounds}
-    data = campaign.job.setup.varied(overrides).document.data
+    setup = campaign.job.setup.varied(overrides)
     for key in overrides:
-        source, copy = data, case
-        for part in key.split("."):
+        source = setup.document.data
+        copy = case
+        for part in map(str, setup.key_path(key)):
             source = source[part]
             if not isinstance(source, dict):
                 copy[part] = source

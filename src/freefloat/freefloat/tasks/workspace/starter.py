@@ -69,7 +69,7 @@ def starter_scenario(
 ) -> str:
     """The text of a scenario to be saved as ``file``: a short move, within the robot's limits."""
     robot, frame = robot.interpreted, frame or tool_frame(robot)
-    if not robot.tree.chain(frame):
+    if robot.tree.joints_before(frame) <= set(robot.tree.locked):
         raise InputError(f"{urdf}: no movable joint lies between the base and {frame!r}")
     q, travel, collision = _clear_move(robot, frame)
     q = np.array([float(f"{value:.4g}") for value in q])  # As it is written.
@@ -147,7 +147,7 @@ def _joint_travel(robot: Robot, q: Array, frame: str, axes: tuple[int, ...]) -> 
     travel = dexterity.joint_scale * (np.linalg.pinv(dexterity.jacobian[list(axes)]) @ direction)
     ranges = np.array([limit.upper - limit.lower for limit in robot.tree.limits])
     room = np.minimum(_TRAVEL * dexterity.joint_scale, 0.1 * ranges)
-    return np.asarray(travel / np.abs(travel / room).max())
+    return np.asarray(travel / np.abs(travel[room > 0] / room[room > 0]).max())
 
 
 def _move_time(robot: Robot, q: Array, travel: Array) -> float:
