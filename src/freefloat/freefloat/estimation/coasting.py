@@ -16,17 +16,21 @@ class Coasting:
     """In symbols, for a kernel. A ``motion`` is the base's coordinates and its locked velocity."""
 
     def __init__(self, tree: Tree) -> None:
-        self._tree, self._base = tree, tree.base
+        self._tree = tree
+        self._base = tree.base
         self.masses = ca.SX.sym("masses", tree.size)
 
     def step(self, motion: SX, joints: SX, following: SX, seconds: SX) -> tuple[SX, SX]:
         """The motion after that time, and the part of the displacement that is recoil."""
-        base, q, still = self._base, motion[: self._base.nq, 0], ca.SX.zeros(self._tree.nj)
+        base = self._base
+        q = motion[: self._base.nq, 0]
+        still = ca.SX.zeros(self._tree.nj)
         locked = self._locked(motion)
         start = self._at(q, joints, ca.vertcat(locked, still))
         # The midpoint rule, on the joints' change rather than their rates, which servos measure
         # badly.
-        change, impulse = following - joints, start.momentum * seconds
+        change = following - joints
+        impulse = start.momentum * seconds
         ahead = self._to_world(q, locked * seconds - start.connection @ change)
         halfway = _moved(base, q, ahead / 2)
         middle = self._at(halfway, joints + change / 2)
@@ -41,7 +45,8 @@ class Coasting:
 
     def residual(self, motion: SX, position: SX, quaternion: SX) -> SX:
         """The change of pose that leads to a measured one."""
-        base, q = self._base, motion[: self._base.nq, 0]
+        base = self._base
+        q = motion[: self._base.nq, 0]
         turn = quaternion_product(quaternion, conjugate(base.placed(q)[3:]))
         return base.select(ca.vertcat(position - base.pose(q).position, _logarithm(turn)))
 

@@ -36,7 +36,8 @@ class ImmKalmanFilter:
     """
 
     def __init__(self, scale: Array) -> None:
-        self._scale, axes = scale, len(scale)
+        self._scale = scale
+        axes = len(scale)
         modes = {"weights": _MODES, "means": _MODES * axes * 3, "covariances": _MODES * axes * 9}
         self._layout = Layout(**modes, variance=axes, residual=axes, memory=1)
         self.state = ca.SX.sym("state", self._layout.size)
@@ -64,7 +65,8 @@ class ImmKalmanFilter:
 
     def variances(self, seconds: SX) -> tuple[SX, SX]:
         """Of each axis' pose and velocity by then, counting how far the modes disagree."""
-        axes, found = len(self._scale), []
+        axes = len(self._scale)
+        found = []
         models = [_model(mode, seconds) for mode in range(_MODES)]
         for axis, scale in enumerate(self._scale):
             modes = list(
@@ -78,8 +80,11 @@ class ImmKalmanFilter:
 
     def update(self, seconds: SX, residual: SX, process_variance: SX, noise: SX) -> tuple[SX, ...]:
         """The next state, and the changes to make to the pose and the velocity."""
-        parts, means, covariances = self._parts, self._means, self._covariances
-        scale, axes = self._scale, len(self._scale)
+        parts = self._parts
+        means = self._means
+        covariances = self._covariances
+        scale = self._scale
+        axes = len(self._scale)
         # One large step counts for little, so that a push does not pass for noise either.
         sample = ca.fmin(
             (residual - parts["residual"]) ** 2 / 2, 9 * ca.fmax(parts["variance"], noise**2)
@@ -94,7 +99,9 @@ class ImmKalmanFilter:
         flows = ca.diag(parts["weights"]) @ switches + 1e-30  # From the row's mode to the column's.
         priors = ca.sum1(flows).T
 
-        scores, new_means, new_covariances = ca.log(priors), [], []
+        scores = ca.log(priors)
+        new_means = []
+        new_covariances = []
         for mode in range(_MODES):
             transition, process = _model(mode, seconds)
             for axis in range(axes):
@@ -103,7 +110,8 @@ class ImmKalmanFilter:
                 mean = transition @ mean
                 covariance = transition @ covariance @ transition.T + process * scale[axis] ** 2
                 covariance[0, 0] += process_variance[axis]
-                innovation, variance = residual[axis] - mean[0], covariance[0, 0] + spread[axis]
+                innovation = residual[axis] - mean[0]
+                variance = covariance[0, 0] + spread[axis]
                 gain = covariance[:, 0] / variance
                 new_means.append(mean + gain * innovation)
                 covariance -= gain @ covariance[0, :]

@@ -14,7 +14,8 @@ def called(name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> ca.Funct
 
 def only_if(function: ca.Function) -> ca.Function:
     """(condition, x, *others) to ``function(x, *others)`` if the condition holds, and else to x."""
-    inputs, name = function.mx_in(), function.name()
+    inputs = function.mx_in()
+    name = function.name()
     switch = ca.Function.if_else(f"{name}_if", function, called(f"{name}_else", inputs, inputs[:1]))
     condition = ca.MX.sym("condition")
     return called(f"{name}_only_if", [condition, *inputs], [switch(condition, *inputs)])

@@ -76,7 +76,8 @@ def is_short(source: str) -> bool:
 def _build(compiler: str, source: Callable[[], str], folder: Path, stem: str) -> ctypes.CDLL:
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix="build-") as scratch:
-        code, library = Path(scratch, "kernel.c"), Path(scratch, "kernel.so")
+        code = Path(scratch, "kernel.c")
+        library = Path(scratch, "kernel.so")
         code.write_text(text := source(), encoding="utf-8")
         command = [compiler, *_PORTABLE_FLAGS, str(code), "-o", str(library), "-lm"]
         tunings = [_TUNED_FLAGS + _SHORT_FLAGS, _TUNED_FLAGS] if is_short(text) else [_TUNED_FLAGS]

@@ -62,7 +62,8 @@ def _checked_once(code: str) -> str:
 
     Those tests cut it into small blocks, across which the compiler cannot order or fuse anything.
     """
-    reads, writes = _READ.findall(code), _WRITE.findall(code)
+    reads = _READ.findall(code)
+    writes = _WRITE.findall(code)
     if not (reads or writes):
         return code
     size = 1 + max(int(entry) for _, entry in reads + writes)

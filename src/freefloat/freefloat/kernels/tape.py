@@ -34,7 +34,8 @@ def player() -> Any:
     library = load_source(Path(__file__).with_name("tape.c"))
     if library is None:
         return None
-    pointer, count = ctypes.c_void_p, ctypes.c_longlong
+    pointer = ctypes.c_void_p
+    count = ctypes.c_longlong
     library.play.restype = None
     library.play.argtypes = [*2 * (pointer, count), pointer, pointer, *4 * [count], *2 * [pointer]]
     return library.play
@@ -48,20 +49,24 @@ class Tape:
     """
 
     def __init__(self, inputs: Sequence[Any], output: Any) -> None:
-        self._inputs, self._output = list(inputs), output
+        self._inputs = list(inputs)
+        self._output = output
         self._kernel = Kernel("tape", inputs, [output], compiled=False)
-        self._size, function = output.numel(), self._kernel.function
+        self._size = output.numel()
+        function = self._kernel.function
         instructions = []
         constants: list[float] = []
         for index in range(function.n_instructions()):
-            operation, to = function.instruction_id(index), function.instruction_output(index)[-1]
+            operation = function.instruction_id(index)
+            to = function.instruction_output(index)[-1]
             reads = function.instruction_input(index)
             if operation == ca.OP_CONST:
                 reads = [len(constants)]
                 constants.append(function.instruction_constant(index))
             instructions.append((_CODES.get(operation, -1), to, reads[0], reads[-1]))
         self._instructions = np.array(instructions, dtype=np.intc).reshape(-1, 4)
-        self._constants, self._registers = np.array(constants), function.sz_w()
+        self._constants = np.array(constants)
+        self._registers = function.sz_w()
         self._play: Any = player() if (self._instructions[:, 0] >= 0).all() else None
 
     def value(self, *arguments: Array) -> Array:

@@ -17,7 +17,8 @@ class ActuatorProbe:
     isps: tuple[float, ...]
 
     def __call__(self, view: View) -> Iterable[Signal]:
-        robot, structure = view.system.robot, view.system.structure
+        robot = view.system.robot
+        structure = view.system.structure
         tree = robot.tree
         if tree.wheels:
             names = [tree.joint_names[joint] for joint in tree.wheels]

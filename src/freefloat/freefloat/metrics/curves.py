@@ -14,7 +14,8 @@ class Curves:
     """
 
     def __init__(self, columns: int) -> None:
-        self._rows, self._stride = 0, 1
+        self._rows = 0
+        self._stride = 1
         self._first, self._least, self._most = np.empty((3, 0, columns))
         self._last = np.empty((0, columns))
 

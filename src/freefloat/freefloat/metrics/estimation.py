@@ -18,7 +18,9 @@ class EstimationErrors:
 
     def __init__(self, plant: System, name: str, curves: bool) -> None:
         body = plant.bodies[name]
-        self._structure, self._name, self._base = plant.structure, name, body.tree.base
+        self._structure = plant.structure
+        self._name = name
+        self._base = body.tree.base
         true = Tumble.of(body)
         self._constants = np.r_[true.center, true.inertia[UPPER] / np.trace(true.inertia)]
         self._within = self._counted = 0
@@ -32,12 +34,14 @@ class EstimationErrors:
         is_free = trace_parts["is_held"][:, 0] == 0
         if not is_free.any():
             return
-        parts, base = ESTIMATE.split(trace.estimate[is_free]), self._base
+        parts = ESTIMATE.split(trace.estimate[is_free])
+        base = self._base
         (q, v), (true_q, true_v) = (
             self._structure.split(states[is_free])[self._name]
             for states in (trace.measured, trace.state)
         )
-        (position, attitude), (true_position, true_attitude) = base.pose_of(q), base.pose_of(true_q)
+        position, attitude = base.pose_of(q)
+        true_position, true_attitude = base.pose_of(true_q)
         errors = np.hstack(
             [
                 position - true_position,

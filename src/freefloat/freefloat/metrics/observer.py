@@ -35,7 +35,8 @@ class Observer(NamedTuple):
 
 @functools.lru_cache(maxsize=32)
 def build_observer(structure: Structure, probes: tuple[Probe, ...], channels: int) -> Observer:
-    commands, states = len(structure.command_names), structure.state.size
+    commands = len(structure.command_names)
+    states = structure.state.size
     sizes = (
         *(1, states, commands + len(structure.force_names), len(structure.grip_names)),
         *(3 * channels, states, structure.parameters.size, 1, structure.readings.size),

@@ -20,8 +20,10 @@ class MotionProbe:
     conserved: tuple[int, ...]
 
     def __call__(self, view: View) -> Iterable[Signal]:
-        robot, structure = view.system.robot, view.system.structure
-        tree, names = robot.tree, robot.tree.joint_names
+        robot = view.system.robot
+        structure = view.system.structure
+        tree = robot.tree
+        names = robot.tree.joint_names
         if tree.nj:
             mixed = ("N·m or N", "rad or m", "rad/s or m/s")
             effort, angle, rate = mixed if any(tree.slides) else ("N·m", "rad", "rad/s")
@@ -49,13 +51,17 @@ class MotionProbe:
             yield from self._momentum(view.system.momentum, tree.base.free)
 
     def _base_motion(self, view: View) -> Iterable[Signal]:
-        robot, base = view.system.robot, view.system.robot.tree.base
-        now, start = robot.in_parent[0], view.start.robot.in_parent[0]
+        robot = view.system.robot
+        base = view.system.robot.tree.base
+        now = robot.in_parent[0]
+        start = view.start.robot.in_parent[0]
         labels: Sequence[str]
         if base.has_quaternion:
-            turn, labels = rotation_vector(now.rotation @ start.rotation.T), AXES[:3]
+            turn = rotation_vector(now.rotation @ start.rotation.T)
+            labels = AXES[:3]
         else:
-            turn, labels = (robot.q - view.start.robot.q)[base.nq - 1], AXES[2:3]
+            turn = (robot.q - view.start.robot.q)[base.nq - 1]
+            labels = AXES[2:3]
         yield Signal("base_rotation", turn, labels, "Base rotation from the start", "rad")
         ends: dict[str, Reduction] = {
             "final_base_rotation_rad": "final",
@@ -69,7 +75,8 @@ class MotionProbe:
     def _momentum(self, momentum: SX, free: tuple[int, ...]) -> Iterable[Signal]:
         for name, first, unit in (("Linear", 0, "kg·m/s"), ("Angular", 3, "kg·m²/s")):
             if axes := [axis for axis in free if first <= axis < first + 3]:
-                labels, title = [AXES[axis % 3] for axis in axes], f"{name} momentum"
+                labels = [AXES[axis % 3] for axis in axes]
+                title = f"{name} momentum"
                 yield Signal(f"{name.lower()}_momentum", momentum[axes], labels, title, unit)
         if self.conserved:
             labels = [AXES[axis] for axis in self.conserved]
@@ -114,7 +121,8 @@ class TrackingProbe:
                     f"peak_{name}_error_{unit}": "peak",
                     f"final_{name}_error_{unit}": "final",
                 }
-                labels, title = [AXES[axis] for axis in axes], f"{name.capitalize()} error"
+                labels = [AXES[axis] for axis in axes]
+                title = f"{name.capitalize()} error"
                 yield Signal(f"{name}_error", error[axes], labels, title, unit, metrics)
         yield from PathProbe(self.frame)(view)
         yield Signal("planned_path", view.value[:3], AXES[:3], unit="m")
@@ -150,7 +158,8 @@ class JointProbe:
         moments = mount_moments(
             robot, robot.forward(view.system.generalized(view.command)[: tree.nv, 0])
         )
-        title, labels = "Reaction moment at the arm's mount", mount_labels(tree)
+        title = "Reaction moment at the arm's mount"
+        labels = mount_labels(tree)
         if labels:
             yield Signal("reaction", moments, labels, title, "N·m", {"peak_reaction_nm": "peak"})
         yield Signal(

@@ -28,13 +28,15 @@ class Reducer:
         if self._layout is None:
             self._layout = Layout(**{name: signals[name].shape[1] for name in self._signals})
             self._first = self._last = self._least = self._most = rows[:, 0].copy()
-            self._integral, self._time = np.zeros(len(rows)), float(time[0])
+            self._integral = np.zeros(len(rows))
+            self._time = float(time[0])
         # Each value holds until the next sample, as a command does.
         self._integral += (time[0] - self._time) * np.abs(self._last)
         self._integral += np.abs(rows[:, :-1]) @ np.diff(time)
         self._least = np.minimum(self._least, rows.min(axis=1))
         self._most = np.maximum(self._most, rows.max(axis=1))
-        self._last, self._time = rows[:, -1].copy(), float(time[-1])
+        self._last = rows[:, -1].copy()
+        self._time = float(time[-1])
         self.has_nan = bool(np.isnan(self._least).any())
 
     @property

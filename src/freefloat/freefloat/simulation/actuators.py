@@ -73,7 +73,8 @@ class Actuators:
 
     @property
     def settings(self) -> Layout:
-        tree, commands = self.structure.robot, self.structure.command.size
+        tree = self.structure.robot
+        commands = self.structure.command.size
         return Layout(
             period=1,
             limits=commands,
@@ -90,8 +91,11 @@ class Actuators:
         self, system: System, period: float, supply: Supply, failures: Sequence[Failure]
     ) -> Array:
         """The numbers of ``settings``."""
-        robot, tree, command = system.robot, system.robot.tree, self.structure.command
-        efforts, wheels = robot.limits.effort, list(tree.wheels)
+        robot = system.robot
+        tree = system.robot.tree
+        command = self.structure.command
+        efforts = robot.limits.effort
+        wheels = list(tree.wheels)
         efforts[list(tree.passive)] = 0.0
         inertias = np.zeros(0)
         if wheels:
@@ -125,7 +129,8 @@ class Actuators:
     ) -> Actuation:
         """What acts during the step that starts at ``time``."""
         structure = self.structure
-        given, old = self.settings.split(settings), self.memory.split(memory)
+        given = self.settings.split(settings)
+        old = self.memory.split(memory)
         asked = structure.command.split(
             ca.fmin(ca.fmax(command, -given["limits"]), given["limits"])
         )
@@ -133,7 +138,8 @@ class Actuators:
         efforts = self._within_top_speed(asked["efforts"], state, given, step)
         wrench = self._within_supply(asked["wrench"], given)
         steady = ca.vertcat(efforts * shares["efforts"], wrench * shares["wrench"])
-        period, phase = given["period"], old["phase"]
+        period = given["period"]
+        phase = old["phase"]
         is_over = phase + step > period - _INSTANT
         following = dict(old) | {"phase": ca.if_else(is_over, 0, phase + step)}
         if not structure.robot.thrusters:
@@ -160,7 +166,8 @@ class Actuators:
         A failure starts and ends with a control period.
         """
         size = self.structure.command.size
-        shares, stuck = ca.SX.ones(size), ca.SX.zeros(size)
+        shares = ca.SX.ones(size)
+        stuck = ca.SX.zeros(size)
         for failure in ca.vertsplit(failures, 4 + size) if self.failures else ():
             start, end, share, is_stuck = ca.vertsplit(failure[:4])
             now = time - memory["phase"] + 1e3 * _INSTANT
@@ -179,7 +186,8 @@ class Actuators:
 
     def _within_top_speed(self, efforts: SX, state: SX, given: Mapping[str, SX], step: SX) -> SX:
         """A wheel's motor gives only the torque that takes it to its top speed."""
-        tree, efforts = self.structure.robot, ca.SX(efforts)
+        tree = self.structure.robot
+        efforts = ca.SX(efforts)
         rates = self.structure.split(state)[ROBOT][1][tree.base.nv :, 0]
         for index, joint in enumerate(tree.wheels):
             room = given["top_speed"][index] - constant([-1.0, 1.0]) * rates[joint]

@@ -41,11 +41,9 @@ def surface_values(structure: Structure) -> Array:
 
 def touch(system: SystemDynamics, contact: Constraint, values: SX, slip: SX) -> Touch:
     """The state must be made of plain symbols."""
-    surface, (normal,), across = (
-        ContactSurface(*ca.vertsplit(values)),
-        contact.axes,
-        list(contact.across),
-    )
+    surface = ContactSurface(*ca.vertsplit(values))
+    (normal,) = contact.axes
+    across = list(contact.across)
     lever, velocity = contact.touching_point(system.bodies)
     depth = -contact.error(system.bodies)
     is_touching = (depth > 0) * contact.is_within_extent(system.bodies)
@@ -68,14 +66,16 @@ def contact_step(system: System) -> float:
 
     It suits the lightest mass that each presents, over some postures of the robot.
     """
-    structure, fastest = system.structure, 0.0
+    structure = system.structure
+    fastest = 0.0
     if not structure.compliant:
         return math.inf
     symbols = ca.SX.sym("state", structure.state.size)
     at = structure.at(symbols, constant(system.parameters))
     inertia = ca.diagcat(*(body.mass_matrix for body in at.bodies.values()))
     jacobians = [ca.jacobian(c.touching_point(at.bodies)[1], at.v) for c in structure.compliant]
-    evaluate, tree = ca.Function("mobility", [symbols], [inertia, *jacobians]), structure.robot
+    evaluate = ca.Function("mobility", [symbols], [inertia, *jacobians])
+    tree = structure.robot
     posture = np.concatenate([np.r_[b.neutral(), np.zeros(b.nv)] for b in system.bodies.values()])
     for joints in np.random.default_rng(0).uniform(-1.5, 1.5, (_POSTURES, tree.nj)):
         posture[tree.base.nq : tree.nq] = joints

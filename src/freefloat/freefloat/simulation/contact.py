@@ -33,11 +33,13 @@ def update_holds(system: SystemDynamics, holds: SX, commanded: SX, envelopes: SX
     """
     old = holds_layout(system.structure).split(holds)
     grips = [c for c in system.structure.constraints if c.kind == "grip"]
-    parts, readings = [], []
+    parts = []
+    readings = []
     for index, grip in enumerate(grips):
         pose = grip.relative(system.bodies)[0]
         present = ca.vertcat(pose.position, ca.vec(pose.rotation))
-        was_closed, is_asked = old[grip.name][0], commanded[index] != 0
+        was_closed = old[grip.name][0]
+        is_asked = commanded[index] != 0
         is_within = ca.mmin(grip.mismatch(system.bodies) <= envelopes[3 * index : 3 * index + 3])
         is_closed = is_asked * ca.logic_or(was_closed, is_within)
         parts += [is_closed, ca.if_else(was_closed, old[grip.name][1:], present)]
@@ -81,19 +83,24 @@ class Constrained:
     """A system's constraints at one symbolic state."""
 
     def __init__(self, system: SystemDynamics, holds: SX) -> None:
-        self.system, self._pushes_only = system, pushes_only(system.structure)
+        self.system = system
+        self._pushes_only = pushes_only(system.structure)
         held = holds_layout(system.structure).split(holds)
-        errors, engaged = [], []
+        errors = []
+        engaged = []
         for constraint in system.structure.constraints:
-            pose, is_on = None, ca.SX(1)
+            pose = None
+            is_on = ca.SX(1)
             if constraint.kind == "grip":
                 hold = held[constraint.name]
-                pose, is_on = Pose(ca.reshape(hold[4:], 3, 3), hold[1:4]), hold[0]
+                pose = Pose(ca.reshape(hold[4:], 3, 3), hold[1:4])
+                is_on = hold[0]
             errors.append(constraint.error(system.bodies, pose))
             if constraint.kind == "contact":
                 is_on = (errors[-1] < TOUCHING) * constraint.is_within_extent(system.bodies)
             engaged += [is_on] * len(constraint.axes)
-        self.error, self.engaged = ca.vertcat(*errors), ca.vertcat(*engaged)
+        self.error = ca.vertcat(*errors)
+        self.engaged = ca.vertcat(*engaged)
 
     def loadable(self) -> SX:
         """Which components may carry force over the coming step."""

@@ -88,7 +88,8 @@ class OrbitSection(Settings):
 
     def loads(self, system: System) -> list[Load]:
         radius = EARTH_RADIUS + self.altitude
-        rate, loads = self.rate, []
+        rate = self.rate
+        loads = []
         if self.gravity_gradient:
             loads.append(Load(_gravity_gradient, np.array([rate])))
         if drag := self.drag:
@@ -118,8 +119,10 @@ def _gravity_gradient(system: SystemDynamics, time: SX, rate: SX) -> SX:
         wrenches = []
         for in_base, inertia in zip(body.in_base, body.inertias, strict=True):
             pose = body.in_parent[0] @ in_base
-            up, origin = pose.rotation.T @ _zenith(rate * time), pose.rotation.T @ pose.position
-            at_origin, first = 3 * up * ca.dot(up, origin) - origin, first_moment(inertia)
+            up = pose.rotation.T @ _zenith(rate * time)
+            origin = pose.rotation.T @ pose.position
+            at_origin = 3 * up * ca.dot(up, origin) - origin
+            first = first_moment(inertia)
             force = inertia[0, 0] * at_origin + 3 * up * ca.dot(up, first) - first
             torque = cross(first, at_origin) + 3 * cross(up, inertia[3:, 3:] @ up)
             wrenches.append(rate**2 * ca.vertcat(force, torque))
@@ -134,7 +137,8 @@ class _Pressure:
     is_sunlight: bool
 
     def __call__(self, system: SystemDynamics, time: SX, values: SX) -> SX:
-        given, robot = _SURFACE.split(values), system.robot
+        given = _SURFACE.split(values)
+        robot = system.robot
         up = _zenith(given["rate"] * time)
         direction = ca.vertcat(up[1], -up[0], 0)
         if self.is_sunlight:
@@ -143,6 +147,7 @@ class _Pressure:
             direction = -given["sun"] * is_lit
         force = given["force"] * (robot.in_parent[0].rotation.T @ direction)
         wrench = robot.tree.base.select(ca.vertcat(force, cross(given["center"], force)))
-        total, first = ca.SX.zeros(system.v.numel()), system.velocities.slices[ROBOT].start
+        total = ca.SX.zeros(system.v.numel())
+        first = system.velocities.slices[ROBOT].start
         total[first : first + wrench.numel(), 0] = wrench
         return total

@@ -28,7 +28,9 @@ class Stops:
     """
 
     def __init__(self, structure: Structure, rate: ca.Function) -> None:
-        self._structure, self._rate, tree = structure, rate, structure.robot
+        self._structure = structure
+        self._rate = rate
+        tree = structure.robot
         self._joints = slice(tree.base.nq, tree.nq)
         self._rates = slice(tree.nq + tree.base.nv, tree.nq + tree.nv)
         self._response = self._response_function()
@@ -54,7 +56,8 @@ class Stops:
         *_, is_needed = self._heading(*symbols)
         check = called("is_resting", symbols, [is_needed])
 
-        idle, rubbing = ca.MX.sym("idle", 2 * joints), ca.MX.sym("friction", 2 * joints)
+        idle = ca.MX.sym("idle", 2 * joints)
+        rubbing = ca.MX.sym("friction", 2 * joints)
         inputs = motion, _, _, is_seized, period = _like(arguments)
         others = _like(given[1:])
         low, high, excess, _ = self._heading(*inputs)
@@ -73,7 +76,8 @@ class Stops:
 
     def struck(self, given: list[MX], ends: MX, seized: MX, masses: MX) -> tuple[MX, MX]:
         """The motion once any joint that has passed a stop is back on it, and the rate it lost."""
-        structure, joints = self._structure, self._structure.robot.nj
+        structure = self._structure
+        joints = self._structure.robot.nj
         symbols = [ca.SX.sym("input", x.numel()) for x in (given[0], ends, seized)]
         gaps = ca.vertcat(*self._gaps(*symbols[:2]), -symbols[2])
         check = called("is_past", symbols, [ca.mmin(gaps) < 0])
@@ -83,14 +87,16 @@ class Stops:
         inputs = both, own_ends, is_seized, own_masses, *others = _like(arguments)
         motion = both[: given[0].numel()]
         below, above = self._gaps(motion, own_ends)
-        low, high = below < _NEAR, above < _NEAR
+        low = below < _NEAR
+        high = above < _NEAR
         response = self._response(motion, *others)
         mobility = response[self._rates, :]
         bounds = -_HUGE * (high + is_seized), _HUGE * (low + is_seized)
         impulses = self._bounded(mobility, motion[self._rates], *bounds)
         depths = low * below - high * above
         shift = response @ self._bounded(mobility, depths, *bounds)
-        size, slowed = structure.state.size, motion + response @ impulses
+        size = structure.state.size
+        slowed = motion + response @ impulses
         state = self._shift_function()(slowed[:size], shift[:size], own_ends, own_masses)
         lost = (1 - is_seized) * (impulses != 0) * ca.fabs(motion[self._rates])
         strike = called("strike", inputs, [ca.vertcat(state, slowed[size:, 0], lost)])
@@ -106,10 +112,13 @@ class Stops:
         """Which joints are at each stop; each joint's rate after the step, less what would just
         reach a stop that it heads through; and whether any joint has to be held."""
         below, above = self._gaps(motion, ends)
-        low, high = below < _NEAR, above < _NEAR
+        low = below < _NEAR
+        high = above < _NEAR
         coasted = motion[self._rates] + step * slope[self._rates]
-        least, most = -ca.fmax(below, 0) / step, ca.fmax(above, 0) / step
-        is_under, is_over = low * (coasted < least), high * (coasted > most)
+        least = -ca.fmax(below, 0) / step
+        most = ca.fmax(above, 0) / step
+        is_under = low * (coasted < least)
+        is_over = high * (coasted > most)
         allowed = (1 - seized) * (is_under * least + is_over * most)
         return low, high, coasted - allowed, ca.sum1(is_under + is_over + seized) > 0
 
@@ -156,7 +165,8 @@ def _bounded_solver(size: int) -> ca.Function:
     masked = ca.densify(matrix * (is_free @ is_free.T) + ca.diag(diagonal))
     better = ca.fmin(ca.fmax(x - ca.solve(masked, is_free * slope, "ldl"), lower), upper)
     inputs = [matrix, offset, lower, upper]
-    improve, found = called("newton", [x, *inputs], [better]), ca.MX.zeros(size)
+    improve = called("newton", [x, *inputs], [better])
+    found = ca.MX.zeros(size)
     for _ in range(_ITERATIONS):
         found = improve(found, *inputs)
     return called("bounded", inputs, [found])

@@ -40,7 +40,9 @@ class TableSection(Settings):
 
 
 def _table(system: SystemDynamics, _time: SX, values: SX) -> SX:
-    downhill, braking, radius = values[:2], values[2], values[3]
+    downhill = values[:2]
+    braking = values[2]
+    radius = values[3]
     forces = []
     for body in system.bodies.values():
         force = ca.SX.zeros(body.tree.nv)

@@ -69,14 +69,16 @@ def _check_bodies(stage: Stage) -> None:
                 f"constraints.{grasp.name}",
                 f"in a cooperative task each is of kind joint, between the robot and {name!r}",
             )
-    free, gravity = structure.robot.base.free, stage.robot.gravity
+    free = structure.robot.base.free
+    gravity = stage.robot.gravity
     if (free and any(gravity[:2])) or (AXES.index("z") in free and gravity[2]):
         raise SettingError("gravity", f"would move a {structure.robot.base.kind} base by itself")
 
 
 def _wheel_joints(stage: Stage, names: tuple[str, ...] | None) -> tuple[int, ...]:
     """A wheel is a rotor on the base that is balanced about its axis and carries nothing."""
-    tree, key = stage.robot.tree, "task.wheels.joints"
+    tree = stage.robot.tree
+    key = "task.wheels.joints"
     names = tuple(stage.robot.wheel_names) if names is None else names
     inertias = tree.layout.split(stage.robot.parameters)["inertias"].reshape(-1, 10)
     for name in names:

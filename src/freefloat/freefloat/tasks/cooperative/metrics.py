@@ -42,13 +42,15 @@ class CooperativeProbe:
         for name, unit, first in (("position", "m", 0), ("orientation", "rad", 3)):
             if axes := [axis for axis in base.free if first <= axis < first + 3]:
                 metrics: dict[str, Reduction] = {f"peak_{name}_error_{unit}": "peak"}
-                labels, title = [AXES[axis % 3] for axis in axes], f"Payload {name} error"
+                labels = [AXES[axis % 3] for axis in axes]
+                title = f"Payload {name} error"
                 yield Signal(f"{name}_error", error[axes], labels, title, unit, metrics)
         planned = base.pose(self.chain.positions.split(view.value)["payload"]).position
         yield Signal("planned_payload_path", planned, AXES[:3], unit="m")
 
     def _joints(self, view: View, errors: SX) -> Iterable[Signal]:
-        robot, joints = view.system.robot, self.chain.arm_joints
+        robot = view.system.robot
+        joints = self.chain.arm_joints
         names = [robot.tree.joint_names[joint] for joint in joints]
         mixed = ("N·m or N", "rad or m", "rad/s or m/s")
         effort, angle, rate = mixed if any(robot.tree.slides) else ("N·m", "rad", "rad/s")
@@ -62,12 +64,14 @@ class CooperativeProbe:
             yield Signal(name, pick(values, joints), names, title, unit, metrics)
 
     def _grasps(self, view: View, dynamics: ChainDynamics) -> Iterable[Signal]:
-        hands, internal = [hand.name for hand in self.chain.hands], dynamics.internal(view.forces)
+        hands = [hand.name for hand in self.chain.hands]
+        internal = dynamics.internal(view.forces)
         for name, linear, unit, suffix in (
             ("force", True, "N", "n"),
             ("moment", False, "N·m", "nm"),
         ):
-            values, title = dynamics.magnitudes(internal, linear), f"Internal {name} on the payload"
+            values = dynamics.magnitudes(internal, linear)
+            title = f"Internal {name} on the payload"
             peak: dict[str, Reduction] = {f"peak_internal_{name}_{suffix}": "peak"}
             yield Signal(f"internal_{name}", values, hands, title, unit, peak)
         gaps = dynamics.magnitudes(dynamics.gap, linear=True)

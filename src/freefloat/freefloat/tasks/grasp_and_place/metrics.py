@@ -21,10 +21,13 @@ class PlacementProbe:
     centroid: tuple[float, float]
 
     def __call__(self, view: View) -> Iterable[Signal]:
-        bodies, tree = view.system.bodies, view.system.robot.tree
-        distances, opening = [], []
+        bodies = view.system.bodies
+        tree = view.system.robot.tree
+        distances = []
+        opening = []
         for hand, mark in zip(self.hands, self.marks, strict=True):
-            (a, of_a), (b, of_b) = hand.motion(bodies), mark.motion(bodies)
+            a, of_a = hand.motion(bodies)
+            b, of_b = mark.motion(bodies)
             offset = (a.position - b.position)[:2]
             velocity = (a.rotation @ of_a[:3] - b.rotation @ of_b[:3])[:2]
             distances.append(ca.norm_2(offset))

@@ -19,7 +19,8 @@ class DepartureProbe:
     """For a task whose channels are the joints."""
 
     def __call__(self, view: View) -> Iterable[Signal]:
-        system, robot = view.system, view.system.robot
+        system = view.system
+        robot = view.system.robot
         flight = CentroidalMotion.of(robot)
         yield Signal("speed", ca.norm_2(flight.velocity), title="Centre of mass: speed", unit="m/s")
         yield Signal("yaw_rate", robot.v[2], title="Base yaw rate", unit="rad/s")
@@ -34,7 +35,8 @@ class DepartureProbe:
             moment = sum(
                 m * body.center_of_mass[:2] for m, body in zip(masses, bodies, strict=True)
             )
-            title, drift = "Common centre of mass", "center_of_mass_drift_m"
+            title = "Common centre of mass"
+            drift = "center_of_mass_drift_m"
             yield Signal("center", moment / sum(masses), "xy", title, "m", {drift: "drift"})
 
 

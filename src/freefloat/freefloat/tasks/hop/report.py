@@ -20,11 +20,14 @@ def add(page: Page, runs: Mapping[str, Results]) -> None:
     assert isinstance(task, HopTask)
     if not results.legs or "waypoints" not in results.legs[0].details:
         return
-    leg, given = results.legs[0], task.written
-    points, duration = np.array(leg.details["waypoints"]), leg.metrics["planned_move_time_s"]
+    leg = results.legs[0]
+    given = task.written
+    points = np.array(leg.details["waypoints"])
+    duration = leg.metrics["planned_move_time_s"]
     hop = Hop(task.channels, points, duration, given.profile, tolerance=given.tolerance)
     slides = task.stage.robot.tree.slides
-    scales, units = np.where(slides, 1.0, 180 / np.pi), np.where(slides, "m", "°")
+    scales = np.where(slides, 1.0, 180 / np.pi)
+    units = np.where(slides, "m", "°")
 
     page.heading("Plan")
     names = [f"{name} ({unit})" for name, unit in zip(task.channels, units, strict=True)]
@@ -32,7 +35,8 @@ def add(page: Page, runs: Mapping[str, Results]) -> None:
     shown = np.unique(np.linspace(0, len(rows) - 1, _MAX_ROWS).round().astype(int))
     page.table(["Waypoint", "Time (s)", *names], [[int(i) + 1, *rows[i].round(9)] for i in shown])
 
-    times, joint = np.linspace(0, duration, 601), int(np.ptp(points, axis=0).argmax())
+    times = np.linspace(0, duration, 601)
+    joint = int(np.ptp(points, axis=0).argmax())
     traces = [
         line(times, path.sample(times)[:, 1, joint], name)
         for name, path in zip(("Smooth", "Stop and go"), hop.rivals(), strict=True)

@@ -21,14 +21,16 @@ from freefloat.tasks.hop.planner.hop import Hop
 TICKS = 4096
 """Positions in one turn. A joint's zero is half way."""
 TICK = math.tau / TICKS
-OPEN, CLOSED = 1, 1025
+OPEN = 1
+CLOSED = 1025
 MAX_WAYPOINTS = 1000
 _MAX_BYTES = 1_000_000
 
 
 def read_servo_file(path: Path, names: Sequence[str], duration: float, profile: Profile) -> Hop:
     """The hop in a file. The file has no times, so the caller gives them."""
-    table, values = read_table(path, _MAX_BYTES), []
+    table = read_table(path, _MAX_BYTES)
+    values = []
     for row in table.rows:
         for column, cell in enumerate(row.cells):
             value = table.number(row, column)
@@ -50,7 +52,8 @@ def read_servo_file(path: Path, names: Sequence[str], duration: float, profile: 
             f"last {count} are the gripper's: {OPEN} (open) or {CLOSED} (closed)"
         )
     points = (np.transpose(joints) - TICKS // 2) * TICK
-    times, closed = waypoint_times(profile, duration, count), gripper[1:] == CLOSED
+    times = waypoint_times(profile, duration, count)
+    closed = gripper[1:] == CLOSED
     changes = (first != second for first, second in itertools.pairwise(closed))
     switches = tuple(itertools.compress(times[1:].tolist(), changes))
     return Hop(tuple(names), points, duration, profile, bool(closed[0]), switches, TICK)
@@ -62,7 +65,8 @@ def servo_waypoints(hop: Hop, count: int) -> Array:
         return hop.points
     if hop.profile != "stop_and_go":
         return hop.path(waypoint_times(hop.profile, hop.duration, count))
-    wanted, given = np.linspace(0, 1, count), np.linspace(0, 1, len(hop.points))
+    wanted = np.linspace(0, 1, count)
+    given = np.linspace(0, 1, len(hop.points))
     return np.transpose([np.interp(wanted, given, column) for column in hop.points.T])
 
 

@@ -9,11 +9,13 @@ from freefloat.metrics.signals import Signal, View
 from freefloat.model.base import AXES
 from freefloat.tasks.policy.reaching import Reaching
 
-DISTANCE, ANGLE = "final_target_distance_m", "final_target_angle_rad"
+DISTANCE = "final_target_distance_m"
+ANGLE = "final_target_angle_rad"
 
 ATTITUDE = "final_attitude_error_rad"
 
-CLEARANCE, OWN_CLEARANCE = "min_clearance_m", "min_self_clearance_m"
+CLEARANCE = "min_clearance_m"
+OWN_CLEARANCE = "min_self_clearance_m"
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,8 @@ class ReachingProbe:
     reaching: Reaching
 
     def __call__(self, view: View) -> Iterable[Signal]:
-        reaching, robot = self.reaching, view.system.robot
+        reaching = self.reaching
+        robot = view.system.robot
         distance, angle, attitude = map(ca.norm_2, reaching.misses(view.system))
         signals = [("target_distance", distance, "Distance to the target", "m", DISTANCE)]
         if reaching.halves == 2:

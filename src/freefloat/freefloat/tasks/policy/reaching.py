@@ -94,10 +94,12 @@ class Reaching:
         return self.structure.at(state, ca.SX.zeros(self.structure.parameters.size))
 
     def misses(self, system: SystemDynamics) -> Misses:
-        pose, goal = system.robot.pose(self.frame), system.bodies[self.target].pose(self.grasp)
+        pose = system.robot.pose(self.frame)
+        goal = system.bodies[self.target].pose(self.grasp)
         turn = rotation_vector(goal.rotation @ pose.rotation.T)
         counts = constant(np.isin(range(6), self.axes) * 1.0)
-        error, attitude = ca.vertcat(goal.position - pose.position, turn) * counts, ca.SX.zeros(3)
+        error = ca.vertcat(goal.position - pose.position, turn) * counts
+        attitude = ca.SX.zeros(3)
         if self.attitude is not None:
             wanted = quaternion_matrix(constant(self.attitude))
             attitude = rotation_vector(wanted @ system.robot.in_parent[0].rotation.T)
@@ -130,11 +132,9 @@ def _hull_gap(hull: Clearance, robot: Tree, target: Tree) -> ca.Function:
     There are a hundred pairs, so one is measured only if it has a chance of being the nearest.
     """
     inputs = [*_symbols(robot.nq, target.nq), ca.SX.sym("turn", 3, 3), ca.SX.sym("shift", 3)]
-    own, other, root = (
-        Kinematics(robot, inputs[0]),
-        Kinematics(target, inputs[1]),
-        Pose(*inputs[2:]),
-    )
+    own = Kinematics(robot, inputs[0])
+    other = Kinematics(target, inputs[1])
+    root = Pose(*inputs[2:])
     least = ca.SX(FAR)
     for a, b in reversed(hull.pairs):  # The hand is usually the nearest, and is listed last.
         first = own.pose_in_base(a.link) @ Pose.from_matrix(a.placement)
@@ -158,9 +158,13 @@ def observation_model(reaching: Reaching, sphere_count: int = 0) -> ObservationM
     """Each error is given twice: in proportion, and saturating, which magnifies the last part."""
     state, spheres, scales = inputs = _symbols(reaching.structure.state.size, 4 * sphere_count, 3)
     period, speed, turn_rate = ca.vertsplit(scales)
-    system, rows = reaching.kinematics(state), 3 * reaching.halves
-    robot, target, misses = system.robot, system.bodies[reaching.target], reaching.misses(system)
-    to_base, rates = robot.in_parent[0].rotation.T, _rate_scales(speed, turn_rate)
+    system = reaching.kinematics(state)
+    rows = 3 * reaching.halves
+    robot = system.robot
+    target = system.bodies[reaching.target]
+    misses = reaching.misses(system)
+    to_base = robot.in_parent[0].rotation.T
+    rates = _rate_scales(speed, turn_rate)
 
     parts = {}
     errors = (("position", misses.position, speed), ("orientation", misses.orientation, turn_rate))
@@ -171,10 +175,8 @@ def observation_model(reaching: Reaching, sphere_count: int = 0) -> ObservationM
     own = axes_to_parent(robot.pose_in_base(reaching.frame).rotation, robot.twist(reaching.frame))
     grasp = reaching.grasp
     targets = axes_to_parent(to_base @ target.pose(grasp).rotation, target.twist(grasp))
-    parts["twist"], parts["target_twist"] = (
-        (own / rates)[:rows],
-        (TARGET_GAIN * targets / rates)[:rows],
-    )
+    parts["twist"] = (own / rates)[:rows]
+    parts["target_twist"] = (TARGET_GAIN * targets / rates)[:rows]
     parts["joints"] = robot.joints[list(reaching.observed), 0]
     if reaching.is_joint_space:
         parts["joint_rates"] = robot.rates / _joint_scales(reaching, speed, turn_rate)
@@ -217,9 +219,11 @@ def motion_kernel(reaching: Reaching) -> Kernel:
         reaching.structure.state.size, reaching.action_size, 3
     )
     period, speed, turn_rate = ca.vertsplit(scales)
-    robot, action = reaching.kinematics(state).robot, ca.fmin(ca.fmax(action, -1), 1)
+    robot = reaching.kinematics(state).robot
+    action = ca.fmin(ca.fmax(action, -1), 1)
     if reaching.is_joint_space:
-        value, rate = robot.joints, robot.rates
+        value = robot.joints
+        rate = robot.rates
         wanted = action * _joint_scales(reaching, speed, turn_rate)
     else:
         pose = robot.pose(reaching.frame)
@@ -251,7 +255,8 @@ def _joint_scales(reaching: Reaching, speed: SX, turn_rate: SX) -> SX:
 
 def _quaternion(rotation: SX) -> SX:
     """From the largest row of 4 q qᵀ, which is the best conditioned."""
-    r, trace = rotation, ca.trace(rotation)
+    r = rotation
+    trace = ca.trace(rotation)
     skew = ca.vertcat(r[2, 1] - r[1, 2], r[0, 2] - r[2, 0], r[1, 0] - r[0, 1])
     outer = ca.blockcat([[r + r.T + (1 - trace) * ca.SX.eye(3), skew], [skew.T, 1 + trace]])
     best = outer[:, 3]

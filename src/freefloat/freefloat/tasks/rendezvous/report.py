@@ -10,7 +10,8 @@ from freefloat.scenario.results import Results
 
 def add(page: Page, runs: Mapping[str, Results]) -> None:
     setup = next(iter(runs.values())).setup
-    settings, traces = setup.task.settings, []
+    settings = setup.task.settings
+    traces = []
     is_in_orbit = bool(setup.stage.orbit_rate)
     columns = [1, 0] if is_in_orbit else [0, 1]
     for label, results in runs.items():

@@ -61,8 +61,10 @@ def transition(rate: float, seconds: Array) -> Array:
     from scipy.linalg import expm
 
     system = np.eye(9, k=3)
-    system[3, 0], system[5, 2] = 3 * rate**2, -(rate**2)
-    system[3, 4], system[4, 3] = 2 * rate, -2 * rate
+    system[3, 0] = 3 * rate**2
+    system[5, 2] = -(rate**2)
+    system[3, 4] = 2 * rate
+    system[4, 3] = -2 * rate
     return np.asarray(expm(system * seconds[:, None, None])[:, :6])
 
 
@@ -92,7 +94,8 @@ def _around(programme: "_Programme", normals: Array) -> Coasts | None:
         found = programme.solve(normals)
         if found is None or (best is not None and found.fuel > 0.995 * best.fuel):
             break
-        best, path = found, programme.base_path(found)
+        best = found
+        path = programme.base_path(found)
         normals = _units(_nearest(path[:-1], path[1:]))
     return best
 
@@ -101,13 +104,16 @@ class _Programme:
     """``_free`` and ``_gains`` give the state at each time as free + gains · duties."""
 
     def __init__(self, problem: TransferProblem) -> None:
-        self._problem, times = problem, problem.times
-        self._step, count = times[1] - times[0], len(times) - 1
+        self._problem = problem
+        times = problem.times
+        self._step = times[1] - times[0]
+        count = len(times) - 1
         is_free = np.isin(range(3), problem.axes)[:, None]
         attitudes = problem.attitudes(times[:-1] + self._step / 2)
         self._pushes = is_free * (attitudes @ problem.wrenches[:3]) / problem.mass
         self._offsets = problem.attitudes(times) @ problem.center
-        flow, thrusters = transition(problem.rate, times[1:2] - times[0])[0], len(problem.duties)
+        flow = transition(problem.rate, times[1:2] - times[0])[0]
+        thrusters = len(problem.duties)
         self._free = np.empty((count + 1, 6))
         gains = np.zeros((count + 1, 6, count, thrusters))
         self._free[0] = problem.start
@@ -125,7 +131,8 @@ class _Programme:
         from scipy import sparse
         from scipy.optimize import linprog
 
-        problem, count = self._problem, len(self._pushes)
+        problem = self._problem
+        count = len(self._pushes)
         rows = [row for row in range(6) if row % 3 in problem.axes]
         torques = sparse.kron(
             sparse.eye(count), problem.wrenches[[a for a in problem.axes if a >= 3]]
@@ -162,7 +169,8 @@ class _Programme:
     def first_planes(self, direct: Coasts) -> list[Array]:
         """Of the direct path pushed out of the sphere, to one side and to the other."""
         path = self.base_path(direct)
-        middles, along = (path[1:] + path[:-1]) / 2, _units(path[-1] - path[0])
+        middles = (path[1:] + path[:-1]) / 2
+        along = _units(path[-1] - path[0])
         closest = middles[np.linalg.norm(middles, axis=1).argmin()]
         aside = closest - along * (closest @ along)
         if np.linalg.norm(aside) < 1e-3:

@@ -28,7 +28,8 @@ class SequenceProbe:
     steps: tuple[StepProbes, ...]
 
     def __call__(self, view: View) -> Iterable[Signal]:
-        turn, first = view.value[0], 1
+        turn = view.value[0]
+        first = 1
         joined = dict.fromkeys(_JOINED, ca.SX(ca.DM.nan(3)))
         yield Signal(STEP, turn)
         for index, step in enumerate(self.steps):
@@ -36,7 +37,8 @@ class SequenceProbe:
             parts = {
                 name: getattr(view, name)[own, 0] for name in ("value", "rate", "acceleration")
             }
-            first, seen = own.stop, replace(view, **parts)
+            first = own.stop
+            seen = replace(view, **parts)
             for signal in (signal for probe in step.probes for signal in probe(seen)):
                 value = ca.if_else(turn == index, signal.value, np.nan)
                 if signal.name in joined:
@@ -56,7 +58,8 @@ class SequenceTally:
     def __init__(
         self, signals: Mapping[str, Mapping[str, Signal]], tallies: Mapping[str, Sequence[Tally]]
     ) -> None:
-        self._signals, self._begun = signals, list[str]()
+        self._signals = signals
+        self._begun = list[str]()
         self._tallies = {name: [Reducer(own), *tallies[name]] for name, own in signals.items()}
 
     def add(self, time: Array, signals: Mapping[str, Array]) -> None:

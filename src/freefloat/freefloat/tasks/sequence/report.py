@@ -30,7 +30,9 @@ class _StepResults(Results):
     ) -> None:
         whole.verdict  # noqa: B018 (it is the whole run's, so it is found before the copy)
         vars(self).update(vars(whole))
-        self._whole, self._prefix, self.legs = whole, f"{name}/", legs
+        self._whole = whole
+        self._prefix = f"{name}/"
+        self.legs = legs
         self.setup = copy.copy(whole.setup)
         self.setup.task = task
         self.setup.scenario = whole.setup.scenario.model_copy(update={"task": task.settings})

@@ -72,7 +72,8 @@ class SingularStart:
                 yield SingularityExit(float(time), there[first:], rates)
 
     def _succeeds(self, controller: Controller) -> bool:
-        stage, end = self.stage, self.reference.end
+        stage = self.stage
+        end = self.reference.end
         steps = math.ceil(min(stage.duration, end + _AFTER) / stage.period - 1e-6)
         times = stage.period * np.arange(steps + 1.0)
         simulator = Simulator(Plant(stage.model, stage.period), stage.start)
@@ -83,7 +84,8 @@ class SingularStart:
             return False
         if end > times[-1] + stage.period:  # It is judged on its tracking alone.
             return True
-        (q, v), goal = stage.robot_state(trace.state[-1]), self.reference(end)[0]
+        q, v = stage.robot_state(trace.state[-1])
+        goal = self.reference(end)[0]
         pose = stage.robot.interpreted.pose(q, self.frame)
         turn = rotations.product(rotations.from_matrix(pose), rotations.inverse(goal[3:]))
         errors = np.r_[pose[:3, 3] - goal[:3], rotations.to_vector(turn)]
@@ -92,6 +94,7 @@ class SingularStart:
 
     def _is_still(self, v: Array) -> bool:
         """On a base that drifts, the joints must go on moving to hold the frame."""
-        tree, start = self.stage.robot.tree, self.stage.robot_state(self.stage.start)[1]
+        tree = self.stage.robot.tree
+        start = self.stage.robot_state(self.stage.start)[1]
         rates = v[tree.base.nv :][sorted(tree.joints_before(self.frame))]
         return bool(start.any() or np.abs(rates).max() < _STILL)

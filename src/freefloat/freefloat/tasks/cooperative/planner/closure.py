@@ -57,14 +57,16 @@ def close_loops(chain: ClosedChain, q: Array) -> tuple[Array, Miss | None]:
         return q, None
     hand = max(chain.hands, key=lambda hand: np.abs(error[list(hand.rows)]).max())
     gap = error / chain.row_scale
-    own, is_linear = gap[list(hand.rows)], chain.is_linear[list(hand.rows)] > 0
+    own = gap[list(hand.rows)]
+    is_linear = chain.is_linear[list(hand.rows)] > 0
     distance, angle = (float(np.linalg.norm(own[part])) for part in (is_linear, ~is_linear))
     return q, Miss(hand.name, round(distance, 9), round(angle, 9))
 
 
 def closing_rates(chain: ClosedChain, q: Array, v: Array) -> Array:
     """The stacked v with the least change of joint rates that keeps the grasps closed."""
-    jacobian, v = linearised(chain, q)[1], np.array(v, dtype=float)
+    jacobian = linearised(chain, q)[1]
+    v = np.array(v, dtype=float)
     velocity_error = chain.row_scale * (jacobian @ v)
     change = np.linalg.lstsq(_scaled_arms(chain, jacobian), velocity_error, rcond=1e-9)[0]
     v[chain.velocities.slices["joints"]] -= chain.joint_scale * change

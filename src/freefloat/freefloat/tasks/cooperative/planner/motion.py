@@ -52,13 +52,16 @@ class ChainFollower:
     """
 
     def __init__(self, chain: ClosedChain, masses: Array, q: Array, momentum: Array) -> None:
-        self.chain, self.start = chain, q
+        self.chain = chain
+        self.start = q
         self._given = np.r_[masses, q[chain.robot.nq :], momentum]
 
     def knots(self, samples: Array, duration: float, compiled: bool = True) -> Knots:
         """For ``Shapes.sample`` at both ends and the middle of each of some blocks of steps."""
-        kernel, layout = _block_kernel(self.chain, compiled), _knot_layout(self.chain)
-        motions, steps = len(samples), (samples.shape[1] - 1) // 2
+        kernel = _block_kernel(self.chain, compiled)
+        layout = _knot_layout(self.chain)
+        motions = len(samples)
+        steps = (samples.shape[1] - 1) // 2
         rows = np.empty((motions, steps + 1, layout.size))
         rows[:, 0, : len(self.start)] = self.start
         for first in range(0, steps, BLOCK):
@@ -85,7 +88,8 @@ def travel_to(base: Base, q: Array, position: Array, rpy: Array) -> Array:
 def _displaced(base: Base, start: SX, offset: SX, rate: SX) -> tuple[SX, SX]:
     """A body's q and v, for offsets from ``start`` and their rates."""
     if not base.has_quaternion:
-        q, turning = start + offset, base.twist(rate)[3:]
+        q = start + offset
+        turning = base.twist(rate)[3:]
     else:
         # The constant, far below rounding, keeps derivatives finite where there is no turn.
         angle = ca.sqrt(ca.sumsqr(offset[3:]) + 1e-16)
@@ -107,8 +111,10 @@ def _knot_layout(chain: ClosedChain) -> Layout:
 
 def _velocities(dynamics: ChainDynamics, carried: SX, momentum: SX) -> SX:
     """The stacked v for the payload's, at a total momentum about the world origin."""
-    chain, robot = dynamics.chain, dynamics.robot
-    drifting, wheels = constant(chain.drifting), list(chain.wheels)
+    chain = dynamics.chain
+    robot = dynamics.robot
+    drifting = constant(chain.drifting)
+    wheels = list(chain.wheels)
     # Columns of the stacked v: one for the payload's motion, then one for each unknown.
     pushes = ca.horzcat(
         dynamics.jacobian("payload") @ carried, dynamics.jacobian("base") @ drifting
@@ -139,11 +145,15 @@ class _Symbols:
     """The chain as a function of the robot's q and of the payload's offsets and their rates."""
 
     def __init__(self, chain: ClosedChain) -> None:
-        structure, count = chain.structure, chain.payload.nv
+        structure = chain.structure
+        count = chain.payload.nv
         layout = Layout(masses=structure.parameters.size, start=chain.payload.nq, momentum=6)
-        self.q, self.given = ca.SX.sym("q", chain.robot.nq), ca.SX.sym("given", layout.size)
-        self.offset, self.rate = ca.SX.sym("offset", count), ca.SX.sym("rate", count)
-        given, self._state = layout.split(self.given), ca.SX.sym("state", structure.state.size)
+        self.q = ca.SX.sym("q", chain.robot.nq)
+        self.given = ca.SX.sym("given", layout.size)
+        self.offset = ca.SX.sym("offset", count)
+        self.rate = ca.SX.sym("rate", count)
+        given = layout.split(self.given)
+        self._state = ca.SX.sym("state", structure.state.size)
         self.dynamics = ChainDynamics(chain, structure.at(self._state, given["masses"]))
         payload, carried = _displaced(chain.payload.base, given["start"], self.offset, self.rate)
         self.stacked = ca.vertcat(self.q, payload)
@@ -174,7 +184,8 @@ def _block_kernel(chain: ClosedChain, compiled: bool) -> Kernel:
     width = 2 * chain.payload.nv
     sizes = (chain.robot.nq, width * (2 * BLOCK + 1), 1, at.given.numel())
     arguments = q, samples, step, given = [ca.MX.sym("input", size) for size in sizes]
-    points, rows = ca.vertsplit(samples, width), []
+    points = ca.vertsplit(samples, width)
+    rows = []
     for index in range(0, 2 * BLOCK, 2):
         k1, row = slope(q, points[index], given)
         k2 = slope(q + step / 2 * k1, points[index + 1], given)[0]
@@ -188,12 +199,15 @@ def _block_kernel(chain: ClosedChain, compiled: bool) -> Kernel:
 
 @functools.lru_cache(maxsize=32)
 def _loads_kernel(chain: ClosedChain) -> Kernel:
-    at, acceleration = _Symbols(chain), ca.SX.sym("acceleration", chain.payload.nv)
-    weights, bound = ca.SX.sym("weights", chain.robot.nj), ca.SX.sym("bound")
+    at = _Symbols(chain)
+    acceleration = ca.SX.sym("acceleration", chain.payload.nv)
+    weights = ca.SX.sym("weights", chain.robot.nj)
+    bound = ca.SX.sym("bound")
     moving = ca.vertcat(at.q, at.offset, at.rate)
     onward = ca.vertcat(at.q_rate[: chain.robot.nq], at.rate, acceleration)
     changes = ca.jtimes(ca.vertcat(at.v, at.q_rate), moving, onward)
-    v_rate, q_acceleration = changes[: at.v.numel()], changes[at.v.numel() :]
+    v_rate = changes[: at.v.numel()]
+    q_acceleration = changes[at.v.numel() :]
     efforts = at.dynamics.least_efforts(at.dynamics.inverse(v_rate), weights, bound)[0]
     inputs = [at.q, ca.vertcat(at.offset, at.rate, acceleration), at.given, weights, bound]
     outputs = [at.q_rate, q_acceleration, at.here(efforts), at.here(at.dynamics.scaled_arms)]

@@ -43,7 +43,8 @@ def plan_move(
     samples = shapes.sample(chosen[None], 2 * steps + 1)
     times = np.linspace(0, shapes.duration, steps + 1)
     knots = follower.knots(samples, shapes.duration, compiled=shapes.size > 0)
-    q, v = knots.q[0], knots.v[0]
+    q = knots.q[0]
+    v = knots.v[0]
     loads = follower.loads(q, samples[0, ::2], problem.weights, problem.internal_force)
     problem.check_branch(times, knots, loads)
     if is_flown:
@@ -70,7 +71,8 @@ def best_move(
     """
     moves: list[PayloadMove | None] = [None]
     try:
-        moves, refusal = [plan_move(problem, follower, shapes)], ""
+        moves = [plan_move(problem, follower, shapes)]
+        refusal = ""
     except OutOfReachError:
         raise
     except PlanningError as error:

@@ -76,7 +76,8 @@ class PayloadProblem:
         """Why rows of stacked q, and of v if given, cannot be flown."""
         names = [f"joint {name!r}" for name in self.chain.robot.joint_names]
         joints = self.chain.positions.split(q)["joints"]
-        lower, upper = self.bounds("lower"), self.bounds("upper")
+        lower = self.bounds("lower")
+        upper = self.bounds("upper")
         if (found := _worst(np.maximum(lower - joints, joints - upper) - 1e-9)) is not None:
             row, joint = found
             yield (

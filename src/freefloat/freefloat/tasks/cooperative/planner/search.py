@@ -25,7 +25,10 @@ _ROUNDS = 4
 _SPREAD = 2.0  # The length of a typical random start, in the optimiser's variables.
 _NEAR = 0.03  # Shapes are near within this share of an arm's reach.
 # The search sees a motion at its knots only, so it keeps this far inside each limit.
-_RANGE_MARGIN, _SHARE, _CLEARANCE_MARGIN, _DEXTERITY = 0.01, 0.98, 0.003, 2 * SINGULAR
+_RANGE_MARGIN = 0.01
+_SHARE = 0.98
+_CLEARANCE_MARGIN = 0.003
+_DEXTERITY = 2 * SINGULAR
 
 
 class Search:
@@ -34,7 +37,9 @@ class Search:
     def __init__(
         self, problem: PayloadProblem, follower: ChainFollower, shapes: Shapes, objective: str
     ):
-        self._problem, self._follower, self._shapes = problem, follower, shapes
+        self._problem = problem
+        self._follower = follower
+        self._shapes = shapes
         self._is_peak = objective == "peak"
         self._steps = BLOCK * math.ceil(10 * shapes.order / BLOCK)
         self._watched = np.zeros(len(problem.clearance), dtype=bool)
@@ -119,11 +124,14 @@ class Search:
 
     def _measure(self, variables: Array) -> tuple[Array, Array]:
         """For each row: the scaled wheel torques over each step, and the room within each limit."""
-        problem, chain, rows = self._problem, self._problem.chain, len(variables)
+        problem = self._problem
+        chain = self._problem.chain
+        rows = len(variables)
         knots = self._knots(variables)
         torques = np.diff(knots.wheel_momenta, axis=1) * (self._steps / self._shapes.duration)
         joints = chain.positions.split(knots.q)["joints"]
-        lower, upper = problem.bounds("lower"), problem.bounds("upper")
+        lower = problem.bounds("lower")
+        upper = problem.bounds("upper")
         rates = np.abs(chain.velocities.split(knots.v)["joints"]) / problem.bounds("rate")
         shares = (
             rates.max(axis=2),
@@ -146,11 +154,13 @@ class Search:
 
         Where the first motion is well clear, the others are taken to be the same.
         """
-        problem, q = self._problem, np.nan_to_num(q).clip(-1e6, 1e6)
+        problem = self._problem
+        q = np.nan_to_num(q).clip(-1e6, 1e6)
         watched = tuple(compress(problem.clearance.pairs, self._watched))
         distances = np.tile(problem.distances(q[0], Clearance(watched)), (len(q), 1, 1))
         is_near = distances[0] < problem.margin + _NEAR * problem.chain.reach
-        times, pairs = is_near.any(axis=1), is_near.any(axis=0)
+        times = is_near.any(axis=1)
+        pairs = is_near.any(axis=0)
         if len(q) > 1 and times.any():
             near = Clearance(tuple(compress(watched, pairs)))
             found = problem.distances(q[1:, times].reshape(-1, q.shape[2]), near)

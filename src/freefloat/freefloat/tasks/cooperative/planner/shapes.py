@@ -40,7 +40,8 @@ class Shapes:
 
         The result has shape (rows, points, 3, coordinates).
         """
-        rows, bumps = len(coefficients), self.order - QUINTIC
+        rows = len(coefficients)
+        bumps = self.order - QUINTIC
         own = coefficients.reshape(rows, bumps, 1 if self.is_shared else len(self.travel))
         sizes = own * (self.travel if self.is_shared else self.scale)
         weights = np.concatenate([np.tile(self.travel, (rows, 1, 1)), sizes], axis=1)

@@ -33,7 +33,10 @@ class ArmMoves:
         clearance: float,
         start: Array,
     ) -> None:
-        self._vehicle, self._ranges, self._fixed, self._start = vehicle, ranges, list(fixed), start
+        self._vehicle = vehicle
+        self._ranges = ranges
+        self._fixed = list(fixed)
+        self._start = start
         self._margin = min(clearance, *(self._gap(start, arm) / 2 for arm in (0, 1)))
 
     def direct(self, start: Array, goal: Array) -> list[Array] | None:
@@ -49,7 +52,8 @@ class ArmMoves:
         """Postures from the start, in the fewest moves and then the shortest, until ``finish``."""
         if (rest := finish(self._start)) is not None:
             return rest
-        queue, seen = collections.deque([[self._start]]), {self._cell(self._start)}
+        queue = collections.deque([[self._start]])
+        seen = {self._cell(self._start)}
         while queue and len(seen) < _MAX_POSTURES:
             path = queue.popleft()
             rays = [self._ray(path[-1], arm, way) for arm in (0, 1) for way in _WAYS]
@@ -73,19 +77,22 @@ class ArmMoves:
         while strides > 0.1:
             ahead = start + step * min(1.0, strides)
             share = self._free_share(start, ahead, arm)
-            start, strides = start + share * (ahead - start), (strides - 1) * (share == 1)
+            start = start + share * (ahead - start)
+            strides = (strides - 1) * (share == 1)
             if share > 0.1:
                 yield start
 
     def _free_share(self, start: Array, goal: Array, arm: int) -> float:
         """How much of a move is free. No step is long enough to use up the gap before it."""
-        own, change = self._vehicle.arms[arm], np.abs(goal - start)[2 * arm : 2 * arm + 2]
+        own = self._vehicle.arms[arm]
+        change = np.abs(goal - start)[2 * arm : 2 * arm + 2]
         travel = float(change @ (own.reach, own.forearm_reach))
         free = share = 0.0
         while (room := self._gap(start + share * (goal - start), arm)) >= self._margin:
             if share == 1 or travel == 0:
                 return 1.0
-            free, share = share, min(1.0, share + (room - self._margin / 2) / travel)
+            free = share
+            share = min(1.0, share + (room - self._margin / 2) / travel)
         return free
 
     def _gap(self, angles: Array, arm: int) -> float:

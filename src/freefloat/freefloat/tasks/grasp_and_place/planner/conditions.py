@@ -48,7 +48,8 @@ def joint_ranges(vehicle: Vehicle, limits: Sequence[Limits], margin: float, near
         bounds = np.array([_bearings(vehicle, arm), (-math.pi, math.pi)])
         for index, joint in enumerate(arm.joints):
             middle = (bounds[index].mean() - arm.zero[index]) * arm.senses[index]
-            middle, half = wrapped(middle, pair[index]), np.ptp(bounds[index]) / 2 - margin
+            middle = wrapped(middle, pair[index])
+            half = np.ptp(bounds[index]) / 2 - margin
             own = limits[joint]
             rows.append((max(middle - half, own.lower), min(middle + half, own.upper)))
             if rows[-1][0] >= rows[-1][1]:
@@ -61,7 +62,8 @@ def joint_ranges(vehicle: Vehicle, limits: Sequence[Limits], margin: float, near
 
 def _bearings(vehicle: Vehicle, arm: PlanarArm) -> tuple[float, float]:
     """The upper arm's bearings between which the forearm cannot reach the base."""
-    base, reach = polygon(vehicle.base_hull), arm.forearm_reach
+    base = polygon(vehicle.base_hull)
+    reach = arm.forearm_reach
 
     def room(bearings: Array) -> Array:
         elbows = arm.shoulder + arm.lengths[0] * np.exp(1j * bearings)

@@ -53,11 +53,13 @@ def plan_escape(
     def way_out(posture: Array) -> complex | None:
         return free_direction(vehicle.outlines(posture), body, clearance)
 
-    whole, other = polygon(hull(vehicle.outlines(angles))), polygon(body)
+    whole = polygon(hull(vehicle.outlines(angles)))
+    other = polygon(body)
     postures: list[Array] = []
     if whole.distance(other) > 0:
         near, far = shapely.get_coordinates(shapely.shortest_line(other, whole)) @ np.array([1, 1j])
-        case, direction = 1, (far - near) / abs(far - near)
+        case = 1
+        direction = (far - near) / abs(far - near)
     elif (direction := way_out(angles)) is not None:
         case = 3 if whole.covers(other) else 2
     else:
@@ -68,7 +70,8 @@ def plan_escape(
                 "the arms enclose the object, and no move within the joint-angle condition C2 "
                 "was found that opens a straight way out"
             )
-        case, direction = 4, way_out(postures[-1])
+        case = 4
+        direction = way_out(postures[-1])
     return Escape(case, postures, direction * _distance_out(body, direction, standoff))
 
 
@@ -92,7 +95,9 @@ def free_direction(parts: Sequence[Outline], body: Outline, clearance: float) ->
 def _distance_out(body: Outline, direction: complex, standoff: float) -> float:
     """How far along a ray from the origin the body is ``standoff`` away. There is one such point,
     since the distance to a convex set is convex along a line."""
-    shape, inside, outside = polygon(body), 0.0, standoff + float(np.abs(body).max())
+    shape = polygon(body)
+    inside = 0.0
+    outside = standoff + float(np.abs(body).max())
     while outside - inside > 1e-9 * outside:
         middle = (inside + outside) / 2
         point = middle * direction

@@ -27,7 +27,8 @@ from freefloat.tasks.grasp_and_place.planner.vehicle import PlanarArm, Vehicle
 TOUCH = 1e-3
 """How far, in m, an arm may overlap the object at the grip: marks can lie on its surface."""
 _AMPLE = math.radians(15)
-_DEPTHS, _SHIFTS = np.linspace(1, 0, 41), np.array([0, 0.1, -0.1, 0.2, -0.2, 0.4, -0.4])
+_DEPTHS = np.linspace(1, 0, 41)
+_SHIFTS = np.array([0, 0.1, -0.1, 0.2, -0.2, 0.4, -0.4])
 
 
 class MarkedObject(NamedTuple):
@@ -61,7 +62,8 @@ class Grip(NamedTuple):
 def plan_grip(vehicle: Vehicle, ranges: Array, target: MarkedObject, clearance: float) -> Grip:
     """Of the grips with a free approach, the furthest from the base in which each joint is well
     off its bounds and off a straight elbow. It is centred between the shoulders if it can be."""
-    yaw, heading = vehicle.heading - target.approach, cmath.rect(1, vehicle.heading)
+    yaw = vehicle.heading - target.approach
+    heading = cmath.rect(1, vehicle.heading)
     first, second = vehicle.arms
     spread = (target.marks[1] - target.marks[0]) * cmath.rect(1, yaw)
     if abs(spread) < TOUCH:
@@ -71,8 +73,10 @@ def plan_grip(vehicle: Vehicle, ranges: Array, target: MarkedObject, clearance: 
             "from this direction of approach the arms would cross to reach their gripping points. "
             "Turn task.approach round, or swap the points"
         )
-    middle, length = (first.shoulder + second.shoulder) / 2, max(first.reach, second.reach)
-    core, is_reachable = shapely.buffer(polygon(target.outline), -TOUCH), False
+    middle = (first.shoulder + second.shoulder) / 2
+    length = max(first.reach, second.reach)
+    core = shapely.buffer(polygon(target.outline), -TOUCH)
+    is_reachable = False
     for shift in _SHIFTS:
         scored = []
         for center in middle + heading * length * (_DEPTHS + 1j * shift):
@@ -101,7 +105,8 @@ def plan_grip(vehicle: Vehicle, ranges: Array, target: MarkedObject, clearance: 
 
 def _postures(arm: PlanarArm, hand: complex, ranges: Array) -> list[tuple[float, Array]]:
     """An arm's admissible solutions, each with the least angle that it has to spare."""
-    found, middle = [], ranges.mean(axis=1)
+    found = []
+    middle = ranges.mean(axis=1)
     for solution in arm.solutions(hand):
         angles = solution + math.tau * np.round((middle - solution) / math.tau)
         bend = abs(math.remainder(arm.zero[1] + arm.senses[1] * angles[1], math.tau))

@@ -22,7 +22,8 @@ from freefloat.tasks.grasp_and_place.planner.sequence import (
 
 _NEGLIGIBLE = 1e-7
 """A shorter move than this, in m and rad, is left out."""
-_MOST_LOOKS, _LOOKS_A_WAIT = 100, 10
+_MOST_LOOKS = 100
+_LOOKS_A_WAIT = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +60,12 @@ class Schedule:
         while True:
             if leg := self._leg(last, move, now.time):
                 now = yield replace(leg, metrics=metrics, details=details)
-                metrics, details = {}, {}
+                metrics = {}
+                details = {}
                 now = yield from self._look(move, leg, now)
             try:
-                last, move = move, moves.send(see(now))
+                last = move
+                move = moves.send(see(now))
             except StopIteration:
                 break
         values = self._row(self._waypoint(move), Phase.DONE)
@@ -97,7 +100,8 @@ class Schedule:
         return time
 
     def _leg(self, last: ElementaryMove, move: ElementaryMove, time: float) -> Leg | None:
-        start, goal = self._waypoint(last), self._waypoint(move)
+        start = self._waypoint(last)
+        goal = self._waypoint(move)
         if np.abs(goal - start).max() > _NEGLIGIBLE:
             load = (self.strategy.target.body, move.held) if move.held else None
             needed = self.pace.duration(self.strategy.vehicle, start, goal, load)
@@ -116,6 +120,7 @@ class Schedule:
         return np.r_[waypoint, phase, position.real, position.imag, yaw]
 
     def _waypoint(self, move: ElementaryMove) -> Array:
-        joints, (position, yaw) = self.joints.copy(), move.place
+        joints = self.joints.copy()
+        position, yaw = move.place
         joints[self.strategy.vehicle.joints] = move.angles
         return np.r_[position.real, position.imag, yaw, joints]

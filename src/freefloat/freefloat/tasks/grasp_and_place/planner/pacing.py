@@ -60,9 +60,11 @@ def easing(channels: Sequence[str], ends: Array, duration: float) -> Trajectory:
     A sampled controller trails a quintic's abrupt end and backs off by micrometres. Behind this
     tail, which is slower than the loop, its error only shrinks with the distance.
     """
-    pole, x = 5 / duration, np.linspace(0, 14, 57)[:, None]
+    pole = 5 / duration
+    x = np.linspace(0, 14, 57)[:, None]
     left = (ends[0] - ends[1]) * np.exp(-x)
-    rates, accelerations = -pole * left * x**2 / 2, pole**2 * left * (x**2 / 2 - x)
+    rates = -pole * left * x**2 / 2
+    accelerations = pole**2 * left * (x**2 / 2 - x)
     values = ends[1] + left * (1 + x + x**2 / 2)
     tail = Trajectory.hermite(channels, x[:, 0] / pole, values, rates, accelerations)
     return tail.then(Trajectory.constant(channels, ends[1]))  # The last 0.01% is a set point.
@@ -77,7 +79,8 @@ def _peak_efforts(
 
     def inertial(body: Robot, frame: Place, size: int) -> Array:
         """The generalized force on a body whose base is at ``frame`` in the vehicle's."""
-        unturn, lever = np.exp(-1j * (q[:, 2] + frame.yaw)), frame.position / np.exp(1j * frame.yaw)
+        unturn = np.exp(-1j * (q[:, 2] + frame.yaw))
+        lever = frame.position / np.exp(1j * frame.yaw)
         v, a = ((x[:, 0] + 1j * x[:, 1]) * unturn for x in (rate, acceleration))
         a += 1j * (acceleration[:, 2] * lever - rate[:, 2] * v)
         v += 1j * rate[:, 2] * lever
@@ -88,7 +91,9 @@ def _peak_efforts(
         return (both[: len(q)] + both[len(q) :]) / 2  # Friction and damping cancel.
 
     own = inertial(vehicle.robot, Place(-vehicle.centroid, 0.0), len(start))
-    force, torque, efforts = own[:, 0] + 1j * own[:, 1], own[:, 2], np.abs(own[:, 3:])
+    force = own[:, 0] + 1j * own[:, 1]
+    torque = own[:, 2]
+    efforts = np.abs(own[:, 3:])
     if load is not None:
         body, held = load
         carried = inertial(body, held, 3)

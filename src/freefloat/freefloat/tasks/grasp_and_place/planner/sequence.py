@@ -86,7 +86,8 @@ class Strategy:
 
     def prepare(self, seen: Sighting) -> tuple[Escape, list[Array]]:
         """The searches: the escape, and the postures that lead from its last to the grip's."""
-        vehicle, body = self.vehicle, seen.vehicle.inner(seen.target.outer(self.target.outline))
+        vehicle = self.vehicle
+        body = seen.vehicle.inner(seen.target.outer(self.target.outline))
         first, second = vehicle.arms
         if gap(vehicle.outlines(seen.angles), [body]) <= 0:
             raise PlanningError("the vehicle starts in contact with the object's convex hull")
@@ -103,7 +104,8 @@ class Strategy:
 
     def moves(self, seen: Sighting, escape: Escape, preset: list[Array]) -> Moves:
         """The whole manoeuvre. Some of its moves may have no length."""
-        grip, target = self.grip, seen.target
+        grip = self.grip
+        target = seen.target
         move = ElementaryMove(Phase.ALIGNMENT, "open the arms", seen.vehicle, seen.angles)
         for posture in escape.postures:
             yield (move := replace(move, angles=posture))
@@ -156,7 +158,8 @@ class Strategy:
         and from behind it steps aside before that.
         """
         line = Place(_carrier(target, self.grip.held).position, target.yaw + self.target.approach)
-        body, here = line.inner(target.outer(self.target.outline)), line.inner(start)
+        body = line.inner(target.outer(self.target.outline))
+        here = line.inner(start)
         front = min(here.real, body.real.min() - self.standoff)
         sides = (body.imag.min() - self.standoff, body.imag.max() + self.standoff)
         routes = [[here, complex(here.real, 0)]] if here.real < 0 else []
@@ -187,10 +190,8 @@ class Strategy:
         """The first of the obstacles that a move would come within the clearance of."""
         if not obstacles:
             return None
-        travel, turn = (
-            move.place.position - before.place.position,
-            move.place.yaw - before.place.yaw,
-        )
+        travel = move.place.position - before.place.position
+        turn = move.place.yaw - before.place.yaw
         bend = move.angles - before.angles
         load = [move.held.outer(self.target.outline)] if move.held else []
         radius = max([self.vehicle.radius, *(np.abs(part).max() for part in load)])

@@ -50,7 +50,8 @@ class PlanarArm:
     @property
     def zero(self) -> Array:
         """The upper arm's bearing and the elbow's bend, with both joints at zero."""
-        upper, fore = self.elbow - self.shoulder, self.hand - self.elbow
+        upper = self.elbow - self.shoulder
+        fore = self.hand - self.elbow
         return np.angle([upper, fore / upper])
 
     def hand_at(self, angles: Array) -> complex:
@@ -75,7 +76,8 @@ class Vehicle:
 
     def __init__(self, robot: Robot, hands: Sequence[Anchor], q: Array) -> None:
         self.robot = robot
-        tree, links = robot.tree, robot.description.links
+        tree = robot.tree
+        links = robot.description.links
         chains = [tree.chain(hand.link)[:2] for hand in hands]
         if tree.has_mimic or len({*chains[0], *chains[1]}) < 4:
             raise InputError(
@@ -105,7 +107,8 @@ class Vehicle:
         """Of the disc that holds the vehicle in any posture and at any heading."""
 
         first, second = (arm.shoulder for arm in self.arms)
-        self.width, normal = abs(second - first), 1j * (second - first)
+        self.width = abs(second - first)
+        normal = 1j * (second - first)
         ahead = (first + second, sum(arm.hand for arm in self.arms), 1, 1j)
         sides = [(point / (normal or 1)).real for point in ahead]
         self.heading = wrapped(cmath.phase(normal * next(s for s in sides if abs(s) > 1e-6)))
@@ -124,11 +127,14 @@ class Vehicle:
         return np.array([self.arms[0].hand_at(angles[:2]), self.arms[1].hand_at(angles[2:])])
 
     def _arm(self, hand: Anchor, chain: list[int], poses: dict[str, Array]) -> PlanarArm:
-        tree, points, senses = self.robot.tree, [], []
+        tree = self.robot.tree
+        points = []
+        senses = []
         for body in chain:
             link = next((name for name, frame in tree.frames.items() if frame.body == body), None)
             pose = np.zeros((4, 4)) if link is None else poses[link]
-            screw, name = tree.bodies[body].screw, tree.joint_names[tree.bodies[body].joint]
+            screw = tree.bodies[body].screw
+            name = tree.joint_names[tree.bodies[body].joint]
             upward = pose[2, :3] @ screw[3:]
             if screw[:3].any() or abs(upward) < 1 - 1e-6:
                 raise InputError(f"joint {name!r} must be a hinge about the base's z axis")

@@ -77,7 +77,10 @@ class _Aim:
         longest: float,
         free: int,
     ) -> None:
-        self._check, self._state, self._guess, self._wanted = check, state, guess, wanted
+        self._check = check
+        self._state = state
+        self._guess = guess
+        self._wanted = wanted
         self._free = free
         # Real joints give way to a blow, so a hand that starts on the surface should stay on it.
         self._blow_weight = float(np.allclose(touching(check.model.structure, state), state))
@@ -105,7 +108,8 @@ class _Aim:
         yield from ranked[:_TRIED]
 
     def hop(self, unknowns: Array, release: float | None = None) -> Hop:
-        guess, duration = self._guess, math.exp(unknowns[-2])
+        guess = self._guess
+        duration = math.exp(unknowns[-2])
         switches = (release or float(unknowns[-1]) * duration,) if guess.switches else ()
         chosen = unknowns[:-2].reshape(self._free, -1)
         points = guess.between(guess.points[0], chosen[-1]).points
@@ -126,15 +130,14 @@ class _Aim:
 
     def _shortfalls(self, unknowns: Array, release: float | None = None) -> Array:
         """The departure's errors, then how far the hop eats into the margin of each limit."""
-        check, hop = self._check, self.hop(unknowns, release)
+        check = self._check
+        hop = self.hop(unknowns, release)
         ahead = forecast(check.model, self._state, hop)
         joints, rates, _ = hop.path.sample(np.linspace(0, hop.duration, 26)[1:]).swapaxes(0, 1)
         lower, upper, fastest = np.array([(x.lower, x.upper, x.rate) for x in check.arm.limits]).T
         shares = np.r_[check.loads(ahead), np.abs(rates).max(axis=0) / fastest]
         beyond = np.abs(joints - joints.clip(lower, upper)).max(axis=0)
         crowding = 1 - check.arm.clearance(joints).clip(max=_CLEARANCE) / _CLEARANCE
-        excess, impact_fraction = (
-            (shares - _HEADROOM).clip(0),
-            self._blow_weight * ahead.impact_fraction,
-        )
+        excess = (shares - _HEADROOM).clip(0)
+        impact_fraction = self._blow_weight * ahead.impact_fraction
         return np.r_[self.errors(ahead), excess, 10 * beyond, crowding.mean(), impact_fraction]

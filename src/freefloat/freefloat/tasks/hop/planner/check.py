@@ -33,8 +33,10 @@ class HopCheck:
         max_force: float = math.inf,
         until: float = 0.0,
     ) -> None:
-        self.model, self.arm = model, ArmCheck(model.robot, limits)
-        self._max_force, self._until = max_force, until
+        self.model = model
+        self.arm = ArmCheck(model.robot, limits)
+        self._max_force = max_force
+        self._until = until
         pairs = Clearance.of(model, obstacles).without_contacts(model).pairs
         self._outside = Clearance(tuple((a, b) for a, b in pairs if a.body == ROBOT != b.body))
 
@@ -55,7 +57,8 @@ class HopCheck:
 
     def _force(self, ahead: Forecast) -> float:
         """The peak of all the constraints' forces together, in N."""
-        structure, sizes = self.model.structure, []
+        structure = self.model.structure
+        sizes = []
         for constraint in structure.constraints:
             own = [
                 name == constraint.name and axis < 3 for name, axis in structure.force_components
@@ -87,11 +90,15 @@ class HopCheck:
         loads = self.loads(ahead)
         if loads.max() <= 1:
             return None
-        worst, tree = int(loads.argmax()), self.model.robot.tree
+        worst = int(loads.argmax())
+        tree = self.model.robot.tree
         if worst == tree.nj:
-            who, limit, unit = "the hand", self._max_force, "N"
+            who = "the hand"
+            limit = self._max_force
+            unit = "N"
         else:
-            who, limit = tree.joint_names[worst], self.arm.limits[worst].effort
+            who = tree.joint_names[worst]
+            limit = self.arm.limits[worst].effort
             unit = "N" if tree.slides[worst] else "N·m"
         slower = math.ceil(100 * hop.duration * math.sqrt(loads.max())) / 100
         return (

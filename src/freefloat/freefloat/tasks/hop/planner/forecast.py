@@ -39,7 +39,9 @@ class CentroidalMotion(NamedTuple):
 
     @classmethod
     def of(cls, robot: Dynamics) -> "CentroidalMotion":
-        locked, momentum, center = robot.composite_inertias[0], robot.momentum, robot.center_of_mass
+        locked = robot.composite_inertias[0]
+        momentum = robot.momentum
+        center = robot.center_of_mass
         mass = locked[0, 0]
         orbital = center[0] * momentum[1] - center[1] * momentum[0]
         inertia = locked[5, 5] - ca.sumsqr(first_moment(locked)[:2]) / mass
@@ -100,7 +102,8 @@ def forecast(model: System, state: Array, hop: Hop, until: float = 0.0) -> Forec
         state = blocks[-1][0][-1]
     states, impulses, efforts, forces, held = map(np.vstack, zip(*blocks, strict=True))
     contacts = pushes_only(model.structure)
-    pushed, total = (steps @ forces)[contacts].sum(), impulses[:, contacts].sum()
+    pushed = (steps @ forces)[contacts].sum()
+    total = impulses[:, contacts].sum()
     impact_fraction = max(0.0, (total - pushed) / total) if total > 0 else 0.0
     return Forecast(
         times, states, efforts, forces, held[:, 0], *leaving(model, state), impact_fraction
@@ -128,10 +131,12 @@ def _stepper(structure: Structure) -> ca.Function:
     state = ca.SX.sym("state", structure.state.size)
     given = ca.SX.sym("given", 2 + 3 * tree.nj)
     masses = ca.SX.sym("masses", structure.parameters.size)
-    step, is_closed = given[0], given[1]
+    step = given[0]
+    is_closed = given[1]
     joints, rates, accelerations = ca.vertsplit(given[2:], tree.nj)
     system = structure.at(state, masses)
-    driven, robot = Driven(system), system.robot
+    driven = Driven(system)
+    robot = system.robot
 
     moved = []
     for name, body in system.bodies.items():

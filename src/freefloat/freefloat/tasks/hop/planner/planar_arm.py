@@ -38,7 +38,8 @@ def inverse_kinematics(arm: ArmCheck, frame: str, pose: ArrayLike, near: Array) 
     The pose may leave out the angle. An arm with joints to spare has endless solutions, of which
     these are some. Raises PlanningError if none is within the limits and free of collision.
     """
-    target, tree = np.asarray(pose, dtype=float), arm.robot.tree
+    target = np.asarray(pose, dtype=float)
+    tree = arm.robot.tree
     lower, upper = _ranges(arm)
     own = np.isin(range(tree.nj), [tree.bodies[index].joint for index in tree.chain(frame)])
     drawn = np.random.default_rng(0).uniform(lower, upper, (_STARTS, tree.nj))
@@ -78,7 +79,8 @@ def _ranges(arm: ArmCheck) -> tuple[Array, Array]:
 
 def _descend(arm: ArmCheck, frame: str, target: Array, starts: Array, bounded: bool) -> Array:
     """The joint positions of the starts that arrive."""
-    robot, size = arm.robot, len(target)
+    robot = arm.robot
+    size = len(target)
     scale = np.array([1.0, 1.0, reach(robot, frame)])[:size] / reach(robot, frame)
     lower, upper = np.array([(limit.lower, limit.upper) for limit in arm.limits]).T
 
@@ -87,7 +89,9 @@ def _descend(arm: ArmCheck, frame: str, target: Array, starts: Array, bounded: b
         errors = poses[:, :size] - target
         errors[:, 2:] = _wrapped(errors[:, 2:])
         twists = robot.spatial_jacobian(arm.in_base(joints), frame)[:, :, robot.tree.base.nv :]
-        x, y, turn = twists[:, 0], twists[:, 1], twists[:, 5]
+        x = twists[:, 0]
+        y = twists[:, 1]
+        turn = twists[:, 5]
         rows = np.stack([x - poses[:, 1:2] * turn, y + poses[:, :1] * turn, turn], axis=1)
         return errors * scale, rows[:, :size] * scale[:, None]
 

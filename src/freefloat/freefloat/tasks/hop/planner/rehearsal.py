@@ -16,7 +16,8 @@ from freefloat.tasks.hop.planner.hop import Hop
 
 def rehearse(stage: Stage, law: Law, state: Array, hop: Hop) -> tuple[float, float]:
     """The speed and the spin at the end of the hop, or where the controller gave it up."""
-    simulator, control = Simulator(Plant(stage.model, stage.period), state), RunningLaw(law)
+    simulator = Simulator(Plant(stage.model, stage.period), state)
+    control = RunningLaw(law)
     marks = [0, *(round(t / stage.period) for t in hop.switches)]
     for first, last in itertools.pairwise([*marks, math.ceil(hop.duration / stage.period)]):
         times = stage.period * np.arange(first, last, dtype=float)
