@@ -140,7 +140,9 @@ def test_a_workspace_run_that_is_cut_short_fails_too(urdf):
 
 @pytest.mark.slow
 def test_a_missed_capture_names_the_wing_that_then_hits_the_arm():
-    run = freefloat.simulate("capture_tumbling", {"sensors": STANDARD_NOISE, "duration": 120})
+    run = freefloat.simulate(
+        "capture_tumbling", {"plant.mass_scale.base_link": 0.8, "duration": 120}
+    )
     assert re.search(
         r"; \w+ and target/\w+ came into collision.*at contact the position was out", run.reason
     )
@@ -162,3 +164,12 @@ def test_visuals_stand_in_with_a_warning(tmp_path):
     with pytest.warns(FreefloatWarning, match="bus, upper, fore, hand, so the <visual> shapes"):
         run = fly(urdf, move(upper_joint=1, fore_joint=2.2, hand_joint=1))
     assert run.reason.startswith("at the goal bus and")
+
+
+@pytest.mark.slow
+def test_a_capture_is_guided_where_noise_would_spoil_a_single_plan():
+    tolerance = {"position": 0.01, "orientation": "2 deg", "speed": 0.01}
+    changes = {"sensors": STANDARD_NOISE, "duration": 60, "task.tolerance": tolerance}
+    run = freefloat.simulate("capture_tumbling", changes)
+    assert run.outcome == "succeeded", run.reason
+    assert run.metrics["capture_attempts"] == 1

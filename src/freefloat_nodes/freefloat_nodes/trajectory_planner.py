@@ -26,7 +26,7 @@ from freefloat_nodes.support.ports import LatestState
 from freefloat_nodes.support.qos import latched
 
 
-class Planner(ScenarioNode):
+class PlannerNode(ScenarioNode):
     """It starts with the scenario's manoeuvre. An action can ``replace`` that with another.
 
     Actions add themselves to ``on_leg`` and ``on_outcome`` to be told of those, or ``watch``.
@@ -173,7 +173,7 @@ class Planner(ScenarioNode):
 
 
 def main() -> None:
-    spin(Planner)
+    spin(PlannerNode)
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ class CirclePath(NamedTuple):
     rate: float
 
 
-class Start(NamedTuple):
+class PathStart(NamedTuple):
     """The truth as a step begins: the robot's ``q``, and a frame's pose and rates.
 
     The rates are linear in the world's axes, then angular in the frame's. ``length`` is how long
@@ -148,7 +148,7 @@ class AlongPath(TaskGoal):
     """A frame keeps to a path, once the share ``since`` of its step has passed. See ``AtPose``."""
 
     frame: BodyLink
-    path: CirclePath | Callable[[Start], Path]
+    path: CirclePath | Callable[[PathStart], Path]
     axes: tuple[int, ...]
     largest: tuple[bool, bool] = (False, False)
     since: float = 0.0

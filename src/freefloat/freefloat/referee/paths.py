@@ -7,7 +7,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.model.constraints import ROBOT
 from freefloat.referee.checks import Finding, Tolerance, measured
-from freefloat.referee.goals import AlongJointPath, AlongPath, CirclePath, KeepOut, Start
+from freefloat.referee.goals import AlongJointPath, AlongPath, CirclePath, KeepOut, PathStart
 from freefloat.referee.states import error_sizes, on_circle, pose_errors
 from freefloat.referee.truth import (
     INSTANT,
@@ -33,7 +33,7 @@ class PathWatch(Watch[AlongPath]):
             angular = velocities_of(self.system, goal.frame, beginning.first, True)[0, 1]
             q = body_in(self.system, ROBOT, beginning.first)[1][0]
             pose = self._start.position[0], self._start.quaternion[0]
-            self._path = goal.path(Start(q, *pose, np.r_[linear, angular], beginning.length))
+            self._path = goal.path(PathStart(q, *pose, np.r_[linear, angular], beginning.length))
 
     def add(self, rows: Truth) -> None:
         goal = self.goal

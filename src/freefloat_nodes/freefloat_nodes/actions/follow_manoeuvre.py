@@ -14,21 +14,21 @@ from freefloat.simulation.trace import Outcome
 from freefloat_nodes.support.goals import ActionGoal, serve
 
 if TYPE_CHECKING:
-    from freefloat_nodes.trajectory_planner import Planner
+    from freefloat_nodes.trajectory_planner import PlannerNode
 
 _WAIT, _MAX_WAITS, _AT_REST = 0.5, 20, 1e-3
 """After braking, wait until no joint moves by more than _AT_REST in _WAIT seconds."""
 _STOP = "stop"
 
 
-def attach(planner: "Planner") -> None:
+def attach(planner: "PlannerNode") -> None:
     _ManoeuvreServer(planner)
 
 
 class _ManoeuvreServer:
     """A phase is a stretch of legs that share a name. Goals end when the run does."""
 
-    def __init__(self, planner: "Planner") -> None:
+    def __init__(self, planner: "PlannerNode") -> None:
         self._planner = planner
         self._goals: list[ActionGoal] = []
         self._phases: list[Leg] = []

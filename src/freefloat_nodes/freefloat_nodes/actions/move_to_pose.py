@@ -18,7 +18,7 @@ from freefloat_nodes.support.geometry import pose_message
 from freefloat_nodes.support.goals import ActionGoal, serve
 
 if TYPE_CHECKING:
-    from freefloat_nodes.trajectory_planner import Planner
+    from freefloat_nodes.trajectory_planner import PlannerNode
 
 _SETTLE_TIME = 0.5
 _STOP_TIME = 1.0
@@ -26,7 +26,7 @@ _MAX_DURATION = 1e6
 _MAX_DISTANCE = 1e6
 
 
-def attach(planner: "Planner") -> None:
+def attach(planner: "PlannerNode") -> None:
     if isinstance(planner.setup.task, FrameTask):
         _PoseServer(planner, planner.setup.task)
 
@@ -34,7 +34,7 @@ def attach(planner: "Planner") -> None:
 class _PoseServer:
     """A new goal replaces the old. A cancelled one brings the frame smoothly to rest."""
 
-    def __init__(self, planner: "Planner", task: FrameTask[Any]) -> None:
+    def __init__(self, planner: "PlannerNode", task: FrameTask[Any]) -> None:
         self._planner, self._task = planner, task
         self._goal: ActionGoal | None = None
         self._began: float | None = None

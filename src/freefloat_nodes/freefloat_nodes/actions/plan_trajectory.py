@@ -20,7 +20,7 @@ from freefloat_nodes.support.goals import ActionGoal, serve
 from freefloat_nodes.support.plans import plan_messages, requested_settings
 
 if TYPE_CHECKING:
-    from freefloat_nodes.trajectory_planner import Planner
+    from freefloat_nodes.trajectory_planner import PlannerNode
 
 _FEEDBACK_PERIOD = 0.05
 _SETTLE_TIME = 0.5
@@ -28,7 +28,7 @@ _DRIFT = 1e-3
 """A plan is flown as it is if, from where the base has drifted to, it misses by less than this."""
 
 
-def attach(planner: "Planner") -> None:
+def attach(planner: "PlannerNode") -> None:
     _PlanServer(planner)
 
 
@@ -66,7 +66,7 @@ class _Job:
 class _PlanServer:
     """A new goal replaces the old. One that ends early while the arm moves brings it to rest."""
 
-    def __init__(self, planner: "Planner") -> None:
+    def __init__(self, planner: "PlannerNode") -> None:
         self._planner, self._has_ended = planner, False
         self._job: _Job | None = None
         self._server = serve(planner, PlanTrajectory, "plan_trajectory", self._start)

@@ -16,13 +16,13 @@ from freefloat.scenario.frame_task import FrameTask
 from freefloat.scenario.teleoperation import Teleoperation
 
 if TYPE_CHECKING:
-    from freefloat_nodes.trajectory_planner import Planner
+    from freefloat_nodes.trajectory_planner import PlannerNode
 
 _LARGEST = 1e6
 _OLDEST = 1.0  # Seconds. A command stamped earlier has been held up on its way.
 
 
-def attach(planner: "Planner") -> None:
+def attach(planner: "PlannerNode") -> None:
     if isinstance(planner.setup.task, FrameTask):
         _TwistFollower(planner, planner.setup.task)
 
@@ -30,7 +30,7 @@ def attach(planner: "Planner") -> None:
 class _TwistFollower:
     """A twist of zero is a stop, and takes nothing over: an idle joystick sends those."""
 
-    def __init__(self, planner: "Planner", task: FrameTask[Any]) -> None:
+    def __init__(self, planner: "PlannerNode", task: FrameTask[Any]) -> None:
         self._planner, self._task, self._timeout = planner, task, task.settings.teleop.timeout
         self._teleoperation: Teleoperation | None = None
         self._twist: Array | None = None

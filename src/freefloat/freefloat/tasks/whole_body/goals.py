@@ -8,7 +8,7 @@ from freefloat.control.whole_body.form import WholeBodyForm, form_of
 from freefloat.control.whole_body.tuning import length_of
 from freefloat.planning.profiles import FrameState
 from freefloat.referee.checks import Tolerance, unbounded
-from freefloat.referee.goals import AlongPath, AtRest, BodyLink, Gripped, Path, Start, TaskGoal
+from freefloat.referee.goals import AlongPath, AtRest, BodyLink, Gripped, Path, PathStart, TaskGoal
 from freefloat.referee.rules import StepGoals
 from freefloat.scenario.goals import FrameReference, due_time
 from freefloat.scenario.references import Circle, with_modes
@@ -74,7 +74,7 @@ def _path(
     stage: Stage,
     held: Sequence[tuple[str, tuple[int, ...]]],
     index: int,
-    start: Start,
+    start: PathStart,
 ) -> Path:
     """The reference as it is defined, from the frame's true start."""
     key = f"task.goals.{index}.reference"
