@@ -199,7 +199,7 @@ def test_one_frame_is_enough(tmp_path):
         (GOOD.replace("\n100", "\n0"), {}, ":2: the rate is 0"),
         (GOOD.replace("Angle", "Angle (Euler ZYX)"), {}, ":3: cannot read the rotations"),
         (GOOD.replace("mm,mm,mm", "in,in,in"), {}, ":5: column 6: unknown unit 'in'"),
-        (GOOD + "2,0,0,0,1,NaN,20,30", {}, ":7: column 6: expected a finite number"),
+        (GOOD + "2,0,0,0,1,Inf,20,30", {}, ":7: column 6: expected a finite number"),
         (GOOD + "1,0,0,0,1,10,20,30", {}, ":7: the frame number does not increase"),
         (GOOD + "2,0,0,0,1,10,5,20,5,30,5", {}, ":7: 11 cells under a header of 8"),
         (GOOD + "2,0,0,0,1,1e12,20,30", {}, ":7: a position is over"),

@@ -33,6 +33,8 @@ OMM = {
     "OBJECT_ID": "2027-001A",
 }
 CSV = ",".join(OMM) + "\n" + ",".join(map(str, OMM.values()))
+XP = "the elements of '{}' are for SGP4-XP"
+XP_STAR = XP.format("Étoile 1")
 FORMS = {
     "tle": f"Étoile 1\n{ONE}\n{TWO}\n",
     "3le": f"# A comment\n\n0 Étoile 1   \n{ONE}  \n{TWO}",
@@ -94,6 +96,11 @@ def test_the_newest_set_of_an_object_is_kept(tmp_path):
         (CSV.replace("12:00:00.000000", "12:00"), ":2: EPOCH: '2027-03-01T12:00' lacks seconds"),
         (json.dumps([OMM, OMM | {"BSTAR": float("nan")}]), ": object 2: BSTAR: should be from"),
         (json.dumps([OMM | {"REF_FRAME": "GCRF"}]), ": object 1: REF_FRAME: only SGP4"),
+        (f"{signed(ONE[:62] + '4' + ONE[63:68])}\n{TWO}", f":1: {XP.format(100001)}"),
+        (json.dumps(OMM | {"MEAN_ELEMENT_THEORY": "SGP4-XP"}), f": object 1: {XP_STAR}"),
+        (json.dumps(OMM | {"BSTAR": None, "BTERM": 0.02}), f": object 1: {XP_STAR}"),
+        (CSV.replace("\n", ",ephemeris type\n") + ",4", f":2: {XP_STAR}"),
+        (json.dumps(OMM | {"MEAN_ELEMENT_THEORY": "SGP8"}), ": object 1: MEAN_ELEMENT_THEORY"),
         (json.dumps([OMM, 3]), ": object 2: should be an object"),
         ('[{"EPOCH":\n}]', ":2: not valid JSON"),
         ("<ndm><MEAN_MOTION>14</MEAN_MOTION></ndm>", ": OMM is read as CSV or JSON"),

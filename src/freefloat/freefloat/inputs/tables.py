@@ -1,12 +1,11 @@
 """The one reader of delimited tables. It finds the separator and the decimal mark."""
 
 import contextlib
-import csv
 import io
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -15,23 +14,17 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.errors import InputError, unknown
+from freefloat.inputs.rows import Row, Rows
 from freefloat.inputs.text import read_text
 
 _SAMPLE = 200  # The lines that decide the separator, and the numbers that decide the mark.
+_SAMPLE_SIZE = 1_000_000  # The most characters in those lines.
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
+# How C, MATLAB, R, spreadsheets and Qualisys write a number that is not there.
+_ABSENT = re.compile(r"([-+]?(nan(\(ind\))?|1[.,]#(qnan|ind)0*)|#?n/?a|null)?", re.IGNORECASE)
 _MARKS = {".": "point", ",": "comma"}
-
-
-class Row(NamedTuple):
-    """Cells are stripped, and the empty ones at the end are dropped: a blank line has none."""
-
-    line: int
-    cells: list[str]
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
@@ -39,7 +32,7 @@ class Table:
     """Columns count from 0 here, and from 1 in messages."""
 
     path: Path
-    rows: list[Row]
+    rows: Rows
     decimal_mark: str
 
     def error(self, row: Row, problem: str) -> InputError:
@@ -61,32 +54,62 @@ class Table:
             problem = f"{text[:40]} is too large"
         raise self.error(row, f"{label or f'column {column + 1}'}: {problem}")
 
-    def numbers(
-        self, rows: Sequence[Row], columns: Sequence[int], blank: float | None = None
-    ) -> Array:
-        """One row of numbers for each. An empty cell is an error, unless ``blank`` stands in."""
+    def numbers(self, rows: Rows, columns: Sequence[int], blank: float | None = None) -> Array:
+        """One row of numbers for each. ``blank`` stands in for a cell that is empty or ``nan``.
+
+        Without it, such a cell is an error.
+        """
         values = np.empty((len(rows), len(columns)))
-        plain, width = _PLAIN[self.decimal_mark], max(columns, default=0) + 1
-        for index, row in enumerate(rows):
-            padded = row.cells + [""] * (width - len(row.cells))
-            cells = [padded[column] for column in columns]
-            with contextlib.suppress(ValueError):  # The usual row, at a fraction of the cost.
-                found = [float(cell.replace(",", ".")) for cell in cells]
-                if plain.fullmatch("".join(cells)) and math.isfinite(sum(found)):
-                    values[index] = found
-                    continue
-            values[index] = [
-                self.number(row, column) if cell or blank is None else blank
-                for column, cell in zip(columns, cells, strict=True)
-            ]
+        done = 0
+        for block in rows.blocks() if values.size else ():
+            found = self._in_bulk(block, columns, blank)
+            if found is None:
+                found = np.array([self._one_by_one(row, columns, blank) for row in block])
+            values[done : done + len(block)] = found
+            done += len(block)
         return values
+
+    def _one_by_one(self, row: Row, columns: Sequence[int], blank: float | None) -> list[float]:
+        return [
+            blank
+            if blank is not None and _ABSENT.fullmatch(row.cell(column))
+            else self.number(row, column)
+            for column in columns
+        ]
+
+    def _in_bulk(self, rows: Rows, columns: Sequence[int], blank: float | None) -> Array | None:
+        """The usual rows, at a fraction of the cost. None if any of them is unusual."""
+        mark = rows.separator
+        if mark == " " or mark == self.decimal_mark:
+            return None
+        padding = f"{mark}nan".encode()
+        width = max(columns)
+        lines = (text + padding * (width - text.count(padding[:-3])) for text in rows.texts())
+        text = b"\n".join([b"", *lines, b""]).decode()
+        if self.decimal_mark == ",":
+            if "." in text:
+                return None
+            text = text.replace(",", ".")
+        text = text.replace("NULL", "nan").replace('""', "")
+        for before, after in ((mark, mark), (mark, mark), (mark, "\n"), ("\n", mark)):
+            text = text.replace(before + after, f"{before}nan{after}")
+        with contextlib.suppress(ValueError):
+            found = np.loadtxt(
+                io.StringIO(text), float, None, mark, usecols=columns, ndmin=2, quotechar='"'
+            )
+            is_absent = np.isnan(found)
+            if len(found) == len(rows) and not np.isinf(found).any():
+                if blank is not None:
+                    return np.where(is_absent, blank, found)
+                return None if is_absent.any() else found
+        return None
 
     def records(self, required: Sequence[str], optional: Sequence[str] = ()) -> list["Record"]:
         """The rows under a header. Its names match in any case, with spaces for underscores.
 
         Lines of one cell above the header are a title. A column that is not asked for is an error.
         """
-        filled = [row for row in self.rows if row.cells]
+        filled = self.rows.filled()
         header = next((row for row in filled if len(row.cells) > 1), filled[0])
         valid = {_folded(name): name for name in (*required, *optional)}
         columns: dict[str, int] = {}
@@ -97,14 +120,15 @@ class Table:
                 raise self.error(header, f"the column {written!r} appears twice")
         if missing := [name for name in required if name not in columns]:
             raise self.error(header, f"the header lacks {', '.join(missing)}")
-        body = [row for row in filled if row.line > header.line]
+        body = filled[filled.index(header) + 1 :]
         self.check_width(body, len(header.cells))
         return [Record(self, row, columns) for row in body]
 
-    def check_width(self, rows: Iterable[Row], width: int) -> None:
+    def check_width(self, rows: Rows, width: int) -> None:
         """Refuse a row with more cells than its header, as unquoted decimal commas would give."""
-        for row in rows:
-            if len(row.cells) > width:
+        mark = rows.separator.encode()
+        for index, text in enumerate(rows.texts()):
+            if text.rstrip(mark).count(mark) >= width and len((row := rows[index]).cells) > width:
                 raise self.error(row, f"{len(row.cells)} cells under a header of {width} columns")
 
 
@@ -137,40 +161,29 @@ def read_table(path: Path, max_bytes: int) -> Table:
     text = read_text(path, max_bytes)
     preamble = re.match(r'(?:"?sep=(.)"?[,;\t]*\n)?(?:#.*\n)*', text, re.IGNORECASE)
     assert preamble is not None
-    text, skipped = text[preamble.end() :], preamble[0].count("\n")
-    separator = preamble[1] or _separator(text)
-    lines = io.StringIO(text)
-    reader = csv.reader(
-        map(str.strip, lines) if separator == " " else lines,
-        delimiter=separator,
-        skipinitialspace=True,
-        strict=True,
-    )
-    rows, line = [], skipped + 1
-    try:
-        for written in reader:
-            cells = [cell.strip() for cell in written]
-            while cells and not cells[-1]:
-                cells.pop()
-            rows.append(Row(line, cells))
-            line = skipped + reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}:{line}: a quote is not closed, or a cell is huge") from error
+    separator = preamble[1] or _separator(text[preamble.end() : preamble.end() + _SAMPLE_SIZE])
+    skipped = preamble[0].count("\n")
+    data = text.encode()
+    del text, preamble  # Only one copy of a long file is kept.
+    rows = Rows.of(path, data, separator, skipped)
     if not any(row.cells for row in rows):
         raise InputError(f"{path}: is empty")
-    return Table(path, rows, _decimal_mark(rows, separator))
+    return Table(path, rows, _decimal_mark(rows))
 
 
 def _separator(text: str) -> str:
     """The one on most lines. A comma yields in a tie, since it may be a decimal mark."""
-    lines = itertools.islice(filter(str.strip, io.StringIO(text[:1_000_000])), _SAMPLE)
+    lines = itertools.islice(filter(str.strip, io.StringIO(text)), _SAMPLE)
     unquoted = [re.sub(r'"[^"]*"', "x", line).strip() for line in lines]
     counts = {mark: sum(mark in line for line in unquoted) for mark in "\t;,"}
     return max(counts, key=counts.__getitem__) if any(counts.values()) else " "
 
 
-def _decimal_mark(rows: Iterable[Row], separator: str) -> str:
-    cells = (cell for row in rows for cell in row.cells if "." in cell or "," in cell)
+def _decimal_mark(rows: Rows) -> str:
+    separator = rows.separator
+    hints = re.compile(b'[."]' if separator == "," else b"[.,]")
+    likely = (rows[index] for index, text in enumerate(rows.texts()) if hints.search(text))
+    cells = (cell for row in likely for cell in row.cells if "." in cell or "," in cell)
     marked = list(itertools.islice(filter(_NUMBER.fullmatch, cells), _SAMPLE))
     commas = [cell for cell in marked if "," in cell]
     # Outside the locales that use semicolons, 1,234 alone is no evidence of a decimal comma.

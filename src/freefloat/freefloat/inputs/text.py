@@ -26,15 +26,17 @@ def read_text(path: Path, max_bytes: int, comments: re.Pattern[bytes] | None = N
     """
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            size = os.fstat(file.fileno()).st_size  # A pipe's is 0.
+            data = b"" if size > max_bytes else file.read((size or max_bytes) + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    if len(data) > max_bytes:
+    if max(size, len(data)) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB for such a file")
     try:
         text = _decode(data, path, comments)
     except (UnicodeError, LookupError):
         text = "\0"
+    del data
     if "\0" in text:
         raise InputError(f"{path}: not a text file in UTF-8, UTF-16 or Windows-1252")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")

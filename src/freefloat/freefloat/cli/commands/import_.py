@@ -1,6 +1,6 @@
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -10,7 +10,10 @@ from freefloat.errors import InputError
 
 def command(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A C3D file, or a CSV export from Vicon.")
+        Path,
+        typer.Argument(
+            metavar="FILE", help="C3D, the CSV of Vicon or Motive, or the TSV of Qualisys."
+        ),
     ],
     out: Out = None,
     masses: Annotated[
@@ -23,6 +26,12 @@ def command(
     rate: Annotated[
         float | None, typer.Option(metavar="HZ", help="The frame rate, if the file lacks it.")
     ] = None,
+    up: Annotated[
+        Literal["y", "z"] | None,
+        typer.Option(
+            case_sensitive=False, help="The file's vertical: by default y in Motive's CSV, else z."
+        ),
+    ] = None,
 ) -> None:
     """Turn a file of motion capture into a run, with each body's motion in its report."""
     from freefloat.cli.display import conclude, progress
@@ -33,7 +42,7 @@ def command(
     while True:
         try:
             with progress(f"Importing {file.name}"):
-                results, notes = import_export(file, folder, given, overwrite, rate)
+                results, notes = import_export(file, folder, given, overwrite, rate, up)
             break
         except MissingRateError:
             if not sys.stdin.isatty():

@@ -10,7 +10,7 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.model.constraints import ROBOT
-from freefloat.recording.bag.messages import Template, deserialize, header
+from freefloat.recording.bag.messages import Rows, Stamps, Template, deserialize, header
 from freefloat.recording.bag.streams import WORLD_FRAME, read_pose
 
 POSE = "geometry_msgs/msg/PoseStamped"
@@ -49,6 +49,10 @@ class PoseEncoder:
 
     def encode(self, stamp_ns: int, position: Array, quaternion: Array) -> bytes:
         return self._template.fill(stamp_ns, position.tolist() + quaternion.tolist())
+
+    def encode_rows(self, stamps: Stamps, positions: Array, quaternions: Array) -> Rows:
+        """``encode``, for each stamp and its rows."""
+        return self._template.fill_rows(stamps, np.hstack([positions, quaternions]))
 
     def decode(self, topic: str, data: bytes) -> tuple[Array, Array]:
         """The position and unit quaternion in any PoseStamped. Raises InputError."""

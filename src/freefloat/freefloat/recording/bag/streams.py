@@ -224,11 +224,13 @@ class OdometryStream(Stream):
         return self._encoding + stamp + self._frames + body
 
     def encode_rows(self, stamps: Stamps, vectors: Array) -> Rows | list[bytes]:
-        if not self.base.has_quaternion:
+        q, v = np.hsplit(vectors[:, self.indices], [self.base.nq])
+        if not np.isfinite(q).all():
             return super().encode_rows(stamps, vectors)
+        values = np.hstack([*self.base.pose_of(q), self.base.twist_of(v)])
         start = 12 + len(self._frames)
         offsets = [*range(start, start + 56, 8), *range(start + 344, start + 392, 8)]
-        return filled_rows(self.encode(0, vectors[0]), stamps, offsets, vectors[:, self.indices])
+        return filled_rows(self.encode(0, vectors[0]), stamps, offsets, values)
 
     def _read(self, data: bytes) -> Sequence[float] | None:
         start = 12 + len(self._frames)

@@ -1,1 +1,1 @@
-"""A Vicon export as a run: what is measured in it, and its folder."""
+"""A file of motion capture as a run: what is measured in it, and its folder."""

@@ -1,5 +1,6 @@
 """Turns a file of motion capture into an ordinary run folder, each body as one rigid link."""
 
+import itertools
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,6 +20,7 @@ from freefloat.model.constraints import ROBOT
 from freefloat.outputs import write_file, writing
 from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.recording.bag import events
+from freefloat.recording.bag.messages import Rows
 from freefloat.recording.bag.poses import POSE, PoseEncoder, pose_topic, topic_name
 from freefloat.recording.bag.streams import state_streams
 from freefloat.recording.bag.writer import BagWriter, RunRecorder
@@ -45,14 +47,16 @@ def import_export(
     masses: Mapping[str, float],
     overwrite: bool = False,
     rate: float | None = None,
+    up: str | None = None,
 ) -> tuple[Results, list[str]]:
     """Write the folder. Returns its results, and notes on the file. ``masses`` are in kg.
 
     The first body stands for the robot. Its origin is taken as each body's centre of mass.
-    ``rate`` is in Hz, for a file that does not say it.
+    ``rate`` is in Hz, for a file that does not say it. ``up`` is the file's vertical, y or z.
     """
     check_folder(folder, overwrite)
     export = read_c3d(path, rate) if is_c3d(path) else read_export(path, rate)
+    export = export.with_z_up(up)
     tracks: dict[str, BodyTrack] = {}
     for track in export.tracks:
         tracks[topic_name(track.name, tracks)] = track
@@ -197,19 +201,21 @@ def _write_samples(
     bag: BagWriter, setup: Setup, export: Export, tracks: Mapping[str, BodyTrack], samples: Array
 ) -> None:
     """In each frame: the poses that were measured, and every body's odometry."""
-    odometry, encoder = state_streams(setup.stage.model)[1:], PoseEncoder()
-    measured = [
-        (
-            pose_topic(body),
-            np.isin(export.frames, t.frames),
-            zip(t.positions, _attitudes(t), strict=True),
-        )
-        for body, t in tracks.items()
-    ]
-    stamps = (export.seconds(export.frames) * 1e9).round().astype(int).tolist()
-    for row, (stamp, state) in enumerate(zip(stamps, samples, strict=True)):
-        for topic, is_seen, poses in measured:
-            if is_seen[row]:
-                bag.write(topic, POSE, stamp, encoder.encode(stamp, *next(poses)))
+    odometry = state_streams(setup.stage.model)[1:]
+    encoder = PoseEncoder()
+    attitudes = {body: _attitudes(track) for body, track in tracks.items()}
+    stamps = (export.seconds(export.frames) * 1e9).round().astype(np.int64)
+    is_seen = np.column_stack([np.isin(export.frames, track.frames) for track in tracks.values()])
+    changes = np.flatnonzero((is_seen[1:] != is_seen[:-1]).any(axis=1)) + 1
+    edges = np.unique(np.r_[0 : len(stamps) : _ROWS, changes, len(stamps)]).tolist()
+    for first, last in itertools.pairwise(edges):  # The same bodies are seen throughout each.
+        when = stamps[first:last]
+        topics: dict[tuple[str, str], Rows | list[bytes]] = {}
+        for body, track in itertools.compress(tracks.items(), is_seen[first]):
+            start = track.frames.searchsorted(export.frames[first])
+            own = slice(start, start + len(when))
+            poses = encoder.encode_rows(when, track.positions[own], attitudes[body][own])
+            topics[pose_topic(body), POSE] = poses
         for stream in odometry:
-            bag.write(stream.topic, stream.msgtype, stamp, stream.encode(stamp, state))
+            topics[stream.topic, stream.msgtype] = stream.encode_rows(when, samples[first:last])
+        bag.write_rows(when, topics)

@@ -28,7 +28,13 @@ _RANGES = {
     "BSTAR": (-100, 100),
 }
 _REQUIRED = ("EPOCH", *list(_RANGES)[:-1])
-_ASSUMED = {"MEAN_ELEMENT_THEORY": "SGP", "REF_FRAME": "TEME", "TIME_SYSTEM": "UTC"}
+_ASSUMED = {
+    "MEAN_ELEMENT_THEORY": r"S[GD]P4?(\s*/\s*S[GD]P4?)?",
+    "REF_FRAME": "TEME.*",
+    "TIME_SYSTEM": "UTC.*",
+}
+_SGP4_TYPES = ("", "0", "1", "2", "3")  # The ephemeris types: none stated, SGP, SGP4 and SDP4.
+_XP_TYPE = "4"
 _TLE_COLUMNS = {
     "INCLINATION": slice(8, 16),
     "RA_OF_ASC_NODE": slice(17, 25),
@@ -111,17 +117,32 @@ def _checked(place: str, found: ElementSet) -> ElementSet:
     return found
 
 
+def _check_theory(place: str, name: str, ephemeris_type: str) -> None:
+    """Another theory's elements look the same, and SGP4 would carry them to a wrong orbit."""
+    if ephemeris_type not in _SGP4_TYPES:
+        theory = "SGP4-XP" if ephemeris_type == _XP_TYPE else f"ephemeris type {ephemeris_type:.20}"
+        raise InputError(
+            f"{place}: the elements of {name!r} are for {theory}, and only those for SGP4 are "
+            "read. Remove this set, or get one of ephemeris type 0"
+        )
+
+
 def _from_omm(place: str, text: Callable[[str], str], number: Callable[[str], float]) -> ElementSet:
     if missing := [name for name in _REQUIRED if not text(name)]:
         raise InputError(f"{place}: lacks {', '.join(missing)}")
-    for key, assumed in _ASSUMED.items():
-        if text(key) and not text(key).upper().startswith(assumed):
-            problem = f"only SGP4 elements in TEME and UTC are read, not {text(key)[:40]!r}"
-            raise InputError(f"{place}: {key}: {problem}")
     name = _printable(text("OBJECT_NAME"))
     catalogued = _printable(text("NORAD_CAT_ID")).removesuffix(".0").lstrip("0")
     if not (name or catalogued):
         raise InputError(f"{place}: needs an OBJECT_NAME or a NORAD_CAT_ID")
+    kind = text("EPHEMERIS_TYPE").removesuffix(".0")
+    has_xp_terms = any(text(key).strip("0.,") for key in ("BTERM", "AGOM")) and not text("BSTAR")
+    if "XP" in text("MEAN_ELEMENT_THEORY").upper() or has_xp_terms:
+        kind = _XP_TYPE
+    _check_theory(place, name or catalogued, kind)
+    for key, assumed in _ASSUMED.items():
+        if text(key) and not re.fullmatch(assumed, text(key).upper()):
+            problem = f"only SGP4 elements in TEME and UTC are read, not {text(key)[:40]!r}"
+            raise InputError(f"{place}: {key}: {problem}")
     try:
         if not re.search(r"\d:\d\d:\d\d", text("EPOCH")):  # A second is 7 km along the track.
             raise ValueError(f"{text('EPOCH')[:40]!r} lacks seconds, as in 2027-03-01T12:00:00")
@@ -134,15 +155,16 @@ def _from_omm(place: str, text: Callable[[str], str], number: Callable[[str], fl
 
 def _from_csv(path: Path) -> Iterator[ElementSet]:
     table = read_table(path, MAX_BYTES)
-    rows = [row for row in table.rows if row.cells]
+    rows = table.rows.filled()
     header = next((row for row in rows if len(row.cells) >= len(_REQUIRED)), rows[0])
     names = ["_".join(cell.upper().split()) for cell in header.cells]
     if missing := [name for name in _REQUIRED if name not in names]:
         raise table.error(header, f"the header lacks {', '.join(missing)}")
     if twice := [name for name in (*_RANGES, "EPOCH") if names.count(name) > 1]:
         raise table.error(header, f"the column {twice[0]} appears twice")
-    body = [row for row in rows if row.line > header.line and row.cells != header.cells]
-    table.check_width(body, len(names))
+    below = rows[rows.index(header) + 1 :]
+    table.check_width(below, len(names))
+    body = (row for row in below if row.cells != header.cells)
     columns = {name: column for column, name in enumerate(names)}
     for record in (Record(table, row, columns) for row in body):
         yield _from_omm(record.place, record.text, record.number)
@@ -198,6 +220,7 @@ def _from_tle(path: Path, text: str) -> Iterator[ElementSet]:
             raise InputError(f"{second_place}: is of object {second[2:7]}, but line 1 of {written}")
         written = written.zfill(5)
         number = str(_ALPHA5.index(written[0]) * 10_000 + int(written[1:]))
+        _check_theory(place, name or number, line[62].strip())
         year = int(_field(place, line, "epoch year", slice(18, 20), r"\d\d"))
         day = float(_field(place, line, "epoch day", slice(20, 32), r"\d{1,3}\.\d+"))
         if not 1 <= day < 367:

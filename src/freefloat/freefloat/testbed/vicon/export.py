@@ -1,17 +1,21 @@
-"""Reads the CSV files that Tracker and Nexus export."""
+"""Reads a tracker's table: the CSV of Vicon's Tracker and Nexus here, and the others' apart."""
 
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.errors import InputError, unknown
-from freefloat.inputs.tables import Row, Table, read_table
+from freefloat.inputs.rows import Row, Rows
+from freefloat.inputs.tables import Table, read_table
 from freefloat.model import rotations
-from freefloat.testbed.vicon.frames import MAX_DISTANCE
+from freefloat.testbed.vicon.motive import is_motive, read_motive
+from freefloat.testbed.vicon.qualisys import is_qualisys, read_qualisys
+from freefloat.testbed.vicon.samples import Samples
 from freefloat.testbed.vicon.tracks import (
     LENGTHS,
     MAX_BYTES,
@@ -32,14 +36,21 @@ _SHIFTS, _TURNS = ("TX", "TY", "TZ"), ("RX", "RY", "RZ")
 def read_export(path: Path, rate: float | None = None) -> Export:
     """Every object and segment, and a body for each other subject's markers. In m, from any unit.
 
-    A pose or a marker with an empty cell, or with nothing but zeros, is a gap. ``rate`` is in Hz,
-    for a file that does not say it.
+    A pose or a marker with an empty cell or ``nan``, or with nothing but zeros, is a gap. ``rate``
+    is in Hz, for a file that does not say it. The content tells whose export it is.
     """
-    table, notes = read_table(path, MAX_BYTES), list[str]()
+    table = read_table(path, MAX_BYTES)
+    if is_motive(table):
+        return read_motive(table, rate)
+    is_vicon = any(row.cell(1).casefold() == "sub frame" for row in table.rows[:20])
+    if not is_vicon and is_qualisys(table):
+        return read_qualisys(table, rate)
+    notes: list[str] = []
     sections = list(_sections(table))
     if not sections:
         raise InputError(
-            f"{path}: not a Vicon export, which has a row that starts with 'Frame' and 'Sub Frame'"
+            f"{path}: not a Vicon export, with a row that starts with 'Frame' and 'Sub Frame', nor "
+            "Motive's or Qualisys', whose headers start with 'Format Version' and NO_OF_FRAMES"
         )
     useful = [section for section in sections if section.poses or section.markers]
     for section in (section for section in sections if section not in useful):
@@ -59,7 +70,7 @@ def read_export(path: Path, rate: float | None = None) -> Export:
     for section in useful:
         for track in section.marker_tracks(posed, notes):
             tracks.setdefault(track.name, track)
-    frames = np.unique(np.concatenate([section.frames() for section in useful]))
+    frames = np.unique(np.concatenate([section.frames for section in useful]))
     return Export.checked(path, settle_rate(path, own, rate), frames, [*tracks.values()], notes)
 
 
@@ -69,19 +80,22 @@ class _Section:
     Without a ``title`` it may hold poses or markers, and the names may be missing too.
     """
 
-    def __init__(self, table: Table, rows: list[Row], title: str, rate_row: Row | None) -> None:
+    def __init__(self, table: Table, rows: Rows, title: str, rate_row: Row | None) -> None:
         self._table, self.title, self.rate_row = table, title[:80], rate_row
         self.rate: float | None = None
         self.poses: list[tuple[str, dict[str, int]]] = []
         self.markers: list[tuple[str, dict[str, int]]] = []
+        head = list(rows[:3])
+        self._rows = rows[3:]
         if len(rows) > 1 and _is_header(rows[0]) and "tx" in map(str.casefold, rows[0].cells):
-            rows = [_stand_in_names(rows[0]), *rows]
+            head = [_stand_in_names(rows[0]), *rows[:2]]
+            self._rows = rows[2:]
         # Tracker's graph view puts 'Frame' beside the names, and its other exports below them.
-        if len(rows) < 3 or not any(map(_is_header, rows[:2])):
+        if len(head) < 3 or not any(map(_is_header, head[:2])):
             if title.casefold() in _POSED_SECTIONS and len(rows) > 3:
                 raise table.error(rows[1], "expected 'Frame', 'Sub Frame' and the columns' labels")
             return
-        self._names, labels, self._units, *self._rows = rows
+        self._names, labels, self._units = head
         for name, columns in self._groups(labels):
             has_turns, has_shifts = (self._has(name, columns, axes) for axes in (_TURNS, _SHIFTS))
             is_enough = has_turns or title.casefold() in ("", "objects")
@@ -111,15 +125,20 @@ class _Section:
                 yield name, columns
         yield from parts.items()
 
+    @cached_property
     def frames(self) -> Array:
-        frames = self._table.numbers(self._rows, [0])[:, 0]
-        is_whole = (frames == frames.round()) & (np.abs(frames) < 2**32)
-        self._require(is_whole, "the frame number is not a whole number of 32 bits")
-        self._require(np.diff(frames, prepend=-np.inf) > 0, "the frame number does not increase")
-        return frames
+        return self._samples.frames(0)
+
+    @cached_property
+    def _samples(self) -> Samples:
+        labels = (*_SHIFTS, *_TURNS, "RW", *"XYZ")
+        groups = (columns for _, columns in (*self.poses, *self.markers))
+        used = [columns[label] for columns in groups for label in labels if label in columns]
+        return Samples(self._table, self._rows, [0, *used])
 
     def pose_tracks(self, notes: list[str]) -> Iterator[BodyTrack]:
-        frames = self.frames()
+        frames = self.frames
+        samples = self._samples
         for title, columns in self.poses:
             match = _POSE_TITLE.fullmatch(title)
             assert match is not None
@@ -133,25 +152,20 @@ class _Section:
                 continue
             turns = [columns[label] for label in _TURNS]
             if "RW" in columns:
-                values = self._table.numbers(self._rows, [*turns, columns["RW"]], np.nan)
+                values = samples.values([*turns, columns["RW"]])
+                yield samples.by_quaternions(name, frames, positions, values)
             elif (match["form"] or "helical").casefold().startswith("helical"):
-                values = self._values(turns, _ANGLES)
+                values = samples.values(turns) * self._scales(turns, _ANGLES)
+                is_seen = samples.is_seen(positions, values)
+                quaternions = rotations.from_vector(values[is_seen])
+                yield BodyTrack(name, frames[is_seen], positions[is_seen], quaternions)
             else:
                 problem = f"cannot read the rotations of {title!r}. Export helical or quaternion"
                 raise self._table.error(self._names, problem)
-            is_seen = np.isfinite(np.hstack([positions, values])).all(axis=1)
-            is_seen &= positions.any(axis=1) | values[:, :3].any(axis=1)
-            self._require(~(np.abs(values) > 1e6).any(axis=1), "the rotation is too large")
-            if "RW" in columns:
-                lengths = np.linalg.norm(values, axis=1)
-                self._require(~is_seen | (np.abs(lengths - 1) < 0.02), "not a unit quaternion")
-                quaternions = values[is_seen] / lengths[is_seen, None]
-            else:
-                quaternions = rotations.from_vector(values[is_seen])
-            yield BodyTrack(name, frames[is_seen], positions[is_seen], quaternions)
 
     def marker_tracks(self, posed: set[str], notes: list[str]) -> Iterator[BodyTrack]:
-        frames, subjects = self.frames(), dict[str, list[dict[str, int]]]()
+        frames = self.frames
+        subjects: dict[str, list[dict[str, int]]] = {}
         labelled = [(name, columns) for name, columns in self.markers if not name.startswith("*")]
         if unlabelled := len(self.markers) - len(labelled):
             notes.append(f"unlabelled markers are left out ({unlabelled})")
@@ -172,22 +186,15 @@ class _Section:
         return bool(found)
 
     def _positions(self, columns: list[int]) -> Array:
-        values = self._values(columns, LENGTHS)
-        is_far = (np.abs(values) > MAX_DISTANCE).any(axis=1)
-        self._require(~is_far, f"a position is over {MAX_DISTANCE:g} m away. Check the units")
-        return values
+        return self._samples.positions(columns, self._scales(columns, LENGTHS))
 
-    def _values(self, columns: list[int], units: Mapping[str, float]) -> Array:
+    def _scales(self, columns: list[int], units: Mapping[str, float]) -> list[float]:
         written = [self._units.cell(column).casefold() for column in columns]
         for column, unit in zip(columns, written, strict=True):
             if unit not in units:
                 problem = f"column {column + 1}: {unknown('unit', unit, units)}"
                 raise self._table.error(self._units, problem)
-        return self._table.numbers(self._rows, columns, np.nan) * [units[unit] for unit in written]
-
-    def _require(self, is_good: np.ndarray | np.bool_, problem: str) -> None:
-        if not is_good.all():
-            raise self._table.error(self._rows[int(is_good.argmin())], problem)
+        return [units[unit] for unit in written]
 
 
 def _is_header(row: Row) -> bool:
@@ -205,13 +212,13 @@ def _stand_in_names(labels: Row) -> Row:
 
 def _sections(table: Table) -> Iterator[_Section]:
     """Each starts with a title and a rate. The first may lack either, or both."""
-    rows = [row for row in table.rows if row.cells]
+    rows = table.rows.filled()
     starts = [
         index
-        for index, (title, rate) in enumerate(itertools.pairwise(rows))
-        if len(title.cells) == len(rate.cells) == 1
-        and title.cells[0][0].isalpha()
-        and not rate.cells[0][0].isalpha()
+        for index in rows[:-1].labelled()
+        if len(rows[index].cells) == len(rows[index + 1].cells) == 1
+        and rows[index].cells[0][0].isalpha()
+        and not rows[index + 1].cells[0][0].isalpha()
     ]
     leading = rows[: starts[0]] if starts else rows
     lone = list(itertools.takewhile(lambda row: len(row.cells) == 1, leading))
