@@ -249,3 +249,20 @@ def test_the_covariance_covers_the_true_error_and_grows_in_a_dropout(truth):
     assert traces[np.searchsorted(errors.time, 3.5), 0] > 4 * traces[250, 0]
     assert np.linalg.eigvalsh(errors.covariances).min() > -1e-20
     assert not errors.covariances[:, :, 2:5].any()  # A planar base cannot move that way.
+
+
+@pytest.mark.parametrize("poll", [0.01, 0.04])
+def test_poses_whose_stamps_come_in_bunches_give_the_true_velocity(poll):
+    robot = perseus()
+    estimator = StateEstimator(System({"robot": robot}), np.zeros(robot.nq + robot.nv))
+    random = np.random.default_rng(0)
+    speeds = []
+    for taken in np.arange(0, 4, 1 / 120):
+        held_up = max(taken, 2.1) if taken > 2 else taken
+        passed_on = EPOCH + round(np.ceil(held_up / poll) * poll * 1e9)
+        position = np.array([0.2 * taken, 0, 0]) + random.normal(0, 1e-4, 3)
+        found = estimator.add_pose(passed_on, "robot", position, np.array([0.0, 0, 0, 1]))
+        speeds += [given.state[robot.nq] for given in found if taken > 1]
+    assert estimator.bunched == ["robot"]
+    assert len(speeds) > 60
+    assert speeds == pytest.approx([0.2] * len(speeds), abs=0.01)

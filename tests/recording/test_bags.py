@@ -11,9 +11,11 @@ from mcap.reader import make_reader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 import freefloat
+from freefloat.recording.bag.messages import restamped
+from freefloat.recording.bag.writer import BagWriter
 from freefloat.recording.recording import Recording
 from support import commands
-from support.bags import TOPICS, write_foreign_bag
+from support.bags import EPOCH, TOPICS, lab_messages, write_foreign_bag
 from support.checks import bag_counts, recorded_states
 from support.files import SERVICER
 
@@ -135,3 +137,18 @@ def test_ctrl_c_of_simulate_leaves_a_whole_aborted_run(tmp_path, request):
     assert process.wait() == 1
     assert commands.summary(tmp_path)["reason"] == "interrupted by the user"
     assert bag_counts(tmp_path)["/joint_states"] > 100
+
+
+def test_a_report_opens_with_what_was_found_and_a_flag_settles_it(tmp_path, run):
+    sent = [each for each in lab_messages(run, ["pose"]) if each[2] < EPOCH + 10**9]
+    with BagWriter(tmp_path / "bag") as bag:
+        for topic, msgtype, logged, data in sent:
+            booted = restamped(data, logged - EPOCH + 10**9) if "odometry" in topic else data
+            bag.write(topic, msgtype, logged, booted)
+    arguments = ("report", tmp_path / "bag", "--urdf", SERVICER)
+    assert "warning: " in commands.freefloat(*arguments).stderr
+    page = (tmp_path / "bag/report.html").read_text("utf-8")
+    places = [page.index(x) for x in ("Found in the data: 1 warning", "another clock", "Succeeded")]
+    assert places == sorted(places)
+    assert "warning" not in commands.freefloat(*arguments, "--assume", "clock=log").stderr
+    assert "nothing amiss" in (tmp_path / "bag/report.html").read_text("utf-8")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import freefloat
+from freefloat.errors import FreefloatWarning
 from freefloat.recording.bag.messages import typestore
 from freefloat.recording.bag.source import BagSource
 from freefloat.recording.bag.writer import BagWriter
@@ -97,4 +98,5 @@ def test_a_run_whose_end_no_tracker_saw_fails(tmp_path):
         seen.append(topic)
         return None if topic == "/vicon/base/pose" and seen.count(topic) > 400 else message
 
-    assert "longest_gap_s" in failed_checks(as_on_hardware(tmp_path / "run", blinded))
+    with pytest.warns(FreefloatWarning, match="/vicon/base/pose: it stops at 1.4"):
+        assert "longest_gap_s" in failed_checks(as_on_hardware(tmp_path / "run", blinded))

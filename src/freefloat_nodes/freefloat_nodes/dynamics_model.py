@@ -15,12 +15,11 @@ from freefloat.errors import InputError
 from freefloat.model import rotations
 from freefloat.model.constraints import ROBOT
 from freefloat.model.urdf import urdf_text
-from freefloat.recording.bag.events import DESCRIPTION
 from freefloat.recording.bag.messages import Template, header
-from freefloat.recording.bag.streams import WORLD_FRAME
+from freefloat.recording.bag.streams import WORLD_FRAME, description_topic
+from freefloat.recording.bag.transforms import TF_RATE, LinkFrames
 from freefloat_nodes.support.displays import Displays
 from freefloat_nodes.support.geometry import pose_message
-from freefloat_nodes.support.link_frames import LinkFrames
 from freefloat_nodes.support.node import ScenarioNode, spin
 from freefloat_nodes.support.ports import LatestState
 from freefloat_nodes.support.qos import latched
@@ -31,7 +30,7 @@ class DynamicsModel(ScenarioNode):
 
     def __init__(self) -> None:
         super().__init__("dynamics_model")
-        rate = self.parameter("publish_rate", 20.0, "TF and momentum, in Hz.", (0.1, 1000.0))
+        rate = self.parameter("publish_rate", TF_RATE, "TF and momentum, in Hz.", (0.1, 1000.0))
         self._model = self.setup.stage.model
         self._bodies = {name: body.interpreted for name, body in self._model.bodies.items()}
         self._robot, self._state = self._bodies[ROBOT], LatestState(self)
@@ -40,8 +39,7 @@ class DynamicsModel(ScenarioNode):
         self._momentum = self.create_publisher(Momentum, "momentum", 10)
         self._manipulability = self.create_publisher(Float64, "manipulability", 10)
         for name, body in self._bodies.items():
-            topic = DESCRIPTION[0] if name == ROBOT else f"{name}/{DESCRIPTION[0]}"
-            self.create_publisher(String, topic, latched()).publish(
+            self.create_publisher(String, description_topic(name), latched()).publish(
                 String(data=urdf_text(body.description))
             )
         slots = iter(Template.slots(6))
@@ -49,10 +47,8 @@ class DynamicsModel(ScenarioNode):
         self._momentum_message = Template(
             "freefloat_msgs/msg/Momentum", 6, header=header(0, WORLD_FRAME), **halves
         )
-        self._frames = LinkFrames(self._model, self.frame_prefix, moving=True)
-        poses = self._link_poses(self._model.structure.split(self.setup.start))
-        fixed = LinkFrames(self._model, self.frame_prefix, moving=False).encode(0, poses)
-        self.create_publisher(TFMessage, "/tf_static", latched()).publish(fixed)
+        self._frames = LinkFrames(self._model, self.frame_prefix)
+        self.create_publisher(TFMessage, "/tf_static", latched()).publish(self._frames.fixed)
         self.create_service(GetKinematics, "get_kinematics", _answering(self._kinematics))
         self.create_service(GetDynamics, "get_dynamics", _answering(self._dynamics))
         self._displays = Displays(self)
@@ -70,7 +66,8 @@ class DynamicsModel(ScenarioNode):
             return
         stamp, states = self._state.stamp_ns, self._model.structure.split(self._state.latest)
         poses = self._link_poses(states)
-        self._tf.publish(self._frames.encode(stamp, poses))
+        transforms = self._frames.encode_rows(np.array([stamp]), self._state.latest[None])
+        self._tf.publish(transforms.tobytes())
         self._displays.add(stamp, poses)
         total = sum(body.momentum(*states[name]) for name, body in self._bodies.items())
         self._momentum.publish(self._momentum_message.fill(stamp, np.asarray(total).tolist()))

@@ -12,7 +12,7 @@ from rclpy.duration import Duration
 from rclpy.publisher import Publisher
 
 from freefloat.recording.bag import events
-from freefloat.recording.bag.history import POSE_TYPES
+from freefloat.recording.bag.intake.bodies import POSE_TYPES
 from freefloat.recording.bag.messages import leading_stamp, restamped
 from freefloat.recording.bag.source import BagSource
 from freefloat.recording.bag.streams import JointStream

@@ -1,5 +1,6 @@
 """``state_estimator``: each body's odometry, from its poses and the joint states."""
 
+import contextlib
 import math
 import time
 from collections import deque
@@ -23,9 +24,11 @@ from freefloat.simulation import trace
 from freefloat_nodes.support.node import ScenarioNode, spin
 from freefloat_nodes.support.ports import Mailbox, Outlet
 from freefloat_nodes.support.qos import latched
+from freefloat_nodes.support.vetting import Vetting, assumptions
 
 _DEPTH = 400
 _JOINT_SILENCE = 0.25  # Seconds with no joint state, after which poses are no longer held for one.
+_REWIND = 10**9  # In ns. Joint states that go back further are of a new recording.
 _PATIENCE = 5.0  # Seconds for which poses may be too late before a run, which then fails.
 
 
@@ -61,7 +64,8 @@ class EstimatorNode(ScenarioNode):
         self._skew: float | None = None
 
         self._joints, *odometry = state_streams(model, self.frame_prefix)
-        self._partial = Assembler([self._joints], self.setup.start)
+        self._partial = Assembler([self._joints], self.setup.start, assumed=assumptions(self))
+        self._vetting = Vetting(self, self._partial)
         publishers = [
             (stream, publisher)
             for stream, publisher in Outlet(self, odometry).publishers.items()
@@ -90,6 +94,7 @@ class EstimatorNode(ScenarioNode):
             "estimates": self._count,
             "pose_age_s": round(estimator.age, 4),
             "rejected_poses": estimator.rejected,
+            "out_of_order": estimator.out_of_order,
         }
         if self._fault:
             return DiagnosticStatus.ERROR, self._fault, values
@@ -139,16 +144,22 @@ class EstimatorNode(ScenarioNode):
 
     def _read_joints(self, message: bytes) -> int | None:
         """The stamp of the joints now in the state, or None until all of them have been heard."""
-        try:
-            self._joints.decode(message, self._state)
-        except InputError:  # Another driver's may have no rates, or only some of the joints.
-            if not self._partial.add(self._joints, message):
-                return None
-            self._state[:] = self._partial.latest
-            return self._partial.stamp_ns
-        return leading_stamp(message)
+        joints = self._partial
+        if joints.is_trusted:
+            with contextlib.suppress(InputError):
+                self._joints.decode(message, self._state)
+                return leading_stamp(message)
+        # Another driver's may have no rates, or only some of the joints, or wrap round.
+        if 0 < leading_stamp(message) < (joints.stamp_ns or 0) - _REWIND:
+            joints.restart()
+        if not joints.add(self._joints, message):
+            return None
+        self._state[:] = joints.latest
+        return joints.stamp_ns
 
     def _watch(self) -> None:
+        self._vetting.refresh()
+        self._tell_of_stamps()
         now = time.monotonic()
         if now - self._joints_at > _JOINT_SILENCE and not self._is_polling:
             self._is_polling, self._skew = True, None
@@ -161,6 +172,18 @@ class EstimatorNode(ScenarioNode):
             self._timely_at = math.inf
             ending = trace.Outcome("failed", f"{self._lateness()}, which is over max_delay")
             self._outcome.publish(events.encode_outcome(ending, self.get_clock().now().nanoseconds))
+
+    def _tell_of_stamps(self) -> None:
+        estimator = self._estimator
+        found = [
+            f"{pose_topic(body)}: its stamps come in bunches, and are evened out"
+            for body in estimator.bunched
+        ]
+        if estimator.rewinds:
+            found.append("stamps have gone back, as when a clock is set, and it started afresh")
+        for line in set(found) - set(self.findings.get(self, [])):
+            self.get_logger().warning(line, throttle_duration_sec=10.0)
+        self.findings[self] = found
 
     def _hear_best_effort(self) -> None:
         """Only where a publisher needs it, since a replay must lose nothing."""

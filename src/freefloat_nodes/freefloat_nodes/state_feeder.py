@@ -12,6 +12,8 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.graph.nodes import RECORDER
 from freefloat.recording.bag import events
+from freefloat.recording.bag.intake.assumptions import Assumptions
+from freefloat.recording.bag.intake.notes import Notes
 from freefloat.recording.bag.reader import read_events
 from freefloat.recording.bag.streams import command_streams, reading_streams, state_streams
 from freefloat.simulation import trace
@@ -19,6 +21,7 @@ from freefloat_nodes.support.clock import ClockOutlet
 from freefloat_nodes.support.node import ScenarioNode, spin
 from freefloat_nodes.support.ports import Inlet, Outlet
 from freefloat_nodes.support.qos import latched
+from freefloat_nodes.support.vetting import assumptions
 
 
 class StateFeeder(ScenarioNode):
@@ -29,7 +32,7 @@ class StateFeeder(ScenarioNode):
         bag = Path(self.parameter("bag", "", "The bag's folder or file."))
         renames = json.loads(self.parameter("renames", "{}", "JSON: our topic names to the bag's."))
         model, structure = self.setup.stage.model, self.setup.structure
-        self._samples = self._read(bag, renames)
+        self._samples = self._read(bag, renames, assumptions(self))
         first = next(self._samples, None)
         if first is None:
             raise InputError(f"{bag}: holds no states to feed")
@@ -47,8 +50,12 @@ class StateFeeder(ScenarioNode):
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
         return DiagnosticStatus.OK, "feeding", {"time_s": self._stamp / 1e9}
 
-    def _read(self, bag: Path, renames: Mapping[str, str]) -> Iterator[tuple[int, Array]]:
-        for event in read_events(bag, self.setup, renames):
+    def _read(
+        self, bag: Path, renames: Mapping[str, str], assumed: Assumptions
+    ) -> Iterator[tuple[int, Array]]:
+        notes = Notes()
+        for event in read_events(bag, self.setup, renames, assumed=assumed, notes=notes):
+            self.findings[self] = notes.warning_lines
             if isinstance(event, trace.Trace):
                 sensed = np.hstack([event.measured, event.known_readings(self.setup.structure)])
                 yield from zip(np.rint(event.time * 1e9).astype(int).tolist(), sensed, strict=True)

@@ -218,24 +218,32 @@ def load(
     base: str | None = None,
     topics: Mapping[str, str] | None = None,
     xacro: Mapping[str, Any] | None = None,
+    assume: Mapping[str, str | int] | None = None,
 ) -> Run:
     """Read a run from the simulation, the graph or the table, or another program's bag.
 
-    A run keeps the verdict and the metrics that it was stored with.
+    A run keeps the verdict and the metrics that it was stored with. What is wrong or doubtful in
+    a bag's data is given as a FreefloatWarning.
 
     Args:
-        folder: A run folder, or a rosbag2 recording.
+        folder: A run folder, or a bag of ROS 2 or ROS 1.
         urdf: For a bare bag with no ``robot_description``: its robot.
         base: For a bare bag: ``floating``, ``planar``, ``pivot`` or ``fixed``.
         topics: A bare bag's names for ours, as in ``{"joint_states": "/arm/joints"}``.
         xacro: The arguments of ``urdf``, by name.
+        assume: How to read a bag that could be read in two ways, as in ``{"clock": "log"}``. The
+            keys are ``clock``, ``rates``, ``publisher``, ``frame`` and ``world``.
     """
+    from freefloat.recording.bag.intake.assumptions import Assumptions
     from freefloat.recording.recording import Recording
 
     if not isinstance(topics or {}, Mapping):
         raise InputError(f"topics must be a dict from our names to the bag's, not {topics!r:.60}")
+    if not isinstance(assume or {}, Mapping):
+        raise InputError(f"assume must be a dict like {{'clock': 'log'}}, not {assume!r:.60}")
+    assumed = Assumptions.of(assume or {})
     robot = None if urdf is None else checked_path("urdf", urdf)
-    recording = Recording(checked_path("folder", folder), robot, base, topics, xacro)
+    recording = Recording(checked_path("folder", folder), robot, base, topics, xacro, assumed)
     return Run(
         Scenario(recording.setup), list(recording.events()), recording.controller, recording.origin
     )

@@ -25,6 +25,15 @@ TopicOption = Annotated[
         help="A bag's name for a topic: base/odometry=/mocap/pose.",
     ),
 ]
+AssumeOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--assume",
+        metavar="KEY=VALUE",
+        help="How to read a bag, where that is in doubt: clock=stamps|log, "
+        "rates=reported|world|positions, publisher=N, frame=FRAME or world=FRAME.",
+    ),
+]
 
 
 def open_recording(
@@ -33,7 +42,9 @@ def open_recording(
     base: str | None = None,
     topics: list[str] | None = None,
     xacro: list[str] | None = None,
+    assume: list[str] | None = None,
 ) -> "Recording":
+    from freefloat.recording.bag.intake.assumptions import Assumptions
     from freefloat.recording.recording import Recording
 
     renames = {}
@@ -42,4 +53,6 @@ def open_recording(
         if not (ours and theirs):
             raise InputError(f"--topic {text}: write it like joint_states=/arm/joint_states")
         renames[ours] = theirs
-    return Recording(path, urdf, base, renames, xacro_arguments(xacro))
+    return Recording(
+        path, urdf, base, renames, xacro_arguments(xacro), Assumptions.parse(assume or [])
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.errors import FreefloatError, InputError
 from freefloat.estimation.base_filter import BaseFilter, JointHistory
+from freefloat.estimation.bunches import PoseTimer
 from freefloat.model.constraints import ROBOT
 from freefloat.model.system import System
 
@@ -33,7 +34,8 @@ class StateEstimator:
     It reads no clock, so a recording gives what the live messages gave. Nothing is given until
     every moving body has been seen for 0.3 s. From then on, a body that has had no pose for
     ``max_dropout`` seconds raises TrackingLostError, and the estimator starts afresh. A pose
-    that comes more than ``max_age`` seconds behind the joint states counts as none.
+    that comes more than ``max_age`` seconds behind the joint states counts as none. Poses whose
+    stamps come in bunches are taken to be evenly spaced.
     """
 
     def __init__(
@@ -61,6 +63,10 @@ class StateEstimator:
         """The bodies whose last pose came too late to be used, with its age in seconds."""
         self.rejected = 0
         """How many poses were passed over because they jumped."""
+        self.out_of_order = 0
+        """How many messages were passed over because a later one had come before."""
+        self.rewinds = 0
+        """How often the stamps went back so far that it started afresh."""
         self._restart()
         self.kernels = list(dict.fromkeys(k for f in self._filters.values() for k in f.kernels))
 
@@ -68,6 +74,11 @@ class StateEstimator:
     def unsettled(self) -> list[str]:
         """The bodies that are still awaited."""
         return [name for name, own in self._filters.items() if not own.is_settled]
+
+    @property
+    def bunched(self) -> list[str]:
+        """The bodies whose stamps now come in bunches."""
+        return [name for name, timer in self._timers.items() if timer.is_bunched]
 
     @property
     def age(self) -> float:
@@ -91,15 +102,18 @@ class StateEstimator:
     ) -> list[Estimate]:
         """A pose of the body's root link, in the world."""
         _check_size(f"a pose of {body}", position, quaternion)
-        time = self._time_of(body, stamp_ns)
+        pose = [*position, *quaternion]
+        time = self._time_of(body, stamp_ns, may_repeat=pose != self._poses.get(body))
         if time is None:
             return []
+        self._poses[body] = pose
+        taken = self._timers[body].taken(time)
         joints_at = self._latest.get("", -math.inf)
         if joints_at - time > self._max_age:
             self.late[body] = joints_at - time
             return []
         self.late.pop(body, None)
-        self._waiting[body].append((time, position, quaternion))
+        self._waiting[body].append((taken, position, quaternion))
         if time - joints_at <= _JOINT_SILENCE:
             self._use_poses(joints_at)
             return []
@@ -120,6 +134,8 @@ class StateEstimator:
             if body.tree.base.nv
         }
         self._waiting = {name: deque[tuple[float, Array, Array]]() for name in self._filters}
+        self._timers = {name: PoseTimer() for name in self._filters}
+        self._poses: dict[str, list[float]] = {}
         self._latest: dict[str, float] = {}
         self._before: dict[str, float] = {}
         self._epoch: int | None = None
@@ -129,15 +145,17 @@ class StateEstimator:
     def _oldest(self) -> float:
         return min((own.time for own in self._filters.values()), default=math.inf)
 
-    def _time_of(self, source: str, stamp_ns: int) -> float | None:
+    def _time_of(self, source: str, stamp_ns: int, may_repeat: bool = False) -> float | None:
         """Seconds since the first stamp, or None for a message that is repeated or out of order."""
         if self._epoch is None:
             self._epoch = stamp_ns
         time, latest = (stamp_ns - self._epoch) / 1e9, self._latest.get(source, -math.inf)
         if time < latest - _REWIND:
+            self.rewinds += 1
             self._restart()
             return self._time_of(source, stamp_ns)
-        if time <= latest:
+        if time < latest or (time == latest and not may_repeat):
+            self.out_of_order += time < latest
             return None
         self._before[source], self._latest[source] = latest, time
         return time

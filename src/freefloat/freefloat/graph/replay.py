@@ -40,16 +40,21 @@ def playback_nodes(
     awaited = [f"*:{topic}" for topic in wait_for]
     with BagSource(recording.bag, recording.renames) as source:
         is_moved = namespace is not None and namespace.strip("/") != source.namespace.strip("/")
-        if not is_moved and source.find(events.DESCRIPTION[0]) and _has_tf(source, recording.setup):
+        # A run in one process has TF, but none of the model's momentum and markers.
+        is_simulated = bool(source.find(events.TRUTH[0]) and not source.find("momentum"))
+        is_whole = not (is_moved or is_simulated) and source.find(events.DESCRIPTION[0])
+        if is_whole and _has_tf(source, recording.setup):
             return [NodeSpec("replay", "replay", playing | {"wait_for": " ".join(awaited)})]
         states = [stream.topic for stream in state_streams(recording.setup.stage.model)]
         awaited += [f"dynamics_model:{topic}" for topic in states if source.find(topic)]
-    if is_moved:  # These name the frames as they were.
+    if is_moved or is_simulated:  # The model gives these, with the frames as they now are.
         playing["exclude"] = "/tf /tf_static markers"
     scenario = start_folder(recording.setup, scratch)
     return [
         NodeSpec("replay", "replay", playing | {"wait_for": " ".join(awaited)}),
-        NodeSpec("dynamics_model", "dynamics_model", {"scenario": str(scenario)}),
+        NodeSpec(
+            "dynamics_model", "dynamics_model", {"scenario": str(scenario)} | _assumed(recording)
+        ),
     ]
 
 
@@ -88,7 +93,7 @@ def feeding_nodes(
         source = {key: value for key, value in _playing(recording, rate).items() if key != "rate"}
         return [
             recorder,
-            NodeSpec("state_feeder", "state_feeder", common | source),
+            NodeSpec("state_feeder", "state_feeder", common | source | _assumed(recording)),
             NodeSpec("trajectory_planner", "trajectory_planner", common),
             NodeSpec(setup.task.controller_node, "workspace_controller", common),
         ]
@@ -107,8 +112,12 @@ def feeding_nodes(
     return [
         recorder,
         NodeSpec("replay", "replay", playing),
-        NodeSpec("state_estimator", "state_estimator", common),
+        NodeSpec("state_estimator", "state_estimator", common | _assumed(recording)),
     ]
+
+
+def _assumed(recording: Recording) -> dict[str, Any]:
+    return {"assume": words} if (words := str(recording.assumed)) else {}
 
 
 def _playing(recording: Recording, rate: float) -> dict[str, Any]:

@@ -11,7 +11,8 @@ from freefloat.graph.nodes import RECORDER
 from freefloat.inputs.text import require_utf8
 from freefloat.kernels.kernel import compile_together
 from freefloat.outputs import Draft, write_file
-from freefloat.recording.bag.reader import read_events, recorded_origin
+from freefloat.recording.bag.intake.notes import Notes
+from freefloat.recording.bag.reader import noted, read_events, recorded_origin
 from freefloat.recording.bag.repair import repair
 from freefloat.recording.bag.source import BagSource
 from freefloat.recording.folder import BAG, LOGS, check_folder, finish_folder, new_folder
@@ -89,8 +90,10 @@ def collect(
         with BagSource(folder / BAG) as source:
             origin = recorded_origin(source, setup, backend)
         results = blank_results(setup, external_controller, origin)
-        for event in read_events(folder / BAG, setup, backend=origin.backend):
+        notes = Notes()
+        for event in read_events(folder / BAG, setup, backend=origin.backend, notes=notes):
             results.add(event)
+        results.origin = noted(results.origin, notes)
         keep_gain_changes(folder)
     except InputError:
         if trouble is None:

@@ -1,6 +1,8 @@
 """A run folder, or any other bag together with the URDF of its robot."""
 
+import contextlib
 import tempfile
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -8,14 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from freefloat.errors import InputError
+from freefloat.errors import FreefloatWarning, InputError
 from freefloat.inputs.documents import Document
 from freefloat.inputs.text import stem_text
 from freefloat.model.dexterity import tip_frame
 from freefloat.model.xml import uses_xacro
 from freefloat.outputs import write_file
 from freefloat.recording.bag.events import DESCRIPTION, OUTCOME
-from freefloat.recording.bag.reader import read_events, recorded_origin
+from freefloat.recording.bag.intake.assumptions import Assumptions
+from freefloat.recording.bag.intake.notes import Notes
+from freefloat.recording.bag.measured import measured_traces
+from freefloat.recording.bag.reader import noted, read_events, recorded_origin
 from freefloat.recording.bag.source import BagSource
 from freefloat.recording.folder import BAG, REPORT, SUMMARY, TRAJECTORY
 from freefloat.recording.summary import DamagedSummaryError, Summary, read_summary
@@ -31,7 +36,8 @@ from freefloat.simulation.trace import Event, Outcome, Trace
 class Recording:
     """``folder`` is None for a bare bag, whose URDF may also be in its ``robot_description``.
 
-    ``renames`` maps freefloat's topic names to the bag's.
+    ``renames`` maps freefloat's topic names to the bag's. What is found in the data as they are
+    read is given as a FreefloatWarning, once, and is in ``origin`` from then on.
     """
 
     def __init__(
@@ -41,12 +47,16 @@ class Recording:
         base: str | None = None,
         renames: Mapping[str, str] | None = None,
         xacro: Mapping[str, str] | None = None,
+        assumed: Assumptions | None = None,
     ) -> None:
         if not path.exists():
             raise InputError(f"{path}: no such folder or file")
         if xacro and urdf is None:
             raise InputError("xacro arguments are for the file that --urdf names")
         self.renames = dict(renames or {})
+        self.assumed = assumed or Assumptions()
+        self._notes = Notes()
+        self._warned: set[str] = set()
         self.folder = path if (path / SCENARIO).is_file() else None
         if self.folder and (path / TRAJECTORY).is_file() and not (path / BAG).exists():
             raise InputError(
@@ -63,10 +73,14 @@ class Recording:
     def events(self) -> Iterator[Event]:
         """As ``read_events``, with an outcome even where the bag has none."""
         has_outcome = has_samples = False
-        for event in read_events(self.bag, self.setup, self.renames, self.origin.backend):
+        how = self.renames, self.origin.backend, self.assumed, self._notes
+        for event in read_events(self.bag, self.setup, *how):
+            if not has_samples:
+                self._warn()
             has_outcome |= isinstance(event, Outcome)
             has_samples |= isinstance(event, Trace)
             yield event
+        self._warn()
         if self.folder is None and not has_samples:
             with BagSource(self.bag) as source:
                 raise InputError(
@@ -77,15 +91,42 @@ class Recording:
             yield self._outcome_beside_the_bag()
 
     def results(self) -> Results:
-        return Results(self.setup, self.events(), controller=self.controller, origin=self.origin)
+        results = Results(self.setup, self.events(), controller=self.controller, origin=self.origin)
+        results.origin = self.origin
+        return results
+
+    def check(self, setup: Setup | None = None) -> None:
+        """Warn of what is amiss in another program's bag, before its messages are replayed.
+
+        Args:
+            setup: The scenario that it is to be read for, if that is not the recording's.
+        """
+        with self.source() as source:
+            try:
+                if not source.is_own:
+                    next(measured_traces(source, setup or self.setup, []), None)
+            except InputError as error:  # Listeners may need less than a whole state.
+                warnings.warn(str(error), FreefloatWarning, stacklevel=2)
+
+    @contextlib.contextmanager
+    def source(self) -> Iterator[BagSource]:
+        """The bag, open. What is found in it meanwhile is warned of at the end."""
+        with BagSource(self.bag, self.renames, self.assumed, self._notes) as source:
+            yield source
+        self._warn()
 
     @property
     def controller(self) -> str | None:
         """The user's controller, if the summary says that one flew the run."""
         return self._summary.controller if self._summary else None
 
-    @cached_property
+    @property
     def origin(self) -> Origin:
+        """With what has been found in the data so far."""
+        return noted(self._stored_origin, self._notes)
+
+    @cached_property
+    def _stored_origin(self) -> Origin:
         """With the stored verdict, unless the bag no longer holds the run that it was given on."""
         if self.folder is None:
             return Origin("recording")
@@ -128,6 +169,12 @@ class Recording:
                 if source.find(OUTCOME[0]):  # The bag alone is enough to read the run.
                     return None
             raise
+
+    def _warn(self) -> None:
+        for line in self._notes.warning_lines:
+            if line not in self._warned:
+                self._warned.add(line)
+                warnings.warn(f"{self.bag}: {line}", FreefloatWarning, stacklevel=4)
 
     def _outcome_beside_the_bag(self) -> Outcome:
         if self.origin.stored:

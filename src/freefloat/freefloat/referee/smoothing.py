@@ -19,18 +19,21 @@ _FEWEST = 5  # A window that would hold fewer samples is widened.
 _BLOCK = 4.0  # In s. Sums of powers of time lose digits over longer spans.
 
 
-def smoothed(times: Array, values: Array, wanted: Array) -> tuple[Array, Array]:
+def smoothed(
+    times: Array, values: Array, wanted: Array, least_noise: Array | float = 0.0
+) -> tuple[Array, Array]:
     """The values and their rates at the wanted times.
 
     Args:
         times: Of the samples, in s, increasing.
         values: A row for each sample. An angle must not wrap.
         wanted: In s, increasing.
+        least_noise: Of each column, as a standard deviation, whatever the samples show.
     """
     if len(times) < _NEIGHBOURS:
         rates = np.gradient(values, times, axis=0) if len(times) > 1 else np.zeros_like(values)
         return _interpolated(times, values, wanted), _interpolated(times, rates, wanted)
-    noise = _noise(values)
+    noise = np.maximum(_noise(values), least_noise)
     is_kept = _is_plausible(values, noise)
     starts = np.flatnonzero(np.diff(wanted // _BLOCK)) + 1
     blocks = [_fit(times[is_kept], values[is_kept], x, noise) for x in np.split(wanted, starts)]

@@ -37,6 +37,8 @@ def write_report(runs: Mapping[str, Results], path: Path) -> None:
     first = next(iter(runs.values()))
     page = Page(" · ".join(runs), first.setup.scenario.description)
     for label, results in runs.items():
+        _add_findings(page, f" of {label}" * (len(runs) > 1), results)
+    for label, results in runs.items():
         outcome, reason = results.outcome
         verdict = f"{label} {outcome}" if len(runs) > 1 else outcome.capitalize()
         page.text(f"{verdict}: {reason}", outcome)
@@ -78,6 +80,19 @@ def add_task_section(page: Page, runs: Mapping[str, Results]) -> None:
     package = type(next(iter(runs.values())).setup.task).__module__.rpartition(".")[0]
     if package and importlib.util.find_spec(f"{package}.report"):
         importlib.import_module(f"{package}.report").add(page, runs)
+
+
+def _add_findings(page: Page, whose: str, results: Results) -> None:
+    """All else on the page rests on how the data were read."""
+    origin = results.origin
+    if origin.warnings or (origin.facts and origin.backend == "recording"):
+        count = len(origin.warnings)
+        found = f"{count} warning{'s' * (count > 1)}" if count else "nothing amiss"
+        page.heading(f"Found in the data{whose}: {found}")
+        for warning in origin.warnings:
+            page.text(f"{warning}.", "aborted")
+        for fact in origin.facts:
+            page.text(f"{fact}.", "note")
 
 
 def _add_other_verdict(page: Page, label: str, results: Results) -> None:

@@ -39,6 +39,8 @@ class Origin:
         estimator: The user's, in words, if one stood in for the built-in one.
         task: The name of the class that stood in for the scenario's kind of task, if one did.
         faults: Those that the estimator found.
+        warnings: What was wrong or doubtful in the data that it was read from, and what was done.
+        facts: What else was found in them.
     """
 
     backend: Backend = "sim"
@@ -47,6 +49,8 @@ class Origin:
     estimator: str | None = None
     task: str | None = None
     faults: tuple[ActuatorFault, ...] = ()
+    warnings: tuple[str, ...] = ()
+    facts: tuple[str, ...] = ()
 
 
 def decide(

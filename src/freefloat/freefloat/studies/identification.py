@@ -20,7 +20,6 @@ from freefloat.model.constraints import ROBOT
 from freefloat.model.system import System
 from freefloat.model.urdf import urdf_text
 from freefloat.recording.bag.measured import measured_traces
-from freefloat.recording.bag.source import BagSource
 from freefloat.recording.recording import Recording
 from freefloat.report.page import Page
 
@@ -40,7 +39,7 @@ class Identification:
         if total_mass is not None and not 0 < total_mass < np.inf:
             raise InputError(f"the total mass must be positive and finite, not {total_mass}")
         chosen, equations = _chosen_links(system, only), Regressors(system)
-        with BagSource(recording.bag, recording.renames) as source:
+        with recording.source() as source:
             for trace in measured_traces(source, recording.setup, []):
                 efforts = trace.applied[:, : trace.command.shape[1]]
                 equations.add(trace.time, trace.measured, efforts, trace.grips)

@@ -48,6 +48,8 @@ class Reporting:
     """Set it to end the process normally."""
     mailboxes: set[Any]
     """The subscriptions that the node empties by itself."""
+    findings: dict[object, list[str]]
+    """What is amiss in the topics that it hears, by who found it."""
     prefers_events = True
     """Whether to use the events executor, which is experimental but far cheaper for each wake."""
 
@@ -55,6 +57,7 @@ class Reporting:
         self.refused, self._last_refusal = 0, ""
         self.frame_prefix = f"{self.get_namespace().strip('/')}/".lstrip("/")
         self.mailboxes = set()
+        self.findings = {}
         self.scheduling = Scheduling(self.parameter("priority", "normal", Scheduling.HELP))
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.every(1.0, self.publish_diagnostics)
@@ -103,6 +106,9 @@ class Reporting:
     def publish_diagnostics(self: Any) -> None:
         level, summary, values = self.status()
         values = {**values, **self.scheduling.report()}
+        if found := list(dict.fromkeys(x for lines in self.findings.values() for x in lines)):
+            level = max(level, DiagnosticStatus.WARN)
+            summary = ". ".join([summary, *found])
         if self.refused:
             level = max(level, DiagnosticStatus.WARN)
             values = {

@@ -15,11 +15,13 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.recording.bag.assembler import Assembler
 from freefloat.recording.bag.camera import measurement_streams
-from freefloat.recording.bag.history import is_state, message_types
+from freefloat.recording.bag.intake.bodies import TF
+from freefloat.recording.bag.intake.stage import is_state, message_types
 from freefloat.recording.bag.messages import leading_stamp
 from freefloat.recording.bag.streams import Stream, state_streams
 from freefloat_nodes.support.node import ScenarioNode, message_class
-from freefloat_nodes.support.qos import STREAM
+from freefloat_nodes.support.qos import STREAM, latched
+from freefloat_nodes.support.vetting import Vetting, assumptions
 
 _SHARED_DEPTH = 100
 
@@ -53,11 +55,14 @@ class _Listener(Assembler, ABC):
         qos: QoSProfile,
         for_display: bool = False,
     ) -> None:
-        super().__init__(streams, start, for_display)
+        has_state = any(map(is_state, streams))
+        super().__init__(streams, start, for_display, assumptions(node) if has_state else None)
         self._node, self.completed_at = node, time.monotonic()
         self._asked = {stream: (stream.msgtype, qos) for stream in streams}
         self._subscriptions = {s: self._subscribe(s, s.msgtype, qos) for s in streams}
-        if any(map(is_state, streams)):
+        self._hears_static = False
+        if has_state:
+            self._vetting = Vetting(node, self)
             node.every(0.25, self._adapt)
 
     @abstractmethod
@@ -74,6 +79,7 @@ class _Listener(Assembler, ABC):
         return is_complete
 
     def _adapt(self) -> None:
+        self._vetting.refresh()
         if self.is_in_step:  # Asking the graph is not cheap.
             return
         for stream in filter(is_state, self.streams):
@@ -86,6 +92,11 @@ class _Listener(Assembler, ABC):
                     self._node.refuse(InputError(problem))
                     continue
                 msgtype = min(usable)
+            if msgtype == TF and not self._hears_static:
+                self._hears_static = True
+                self._node.create_subscription(
+                    message_class(TF), "/tf_static", self._on_static, latched(100), raw=True
+                )
             if any(o.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for o in offers):
                 fitting.reliability = ReliabilityPolicy.BEST_EFFORT
             if len(offers) > 1 or msgtype != stream.msgtype:  # None must crowd out another.
@@ -95,6 +106,9 @@ class _Listener(Assembler, ABC):
                 self._node.destroy_subscription(old)
                 self._asked[stream] = (msgtype, fitting)
                 self._subscriptions[stream] = self._subscribe(stream, msgtype, fitting)
+
+    def _on_static(self, data: bytes) -> None:
+        self.add_static(data)
 
 
 class Inlet(_Listener):
@@ -169,7 +183,7 @@ class LatestState(_Listener):
             for data in mailbox
         ]
         arrived.sort(key=lambda entry: leading_stamp(entry[2].ljust(12, b"\0")))
-        if self.is_in_step:  # Only the newest whole state need be decoded.
+        if self.is_in_step and self.is_trusted:  # Only the newest whole state need be decoded.
             stamps = [leading_stamp(data.ljust(12, b"\0")) for _, _, data in arrived]
             whole = [stamp for stamp in stamps if stamps.count(stamp) == len(self.streams)]
             arrived = arrived[stamps.index(whole[-1]) :] if whole else arrived

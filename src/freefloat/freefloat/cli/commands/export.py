@@ -5,7 +5,13 @@ from typing import Annotated
 import typer
 
 from freefloat.cli.options import Overwrite, XacroArguments
-from freefloat.cli.recordings import BaseOption, TopicOption, UrdfOption, open_recording
+from freefloat.cli.recordings import (
+    AssumeOption,
+    BaseOption,
+    TopicOption,
+    UrdfOption,
+    open_recording,
+)
 from freefloat.errors import InputError
 
 
@@ -38,6 +44,7 @@ def command(
     urdf: UrdfOption = None,
     base: BaseOption = None,
     topics: TopicOption = None,
+    assume: AssumeOption = None,
 ) -> None:
     """Write a run as a CSV table, an animation or a picture."""
     from freefloat.cli.display import progress
@@ -53,6 +60,6 @@ def command(
         raise InputError("--span must be a time and a later one, and is for pictures only")
     angles = camera and (math.radians(camera[0]), math.radians(camera[1]))
     with progress("Exporting", 1.0 if kind == "gif" else None) as advance:
-        recording = open_recording(path, urdf, base, topics, xacro)
+        recording = open_recording(path, urdf, base, topics, xacro, assume)
         export(recording, out, overwrite, speed, angles, advance, span)
     typer.echo(f"Wrote {out}")

@@ -4,7 +4,13 @@ from typing import Annotated
 import typer
 
 from freefloat.cli.options import Overwrite, XacroArguments
-from freefloat.cli.recordings import BaseOption, TopicOption, UrdfOption, open_recording
+from freefloat.cli.recordings import (
+    AssumeOption,
+    BaseOption,
+    TopicOption,
+    UrdfOption,
+    open_recording,
+)
 from freefloat.errors import InputError
 from freefloat.outputs import replacing, write_file
 
@@ -29,12 +35,13 @@ def command(
     urdf: UrdfOption = None,
     base: BaseOption = None,
     topics: TopicOption = None,
+    assume: AssumeOption = None,
 ) -> None:
     """Estimate masses, centres of mass and inertias from a recording."""
     from freefloat.cli.display import print_table, progress
     from freefloat.studies.identification import Identification
 
-    recording = open_recording(path, urdf, base, topics, xacro)
+    recording = open_recording(path, urdf, base, topics, xacro, assume)
     out = out or (path if path.is_dir() else path.parent) / "identified.urdf"
     with progress("Identifying"):
         found = Identification(recording, only or (), total_mass)

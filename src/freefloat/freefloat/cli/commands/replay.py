@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from freefloat.cli.options import Assignments, Out, XacroArguments, load_setup, output_folder
-from freefloat.cli.recordings import BaseOption, TopicOption, UrdfOption, open_recording
+from freefloat.cli.recordings import (
+    AssumeOption,
+    BaseOption,
+    TopicOption,
+    UrdfOption,
+    open_recording,
+)
 from freefloat.errors import FreefloatError, InputError
 
 if TYPE_CHECKING:
@@ -40,6 +46,7 @@ def command(
     urdf: UrdfOption = None,
     base: BaseOption = None,
     topics: TopicOption = None,
+    assume: AssumeOption = None,
     wait_for: Annotated[
         list[str] | None,
         typer.Option(metavar="TOPIC", help="Start only once a node listens to this topic."),
@@ -49,7 +56,7 @@ def command(
     from freefloat.graph.runs import require_ros
     from freefloat.graph.supervisor import ros_domain
 
-    recording = open_recording(path, urdf, base, topics, xacro)
+    recording = open_recording(path, urdf, base, topics, xacro, assume)
     if feed is None and (scenario or assignments or out):
         raise InputError("--scenario, --set and --out need --feed: a plain replay changes nothing")
     if feed and wait_for:
@@ -60,6 +67,7 @@ def command(
         raise InputError(f"{path}: a bare bag has no settings to feed it to. Give --scenario")
     setup = load_setup(scenario or str(path), assignments) if feed else recording.setup
     require_ros()
+    recording.check(setup if feed else None)
     with ros_domain(domain) as chosen:
         typer.echo(f"Replaying on ROS_DOMAIN_ID={chosen}", err=True)
         if feed is None:

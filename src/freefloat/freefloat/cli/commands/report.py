@@ -4,7 +4,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from freefloat.cli.recordings import BaseOption, TopicOption, UrdfOption, open_recording
+from freefloat.cli.recordings import (
+    AssumeOption,
+    BaseOption,
+    TopicOption,
+    UrdfOption,
+    open_recording,
+)
 from freefloat.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,6 +33,7 @@ def command(
     urdf: UrdfOption = None,
     base: BaseOption = None,
     topics: TopicOption = None,
+    assume: AssumeOption = None,
 ) -> None:
     """Write a run's report again, or one that compares several runs."""
     from freefloat.cli.display import progress
@@ -40,7 +47,7 @@ def command(
     default = paths[0] / REPORT if paths[0].is_dir() else paths[0].with_suffix(".html")
     out = out or (default if len(paths) == 1 else Path("comparison.html"))
     with progress("Reading"):
-        recordings = [open_recording(path, urdf, base, topics, xacro) for path in paths]
+        recordings = [open_recording(path, urdf, base, topics, xacro, assume) for path in paths]
         _check_replaceable(out, recordings)
         opened = [recording.results() for recording in recordings]
         for recording, results in zip(recordings, opened, strict=True):

@@ -5,7 +5,13 @@ import typer
 
 from freefloat.cli.live_view import DEFAULT_PORT, play
 from freefloat.cli.options import XacroArguments
-from freefloat.cli.recordings import BaseOption, TopicOption, UrdfOption, open_recording
+from freefloat.cli.recordings import (
+    AssumeOption,
+    BaseOption,
+    TopicOption,
+    UrdfOption,
+    open_recording,
+)
 
 
 def command(
@@ -17,6 +23,7 @@ def command(
     urdf: UrdfOption = None,
     base: BaseOption = None,
     topics: TopicOption = None,
+    assume: AssumeOption = None,
 ) -> None:
     """Play a run in 3-D in a browser."""
-    play(open_recording(path, urdf, base, topics, xacro), port)
+    play(open_recording(path, urdf, base, topics, xacro, assume), port)

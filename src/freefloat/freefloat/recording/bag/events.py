@@ -23,7 +23,9 @@ REPLAN = ("replan", "std_msgs/msg/Empty")
 GAIN_CHANGES = ("gain_changes", "std_msgs/msg/String")
 CLOCK = ("clock", "rosgraph_msgs/msg/Clock")
 """Relative, so that two simulations in two namespaces each keep their own time."""
-SHARED_TOPICS = ("/diagnostics", "/tf", "/tf_static")
+TRANSFORMS = ("/tf", "tf2_msgs/msg/TFMessage")
+STATIC_TRANSFORMS = ("/tf_static", TRANSFORMS[1])
+SHARED_TOPICS = ("/diagnostics", TRANSFORMS[0], STATIC_TRANSFORMS[0])
 """Those that every robot of a graph publishes on, whatever its namespace."""
 _BY_NAME = ("samples", "covariances")  # The parts of a trace that have a table for each name.
 

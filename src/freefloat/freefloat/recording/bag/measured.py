@@ -1,11 +1,12 @@
 """Samples from the standard topics of any bag, whose stamps need not agree between topics.
 
-There is one sample for each joint state. Poses are interpolated to its stamp, commands are held,
-and velocities that were not recorded come from differences.
+There is one sample for each joint state at which the whole state is known. Poses are interpolated
+to its stamp, and commands are held. What the intake finds is added to the source's ``notes``.
 """
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,38 +15,63 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.planning.sequencer import references_at
 from freefloat.planning.trajectory import Leg
-from freefloat.recording.bag.history import (
-    History,
-    JointStateHistory,
-    Series,
-    history_of,
-    message_types,
-)
-from freefloat.recording.bag.messages import nanoseconds
-from freefloat.recording.bag.smoothed import HISTORY, SmoothedMotion
+from freefloat.recording.bag.intake.bodies import PoseIntake
+from freefloat.recording.bag.intake.clocks import Timekeeper
+from freefloat.recording.bag.intake.coverage import is_covered, note_silences
+from freefloat.recording.bag.intake.joints import JointIntake
+from freefloat.recording.bag.intake.notes import Subject
+from freefloat.recording.bag.intake.series import SECOND, Series, SeriesLog
+from freefloat.recording.bag.intake.stage import Intake, message_types
+from freefloat.recording.bag.messages import Stamps, nanoseconds
+from freefloat.recording.bag.poses import pose_topic
+from freefloat.recording.bag.smoothed import is_seen, write_smoothed
 from freefloat.recording.bag.source import BagSource
-from freefloat.recording.bag.streams import JointStream, Stream, command_streams, state_streams
+from freefloat.recording.bag.streams import (
+    JointStream,
+    OdometryStream,
+    Stream,
+    command_streams,
+    state_streams,
+)
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.trace import Trace
 
 _ROWS = 1024
-_AHEAD = 256  # Samples that are held back, for the other topics to catch up.
 
 
-class _Commands(Series):
+class _Commands:
     """The command and the grips, each part as it was last sent."""
 
-    def __init__(self, streams: Sequence[Stream], blank: Array) -> None:
-        super().__init__(streams[0].topic)
-        self.streams, self._blank, self._latest = {s.topic: s for s in streams}, blank, blank.copy()
+    def __init__(self, source: BagSource, streams: Sequence[Stream], blank: Array) -> None:
+        self._lead = streams[0].topic
+        self._source = source
+        self._blank = blank
+        self.streams = {stream.topic: stream for stream in streams}
+        self._latest = {topic: np.full(len(blank), np.nan) for topic in self.streams}
+        self._logs: dict[str, SeriesLog] = {}
+        self._sent: dict[str, Series] = {}
 
-    def add(self, stamp: int, topic: str, message: Any) -> None:
+    def add(self, topic: str, logged: int, message: Any) -> None:
         with contextlib.suppress(InputError):  # Such as a command of positions, with no efforts.
-            self.streams[topic].decode(message, self._latest)
-        self.append(stamp, self._latest.copy())
+            self.streams[topic].decode(message, self._latest[topic])
+        if topic not in self._logs:
+            subject = Subject(self._source.find(topic) or topic)
+            self._logs[topic] = SeriesLog(subject, (len(self._blank), 0, 0))
+        stamp = nanoseconds(message.header.stamp) or logged
+        self._logs[topic].append(stamp, logged, self._latest[topic].tolist())
 
-    def at(self, stamps: Sequence[int]) -> Array:
-        return np.array([self._blank, *self.rows])[np.searchsorted(self.stamps, stamps, "right")]
+    def review(self, clock: Timekeeper) -> int | None:
+        """Returns the stamp of the first command to the joints, if there is one."""
+        self._sent = {topic: clock.timed(log.series()) for topic, log in self._logs.items()}
+        return int(self._sent[self._lead].stamps[0]) if self._lead in self._sent else None
+
+    def at(self, stamps: Stamps) -> Array:
+        rows = np.tile(self._blank, (len(stamps), 1))
+        for sent in self._sent.values():
+            last = sent.stamps.searchsorted(stamps, "right") - 1
+            values = sent.values[last]
+            np.copyto(rows, values, where=np.isfinite(values) & (last >= 0)[:, None])
+        return rows
 
 
 def measured_traces(
@@ -56,67 +82,137 @@ def measured_traces(
     If it ``smooths``, the state comes from the raw poses and encoders, and ``measured`` alone from
     the odometry. Samples far from any pose are then left out.
     """
-    structure, model = setup.structure, setup.stage.model
+    structure = setup.structure
     count = len(structure.command_names)
-    states = [t for t in (history_of(s, setup.start) for s in state_streams(model)) if t.parts]
-    blank = np.r_[np.full(count, np.nan), np.zeros(len(structure.grip_names))]
-    commands = _Commands(command_streams(model), blank)
-    if not any(source.find(history.topic) for history in states):
+    streams = state_streams(setup.stage.model, source.prefix)
+    topics = {stream: stream.topic for stream in streams}
+    intake = _intake(source, topics)
+    if not any(source.find(stream.topic) for stream in intake.topics):
         return
-    _check_types(source, state_streams(model))
-    smoothed = SmoothedMotion(setup, states) if smooths else None
-    heard = [*states, *(smoothed.poses if smoothed else ())]
-
-    def trace(stamps: list[int], origin: int) -> Trace:
-        state, command = np.empty((len(stamps), len(setup.start))), commands.at(stamps)
-        for history in states:
-            history.write(stamps, state)
-        applied = np.full((len(stamps), count + len(structure.force_names)), np.nan)
+    _check_types(source, streams)
+    _note_other_robots(source)
+    blank = np.r_[np.full(count, np.nan), np.zeros(len(structure.grip_names))]
+    commands = _Commands(source, command_streams(setup.stage.model), blank)
+    _read(source, intake, topics, commands)
+    first_command = commands.review(intake.clock)
+    raw = None
+    if smooths:
+        topics |= {s: pose_topic(s.body) for s in streams if isinstance(s, OdometryStream)}
+        raw = _intake(source, topics)
+        _read(source, raw, topics, None)
+    stamps, origin = _sampled(source, intake, raw, first_command)
+    lead = next(iter(intake.topics.values()))
+    previous = np.array([setup.start, setup.start])
+    for first in range(0, len(stamps), _ROWS):
+        part = stamps[first : first + _ROWS]
+        state = measured = np.tile(setup.start, (len(part), 1))
+        intake.write(part, measured, previous[0])
+        if raw:
+            state = measured.copy()
+            write_smoothed(raw, setup, part, state, previous[1])
+        previous = np.array([measured[-1], state[-1]])
+        command = commands.at(part)
+        applied = np.full((len(part), count + len(structure.force_names)), np.nan)
         applied[:, :count] = command[:, :count]
-        if isinstance(lead, JointStateHistory):
-            effort = lead.efforts(stamps)
+        if isinstance(lead, JointIntake):
+            effort = lead.efforts(part)
             np.copyto(applied[:, : effort.shape[1]], effort, where=np.isfinite(effort))
-        time = (np.array(stamps) - origin) / 1e9
+        time = (part - origin) / SECOND
         reference = references_at(legs, time, len(setup.task.channels))
-        parts = [time, state, state, command[:, :count], applied, reference, command[:, count:]]
-        if smoothed:
-            parts[1] = state.copy()
-            is_known = smoothed.write(stamps, parts[1])
-            parts = [part[is_known] for part in parts]
-        return Trace(*parts)  # type: ignore[arg-type]
-
-    first = next((_stamp(m, t) for _, t, m in source.messages([commands.name])), None)
-    lead, histories, done = states[0], {history.topic: history for history in heard}, -1
-
-    def ready(keep: int) -> Iterator[Trace]:
-        nonlocal first, done
-        begun = max(history.stamps[0] for history in states) if done < 0 else 0
-        first = begun if first is None else first
-        until = lead.stamps[len(lead.stamps) - keep - 1]
-        if stamps := [s for s in lead.stamps if max(done + 1, first, begun) <= s <= until]:
-            yield trace(stamps, first)
-            done = until
-        commands.drop_before(until)
-        for history in heard:
-            history.drop_before(until - HISTORY if smooths else until)
-
-    for topic, logged, message in source.messages([*histories, *commands.streams]):
-        if topic in histories:
-            with contextlib.suppress(InputError):  # Some bridges send NaN for what is hidden.
-                histories[topic].add(_stamp(message, logged), message)
-        else:
-            commands.add(_stamp(message, logged), topic, message)
-        is_full = len(lead.stamps) >= _ROWS + _AHEAD and lead.stamps[-_ROWS] > done
-        if is_full and all(history.stamps for history in heard):
-            yield from ready(_AHEAD)
-    _check_heard(source, heard)
-    yield from ready(0)
+        yield Trace(
+            time, state, measured, command[:, :count], applied, reference, command[:, count:]
+        )
 
 
-def _stamp(message: Any, logged: int) -> int:
-    """The message's own time, unless its publisher left that out."""
-    stamp = nanoseconds(message.header.stamp) if hasattr(message, "header") else 0
-    return stamp or logged
+def _intake(source: BagSource, topics: Mapping[Stream, str]) -> Intake:
+    names = {stream.topic: source.find(topic) or topic for stream, topic in topics.items()}
+    return Intake(list(topics), source.notes, source.assumed, names, is_own=source.is_own)
+
+
+def _read(
+    source: BagSource, intake: Intake, topics: Mapping[Stream, str], commands: _Commands | None
+) -> None:
+    """Give the intake all its messages, and review them. Raises InputError."""
+    readers = {topics[stream]: reader for stream, reader in intake.topics.items()}
+    refused = Counter[str]()
+    reasons = {}
+    for topic, logged, message in source.messages(
+        [*readers, *(commands.streams if commands else ())]
+    ):
+        if commands and topic not in readers:
+            commands.add(topic, logged, message)
+            continue
+        try:
+            readers[topic].add(logged, message)
+        except InputError as error:  # Some bridges send NaN for what is hidden.
+            refused[topic] += 1
+            reasons[topic] = str(error).partition(": ")[2]
+    for topic, count in refused.items():
+        told = f"{count} messages were left out: {reasons[topic]}"
+        source.notes.warn(Subject(readers[topic].topic), "unusable", told)
+    if in_tf := [each for each in readers.values() if isinstance(each, PoseIntake) and each.is_tf]:
+        for message in source.static_transforms():
+            for each in in_tf:
+                each.add_static(message)
+    try:
+        intake.review()
+    except InputError as error:
+        raise InputError(f"{source.path}: {error}") from error
+    for topic, reader in readers.items():
+        if absent := [name for name in reader.names if name not in reader.parts]:
+            problem = f"nothing usable on {topic}"
+            if isinstance(reader, JointIntake) and source.find(topic):
+                problem = f"{topic} never gives the position of {', '.join(absent)}"
+            raise InputError(
+                f"{source.path}: {problem}. Name another topic with --topic {topic}=NAME, or "
+                f"check the URDF and --base. The bag has {', '.join(source.topics)}"
+            )
+
+
+def _sampled(
+    source: BagSource, intake: Intake, raw: Intake | None, first_command: int | None
+) -> tuple[Stamps, int]:
+    """The stamps of the samples, and that of time zero. Silences are noted."""
+    stamps = intake.stamps
+    begun = max(int(part.stamps[0]) for part in intake.parts)
+    origin = begun if first_command is None else first_command
+    checked = raw or intake
+    span = min(p.stamps[0] for p in checked.parts), max(p.stamps[-1] for p in checked.parts)
+    if source.is_own:  # Its nodes start and end one by one, around the run.
+        span = max(origin, span[0]), min(stamps[-1], span[1])
+    is_known = stamps >= max(origin, begun)
+    for topic in checked.topics.values():
+        may_rest = isinstance(topic, JointIntake)
+        for part in topic.parts.values():
+            note_silences(part, span, origin, source.notes, may_rest)
+            if raw is None:
+                is_known &= is_covered(part, stamps, may_rest)
+    if raw:
+        is_known &= is_seen(raw, stamps)
+    if source.is_own:
+        return stamps[is_known], origin
+    if origin > begun + SECOND // 4:
+        told = f"time starts at its first command. The {(origin - begun) / SECOND:.3g} s before "
+        subject = Subject(source.find("joint_commands") or "")
+        source.notes.warn(subject, "start", told + "are left out")
+    if not is_known.any():
+        found = ". ".join(source.notes.warning_lines)
+        raise InputError(
+            f"{source.path}: its topics have no time in common. If their clocks differ, try "
+            f"--assume clock=log. {found}"
+        )
+    return stamps[is_known], origin
+
+
+def _note_other_robots(source: BagSource) -> None:
+    read = source.find("joint_states")
+    if not read or source.renamed.get(read) or not source.namespace:
+        return
+    if others := [
+        name for name in source.topics if name.endswith("/joint_states") and name != read
+    ]:
+        told = f"it was read, though the bag also has {', '.join(others)}. For another: "
+        source.notes.warn(Subject(read), "robots", told + "--topic joint_states=NAME")
 
 
 def _check_types(source: BagSource, streams: Sequence[Stream]) -> None:
@@ -125,15 +221,3 @@ def _check_types(source: BagSource, streams: Sequence[Stream]) -> None:
         if name and (msgtype := source.topics[name].msgtype) not in message_types(stream):
             content = "joint state" if isinstance(stream, JointStream) else "pose"
             raise InputError(f"{stream.topic}: a {msgtype} holds no {content}")
-
-
-def _check_heard(source: BagSource, histories: Sequence[History]) -> None:
-    for history in (history for history in histories if not history.stamps):
-        problem = f"nothing usable on {history.topic}"
-        if isinstance(history, JointStateHistory) and source.find(history.topic):
-            absent = (part.name for part in history.parts if not part.stamps)
-            problem = f"{history.topic} never gives the position of {', '.join(absent)}"
-        raise InputError(
-            f"{source.path}: {problem}. Name another topic with --topic {history.topic}=NAME, or "
-            f"check the URDF and --base. The bag has {', '.join(source.topics)}"
-        )

@@ -68,12 +68,14 @@ class TransformEncoder:
     def __init__(self, edges: Sequence[tuple[str, str]]) -> None:
         layout = "<4sI"
         self._names = []
+        self._places = []
         for parent, child in edges:
             first = _cdr_text(parent)
             names = first + bytes(-len(first) % 4) + _cdr_text(child)
             # CDR aligns doubles from the end of its four-byte header, and the stamp takes eight.
             names += bytes(-(struct.calcsize(layout) + 4 + len(names)) % 8)
             self._names.append(names)
+            self._places.append(struct.calcsize(layout))
             layout += f"iI{len(names)}s7d"
         self._layout = struct.Struct(layout)
 
@@ -83,6 +85,18 @@ class TransformEncoder:
         for names, (position, quaternion) in zip(self._names, poses, strict=True):
             items += (*divmod(stamp_ns, 10**9), names, *position.tolist(), *quaternion.tolist())
         return self._layout.pack(b"\0\1\0\0", len(poses), *items)
+
+    def encode_rows(self, stamps: Stamps, poses: Sequence[tuple[Array, Array]]) -> Rows:
+        """``encode``, for each stamp. A position or a quaternion has a row for each, or one."""
+        blank = self.encode(0, [(np.zeros(3), np.zeros(4))] * len(poses))
+        rows = np.tile(np.frombuffer(blank, np.uint8), (len(stamps), 1))
+        times = np.column_stack(np.divmod(stamps, 10**9))
+        for place, names, pose in zip(self._places, self._names, poses, strict=True):
+            rows[:, place : place + 8].view("<u4")[:] = times
+            first = place + 8 + len(names)
+            numbers = rows[:, first : first + 56].view("<f8")
+            numbers[:, :3], numbers[:, 3:] = pose
+        return rows
 
 
 def _cdr_text(text: str) -> bytes:

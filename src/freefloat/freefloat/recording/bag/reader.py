@@ -1,10 +1,13 @@
 """Reads a recording back as the events of a run."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from freefloat.recording.bag import events
+from freefloat.recording.bag.intake.assumptions import Assumptions
+from freefloat.recording.bag.intake.notes import Notes
 from freefloat.recording.bag.measured import measured_traces
 from freefloat.recording.bag.messages import is_wall_time, nanoseconds
 from freefloat.recording.bag.poses import pose_topic
@@ -20,13 +23,16 @@ def read_events(
     setup: Setup,
     renames: Mapping[str, str] | None = None,
     backend: Backend = "recording",
+    assumed: Assumptions | None = None,
+    notes: Notes | None = None,
 ) -> Iterator[Event]:
     """The legs, then the samples, then the outcome if one was recorded.
 
     Samples are the simulator's truth where there is one, and else what was measured. If the
-    ``backend`` was hardware, their state is smoothed from the raw poses and encoders.
+    ``backend`` was hardware, their state is smoothed from the raw poses and encoders. What is
+    found in the data is in ``notes`` by the time of the first sample.
     """
-    with BagSource(path, renames) as source:
+    with BagSource(path, renames, assumed, notes) as source:
 
         def on(topic: str, msgtype: str) -> Iterator[Any]:
             """Another program's bag may use one of our names for something else."""
@@ -50,6 +56,11 @@ def recorded_origin(source: BagSource, setup: Setup, backend: Backend | None = N
     """What a run's bag tells of where it came from. A known ``backend`` is taken as it is."""
     is_redirected = any(True for _ in source.raw([source.find(events.REPLAN[0]) or ""]))
     return Origin(backend or _backend_of(source, setup), is_redirected)
+
+
+def noted(origin: Origin, notes: Notes) -> Origin:
+    """With what was found in the data, for the report."""
+    return replace(origin, warnings=tuple(notes.warning_lines), facts=tuple(notes.fact_lines))
 
 
 def _backend_of(source: BagSource, setup: Setup) -> Backend:

@@ -3,66 +3,54 @@
 The estimator's odometry has no part in it, since the controller acted on that.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
-from numpy.typing import NDArray
 
 from freefloat.arrays import Array
-from freefloat.recording.bag.history import History, JointStateHistory, PoseHistory, body_twists
-from freefloat.recording.bag.poses import pose_topic
-from freefloat.recording.bag.streams import OdometryStream, state_streams
+from freefloat.recording.bag.intake.bodies import PoseIntake
+from freefloat.recording.bag.intake.rates import around, body_twists
+from freefloat.recording.bag.intake.series import SECOND, Mask, Series
+from freefloat.recording.bag.intake.stage import Intake
+from freefloat.recording.bag.messages import Stamps
 from freefloat.referee.smoothing import HALF_WIDTHS, smoothed
 from freefloat.scenario.setup import Setup
 
-HISTORY = round(1e9 * HALF_WIDTHS[-1])
-"""How far back from a sample the messages are needed, in ns."""
-_UNSEEN = 0.5  # In s. With no pose this near, a sample is unknown.
+_REACH = round(SECOND * HALF_WIDTHS[-1])
+_UNSEEN = SECOND // 2  # With no pose this near, a sample is unknown.
 
 
-class _RawPoses(PoseHistory):
-    def __init__(self, body: str, stream: OdometryStream, start: Array) -> None:
-        super().__init__(stream, start)
-        self.topic = pose_topic(body)
-
-    def _motion(self, stamps: Sequence[int]) -> Array:
-        known, wanted = self._series.seconds(stamps)
-        poses, changes = smoothed(known, np.array(self._series.rows)[:, :7], wanted)
-        return np.hstack([poses, body_twists(poses, changes)])
-
-    def is_seen(self, stamps: Sequence[int]) -> NDArray[np.bool_]:
-        known, wanted = self._series.seconds(stamps)
-        counts = known.searchsorted(wanted + _UNSEEN) - known.searchsorted(wanted - _UNSEEN)
-        return np.asarray(counts > 0)
+def is_seen(raw: Intake, stamps: Stamps) -> Mask:
+    """Whether every body has a raw pose near each stamp."""
+    is_known = np.ones(len(stamps), dtype=bool)
+    for topic in raw.topics.values():
+        for part in topic.parts.values() if isinstance(topic, PoseIntake) else ():
+            known = part.stamps
+            is_known &= known.searchsorted(stamps + _UNSEEN) > known.searchsorted(stamps - _UNSEEN)
+    return is_known
 
 
-class SmoothedMotion:
-    """Add the messages of each of ``poses`` to it. ``recorded`` are the histories of the state."""
+def write_smoothed(
+    raw: Intake, setup: Setup, stamps: Stamps, states: Array, previous: Array
+) -> None:
+    """Replace the bodies' and the arm's parts of the states, which follow on ``previous``.
 
-    def __init__(self, setup: Setup, recorded: Sequence[History]) -> None:
-        model = setup.stage.model
-        moving = [name for name, body in model.bodies.items() if body.tree.base.nv]
-        streams = [each for each in state_streams(model) if isinstance(each, OdometryStream)]
-        pairs = zip(moving, streams, strict=True)
-        self.poses = [_RawPoses(name, stream, setup.start) for name, stream in pairs]
-        self._joints = [each for each in recorded if isinstance(each, JointStateHistory)]
-        self._tree = model.robot.tree
+    A wheel's driver reports its rate, and an angle that may wrap, so those stay.
 
-    def write(self, stamps: Sequence[int], states: Array) -> NDArray[np.bool_]:
-        """Replace the bodies' and the arm's parts of the states. Returns which rows are known.
+    Args:
+        raw: The intake of the joint states, and of the tracker's poses in place of the odometry.
+    """
+    tree = setup.stage.model.robot.tree
+    for topic in raw.topics.values():
+        if isinstance(topic, PoseIntake):
+            poses, changes = _fitted(topic.parts[topic.names[0]], stamps)
+            twists = body_twists(poses, changes)
+            poses[:, 3:] /= np.linalg.norm(poses[:, 3:], axis=1, keepdims=True)
+            topic.store(poses, twists, states, previous)
+            continue
+        for joint in np.flatnonzero(tree.is_arm):
+            columns = [tree.base.nq + joint, tree.nq + tree.base.nv + joint]
+            states[:, columns] = np.hstack(_fitted(topic.parts[topic.names[joint]], stamps))
 
-        A wheel's driver reports its rate, and an angle that may wrap, so those stay.
-        """
-        tree = self._tree
-        is_known = np.ones(len(stamps), dtype=bool)
-        for history in self.poses:
-            history.write(stamps, states)
-            is_known &= history.is_seen(stamps)
-        for joint, part in enumerate(part for each in self._joints for part in each.parts):
-            if tree.is_arm[joint]:
-                known, wanted = part.seconds(stamps)
-                motion = smoothed(known, np.array(part.rows)[:, :1], wanted)
-                states[:, [tree.base.nq + joint, tree.nq + tree.base.nv + joint]] = np.hstack(
-                    motion
-                )
-        return is_known
+
+def _fitted(series: Series, stamps: Stamps) -> tuple[Array, Array]:
+    near = around(series, stamps, _REACH)
+    return smoothed((near.stamps - stamps[0]) / SECOND, near.values, (stamps - stamps[0]) / SECOND)

@@ -1,44 +1,61 @@
-"""Opens any rosbag2 recording, including one whose writer was killed."""
+"""Opens any ROS recording, including one whose writer was killed."""
 
 import contextlib
 import functools
+import re
 from collections.abc import Collection, Iterator, Mapping
-from pathlib import Path
-from typing import Any, NamedTuple, Self
+from pathlib import Path, PureWindowsPath
+from typing import Any, Self
 
-from rosbags.rosbag2 import Reader
+import yaml
 
 from freefloat.errors import InputError, unknown
+from freefloat.recording.bag.files import SUFFIXES, BagFile, Topic, open_file
+from freefloat.recording.bag.intake.assumptions import Assumptions
+from freefloat.recording.bag.intake.bodies import TF
+from freefloat.recording.bag.intake.notes import Notes, Subject
 from freefloat.recording.bag.messages import deserialize, is_wall_time
 
-_SUFFIXES = (".mcap", ".db3")
-
-
-class Topic(NamedTuple):
-    msgtype: str
-    is_latched: bool
-    definition: str
-    """As the bag embeds it, or empty."""
+_METADATA = "metadata.yaml"
+_OWN_TYPES = tuple(f"freefloat_msgs/msg/{name}" for name in ("Leg", "Outcome", "Samples"))
 
 
 class BagSource:
-    """A bag's folder, or one of its files: MCAP or SQLite, split or compressed.
+    """A bag's folder, or one of its files: MCAP, SQLite or ROS 1, split or compressed.
 
-    ``renames`` maps freefloat's relative topic names to those in the bag.
+    Args:
+        renames: From freefloat's relative topic names to those in the bag.
+        assumed: What the user says of data that could be read in more than one way.
+        notes: Where to note what is found in the files, and in the messages that are read.
     """
 
-    def __init__(self, path: Path, renames: Mapping[str, str] | None = None) -> None:
-        self.path, self._stack = path, contextlib.ExitStack()
+    def __init__(
+        self,
+        path: Path,
+        renames: Mapping[str, str] | None = None,
+        assumed: Assumptions | None = None,
+        notes: Notes | None = None,
+    ) -> None:
+        self.path = path
+        self.assumed = assumed or Assumptions()
+        self.notes = notes or Notes()
+        self.topics: dict[str, Topic] = {}
+        self.is_cut_short = False
+        """Whether a file, or the end of one, is missing."""
+        self._stack = contextlib.ExitStack()
         self._renames = {
             ours.strip("/"): f"/{to.strip('/')}" for ours, to in (renames or {}).items()
         }
-        self._parts: list[Reader | Path] = []
-        self.topics: dict[str, Topic] = {}
+        self._parts: list[BagFile] = []
 
     def __enter__(self) -> Self:
         with self._stack, self._explained():
             for file in self._files():
-                self._open(file)
+                self._parts.append(part := open_file(file, self._stack))
+                self.topics |= part.topics
+                self.is_cut_short |= part.is_cut_short
+                if part.damage:
+                    self.notes.warn(Subject(file.name), "damage", f"it {part.damage}")
             for theirs in self._renames.values():
                 if theirs not in self.topics:
                     raise InputError(f"{self.path}: {unknown('topic', theirs, self.topics)}")
@@ -48,19 +65,36 @@ class BagSource:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    @property
+    @functools.cached_property
     def namespace(self) -> str:
-        """Where the robot's topics are: empty, or like ``/left``. The shortest, if several."""
+        """Where the robot's topics are: empty, or like ``/left``. The shortest, if several.
+
+        Of several robots, it is the one whose joint states or odometry ``renames`` gives.
+        """
         ends = ("/joint_states", "/base/odometry")
         found = [
             name.removesuffix(end) for name in self.topics for end in ends if name.endswith(end)
         ]
+        named = [
+            self._renames.get(end[1:], "").removesuffix(end)
+            for end in ends
+            if end[1:] in self._renames
+        ]
+        if len(set(found)) > 1 and (chosen := [name for name in named if name in found]):
+            return chosen[0]
         return min(found, key=len, default="")
 
     @property
-    def is_cut_short(self) -> bool:
-        """Whether a file lacks its end, so that only what came before could be read."""
-        return any(isinstance(part, Path) for part in self._parts)
+    def prefix(self) -> str:
+        """What the robot's TF frames are expected to begin with: empty, or like ``left/``."""
+        joints = self.find("joint_states") or f"{self.namespace}/joint_states"
+        return f"{joints.rpartition('/')[0]}/".lstrip("/")
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is of a run of freefloat's, whose own nodes published the state."""
+        has_run = any(topic.msgtype in _OWN_TYPES for topic in self.topics.values())
+        return has_run and not self._renames
 
     @property
     def renamed(self) -> dict[str, str]:
@@ -90,45 +124,58 @@ class BagSource:
     def _logged(self, names: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
         with self._explained():
             for part in self._parts:
-                if isinstance(part, Path):
-                    records = _salvage(part)
-                    yield from ((n, time, data) for n, _, time, data in records if n in names)
-                elif connections := [c for c in part.connections if c.topic in names]:
-                    yield from ((c.topic, t, bytes(d)) for c, t, d in part.messages(connections))
+                yield from part.messages(names)
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
         """The same, deserialized, for those of freefloat's relative topics that the bag has."""
-        ours = {name: topic for topic in topics if (name := self.find(topic))}
+        ours: dict[str, list[str]] = {}
+        for topic in topics:  # Several bodies may be in /tf.
+            if name := self.find(topic):
+                ours.setdefault(name, []).append(topic)
         with self._explained():
             for name, time, data in self.raw(ours):
-                yield ours[name], time, deserialize(data, self.topics[name].msgtype)
+                message = deserialize(data, self.topics[name].msgtype)
+                yield from ((topic, time, message) for topic in ours[name])
+
+    def static_transforms(self) -> Iterator[Any]:
+        """The messages of ``/tf_static``, and of any in the robot's namespace."""
+        names = {"/tf_static", f"{self.namespace}/tf_static"} & self.topics.keys()
+        with self._explained():
+            for _, _, data in self.raw([n for n in names if self.topics[n].msgtype == TF]):
+                yield deserialize(data, TF)
 
     def _files(self) -> list[Path]:
-        if self.path.is_file() or (self.path / "metadata.yaml").is_file():
+        """Those that the metadata lists or, failing that, those that the folder has."""
+        if self.path.is_file() and self.path.name != _METADATA:
             return [self.path]
-        files = [file for suffix in _SUFFIXES for file in self.path.glob(f"*{suffix}")]
-        if not files:
-            raise InputError(f"{self.path}: no bag here: no metadata.yaml, .mcap or .db3 file")
-        return sorted(files, key=lambda file: (len(file.name), file.name))  # _2 before _10
+        folder = self.path.parent if self.path.is_file() else self.path
+        found = [f for f in folder.glob("*") if f.suffix.lower() in SUFFIXES and f.is_file()]
+        # A recorder that was killed while it compressed a file has left both. A dot hides a file.
+        found = [f for f in found if f.with_suffix("") not in found and f.name[0] != "."]
+        found = [f for f in found if f.suffix.lower() != ".ulg"] or found
+        if not found:
+            raise InputError(f"{self.path}: no bag here: no .mcap, .db3 or .bag file")
+        by_stem = {_stem(file.name): file for file in found}
+        listed = self._listed(folder / _METADATA)
+        if not any(stem in by_stem for stem in listed):  # No metadata, or files that were renamed.
+            return sorted(found, key=lambda file: (len(file.name), file.name))  # _2 before _10
+        if lost := [stem for stem in listed if stem not in by_stem]:
+            self.is_cut_short = True
+            told = f"it lists {', '.join(lost)}, which the folder lacks. The other files were read"
+            self.notes.warn(Subject(_METADATA), "damage", told)
+        return [by_stem[stem] for stem in listed if stem in by_stem]
 
-    def _open(self, file: Path) -> None:
+    def _listed(self, metadata: Path) -> list[str]:
+        if not metadata.is_file():
+            return []
         try:
-            reader = self._stack.enter_context(Reader(file))
-        except Exception:
-            cut_short = sorted(file.glob("*.mcap")) if file.is_dir() else [file]
-            if not cut_short or not all(map(_begins_as_mcap, cut_short)):
-                raise
-            self._parts += cut_short
-            for part in cut_short:
-                self.topics |= {name: topic for name, topic, _, _ in _salvage(part)}
-            return
-        self._parts.append(reader)
-        for connection in reader.connections:
-            offers = getattr(connection.ext, "offered_qos_profiles", [])
-            is_latched = any(offer.durability.name == "TRANSIENT_LOCAL" for offer in offers)
-            self.topics[connection.topic] = Topic(
-                connection.msgtype, is_latched, connection.msgdef.data
-            )
+            loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+            information = yaml.load(metadata.read_bytes(), loader)["rosbag2_bagfile_information"]
+            return [_stem(PureWindowsPath(x).name) for x in information["relative_file_paths"]]
+        except (KeyError, TypeError, yaml.YAMLError):
+            told = "it is damaged, so the folder's files were read in the order of their names"
+            self.notes.warn(Subject(_METADATA), "damage", told)
+            return []
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
@@ -141,27 +188,6 @@ class BagSource:
             raise InputError(f"{self.path}: not a readable bag: {error}") from error
 
 
-def _begins_as_mcap(file: Path) -> bool:
-    with file.open("rb") as stream:
-        return b"\x89MCAP0\r\n".startswith(stream.read(8))
-
-
-def _salvage(file: Path) -> Iterator[tuple[str, Topic, int, bytes]]:
-    """The messages of an MCAP file, up to where it was cut off."""
-    from mcap.records import Channel, Message, Schema
-    from mcap.stream_reader import StreamReader
-
-    schemas: dict[int, Schema] = {}
-    channels: dict[int, tuple[str, Topic]] = {}
-    with file.open("rb") as stream, contextlib.suppress(Exception):
-        for record in StreamReader(stream).records:
-            if isinstance(record, Message):
-                yield *channels[record.channel_id], record.log_time, record.data
-            elif isinstance(record, Schema):
-                schemas[record.id] = record
-            elif isinstance(record, Channel):
-                offers = record.metadata.get("offered_qos_profiles", "")
-                is_latched = "durability: transient_local" in offers or "durability: 1" in offers
-                schema = schemas[record.schema_id]
-                topic = Topic(schema.name, is_latched, schema.data.decode(errors="replace"))
-                channels[record.id] = (record.topic, topic)
+def _stem(name: str) -> str:
+    """A file's name, whether or not it is compressed."""
+    return re.sub(r"\.zstd?$", "", name, flags=re.IGNORECASE)

@@ -82,12 +82,14 @@ def odometry_topic(body: str) -> str:
     return f"{'base' if body == ROBOT else body}/odometry"
 
 
+def description_topic(body: str) -> str:
+    return "robot_description" if body == ROBOT else f"{body}/robot_description"
+
+
 def state_streams(system: System, prefix: str = "") -> list[Stream]:
     """``joint_states``, ``base/odometry``, and ``<body>/odometry`` for each other body."""
     indices = system.structure.split(np.arange(system.structure.state.size))
-    (q, v), base = indices[ROBOT], system.robot.tree.base
-    fields = {"position": q[base.nq :], "velocity": v[base.nv :]}
-    streams: list[Stream] = [JointStream("joint_states", system.robot.joint_names, fields)]
+    streams: list[Stream] = [JointStateStream(system.robot, *indices[ROBOT])]
     for name, body in system.bodies.items():
         if body.tree.base.nv:
             streams.append(OdometryStream(name, body, *indices[name], prefix))
@@ -194,6 +196,17 @@ class JointStream(Stream):
         vector[self._indices] = numbers
 
 
+class JointStateStream(JointStream):
+    """``slides`` and ``wheels`` have the names of the joints of those kinds."""
+
+    def __init__(self, robot: Robot, q: Any, v: Any) -> None:
+        tree = robot.tree
+        fields = {"position": q[tree.base.nq :], "velocity": v[tree.base.nv :]}
+        super().__init__("joint_states", robot.joint_names, fields)
+        self.slides = {name for name, slides in zip(self.names, tree.slides, strict=True) if slides}
+        self.wheels = set(robot.wheel_names)
+
+
 class OdometryStream(Stream):
     """It works on plain floats, which cost a fraction of small arrays in every control cycle."""
 
@@ -201,11 +214,12 @@ class OdometryStream(Stream):
     _BODY = struct.Struct("<7d288s6d288s")  # The pose and the twist, each with its covariance.
 
     def __init__(self, name: str, body: Robot, q: Any, v: Any, prefix: str) -> None:
+        self.body = name
         self.topic = odometry_topic(name)
         self.base, self.root = body.tree.base, body.description.root
         self.indices = np.concatenate([q[: self.base.nq], v[: self.base.nv]])
-        frame = frame_id(prefix, name, self.root)
-        blank = serialize(self.msgtype, header=header(0, WORLD_FRAME), child_frame_id=frame)
+        self.frame = frame_id(prefix, name, self.root)
+        blank = serialize(self.msgtype, header=header(0, WORLD_FRAME), child_frame_id=self.frame)
         self._encoding, self._frames = blank[:4], blank[12 : -self._BODY.size]
 
     def encode(self, stamp_ns: int, vector: Array, covariances: Array | None = None) -> bytes:

@@ -25,7 +25,8 @@ from freefloat.recording.bag import events
 from freefloat.recording.bag.camera import CAMERA, camera_encoder, measurement_streams
 from freefloat.recording.bag.messages import Rows, Stamps, Template, hash_of, serialize, typestore
 from freefloat.recording.bag.storage import BulkWriter
-from freefloat.recording.bag.streams import command_streams, reading_streams
+from freefloat.recording.bag.streams import command_streams, description_topic, reading_streams
+from freefloat.recording.bag.transforms import TF_RATE, LinkFrames
 from freefloat.referee.grips import inferred_grips
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.trace import Event, Outcome, Trace
@@ -104,14 +105,22 @@ class RunRecorder:
         self._truth = events.TruthCodec(setup.structure, not setup.scenario.sensors.is_exact)
         self._clock = Template(events.CLOCK[1], 0)
         self._camera, self._frame_time = camera_encoder(model), -np.inf
-        description = serialize(events.DESCRIPTION[1], data=urdf_text(model.robot.description))
-        bag.write(*events.DESCRIPTION, 0, description, latched=True)
+        for name, body in model.bodies.items():
+            description = serialize(events.DESCRIPTION[1], data=urdf_text(body.description))
+            bag.write(description_topic(name), events.DESCRIPTION[1], 0, description, latched=True)
+        self._frames = LinkFrames(model)
+        self._shown = -1  # The stamp of the last TF.
+        self._last_state: Array | None = None
+        bag.write(*events.STATIC_TRANSFORMS, 0, self._frames.fixed, latched=True)
 
     def add(self, event: Event) -> None:
         if isinstance(event, Leg):
             stamp = round(event.start * 1e9)
             self._bag.write(*events.REFERENCE, stamp, events.encode_leg(event), latched=True)
         elif isinstance(event, Outcome):
+            if self._last_state is not None and self._shown < self._stamp:
+                last = self._frames.encode_rows(np.array([self._stamp]), self._last_state)
+                self._bag.write(*events.TRANSFORMS, self._stamp, last.tobytes())
             data = events.encode_outcome(event, self._stamp)
             self._bag.write(*events.OUTCOME, self._stamp, data, latched=True)
         elif len(event):
@@ -136,9 +145,16 @@ class RunRecorder:
             (self._commands, np.hstack([trace.command, trace.grips])),
         ):
             topics |= {(s.topic, s.msgtype): s.encode_rows(stamps, vectors) for s in streams}
+        ticks = np.r_[self._shown, stamps] // round(1e9 / TF_RATE)
+        shown = np.flatnonzero(np.diff(ticks) > 0)
+        transforms = self._frames.encode_rows(stamps[shown], trace.measured[shown])
+        self._shown = int(stamps[shown[-1]]) if len(shown) else self._shown
+        self._last_state = trace.measured[-1:].copy()
         for first in range(0, len(trace), _TRUTH_ROWS):
             part = slice(first, first + _TRUTH_ROWS)
             self._bag.write_rows(stamps[part], {key: rows[part] for key, rows in topics.items()})
+            if (within := slice(*shown.searchsorted([part.start, part.stop]))).start < within.stop:
+                self._bag.write_rows(stamps[shown[within]], {events.TRANSFORMS: transforms[within]})
             if trace.estimate.size:
                 frames = trace.estimate[part, ESTIMATE.slices["frame"]]
                 for stamp, frame in zip(stamps[part].tolist(), frames, strict=True):
