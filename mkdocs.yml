@@ -38,6 +38,7 @@ nav:
       - guides/grasp-and-place.md
       - guides/perseus.md
       - guides/plant.md
+      - guides/mujoco.md
       - guides/identification.md
       - guides/campaigns.md
       - guides/learning.md

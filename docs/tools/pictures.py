@@ -70,6 +70,12 @@ def capture():
     return time_lapse("capture"), logarithmic
 
 
+def mujoco():
+    spins = signal("jaws", "spins", ["target", "base", "relative"], DEGREES)
+    held = time_lapse("jaws", options=["--span", "19", "34"])
+    return held, chart("Angular speed (°/s)", spins)
+
+
 def servicing():
     run = freefloat.load("mission")
     q, v = run.body("target")
@@ -164,6 +170,7 @@ PICTURES = {
     "grasp-and-place": lambda: alone("grasp"),
     "perseus": lambda: motion("swing", "The vehicle's speed (m/s)", "speed", ["speed"]),
     "plant": plant,
+    "mujoco": mujoco,
     "identification": identification,
     "campaigns": campaigns,
     "learning": lambda: alone("steer", "--camera", "20", "60"),

@@ -14,7 +14,12 @@ examples = tool("examples")
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
 GUIDES = [page for page in PAGES if page.parent.name == "guides"]
 TUTORIAL = ROOT / "docs/start/tutorial.md"
-EXTRAS = {"campaigns": "distributed", "learning": "gymnasium", "mission": "sgp4"}
+EXTRAS = {
+    "campaigns": "distributed",
+    "learning": "gymnasium",
+    "mission": "sgp4",
+    "mujoco": "mujoco",
+}
 
 
 def pages_with_examples():

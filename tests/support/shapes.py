@@ -66,3 +66,16 @@ def coal_clearance(urdf, q):
         pin.computeDistances(model, data, shapes, placed, row)
         least.append(min((x.min_distance for x in placed.distanceResults), default=np.inf))
     return np.array(least)
+
+
+def gripper(kind="prismatic", mimic=False):
+    """A bus of 30 kg with two fingers ahead of it along x, which close on ``middle`` across y."""
+    parts = [block("bus", 30, (0.4, 0.4, 0.4))]
+    for name, side in (("left", 1), ("right", -1)):
+        axis, upper = (f"0 {-side} 0", 0.04) if kind == "prismatic" else (f"0 0 {-side}", 0.5)
+        effort, rate = (60, 0.2) if kind == "prismatic" else (4, 2)
+        extra = f'<limit lower="0" upper="{upper}" effort="{effort}" velocity="{rate}"/>'
+        extra += '<mimic joint="left"/>' * (mimic and name == "right")
+        parts.append(block(f"{name}_pad", 0.05, (0.1, 0.01, 0.06), "0.05 0 0"))
+        parts.append(joint(name, "bus", f"{name}_pad", kind, f"0.22 {0.045 * side} 0", axis, extra))
+    return [*parts, '<link name="middle"/>', joint("mount", "bus", "middle", "fixed", "0.28 0 0")]

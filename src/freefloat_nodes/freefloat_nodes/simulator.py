@@ -9,7 +9,8 @@ from freefloat_msgs.msg import Leg, Outcome, Samples
 from geometry_msgs.msg import PoseStamped
 
 from freefloat.arrays import Array
-from freefloat.errors import InputError
+from freefloat.backends.choice import backend_named
+from freefloat.errors import InputError, unknown
 from freefloat.estimation.samples import CAMERA, sample_layout
 from freefloat.kernels.kernel import compile_together
 from freefloat.recording.bag import camera, events
@@ -25,6 +26,7 @@ from freefloat_nodes.support.qos import STREAM, latched
 from freefloat_nodes.support.simulated_goals import SimulatedGoals
 
 _TRUTH_ROWS = 500  # The most in one message.
+_PLANTS = ("sim", "mujoco")
 
 
 class SimulatorNode(ScenarioNode):
@@ -45,7 +47,10 @@ class SimulatorNode(ScenarioNode):
             "watched", False, "Wait for a viewer, and go no faster than the wall clock."
         )
         setup, model = self.setup, self.setup.stage.model
-        self._plant = setup.simulator()
+        backend = self.parameter("backend", "sim", "The plant: sim or mujoco.")
+        if backend not in _PLANTS:
+            raise InputError(f"backend: {unknown('backend', backend, _PLANTS)}")
+        self._plant = backend_named(backend)(setup, None)
         compile_together(self._plant.kernels)
         self._tick = self._late = 0
         self._has_begun = self._has_ended = self._is_truth_due = False

@@ -39,8 +39,8 @@ class Run:
         reason: Why, in words.
         checks: What the outcome rests on. Each has a ``name``, a ``step`` (None for the whole run),
             a ``value`` (None if unknown), a ``limit``, a ``unit``, and whether it ``passed``.
-        backend: ``sim``, ``emulated`` or ``hardware``; or ``recording`` for another program's bag,
-            an import or a replay.
+        backend: ``sim``, ``mujoco``, ``emulated`` or ``hardware``; or ``recording`` for another
+            program's bag, an import or a replay.
         metrics: Figures of the whole run, by name. A name ends in its unit.
         controller: The user's controller that flew it, or None for the scenario's own law.
         estimator: The user's estimator, or None for the built-in one.

@@ -34,7 +34,7 @@ class Simulation:
         scenario: A bundled name, a path, a dict or a Scenario.
         overrides: Values by dotted key, as in ``{"duration": 3}``, in SI units.
         seed: Of the sensors' noise. By default the scenario's ``sensors.seed``.
-        backend: What it is played on: ``sim``.
+        backend: What it is played on: ``sim``, ``mujoco`` or ``emulated``.
         estimator: Replaces the built-in one. It is called at each step as ``estimator(seen)``, with
             what the sensors gave, and returns ``seen.replace(...)``. If it has a ``reset``, that is
             called at each of the simulation's.

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, cast
 
 from freefloat.errors import InputError, unknown
+from freefloat.extras import require
 
 if TYPE_CHECKING:
     from freefloat.estimation.estimator import EstimatorStage
@@ -21,6 +22,13 @@ It raises InputError for a scenario that the backend cannot play.
 """
 
 
+def _mujoco(setup: "Setup", estimator: "EstimatorStage | None") -> "Backend":
+    require("mujoco", "mujoco")
+    from freefloat.backends.mujoco.plant import open_mujoco
+
+    return open_mujoco(setup, estimator)
+
+
 def _emulated(setup: "Setup", estimator: "EstimatorStage | None") -> "Backend":
     from freefloat.backends.emulated import EmulatedBackend
 
@@ -29,6 +37,7 @@ def _emulated(setup: "Setup", estimator: "EstimatorStage | None") -> "Backend":
 
 BACKENDS: dict[str, Opener] = {
     "sim": lambda setup, estimator: setup.simulator(estimator=estimator),
+    "mujoco": _mujoco,
     "emulated": _emulated,
 }
 _ON_THE_GRAPH = ("hardware",)

@@ -140,8 +140,6 @@ class EmulatedBackend(Backend):
         estimator: The user's, which is given what the pose filter gives. The guards never use it.
     """
 
-    name = "emulated"
-
     def __init__(self, setup: Setup, estimator: EstimatorStage | None = None) -> None:
         rig = Rig(setup)
         rig.check_rate()

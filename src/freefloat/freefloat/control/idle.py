@@ -16,13 +16,13 @@ def idle_accelerations(cycle: Cycle, steered: Sequence[int], wheels: Setpoint | 
 
     Args:
         cycle: The step.
-        steered: The joints that the servo moves. Passive and locked joints are not idle either.
+        steered: The joints that the servo moves. Passive, locked and finger joints are not idle.
         wheels: A reference for all joints, whose rates the wheels follow while it moves them.
     """
     tree = cycle.tree
     robot = cycle.robot
     wanted = ca.SX.zeros(tree.nj)
-    idle = sorted(set(range(tree.nj)) - {*steered, *tree.passive, *tree.locked})
+    idle = sorted(set(range(tree.nj)) - {*steered, *tree.passive, *tree.locked, *tree.fingers})
     if cycle.is_partial or not idle:
         return wanted
     memory = cycle.memory(has_begun=1, kept=len(idle))

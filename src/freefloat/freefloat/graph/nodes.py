@@ -63,15 +63,16 @@ def simulation_nodes(
     external_controller: bool = False,
     report: bool = False,
     watched: bool = False,
+    plant: Backend = "sim",
 ) -> list[NodeSpec]:
     """The graph for the resolved ``scenario`` file in a run folder.
 
     With ``external_controller`` the user starts their own. With ``report`` the recorder also writes
     the summary and the report, for when no supervisor does. A run that is ``watched`` waits for its
-    viewer, and goes no faster than the wall clock.
+    viewer, and goes no faster than the wall clock. The ``plant`` is ``sim`` or ``mujoco``.
     """
     paced = {"realtime": realtime}
-    own = paced | {"external_controller": external_controller, "watched": watched}
+    own = paced | {"external_controller": external_controller, "watched": watched, "backend": plant}
     simulator = NodeSpec("simulator", "simulator", {"scenario": str(scenario.resolve())} | own)
     backend = [simulator]
     if (camera := setup.scenario.sensors.camera) is not None:
@@ -79,7 +80,7 @@ def simulation_nodes(
             "lock_step": not (realtime or camera.topic)
         }
         backend.append(NodeSpec("target_estimator", "target_estimator", given))
-    nodes = _around("sim", backend, setup, scenario, None if external_controller else paced, report)
+    nodes = _around(plant, backend, setup, scenario, None if external_controller else paced, report)
     return _prioritised(nodes) if realtime else nodes
 
 

@@ -11,7 +11,7 @@ import shutil
 import subprocess
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 
@@ -34,8 +34,13 @@ announce: Callable[[str], AbstractContextManager[object]] = contextlib.nullconte
 """Entered with a kernel's name while it compiles. The command line shows progress with it."""
 
 
-def load_library(name: str, content: bytes, source: Callable[[], str]) -> ctypes.CDLL | None:
-    """The library built from ``source()``, which ``content`` identifies; None with no compiler."""
+def load_library(
+    name: str, content: bytes, source: Callable[[], str], options: Sequence[str] = ()
+) -> ctypes.CDLL | None:
+    """The library built from ``source()``, which ``content`` identifies; None with no compiler.
+
+    ``options`` are more for the compiler, such as a library to link with.
+    """
     compiler = _compiler()
     if compiler is None:
         _warn_once("no C compiler was found (set CC, or install gcc)")
@@ -52,7 +57,7 @@ def load_library(name: str, content: bytes, source: Callable[[], str]) -> ctypes
     for folder in cache_folders():
         try:
             with announce(name):
-                return _build(compiler, source, folder, f"{name}-{key}")
+                return _build(compiler, source, folder, f"{name}-{key}", options)
         except OSError as error:
             problem = str(error)
         except subprocess.CalledProcessError as error:
@@ -73,13 +78,15 @@ def is_short(source: str) -> bool:
     return _UNOPTIMISED_FUNCTION.sub("", source).count("\n") < _SHORT_LINES
 
 
-def _build(compiler: str, source: Callable[[], str], folder: Path, stem: str) -> ctypes.CDLL:
+def _build(
+    compiler: str, source: Callable[[], str], folder: Path, stem: str, options: Sequence[str]
+) -> ctypes.CDLL:
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix="build-") as scratch:
         code = Path(scratch, "kernel.c")
         library = Path(scratch, "kernel.so")
         code.write_text(text := source(), encoding="utf-8")
-        command = [compiler, *_PORTABLE_FLAGS, str(code), "-o", str(library), "-lm"]
+        command = [compiler, *_PORTABLE_FLAGS, str(code), "-o", str(library), *options, "-lm"]
         tunings = [_TUNED_FLAGS + _SHORT_FLAGS, _TUNED_FLAGS] if is_short(text) else [_TUNED_FLAGS]
         for flags in tunings:  # A compiler may not know them.
             if subprocess.run([*command, *flags], capture_output=True).returncode == 0:

@@ -28,7 +28,11 @@ class MotionProbe:
             mixed = ("N·m or N", "rad or m", "rad/s or m/s")
             effort, angle, rate = mixed if any(tree.slides) else ("N·m", "rad", "rad/s")
             peak: dict[str, Reduction] = {"peak_joint_torque_nm": "peak"}
-            yield Signal("efforts", view.command[: tree.nj], names, "Joint torques", effort, peak)
+            # A finger's squeeze would hide them, and the chart of contact forces shows it.
+            driven = [joint for joint in range(tree.nj) if joint not in tree.fingers]
+            if driven:
+                labels = [names[joint] for joint in driven]
+                yield Signal("efforts", view.command[driven], labels, "Joint torques", effort, peak)
             # A wheel would dwarf the other joints, and has a chart of its own.
             rest = [joint for joint in range(tree.nj) if joint not in tree.wheels]
             for name, values, title, unit in (

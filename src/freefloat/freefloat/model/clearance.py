@@ -90,10 +90,13 @@ class Clearance:
 
         Links that a joint joins, and the nested parts of a shoulder or a wrist, are folds: only the
         far end of each must stay out of the other. Each entry of ``ignore`` leaves out a pair of
-        names, or all of one name's pairs.
+        names, or all of one name's pairs. A grip's fingers may touch its fixture and each other.
         """
         skipped = {frozenset(entry) for entry in ignore}
         solids = solids_of(system.bodies, obstacles, [name for name, *other in ignore if not other])
+        skipped |= {frozenset([a.name, b.name]) for a, b in jaw_pairs(system, solids)}
+        for jaws in (grip.jaws for grip in system.structure.jawed):
+            skipped |= set(map(frozenset, itertools.combinations(jaws.links, 2)))
         pairs = list(_own_pairs(system.bodies[ROBOT], tuple(s for s in solids if s.body == ROBOT)))
         pairs += [(a, b) for a, b in itertools.combinations(solids, 2) if a.body != b.body]
         return cls(tuple((a, b) for a, b in pairs if frozenset([a.name, b.name]) not in skipped))
@@ -342,6 +345,31 @@ def in_anchor(structure: Any, solid: Solid, anchor: Anchor) -> Array:
     return rotations.relative(frame, pose)
 
 
+def jaw_pairs(
+    system: ShapedBodies, solids: Collection[Solid], grips: Iterable[Constraint] | None = None
+) -> list[Pair]:
+    """Each finger's solids with each of its fixture's, for these grips or else for all.
+
+    A fixture is the links or obstacles that have a shape at the grip's frame ``b``, or else that
+    frame's own link.
+    """
+    pairs: list[Pair] = []
+    for grip in system.structure.jawed if grips is None else grips:
+        fixed = [solid for solid in solids if is_fixed_to(system, solid, grip.b)]
+        names = {solid.name for solid in fixed if _is_at(system, solid, grip.b, _AT_ANCHOR)}
+        names = names or {solid_name(grip.b.body, grip.b.link)}
+        links = grip.jaws.links if grip.jaws else ()
+        fingers = [solid for solid in solids if solid.body == ROBOT and solid.link in links]
+        pairs += itertools.product(fingers, (solid for solid in fixed if solid.name in names))
+    return list(dict.fromkeys(pairs))
+
+
+def _is_at(system: ShapedBodies, solid: Solid, anchor: Anchor, reach: float) -> bool:
+    """Whether a solid that is fixed to an anchor comes within ``reach`` of it, in m."""
+    pose = in_anchor(system.structure, solid, anchor)
+    return bool(separations(pose[None], np.array(solid.size), np.zeros(5))[0][0] < reach)
+
+
 def _acts_between(system: ShapedBodies, constraint: Constraint, pair: Pair) -> bool:
     hand, work = constraint.a, constraint.b
     if hand.body != pair[0].body:
@@ -353,5 +381,4 @@ def _acts_between(system: ShapedBodies, constraint: Constraint, pair: Pair) -> b
     if constraint.kind == "contact" and work is constraint.b:  # Its face lies in the plane.
         row = pose[constraint.axes[0]]
         return bool(abs(row[3] + extents(size, row[:3])) < _AT_ANCHOR)
-    distance = separations(pose[None], size, np.zeros(5))[0][0]
-    return bool(distance < _AT_ANCHOR + constraint.radius)
+    return _is_at(system, pair[1], work, _AT_ANCHOR + constraint.radius)

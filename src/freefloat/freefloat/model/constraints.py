@@ -66,12 +66,31 @@ class ContactSurface:
 
 
 @dataclass(frozen=True)
+class Finger:
+    """The index of a driven ``joint``, and where it is when ``opened`` and ``closed`` on nothing,
+    in m or rad."""
+
+    joint: int
+    opened: float
+    closed: float
+
+
+@dataclass(frozen=True)
+class Jaws:
+    """A grip's driven ``fingers``, and the ``links`` that move with them."""
+
+    fingers: tuple[Finger, ...]
+    links: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Constraint:
     """``axes`` index x, y, z, rx, ry, rz of frame ``b``. Its force acts on ``a``, in those axes.
 
     - ``joint``: those components are always zero.
     - ``grip``: when commanded, it closes as soon as it is within its ``envelope``. The components
-      then keep the values that they had on closing.
+      then keep the values that they had on closing. Its ``jaws`` close too, and on a plant whose
+      shapes push each other they alone hold it.
     - ``contact``: the one component stays at or above ``radius``, so it can only push. It acts
       within ``extent`` of b's origin along each axis. With a ``surface`` it yields.
     """
@@ -85,6 +104,11 @@ class Constraint:
     extent: tuple[float, float, float] = (np.inf, np.inf, np.inf)
     envelope: GripEnvelope | None = None
     surface: ContactSurface | None = None
+    jaws: Jaws | None = None
+
+    @property
+    def fingers(self) -> tuple[Finger, ...]:
+        return self.jaws.fingers if self.jaws else ()
 
     @property
     def across(self) -> tuple[int, ...]:

@@ -148,7 +148,7 @@ class Joint:
     """``kind`` is fixed, revolute, continuous, prismatic, helical, cylindrical, planar or
     spherical. ``pitch`` is a helical joint's advance in metres per radian.
 
-    ``role`` is empty, wheel or passive. A passive joint has no motor, and a spring of
+    ``role`` is empty, wheel, passive or finger. A passive joint has no motor, and a spring of
     ``stiffness`` that is slack at ``rest``. ``stops`` are the hard ends of a range that soft
     limits have narrowed.
     """

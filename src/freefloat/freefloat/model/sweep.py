@@ -32,13 +32,17 @@ _CHORD = 2.83  # On a chord of up to 180°, a turn is at most 2√2 times its qu
 
 
 class Collision(NamedTuple):
-    """Two names, when they first touched (s), their deepest overlap (m), and where they touched."""
+    """Two names, when they first touched (s), their deepest overlap (m), and where they touched.
+
+    On a plant whose shapes push each other it has their greatest ``force`` too, in N.
+    """
 
     first: str
     second: str
     time: float
     depth: float
     point: tuple[float, ...]
+    force: float | None = None
 
 
 class Sweep:

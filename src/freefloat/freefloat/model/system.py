@@ -80,6 +80,11 @@ class Structure:
         return tuple(constraint for constraint in self.constraints if constraint.surface)
 
     @cached_property
+    def jawed(self) -> tuple[Constraint, ...]:
+        """The grips that have fingers."""
+        return tuple(constraint for constraint in self.constraints if constraint.jaws)
+
+    @cached_property
     def rigid(self) -> "Structure":
         """This structure without those."""
         return replace(self, constraints=tuple(c for c in self.constraints if not c.surface))
@@ -99,14 +104,14 @@ class Structure:
         """What the plant tells beside its state. A controller is given the first two parts.
 
         - ``wrists``: each one's wrench, in its link's frame.
-        - ``grips``: 1 for closed, -1 for commanded but outside its envelope, and else 0.
+        - ``grips``: 1 for closed, -1 for commanded but not holding, and else 0.
         - ``contact``: the largest contact force since the last sample, in N.
         - ``stops``: the rate that each joint has lost to its stops since the last sample.
         """
         return Layout(
             wrists=6 * len(self.wrists),
             grips=len(self.grip_names),
-            contact=int(any(constraint.kind == "contact" for constraint in self.constraints)),
+            contact=int(any(c.kind == "contact" or c.jaws for c in self.constraints)),
             stops=self.robot.nj,
         )
 

@@ -64,8 +64,8 @@ class Tree:
     """Bodies in depth-first order; body 0 is the base.
 
     Trees with the same names and generated code are equal, so one can key a cache of kernels.
-    ``wheels`` and ``passive`` index the joints with those roles, and ``thrusters`` names links.
-    ``locked`` indexes those whose range is a point. ``stops`` has each joint's two hard ends.
+    ``wheels``, ``passive`` and ``fingers`` index the joints with those roles, and ``locked`` those
+    whose range is a point. ``thrusters`` names links. ``stops`` has each joint's two hard ends.
     """
 
     def __init__(self, description: Description, base: Base, gravity: Sequence[float]) -> None:
@@ -84,6 +84,7 @@ class Tree:
         roles = [joint.role for joint in independent for _ in screws[joint.name]]
         self.wheels = tuple(index for index, role in enumerate(roles) if role == "wheel")
         self.passive = tuple(index for index, role in enumerate(roles) if role == "passive")
+        self.fingers = tuple(index for index, role in enumerate(roles) if role == "finger")
         self.thrusters = tuple(name for name, link in description.links.items() if link.thruster)
 
         self.bodies = [Body(-1, np.eye(4), np.zeros(6), -1)]
@@ -112,7 +113,7 @@ class Tree:
             base,
             self.joint_names,
             self.nonzero.tobytes(),
-            (self.wheels, self.passive, self.locked, self.thrusters),
+            (self.wheels, self.passive, self.locked, self.fingers, self.thrusters),
             tuple((b.parent, b.joint, b.multiplier, b.offset) for b in self.bodies),
             b"".join(b.placement.tobytes() + b.screw.tobytes() for b in self.bodies),
             tuple((name, f.body, f.offset.tobytes()) for name, f in self.frames.items()),
@@ -186,8 +187,9 @@ class Tree:
 
     @property
     def is_arm(self) -> Array:
-        """1 for each joint that is not a wheel, passive or locked, and else 0."""
-        return np.where(np.isin(range(self.nj), self.wheels + self.passive + self.locked), 0.0, 1.0)
+        """1 for each joint that is not a wheel, a finger, passive or locked, and else 0."""
+        others = self.wheels + self.fingers + self.passive + self.locked
+        return np.where(np.isin(range(self.nj), others), 0.0, 1.0)
 
     def joints_before(self, frame: str) -> set[int]:
         """The joints that carry a frame."""

@@ -1,12 +1,14 @@
 """The run folder: scenario.yaml, robot.urdf, bag/, summary.json and report.html."""
 
 import contextlib
+import importlib.util
 import json
 import signal
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from freefloat.backends.choice import backend_named
 from freefloat.backends.loop import play
 from freefloat.errors import InputError
 from freefloat.outputs import Draft, deferring, replacing, write_file, writing
@@ -108,10 +110,15 @@ def save_run(
 
 
 def with_baselines(results: Results) -> dict[str, Results]:
-    """The run under its name, then its baselines, which are simulated now if it ran its course."""
+    """The run under its name, then its baselines, which are simulated now if it ran its course.
+
+    Those of a run on MuJoCo are on MuJoCo too, and are left out where it is not installed.
+    """
     runs = {results.setup.name: results}
-    if results.outcome.outcome != "aborted" and results.rows:
-        runs |= {
-            name: Results(other, play(other)) for name, other in results.setup.baselines.items()
-        }
+    origin = Origin("mujoco" if results.origin.backend == "mujoco" else "sim")
+    can_play = origin.backend == "sim" or importlib.util.find_spec("mujoco")
+    if results.outcome.outcome != "aborted" and results.rows and can_play:
+        for name, other in results.setup.baselines.items():
+            events = play(other, backend_named(origin.backend)(other, None))
+            runs[name] = Results(other, events, origin=origin)
     return runs

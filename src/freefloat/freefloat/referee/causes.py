@@ -29,6 +29,7 @@ class Causes:
         applied = self._command.split(rows.applied[:, : self._command.size])
         efforts = np.abs(applied["efforts"])
         is_saturated = efforts >= _AT_LIMIT * rules.limits.effort
+        is_saturated[:, list(tree.fingers)] = False  # They squeeze as hard as they can.
         for joint in (
             np.flatnonzero(is_saturated.any(axis=0)).tolist() if is_saturated.any() else ()
         ):

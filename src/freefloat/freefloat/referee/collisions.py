@@ -12,6 +12,7 @@ from freefloat.model.clearance import Clearance
 from freefloat.model.driven import NEAR
 from freefloat.model.sweep import Collision, Sweep
 from freefloat.referee.checks import Finding
+from freefloat.referee.contacts import LEAST_FORCE, Pushes
 from freefloat.referee.excuses import Excuse, excused_groups
 from freefloat.referee.fast_motion import FastMotion
 from freefloat.referee.goals import Gripped
@@ -40,13 +41,22 @@ class Encounters(NamedTuple):
     outside: Nearest
 
     @classmethod
-    def of(cls, sweeps: Collection[tuple[Sweep, bool]]) -> "Encounters":
-        """Each sweep comes with whether its pairs count for the clearance when they are apart."""
+    def of(
+        cls, sweeps: Collection[tuple[Sweep, bool]], pushes: Collection[Pushes] = ()
+    ) -> "Encounters":
+        """Each sweep comes with whether its pairs count for the clearance when they are apart.
+
+        The ``pushes`` add the collisions that the sweeps missed, and give each its force.
+        """
         hits: dict[tuple[str, str], Collision] = {}
-        every = (hit for sweep, _ in sweeps for hit in sweep.collisions)
+        every = [hit for sweep, _ in sweeps for hit in sweep.collisions]
+        every += [hit for each in pushes for hit in each.collisions]
         for hit in sorted(every, key=lambda hit: hit.time):
             first = hits.get((hit.first, hit.second), hit)
             hits[hit.first, hit.second] = first._replace(depth=max(first.depth, hit.depth))
+        for names, hit in hits.items():
+            forces = [each.found[names].force or 0.0 for each in pushes if names in each.found]
+            hits[names] = hit._replace(force=max(forces, default=None))
         least = [Nearest(np.inf, 0.0)] * 2
         for sweep, counts in sweeps:
             pairs = sweep.clearance
@@ -87,8 +97,9 @@ class Collisions:
 
     def encounters(self, only_warnings: bool | None = None) -> Encounters:
         """Of the whole run, or else of the steps in which a collision only warns, or fails."""
-        chosen = (x for (_, warns), x in self._sweeps.items() if only_warnings in (None, warns))
-        return Encounters.of([sweep for each in chosen for sweep in each.sweeps()])
+        chosen = [x for (_, warns), x in self._sweeps.items() if only_warnings in (None, warns)]
+        sweeps = [sweep for each in chosen for sweep in each.sweeps()]
+        return Encounters.of(sweeps, [each.pushes for each in chosen])
 
     def findings(self) -> Iterator[Finding]:
         collisions, own, outside = self.encounters(only_warnings=False)
@@ -96,6 +107,9 @@ class Collisions:
             time = min((hit.time for hit in collisions), default=np.inf)
             text = "; ".join(in_words(collisions))
             yield Finding("min_clearance_m", least, -TOUCH, text, True, time=time)
+            if any(each.pushes.is_told for each in self._sweeps.values()):
+                force = max((hit.force or 0.0 for hit in collisions), default=0.0)
+                yield Finding("collision_force_n", force, LEAST_FORCE, text, time=time)
         if lost := [x.fast.lost_at for x in self._sweeps.values() if x.fast.lost_at is not None]:
             text = (
                 f"the check for collisions cannot follow the motion at {min(lost):.3g} s, where a "
@@ -122,8 +136,10 @@ class _StepSweeps:
         self._plain = Sweep(rules.system, plain, -TOUCH)
         self._groups = [_ExcusedSweeps(rules, *group, used) for group in groups.items()]
         self.fast = FastMotion(rules, backend, pairs)
+        self.pushes = Pushes(rules, pairs, plain)
 
     def add(self, rows: Truth) -> None:
+        self.pushes.add(rows)
         for times, states, grips in self.fast.followed(rows):
             self._plain.add(times, states)
             if self._groups:
@@ -212,7 +228,7 @@ def in_words(collisions: list[Collision]) -> list[str]:
     """A finding for each of the first few, and a count of the rest."""
     findings = [
         f"{hit.first} and {hit.second} came into collision at {hit.time:.2f} s, "
-        f"{hit.depth:.3g} m deep"
+        f"{hit.depth:.3g} m deep" + (f", with a force of {hit.force:.3g} N" if hit.force else "")
         for hit in collisions[:_MOST_NAMED]
     ]
     if more := len(collisions[_MOST_NAMED:]):

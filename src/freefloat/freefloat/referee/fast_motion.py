@@ -29,7 +29,7 @@ class FastMotion:
     def __init__(self, rules: Rules, backend: Backend, pairs: Clearance) -> None:
         self._rules = rules
         self._can_replay = backend == "sim"
-        self._pairs = pairs
+        self._pairs = Clearance() if backend == "mujoco" else pairs  # It reports every contact.
         self.lost_at: float | None = None
 
     def followed(self, rows: Truth) -> Iterator[tuple[Array, Array, Array]]:

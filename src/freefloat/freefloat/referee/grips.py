@@ -106,6 +106,8 @@ class MissedGrips:
             yield Finding("missed_grips", len(self._misses), 0, "; ".join(texts), time=time)
 
     def _in_words(self, name: str, row: Truth) -> str:
+        if row.contacts.size and any(c.name == name for c in self._rules.system.structure.jawed):
+            return f"the fingers of {name} did not hold the fixture from {row.time[0]:.2f} s on"
         found = mismatch_of(self._rules.system, name, row.state)[0]
         bounds = asdict(self._rules.envelopes[name]).items()
         outside = "".join(

@@ -12,6 +12,7 @@ from freefloat.referee.checks import Finding
 from freefloat.referee.collisions import Collisions
 from freefloat.referee.goals import Weight
 from freefloat.referee.grips import MissedGrips, inferred_grips
+from freefloat.referee.jaws import JawTally
 from freefloat.referee.limits import LimitTally
 from freefloat.referee.rules import Backend, Rules
 from freefloat.referee.steps import StepJudge, never_began
@@ -40,6 +41,7 @@ class Referee:
         self._causes = Causes(rules)
         self._limits = LimitTally(rules, backend)
         self._misses = MissedGrips(rules)
+        self._jaws = [JawTally(rules, grip) for grip in rules.system.structure.jawed]
         self._judges: list[StepJudge] = []
         self._starts: deque[float] = deque()
         self._announced = 0
@@ -59,7 +61,13 @@ class Referee:
         self._weights.setdefault(self._announced, {})[body] = weight
 
     def add(
-        self, time: Array, state: Array, applied: Array, readings: Array, commanded: Array
+        self,
+        time: Array,
+        state: Array,
+        applied: Array,
+        readings: Array,
+        commanded: Array,
+        contacts: Array | None = None,
     ) -> None:
         """Take the next samples, laid out as the system's Structure says.
 
@@ -70,6 +78,7 @@ class Referee:
             readings: The plant's. They are empty where no sensor gives them.
             commanded: The grips. With no readings, one that is commanded and within its
                 envelope counts as closed.
+            contacts: Those of ``model.contacts``, from a plant whose shapes push each other.
         """
         structure = self._rules.system.structure
         if readings.size:
@@ -79,7 +88,9 @@ class Referee:
         else:
             grips = inferred_grips(self._rules, state, commanded)
             stops = np.zeros((len(time), structure.robot.nj))
-        self._waiting.append(Truth(time, state, applied, grips, stops))
+        if contacts is None or not contacts.size:
+            contacts = np.empty((len(time), 0))
+        self._waiting.append(Truth(time, state, applied, grips, stops, contacts))
         self._waiting_rows += len(time)
         if self._waiting_rows >= _ROWS:
             self._flush()
@@ -102,13 +113,15 @@ class Referee:
         return self._rules.duration if is_at_end else time
 
     def goal_findings(self) -> Iterator[Finding]:
-        """Those of each step's goals, in the order of the steps."""
+        """Those of each step's goals, in the order of the steps, and then those of any jaws."""
         judges = self.judges
         for number, judge in enumerate(judges):
             weights = self._weights.get(number, {})
             yield from judge.findings(self.end_of(judge), judge is judges[-1], weights)
         for number, step in enumerate(self._rules.steps[len(judges) :]):
             yield from never_began(step, is_next=not number)
+        for tally in self._jaws:
+            yield from tally.findings()
 
     def run_findings(self, has_finished: bool) -> Iterator[Finding]:
         """Those that any run has, whatever its goals.
@@ -124,6 +137,15 @@ class Referee:
         yield from self._limits.findings()
         yield from self._collisions.findings()
 
+    def remarks(self) -> list[str]:
+        """What the reason says, whatever the outcome."""
+        jawed = self._rules.system.structure.jawed if self._backend in ("sim", "emulated") else ()
+        welds = [
+            f"the grip {grip.name} was a weld: its fingers hold by contact with --backend mujoco"
+            for grip in jawed
+        ]
+        return [*self.collisions.warnings(), *welds]
+
     def first_cause(self, before: float) -> str:
         """In words, what went wrong with the plant by this time, in s, and the run's end."""
         judges = self.judges
@@ -133,7 +155,7 @@ class Referee:
     def _silence(self) -> float:
         """The longest time with no sample, in s, that still leaves a record whole."""
         periods = 1.5 * self._rules.period
-        return periods if self._backend == "sim" else periods + _LONGEST_SILENCE
+        return periods if self._backend in ("sim", "mujoco") else periods + _LONGEST_SILENCE
 
     def _completeness(self, has_finished: bool) -> Finding:
         last = self._judges[-1]
@@ -161,6 +183,8 @@ class Referee:
         self._longest_gap = float(gaps.max(initial=self._longest_gap))
         for tally in (self._limits, self._misses, self._causes):
             tally.add(rows[len(judged) :])
+        for jaws in self._jaws:
+            jaws.add(rows[len(judged) :])
         if not judged:
             self._begin_step(rows)
         while self._starts and self._starts[0] <= rows.time[-1] + INSTANT:

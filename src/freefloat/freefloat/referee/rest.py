@@ -27,7 +27,7 @@ class RestWatch(Watch[AtRest]):
         rules = self.beginning.rules
         robot, q, v = body_in(self.system, ROBOT, ending.last)
         tree = robot.tree
-        spinning = [*self.goal.spinning, *tree.wheels, *tree.passive]
+        spinning = [*self.goal.spinning, *tree.wheels, *tree.passive, *tree.fingers]
         if len(set(spinning)) == tree.nj:
             return
         rates = np.abs(v[0, tree.base.nv :])

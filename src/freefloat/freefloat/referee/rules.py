@@ -11,7 +11,7 @@ from freefloat.model.description import JointLimits, Shape
 from freefloat.model.system import System
 from freefloat.referee.goals import TaskGoal
 
-Backend = Literal["sim", "emulated", "hardware", "recording"]
+Backend = Literal["sim", "mujoco", "emulated", "hardware", "recording"]
 """Where a motion comes from. A ``recording`` is another program's, an import, or a replay."""
 
 

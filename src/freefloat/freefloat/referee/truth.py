@@ -27,7 +27,7 @@ class Truth:
 
     ``applied`` is what the actuators gave until the next sample, then the constraints' forces: NaN
     where that is unknown. ``grips`` and ``stops`` are those parts of ``Structure.readings``, and so
-    tell of the time since the last sample.
+    tell of the time since the last sample. So do ``contacts``, which may have no columns.
     """
 
     time: Array
@@ -35,17 +35,18 @@ class Truth:
     applied: Array
     grips: Array
     stops: Array
+    contacts: Array
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __getitem__(self, rows: slice | NDArray[np.bool_] | np.bool_) -> "Truth":
-        parts = self.time, self.state, self.applied, self.grips, self.stops
+        parts = self.time, self.state, self.applied, self.grips, self.stops, self.contacts
         return Truth(*(part[rows] for part in parts))
 
     def row(self, index: int) -> "Truth":
         """One sample, copied so that it keeps no others in memory."""
-        parts = self.time, self.state, self.applied, self.grips, self.stops
+        parts = self.time, self.state, self.applied, self.grips, self.stops, self.contacts
         return Truth(*(part[index, None].copy() for part in parts))
 
     @classmethod

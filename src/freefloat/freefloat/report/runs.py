@@ -25,6 +25,7 @@ _DASHES = ("solid", "dash", "dot")
 _MAX_PHASES, _MAX_DIFFERENCES = 30, 12
 _JUDGED_FROM = {
     "sim": "Judged from the simulator's true motion.",
+    "mujoco": "Judged from the true motion in MuJoCo.",
     "emulated": "Judged from the emulated testbed's true motion.",
     "hardware": "Judged from the tracker's raw poses and the encoders, smoothed.",
     "recording": "Judged from the motion as it was recorded.",

@@ -17,6 +17,7 @@ from freefloat.control.servos.frame import (
     FrameControl,
     published_gains,
 )
+from freefloat.control.servos.spring import spring_stiffness
 from freefloat.errors import SettingError
 from freefloat.inputs.settings import (
     LAW_SPELLINGS,
@@ -36,8 +37,6 @@ from freefloat.referee.checks import Tolerance, pose_tolerances
 from freefloat.scenario.schema import Axis, IgnoredPairs
 from freefloat.scenario.stage import Stage, check_frame
 from freefloat.scenario.task import Task
-
-_SOFTNESS = 0.1  # A compliant frame's default stiffness, as a share of what the gains give it.
 
 
 class Singularity(Settings):
@@ -272,12 +271,8 @@ class FrameTask(Task[F]):
         if self.settings.controller.law != "impedance":
             return 0.0, 0.0
         given = self.settings.controller.stiffness
-        robot = self.stage.robot.interpreted
-        q = self.stage.platform.q
-        rows = robot.body_jacobian(q, self.frame)[:3]
-        mobility = np.trace(rows @ np.linalg.solve(robot.mass_matrix(q), rows.T)) / 3
-        position = given.position or _SOFTNESS * kp / max(float(mobility), 1e-9)
-        return position, given.orientation or position * (self.reach / 4) ** 2
+        platform = self.stage.platform
+        return spring_stiffness(platform, self.frame, kp, given.position, given.orientation)
 
     def probes(self) -> Sequence[Probe]:
         return [TrackingProbe(self.frame, self.axes)]

@@ -1,12 +1,15 @@
 """What the tasks that use the pseudospectral planner share: their settings and their controller."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self, TypeVar
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from freefloat.control.controller import Controller
 from freefloat.control.servos.joint import ABORT_ERROR, MOST_POLE, JointControl
+from freefloat.control.servos.spring import HandSpring, spring_stiffness
 from freefloat.control.servos.transpose_jacobian import TransposeJacobianServo
 from freefloat.errors import SettingError
 from freefloat.inputs.settings import (
@@ -23,6 +26,7 @@ from freefloat.metrics.signals import Probe
 from freefloat.model.held import rigid_holds
 from freefloat.planning.pseudospectral.planner import MAX_INTERVALS, Solver
 from freefloat.planning.pseudospectral.problem import Objective
+from freefloat.scenario.frame_task import Stiffness
 from freefloat.scenario.schema import IgnoredPairs
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
@@ -108,10 +112,13 @@ class JointController(Settings):
     """The law that tracks a plan."""
 
     renamed = LAW_SPELLINGS
-    law: Literal["computed_torque", "transpose_jacobian"] = "computed_torque"
+    law: Literal["computed_torque", "impedance", "transpose_jacobian"] = "computed_torque"
     """``computed_torque`` is a PID on the reduced dynamics, and counts a gripped body as part of
-    the hand. ``transpose_jacobian`` pulls the frame along with a spring and a damper, both seen
-    from the base, and does not control a redundant arm's self-motion."""
+    the hand. ``impedance`` is the same with the frame on a spring, and with no integral action.
+    ``transpose_jacobian`` pulls the frame along with a spring and a damper, both seen from the
+    base, and does not control a redundant arm's self-motion."""
+    stiffness: Stiffness | None = None
+    """The impedance law's spring. By default it is a tenth as stiff as the gains would make it."""
     bandwidth: Annotated[Positive, Field(le=1e5)] | None = None
     """The loop's poles: by default 8 or 20, by the law, and at most a tenth of
     ``control_rate`` [rad/s]."""
@@ -168,7 +175,17 @@ class PlannedTask(Task[P]):
         pole = self.gains()["bandwidth"]
         if given.law == "transpose_jacobian":
             return TransposeJacobianServo.of(self.stage.platform, self.frame, pole)
-        return JointControl.of(self.stage.platform, pole, given.abort_error)
+        servo = JointControl.of(self.stage.platform, pole, given.abort_error)
+        if given.law != "impedance":
+            return servo
+        if not self.stage.robot.tree.motors_before(self.frame):
+            raise SettingError("task.controller.law", f"no driven joint moves {self.frame}")
+        asked = given.stiffness or Stiffness()
+        gains = replace(servo.gains, ki=0.0)
+        stiffness = spring_stiffness(
+            self.stage.platform, self.frame, gains.kp, asked.position, asked.orientation
+        )
+        return replace(servo, gains=gains, spring=HandSpring(self.frame, np.repeat(stiffness, 3)))
 
     def control_parts(self) -> Controller:
         return Controller.of(self.stage.platform, len(self.channels), self.joint_servo())

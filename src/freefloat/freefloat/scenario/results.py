@@ -134,7 +134,10 @@ class Results:
         summary["faults"] = list(map(asdict, self.origin.faults))
         summary["metrics"] = self.metrics
         if collisions := self.collisions:
-            summary["collisions"] = [collision._asdict() for collision in collisions]
+            summary["collisions"] = [
+                {key: value for key, value in collision._asdict().items() if value is not None}
+                for collision in collisions
+            ]
         own = {
             "controller": self.controller,
             "estimator": self.origin.estimator,
@@ -171,7 +174,7 @@ class Results:
             of_goals += [f for f in added if (f.step, f.name, f.limit) not in known]
         of_goals += self._required(table)
         of_run = list(referee.run_findings(has_finished))
-        remarks += referee.collisions.warnings()
+        remarks += referee.remarks()
         verdict = decide(ending, of_goals, of_run, referee, explanations, remarks)
         self._judged = _Judged(verdict, table, encounters)
         return self._judged
@@ -268,7 +271,9 @@ class Results:
     def _add_trace(self, trace: Trace) -> None:
         if not self.rows:
             self._start = trace.state[0].copy()
-        self._referee.add(trace.time, trace.state, trace.applied, trace.readings, trace.grips)
+        self._referee.add(
+            trace.time, trace.state, trace.applied, trace.readings, trace.grips, trace.contacts
+        )
         rows = self.observer.rows(trace, self._start, self.setup.plant.system.parameters)
         signals = self.observer.layout.split(rows)
         self.end_time = float(trace.time[-1])

@@ -34,6 +34,7 @@ from freefloat.simulation.table import TableSection
 
 FORMAT = 1
 MAX_STEPS = 100_000_000
+CONTACT_FRICTION = 0.5
 
 BaseKind = Literal["floating", "planar", "pivot", "fixed"]
 Axis = Literal["x", "y", "z", "rx", "ry", "rz"]
@@ -192,6 +193,8 @@ class PlantSection(Differences):
     step: Annotated[Positive, Field(ge=1e-6)] | None = None
     """The longest RK4 step: by default 10 ms, or 1 ms with constraints. A step is split in up to 16
     where the motion is rough [s]."""
+    contact_friction: Annotated[NonNegative, Field(le=100)] | None = None
+    """Coulomb's coefficient between shapes on MuJoCo, by default 0.5 [-]."""
     table: TableSection | None = None
     """Friction and tilt of an air-bearing table, on every body with a planar base."""
     orbit: OrbitSection | None = None
@@ -261,6 +264,9 @@ class ConstraintSection(Settings):
     ``tolerance``; ``grasp_and_place`` takes 10 mm or twice ``tolerance.grip``, any angle and 50
     mm/s; ``hop`` takes 40 mm at any angle and speed; and the ``grips`` of ``excite`` hold from the
     start."""
+    fingers: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    """Joints of the robot that close towards each other when the grip does. On MuJoCo they alone
+    hold ``b``, which may then slip within ``envelope``. On our own plant a weld does."""
     stiffness: Annotated[Positive, Field(le=1e10)] | None = None
     """Makes a contact compliant. Without it the contact is rigid and frictionless [N/m]."""
     damping: Annotated[NonNegative, Field(le=1e8)] = 0.0
@@ -278,6 +284,8 @@ class ConstraintSection(Settings):
             raise ValueError("a contact with damping or friction needs a stiffness, such as 1e5")
         if self.kind != "grip" and self.envelope:
             raise ValueError("only a grip has an envelope")
+        if self.fingers and (self.kind != "grip" or self.a.body != "robot"):
+            raise ValueError("only a grip whose frame a is on the robot has fingers")
         if self.kind == "contact" and self.axes not in (None, ("x",), ("y",), ("z",)):
             raise ValueError("a contact pushes along one axis: [x], [y] or [z]")
         return self
@@ -379,7 +387,7 @@ class ScenarioFile(Settings, Generic[TaskSettings]):
     constraints: dict[Name, ConstraintSection] = Field(default_factory=dict)
     """Closed chains, grips and contacts, by name."""
     obstacles: dict[Name, Obstacle] = Field(default_factory=dict)
-    """Fixed shapes, by name. Planners keep clear of them, and the plant passes through."""
+    """Fixed shapes, by name. Planners keep clear of them. Only on MuJoCo do they push back."""
     collisions: Literal["fail", "warn", "off"] = "fail"
     """Whether a collision fails the run, is only named in its reason, or is not looked for. This
     does not change what a planner avoids."""

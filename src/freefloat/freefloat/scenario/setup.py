@@ -42,7 +42,7 @@ from freefloat.scenario.testbed.tracking import ViconSection
 from freefloat.simulation.actuators import Failure, Supply
 from freefloat.simulation.plant import Plant
 from freefloat.simulation.sensors.suite import SensorSuite
-from freefloat.simulation.simulator import Simulator
+from freefloat.simulation.simulator import Simulator, SteppedPlant
 from freefloat.simulation.trace import Trace
 
 
@@ -188,7 +188,7 @@ class Setup:
 
     def simulator(
         self,
-        plant: Plant | None = None,
+        plant: SteppedPlant | None = None,
         start: Array | None = None,
         seed: int | None = None,
         estimator: EstimatorStage | None = None,

@@ -1,9 +1,10 @@
 """The bodies, limits and starting state that a scenario describes."""
 
+import contextlib
 import copy
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ from freefloat.model.constraints import (
     GripEnvelope,
 )
 from freefloat.model.description import Limits, Shape, rpy_matrix
+from freefloat.model.jaws import jaws_of, with_fingers
 from freefloat.model.robot import Robot
 from freefloat.model.roles import with_role
 from freefloat.model.shapes import solid_name
@@ -75,7 +77,7 @@ class Stage:
         own = scenario.robot
         untagged = load_robot(own.urdf, own.base, gravity, own.xacro)
         self.robot_section = own = complete(own, with_roles(untagged, own.roles))
-        self.robot = with_roles(untagged, own.roles)
+        self.robot = _with_fingers(with_roles(untagged, own.roles), scenario.constraints)
         if own.base_thrust and not self.robot.tree.base.nv:
             raise SettingError("robot.base_thrust", "cannot move a fixed base")
         self.fuel = math.inf if scenario.robot.fuel is None else scenario.robot.fuel
@@ -212,11 +214,26 @@ def with_roles(robot: Robot, sections: Mapping[str, RoleSection]) -> Robot:
     description = robot.description
     for name, section in sections.items():
         values = section.model_dump(exclude={"role"}, exclude_none=True)
-        try:
+        with _blaming(f"robot.roles.{name}"):
             description = with_role(description, name, section.role, values)
-        except ValueError as problem:
-            raise SettingError(f"robot.roles.{name}", str(problem)) from None
     return Robot(description, robot.base, gravity=robot.gravity) if sections else robot
+
+
+def _with_fingers(robot: Robot, sections: Mapping[str, ConstraintSection]) -> Robot:
+    for name, section in sections.items():
+        if section.fingers:
+            with _blaming(f"constraints.{name}.fingers"):
+                description = with_fingers(robot.description, section.fingers)
+            robot = Robot(description, robot.base, gravity=robot.gravity)
+    return robot
+
+
+@contextlib.contextmanager
+def _blaming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as problem:
+        raise SettingError(key, str(problem)) from None
 
 
 def real_body(
@@ -232,6 +249,11 @@ def real_body(
         if body.joint_names != model.joint_names or set(model.frame_names) - set(body.frame_names):
             raise SettingError(f"{key}.urdf", "must have the links and joints of the model's URDF")
         body = with_roles(body, section.roles if isinstance(section, RobotSection) else {})
+        if fingers := [model.joint_names[joint] for joint in model.tree.fingers]:
+            with _blaming(f"{key}.urdf"):
+                body = Robot(
+                    with_fingers(body.description, fingers), body.base, gravity=body.gravity
+                )
         if body.tree.thrusters != model.tree.thrusters:
             raise SettingError(f"{key}.urdf", "must have the model's thrusters, in the same order")
     links = {name: link.mass for name, link in body.description.links.items() if link.mass > 0}
@@ -337,10 +359,13 @@ def _constraint(name: str, section: ConstraintSection, bodies: Mapping[str, Robo
         return Anchor(end.body, link, end.position, end.rpy)
 
     axes = section.axes or (("x",) if section.kind == "contact" else AXES)
+    hand = anchor(section.a, f"constraints.{name}.a")
+    with _blaming(f"constraints.{name}.fingers"):
+        jaws = jaws_of(bodies[ROBOT], section.fingers, hand.link) if section.fingers else None
     return Constraint(
         name,
         section.kind,
-        anchor(section.a, f"constraints.{name}.a"),
+        hand,
         anchor(section.b, f"constraints.{name}.b"),
         tuple(sorted({AXES.index(axis) for axis in axes})),
         section.radius,
@@ -349,6 +374,7 @@ def _constraint(name: str, section: ConstraintSection, bodies: Mapping[str, Robo
         ContactSurface(section.stiffness, section.damping, section.friction)
         if section.stiffness
         else None,
+        jaws,
     )
 
 

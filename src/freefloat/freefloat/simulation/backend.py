@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,10 +30,11 @@ class Backend(ABC):
 
     Attributes:
         state: The true one, for the referee alone.
+        contacts: The last period's, as ``model.contacts`` lays them out, for the referee too. It is
+            empty where shapes pass through each other.
         steps: How many periods have passed.
     """
 
-    name: ClassVar[str]
     is_exact = False
     """Whether the state that is estimated is the true one."""
     is_own_law = True
@@ -54,6 +54,7 @@ class Backend(ABC):
         self.state = state
         self.sample_names = sample_names
         self.estimator = estimator
+        self.contacts = np.zeros(0)
         self.steps = 0
         self._period_ns = round(period * 1e9)
         self._raw = np.zeros(structure.state.size + structure.readings.size)
@@ -170,6 +171,7 @@ class Backend(ABC):
                 for name, x in self.samples.items()
             },
             {name: column(x) for name, x in (estimator.covariances.items() if estimator else ())},
+            column(self.contacts),
         )
         return trace, sources
 

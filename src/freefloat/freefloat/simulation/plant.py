@@ -17,6 +17,7 @@ from freefloat.model.system import System
 from freefloat.simulation.actuators import Actuators, Failure, Supply
 from freefloat.simulation.compliance import contact_step, surface_values
 from freefloat.simulation.contact import holds_layout, impact_function, settle_function
+from freefloat.simulation.fingers import finger_drive, finger_memory, finger_settings, finger_values
 from freefloat.simulation.stages import LoadLaw, Stages
 from freefloat.simulation.stops import Stops, has_stops
 
@@ -67,8 +68,8 @@ class Plant:
         self.failures = tuple(failures)
         self._rest = (step, self.loads, supply, failures, envelopes)
         structure = system.structure
-        self._actuators = Actuators(structure, len(failures))
-        self._load_sizes = tuple((load.law, len(load.values)) for load in loads)
+        self.actuators = Actuators(structure, len(failures))
+        self.load_sizes = tuple((load.law, len(load.values)) for load in loads)
         self.envelopes = {
             c.name: c.envelope or (envelopes or {}).get(c.name, GripEnvelope.unbounded())
             for c in structure.constraints
@@ -79,10 +80,11 @@ class Plant:
         self._usual_substeps = math.ceil(period / longest - 1e-9)
         self.substeps = math.ceil(period / min(longest, stable) - 1e-9)
         parts = period / self.substeps / contact_step(system)
-        self.parameters = _parameter_layout(self._actuators, self._load_sizes).pack(
+        self.parameters = parameter_layout(self.actuators, self.load_sizes).pack(
             masses=system.parameters,
             step=period / self.substeps,
-            actuators=self._actuators.values(system, period, supply or Supply(), failures),
+            actuators=self.actuators.values(system, period, supply or Supply(), failures),
+            fingers=finger_values(system),
             ends=system.robot.tree.stops.T.ravel().clip(-1e30, 1e30),
             envelopes=np.ravel([astuple(envelope) for envelope in self.envelopes.values()]),
             surfaces=surface_values(structure),
@@ -109,8 +111,8 @@ class Plant:
 
     @property
     def kernel(self) -> Kernel:
-        can_hold = has_stops(self.system.structure) or self._actuators.failures > 0
-        return _step_kernel(self._actuators, self._load_sizes, can_hold)
+        can_hold = has_stops(self.system.structure) or self.actuators.failures > 0
+        return _step_kernel(self.actuators, self.load_sizes, can_hold)
 
     def memory(self, state: Array) -> Array:
         """The memory at time zero, with the state moved onto the constraints that always hold."""
@@ -119,12 +121,12 @@ class Plant:
             settle, holds = settle_function(structure), np.zeros(holds_layout(structure).size)
             for _ in range(8):
                 state = settle(state, holds, self.system.parameters).full().ravel()
-        layout = _memory_layout(self._actuators)
-        return layout.pack(state=state, actuators=self._actuators.first_memory())
+        layout = _memory_layout(self.actuators)
+        return layout.pack(state=state, actuators=self.actuators.first_memory())
 
     def set_time(self, memory: Array, time: float) -> None:
         """Make a memory that of the control period which starts at this time, in s."""
-        memory[_memory_layout(self._actuators).slices["time"]] = time
+        memory[_memory_layout(self.actuators).slices["time"]] = time
 
 
 def _stable_step(system: System) -> tuple[float, tuple[str, str]]:
@@ -158,18 +160,20 @@ def _memory_layout(actuators: Actuators) -> Layout:
         holds=holds_layout(structure).size,
         slips=2 * len(structure.compliant),
         friction=structure.robot.nj if structure.robot.has("friction") else 0,
+        fingers=finger_memory(structure).size,
         actuators=actuators.memory.size,
         split=1,
         wanted_split=1,
     )
 
 
-def _parameter_layout(actuators: Actuators, loads: tuple[tuple[LoadLaw, int], ...]) -> Layout:
+def parameter_layout(actuators: Actuators, loads: tuple[tuple[LoadLaw, int], ...]) -> Layout:
     structure = actuators.structure
     return Layout(
         masses=structure.parameters.size,
         step=1,
         actuators=actuators.settings.size,
+        fingers=finger_settings(structure).size,
         ends=2 * structure.robot.nj,
         envelopes=3 * len(structure.grip_names),
         surfaces=3 * len(structure.compliant),
@@ -184,7 +188,7 @@ def _step_kernel(
 ) -> Kernel:
     """A step is first taken as if there were no stops, and again with them if it came near one."""
     structure = actuators.structure
-    memory, layout = _memory_layout(actuators), _parameter_layout(actuators, loads)
+    memory, layout = _memory_layout(actuators), parameter_layout(actuators, loads)
     sizes = (memory.size, structure.command.size, len(structure.grip_names), layout.size)
     inputs = [ca.MX.sym("input", size) for size in sizes]
     stages = Stages(structure, layout, [law for law, _ in loads])
@@ -216,6 +220,10 @@ def _step(actuators: Actuators, stages: Stages, stops: Stops | None, inputs: lis
         state = impact_function(rigid)(state, parts["holds"], given["masses"])
     loadable = stages.loadable(state, parts["holds"]) if rigid.constraints else ca.MX(0, 1)
     motion, setting = ca.vertcat(state, parts["slips"]), (loadable, time, parameters)
+    if structure.jawed:
+        command, parts["fingers"] = finger_drive(structure)(
+            state, command, grips, parts["fingers"], given["fingers"], step
+        )
     *efforts, applied, seized, is_under_way, parts["actuators"] = actuators.function(
         state, command, parts["actuators"], given["actuators"], time, step
     )

@@ -1,10 +1,10 @@
-"""The backend ``sim``: the plant with its sensors and delay, and the native loop."""
+"""A plant with its sensors and delay, and the native loop."""
 
 import ctypes
 import functools
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,15 +14,29 @@ from freefloat.control.law import RunningLaw
 from freefloat.estimation.estimator import EstimatorStage
 from freefloat.kernels.compiler import load_source
 from freefloat.kernels.kernel import Kernel, addresses
+from freefloat.model.system import System
 from freefloat.simulation.backend import Backend, Stretch
-from freefloat.simulation.plant import Plant
 from freefloat.simulation.sensors.suite import SensorSuite
 
 _NOTHING = np.zeros(0)
 
 
+class SteppedPlant(Protocol):
+    """What a Simulator needs of a plant. ``Plant`` says what its kernel and its memory are."""
+
+    system: System
+    period: float
+    substeps: int
+    parameters: Array
+
+    @property
+    def kernel(self) -> Kernel: ...
+
+    def memory(self, state: Array) -> Array: ...
+
+
 class Simulator(Backend):
-    """Our own plant.
+    """The backend ``sim`` with our own plant, and ``mujoco`` with MuJoCo's.
 
     Args:
         plant: What is simulated.
@@ -32,11 +46,9 @@ class Simulator(Backend):
         estimator: None passes on what the sensors give.
     """
 
-    name = "sim"
-
     def __init__(
         self,
-        plant: Plant,
+        plant: SteppedPlant,
         state: Array,
         sensors: SensorSuite | None = None,
         delay: int = 0,

@@ -22,6 +22,7 @@ class Trace:
     ``ESTIMATE``. ``raw`` is the state that the sensors gave, where a user's estimator came after
     them. ``samples`` has each sampled sensor's: 1 if one arrived, its time and its value.
     ``covariances`` has the ``TRIANGLE`` of each body for which the estimator has one.
+    ``contacts`` has the entries of ``model.contacts``, from a plant whose shapes push each other.
     """
 
     time: Array
@@ -36,6 +37,7 @@ class Trace:
     raw: Array = field(default_factory=lambda: np.empty((0, 0)))
     samples: Mapping[str, Array] = field(default_factory=dict)
     covariances: Mapping[str, Array] = field(default_factory=dict)
+    contacts: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     def __len__(self) -> int:
         return len(self.time)

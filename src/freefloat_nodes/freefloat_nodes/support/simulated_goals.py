@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from freefloat.arrays import Array
-from freefloat.simulation.simulator import Simulator
+from freefloat.simulation.backend import Backend
 from freefloat.testbed.arm.simulated import SimulatedArm, jaw_travel
 from freefloat.testbed.arm.waypoints import Refusal
 from freefloat_nodes.support.node import ScenarioNode
@@ -15,7 +15,7 @@ class SimulatedGoals:
     """``arm`` is made for the first goal, unless ``has_controller`` says that one is in charge."""
 
     def __init__(
-        self, node: ScenarioNode, plant: Simulator, has_controller: Callable[[], bool]
+        self, node: ScenarioNode, plant: Backend, has_controller: Callable[[], bool]
     ) -> None:
         self._setup, self._plant, self._has_controller = node.setup, plant, has_controller
         self.arm: SimulatedArm | None = None

@@ -31,7 +31,7 @@ def command(
     To resume an interrupted campaign, give the same file, --backend and --out again.
     """
     from freefloat.errors import FreefloatError, InputError
-    from freefloat.studies.extras import require
+    from freefloat.extras import require
 
     require("campaign", "dask", "distributed")
     if scheduler is not None and workers is not None:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from freefloat.cli.options import Overwrite, XacroArguments
+from freefloat.cli.options import Overwrite, XacroArguments, load_setup
 from freefloat.cli.recordings import (
     AssumeOption,
     BaseOption,
@@ -16,13 +16,16 @@ from freefloat.errors import InputError
 
 
 def command(
-    path: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder, or a bag.")],
+    path: Annotated[
+        Path,
+        typer.Argument(metavar="DIR", help="A run folder, or a bag. For MJCF, a scenario too."),
+    ],
     out: Annotated[
         Path | None,
         typer.Option(
             metavar="FILE",
             help="A table (.csv), an animation (.gif) or a time-lapse (.png, .svg, .pdf). "
-            "By default the run's samples.csv.",
+            "Or the plant as MuJoCo's MJCF (.xml). By default the run's samples.csv.",
         ),
     ] = None,
     speed: Annotated[
@@ -46,10 +49,15 @@ def command(
     topics: TopicOption = None,
     assume: AssumeOption = None,
 ) -> None:
-    """Write a run as a CSV table, an animation or a picture."""
+    """Write a run as a CSV table, an animation or a picture, or a scenario as MJCF."""
     from freefloat.cli.display import progress
     from freefloat.recording.export import check_target, export
 
+    if out is not None and out.suffix.lower() == ".xml":
+        if speed is not None or any((camera, span, xacro, urdf, base, topics, assume)):
+            raise InputError("MJCF is of a scenario, so it takes no option but --overwrite")
+        _write_mjcf(path, out, overwrite)
+        return
     out = out or (path.with_suffix(".csv") if path.is_file() else path / "samples.csv")
     kind = check_target(out, overwrite)
     if speed is not None and not (kind == "gif" and 0 < speed < math.inf):
@@ -62,4 +70,14 @@ def command(
     with progress("Exporting", 1.0 if kind == "gif" else None) as advance:
         recording = open_recording(path, urdf, base, topics, xacro, assume)
         export(recording, out, overwrite, speed, angles, advance, span)
+    typer.echo(f"Wrote {out}")
+
+
+def _write_mjcf(path: Path, out: Path, overwrite: bool) -> None:
+    from freefloat.backends.mujoco.export import export_mjcf
+    from freefloat.scenario.packing import SCENARIO
+
+    setup = load_setup(str(path / SCENARIO if (path / SCENARIO).is_file() else path), None)
+    for omission in export_mjcf(setup, out, overwrite):
+        typer.echo(f"warning: {omission}", err=True)
     typer.echo(f"Wrote {out}")

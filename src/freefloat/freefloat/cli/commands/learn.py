@@ -30,7 +30,7 @@ def command(
 
     Ctrl-C ends the training early, and keeps the best policy so far.
     """
-    from freefloat.studies.extras import require
+    from freefloat.extras import require
 
     if not evaluate:
         require("learn", "gymnasium", "stable_baselines3", "torch")

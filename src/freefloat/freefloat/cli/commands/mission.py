@@ -19,7 +19,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Design a servicing mission: the parking orbit, the transfers and the dispatch."""
-    from freefloat.studies.extras import require
+    from freefloat.extras import require
 
     require("mission", "sgp4")
 

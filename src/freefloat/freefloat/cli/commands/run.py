@@ -17,6 +17,7 @@ from freefloat.errors import InputError
 
 class BackendChoice(StrEnum):
     SIM = "sim"
+    MUJOCO = "mujoco"
     EMULATED = "emulated"
     HARDWARE = "hardware"
 
@@ -28,7 +29,9 @@ def command(
     overwrite: Overwrite = False,
     backend: Annotated[
         BackendChoice,
-        typer.Option(help="The simulator, the emulated servos and Vicon, or the real ones."),
+        typer.Option(
+            help="Our simulator, MuJoCo, the emulated servos and Vicon, or the real ones."
+        ),
     ] = BackendChoice.SIM,
     realtime: Annotated[
         bool, typer.Option("--realtime", help="Keep to the wall clock, not to lock-step.")
@@ -52,6 +55,7 @@ def command(
     ] = False,
 ) -> None:
     """Run a scenario on the ROS 2 graph."""
+    from freefloat.backends.choice import backend_named, checked_backend
     from freefloat.cli.display import conclude, progress
     from freefloat.cli.live_view import play_on, viewer_node
     from freefloat.graph.nodes import simulation_nodes, testbed_nodes
@@ -75,10 +79,14 @@ def command(
     label, duration = f"Running {setup.name}", setup.scenario.duration
     with ros_domain(domain) as chosen, progress(label, duration) as advance, ExitStack() as stack:
         own = {"external_controller": external_controller}
-        if backend is BackendChoice.SIM:
+        if backend in (BackendChoice.SIM, BackendChoice.MUJOCO):
+            plant = checked_backend(backend.value)
+            backend_named(plant)(setup, None)  # What it cannot play is refused here.
             draft = stack.enter_context(prepared(setup, folder, overwrite))
             resolved = draft.folder / SCENARIO
-            nodes = simulation_nodes(setup, resolved, realtime=realtime, watched=view, **own)
+            nodes = simulation_nodes(
+                setup, resolved, realtime=realtime, watched=view, plant=plant, **own
+            )
         else:
             from freefloat.graph.runs import check_testbed
 

@@ -20,6 +20,10 @@ from freefloat.model.se3 import (
     solve_positive,
 )
 
+DIRECT_DAMPING = 0.2
+"""The share of the damping that bypasses an impedance law's spring. It gives a damping ratio of at
+least 0.7 at any stiffness, for the usual gains."""
+
 
 class FrameTarget(NamedTuple):
     """The reference's pose, its body twist, and that twist's rate of change."""
@@ -125,9 +129,8 @@ def with_impedance(
     axes = list(compliance.axes)
     give = compliance.give
     mobility = compliance.mobility[axes, axes]
-    # This split of the damping gives a ratio of at least 0.7 at any stiffness, for the usual gains.
-    correction = gains.kd / 5 * velocity_error
-    stiff = gains.kp * error + 4 * gains.kd / 5 * velocity_error + integral
+    correction = DIRECT_DAMPING * gains.kd * velocity_error
+    stiff = gains.kp * error + (1 - DIRECT_DAMPING) * gains.kd * velocity_error + integral
     correction[axes] += mobility @ solve_positive(
         mobility + gains.kp * give[axes, axes], stiff[axes]
     )

@@ -22,6 +22,7 @@ from freefloat.control.servos import feedback
 from freefloat.control.servos.departure import MAX_STRAY, SingularityExit
 from freefloat.control.servos.feedback import FrameDemand, FrameTarget
 from freefloat.control.servos.joint import MOST_POLE
+from freefloat.control.servos.spring import felt_wrench
 from freefloat.kernels.part import KernelPart, Tunable, tunable, wording
 from freefloat.model.dexterity import Dexterity, reach
 from freefloat.model.se3 import SX, axes_to_parent, constant, solve_positive
@@ -269,10 +270,7 @@ class _FrameStep:
         robot = self._robot
         pose = self._pose
         wrench = None
-        if wrists := [w for w in self._cycle.system.structure.wrists if frame in w.beyond]:
-            link = min(wrists, key=lambda wrist: len(wrist.beyond)).link
-            felt = self._cycle.signals.wrists[link]
-            at_frame = (pose.inverse() @ robot.pose(link)).wrench_to_parent(felt)
+        if (at_frame := felt_wrench(self._cycle, frame)) is not None:
             wrench = axes_to_parent(pose.rotation, at_frame) + self._wrench
         jacobian = self._world_jacobian()
         mobility = jacobian @ solve_positive(robot.mass_matrix, ca.densify(jacobian.T))

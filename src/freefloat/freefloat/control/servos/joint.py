@@ -16,6 +16,7 @@ from freefloat.control.idle import idle_accelerations
 from freefloat.control.pid import Gains, Integrator
 from freefloat.control.platform import Platform
 from freefloat.control.servos.bracing import braced_dynamics
+from freefloat.control.servos.spring import HandSpring
 from freefloat.control.servos.trim import FrameTrim
 from freefloat.kernels.part import Tunable, tunable
 from freefloat.model.se3 import SX
@@ -38,6 +39,7 @@ class JointControl(Servo):
         abort_error: A joint that strays this far, in rad or m, stops the run.
         first_channel: The index of its first.
         trim: A correction of the reference, which brings a hand onto a body.
+        spring: Makes it an impedance law, which has no integral action.
         is_braced: Whether the arm may push on a contact or pull on a grip, and so move the whole
             vehicle.
     """
@@ -47,6 +49,7 @@ class JointControl(Servo):
     first_channel: int = 0
     trim: FrameTrim | None = None
     is_braced: bool = False
+    spring: HandSpring | None = None
 
     @classmethod
     def of(
@@ -79,7 +82,8 @@ class JointControl(Servo):
         is_steered = cycle.among(steered)
         wanted = cycle.reference(self.first_channel, tree.nj)
         if self.trim is not None:
-            wanted = self.trim.corrected(cycle, wanted)
+            deflection = self.spring.deflection(cycle) if self.spring else None
+            wanted = self.trim.corrected(cycle, wanted, deflection)
         error = is_steered * (wanted.value - robot.joints)
         demand.lagging = ca.fabs(error) > self.abort_error
         strayed = ca.mmax(demand.lagging * ca.DM(range(1, tree.nj + 1)))
@@ -93,6 +97,8 @@ class JointControl(Servo):
             stiffness = gains.stiffness(ca.fabs(error), braking)
         integrator = Integrator(cycle, tree.nj, gains.ki)
         feedback = stiffness * error + gains.kd * (wanted.rate - robot.rates) + integrator.term
+        if self.spring is not None:
+            feedback = self.spring.feedback(cycle, gains, error, wanted.rate - robot.rates)
         demand.accelerations = is_steered * (feedforward + feedback)
         demand.accelerations += idle_accelerations(cycle, steered, wanted)
         if self.is_braced:

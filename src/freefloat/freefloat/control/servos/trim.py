@@ -45,8 +45,15 @@ class FrameTrim(KernelPart):
     def loops(self) -> tuple[Loop, ...]:
         return (self.gains.loop,)
 
-    def corrected(self, cycle: Cycle, planned: Setpoint) -> Setpoint:
-        """One step. Returns all the joints' reference, with the correction."""
+    def corrected(self, cycle: Cycle, planned: Setpoint, deflection: SX | None = None) -> Setpoint:
+        """One step. Returns all the joints' reference, with the correction.
+
+        Args:
+            cycle: The step.
+            planned: The joints' reference.
+            deflection: An error that is left, lest the trim wind up against a contact: along and
+                about the axes of the hand's link, in m and rad.
+        """
         arm = list(cycle.tree.motors_before(self.grip.a.link))
         memory = cycle.memory(offset=len(arm), rate=len(arm))
         offset = memory["offset"]
@@ -54,7 +61,7 @@ class FrameTrim(KernelPart):
         channels = cycle.reference(self.first_channel, len(TRIM_CHANNELS))
         latched = cycle.signals.latched[cycle.system.structure.grip_names.index(self.grip.name)]
         fading = -_FADING.kd * rate - _FADING.kp * offset
-        servoing = self._acceleration(cycle, arm, channels, rate)
+        servoing = self._acceleration(cycle, arm, channels, rate, deflection)
         change = ca.if_else(channels.value[1] * (1 - latched), servoing, fading)
         period = cycle.period
         memory.keep(
@@ -65,7 +72,9 @@ class FrameTrim(KernelPart):
             row[arm] += correction
         return corrected
 
-    def _acceleration(self, cycle: Cycle, arm: list[int], channels: Setpoint, rate: SX) -> SX:
+    def _acceleration(
+        self, cycle: Cycle, arm: list[int], channels: Setpoint, rate: SX, deflection: SX | None
+    ) -> SX:
         """The correction's, while it is on. Errors are in the fixture's axes."""
         robot = cycle.system.robot
         hand = self.grip.a
@@ -74,6 +83,8 @@ class FrameTrim(KernelPart):
         error = ca.vertcat(offset, -rotation_vector(pose.rotation))
         slip = ca.vertcat(self.axis * channels.rate[0], ca.SX.zeros(3)) - twist
         in_link = robot.pose(hand.link).inverse() @ hand.motion(cycle.system.bodies)[0]
+        if deflection is not None:
+            error += axes_to_parent(pose.rotation, in_link.twist_from_parent(deflection))
         columns = map(
             in_link.twist_from_parent, ca.horzsplit(robot.generalized_jacobian(hand.link))
         )

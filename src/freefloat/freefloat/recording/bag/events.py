@@ -8,6 +8,7 @@ import numpy as np
 
 from freefloat.errors import InputError
 from freefloat.estimation.body_estimate import ESTIMATE_NAMES
+from freefloat.model.contacts import CONTACT, MOST_CONTACTS
 from freefloat.model.system import Structure
 from freefloat.planning.sequencer import references_at
 from freefloat.planning.trajectory import Leg, Trajectory
@@ -77,8 +78,8 @@ def encode_outcome(outcome: Outcome, stamp_ns: int) -> bytes:
 class TruthCodec:
     """Traces as tables with named columns, which are the same all through a run.
 
-    ``measured`` is written only ``with_measured``, and the estimator's columns only where a trace
-    has them.
+    ``measured`` is written only ``with_measured``, and the estimator's columns and the contacts
+    only where a trace has them.
     """
 
     def __init__(self, structure: Structure, with_measured: bool = False) -> None:
@@ -92,6 +93,7 @@ class TruthCodec:
             "estimate": ESTIMATE_NAMES,
             "readings": structure.reading_names,
             "raw": structure.state_names,
+            "contacts": [str(index) for index in range(MOST_CONTACTS * CONTACT.size)],
         }
 
     def encode(self, trace: Trace, epoch_ns: int = 0) -> bytes:
@@ -101,6 +103,7 @@ class TruthCodec:
             "measured": self._with_measured or has_raw,
             "estimate": trace.estimate.size,
             "raw": has_raw,
+            "contacts": trace.contacts.size,
         }
         groups = [group for group in self._names if is_kept.get(group, True)]
         names = [f"{group}/{name}" for group in groups for name in self._names[group]]
@@ -121,7 +124,7 @@ class TruthCodec:
         table = np.array(message.values, dtype=float).reshape(-1, len(message.columns))
         parts: dict[str, Any] = {}
         for group, names in self._names.items():
-            if group in ("estimate", "readings", "raw") and not (
+            if group in ("estimate", "readings", "raw", "contacts") and not (
                 names and f"{group}/{names[0]}" in columns
             ):
                 continue

@@ -67,6 +67,8 @@ def _backend_of(source: BagSource, setup: Setup) -> Backend:
     """The simulator has a clock of its own, and the testbed the wall's. Only the testbed's driver
     says that it is ``ready``, and of what has a clock only the simulator has the truth."""
     for _, _, table in source.messages([events.TRUTH[0]]):
+        if "contacts/0" in table.columns:
+            return "mujoco"
         return "emulated" if is_wall_time(nanoseconds(table.header.stamp)) else "sim"
     is_live = source.find("ready") and not source.find(events.CLOCK[0])
     tracked = (name for name, body in setup.stage.model.bodies.items() if body.tree.base.nv)
