@@ -1,6 +1,8 @@
 """Progress bars and tables. Progress goes to standard error, results to standard output."""
 
 import contextlib
+import math
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
     from freefloat.scenario.setup import Setup
     from freefloat.simulation.trace import Outcome
 
+_QUIET = 5.0  # Seconds between the lines of a log that say what a planner is doing.
+
 console = Console(markup=False, highlight=False, emoji=False)
 if not console.is_terminal:
     console.width = 160  # So that rows do not wrap in a pipe or a log.
@@ -26,9 +30,11 @@ if not console.is_terminal:
 def progress(label: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
     """Show a bar, and another for each kernel that compiles. Yields a way to set how much is done.
 
-    Away from a terminal it prints one line for each kernel instead.
+    A planner at work has one too. Away from a terminal it prints a line for each kernel instead,
+    and one every few seconds of a long search for a plan.
     """
     from freefloat.kernels import compiler
+    from freefloat.planning import planner
 
     errors = Console(stderr=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
@@ -51,13 +57,27 @@ def progress(label: str, total: float | None = None) -> Iterator[Callable[[float
         finally:
             bars.remove_task(bar)
 
-    previous, compiler.announce = compiler.announce, compiling
+    due = math.inf
+
+    def planning(doing: str) -> None:
+        nonlocal due
+        bars.update(search, description=f"Planner: {doing}", visible=bool(doing))
+        now = time.monotonic()
+        due = min(due, now + _QUIET) if doing else math.inf
+        if now > due and not errors.is_terminal:
+            typer.echo(f"Planner: {doing}", err=True)
+            due = math.inf
+
+    previous = compiler.announce, planner.announce
+    compiler.announce = compiling
+    planner.announce = planning
     try:
         with bars:
             main = bars.add_task(label, total=total)
+            search = bars.add_task("", total=None, visible=False)
             yield lambda done: bars.update(main, completed=done)
     finally:
-        compiler.announce = previous
+        compiler.announce, planner.announce = previous
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], failures: int = 0) -> None:

@@ -158,7 +158,8 @@ class JointProbe:
         }
         unit = "rad or m" if any(tree.slides) else "rad"
         error = ca.DM(tree.is_arm) * (robot.joints - view.value[: tree.nj])
-        yield Signal("joint_error", error, tree.joint_names, "Joint error", unit, metrics)
+        if tree.nj:
+            yield Signal("joint_error", error, tree.joint_names, "Joint error", unit, metrics)
         moments = mount_moments(
             robot, robot.forward(view.system.generalized(view.command)[: tree.nv, 0])
         )

@@ -2,7 +2,8 @@
 
 import functools
 import itertools
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -27,6 +28,9 @@ _AT_ANCHOR = 0.02
 """A shape within this many metres of a constraint's anchor is what the constraint acts on."""
 
 Pair = tuple[Solid, Solid]
+
+before_each_mesh: ContextVar[Callable[[], None]] = ContextVar("before_each_mesh")
+"""Meshes can take long. A planner that has a time limit sets this, to raise when it is up."""
 
 
 class ShapedBodies(Protocol):
@@ -218,7 +222,9 @@ class Clearance:
         distances, normals = separations(a_in_b, self._sizes[pairs, 0], self._sizes[pairs, 1])
         if self._has_mesh.any():
             pairs, horizons = (np.broadcast_to(x, len(a_in_b)) for x in (pairs, horizon))
+            check_time = before_each_mesh.get(lambda: None)
             for row in np.flatnonzero(self._has_mesh[pairs] & (distances < horizons)):
+                check_time()
                 a, b = (solid.geometry for solid in self.pairs[pairs[row]])
                 distances[row], normals[row] = mesh_separation(a_in_b[row], a, b, horizons[row])
         return distances, normals

@@ -87,7 +87,10 @@ def _controllable_axes(
 
 
 def tip_frame(robot: Robot) -> str:
-    """The link that is most likely the end effector: the leaf with most motors before it."""
+    """The link that is most likely the end effector: the leaf with most motors before it.
+
+    A vehicle that has only wheels and thrusters is its own.
+    """
     tree = robot.tree
     is_arm = tree.is_arm
     parents = {joint.parent for joint in robot.description.joints}
@@ -97,7 +100,9 @@ def tip_frame(robot: Robot) -> str:
         motors = sum(is_arm[tree.bodies[index].joint] for index in tree.chain(name))
         return name not in tree.thrusters, motors, round(reach(robot, name), 9)
 
-    return max(leaves, key=rank)
+    tip = max(leaves, key=rank)
+    is_actuator = tip in tree.thrusters or bool(set(tree.joints_before(tip)) & set(tree.wheels))
+    return robot.description.root if is_actuator else tip
 
 
 def tool_frame(robot: Robot) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -18,6 +18,9 @@ from freefloat.planning.sequencer import Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
 
 Goal = TypeVar("Goal")
+
+announce: Callable[[str], None] | None = None
+"""Told what a planner is doing, and then "" when it is done. The command line shows that."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,7 @@ class CollocationPlanner(Planner[Wanted]):
     def __init__(
         self, settings: PlannedSettings, stage: Stage, frame: str, clearance: Clearance
     ) -> None:
-        self.solver = Solver(**settings.solver.model_dump())
+        self.solver = Solver(**settings.solver.model_dump(exclude_none=True))
         self._planned = settings
         self._stage = stage
         self._frame = frame

@@ -106,6 +106,9 @@ class SolverSection(Settings):
     """The wall-clock time for each plan, not counting compilation [s]."""
     reserve: Annotated[Positive, Field(ge=1e-4, le=0.9)] = Solver.reserve
     """The share of each torque and rate limit that is left for feedback [-]."""
+    seed: Annotated[Count, Field(ge=0)] | None = None
+    """Of the samples by which a way round is sought, where the straight move is blocked. By
+    default it is 0."""
 
 
 class JointController(Settings):
@@ -152,8 +155,8 @@ class PlannedTask(Task[P]):
     def __init__(self, settings: P, stage: Stage) -> None:
         super().__init__(settings, stage)
         self.channels = tuple(stage.robot.joint_names)
-        if not self.channels:
-            raise SettingError("robot.urdf", "the robot has no joint to plan for")
+        if not (self.channels or stage.robot.thrusters):
+            raise SettingError("robot.urdf", "the robot has no joint or thruster to plan for")
         carried = {hold.body: hold.constraint for hold in rigid_holds(stage.model.structure)}
         for constraint in stage.model.structure.constraints:
             if constraint.kind == "joint" and constraint not in carried.values():

@@ -13,6 +13,7 @@ from freefloat.model.shapes import Solid
 from freefloat.model.solids import CORNERS, extents
 from freefloat.planning.pseudospectral.problem import Problem
 from freefloat.planning.pseudospectral.smooth import Index
+from freefloat.planning.pseudospectral.space import Route
 from freefloat.planning.pseudospectral.verification import Rollout
 
 RUNOUT = 2.0
@@ -24,11 +25,16 @@ _COMPASS = np.array([d for d in itertools.product((1.0, 0.0, -1.0), repeat=3) if
 
 
 class Plane(NamedTuple):
-    """Two convex solids, which hold a pair's own, and the first normal, in the second's axes."""
+    """Two convex solids, which hold a pair's own, and the first normal, in the second's axes.
+
+    The same plane also parts them ``before`` that share of the duration earlier, so that neither
+    cuts the other's corner in between.
+    """
 
     a: Solid
     b: Solid
     normal: Array
+    before: float = 0.0
 
     @classmethod
     def between(cls, a: Solid, b: Solid, a_in_b: Array, normal: Array) -> "Plane":
@@ -51,6 +57,62 @@ def padded_margin(problem: Problem, pair: int, share: float) -> float:
     return float(min(_PADDING * least, least + (start - least) / 4 + share * least))
 
 
+def planes_along(problem: Problem, way: Route, room: float) -> Planes:
+    """Planes that keep a motion on the same side of everything as a clear one.
+
+    Args:
+        problem: What is asked.
+        way: The clear motion.
+        room: Pairs get a plane wherever they are this near their margin, in m, but for own pairs.
+    """
+    shares = np.arange(_SPACING, _TICKS + 1, _SPACING) / _TICKS
+    rows = _rows_at(way, shares)
+    distances = problem.distances(way.times[rows], way.q[rows], room + problem.margins[0])
+    is_near = (distances < problem.least_distances + room) & ~problem.clearance.is_own
+    is_near[1:] |= is_near[:-1].copy()
+    return _as_in(problem, way, [(pair, shares[row]) for row, pair in np.argwhere(is_near)])
+
+
+def with_planes_from(rollout: Rollout, planes: Planes, way: Route) -> Planes:
+    """These planes, and new ones where the flight comes too close, which lie as in a clear ``way``.
+
+    The flight's own would not tell on which side a pair that overlaps should pass.
+    """
+    shares = rollout.times / rollout.times[-1]
+    keys = set()
+    for pair, is_short in enumerate((rollout.distances < rollout.problem.least_distances).T):
+        for stretch in _stretches(is_short):
+            keys |= {(pair, share) for share in _ticks_around(shares[stretch], _SPACING)}
+    return {**_as_in(rollout.problem, way, sorted(keys - set(planes))), **planes}
+
+
+def _as_in(problem: Problem, way: Route, keys: list[tuple[int, float]]) -> Planes:
+    links = problem.links(way.times, way.q)
+    step = _SPACING / _TICKS
+    found = {}
+    for pair, share in keys:
+        a, b = problem.clearance.pairs[pair]
+        poses = seen_from(b.poses(links), a.poses(links))[
+            _rows_at(way, np.array([share - step / 2]))
+        ]
+        normal = problem.clearance.separations(pair, poses)[1][0]
+        before = step if share > step else 0.0
+        found[int(pair), float(share)] = Plane.between(a, b, poses[0], normal)._replace(
+            before=before
+        )
+    return found
+
+
+def _rows_at(way: Route, shares: Array) -> Index:
+    return np.asarray(np.abs(way.times - shares[:, None] * way.times[-1]).argmin(axis=1))
+
+
+def _ticks_around(shares: Array, spacing: int) -> set[float]:
+    first, last = shares[[0, -1]] * _TICKS / spacing
+    ticks = np.arange(np.floor(first), np.ceil(last) + 1) * spacing / _TICKS
+    return set(ticks[(ticks > 0) & (ticks <= 1)].tolist())
+
+
 def with_planes_for(rollout: Rollout, planes: Planes) -> Planes:
     """These planes turned to suit the flight, and new ones where it comes too close."""
     problem, shares = rollout.problem, rollout.times / rollout.times[-1]
@@ -71,16 +133,17 @@ def with_planes_for(rollout: Rollout, planes: Planes) -> Planes:
         chosen = {share for other, share in planes if other == pair}
         for stretch in _stretches(distances < near):
             if is_short[stretch, pair].any():
-                first, last = shares[stretch[[0, -1]]] * _TICKS / _SPACING
-                chosen |= set(np.arange(np.floor(first), np.ceil(last) + 1) * _SPACING / _TICKS)
+                chosen |= _ticks_around(shares[stretch], _SPACING)
         for stretch in _stretches(distances < least * (1 + _PADDING) / 2):
             worst = [stretch[0], stretch[distances[stretch].argmin()], stretch[-1]]
             chosen |= set(np.round(shares[worst] * _TICKS) / _TICKS)
         if pair in rollout.cramped:
             chosen.add(RUNOUT)
         for share in sorted(share for share in chosen if 0 < share <= 1 or share == RUNOUT):
-            row = np.abs(shares - share).argmin()
-            found[int(pair), float(share)] = Plane.between(a, b, poses[row], normals[row])
+            before = planes[pair, share].before if (pair, share) in planes else 0.0
+            row = np.abs(shares - share + before / 2).argmin()
+            plane = Plane.between(a, b, poses[row], normals[row])
+            found[int(pair), float(share)] = plane._replace(before=before)
     return found
 
 
@@ -90,9 +153,11 @@ def _stretches(is_in: ArrayLike) -> Iterator[Index]:
 
 
 def _mobility(rollout: Rollout, a: Solid, b: Solid, row: int) -> Array:
-    """How each joint moves the first solid's corners in the second, as rows of displacements."""
+    """How each joint, and thrust along each axis, moves the first solid's corners in the second."""
     problem, tree = rollout.problem, rollout.problem.robot.tree
-    q = rollout.q[row] + 1e-6 * np.eye(tree.nj + 1, tree.nq, tree.base.nq)
+    slides = [axis for axis in tree.base.free if axis < 3 and problem.thrusters]
+    moved = [*range(len(slides)), *range(tree.base.nq, tree.nq + 1)]
+    q = rollout.q[row] + 1e-6 * np.eye(tree.nq + 1, tree.nq)[moved]
     links = problem.links(np.full(len(q), rollout.times[row]), q)
     poses = seen_from(b.poses(links), a.poses(links))
     corners = np.column_stack([CORNERS * a.size[:3], np.ones(8)])

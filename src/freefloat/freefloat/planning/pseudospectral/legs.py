@@ -76,7 +76,7 @@ def joined(plans: Sequence[OptimalPlan], start: float) -> CheckedPlan:
         "cost": first.cost,
         "planned_duration_s": first.terms["time"],
         "planned_reaction_cost_n2m2s": sum(rollout.terms["reaction"] for rollout in rollouts),
-        "planned_peak_joint_torque_nm": max(np.abs(rollout.efforts).max() for rollout in rollouts),
+        "planned_peak_joint_torque_nm": max(np.abs(x.efforts).max(initial=0.0) for x in rollouts),
     }
     if (base := first.problem.robot.tree.base).nv:
         angles = base_rotation(base, np.vstack([rollout.q for rollout in rollouts]))

@@ -1,6 +1,7 @@
 """Solves, checks and refines, until a plan passes or the reason that none can is known."""
 
 import contextlib
+import itertools
 import math
 import threading
 import time
@@ -15,12 +16,28 @@ from freefloat.arrays import Array
 from freefloat.errors import FreefloatWarning, PlanningError
 from freefloat.kernels.kernel import compile_together
 from freefloat.kernels.tape import player
+from freefloat.model.clearance import before_each_mesh
+from freefloat.planning import planner as interface
 from freefloat.planning.pseudospectral import diagnosis, ipopt
-from freefloat.planning.pseudospectral.avoidance import with_planes_for
+from freefloat.planning.pseudospectral.assessment import (
+    as_route,
+    finer_switches,
+    interval_errors,
+    on_a_tick,
+    overlapping,
+    restarts,
+)
+from freefloat.planning.pseudospectral.avoidance import (
+    planes_along,
+    with_planes_for,
+    with_planes_from,
+)
 from freefloat.planning.pseudospectral.equations import equations_of
 from freefloat.planning.pseudospectral.mesh import Mesh
 from freefloat.planning.pseudospectral.problem import Problem
-from freefloat.planning.pseudospectral.seeds import seeds, straight
+from freefloat.planning.pseudospectral.sampling import space_of, ways_round
+from freefloat.planning.pseudospectral.seeds import Seed, detours, seeds, straight, through
+from freefloat.planning.pseudospectral.space import Route, Space
 from freefloat.planning.pseudospectral.transcription import Iterate, Round, Transcription
 from freefloat.planning.pseudospectral.verification import SLACK, Rollout, flight_kernels, verify
 from freefloat.planning.trajectory import Trajectory
@@ -33,6 +50,13 @@ With less, low-inertia joints move fast for a negligible gain in cost."""
 MAX_INTERVALS = 1000
 _MAX_ROUNDS = 15
 _TANGLE = 12  # From more overlapping pairs than this, separating planes may not lead out.
+_MOST_WAYS = 3  # Ways round that the optimiser tries.
+_ROOM = 1.5  # Pairs within this many of its steps of their margin are kept apart from the first.
+_NEAR_TILT = 0.3  # Planes that turn freely take IPOPT ten times the iterations in a narrow place.
+_ROUGH = 10  # A sampled way costs about this many times its optimum.
+_POLISHING = 100  # A way round is optimised again while the iterations so far are fewer,
+_WORTH_MORE = 0.05  # and the last time saved this share of the cost.
+_BETTER = 1e-3  # The share of the cost that a later plan must save.
 _SOME_FUEL = 0.05  # A typical burn, as a share of all valves open throughout.
 _ONE_AT_A_TIME = threading.RLock()  # Neither CasADi's symbols nor MUMPS are thread-safe.
 
@@ -42,6 +66,7 @@ class Solver:
     """The first mesh, the error (rad or m) that it is refined to, and the seconds allowed.
 
     ``reserve`` is the share of each rate and effort limit that is left for feedback to use.
+    ``seed`` is that of the samples by which a way round is sought.
     """
 
     intervals: int = 10
@@ -49,6 +74,7 @@ class Solver:
     tolerance: float = 1e-4
     time_limit: float = 120.0
     reserve: float = 0.05
+    seed: int = 0
 
 
 class Progress(NamedTuple):
@@ -83,17 +109,21 @@ def plan(
     with _ONE_AT_A_TIME:
         diagnosis.check_request(problem)
         prepare(problem)
-        search, failures = _Search(problem, solver or Solver(), watch), []
+        search = _Search(problem, solver or Solver(), watch)
         within = ""
+        checking = before_each_mesh.set(search.check_time)
         try:
-            for guess, rollout in seeds(problem):
-                try:
-                    return search.descend(guess, rollout)
-                except diagnosis.DeadEndError as failure:
-                    failures.append(failure)
-                    search.reason = min(failures, key=lambda failure: failure.miss).reason
+            search.run()
         except _OutOfTimeError:
             within = f" within the time limit of {search.time_limit:g} s"
+        finally:
+            before_each_mesh.reset(checking)
+            _announce("")
+        if search.best is not None:
+            if within:
+                message = f"the search for a better plan did not end{within}"
+                warnings.warn(message, FreefloatWarning, stacklevel=2)
+            return search.best
         if search.fallback is None:
             raise PlanningError(f"no plan was found{within}: {search.reason}")
         message = f"no clear optimum was found{within}, so the plan keeps near the straight move"
@@ -132,7 +162,7 @@ def first_round(problem: Problem, solver: Solver, rollout: Rollout) -> Round:
     mesh = Mesh.even(solver.intervals, solver.points)
     scale = 1 / cost if cost > 1e-12 else 1.0
     share = SMOOTHING
-    if problem.objective.effort or problem.objective.reaction:
+    if len(problem.joints) and (problem.objective.effort or problem.objective.reaction):
         inertias = np.diag(problem.robot.interpreted.reduced_dynamics(problem.q, problem.rates)[0])
         inertias = inertias * problem.joint_units
         share = WRIST_SMOOTHING if inertias.max() > 1e3 * inertias.min() else SMOOTHING
@@ -154,12 +184,102 @@ class _Search:
         self._deadline = time.monotonic() + solver.time_limit
         self._progress, self.reason = Progress(), ""
         self.time_limit = solver.time_limit
+        self.best: OptimalPlan | None = None
         self.fallback: OptimalPlan | None = None
+        self._failures: list[diagnosis.DeadEndError] = []
+        self._room = 0.0
+        self._doing = "checking the first guesses"
 
-    def descend(self, guess: Iterate, rollout: Rollout, keeps_near: bool = False) -> OptimalPlan:
+    def run(self) -> None:
+        """Try one guess after another, until there is a ``best``."""
+        problem = self._problem
+        first, *others = seeds(problem)
+        is_blocked = self._is_blocked(first[1])
+        if is_blocked and self._goes_round(first[0].duration):
+            return
+        bent = detours(problem, first)
+        for seed in itertools.chain([first], others, bent):
+            if self._tries(seed):
+                break
+        if self.best is not None:
+            for seed in itertools.islice(bent, restarts(self.best.rollout)):
+                self._tries(seed)
+        elif not (is_blocked or self.fallback) and "the clearance between" in self.reason:
+            self._goes_round(first[0].duration)
+
+    def check_time(self) -> None:
+        if time.monotonic() > self._deadline:
+            self.reason = self.reason or f"it was still {self._doing}"
+            raise _OutOfTimeError
+
+    def _is_blocked(self, flight: Rollout) -> bool:
+        """Whether the straight move goes through something. A moving goal is left to the optimiser
+        first, which can choose the moment."""
+        problem = self._problem
+        if problem.goal.target.end > 0:
+            return False
+        if not problem.thrusters or problem.clearance.is_own.all():
+            return bool(overlapping(flight))
+        space = self._space(flight.times[-1])
+        moves = (
+            space.straight(space.start, space.duration, x)
+            for x in space.goals(space.start, space.start.x).x
+        )
+        return not any(space.is_clear(move).all() for move in moves)
+
+    def _space(self, duration: float) -> Space:
+        """The clock stands still while it compiles."""
+        left = self._deadline - time.monotonic()
+        self._deadline = math.inf
+        space = space_of(self._problem, duration)
+        self._deadline = time.monotonic() + left
+        return space
+
+    def _goes_round(self, duration: float) -> bool:
+        space = self._space(duration)
+        self._room = _ROOM * space.step
+        ways = itertools.islice(ways_round(space, self._solver.seed, self._tick), _MOST_WAYS)
+        if not any(self._tries(through(self._problem, way), way) for way in ways):
+            return False
+        # The planes can turn only so far in one descent, so the next starts from its result.
+        cost = math.inf
+        while self.best and self.best.rollout.cost < (1 - _WORTH_MORE) * cost:
+            if self._progress.iterations > _POLISHING:
+                break
+            cost = self.best.rollout.cost
+            way = as_route(self.best.rollout)
+            self._tries(through(self._problem, way), way)
+        return True
+
+    def _tries(self, seed: Seed, way: Route | None = None) -> bool:
+        """Whether a guess leads to a plan. It becomes the ``best`` if it is clearly better."""
+        try:
+            found = self.descend(*seed, way=way)
+        except diagnosis.DeadEndError as failure:
+            self._failures.append(failure)
+            self.reason = min(self._failures, key=lambda failure: failure.miss).reason
+            return False
+        if self.best is None or found.rollout.cost < (1 - _BETTER) * self.best.rollout.cost:
+            self.best = found
+        return True
+
+    def descend(
+        self, guess: Iterate, rollout: Rollout, keeps_near: bool = False, way: Route | None = None
+    ) -> OptimalPlan:
+        """From one guess. With a clear ``way``, it passes everything on the same side as that."""
         problem, tolerance = self._problem, self._solver.tolerance
         round_, history = first_round(problem, self._solver, rollout), list[Progress]()
-        fault, seed, seed_flight = "its duration did not settle", guess, rollout
+        if way is not None:
+            round_ = replace(
+                round_,
+                scale=round_.scale * (1 if self.best else _ROUGH),
+                enclosed=frozenset(("effort", joint) for joint in problem.robot.tree.wheels),
+                planes=planes_along(problem, way, self._room),
+                most_tilt=_NEAR_TILT,
+            )
+        fault = "its duration did not settle"
+        seed = last_clear = guess
+        seed_flight = rollout
         for _ in range(_MAX_ROUNDS):
             round_, transcription, answer = self._optimize(round_, guess, bool(history))
             before, guess = guess.duration, transcription.motion(answer.quantities)
@@ -168,24 +288,34 @@ class _Search:
                     round_, smoothing=round_.smoothing * (guess.duration / before) ** 3
                 )
                 continue
-            is_first = not history and self.fallback is None
-            if is_first and self._is_tangled(guess) and not _overlapping(seed_flight):
+            is_first = not history and self.fallback is None and way is None
+            if is_first and self._is_tangled(guess) and not overlapping(seed_flight):
                 if keeps_near:
                     round_, guess = replace(round_, smoothing=10 * round_.smoothing), seed
                     continue
                 with contextlib.suppress(diagnosis.DeadEndError):
                     self.fallback = self.descend(seed, seed_flight, keeps_near=True)
             rollout = verify(problem, guess.joints, duties=guess.duties)
-            errors = _errors(rollout, transcription.collocated(answer.quantities))
+            errors = interval_errors(rollout, transcription.collocated(answer.quantities))
             self._progress = self._progress._replace(cost=rollout.cost, error=float(errors.max()))
             history.append(self._progress)
             violation = rollout.violation(tolerance)
-            duration = _on_a_tick(guess.duration, problem)
+            duration = on_a_tick(guess.duration, problem)
             is_good = violation is None and errors.max() <= tolerance
+            if is_good and (parts := finer_switches(problem, round_, guess)) is not None:
+                round_ = replace(round_, mesh=round_.mesh.split(parts))
+                continue
             if is_good and abs(duration - guess.duration) < 1e-9:
                 binding = diagnosis.binding(answer)
                 return OptimalPlan(guess.joints, rollout, tuple(history), binding, guess.duties)
             fault = violation or f"its error of {errors.max():.2g} is above the tolerance"
+            if way is not None and overlapping(rollout):
+                round_ = replace(round_, planes=with_planes_from(rollout, round_.planes, way))
+                guess = last_clear
+                continue
+            if way is not None:
+                way = as_route(rollout)
+                last_clear = guess
             round_ = _refined(round_, rollout, errors, tolerance)
             if is_good:
                 round_ = replace(round_, duration=(duration, duration))
@@ -198,7 +328,7 @@ class _Search:
         problem = self._problem
         if len(problem.clearance) <= _TANGLE:
             return False
-        return _overlapping(verify(problem, motion.joints, 0.1, motion.duties)) > _TANGLE
+        return overlapping(verify(problem, motion.joints, 0.1, motion.duties)) > _TANGLE
 
     def _optimize(
         self, round_: Round, guess: Iterate, is_warm: bool
@@ -231,26 +361,24 @@ class _Search:
 
     def _is_late(self) -> bool:
         self._progress = self._progress._replace(iterations=self._progress.iterations + 1)
-        if self._watch is not None:
-            self._watch(self._progress)
+        solves, iterations, *_ = self._progress
+        self._show(f"optimising: solve {solves}, iteration {iterations}")
         return time.monotonic() > self._deadline
 
+    def _tick(self, doing: str) -> None:
+        self._show(doing)
+        self.check_time()
 
-def _overlapping(rollout: Rollout) -> int:
-    """How many pairs of solids overlap at some time."""
-    return int((rollout.distances < 0).any(axis=0).sum())
+    def _show(self, doing: str) -> None:
+        self._doing = doing
+        _announce(doing)
+        if self._watch is not None:
+            self._watch(self._progress)
 
 
-def _errors(rollout: Rollout, collocated: Trajectory) -> Array:
-    """In each interval, how far the optimiser's attitude and joints part from the flight's."""
-    gaps = collocated(rollout.times) - rollout.q[:, equations_of(rollout.problem).attitude.start :]
-    if rollout.problem.robot.tree.base.has_quaternion:
-        gaps[:, :4] *= 2
-    gaps[:, -len(rollout.problem.joints) :] /= rollout.problem.joint_units
-    counts = np.diff(rollout.firsts, append=len(gaps))
-    return rollout.in_pieces(
-        np.abs(gaps - np.repeat(gaps[rollout.firsts], counts, axis=0)).max(axis=1)
-    )
+def _announce(doing: str) -> None:
+    if interface.announce is not None:
+        interface.announce(doing)
 
 
 def _refined(round_: Round, rollout: Rollout, errors: Array, tolerance: float) -> Round:
@@ -268,10 +396,3 @@ def _refined(round_: Round, rollout: Rollout, errors: Array, tolerance: float) -
     return replace(
         round_, mesh=round_.mesh.split(parts), enclosed=frozenset(enclosed), planes=planes
     )
-
-
-def _on_a_tick(duration: float, problem: Problem) -> float:
-    """The next whole number of periods, so that a controller sees the very end."""
-    least, most = problem.duration
-    rounded = math.ceil(duration / problem.period - 1e-4) * problem.period
-    return most if least == most else min(rounded, most)

@@ -163,8 +163,8 @@ class Problem:
     @cached_property
     def bounds(self) -> dict[str, Array]:
         """Each kind of limit, as the lower and the upper bound of every joint."""
-        lower, upper, rate, effort = np.array(
-            [(x.lower, x.upper, x.rate, x.effort) for x in self.limits]
+        lower, upper, rate, effort = np.reshape(
+            [(x.lower, x.upper, x.rate, x.effort) for x in self.limits], (-1, 4)
         ).T
         pairs = {"range": (lower, upper), "rate": (-rate, rate), "effort": (-effort, effort)}
         return {kind: np.array(pair) for kind, pair in pairs.items()}

@@ -1,13 +1,15 @@
-"""First guesses: straight joint moves that end at the goal, the most promising first."""
+"""First guesses: moves that end at the goal, the most promising first."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.model import rotations
 from freefloat.model.inverse_kinematics import by_differences, descend
 from freefloat.planning.pseudospectral.equations import equations_of, local_motion
 from freefloat.planning.pseudospectral.problem import TARGET, Problem
+from freefloat.planning.pseudospectral.space import Route
 from freefloat.planning.pseudospectral.transcription import Iterate
 from freefloat.planning.pseudospectral.verification import Rollout, verify
 from freefloat.planning.trajectory import Trajectory
@@ -16,6 +18,11 @@ _POSTURES, _DURATIONS, _FLOWN = 6, 8, 12
 _ITERATIONS, _STEPS = 40, 6
 _COARSE = 0.05
 _POSES = ("position", "orientation", "attitude")
+_BEND = 0.5  # Of a detour: one standard deviation, in rad.
+_KNOTS = 33
+
+Seed = tuple[Iterate, Rollout]
+"""A guess, and how it flies."""
 
 
 def straight(problem: Problem, end: Array, duration: float) -> Trajectory:
@@ -30,34 +37,87 @@ def _coasting(problem: Problem) -> Array:
     return np.where(np.isnan(problem.goal.joints), problem.coasting_rates, 0.0)
 
 
-def seeds(problem: Problem) -> Iterator[tuple[Iterate, Rollout]]:
-    """The best straight moves, then the best one with detours, since it may be a dead end."""
+def seeds(problem: Problem) -> Iterator[Seed]:
+    """The best straight moves."""
     ends, durations = _ends(problem)
     moves = [straight(problem, *end) for end in zip(ends, durations, strict=True)]
     flown = [(move, verify(problem, move, _COARSE)) for move in moves]
     if len(flown) > 1:
         flown.sort(key=lambda item: _promise(item[1]))
-    best = flown[0][0]
     for move, rollout in flown[:3]:
         yield _with_attitude(move, rollout)
-    if problem.goal.parts or problem.clearance:
-        random = np.random.default_rng(0)
-        for _ in range(2):
-            times = np.linspace(0, best.end, 4)
-            values, rates, _ = best.sample(times - [0, 0, 0, 1e-8]).swapaxes(0, 1)
-            values[1:3] += random.normal(0, 0.5, values[1:3].shape) * ~problem.is_idle
-            values = values.clip(*problem.bounds["range"])
-            move = Trajectory.hermite(best.channels, times, values, rates)
-            yield _with_attitude(move, verify(problem, move, _COARSE))
 
 
-def _with_attitude(move: Trajectory, rollout: Rollout) -> tuple[Iterate, Rollout]:
-    """The flight's attitude, joined by straight lines."""
+def detours(problem: Problem, best: Seed) -> Iterator[Seed]:
+    """A straight move, bent at random. Straight, it may be a dead end or a saddle."""
+    if not (problem.goal.parts or problem.clearance):
+        return
+    random = np.random.default_rng(0)
+    joints = best[0].joints
+    times = np.linspace(0, joints.end, 4)
+    for _ in range(2):
+        values, rates, _ = joints.sample(times - [0, 0, 0, 1e-8]).swapaxes(0, 1)
+        values[1:3] += random.normal(0, _BEND, values[1:3].shape) * ~problem.is_idle
+        values = values.clip(*problem.bounds["range"])
+        move = Trajectory.hermite(joints.channels, times, values, rates)
+        guess, rollout = _with_attitude(move, verify(problem, move, _COARSE))
+        if problem.thrusters and problem.robot.tree.base.has_quaternion:
+            guess = guess._replace(attitude=_bent_turn(problem, joints.end, random))
+        yield guess, rollout
+
+
+def through(problem: Problem, path: Route) -> Seed:
+    """A smooth motion near a path that sampling found."""
+    from scipy.interpolate import CubicSpline
+
+    duration = path.times[-1]
+    times = np.linspace(0, duration, _KNOTS)
+    q = np.column_stack([np.interp(times, path.times, column) for column in path.q.T])
+    joints = q[:, problem.robot.tree.base.nq :] + np.outer(times, _coasting(problem))
+    rates = np.zeros_like(joints)
+    accelerations = np.zeros_like(joints)
+    if joints.size:
+        spline = CubicSpline(times, joints, bc_type=((1, problem.rates), (1, problem.final_rates)))
+        rates = spline(times, 1)
+        accelerations = spline(times, 2)
+    move = Trajectory.hermite(problem.robot.joint_names, times, joints, rates, accelerations)
+    pushed = None
+    if problem.thrusters:
+        equations = equations_of(problem)
+        robot = (problem.loaded or problem.robot).interpreted
+        drift = robot.momentum(problem.q, problem.v)[:3] / robot.total_mass
+        centers = robot.center_of_mass(q)
+        shift = (centers - centers[0] - np.outer(times, drift))[:, : equations.attitude.start]
+        turning = np.zeros((len(times), equations.wrench_size - shift.shape[1]))
+        pushed = _joined(times, np.hstack([shift, np.gradient(shift, times, axis=0), turning]))
+    attitude = _joined(times, q[:, equations_of(problem).attitude])
+    return Iterate(move, attitude, pushed=pushed), verify(problem, move, _COARSE)
+
+
+def _bent_turn(problem: Problem, duration: float, random: np.random.Generator) -> Trajectory:
+    """Attitudes from the start's to the goal's, by way of a turn about a random axis."""
+    start = problem.q[3:7]
+    turn = np.zeros(3)
+    if "attitude" in problem.goal.parts:
+        goal = TARGET.split(problem.goal.target(duration)[0])["attitude"]
+        turn = rotations.to_vector(rotations.product(rotations.inverse(start), goal))
+    shares = np.linspace(0, 1, _KNOTS)[:, None]
+    done = shares**2 * (3 - 2 * shares)
+    turns = done * turn + 4 * done * (1 - done) * random.normal(0, _BEND, 3)
+    return _joined(duration * shares[:, 0], rotations.product(start, rotations.from_vector(turns)))
+
+
+def _with_attitude(move: Trajectory, rollout: Rollout) -> Seed:
+    """With the flight's."""
     times, rows = np.unique(rollout.times.round(9), return_index=True)
-    values = rollout.q[rows, equations_of(rollout.problem).attitude]
+    attitude = _joined(times, rollout.q[rows, equations_of(rollout.problem).attitude])
+    return Iterate(move, attitude), rollout
+
+
+def _joined(times: Array, values: Array) -> Trajectory:
+    """By straight lines."""
     lines = np.stack([values[:-1], np.diff(values, axis=0) / np.diff(times)[:, None]], axis=-1)
-    channels = tuple(f"attitude{index}" for index in range(values.shape[1]))
-    return Iterate(move, Trajectory(channels, times, lines)), rollout
+    return Trajectory(tuple(f"base{index}" for index in range(values.shape[1])), times, lines)
 
 
 def _promise(rollout: Rollout) -> tuple[float, bool, float]:
@@ -96,7 +156,9 @@ def _ends(problem: Problem) -> tuple[Array, Array]:
     )
     sizes = np.linalg.norm(errors, axis=1)
     effort = ((ends - problem.joints / units) ** 2).sum(axis=1) / durations
-    order = np.lexsort((effort, sizes.round(1)))[:_FLOWN]
+    order = np.lexsort((effort, sizes.round(1)))
+    found = np.column_stack([ends, durations])[order].round(2)
+    order = order[np.sort(np.unique(found, axis=0, return_index=True)[1])][:_FLOWN]
     return ends[order] * units, durations[order]
 
 

@@ -20,7 +20,6 @@ from freefloat.planning.trajectory import Trajectory
 
 _RANGE_RESERVE, _MOST_RANGE_RESERVE = 5e-3, 0.01
 _LEAST_ROTATION = 1e-5
-_MOST_TILT = 3.0
 _THRIFT = 0.02  # The least cost of all valves open throughout, so that none is opened for nothing.
 _STILL = np.r_[np.zeros(7), 1.0, np.zeros(14)]
 
@@ -48,6 +47,7 @@ class Round:
 
     The limits in ``enclosed``, each a kind and a joint, bind whole polynomials and not only points.
     The objective is ``scale`` times the problem's, plus ``smoothing`` times ∫|d²θ/dt²|².
+    ``most_tilt`` is the tangent of the angle by which each of the ``planes`` may turn.
     """
 
     mesh: Mesh
@@ -57,6 +57,7 @@ class Round:
     reserve: float
     enclosed: frozenset[tuple[str, int]] = frozenset()
     planes: Planes = field(default_factory=dict)
+    most_tilt: float = 3.0
 
 
 class Transcription:
@@ -138,7 +139,8 @@ class Transcription:
 
     def _add_states(self) -> None:
         problem, program, state = self.problem, self.program, self._equations.state
-        mesh, length, nj = self.round.mesh, self._guess.duration, problem.robot.tree.nj
+        mesh = self.round.mesh
+        length = self._guess.duration
         least, most = self.round.duration
         label = f"the longest duration ({most:g} s)"
         self._duration = program.variables(np.clip(length, least, most), least, most, length, label)
@@ -172,11 +174,14 @@ class Transcription:
         ends[:, 0, 0] = state.pack(
             attitude=problem.q[self._equations.attitude], joints=problem.joints, rates=problem.rates
         )
-        self._states = program.variables(guessed[..., :-nj], ends[0], ends[1], self._scale, labels)
-        final = self._guessed(np.ones(1))[0, :-nj]
+        size = state.size
+        self._states = program.variables(guessed[..., :size], ends[0], ends[1], self._scale, labels)
+        final = self._guessed(np.ones(1))[0, :size]
         self._final = program.variables(final, lower, upper, self._scale, labels)
         room = np.where(problem.is_idle, 0.0, np.inf)
-        self._controls = program.variables(guessed[:, 1:, -nj:], -room, room, 5 * units / length**2)
+        self._controls = program.variables(
+            guessed[:, 1:, size:], -room, room, 5 * units / length**2
+        )
 
     def _add_thrust(self) -> None:
         """Each duty is constant over an interval, so its bounds hold at every instant."""
@@ -307,7 +312,13 @@ class Transcription:
     def _add_planes(self) -> None:
         problem, equations, program = self.problem, self._equations, self.program
         tree, mesh = problem.robot.tree, self.round.mesh
-        pairs, shares = map(np.array, zip(*self.round.planes, strict=True))
+        planes = list(self.round.planes.values())
+        uses = [
+            (number, pair, moment)
+            for number, (pair, share) in enumerate(self.round.planes)
+            for moment in dict.fromkeys([share, share - planes[number].before])
+        ]
+        numbers, pairs, shares = map(np.array, zip(*uses, strict=True))
         moments, which = np.unique(shares, return_inverse=True)
         size, ahead = equations.state.slices["joints"].stop, problem.runout * (moments == RUNOUT)
         moments = np.minimum(moments, 1.0)
@@ -321,8 +332,9 @@ class Transcription:
             (series, blend[:, None]), (rates[:, None], coasting), (postures[..., None], -1.0)
         )
 
-        known, offsets, is_corner = [], [], []
-        for (pair, share), (*ends, normal) in self.round.planes.items():
+        known, is_corner = [], []
+        for use, (number, pair, share) in enumerate(uses):
+            *ends, normal, _ = planes[number]
             values: dict[str, Array] = {}
             for end, solid in zip("ab", ends, strict=True):
                 origin, on = solid.placement, np.zeros(len(tree.bodies))
@@ -334,12 +346,13 @@ class Transcription:
                 values |= {f"on_{end}": on, f"origin_{end}": origin[:3].ravel()}
                 values[f"size_{end}"] = np.array(solid.size)
                 is_corner.append(((CORNERS > 0) | (np.array(solid.size[:3]) > 0)).all(axis=1))
+            if use and numbers[use - 1] == number:  # The plane is fixed to b.
+                is_corner[-1] = np.zeros(len(CORNERS), dtype=bool)
             axes = np.vstack([normal, np.linalg.svd(normal[None])[2][1:]]).ravel()
             margin = padded_margin(problem, pair, share)
             known.append(
                 equations.pair.pack(share=share, axes=axes, margin=margin, motion=_STILL, **values)
             )
-            offsets.append(extents(np.r_[ends[1].size[:4], 0.0], normal))
         table = np.array(known)
         owners = np.array([problem.clearance.pairs[pair][1].body for pair in pairs])
 
@@ -349,8 +362,10 @@ class Transcription:
                     table[rows, -len(_STILL) :] = local_motion(motion, shares[rows] * z[0, -1])
             return table
 
-        tilts = program.variables(np.zeros((len(table), 2)), -_MOST_TILT, _MOST_TILT)
-        inputs = np.column_stack([postures[which], tilts, program.variables(offsets)])
+        most = self.round.most_tilt
+        tilts = program.variables(np.zeros((len(planes), 2)), -most, most)
+        offsets = program.variables([extents(np.r_[x.b.size[:4], 0.0], x.normal) for x in planes])
+        inputs = np.column_stack([postures[which], tilts[numbers], offsets[numbers]])
         room = program.apply(
             equations.plane, self._with_duration(inputs), constants, self._parameters
         )

@@ -126,7 +126,7 @@ class Rollout:
         if not (np.isfinite(self.q).all() and np.isfinite(self.efforts).all()):
             return "its motion is not finite"
         for kind, excess in self.excesses.items():
-            if excess.max() > SLACK:
+            if excess.max(initial=0.0) > SLACK:
                 name = problem.limit_names[kind][excess.max(axis=0).argmax()]
                 return f"it passes {name} by {excess.max():.3g}"
         shortfall = problem.least_distances - self.distances.min(axis=0)
@@ -159,7 +159,7 @@ def verify(
     base, lengths = problem.robot.tree.base, np.diff(joints.breaks)
     probes = joints.breaks[:-1, None] + lengths[:, None] * np.linspace(0, 0.999, 5)
     speeds = np.abs(joints.sample(probes.ravel())[:, 1] / problem.joint_units)
-    speeds = speeds.reshape(len(lengths), -1).max(axis=1)
+    speeds = speeds.reshape(len(lengths), -1).max(axis=1, initial=0.0)
     speeds += np.abs(problem.v[: base.nv]).max(initial=0.0)
     for _, motion in problem.bodies.values():
         speeds += 2 * np.abs(motion.sample(probes.ravel())[:, 1]).max()
@@ -202,7 +202,7 @@ def flight_kernels(equations: Equations) -> tuple[Kernel, Kernel]:
     tree, base = equations.tree, equations.tree.base
     sizes = base.nq + base.nv, 3 * tree.nj + equations.wrench_size, tree.size
     inputs = state, joints, masses = [ca.SX.sym("input", size) for size in sizes]
-    positions, rates, accelerations = ca.vertsplit(joints[: 3 * tree.nj], tree.nj)
+    positions, rates, accelerations = (joints[n * tree.nj : (n + 1) * tree.nj, 0] for n in range(3))
     q, v = ca.vertcat(state[: base.nq, 0], positions), ca.vertcat(state[base.nq :, 0], rates)
     robot = Dynamics(tree, q, v, equations.masses(masses))
     held = robot.inverse(robot.generalized(accelerations))[: base.nv, 0]
