@@ -56,3 +56,15 @@ def test_names_stay_text_and_an_unreal_inertia_is_told_of(tmp_path):
     assert [model.body(i).name for i in range(model.nbody)] == ["world", "world_2", name]
     assert model.joint("base").type == mujoco.mjtJoint.mjJNT_HINGE
     assert "break the triangle inequality" in warnings
+
+
+def test_it_has_a_capsule_and_a_rotor(tmp_path):
+    capsule = '<collision><geometry><capsule radius="0.1" length="1"/></geometry></collision>'
+    parts = [link("bus"), link("rod").replace("</link>", f"{capsule}</link>")]
+    urdf = write_urdf(tmp_path / "robot.urdf", [*parts, joint("turn", "bus", "rod")])
+    robot = {"urdf": urdf.name, "drives": {"turn": {"rotor_inertia": 0.8}}}
+    scenario = write_scenario(tmp_path / "s.yaml", duration=1, robot=robot, task={"kind": "coast"})
+    model = exported(scenario, tmp_path / "model.xml")[0]
+    assert model.joint("turn").armature == 0.8
+    assert model.geom("rod").type == mujoco.mjtGeom.mjGEOM_CAPSULE
+    assert model.geom("rod").size[:2].tolist() == [0.1, 0.5]

@@ -85,6 +85,15 @@ def test_a_hand_reaches_its_goal_with_the_joints_that_are_not_locked(tmp_path):
         Setup.load(scenario, {"initial.joint_rates.joint2": 0.1})
 
 
+def test_inverse_kinematics_leaves_a_locked_joint_alone(tmp_path):
+    loaded = robot(arm(tmp_path, limit(0.5, 0.5)))
+    start = np.r_[loaded.neutral()[:7], 0, 0.5, 1]
+    goal = loaded.pose(start, "tip")[:3, 3] + [-0.1, 0.05, 0]
+    found = loaded.inverse_kinematics(start, "tip", goal)
+    assert found[8] == 0.5
+    np.testing.assert_allclose(loaded.pose(found, "tip")[:3, 3], goal, atol=1e-8)
+
+
 def test_soft_limits_bind_plans_and_leave_the_stops(tmp_path):
     safety = '<safety_controller soft_lower_limit="-0.5" soft_upper_limit="3" k_velocity="9"/>'
     path = arm(tmp_path, limit(-1, 2) + safety)

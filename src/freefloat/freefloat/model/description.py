@@ -150,7 +150,7 @@ class Joint:
 
     ``role`` is empty, wheel, passive or finger. A passive joint has no motor, and a spring of
     ``stiffness`` that is slack at ``rest``. ``stops`` are the hard ends of a range that soft
-    limits have narrowed.
+    limits have narrowed. ``rotor_inertia`` is its motor's, as the joint feels it through the gear.
     """
 
     name: str
@@ -168,6 +168,7 @@ class Joint:
     stiffness: float = 0.0
     rest: float = 0.0
     stops: tuple[float, float] | None = None
+    rotor_inertia: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,11 @@ FRICTION_RATE = 1e-3
 
 
 class Dynamics(Kinematics):
-    """A tree with masses. Generalized forces match v: the base's wrench, then joint efforts."""
+    """A tree with masses. Generalized forces match v: the base's wrench, then joint efforts.
+
+    A geared motor's rotor adds its reflected inertia to its own joint alone. That leaves out its
+    momentum and its coupling to the other joints, which are smaller by the gear's ratio.
+    """
 
     def __init__(self, tree: Tree, q: SX, v: SX | None, parameters: SX | Parameters) -> None:
         super().__init__(tree, q, v)
@@ -96,6 +100,7 @@ class Dynamics(Kinematics):
                 coupling = ca.dot(self.screws[index], wrench)
                 joints[body.joint, tree.bodies[index].joint] += coupling
                 joints[tree.bodies[index].joint, body.joint] += coupling
+        joints += ca.diag(self.parameters.rotors)
         top = tree.base.select(self.momentum_matrix)
         return symmetric(ca.vertcat(top, ca.horzcat(top[:, nb:].T, joints)))
 
@@ -128,7 +133,8 @@ class Dynamics(Kinematics):
     @cached_property
     def kinetic_energy(self) -> SX:
         pairs = zip(self.inertias, self.twists, strict=True)
-        return sum(ca.dot(twist, inertia @ twist) for inertia, twist in pairs) / 2
+        of_rotors = ca.dot(self.parameters.rotors, self.rates**2)
+        return (sum(ca.dot(twist, inertia @ twist) for inertia, twist in pairs) + of_rotors) / 2
 
     @cached_property
     def center_of_mass(self) -> SX:
@@ -163,7 +169,12 @@ class Dynamics(Kinematics):
 
     def inverse(self, acceleration: SX) -> SX:
         """The generalized force that gives dv/dt = ``acceleration``."""
-        return self.project(self.body_wrenches(acceleration)) + self.generalized(self.losses)
+        at_joints = self.losses + self.rotor_efforts(acceleration[self.tree.base.nv :, 0])
+        return self.project(self.body_wrenches(acceleration)) + self.generalized(at_joints)
+
+    def rotor_efforts(self, joint_accelerations: SX) -> SX:
+        """The joint efforts that speeding up the motors' rotors takes."""
+        return self.parameters.rotors * joint_accelerations
 
     def forward(self, force: SX) -> SX:
         """dv/dt under a generalized force, by the articulated-body algorithm."""
@@ -175,12 +186,14 @@ class Dynamics(Kinematics):
         for index, body in reversed(self.moving):
             screw, pose = self.screws[index], self.in_parent[index]
             column = inertias[index] @ screw
-            mobility = reciprocal(ca.dot(screw, column))
+            rotor = self.parameters.rotors[body.joint]
+            mobility = reciprocal(ca.dot(screw, column) + rotor)
             gain = column * mobility
             spare = efforts[body.joint] - ca.dot(screw, biases[index])
             solved[index] = (gain, spare * mobility)
             felt = symmetric(inertias[index] - gain @ column.T)
-            if (body.screw != 0).sum() == 1:  # The joint passes on no inertia along its own axis.
+            # With no rotor, the joint passes on no inertia along its own axis.
+            if (body.screw != 0).sum() == 1 and rotor.is_zero():
                 axis = int(abs(body.screw).argmax())
                 felt[axis, :], felt[:, axis] = 0, 0
             bias = biases[index] + felt @ self.velocity_products[index] + gain * spare
@@ -241,7 +254,8 @@ class Dynamics(Kinematics):
         """M* times joint accelerations, in time linear in the number of joints."""
         motion = ca.vertcat(-self.connection @ joint_accelerations, joint_accelerations)
         pairs = zip(self.inertias, self.propagate(motion), strict=True)
-        return self.project([inertia @ change for inertia, change in pairs])[self.tree.base.nv :, 0]
+        force = self.project([inertia @ change for inertia, change in pairs])
+        return force[self.tree.base.nv :, 0] + self.rotor_efforts(joint_accelerations)
 
     @cached_property
     def _bias(self) -> tuple[SX, SX]:

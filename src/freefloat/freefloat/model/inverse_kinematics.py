@@ -94,7 +94,7 @@ def reach_with_recoil(
     """
     tree = model.tree
     start = q[tree.base.nq :]
-    is_own = np.isin(range(tree.nj), [tree.bodies[index].joint for index in tree.chain(frame)])
+    is_own = np.isin(range(tree.nj), list(tree.joints_before(frame)))
 
     recoil = Recoil(tree, model.parameters, compiled=model.compiled)
 

@@ -2,7 +2,7 @@
 
 Every joint becomes one or more screws of one coordinate each, and links joined by fixed joints
 become one body. Geometry is constant in the generated code. Inertias, damping, friction, springs,
-thrusts and gravity are inputs, so that changing them compiles nothing.
+rotors, thrusts and gravity are inputs, so that changing them compiles nothing.
 """
 
 from collections.abc import Sequence
@@ -49,6 +49,7 @@ class Parameters(NamedTuple):
     """The symbolic 6 × 6 inertia of each body about its origin, and the other inputs.
 
     ``stiffness`` and ``rest`` have an entry for each passive joint, ``thrust`` for each thruster.
+    ``rotors`` has the inertia that each joint's motor adds to it.
     """
 
     inertias: list[SX]
@@ -58,6 +59,7 @@ class Parameters(NamedTuple):
     stiffness: SX
     rest: SX
     thrust: SX
+    rotors: SX
 
 
 class Tree:
@@ -105,6 +107,7 @@ class Tree:
             stiffness=len(self.passive),
             rest=len(self.passive),
             thrust=len(self.thrusters),
+            rotors=self.nj,
         )
         self.size = self.layout.size
         self.nonzero = self.values(description, gravity) != 0
@@ -154,12 +157,13 @@ class Tree:
         per_link = np.hstack([masses, masses * centers, moments[:, UPPER[0], UPPER[1]]])
         np.add.at(inertias, [frame.body for frame in self.frames.values()], per_link)
 
-        damping, friction, stiffness, rest = np.zeros((4, self.nj))
+        damping, friction, stiffness, rest, rotors = np.zeros((5, self.nj))
         joints = {joint.name: joint for joint in description.joints}
         for body, joint in zip(self.bodies[1:], self._joints, strict=True):
             damping[body.joint] += joints[joint.name].damping * body.multiplier**2
             friction[body.joint] += joints[joint.name].friction * abs(body.multiplier)
             stiffness[body.joint] += joints[joint.name].stiffness
+            rotors[body.joint] += joints[joint.name].rotor_inertia * body.multiplier**2
             rest[body.joint] += joints[joint.name].rest
         return self.layout.pack(
             inertias=inertias.ravel(),
@@ -169,6 +173,7 @@ class Tree:
             stiffness=stiffness[list(self.passive)],
             rest=rest[list(self.passive)],
             thrust=[link.thruster.force for link in description.links.values() if link.thruster],
+            rotors=rotors,
         )
 
     def unpack(self, vector: SX, dense: bool = False) -> Parameters:
@@ -192,14 +197,12 @@ class Tree:
         return np.where(np.isin(range(self.nj), others), 0.0, 1.0)
 
     def joints_before(self, frame: str) -> set[int]:
-        """The joints that carry a frame."""
-        return {self.bodies[index].joint for index in self.chain(frame)}
+        """The joints that carry a frame, but for those that are locked."""
+        return {self.bodies[index].joint for index in self.chain(frame)} - set(self.locked)
 
     def motors_before(self, frame: str) -> tuple[int, ...]:
-        """Those of them that are not wheels, passive or locked, in order."""
-        return tuple(
-            sorted(self.joints_before(frame) - {*self.wheels, *self.passive, *self.locked})
-        )
+        """Those of them that are neither wheels nor passive, in order."""
+        return tuple(sorted(self.joints_before(frame) - {*self.wheels, *self.passive}))
 
     def has(self, part: str) -> bool:
         """Whether any ``damping``, ``friction``, ``stiffness`` or ``gravity`` is non-zero."""

@@ -29,7 +29,7 @@ def natural_frequencies(robot: Robot, q: Array, held: HeldFrames = ()) -> Array:
         to_world = np.kron(np.eye(2), model.pose(q, frame)[:3, :3])
         rows = (to_world @ model.body_jacobian(q, frame))[list(axes)]
         chain = {tree.bodies[index].joint for index in tree.chain(frame)}
-        carrying |= chain
+        carrying |= tree.joints_before(frame)
         (on_hands if chain else on_base).append(rows if chain else rows[:, :nb])
     passive = [nb + joint for joint in tree.passive]
     motors = [nb + joint for joint in sorted(carrying - set(tree.passive))]

@@ -27,6 +27,7 @@ from freefloat.inputs.settings import (
 )
 from freefloat.model.constraints import GripEnvelope
 from freefloat.model.robot import Robot
+from freefloat.scenario.drives import DriveSection
 from freefloat.scenario.sensors import SensorSection
 from freefloat.scenario.testbed.section import PlantTestbed, TestbedSection
 from freefloat.simulation.orbit import OrbitSection
@@ -137,6 +138,8 @@ class RobotSection(Settings):
     """Tighter limits than the URDF's, for a joint by name or for ``all``."""
     roles: dict[str, RoleSection] = Field(default_factory=dict)
     """What ``<freefloat role=...>`` tags would say, by the name of a joint or a link."""
+    drives: dict[str, DriveSection] | None = None
+    """The geared motors, by joint. The model, and so every planner and servo, counts them."""
     fuel: NonNegative | None = None
     """What the thrusters have to burn. By default it never runs out [kg]."""
     base_thrust: BaseThrust | None = None
@@ -187,6 +190,8 @@ class PlantSection(Differences):
     """Viscous damping by joint, in place of the URDF's [N·m·s/rad or N·s/m]."""
     friction: dict[str, NonNegative] = Field(default_factory=dict)
     """Coulomb friction by joint, in place of the URDF's. It sticks [N·m or N]."""
+    drives: dict[str, DriveSection] | None = None
+    """The true geared motors, by joint, in place of the model's."""
     failures: dict[str, FailureSection] = Field(default_factory=dict)
     """By joint, thruster's link, or axis of ideal thrust such as ``base/x``. No controller is
     told."""

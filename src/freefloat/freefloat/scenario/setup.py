@@ -30,6 +30,7 @@ from freefloat.model.constraints import ROBOT, WORLD
 from freefloat.model.shapes import shape_warnings, solids_of
 from freefloat.model.system import System
 from freefloat.referee.rules import StepGoals
+from freefloat.scenario.drives import with_drives
 from freefloat.scenario.files import read_scenario
 from freefloat.scenario.gains import TunedLaw, tunings
 from freefloat.scenario.goals import steps_of
@@ -214,6 +215,7 @@ class Setup:
         scenario = self.scenario
         model = self.stage.model
         robot = real_body(model.robot, self.stage.robot_section, scenario.plant, "plant")
+        robot = with_drives(robot, scenario.plant.drives, "plant.drives")
         bodies = {ROBOT: with_losses(robot, scenario.plant)}
         for name, section in scenario.bodies.items():
             bodies[name] = real_body(

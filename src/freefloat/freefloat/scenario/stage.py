@@ -35,6 +35,7 @@ from freefloat.model.system import System, Wrist
 from freefloat.model.urdf import read_urdf
 from freefloat.planning.planner import Start
 from freefloat.planning.sequencer import Measurement
+from freefloat.scenario.drives import with_drives
 from freefloat.scenario.schema import (
     AnchorSection,
     BaseThrust,
@@ -77,7 +78,8 @@ class Stage:
         own = scenario.robot
         untagged = load_robot(own.urdf, own.base, gravity, own.xacro)
         self.robot_section = own = complete(own, with_roles(untagged, own.roles))
-        self.robot = _with_fingers(with_roles(untagged, own.roles), scenario.constraints)
+        geared = with_drives(with_roles(untagged, own.roles), own.drives, "robot.drives")
+        self.robot = _with_fingers(geared, scenario.constraints)
         if own.base_thrust and not self.robot.tree.base.nv:
             raise SettingError("robot.base_thrust", "cannot move a fixed base")
         self.fuel = math.inf if scenario.robot.fuel is None else scenario.robot.fuel
@@ -248,7 +250,8 @@ def real_body(
         body = load_robot(file, model.base, model.gravity, arguments)
         if body.joint_names != model.joint_names or set(model.frame_names) - set(body.frame_names):
             raise SettingError(f"{key}.urdf", "must have the links and joints of the model's URDF")
-        body = with_roles(body, section.roles if isinstance(section, RobotSection) else {})
+        if isinstance(section, RobotSection):
+            body = with_drives(with_roles(body, section.roles), section.drives, "robot.drives")
         if fingers := [model.joint_names[joint] for joint in model.tree.fingers]:
             with _blaming(f"{key}.urdf"):
                 body = Robot(

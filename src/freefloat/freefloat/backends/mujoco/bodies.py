@@ -121,7 +121,7 @@ class Bodies:
                 type=kind,
                 axis=axis,
                 range=np.clip(ends, -1e9, 1e9) if has_range else None,
-                armature=gearing.get(index),
+                armature=gearing.get(index, 0.0) + given["rotors"][index] or None,
                 damping=given["damping"][index] or None,
                 frictionloss=given["friction"][index] or None,
                 stiffness=None if spring is None else given["stiffness"][spring],

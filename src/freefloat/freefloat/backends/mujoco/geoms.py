@@ -189,6 +189,8 @@ def _pieces(mesh: TriangleMesh) -> Iterator[Array]:
 def _primitive(size: tuple[float, ...]) -> dict[str, object]:
     """See ``model.solids`` for the size. MuJoCo refuses a length of zero."""
     x, y, z, disc, ball = size
+    if ball and z:
+        return {"type": "capsule", "size": (ball, z)}
     if ball:
         return {"type": "sphere", "size": ball}
     lengths = np.clip((disc, z) if disc else (x, y, z), 1e-6, None)

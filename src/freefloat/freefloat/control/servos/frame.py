@@ -120,7 +120,7 @@ class FrameControl(Servo):
         It stops the run at an error of a tenth of the reach, or of 0.5 rad.
         """
         has_range = any(math.isfinite(limit.upper - limit.lower) for limit in platform.limits)
-        has_spare = len(platform.robot.tree.chain(frame)) > len(axes)
+        has_spare = len(platform.robot.tree.joints_before(frame)) > len(axes)
         plain = cls(
             frame,
             tuple(axes),

@@ -148,7 +148,7 @@ def compressed(rows: Array) -> Array:
 
 @functools.lru_cache(maxsize=8)
 def _regressors(tree: Tree) -> Kernel:
-    """(q, dq/dt, d²q/dt², parameters) to ∂h/∂π, ∂τ/∂π and the joints' losses."""
+    """(q, dq/dt, d²q/dt², parameters) to ∂h/∂π, ∂τ/∂π and what the joints' drives take."""
     q, rate, change = (ca.SX.sym("q", tree.nq) for _ in range(3))
     parameters, unknown = ca.SX.sym("parameters", tree.size), ca.SX.sym("v", tree.nv)
     base, nb = tree.base, tree.base.nv
@@ -162,7 +162,7 @@ def _regressors(tree: Tree) -> Kernel:
     outputs = [
         ca.jacobian(dynamics.momentum, inertias),
         ca.jacobian(efforts, inertias),
-        dynamics.losses,
+        dynamics.losses + dynamics.rotor_efforts(acceleration[nb:, 0]),
     ]
     # Interpreting a few thousand samples takes less time than compiling would.
     return Kernel("regressors", [q, rate, change, parameters], outputs, compiled=False)

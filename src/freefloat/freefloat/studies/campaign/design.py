@@ -194,6 +194,9 @@ def _defaults(setup: Setup, section: KeyPath) -> dict[str, float]:
     body = bodies.get(parts[1] if parts[0] == "bodies" else "robot")
     if body is None:
         return {}
+    if parts[-2] == "drives":
+        rotors = {joint.name: joint.rotor_inertia for joint in body.description.joints}
+        return {"rotor_inertia": rotors[parts[-1]]} if rotors.get(parts[-1]) else {}
     if parts[-2] == "initial" and parts[-1] in _BY_JOINT:
         return {name: 0.0 for name, limit in body.limits.items() if limit.lower < limit.upper}
     if parts[-2] == "plant" and parts[-1] in _BY_LINK:

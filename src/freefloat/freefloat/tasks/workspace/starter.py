@@ -69,7 +69,7 @@ def starter_scenario(
 ) -> str:
     """The text of a scenario to be saved as ``file``: a short move, within the robot's limits."""
     robot, frame = robot.interpreted, frame or tool_frame(robot)
-    if robot.tree.joints_before(frame) <= set(robot.tree.locked):
+    if not robot.tree.joints_before(frame):
         raise InputError(f"{urdf}: no movable joint lies between the base and {frame!r}")
     q, travel, collision = _clear_move(robot, frame)
     q = np.array([float(f"{value:.4g}") for value in q])  # As it is written.

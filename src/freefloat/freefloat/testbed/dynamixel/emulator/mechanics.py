@@ -11,6 +11,7 @@ the horn is within ±b/2 of the rotor. f and λ are found together, by projected
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import casadi as ca
@@ -19,6 +20,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.constraints import ROBOT
+from freefloat.model.robot import Robot
 from freefloat.model.se3 import SX, solve_positive
 from freefloat.model.system import Structure
 from freefloat.scenario.testbed import servo_models
@@ -38,6 +40,7 @@ STEP = 0.001
 """The period of a servo's loop, in s, and the longest step."""
 _SWEEPS = 8
 _RATE_FILTER = 0.008  # The time constant of Present Velocity, in s.
+_LEAST_ROTOR = 0.002  # In kg·m², as for the emulator's own key.
 _ROTOR_TIME = 0.0083776  # A rotor's mechanical time constant, in s: 0.004 kg·m² on an XH430-W210.
 
 
@@ -78,6 +81,7 @@ class Mechanics:
     """
 
     def __init__(self, plant: Plant, start: Array, settings: DynamixelSettings, step: float):
+        plant, rotors = _without_rotors(plant)
         system, gripper = plant.system, settings.gripper
         structure = system.structure
         self._arm = np.array(arm_joints(structure.robot), dtype=int)
@@ -114,7 +118,11 @@ class Mechanics:
         self._memory = self._inputs[1].reshape(len(angles), -1)
         for name in ("angle", "rotor", "profile"):
             self._memory[:, _Memory._fields.index(name)] = angles
-        constants = [_constants(servo.model, settings.emulator, step) for servo in self.servos]
+        stated = [*rotors[self._arm].tolist(), 0.0]  # The last is the gripper's.
+        constants = [
+            _constants(servo.model, settings.emulator, step, rotor)
+            for servo, rotor in zip(self.servos, stated, strict=False)
+        ]
         self._inputs[3][:] = np.ravel(constants)
         self._inputs[4][:], self._inputs[5][:] = np.r_[zeros, signs, 0.0], system.parameters
 
@@ -167,10 +175,24 @@ class Mechanics:
             np.maximum(self._peaks, self._latest_peaks, out=self._peaks)
 
 
-def _constants(model: servo_models.Model, given: ServoEmulatorSettings, step: float) -> list[float]:
+def _without_rotors(plant: Plant) -> tuple[Plant, Array]:
+    """The servos turn rotors of their own, behind their backlash. They take over the plant's."""
+    robot = plant.system.robot
+    rotors = robot.tree.layout.split(robot.parameters)["rotors"]
+    if not rotors.any():
+        return plant, rotors
+    joints = tuple(replace(joint, rotor_inertia=0.0) for joint in robot.description.joints)
+    bare = Robot(replace(robot.description, joints=joints), robot.base, gravity=robot.gravity)
+    return plant.varied(plant.system.with_bodies({**plant.system.bodies, ROBOT: bare})), rotors
+
+
+def _constants(
+    model: servo_models.Model, given: ServoEmulatorSettings, step: float, rotor: float
+) -> list[float]:
     """Friction and inertia are estimates for the XH430-W210, scaled to the model's size."""
     friction = 0.04 * model.stall_torque / 2.5 if given.friction is None else given.friction
-    inertia = given.rotor_inertia or _ROTOR_TIME * model.stall_torque / model.no_load_speed
+    estimate = _ROTOR_TIME * model.stall_torque / model.no_load_speed
+    inertia = given.rotor_inertia or (max(rotor, _LEAST_ROTOR) if rotor else estimate)
     motor = (model.stall_torque, model.no_load_speed, model.torque_constant)
     return [step, *motor, model.current_unit or 0.0, friction, inertia, given.backlash]
 
