@@ -75,5 +75,10 @@ def test_nothing_else_writes_a_users_file():
     """The exceptions are the kernel cache, a node's log, the journal, and scratch files."""
     pattern = re.compile(r"\.write_(text|bytes)\(|\.open\(\"[wx]")
     sources = (ROOT / "src/freefloat/freefloat").rglob("*.py")
-    writers = {path.name for path in sources if pattern.search(path.read_text("utf-8"))}
+    unpacks_to_scratch = ROOT / "src/freefloat/freefloat/recording/bag/files.py"
+    writers = {
+        path.name
+        for path in sources
+        if pattern.search(path.read_text("utf-8")) and path != unpacks_to_scratch
+    }
     assert writers <= {"outputs.py", "compiler.py", "supervisor.py", "dispatch.py"}

@@ -4,11 +4,17 @@ import re
 import types
 import typing
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 KeyPath = tuple[str | int, ...]
 
 _PART = re.compile(r"""(?:\A|\.)(?:"([^"]*)"(?=\.|\Z)|'([^']*)'(?=\.|\Z)|((?:\\\.|[^.])*))""")
+
+
+class KeysOf(NamedTuple):
+    """Annotates a plain mapping with some of the keys of a ``section``, to be checked later."""
+
+    section: type
 
 
 def key_path(dotted_key: str, data: Any, schema: object = None, value: object = None) -> KeyPath:
@@ -78,7 +84,9 @@ def _inside(kind: object, name: str) -> Iterator[object]:
 def _alternatives(annotation: object) -> Iterator[object]:
     origin = typing.get_origin(annotation)
     if origin is typing.Annotated:
-        yield from _alternatives(typing.get_args(annotation)[0])
+        kind, *marks = typing.get_args(annotation)
+        sections = (mark.section for mark in marks if isinstance(mark, KeysOf))
+        yield from _alternatives(next(sections, kind))
     elif origin in (typing.Union, types.UnionType):
         for argument in typing.get_args(annotation):
             yield from _alternatives(argument)

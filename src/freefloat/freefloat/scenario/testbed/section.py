@@ -1,9 +1,10 @@
 """The ``testbed`` section, and ``plant.testbed``."""
 
-from typing import Any
+from typing import Annotated, Any
 
 from freefloat.errors import InputError, SettingError
 from freefloat.inputs.documents import Document, plain
+from freefloat.inputs.keys import KeysOf
 from freefloat.inputs.settings import Positive, Settings, validate
 from freefloat.scenario.testbed.dynamixel import DynamixelSettings
 from freefloat.scenario.testbed.tracking import ViconSection
@@ -24,9 +25,9 @@ class TestbedSection(Settings):
 class PlantTestbed(Settings):
     """What the emulators really have, where that differs from ``testbed``. No driver is told."""
 
-    dynamixel: dict[str, Any] | None = None
+    dynamixel: Annotated[dict[str, Any], KeysOf(DynamixelSettings)] | None = None
     """Keys of ``testbed.dynamixel``, such as a joint's true ``zero``."""
-    vicon: dict[str, Any] | None = None
+    vicon: Annotated[dict[str, Any], KeysOf(ViconSection)] | None = None
     """Keys of ``testbed.vicon``, such as where an object's frame really lies."""
     swapped_valves: tuple[tuple[str, str], ...] = ()
     """Pairs of thrusters' links, each of which gets the other's commands."""
