@@ -1,5 +1,6 @@
 """A limit on a file's size stands in for a full disk: a write fails part of the way through."""
 
+import os
 import re
 import resource
 import stat
@@ -20,7 +21,9 @@ def on_a_full_disk(room, *arguments):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
 
-    return freefloat(*arguments, code=1, preexec_fn=limit).stderr
+    # Python would cut its cached bytecode short too, and spoil every later import.
+    no_cache = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    return freefloat(*arguments, code=1, preexec_fn=limit, env=no_cache).stderr
 
 
 @pytest.mark.slow
