@@ -24,6 +24,7 @@ from freefloat.model.triangles import mesh_separation
 
 _POSTURES = 64
 _FOLD_MARGIN = 1e-3
+_SAME_PLACE = 7  # Decimals of a pose.
 _AT_ANCHOR = 0.02
 """A shape within this many metres of a constraint's anchor is what the constraint acts on."""
 
@@ -220,13 +221,20 @@ class Clearance:
         ``pairs`` is a pair's number, or one for each row. Every numeric distance comes from here.
         """
         distances, normals = separations(a_in_b, self._sizes[pairs, 0], self._sizes[pairs, 1])
-        if self._has_mesh.any():
+        if self.has_mesh.any():
             pairs, horizons = (np.broadcast_to(x, len(a_in_b)) for x in (pairs, horizon))
             check_time = before_each_mesh.get(lambda: None)
-            for row in np.flatnonzero(self._has_mesh[pairs] & (distances < horizons)):
-                check_time()
-                a, b = (solid.geometry for solid in self.pairs[pairs[row]])
-                distances[row], normals[row] = mesh_separation(a_in_b[row], a, b, horizons[row])
+            rows = np.flatnonzero(self.has_mesh[pairs] & (distances < horizons))
+            # Two solids that move as one, as in a grip, are measured once.
+            places = a_in_b[rows, :3].reshape(-1, 12).round(_SAME_PLACE) + 0.0
+            known: dict[bytes, tuple[float, Array]] = {}
+            keys = np.column_stack([pairs[rows], horizons[rows], places])
+            for row, key in zip(rows, map(np.ndarray.tobytes, keys), strict=True):
+                if key not in known:
+                    check_time()
+                    a, b = (solid.geometry for solid in self.pairs[pairs[row]])
+                    known[key] = mesh_separation(a_in_b[row], a, b, horizons[row])
+                distances[row], normals[row] = known[key]
         return distances, normals
 
     @cached_property
@@ -234,7 +242,8 @@ class Clearance:
         return np.array([(a.size, b.size) for a, b in self.pairs])
 
     @cached_property
-    def _has_mesh(self) -> NDArray[np.bool_]:
+    def has_mesh(self) -> NDArray[np.bool_]:
+        """For each pair."""
         return np.array([bool(a.mesh or b.mesh) for a, b in self.pairs], dtype=bool)
 
 

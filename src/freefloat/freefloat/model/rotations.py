@@ -130,6 +130,20 @@ def to_pose(position: Array, quaternion: Array) -> Array:
     return pose
 
 
+def turn_between(start: Array, end: Array, is_planar: bool = False) -> Array:
+    """The least rotation vector from one unit vector to another. In a plane it is about z."""
+    axis = np.cross(start, end)
+    angle = math.atan2(np.linalg.norm(axis), start @ end)
+    if np.linalg.norm(axis) < 1e-9:
+        axis = np.eye(3)[2] if is_planar else np.cross(start, np.eye(3)[np.abs(start).argmin()])
+    return np.asarray(angle * unit(axis))
+
+
+def unit(vectors: Array) -> Array:
+    """Each along the last axis, at a length of one. One of zeros stays so."""
+    return np.asarray(vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300))
+
+
 def relative(frame: Array, pose: Array) -> Array:
     """A 4 × 4 pose as seen from a frame."""
     return np.asarray(np.linalg.solve(frame, pose), dtype=float)

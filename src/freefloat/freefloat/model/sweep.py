@@ -146,8 +146,9 @@ class Sweep:
             poses[which.ravel(), tables.links[each, end]] @ tables.origins[each, end]
             for end in (0, 1)
         )
-        horizons = np.maximum(self._records, touch) + RESOLUTION
-        distances = self.clearance.separations(each, seen_from(b, a), horizons[each])[0]
+        a_in_b = seen_from(b, a)
+        horizons = np.maximum(self._likely_records(each, a_in_b), touch) + RESOLUTION
+        distances = self.clearance.separations(each, a_in_b, horizons[each])[0]
         when = times[which]
 
         order = np.lexsort((distances, each))
@@ -173,6 +174,21 @@ class Sweep:
             is_record = (when == self.nearest_times[pairs, None]) & (distances <= records)
             unsure |= (floor < records - TOLERANCE) | is_record[:, :-1] | is_record[:, 1:]
         return unsure
+
+    def _likely_records(self, pairs: Any, a_in_b: Array) -> Array:
+        """Until there is a record, every mesh would be measured. So the nearest boxes go first."""
+        clearance = self.clearance
+        records = self._records.copy()
+        if not (clearance.has_mesh & (records == np.inf)).any():
+            return records
+        bounds = clearance.separations(pairs, a_in_b, -np.inf)[0]
+        for kind in (clearance.is_own, ~clearance.is_own):
+            is_open = kind & (records == np.inf)
+            rows = np.flatnonzero(is_open[pairs])
+            rows = rows[np.argsort(bounds[rows])[:_PARTS]]
+            if len(rows):
+                records[is_open] = clearance.separations(pairs[rows], a_in_b[rows])[0].min()
+        return records
 
     def _new_records(self) -> Array:
         """For each pair, the distance below which it would change a result."""

@@ -17,6 +17,10 @@ from freefloat.planning.shaping import Shaper
 from freefloat.planning.trajectory import Trajectory
 
 POSE_CHANNELS = ("x", "y", "z", "qx", "qy", "qz", "qw")
+QUINTIC_RATE = 1.875
+"""The peak rate of a quintic from rest to rest, over one unit in one second."""
+QUINTIC_ACCELERATION = 10 / 3**0.5
+"""Its peak acceleration."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ from freefloat.control.whole_body.tracking import GoalServo
 from freefloat.model.clearance import Clearance
 from freefloat.model.dexterity import reach, tip_frame
 from freefloat.model.robot import Robot
+from freefloat.model.stand_ins import as_primitives
 from freefloat.model.thrust import central_momenta
 
 # How strongly a unit of each choice acts on the base, where an arm's joint acts by about one. The
@@ -73,6 +74,7 @@ def whole_body_controller(
         clearance: The pairs of shapes to keep apart.
         given: What has been chosen.
     """
+    clearance = as_primitives(clearance)
     sizing = _Sizing(platform, form)
     pole = given.bandwidth or default_bandwidth(platform)
     own_poles = given.goal_bandwidths or [None] * len(form.goals)
@@ -110,12 +112,10 @@ def whole_body_controller(
 
 def _margins(platform: Platform, clearance: Clearance, outside: float, own: float) -> Array:
     """A pair that starts within its margin keeps half of what it has, and one that overlaps is
-    left to the verdict. A mesh counts as its box."""
+    left to the verdict."""
     if not clearance:
         return np.zeros(0)
-    boxes = (tuple(replace(solid, mesh=None) for solid in pair) for pair in clearance.pairs)
-    boxed = Clearance(tuple((a, b) for a, b in boxes))
-    start = boxed.distances(platform.model, platform.state, 1.0)[0]
+    start = clearance.distances(platform.model, platform.state, 1.0)[0]
     margins = clearance.margins(np.where(clearance.is_own, own, outside))
     return np.select([start <= 0, start < margins], [-1e3, start / 2], margins)
 

@@ -109,7 +109,7 @@ def plan(
     with _ONE_AT_A_TIME:
         diagnosis.check_request(problem)
         prepare(problem)
-        search = _Search(problem, solver or Solver(), watch)
+        search = _Search(problem.with_stand_ins(), solver or Solver(), watch)
         within = ""
         checking = before_each_mesh.set(search.check_time)
         try:

@@ -1,7 +1,7 @@
 """What is asked of the planner. Times count from the start of the plan."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from freefloat.model.clearance import Clearance, link_poses
 from freefloat.model.constraints import ROBOT
 from freefloat.model.description import Limits
 from freefloat.model.robot import Robot
+from freefloat.model.stand_ins import in_pieces
 from freefloat.planning.trajectory import Trajectory
 
 TARGET = Layout(
@@ -201,6 +202,11 @@ class Problem:
     def pair_names(self) -> list[str]:
         pairs = zip(self.clearance.labels, self.least_distances, strict=True)
         return [f"the clearance between {label} ({least:.3g} m)" for label, least in pairs]
+
+    def with_stand_ins(self) -> "Problem":
+        """With convex pieces in place of meshes."""
+        pieces = in_pieces(self.clearance, self.links(np.zeros(1), self.q[None]))
+        return self if pieces == self.clearance else replace(self, clearance=pieces)
 
     def links(self, times: Array, q: Array) -> dict[str, Mapping[str, Array]]:
         """The poses of every body's links, for rows of the robot's q at these times."""

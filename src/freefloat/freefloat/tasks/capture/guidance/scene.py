@@ -9,10 +9,11 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.kernels.kernel import compile_together
 from freefloat.model import rotations
-from freefloat.model.clearance import Clearance
-from freefloat.model.constraints import Constraint
+from freefloat.model.clearance import Clearance, Pair, link_poses
+from freefloat.model.constraints import ROBOT, Constraint
 from freefloat.model.screen import CollisionScreen, in_carrier
 from freefloat.model.shapes import Solid
+from freefloat.model.stand_ins import in_pieces
 from freefloat.model.tumble import Tumble, mass_properties, tumble_kernel
 from freefloat.planning.planner import Start
 from freefloat.scenario.stage import Stage
@@ -86,7 +87,8 @@ class CaptureScene:
             [(x.lower, x.upper, x.rate, x.effort) for x in limits]
         ).T
 
-        pairs = start.moving_pairs(clearance.without_contacts(stage.model)).pairs
+        moving = start.moving_pairs(clearance.without_contacts(stage.model))
+        pairs = self._with_stand_ins(moving, start)
         shapes = {b for _, b in pairs if b.body == self.target}
         self.radius = max((self._reach(solid, center) for solid in shapes), default=0.0)
         """Of the sphere about the target's centre of mass that it may sweep."""
@@ -110,6 +112,31 @@ class CaptureScene:
         self.mount = np.linalg.solve(links[0], points[0])[:3]
         self.reach = float(np.linalg.norm(np.diff(points, axis=0), axis=1).sum())
         self.least, self.wanted, self.comfortable = self._margins(links)
+
+    def _with_stand_ins(self, clearance: Clearance, start: Start) -> tuple[Pair, ...]:
+        """The quickest forms of meshes that let the robot be as it starts, and hold the target."""
+        if not clearance.has_mesh.any():
+            return clearance.pairs
+        links = {
+            name: link_poses(body, start.state_of(name)[0][None])
+            for name, body in start.model.bodies.items()
+        }
+        tree = self.robot.tree
+        hand = links[ROBOT][self.hand_link] @ self.hand_offset
+        frames = start.model.bodies[self.target].tree.frames
+        root = hand @ np.linalg.inv(self.fixture)
+        held = links | {self.target: {name: root @ x.offset for name, x in frames.items()}}
+        is_in_hand = np.array(
+            [
+                b.body == self.target and tree.frame(a.link).body == self.arm.body
+                for a, b in clearance.pairs
+            ],
+            dtype=bool,
+        )
+        return (
+            *in_pieces(clearance.only(~is_in_hand), links, is_quick=True).pairs,
+            *in_pieces(clearance.only(is_in_hand), held, is_quick=True).pairs,
+        )
 
     def _margins(self, links: Array) -> tuple[Array, Array, Array]:
         """Parts of the robot that are always close keep less, as at these poses of its bodies. So

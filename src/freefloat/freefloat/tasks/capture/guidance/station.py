@@ -15,9 +15,10 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.errors import PlanningError
 from freefloat.model import rotations
+from freefloat.model.rotations import turn_between, unit
 from freefloat.model.thrust import at_posture, central_inertia
 from freefloat.model.tumble import Tumble
-from freefloat.planning.profiles import POSE_CHANNELS
+from freefloat.planning.profiles import POSE_CHANNELS, QUINTIC_ACCELERATION
 from freefloat.planning.trajectory import Trajectory
 from freefloat.tasks.capture.guidance.plans import approach
 from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
@@ -35,7 +36,6 @@ _TORQUE_SHARE = 0.3
 _ROOM = 0.035  # Outside the sweep, as a share of the arm's reach.
 _STRETCH = 0.75  # The share of its reach at which the arm is still dexterous.
 _SHORTEST_MOVE = 5.0  # In s.
-_PEAK_ACCELERATION = 10 / math.sqrt(3)  # Of a quintic over one unit in one second.
 _TRIES = 4
 _POINTS = 41
 
@@ -78,10 +78,11 @@ class Stations:
         self._base = robot.tree.base
         self._target = situation.bodies[scene.target]
         self._slides = np.isin(range(3), self._base.free).astype(float)
+        self._is_planar = not self._slides.all()
         q = np.r_[robot.neutral()[: self._base.nq], situation.joints[0]]
         self._links = scene.arm.postures(q[None], np.eye(4)[None]).poses[0]
         hand = self._links[scene.arm.body] @ scene.arm.hand
-        self._facing = _unit(hand[:3, 3] * self._slides)
+        self._facing = unit(hand[:3, 3] * self._slides)
         self._position, self._attitude = self._base.pose_of(situation.base)
         self._offset = (
             self._position - self._centers(np.array([situation.time]))[0]
@@ -93,7 +94,7 @@ class Stations:
 
     def is_promising(self) -> bool:
         """Whether the robot faces the target, within reach, from where the fixture will point."""
-        direction = _unit(self._offset)
+        direction = unit(self._offset)
         turn = rotations.to_matrix(self._attitude)
         times = self._situation.time + np.linspace(0, self._turn_time(), 60)
         alignments = (
@@ -114,7 +115,7 @@ class Stations:
             there = replace(
                 self._situation,
                 time=start,
-                base=self._base.coordinates_of(pose[:3], _unit(pose[3:])),
+                base=self._base.coordinates_of(pose[:3], unit(pose[3:])),
                 momentum=np.r_[drift, np.cross(pose[:3], drift)],
                 joints=self._situation.joints * np.c_[[1.0, 0.0, 0.0]],
             )
@@ -129,7 +130,7 @@ class Stations:
     def _moves(self, limits: tuple[float, float]) -> Iterator[tuple[StationMove, float]]:
         """With the moment at which the fixture will point that way, the soonest first."""
         now = self._situation.time
-        here = _unit(self._offset)
+        here = unit(self._offset)
         longest = self._shape(-here, 0.0, limits)[2]
         times = now + np.linspace(0, longest + self._lead() + LONGEST_WAIT, 64)
         outwards = self._outward(self._target, times)
@@ -139,7 +140,7 @@ class Stations:
         for off_axis in _OFF_AXIS:
             found: list[Array] = []
             for time, outward in zip(times[is_agreed], outwards[is_agreed], strict=True):
-                turn = _turn_between(outward, here, self._slides)
+                turn = turn_between(outward, here, self._is_planar)
                 share = min(1.0, off_axis / max(math.hypot(*turn), 1e-9))
                 direction = rotations.to_matrix(rotations.from_vector(share * turn)) @ outward
                 if any(direction @ other > math.cos(_DISTINCT) for other in found):
@@ -162,16 +163,16 @@ class Stations:
         share = np.linspace(0, 1, _POINTS)[:, None]
         done = share**3 * (10 - 15 * share + 6 * share**2)
         distance = np.linalg.norm(self._offset)
-        here = _unit(self._offset)
-        turn = _turn_between(here, _unit(direction), self._slides)
+        here = unit(self._offset)
+        turn = turn_between(here, unit(direction), self._is_planar)
         around = rotations.from_vector(done * turn)
         radii = distance + done * (self._range - distance) + bulge * np.sin(np.pi * done)
         offsets = radii * (rotations.to_matrix(around) @ here)
         facing = rotations.to_matrix(self._attitude) @ self._facing
-        aiming = _turn_between(facing, -here, self._slides)
+        aiming = turn_between(facing, -here, self._is_planar)
         aimed = rotations.product(rotations.from_vector(done * aiming), self._attitude)
         pushing = np.linalg.norm(np.diff(offsets, 2, axis=0), axis=1).max() * (_POINTS - 1) ** 2
-        turning = _PEAK_ACCELERATION * (np.linalg.norm(turn) + np.linalg.norm(aiming))
+        turning = QUINTIC_ACCELERATION * (np.linalg.norm(turn) + np.linalg.norm(aiming))
         duration = math.sqrt(max(pushing / limits[0], turning / limits[1], _SHORTEST_MOVE**2))
         return offsets, rotations.product(around, aimed), duration
 
@@ -190,7 +191,7 @@ class Stations:
 
         times = np.arange(now, times[-1], 0.5)
         poses = move.path(self._target)(times)
-        bases = rotations.to_pose(poses[:, :3], _unit(poses[:, 3:]))[:, None] @ self._links
+        bases = rotations.to_pose(poses[:, :3], unit(poses[:, 3:]))[:, None] @ self._links
         carriers = np.concatenate([bases, scene.other_poses(self._situation, times)], axis=1)
         is_outer = ~scene.clearance.is_own & ~scene.is_sweep
         gaps = scene.screen.gaps(carriers, np.where(is_outer, scene.least, -np.inf))
@@ -214,7 +215,7 @@ class Stations:
     def _outward(self, target: Tumble, times: Array) -> Array:
         """The approach axis in the world."""
         fixtures = target.poses(times) @ self._scene.fixture
-        return _unit(fixtures[:, :3, :3] @ self._scene.axis * self._slides)
+        return unit(fixtures[:, :3, :3] @ self._scene.axis * self._slides)
 
     def _turn_time(self) -> float:
         return min(
@@ -238,16 +239,3 @@ def accelerations(scene: CaptureScene, q: Array) -> tuple[float, float] | None:
     inertia = ca.evalf(central_inertia(at_posture(robot, q))).full()
     least = most / np.diag(inertia)[free]
     return _FORCE_SHARE * least[free < 3].min(), _TORQUE_SHARE * least[free >= 3].min()
-
-
-def _unit(vectors: Array) -> Array:
-    return np.asarray(vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300))
-
-
-def _turn_between(start: Array, end: Array, slides: Array) -> Array:
-    """The least rotation vector from one unit vector to another. In a plane it is about z."""
-    axis = np.cross(start, end)
-    angle = math.atan2(np.linalg.norm(axis), start @ end)
-    if np.linalg.norm(axis) < 1e-9:
-        axis = np.cross(start, np.eye(3)[np.abs(start).argmin()]) if slides.all() else np.eye(3)[2]
-    return np.asarray(angle * _unit(axis))
