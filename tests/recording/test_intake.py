@@ -75,6 +75,8 @@ CLEAN = {
         for source in (joints, poses)
     ),
     "each message twice": lambda: (joints(), joints(), poses()),
+    "poses that are logged late": lambda: (joints(), poses(logged=lambda t: stamp(t + 2))),
+    "a change of pace": lambda: (joints(), poses(np.r_[TIMES[:150:2], np.linspace(3, 6, 901)])),
     "topic after topic": lambda: (joints(), poses(logged=lambda t: stamp(t + 60))),
     "a publisher for each joint": lambda: (
         joints(q=lambda t: angles(t)[:1], v=None, names=["pan"]),
@@ -99,6 +101,17 @@ def test_nor_does_noise_or_a_filters_lag(read, sigma):
     assert found.warnings == []
 
 
+def test_nor_does_a_filter_whose_positions_are_corrected_now_and_then(read):
+    corrections = np.random.default_rng(0).normal(0, 0.03, (31, 3))
+    found = read(joints(), poses(p=lambda t: lab.place(t) + corrections[int(5 * t)], v=twist))
+    assert found.warnings == []
+
+
+def test_nor_does_a_noisy_tracker_that_changes_its_pace(read):
+    times = np.r_[TIMES[:150:2], np.linspace(3, 6, 901)]
+    assert read(joints(), poses(times, p=noisy(lab.place, 0.01))).warnings == []
+
+
 def test_nor_a_robot_at_rest_whose_encoders_flicker(read):
     random = np.random.default_rng(0)
     found = read(
@@ -106,6 +119,17 @@ def test_nor_a_robot_at_rest_whose_encoders_flicker(read):
         poses(p=noisy(zeros(3), 3e-4), r=lambda t: STILL, v=zeros(6)),
     )
     assert found.warnings == []
+
+
+def test_nor_one_that_stops_dead_after_lost_frames(read):
+    stopped = poses(SOME, lambda t: lab.place(min(t, 3)), lambda t: lab.attitude(min(t, 3)))
+    assert read(joints(), stopped).warnings == []
+
+
+def test_a_noisy_tracker_that_freezes_for_good_has_lost_the_body(read):
+    seen = {t: noisy(lab.place, 2e-4, seed)(t) for seed, t in enumerate(TIMES)}
+    found = read(joints(), poses(p=lambda t: seen[min(t, 3)], r=lambda t: lab.attitude(min(t, 3))))
+    check(found, "repeat the last", "stops at 3 s", rows=151, within=(1e-3, 0.05))
 
 
 def test_nor_one_that_starts_at_the_origin_and_moves_by_fits(read):
@@ -230,10 +254,23 @@ PASSED_ON = {
 def test_stamps_that_come_in_bunches_give_true_rates(read, how, lost):
     frames = np.delete(FRAMES, lost)
     found = read(joints(), poses(frames, at=PASSED_ON[how], logged=PASSED_ON[how]))
-    assert len(found.warnings) == 1
-    assert re.search("evened out to about (119|120) Hz", found.warnings[0])
+    assert len(found.warnings) == (how != "jitter")
+    assert all(re.search("evened out to about (119|120) Hz", told) for told in found.warnings)
     errors = found.errors(TIMES[-1] - found.time[-1])
     assert np.less(errors, (0.004, 0.05 if lost else 0.03)).all(), errors
+
+
+def test_poses_that_are_sent_again_with_new_stamps_give_true_rates(read):
+    def taken(t):
+        return np.floor(t * 40 + 1e-9) / 40
+
+    held = poses(FRAMES, lambda t: lab.place(taken(t)), lambda t: lab.attitude(taken(t)))
+    check(read(joints(), held), "each pose several times")
+
+
+def test_one_stamp_that_is_late_gives_no_spike(read):
+    found = read(joints(), poses(at=lambda t: stamp(t + 0.01999 * (t == 3))))
+    assert found.errors()[1] < 0.02
 
 
 def test_true_stamps_that_come_in_pairs_are_kept(read):

@@ -212,7 +212,7 @@ class Assembler:
             if (part.subject._replace(part=""), "step") in self.notes.warnings and behind > 0:
                 told = f"its stamps are {behind / SECOND:.3g} s behind the last state's. {then}"
                 self.notes.warn(Subject(part.subject.topic), "silence", told)
-            elif (age := last - part.stamps[-1]) > max(_SILENCE, 2 * part.period):
+            elif (age := last - part.stamps[-1]) > max(_SILENCE, 2 * (part.period or SECOND)):
                 told = f"it stopped {age / SECOND:.3g} s ago, while others go on. {then}"
                 self.notes.warn(part.subject, "silence", told)
 

@@ -39,6 +39,7 @@ _HALVES = ("linear velocity", "angular velocity")
 _ELSEWHERE = 0.1  # In m. A body this far from the origin was not there a frame later.
 _LIVELY = 20  # So many poses in a row that all differ show that the body moves, or a noise.
 _GATHERING = SECOND  # A node hears TF for this long first, lest it take a part for the whole tree.
+_ROUNDING = 3e-4  # In m, or in a quaternion's part.
 _FROZEN = SECOND // 4
 
 
@@ -121,7 +122,7 @@ class PoseIntake(TopicIntake):
         """What the publishers of these logs say, checked and put together."""
         senders = []
         for key in keys:
-            whole = self._seen(_smooth_turns(self._logs[key].series()), key)
+            whole = self._seen(_smooth_turns(self._logs[key].series(self._notes.is_live)), key)
             label = "" if self.is_tf else " > ".join(filter(None, key))
             merit = 0 if self.is_tf or self._is_meant(key) else -1
             for own_key, series in self._publishers(key, whole, _shape(whole)):
@@ -154,7 +155,8 @@ class PoseIntake(TopicIntake):
         series = {}
         fixed = []
         for edge in (*chain.down[::-1], *chain.up):
-            whole = self._logs[edge].series() if edge in self._logs else self._static[edge]
+            log = self._logs.get(edge)
+            whole = log.series(self._notes.is_live) if log else self._static[edge]
             if not np.ptp(whole.values, axis=0).any():  # On whatever topic and clock it is sent.
                 fixed.append(edge)
                 series[edge] = _smooth_turns(whole)
@@ -200,6 +202,10 @@ class PoseIntake(TopicIntake):
             told = f"{is_frozen.sum()} poses repeat the last one exactly, as when a body is hidden"
             self._notes.warn(series.subject, "frozen", f"{told}, and were left out")
             is_hidden |= is_frozen
+        if (is_held := _held(series) & ~is_hidden).any():
+            told = "it sends each pose several times, with new stamps. Only the first was used"
+            self._notes.warn(series.subject, "held", told)
+            is_hidden |= is_held
         if not is_hidden.any():
             return series
         self._inspection.mends = True
@@ -243,6 +249,20 @@ def _shape(series: Series) -> Array:
     return np.hstack([series.values[:, :3], rotations.rotated(series.values[:, 3:], point)])
 
 
+def _held(series: Series) -> Mask:
+    """The repeats of a publisher that is faster than its tracker: many, and a few at a time."""
+    is_repeat = np.r_[False, ~np.diff(series.values, axis=0).any(axis=1)]
+    is_repeat &= np.r_[False, np.diff(series.stamps) > 0]
+    fresh = np.flatnonzero(~is_repeat)
+    is_brief = np.diff(series.stamps[fresh], append=series.stamps[-1]) < _FROZEN
+    is_repeat &= is_brief[np.cumsum(~is_repeat) - 1]
+    runs = np.count_nonzero(is_repeat[1:] & ~is_repeat[:-1])
+    # Rounding to a tenth of a millimetre repeats a slow pose too, and that is no fault.
+    steps = np.abs(np.diff(series.values[fresh], axis=0)).max(axis=1)
+    is_habit = runs >= max(5, 0.15 * is_brief.sum()) and np.median(steps) > _ROUNDING
+    return np.asarray(is_repeat & is_habit)
+
+
 def _frozen(series: Series) -> Mask:
     """The repeats of a pose that was changing in every message, and that then leaps or never goes
     on. A simulated body that comes to rest slows down first, and starts again gently."""
@@ -254,8 +274,10 @@ def _frozen(series: Series) -> Mask:
         before = sizes[first - _LIVELY : first]
         if not before.all():
             continue
-        roughness = np.abs(np.diff(series.values[first - _LIVELY : first + 1], 3, axis=0))
-        is_noisy = np.median(roughness.max(axis=1)) > max(1e-5, 0.01 * np.median(before))
+        lively = series[first - _LIVELY : first]
+        powers = np.vander(lively.times / max(lively.times[-1], 1e-9) - 0.5, 6)
+        misses = lively.values - powers @ np.linalg.lstsq(powers, lively.values, rcond=None)[0]
+        is_noisy = np.median(np.abs(misses).max(axis=1)) > max(1e-5, 0.005 * np.median(before))
         leaps = last + 1 < len(sizes) and sizes[last] > 3 * max(sizes[last + 1], before[-1])
         has_twist = np.nan_to_num(series.rates[first + 1 : last + 1]).any(axis=1).all()
         is_frozen[first + 1 : last + 1] = leaps or ((is_noisy or has_twist) and before[-1] > 1e-5)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from freefloat.arrays import Array
-from freefloat.estimation.bunches import evened, is_bunched
+from freefloat.estimation.bunches import DROPOUT, evened, is_bunched
 from freefloat.recording.bag.intake.assumptions import Assumptions
 from freefloat.recording.bag.intake.notes import Notes, Subject
 from freefloat.recording.bag.intake.series import SECOND, Series
@@ -18,6 +18,7 @@ _SKEW = SECOND // 5  # From here on a topic is late, or its clock is off, by eno
 _AROUND = 9  # Messages on each side of a step that tell whether the clock stayed there.
 _CONFIRMING = 3  # The fewest after it.
 _JITTER = 0.05  # Steps that differ by less than this share are even.
+_HABIT = 0.02  # So many of the stamps are in a bunch, where a bridge makes them.
 _CLEARLY = 0.6  # One set of stamps is better if it leaves this share of the other's roughness.
 
 
@@ -84,6 +85,9 @@ class Timekeeper:
         )
         if not is_during.any() or not np.ptp(lead.arrivals):
             return series
+        ends = series.stamps[[0, -1]] - lead.stamps[[0, -1]]
+        if not (self._notes.is_live or self._by_arrival) and np.abs(ends).max() < _SKEW:
+            return series  # Both begin and end together, however late one was logged.
         offsets = series.stamps - _stamps_at(series.arrivals, lead)
         low, offset, high = np.percentile(offsets[is_during], [10, 50, 90], method="nearest")
         is_sustained = low > _SKEW or high < -_SKEW
@@ -235,15 +239,18 @@ class Timekeeper:
         even = evened(times)
         as_stamped = _roughness(times, shape)
         as_even = _roughness(even, shape)
-        if has_bunches and as_stamped >= _CLEARLY * as_even:
-            how = "come in bunches"
-        elif as_even < _CLEARLY * as_stamped and as_stamped > 1e-9:
-            how = "jitter"
-        else:
+        is_smoother = as_even < _CLEARLY * as_stamped and as_stamped > 1e-9
+        # Where noise hides the motion, many bunches are proof enough. A change of pace is not one.
+        steps = np.diff(times)
+        is_habit = np.mean(steps < np.median(np.diff(even)) / 4) > _HABIT
+        is_habit &= np.percentile(times - even, 90) < DROPOUT / 2
+        if not (is_smoother or (is_habit and as_stamped >= _CLEARLY * as_even)):
             return replace(series, is_bunched=has_bunches and not has_rates)
+        how = "come in bunches" if has_bunches else "jitter"
         self.has_moved = True
         self._suspects.add(series.subject)
-        self._notes.warn(
+        note = self._notes.warn if has_bunches else self._notes.tell  # No stamp moves far then.
+        note(
             series.subject,
             "bunches",
             f"its stamps {how}, as when a bridge stamps what it passes on. They were evened out "

@@ -67,7 +67,7 @@ class JointIntake(TopicIntake):
         for key, log in self._logs.items():
             signature = cast(_Signature, key)
             names = [name for name in self.names if name in signature.names]
-            whole = log.series()
+            whole = log.series(self._notes.is_live)
             merit = signature.has_rates + signature.has_efforts
             label = "with rates" if signature.has_rates else "with no rates"
             for own_key, series in self._publishers(key, whole, self._shape(whole, names)):

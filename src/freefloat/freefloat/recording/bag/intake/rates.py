@@ -120,9 +120,13 @@ def _agreement(
 
     is_moving = sizes > floor
     is_missed = misses > _MISS * sizes + floor
-    if is_missed.sum() >= max(3, is_moving.sum() / 2) and misses.sum() > _MISS * sizes.sum():
-        return Agreement.WRONG, scale
-    return Agreement.RIGHT, 1.0
+    if is_missed.sum() < max(3, is_moving.sum() / 2) or misses.sum() < _MISS * sizes.sum():
+        return Agreement.RIGHT, 1.0
+    # A filter's corrections of its positions come and go. A wrong rate keeps on, or is in scale.
+    errors = said - moved
+    persists = (errors[1:] * errors[:-1]).sum() > _MISS * (errors**2).sum()
+    is_in_scale = np.linalg.norm(said - scale * moved) < _MISS * np.linalg.norm(said)
+    return (Agreement.WRONG, scale) if persists or is_in_scale else (Agreement.RIGHT, 1.0)
 
 
 def in_body_axes(series: Series, half: int) -> Series:

@@ -125,12 +125,14 @@ class SeriesLog:
         self._arrivals.append(arrival)
         self._numbers.fromlist(row)
 
-    def series(self) -> Series:
-        table = np.array(self._numbers).reshape(len(self.stamps), sum(self._widths))
+    def series(self, may_grow: bool = False) -> Series:
+        """What has come so far. Unless the log ``may_grow``, the two share their memory."""
+        as_array = np.array if may_grow else np.asarray
+        table = as_array(self._numbers).reshape(len(self.stamps), sum(self._widths))
         first = self._widths[0]
         second = first + self._widths[1]
         columns = table[:, :first], table[:, first:second], table[:, second:]
-        return Series(self.subject, np.array(self.stamps), np.array(self._arrivals), *columns)
+        return Series(self.subject, as_array(self.stamps), as_array(self._arrivals), *columns)
 
     def forget_old(self) -> None:
         stamps = self.stamps

@@ -194,4 +194,6 @@ def _disagreement(agreement: Agreement, scale: float) -> str:
         return "is in world axes, as the poses show. It was turned into the body's, and believed"
     if agreement is Agreement.ZERO:
         return "is zero while the positions change. The positions were believed"
+    if 0.7 < scale < 1.4 or abs(scale) < 1e-3:
+        return "does not follow the positions. The positions were believed"
     return f"is about {scale:.2g} times what the positions show. The positions were believed"
