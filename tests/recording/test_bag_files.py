@@ -14,6 +14,7 @@ import freefloat
 from freefloat.errors import FreefloatWarning, InputError
 from freefloat.recording.bag.messages import typestore
 from freefloat.recording.bag.source import BagSource
+from freefloat.recording.mocap.importing import import_export
 from support import lab
 from support.files import ROOT
 
@@ -165,3 +166,12 @@ def test_another_kind_of_file_is_named(tmp_path, name, content, told):
     for path in (tmp_path / "logs", tmp_path / "logs" / name):
         with pytest.raises(InputError, match=told):
             lab.read(path)
+
+
+def test_a_flight_log_or_a_bag_that_is_imported_is_named(tmp_path):
+    log = tmp_path / "log_7.ulg"
+    log.write_bytes(b"ULog\x01\x12\x35\x01" + bytes(8))
+    bag = lab.write_bag(tmp_path / "bag", lab.joints(lab.TIMES[:3]))
+    for path, told in ((log, "PX4 ULog"), (bag, "ROS bag"), (next(bag.glob("*.mcap")), "ROS bag")):
+        with pytest.raises(InputError, match=f"is a {told}"):
+            import_export(path, tmp_path / "run", {})

@@ -184,6 +184,14 @@ def test_a_small_offset_may_be_a_delay_so_a_flag_settles_it(read):
     check(read(clock="log"))
 
 
+@pytest.mark.parametrize("pace", [0.9, 1.1])
+def test_a_clock_that_starts_right_and_drifts_is_named(read, pace):
+    found = read(joints(), poses(at=lambda t: stamp(pace * t)))
+    assert "drift by over 0.48 s" in found.warnings[0]
+    assert "--assume clock=log" in found.warnings[0]
+    check(read(clock="log"))
+
+
 @pytest.mark.parametrize("stuck", [0, stamp(0)])
 def test_stamps_that_never_advance_give_way_to_the_log(read, stuck):
     check(read(joints(), poses(at=lambda t: stuck)), "do not advance")

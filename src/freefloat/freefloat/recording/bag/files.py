@@ -191,6 +191,15 @@ def _decompressed(file: Path, target: Path) -> Path:
     return target
 
 
+def refuse_logs(file: Path) -> None:
+    """For a reader of other files. Raises InputError, with its kind, for a bag or a flight log."""
+    start = _start(file) if file.is_file() else b""
+    if start.startswith((_MCAP, _SQLITE, _ROS1)) or (file / "metadata.yaml").is_file():
+        raise InputError(f"{file}: is a ROS bag. `freefloat report` and `export` read it as it is")
+    if start.startswith(_ULOG):
+        raise InputError(f"{file}: {_other_kind(start)}")
+
+
 def _other_kind(start: bytes) -> str:
     if start.startswith(_ULOG):
         return (

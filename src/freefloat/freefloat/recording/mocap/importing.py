@@ -20,6 +20,7 @@ from freefloat.model.constraints import ROBOT
 from freefloat.outputs import write_file, writing
 from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.recording.bag import events
+from freefloat.recording.bag.files import refuse_logs
 from freefloat.recording.bag.messages import Rows
 from freefloat.recording.bag.poses import POSE, PoseEncoder, pose_topic, topic_name
 from freefloat.recording.bag.streams import state_streams
@@ -55,6 +56,7 @@ def import_export(
     ``rate`` is in Hz, for a file that does not say it. ``up`` is the file's vertical, y or z.
     """
     check_folder(folder, overwrite)
+    refuse_logs(path)
     export = read_c3d(path, rate) if is_c3d(path) else read_export(path, rate)
     export = export.with_z_up(up)
     tracks: dict[str, BodyTrack] = {}

@@ -95,6 +95,8 @@ class Timekeeper:
         is_other = abs(offset) > _OTHER_CLOCK or (drifts and max(-low, high) > _OTHER_CLOCK)
         if not self._by_arrival:
             if not (is_other or is_sustained):
+                if drifts and not self._notes.is_live:
+                    self._tell_of_drift(series, lead, high - low)
                 return series
             self._tell_of_offset(series, lead, offset, is_other)
             if not (is_other and self._moves):
@@ -226,6 +228,14 @@ class Timekeeper:
                 ": it comes late, or from another clock. The stamps were believed. To go by the "
                 f"{self._logged} times: {flag('clock=log')}"
             )
+        self._notes.warn(series.subject, "clock", told)
+
+    def _tell_of_drift(self, series: Series, lead: Series, spread: int) -> None:
+        told = (
+            f"its stamps drift by over {spread / SECOND:.2g} s from those of {lead.subject.topic}: "
+            "it falls behind, or its clock has another pace. The stamps were believed. To go by "
+            f"the log times: {self._notes.flag('clock=log')}"
+        )
         self._notes.warn(series.subject, "clock", told)
 
     def _evened(self, series: Series, shape: Array, has_rates: bool) -> Series:
