@@ -314,6 +314,8 @@ def test_it_will_not_arm_outside_the_limits(bench):
     [
         (t.MODEL, 1061, "is model 1061, whose units are unknown"),
         (t.STARTUP, 1, "powers up with its torque on"),
+        (t.STARTUP, 2, "has RAM Restore on"),
+        (t.DRIVE_MODE, 2, "is in slave mode"),
         (t.SECONDARY_ID, 3, "obeys servo 3"),
         (t.FIRMWARE, 37, "no bus watchdog"),
         (t.DRIVE_MODE, 4, "time-based profile"),

@@ -54,7 +54,7 @@ def _torque(name):
 
 @pytest.mark.parametrize(
     ("model", "units"),
-    [("XL330-M288", 283), ("XM430-W350", 21), ("XH540-V270", 10), ("MX-64", 20), ("mine", 25)],
+    [("XL330-M288", 54), ("XM430-W350", 21), ("XH540-V270", 10), ("MX-64", 20), ("mine", 25)],
 )
 def test_a_tenth_of_a_newton_metre_in_each_models_units(model, units):
     keys = {"models": {"mine": OWN}, "emulator": {"friction": 0.2}}
@@ -65,6 +65,21 @@ def test_a_tenth_of_a_newton_metre_in_each_models_units(model, units):
         lambda: driver.command("effort", np.array([0.1, 0.0, 0.0])),
     )
     assert bench.values(t.GOAL_CURRENT)[0] == units
+
+
+def test_a_330_measures_its_supply_so_at_part_load_its_torque_is_two_to_three_times_as_much():
+    model = MODELS[1200]
+    assert model.torque(model.stall_current) == pytest.approx(model.stall_torque)
+    for share, times in ((1 / 4, 2), (1 / 9, 3)):
+        current = share * model.stall_current
+        assert model.torque(-current) == pytest.approx(-times * current * model.torque_constant)
+    # The supply's power is the winding's loss and the work that is done.
+    torque, rate = 0.2, 4.0
+    winding = torque / model.torque_constant
+    power = winding**2 * model.voltage / model.stall_current
+    power += winding * model.voltage * rate / model.no_load_speed
+    assert model.current(torque, rate) == pytest.approx(power / model.voltage)
+    assert model.torque(power / model.voltage, rate) == pytest.approx(torque)
 
 
 def test_a_servo_with_no_current_sensor_reports_load_and_has_no_current_mode():

@@ -14,6 +14,8 @@ FULL_PWM = 885
 BAUDS = (9600, 57600, 115200, 1_000_000, 2_000_000, 3_000_000, 4_000_000, 4_500_000)
 """By the value of ``BAUD``."""
 
+_SUPPLY_SENSED = (1190, 1200, 1210, 1220, 1230, 1240)  # Model Numbers.
+
 
 class Model(NamedTuple):
     """Stall and no-load figures at ``voltage``, in SI units.
@@ -37,16 +39,43 @@ class Model(NamedTuple):
     velocity_i: int = 1920
 
     @property
+    def senses_supply(self) -> bool:
+        """Whether its sensor is in the supply, as on the 330 size, and not in the winding."""
+        return self.number in _SUPPLY_SENSED
+
+    @property
     def torque_constant(self) -> float:
-        """In N·m/A."""
+        """In N·m for each A in the winding."""
         return self.stall_torque / self.stall_current
 
     @property
-    def effort_unit(self) -> float:
-        """The N·m in one unit of Present Current, or of Present Load."""
-        if self.current_unit is None:
-            return self.stall_torque / 1000
-        return self.current_unit * self.torque_constant
+    def present_unit(self) -> float:
+        """The A in one unit of Present Current, or of Present Load."""
+        return self.current_unit or self.stall_current / 1000
+
+    def torque(self, current: float, rate: float = 0.0) -> float:
+        """The torque in N·m at which it reports this current.
+
+        The supply carries the winding's current only for the duty's share of the time. With x the
+        share of the stall torque, the duty is x plus the share of the no-load speed.
+
+        Args:
+            current: In A.
+            rate: The horn's, in rad/s. One that opposes the torque counts as none.
+        """
+        if not self.senses_supply:
+            return current * self.torque_constant
+        speed = max(math.copysign(1.0, current) * rate / self.no_load_speed, 0.0)
+        share = math.sqrt(speed**2 / 4 + abs(current) / self.stall_current) - speed / 2
+        return math.copysign(share * self.stall_torque, current)
+
+    def current(self, torque: float, rate: float = 0.0) -> float:
+        """The inverse of ``torque``."""
+        winding = torque / self.torque_constant
+        if not self.senses_supply:
+            return winding
+        speed = max(math.copysign(1.0, torque) * rate / self.no_load_speed, 0.0)
+        return winding * (abs(torque) / self.stall_torque + speed)
 
     def position_lag(self, gain: int) -> float:
         """The seconds by which a position loop with this P gain trails a steady motion."""

@@ -204,16 +204,20 @@ class Driver(Arm):
 
     def _check_currents(self, reading: Reading, now: float) -> str | None:
         """Each start takes a brief surge, which is allowed."""
-        efforts = zip(reading.effort.tolist(), self.envelope.effort.tolist(), strict=False)
-        for joint, (effort, limit) in enumerate(efforts):
-            if abs(effort) > 1.05 * limit:
+        columns = (
+            reading.effort.tolist(),
+            reading.velocity.tolist(),
+            self.envelope.effort.tolist(),
+        )
+        most = self.settings.max_current or math.inf
+        for joint, (effort, rate, limit) in enumerate(zip(*columns, strict=False)):
+            model = self.servos.models[joint]
+            current = abs(model.current(effort, rate))
+            allowed = min(abs(model.current(math.copysign(limit, effort), rate)), most)
+            if current > 1.05 * allowed:
                 if now - self._unstrained_at <= self.deadlines.hold:
                     return None
-                mount, constant = (
-                    self.servos.mounts[joint],
-                    self.servos.models[joint].torque_constant,
-                )
-                current, allowed = abs(effort) / constant, limit / constant
+                mount = self.servos.mounts[joint]
                 return f"{mount} draws {current:.2f} A; its limit is {allowed:.2f} A"
         self._unstrained_at = now
         return None

@@ -113,6 +113,13 @@ class Profile:
             found.append("has a time-based profile or torque-on-by-goal. Clear both in Drive Mode")
         if self[t.STARTUP] & t.TORQUE_AT_STARTUP:
             found.append("powers up with its torque on. Clear bit 0 of its Startup Configuration")
+        if self[t.STARTUP] & t.RAM_RESTORE:
+            found.append(
+                "has RAM Restore on, so a power cut would go unseen and bring back stored gains "
+                "and profiles. Clear bit 1 of its Startup Configuration"
+            )
+        if self[t.DRIVE_MODE] & t.SLAVE:
+            found.append("is in slave mode, so it follows another servo. Clear bit 1 of Drive Mode")
         if (shadow := self[t.SECONDARY_ID]) != self[t.ID] and shadow in ids:
             found.append(
                 f"has a Secondary ID of {shadow}, so it obeys servo {shadow}. Set it to 255"
@@ -172,8 +179,8 @@ class Profile:
         lower, upper = sorted(mount.sign * (ticks - mount.zero) * servo_models.TICK)
         speed = model.no_load_speed * self[t.PWM_LIMIT] / servo_models.FULL_PWM
         rate = min(self[t.VELOCITY_LIMIT] * t.VELOCITY_UNIT, _USABLE_SPEED * speed)
-        effort = (self._settings.max_current or math.inf) * model.torque_constant
-        stored = self[t.CURRENT_LIMIT] * model.effort_unit
+        effort = model.torque(self._settings.max_current or math.inf)
+        stored = model.torque(self[t.CURRENT_LIMIT] * model.present_unit)
         effort = min(effort, stored if model.current_unit else model.stall_torque)
         envelope.lower[joint] = max(envelope.lower[joint], lower)
         for bounds, own in (

@@ -49,8 +49,7 @@ class Servos:
         for joint in range(self._joints):
             self._profiles[joint].narrow(envelope, joint, mounts[joint], self.models[joint])
         self.return_delay = max(p[t.RETURN_DELAY] for p in self._profiles) * t.RETURN_DELAY_UNIT
-        pairs = zip(mounts, self.models, strict=True)
-        self._effort_units = [mount.sign * model.effort_unit for mount, model in pairs]
+        self._rates = [0.0] * len(mounts)
         self._mode, self._goal = _MODES[settings.mode]
         self.silent: Mount | None = None
         self.alerted: Mount | None = None
@@ -159,7 +158,7 @@ class Servos:
         replies = self.bus.sync_read(self._ids, first, layout.size, patience)
         self.silent = self.alerted = self.restarted = None
         rows, ticks = [], []
-        for mount, effort_unit in zip(self.mounts, self._effort_units, strict=True):
+        for mount, model in zip(self.mounts, self.models, strict=True):
             if (reply := replies.get(mount.id)) is None:
                 self.silent = self.silent or mount
                 continue
@@ -169,11 +168,13 @@ class Servos:
             if profile == [0]:
                 self.restarted = mount
             rate = mount.sign * t.VELOCITY_UNIT * velocity
-            rows.append((mount.angle(position), rate, effort_unit * current))
+            effort = model.torque(mount.sign * model.present_unit * current, rate)
+            rows.append((mount.angle(position), rate, effort))
             ticks.append(position)
         if self.silent:
             return None
         self._ticks, columns = ticks, np.array(rows).T
+        self._rates = columns[1].tolist()
         return Reading(began, columns[0], columns[1], columns[2])
 
     def write(self, values: Array) -> None:
@@ -185,11 +186,14 @@ class Servos:
                     index, round(mount.zero + mount.sign * value / servo_models.TICK)
                 )
             else:
-                is_rate = self._mode == t.VELOCITY_MODE
-                unit = mount.sign * t.VELOCITY_UNIT if is_rate else self._effort_units[index]
-                bound = (self._envelope.rate if is_rate else self._envelope.effort)[index]
-                most = int(bound / abs(unit) + 1e-9)
-                goal = min(max(round(value / unit), -most), most)
+                model = self.models[index]
+                if self._mode == t.VELOCITY_MODE:
+                    unit, bound, asked = t.VELOCITY_UNIT, self._envelope.rate[index], value
+                else:
+                    unit, bound = model.present_unit, model.current(self._envelope.effort[index])
+                    asked = model.current(value, self._rates[index])
+                most = int(bound / unit + 1e-9)
+                goal = min(max(round(mount.sign * asked / unit), -most), most)
             goals[mount.id] = goal
         if self._settings.gripper:
             gripper = {self._ids[-1]: self._gripper_goal}
@@ -248,12 +252,13 @@ class Servos:
 
     def _grip_effort(self, asked: float | None) -> float:
         current = self._settings.gripper.current if self._settings.gripper else 0.0
-        return min(current * self.models[-1].torque_constant, asked or np.inf)
+        return min(self.models[-1].torque(current), asked or np.inf)
 
     def _grip_strength(self, effort: float) -> tuple[t.Item, int]:
         """What bounds the jaw's effort. With no current sensor that is its PWM, which slows it."""
         model, profile = self.models[-1], self._profiles[-1]
         if model.current_unit:
-            return t.GOAL_CURRENT, min(round(effort / model.effort_unit), profile[t.CURRENT_LIMIT])
+            units = round(model.current(effort) / model.current_unit)
+            return t.GOAL_CURRENT, min(units, profile[t.CURRENT_LIMIT])
         duty = round(servo_models.FULL_PWM * effort / model.stall_torque)
         return t.GOAL_PWM, min(duty, profile[t.PWM_LIMIT])

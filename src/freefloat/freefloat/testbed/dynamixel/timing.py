@@ -1,6 +1,7 @@
 """How fast a bus can be cycled, and how soon a silence counts as a failure."""
 
 import math
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from freefloat.testbed.arm.base import Patience
 from freefloat.testbed.dynamixel import table
 
 DEFAULT_RETURN_DELAY = 250 * table.RETURN_DELAY_UNIT
-_ADAPTERS = Path("/sys/bus/usb-serial/devices")
+_DEVICES = Path("/sys/dev/char")
 _HEALTH_BYTES = 14 + 11 + 7
 
 
@@ -85,9 +86,14 @@ def rate_problem(
     )
 
 
-def adapter_latency(port: str, adapters: Path = _ADAPTERS) -> float:
-    """The ``latency_timer`` of a USB serial adapter, in s. Zero for any other port."""
+def adapter_latency(port: str, devices: Path = _DEVICES) -> float:
+    """The ``latency_timer`` of a USB serial adapter, in s. Zero for any other port.
+
+    The adapter is found by its device number, since a container gives the port another name.
+    """
     try:
-        return int((adapters / Path(port).resolve().name / "latency_timer").read_text()) / 1e3
+        number = Path(port).stat().st_rdev
+        device = devices / f"{os.major(number)}:{os.minor(number)}" / "device"
+        return int((device / "latency_timer").read_text()) / 1e3
     except (OSError, ValueError):
         return 0.0

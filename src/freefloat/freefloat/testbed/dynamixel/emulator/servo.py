@@ -18,7 +18,7 @@ _WRITABLE: dict[t.Item, range | tuple[int, ...]] = {
     t.ID: range(253),
     t.BAUD: range(len(servo_models.BAUDS)),
     t.RETURN_DELAY: range(255),
-    t.DRIVE_MODE: range(14),
+    t.DRIVE_MODE: range(16),
     t.OPERATING_MODE: tuple(t.MODE_NAMES),
     t.SECONDARY_ID: range(256),
     t.HOMING_OFFSET: range(-1_044_479, 1_044_480),
@@ -167,11 +167,12 @@ class EmulatedServo:
             return Error.ACCESS, b""
         if address < t.PRESENT_POSITION.end and address + size > t.PRESENT_PWM.address:
             sign, sensed, model = self._sign(), self.sensed, self.model
+            current = model.current(sensed.current * model.torque_constant, sensed.rate)
             _PRESENT.pack_into(
                 self._table,
                 t.PRESENT_PWM.address,
                 round(sign * sensed.duty * servo_models.FULL_PWM),
-                round(sign * sensed.current * model.torque_constant / model.effort_unit),
+                round(sign * current / model.present_unit),
                 round(sign * sensed.rate / t.VELOCITY_UNIT),
                 self._position(),
             )
@@ -265,6 +266,8 @@ class EmulatedServo:
             return Drive()
         mode = self[t.OPERATING_MODE]
         current = self[t.GOAL_CURRENT] * (self.model.current_unit or 0.0)
+        rate = self._sign() * self.sensed.rate if mode == t.CURRENT_MODE else 0.0
+        current = self.model.torque(current, rate) / self.model.torque_constant  # In the winding.
         goal = (self[t.GOAL_POSITION] - self._offset()) * servo_models.TICK
         gains = (self[t.POSITION_P], self[t.POSITION_I], self[t.POSITION_D])
         duty = self[t.GOAL_PWM] / servo_models.FULL_PWM
