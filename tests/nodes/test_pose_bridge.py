@@ -66,7 +66,7 @@ def publish_poses(graph):
 def test_every_type_and_qos_reaches_the_odometry_and_the_check(graph, tmp_path):
     from nav_msgs.msg import Odometry
 
-    path = scenario(tmp_path, OBJECTS, max_dropout=30)
+    path = scenario(tmp_path, OBJECTS, max_dropout=30, exact=True)
     heard = [graph.listen(Odometry, f"{name}/odometry") for name in ("base", "a", "b", "c")]
     publish_poses(graph)
     for name, parameters in Setup.load(path).vicon.nodes(path).items():

@@ -151,7 +151,7 @@ NOW = 1_800_000_000 * 10**9
 
 
 def at(x):
-    return pose_matrix([x, 0.5, 0, 0, 0, 0, 2])
+    return pose_matrix([x, 0.5, 0, 0, 0, 0, 1])
 
 
 @pytest.mark.parametrize(
@@ -181,8 +181,15 @@ def test_a_ros_source_on_its_own_clock_still_shows_a_delay_that_appears():
     assert ages == pytest.approx([0] * 299 + [0.5] * 300, abs=1e-3)
 
 
-def test_a_repeated_pose_is_an_occlusion_only_from_a_source_with_noise():
-    exact, noisy = PoseRelay(ViconSettings()), PoseRelay(ViconSettings())
+def test_a_body_that_was_never_seen_gives_one_pose_at_most():
+    relay = PoseRelay(ViconSettings())
+    assert sum(bool(relay.accept(0, NOW + frame, at(1))) for frame in range(50)) == 1
+    assert "never seen" in relay.problem
+    assert pose_matrix([1, 2, 0, 0, 0, 0.5, 0]) is None
+
+
+def test_a_repeated_pose_is_an_occlusion_unless_the_source_is_said_to_be_exact():
+    exact, noisy = PoseRelay(ViconSettings(exact=True)), PoseRelay(ViconSettings())
     for frame in range(50):
         assert exact.accept(0, NOW + frame, at(1))[0] == NOW + frame
         assert noisy.accept(NOW, NOW, at(frame * 1e-5))

@@ -9,6 +9,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
 from freefloat.arrays import Array
+from freefloat.errors import unknown
 from freefloat.recording.bag.messages import nanoseconds
 from freefloat.recording.bag.streams import pose_numbers
 from freefloat.scenario.testbed.vicon import ViconSettings
@@ -23,6 +24,8 @@ _POSE_IN: dict[str, Callable[[Any], Any]] = {
     "geometry_msgs/msg/TransformStamped": lambda message: message.transform,
     "nav_msgs/msg/Odometry": lambda message: message.pose.pose,
 }
+_RIGID_BODIES = ("mocap4r2_msgs/msg/RigidBodies", "mocap_msgs/msg/RigidBodies")
+_TYPES = (*_POSE_IN, _TF, *_RIGID_BODIES)
 _ANY_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
@@ -42,6 +45,8 @@ class PoseSources:
         self._relays = {body: PoseRelay(settings) for body in self.topics}
         self._tree, self._has_static = FrameTree(settings.frame), False
         self._types: dict[str, str] = {}
+        self._problems: dict[str, str] = {}
+        self._listed: dict[str, list[str]] = {}
 
     def discover(self) -> None:
         """Subscribe to the topics that now have a publisher, which tells their type."""
@@ -50,9 +55,8 @@ class PoseSources:
             if not offers:
                 continue
             msgtype = self._types[topic] = offers[0].topic_type
-            if msgtype in _POSE_IN or msgtype == _TF:
-                receive = functools.partial(self._on_message, topic)
-                self._node.create_subscription(message_class(msgtype), topic, receive, _ANY_QOS)
+            if msgtype in _TYPES:
+                self._subscribe(topic, msgtype)
             if msgtype == _TF and not self._has_static:
                 self._has_static = True
                 self._node.create_subscription(
@@ -68,15 +72,36 @@ class PoseSources:
                 f"nothing publishes {topic} in ROS domain {self._node.context.get_domain_id()}. "
                 "For a node on another computer, set ROS_AUTOMATIC_DISCOVERY_RANGE=SYSTEM_DEFAULT"
             )
-        if msgtype != _TF and msgtype not in _POSE_IN:
-            names = ", ".join(known.rpartition("/")[2] for known in (*_POSE_IN, _TF))
+        if topic in self._problems:
+            return self._problems[topic]
+        if topic in self._listed and self._frames[body] not in self._listed[topic]:
+            return f"{topic}: {unknown('rigid body', self._frames[body], self._listed[topic])}"
+        if msgtype not in _TYPES:
+            names = ", ".join(dict.fromkeys(known.rpartition("/")[2] for known in _TYPES))
             return f"{topic} is a {msgtype}. It must be one of {names}"
         if msgtype == _TF and not self._tree.measured(self._frames[body]):
             return self._tree.why_absent(self._frames[body])
         return self._relays[body].problem or f"{topic} is silent"
 
+    def _subscribe(self, topic: str, msgtype: str) -> None:
+        try:
+            kind = message_class(msgtype)
+        except ImportError:
+            package = msgtype.partition("/")[0]
+            self._problems[topic] = f"{topic} is a {msgtype}. Source the workspace with {package}"
+            return
+        receive = functools.partial(self._on_message, topic)
+        self._node.create_subscription(kind, topic, receive, _ANY_QOS)
+
     def _on_message(self, topic: str, message: Any) -> None:
         bodies = [body for body, own in self.topics.items() if own == topic]
+        if self._types[topic] in _RIGID_BODIES:
+            listed = {each.rigid_body_name: each.pose for each in message.rigidbodies}
+            self._listed[topic] = list(listed)
+            for body in (body for body in bodies if self._frames[body] in listed):
+                pose = pose_matrix(pose_numbers(listed[self._frames[body]]))
+                self._relay(body, nanoseconds(message.header.stamp), pose)
+            return
         if self._types[topic] != _TF:
             pose = pose_matrix(pose_numbers(_POSE_IN[self._types[topic]](message)))
             for body in bodies:

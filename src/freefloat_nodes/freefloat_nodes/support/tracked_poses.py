@@ -38,6 +38,7 @@ class TrackedPoses:
         self._tf = node.create_publisher(TFMessage, "/tf", 100)
         self._outcome = node.create_publisher(Outcome, events.OUTCOME[0], latched())
         self._awaited, self._deadline = list(settings.objects), time.monotonic() + self._patience
+        self._seen_once: set[str] = set()
 
     def add_body(self, body: str, placement: Placement) -> None:
         publisher = self._node.create_publisher(PoseStamped, pose_topic(body), 200)
@@ -50,8 +51,10 @@ class TrackedPoses:
             mounting, publisher = self._bodies[body]
             poses.append(pose := mounting.body(matrix))
             publisher.publish(self._encoder.encode(stamp_ns, *pose))
-        if self._awaited:
-            self._awaited = [body for body in self._awaited if body not in seen]
+        if self._awaited:  # A first pose may be a bridge's stand-in, which it then only repeats.
+            again = self._seen_once & seen.keys()
+            self._awaited = [body for body in self._awaited if body not in again]
+            self._seen_once |= seen.keys()
         bodies = tuple(seen)
         if bodies and stamp_ns >= (due := self._tf_due.get(bodies, -math.inf)):
             self._tf_due[bodies] = max(due + self._tf_period, stamp_ns)

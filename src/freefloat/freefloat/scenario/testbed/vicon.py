@@ -45,8 +45,8 @@ class TrackedObject(Placement):
     """A tracked object, and where its frame lies in the root link of the body that carries it."""
 
     name: Annotated[str, StringConstraints(min_length=1, max_length=256)] | None = None
-    """The Vicon object or, with the protocol ``ros`` and no ``topic``, the frame in TF. By default
-    it is the body's name."""
+    """The Vicon object or, with the protocol ``ros`` and no ``topic``, the frame in TF. On a topic
+    of ``RigidBodies`` it is the rigid body. By default it is the body's name."""
     topic: Topic | None = None
     """The topic of its poses, with the protocol ``ros``."""
 
@@ -54,16 +54,16 @@ class TrackedObject(Placement):
 class TrackerFault(Settings):
     """Something that goes wrong with the emulated tracker."""
 
-    kind: Literal["occlusion", "dropout", "disconnect", "garbage", "delay"]
+    kind: Literal["occlusion", "dropout", "disconnect", "garbage", "delay", "freeze"]
     """An ``occlusion`` hides a body. A ``dropout`` sends nothing, a ``disconnect`` closes the
     connection too, and ``garbage`` sends malformed packets. A ``delay`` holds frames back, and does
-    not report it."""
+    not report it. A ``freeze`` repeats a body's last pose in fresh frames."""
     at: NonNegative
     """When it starts, from the start of the run [s]."""
     duration: Positive | None = None
     """How long it lasts, by default for good [s]."""
     body: str | None = None
-    """The body that an occlusion hides. By default it hides all."""
+    """The body that an occlusion or a freeze strikes. By default it strikes all."""
     delay: Annotated[NonNegative, Field(le=60)] = 0.0
     """By how much a delay holds frames back at first [s]."""
     growth: Annotated[NonNegative, Field(le=10)] = 0.0
@@ -71,8 +71,10 @@ class TrackerFault(Settings):
 
     @model_validator(mode="after")
     def _check_body(self) -> Self:
-        if self.body is not None and self.kind != "occlusion":
-            raise ValueError(f"a {self.kind} affects every body; only an occlusion takes a body")
+        if self.body is not None and self.kind not in ("occlusion", "freeze"):
+            raise ValueError(
+                f"a {self.kind} affects every body; only an occlusion takes a body, or a freeze"
+            )
         if (self.kind == "delay") != bool(self.delay or self.growth):
             raise ValueError("the kind delay needs a delay or a growth, and no other takes them")
         return self
@@ -133,6 +135,9 @@ class ViconSettings(Settings):
     """The least standard deviation that the estimator assumes on each axis [m]."""
     orientation_noise: Annotated[PositiveAngle, Field(ge=1e-7, le=1)] = 0.001
     """The same for the orientation [rad]."""
+    exact: bool | None = None
+    """``true`` for a source with no noise, such as a simulator. Otherwise a pose that is the same
+    as the last, to the last bit, counts as none."""
     max_dropout: Annotated[Positive, Field(le=60)] = 0.6
     """The longest time with no pose that is ridden out [s]."""
     max_delay: Annotated[Positive, Field(le=30)] = 0.1

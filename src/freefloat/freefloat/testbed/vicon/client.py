@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
@@ -11,6 +11,7 @@ from freefloat.errors import InputError, unknown
 from freefloat.scenario.testbed.vicon import ViconSettings
 from freefloat.testbed.vicon.clock import FrameClock
 from freefloat.testbed.vicon.frames import MalformedPacketError, MocapFrame
+from freefloat.testbed.vicon.frozen import FROZEN, FreezeDetector
 from freefloat.testbed.vicon.links import DataStreamLink, UdpLink
 
 MAX_OBJECTS = 256
@@ -33,6 +34,7 @@ class Sightings:
 
     count: int = 0
     last: float = -math.inf
+    is_frozen: bool = False
 
 
 @dataclass
@@ -69,7 +71,9 @@ class Health:
             return self.problem or "no frame has come yet"
         if name not in self.objects:
             return unknown("Vicon object", name, self.objects)
-        return f"the Vicon object {name!r} is occluded"
+        return (
+            f"the Vicon object {name!r} {FROZEN if self.objects[name].is_frozen else 'is occluded'}"
+        )
 
 
 class ViconClient:
@@ -87,6 +91,9 @@ class ViconClient:
         self._retry_at = self._heard_at = self._framed_at = -math.inf
         self._number: int | None = None
         self._names: set[str] = set()
+        self._freezes = defaultdict[str, FreezeDetector](
+            lambda: FreezeDetector(bool(settings.exact))
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -180,10 +187,15 @@ class ViconClient:
         return self._sight(frame)
 
     def _sight(self, frame: MocapFrame) -> Capture:
+        """A frozen pose is passed on as an occlusion."""
         known = self.health.objects
+        objects = dict(frame.objects)
         for name, pose in frame.objects.items():
             if name in known or len(known) < MAX_OBJECTS:
                 sightings = known.setdefault(name, Sightings())
-                if pose is not None:
+                sightings.is_frozen = pose is not None and self._freezes[name].is_frozen(pose)
+                if sightings.is_frozen:
+                    objects[name] = None
+                elif pose is not None:
                     sightings.count, sightings.last = sightings.count + 1, self.health.captured
-        return Capture(self.health.captured, frame)
+        return Capture(self.health.captured, frame._replace(objects=objects))

@@ -74,6 +74,7 @@ class ViconEmulator:
             port = _Sender(settings, port) if settings.protocol == "udp" else _Server(port)
         self._link: FrameLink = port
         self._start, self._number = math.nan, 0
+        self._last: dict[str, Array] = {}
         self._before: tuple[float, dict[str, list[float]]] | None = None
         self._waiting: deque[tuple[float, MocapFrame | None]] = deque()
 
@@ -136,10 +137,14 @@ class ViconEmulator:
         faults = self._faults(run_time)
         kinds = {fault.kind for fault in faults}
         hidden = {fault.body for fault in faults if fault.kind == "occlusion"}
+        frozen = {fault.body for fault in faults if fault.kind == "freeze"}
         objects: dict[str, Array | None] = {}
         for body, (name, mounting) in self._objects.items():
             draws = self._random.standard_normal(6).tolist()
             seen = mounting.seen(poses[body]) @ _small_motion(draws, self._noise)
+            if frozen & {body, None}:
+                seen = self._last.get(body, seen)
+            self._last[body] = seen
             objects[name] = None if hidden & {body, None} else seen
         is_lost = self._random.random() < self._settings.emulator.loss
         if not (is_lost or kinds & {"dropout", "disconnect"}):

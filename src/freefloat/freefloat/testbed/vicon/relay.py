@@ -10,17 +10,21 @@ from freefloat.errors import unknown
 from freefloat.scenario.testbed.vicon import ViconSettings
 from freefloat.testbed.vicon.clock import FrameClock
 from freefloat.testbed.vicon.frames import MILLIMETRE, ObjectPose
+from freefloat.testbed.vicon.frozen import FROZEN, FreezeDetector
 
 _ROOM = 100.0  # Metres. A pose further away is in millimetres.
 _OTHER_CLOCK = 5.0  # Seconds. An older stamp is not of this computer's clock.
-_LIVELY = 20  # So many poses in a row that all differ show a tracker's noise.
+_UNIT = 0.02  # How far from 1 a quaternion's length may be, as when it is rounded to two digits.
 _MAX_FRAMES = 1000
 
 
 def pose_matrix(numbers: Sequence[float]) -> Array | None:
-    """From a position and a quaternion. None if they are not finite, or the quaternion is zero."""
+    """From a position and a quaternion. None if they are not finite, or it is no unit quaternion.
+
+    Some bridges give one such as (0, 0, 0.5, 0) for a body that is hidden or was never seen.
+    """
     length = math.hypot(*numbers[3:])
-    if not (1e-6 < length < 1e6 and math.hypot(*numbers[:3]) < 1e12):
+    if not (abs(length - 1) < _UNIT and math.hypot(*numbers[:3]) < 1e12):
         return None
     return ObjectPose(np.array(numbers[:3]), np.array(numbers[3:]) / length).matrix()
 
@@ -30,8 +34,7 @@ class PoseRelay:
 
     def __init__(self, settings: ViconSettings) -> None:
         self._settings, self._clock = settings, FrameClock()
-        self._last: list[list[float]] = []
-        self._changes = 0
+        self._freezes = FreezeDetector(bool(settings.exact))
         self._first: tuple[int, int] | None = None
         self.problem = ""
 
@@ -40,16 +43,10 @@ class PoseRelay:
     ) -> tuple[int, Array] | None:
         """The time of capture on this computer's clock, and the 4 × 4 pose in metres."""
         settings = self._settings
-        if pose is None or (rows := pose.tolist()) == np.eye(4).tolist():
+        if pose is None or pose.tolist() == np.eye(4).tolist():
             self.problem = "its pose is empty, as when it is occluded"
             return None
-        # Some bridges repeat the last pose of an occluded body. A tracker with noise never does.
-        is_same, self._last = rows == self._last, rows
-        if self._changes < _LIVELY:
-            self._changes = 0 if is_same else self._changes + 1
-        elif is_same:
-            self.problem = "its pose is frozen, as when it is occluded"
-            return None
+        is_frozen = self._freezes.is_frozen(pose)
         pose = pose.copy()
         pose[:3, 3] *= MILLIMETRE if settings.unit == "mm" else 1.0
         captured = self._captured(stamp_ns, arrival_ns)
@@ -61,6 +58,8 @@ class PoseRelay:
                 f"its stamps are {abs(age):.3g} s {'behind' if age > 0 else 'ahead of'} this "
                 "computer's clock. Synchronise the clocks, or set clock: own"
             )
+        elif is_frozen:
+            self.problem = f"its pose {FROZEN}. For a source with no noise, set exact: true"
         else:
             self.problem = ""
             return captured - round(settings.latency * 1e9), pose
