@@ -50,6 +50,16 @@ def test_the_hand_takes_the_velocity_that_is_asked_and_stops_with_the_stream():
     assert (results.outcome.outcome, said) == ("succeeded", set())
 
 
+def test_links_that_start_near_each_other_do_not_block_the_manuals_example():
+    setup = Setup.load("workspace_pose", {"duration": 2, "task.reference": {"kind": "hold"}})
+    teleoperation = Teleoperation(setup.task)
+    twist = np.array([0.05, 0, 0, 0, 0, 0])
+    setup.task.legs = functools.partial(teleoperation.legs, lambda _: twist, None)
+    states = np.vstack([event.state for event in play(setup) if isinstance(event, Trace)])
+    first, last = setup.stage.robot.pose(states[[0, -1], :14], setup.task.frame)[:, :3, 3]
+    assert last - first == pytest.approx([0.1, 0, 0], abs=0.004) and not teleoperation.obstruction
+
+
 def test_a_twist_is_held_to_the_top_speed_and_the_hand_stops_if_the_planner_does():
     limited = {"task.teleop.speed": 0.02}
     _, path, _, _ = flown(lambda _: [0, 50, 0, 0, 0, 0], 9, 2, limited, answers=1)

@@ -120,7 +120,8 @@ class TeleopSettings(Settings):
     turn_rate: PositiveAngle = 0.3
     """The same for turning. Stopping from these two takes 0.3 s [rad/s]."""
     clearance: NonNegative | None = None
-    """The distance kept between shapes, by default 2% of the reach [m]."""
+    """The distance kept between shapes, by default 2% of the reach, or half of their distance
+    at the start if that is less [m]."""
     timeout: Annotated[Positive, Field(le=2)] = 0.25
     """With no twist for this long, the frame is stopped [s]."""
 

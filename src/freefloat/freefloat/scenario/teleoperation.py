@@ -51,6 +51,10 @@ class Teleoperation:
         self._top = np.array(task.top_speeds())
         self._shapes = stage.clearance(task.ignored_pairs()).without_contacts(stage.model)
         self._margin = 0.02 * task.reach if given.clearance is None else given.clearance
+        self._margins = self._shapes.margins(self._margin)
+        if given.clearance is None:  # Neighbouring links are near by design.
+            first = self._shapes.distances(stage.model, stage.start[None], 2 * self._margin)[0]
+            self._margins = np.where(first > 0, np.minimum(first / 2, self._margins), self._margins)
         ranges = np.array([(limit.lower, limit.upper) for limit in stage.limits]).T
         room = np.minimum(0.02 * (ranges[1] - ranges[0]), 0.05)
         self._lower = ranges[0] + room
@@ -140,7 +144,7 @@ class Teleoperation:
         beyond = np.maximum(self._lower - joints, joints - self._upper).max(axis=0)
         rows = trace.state[np.linspace(0, steps - 1, _SAMPLES).astype(int)]
         distances = self._shapes.distances(stage.model, rows, 2 * self._margin).min(axis=0)
-        too_near = self._shapes.margins(self._margin) - distances
+        too_near = self._margins - distances
         return np.asarray(np.r_[errors, _DEXTERITY - dexterity, beyond, too_near].clip(0))
 
 

@@ -81,7 +81,10 @@ class _TwistFollower:
         legs = self._teleoperation.legs(self._command, self._planner.leg, now)
         leg = next(legs)
         while True:
-            self._planner.warning = self._teleoperation.obstruction
+            obstruction = self._teleoperation.obstruction
+            if obstruction and obstruction != self._planner.warning:
+                self._planner.get_logger().warning(f"teleoperation is held back: {obstruction}")
+            self._planner.warning = obstruction
             try:
                 leg = legs.send((yield leg))
             except StopIteration:
