@@ -34,6 +34,7 @@ def _nodes(context: Any) -> list[Any]:
     namespace, emulate = namespace_in(context, given["namespace"]), given["emulate"] == "true"
     rviz = rviz_command(context, namespace, has_clock=False)
     rig = check_testbed(load_setup(context), emulate)
+    print(f"Vehicle limits: {rig.limits}", flush=True)
     if given["arm"] == "ask":
         _ask_to_arm(rig.setup.name)
     _, scenario = start_run(context, rig.setup)

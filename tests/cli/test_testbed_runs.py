@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from freefloat import load
 from freefloat.recording.bag.source import BagSource
 from support.commands import freefloat, summary
 from support.ros import needs_ros
@@ -100,3 +101,15 @@ def test_refusals_come_before_anything_is_written(tmp_path, backend, settings, c
     settings = [setting.format(tmp_path / "absent") for setting in settings]
     result = run("perseus_push_rail", tmp_path / "run", *settings, backend=backend, code=code)
     assert problem in result.stderr and not list(tmp_path.iterdir())
+
+
+@pytest.mark.exhaustive
+@pytest.mark.realtime
+def test_a_vehicle_that_is_too_fast_is_braked_before_the_nodes_end(tmp_path):
+    """The table slopes, so the vehicle breaks a limit that its plan keeps."""
+    limited = ("testbed.limits.speed=0.075", "plant.table={tilt: [0.001, 0]}")
+    result = run("table_flyer", tmp_path, *limited, code=1)
+    assert "Vehicle limits: 0.075 m/s" in result.stderr
+    assert "began to brake" in summary(tmp_path)["reason"]
+    speeds = np.hypot(*load(tmp_path).v[:, :2].T)
+    assert speeds.max() > 0.07 and speeds[-1] < 0.015

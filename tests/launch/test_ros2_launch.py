@@ -1,5 +1,6 @@
 """What ``ros2 launch`` prints, and what it leaves when it is cut short."""
 
+import contextlib
 import os
 import shutil
 import signal
@@ -60,7 +61,37 @@ def test_an_early_end_is_told_and_kept(graph, tmp_path, victim, reason):
         process.send_signal(signal.SIGINT)
     printed = process.communicate(timeout=120)[0]
     assert f"workspace_pose aborted: {reason}" in printed
+    assert process.returncode == 1
     assert f"Report: {tmp_path / 'report.html'}" in printed
     assert summary(tmp_path)["reason"] == reason
     assert summary(tmp_path)["metrics"]["peak_position_error_m"] > 0
     assert bag_counts(tmp_path)["/joint_states"] > 900
+
+
+@pytest.mark.parametrize(("changes", "code"), [("name=fine", 0), ("duration=0.5", 1)])
+def test_the_exit_code_is_zero_only_if_the_run_succeeded(graph, tmp_path, changes, code):
+    arguments = ("scenario:=perseus_workspace", f"set:={changes}", f"out:={tmp_path}")
+    process = ros2_launch(graph, "simulation", *arguments)
+    printed = process.communicate(timeout=240)[0]
+    assert process.returncode == code, printed
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_the_nodes_stop_and_the_valves_shut_when_the_launch_has_gone(graph, tmp_path, number):
+    from sensor_msgs.msg import JointState
+
+    valves = graph.listen(JointState, "valve_driver/commands")
+    arguments = ("scenario:=table_flyer", "set:=testbed.dynamixel.reaction_time=3")
+    process = ros2_launch(graph, "testbed", *arguments, f"out:={tmp_path}")
+    graph.until(lambda: valves and any(valves[-1].effort), timeout=240)
+    nodes = psutil.Process(process.pid).children()
+    process.send_signal(number)
+    graph.until(lambda: not any(map(is_alive, nodes)))
+    assert len(nodes) == 8 and not any(valves[-1].effort)
+    assert summary(tmp_path)["outcome"] == "aborted"
+
+
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False

@@ -215,6 +215,21 @@ def test_the_emergency_stop_is_heard_with_any_qos(arm, reliability, durability):
     arm.graph.node.destroy_publisher(publisher)
 
 
+def test_one_senders_false_does_not_release_anothers_true(arm):
+    from std_msgs.msg import Bool
+
+    pendant, desk = (switch(arm.graph, "RELIABLE", "TRANSIENT_LOCAL") for _ in range(2))
+    pendant.publish(Bool(data=True))
+    arm.report("disarmed: emergency stop")
+    desk.publish(Bool(data=False))
+    assert [arm.report()[1]["emergency_stop"] for _ in range(2)] == ["True"] * 2
+    assert not arm.change("activate")
+    pendant.publish(Bool(data=False))
+    arm.graph.until(lambda: arm.report()[1]["emergency_stop"] == "False")
+    for publisher in (pendant, desk):
+        arm.graph.node.destroy_publisher(publisher)
+
+
 def test_ctrl_z_takes_the_torque_off_before_the_process_stands_still(arm):
     import psutil
 

@@ -1,5 +1,8 @@
 """What ``testbed`` refuses before anything is opened, and the bus's timing."""
 
+import os
+from pathlib import Path
+
 import pytest
 
 from freefloat.errors import InputError
@@ -7,7 +10,7 @@ from freefloat.graph import nodes
 from freefloat.scenario.setup import Setup
 from freefloat.testbed.dynamixel import timing
 from freefloat.testbed.rig import Rig
-from support.testbed import perseus
+from support.testbed import bare_servos, perseus
 
 
 @pytest.mark.parametrize(
@@ -54,10 +57,12 @@ def test_a_rate_that_the_baud_cannot_carry_comes_with_remedies_that_work():
 
 
 def test_a_usb_adapters_latency_counts(tmp_path):
-    (tmp_path / "adapter0").mkdir()
-    (tmp_path / "adapter0/latency_timer").write_text("16\n")
-    (tmp_path / "by-id").symlink_to("adapter0")
-    latency = timing.adapter_latency(str(tmp_path / "by-id"), tmp_path)
+    with bare_servos() as line:  # Its name is no adapter's, as that of a port in a container.
+        number = Path(line.path).stat().st_rdev
+        device = tmp_path / f"{os.major(number)}:{os.minor(number)}/device"
+        device.mkdir(parents=True)
+        (device / "latency_timer").write_text("16\n")
+        latency = timing.adapter_latency(line.path, tmp_path)
     assert "Write 1 to the adapter's latency_timer (now 16 ms)" in timing.rate_problem(
         perseus().servos, 100, latency=latency
     )

@@ -197,14 +197,18 @@ class Lab:
     def listen_for_stop(self):
         drives = self.loop.drives
         if drives.reported and self.has_wheel_driver:
-            drives.hear(self.bench.joints_at(self.bench.now())[:, drives.reported])
+            drives.receive(self.bench.joints_at(self.bench.now())[:, drives.reported])
 
     def listen_for_commands(self, arm):
         if arm is not None:
             self.controller(self.loop.commands, arm)
 
     def update_base(self):
+        """There is no tracker, so the vehicle is not guarded."""
         self.loop.commands.state[:] = self.bench.mechanics.state
+
+    def send_grips(self, moment, readings):
+        self.grips = readings
 
     def send_state(self, moment, state):
         self.state = state

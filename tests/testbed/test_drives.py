@@ -96,7 +96,7 @@ def test_a_wheel_is_kept_within_its_torque_and_speed(flyer):
 
 
 STOPS = {
-    "emergency stop": lambda lab: lab.loop.stop.hear(True, 1),
+    "emergency stop": lambda lab: lab.loop.stop.receive(True, 1),
     "the last command": lambda lab: setattr(lab, "controller", lambda *_: None),
     "the wheel driver": lambda lab: setattr(lab, "has_wheel_driver", False),
     "": lambda lab: lab.loop.arm.disarm(),
@@ -125,6 +125,15 @@ def test_an_exit_does_so_at_once_and_a_killed_driver_by_the_lapse_of_its_command
     lab.run(0.2)
     lab.bench.sleep(0.1)
     assert not is_driven(lab)
+
+
+def test_a_killed_drivers_last_pulse_is_short_whatever_the_reaction_time(with_arm):
+    patient = with_arm | {"testbed.dynamixel.reaction_time": 1}
+    lab = firing(Rig(Setup.load("perseus_workspace", patient)))
+    lab.run(0.1)
+    assert lab.bench.mechanics.command[-1] == 1
+    lab.bench.sleep(0.052)
+    assert lab.bench.mechanics.command[-1] == 0
 
 
 def test_it_will_not_arm_without_the_wheel_driver(flyer):

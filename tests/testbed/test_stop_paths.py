@@ -100,7 +100,7 @@ def test_a_stop_and_an_exit_send_the_torque_off_even_when_disarmed(how):
     lab.loop.arm.disarm()
     heard = lab.bench.record()
     if how == "stop":
-        lab.loop.stop.hear(True, 1)
+        lab.loop.stop.receive(True, 1)
         lab.run(0.001)
     else:
         lab.loop.close()
@@ -119,8 +119,8 @@ def test_a_stop_at_any_moment_of_arming():
 
         def press_and_release(*arguments, lab=lab, count=count, answer=answer, packet=packet):
             if next(count) == packet:
-                lab.loop.stop.hear(True, 1)
-                lab.loop.stop.hear(False, 2)
+                lab.loop.stop.receive(True, 1)
+                lab.loop.stop.receive(False, 2)
             return answer(*arguments)
 
         lab.bench.chain.answer = press_and_release
@@ -152,9 +152,31 @@ def test_messages_of_the_stop_may_come_twice_and_out_of_order():
         ((True, 5), True),  # Another press, by a clock that is behind.
         ((False, 6), False),
     ):
-        stop.hear(*message)
+        stop.receive(*message)
         assert stop.is_pressed == is_pressed
     assert [stop.take_reason(), stop.take_reason()] == ["emergency stop", ""]
+
+
+def test_a_switch_releases_only_its_own_press():
+    stop, present = EmergencyStop(None, lambda: 0.0), {b"desk", b"pendant"}
+
+    def receive(*message):
+        stop.receive(*message, lambda: present)
+        return stop.is_pressed
+
+    assert not receive(False, 1, b"desk")
+    assert receive(True, 2, b"pendant")
+    assert receive(False, 3, b"desk") and receive(False, 4, b"typed")
+    assert receive(True, 5, b"desk") and receive(False, 6, b"desk")
+    assert not receive(False, 7, b"pendant")
+    assert receive(True, 8, b"pendant")
+    present.remove(b"pendant")
+    assert receive(False, 9, b"desk") and not receive(False, 10, b"typed again")
+    # With no identities, a release counts only from a switch that is alone.
+    present.add(b"pendant")
+    assert receive(True, 11, b"") and receive(False, 12, b"")
+    present.remove(b"desk")
+    assert not receive(False, 13, b"")
 
 
 @pytest.mark.parametrize("moment", [0.03, 0.05, 0.07])  # Arming takes 0.078 s.
@@ -217,9 +239,9 @@ class Case:
     def end(self):
         self.has_ended = True
         if self.ending in ("stop", "blip"):
-            self.loop.stop.hear(True, 1)
+            self.loop.stop.receive(True, 1)
         if self.ending == "blip":
-            self.loop.stop.hear(False, 2)
+            self.loop.stop.receive(False, 2)
         if self.ending == "kill":
             self.bench.send = self.die
             self.stopped_at = self.bench.now()  # The watchdog's time starts only now.

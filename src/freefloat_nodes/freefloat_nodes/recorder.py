@@ -12,10 +12,11 @@ from rclpy.topic_endpoint_info import TopicEndpointInfo
 
 from freefloat.errors import InputError, unknown
 from freefloat.graph.live_results import LiveResults
-from freefloat.graph.runs import blank_results, collect, noted_trouble
+from freefloat.graph.nodes import VERDICT
+from freefloat.graph.runs import blank_results, collect, judged, note_verdict, noted_trouble
 from freefloat.recording.bag import events
 from freefloat.recording.bag.camera import measurement_streams
-from freefloat.recording.bag.messages import has_hash, leading_stamp
+from freefloat.recording.bag.messages import deserialize, has_hash, leading_stamp
 from freefloat.recording.bag.streams import command_streams
 from freefloat.recording.bag.writer import BagWriter
 from freefloat.recording.folder import BAG, finish_folder, write_summary
@@ -23,16 +24,19 @@ from freefloat.referee.rules import Backend
 from freefloat.scenario.results import Results
 from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Outcome
+from freefloat_nodes.support import launcher
 from freefloat_nodes.support.definitions import definition_of
-from freefloat_nodes.support.node import ScenarioNode, spin
+from freefloat_nodes.support.node import ScenarioNode, message_class, spin
 from freefloat_nodes.support.ports import Mailbox
 from freefloat_nodes.support.qos import latched
+from freefloat_nodes.support.verdicts import VerdictOutlet
 
 _DEPTH = 4000
 _SKEW = 10**10  # In ns. A command stamped further than this from the state is on another clock.
 _OF_THE_MODEL = ("/tf", "/tf_static", events.DESCRIPTION[0], "momentum")
 _IGNORED = ("/rosout", "/parameter_events")
 _LINGER, _PATIENCE = 0.2, 5.0  # Seconds after the outcome: always, and at most for what is due.
+_BRAKING = 70.0  # Seconds after the outcome, at most, for the testbed to stop its vehicle.
 
 
 class _Topic(NamedTuple):
@@ -69,14 +73,16 @@ class Recorder(ScenarioNode):
         self._now = self._told = self._count = 0
         self._first: int | None = None
         self._ended_at: float | None = None
+        self._ready = self.resolve_topic_name("ready"), "std_msgs/msg/Bool"
+        self._is_under_way = False
         self._open = contextlib.ExitStack()
         self._bag = self._open.enter_context(BagWriter(self._folder / BAG))
-        judged: tuple[tuple[str, str], ...] = ()
+        of_results: tuple[tuple[str, str], ...] = ()
         if self._reports:
             self._live = LiveResults(self._blank_results())
         if self._reports and self._backend:
-            judged = events.REFERENCE, events.TRUTH, events.REPLAN, events.OUTCOME
-        self._judged = {(self.resolve_topic_name(topic), msgtype) for topic, msgtype in judged}
+            of_results = events.REFERENCE, events.TRUTH, events.REPLAN, events.OUTCOME
+        self._judged = {(self.resolve_topic_name(topic), msgtype) for topic, msgtype in of_results}
 
         model = self.setup.stage.model
         states, commands = measurement_streams(self.setup), command_streams(model)
@@ -92,6 +98,12 @@ class Recorder(ScenarioNode):
         for topic, msgtype in (events.REFERENCE, events.OUTCOME):
             self._subscribe(topic, msgtype, latched(_DEPTH))
         self._subscribe(*events.CLOCK, QoSProfile(depth=_DEPTH))
+        for stream in commands if self._is_external else ():
+            # A client may wait for a state before it commands, or send trajectories instead.
+            self._subscribe(stream.topic, stream.msgtype, QoSProfile(depth=_DEPTH))
+        self._verdict = VerdictOutlet(self)
+        ending = message_class(events.OUTCOME[1])
+        self._outcome = self.create_publisher(ending, events.OUTCOME[0], latched())
         self._discovering = self.every(0.05, self._discover)
         self.every(0.05, self._settle)
 
@@ -107,8 +119,26 @@ class Recorder(ScenarioNode):
             if self._ended_at is None:
                 time.sleep(_LINGER)  # The other nodes are sending their last.
             self._settle(is_last=True)
+        trouble = self._trouble()
         if self._reports:
-            self._report(None if self._ended_at else noted_trouble(self._folder))
+            self._report(trouble)
+        elif self._verdict.is_heard:
+            self._tell(judged(self.setup, self._folder, trouble, self._is_external, self._backend))
+        note_verdict(self._folder)
+
+    def _trouble(self) -> str | None:
+        """Why the run is cut short, if it is. That is then its ``outcome`` too."""
+        if self._ended_at:
+            return None
+        if launcher.has_gone.is_set():
+            trouble = noted_trouble(self._folder, "the process that launched the nodes has gone")
+        else:
+            trouble = noted_trouble(self._folder)
+        self._outcome.publish(events.encode_outcome(Outcome("aborted", trouble), self._now))
+        return trouble
+
+    def _tell(self, results: Results) -> None:
+        self._verdict.publish(results.outcome, results.checks)
 
     def _report(self, trouble: str | None) -> None:
         """A summary comes first, since whatever has stopped the run may not wait for long."""
@@ -117,11 +147,13 @@ class Recorder(ScenarioNode):
         if trouble is not None:
             results.add(Outcome("aborted", trouble))
         if live is not None:
+            write_summary(live.summary, self._folder)
+            self._tell(live)
             finish_folder(live, self._folder)
             return
         if trouble is not None:
             write_summary(results.summary, self._folder)
-        collect(self.setup, self._folder, trouble, self._is_external, self._backend)
+        self._tell(collect(self.setup, self._folder, trouble, self._is_external, self._backend))
 
     def _blank_results(self) -> Results:
         return blank_results(self.setup, self._is_external, Origin(self._backend or "sim"))
@@ -130,7 +162,7 @@ class Recorder(ScenarioNode):
         """Record what is published in this namespace, with a QoS that fits its publishers."""
         inside, truth = f"/{self.frame_prefix}", self.resolve_topic_name(events.TRUTH[0])
         for topic, _ in self.get_topic_names_and_types():
-            is_wanted = topic.startswith(inside) and topic not in _IGNORED
+            is_wanted = topic.startswith(inside) and topic not in (*_IGNORED, inside + VERDICT)
             is_wanted |= topic in events.SHARED_TOPICS
             # The simulator starts once its truth is heard, so that comes after the others.
             is_wanted &= topic != truth or self._hears_the_others()
@@ -200,6 +232,8 @@ class Recorder(ScenarioNode):
             self._bag.write(name, topic.msgtype, stamp, data, topic.is_latched)
             self._now, self._count = max(self._now, stamp), self._count + 1
             self._unheard.discard(name)
+            if (name, topic.msgtype) == self._ready:
+                self._is_under_way = deserialize(data, topic.msgtype).data
             if (name, topic.msgtype) in self._judged:
                 self._live.add(topic.msgtype, data)
             if self._first is None and topic.msgtype == events.REFERENCE[1]:
@@ -237,6 +271,8 @@ class Recorder(ScenarioNode):
             return
         self._ended_at = self._ended_at or time.monotonic()
         waited = time.monotonic() - self._ended_at
+        if self._is_under_way and waited < _BRAKING and self._has_publisher("ready"):
+            return
         flown = self._latest.get(truth, 0)
         is_behind = flown < self._latest[outcome] and self._has_publisher(truth)
         if flown and self._first is None:  # No leg has come yet.

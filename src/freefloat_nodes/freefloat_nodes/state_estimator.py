@@ -165,7 +165,7 @@ class EstimatorNode(ScenarioNode):
             self._is_polling, self._skew = True, None
             self._polling.reset()
         if self._estimator.unsettled:
-            self._hear_best_effort()
+            self._subscribe_best_effort()
         if not self._estimator.late and self._timely_at < math.inf:
             self._timely_at = now
         elif now - self._timely_at > _PATIENCE and not self._has_begun:
@@ -185,7 +185,7 @@ class EstimatorNode(ScenarioNode):
             self.get_logger().warning(line, throttle_duration_sec=10.0)
         self.findings[self] = found
 
-    def _hear_best_effort(self) -> None:
+    def _subscribe_best_effort(self) -> None:
         """Only where a publisher needs it, since a replay must lose nothing."""
         qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
         for body in list(self._reliable_only):

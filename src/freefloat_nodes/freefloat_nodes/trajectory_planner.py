@@ -15,7 +15,8 @@ from std_msgs.msg import Empty
 
 from freefloat.arrays import Array
 from freefloat.errors import FreefloatError, InputError
-from freefloat.planning.sequencer import Legs, Measurement, Sequencer, measurement
+from freefloat.graph.late_plans import LateSequencer
+from freefloat.planning.sequencer import Legs, Measurement, measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.recording.bag import events
 from freefloat.recording.bag.messages import is_wall_time, nanoseconds
@@ -46,7 +47,7 @@ class PlannerNode(ScenarioNode):
         self.on_state: list[Callable[[Measurement], None]] = []
         self.on_outcome: list[Callable[[Outcome], None]] = []
         self.leg: Leg | None = None
-        self._sequencer, self._failure = Sequencer(self.setup.task.legs), ""
+        self._sequencer, self._failure = LateSequencer(self.setup.task.legs), ""
         self._epoch: int | None = None
         self._is_replaced = False
         self._on_replaced: Callable[[], None] = lambda: None
@@ -81,7 +82,7 @@ class PlannerNode(ScenarioNode):
         """
         tell, self._on_replaced = self._on_replaced, on_replaced
         tell()
-        self._sequencer, self._is_replaced = Sequencer(plan), True
+        self._sequencer, self._is_replaced = LateSequencer(plan), True
         self._replan.publish(Empty())
 
     def watch(self, listener: Callable[[Measurement], None]) -> None:
@@ -144,7 +145,7 @@ class PlannerNode(ScenarioNode):
 
     def _advance(self, now: Measurement) -> bytes:
         self._is_replaced = False
-        self.leg = self._sequencer.next(now)
+        self.leg = self._sequencer.next(now, self.leg, lambda: self.measurement().time)
         encoded = events.encode_leg(self.leg)
         self._reference.publish(encoded)
         for listener in self.on_leg:

@@ -27,6 +27,9 @@ from freefloat_nodes.support.node import ScenarioNode, spin, stamp_message
 from freefloat_nodes.support.ports import Inlet, Outlet
 from freefloat_nodes.support.qos import latched
 
+_FIRST_LEG = 300.0  # The seconds that it may take.
+_LAST_LEG = 1.0  # A run that ends after waiting this many seconds for a leg is not finished.
+
 
 class ControllerNode(ScenarioNode):
     """The run's time starts at its first command. When a leg ends it asks the planner for the
@@ -40,6 +43,9 @@ class ControllerNode(ScenarioNode):
             0.0,
             "Abort after this many seconds with no state; 0 never.",
             (0.0, 60.0),
+        )
+        self._plan_timeout = self.parameter(
+            "plan_timeout", 0.0, "Abort after this many seconds with no leg; 0 never.", (0.0, 1e5)
         )
         self._is_ready = not self.parameter(
             "wait_until_ready", False, "Start only once the topic `ready` says that the arm is."
@@ -71,6 +77,8 @@ class ControllerNode(ScenarioNode):
         self._heard_at = time.monotonic()
         if self._patience:
             self.every(self._patience / 4, self._check_silence)
+        if self._plan_timeout:
+            self.every(min(self._plan_timeout / 4, 0.5), self._check_planner)
 
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
         values = {"time_s": self._time, "leg": self._leg.name if self._leg else ""}
@@ -96,6 +104,19 @@ class ControllerNode(ScenarioNode):
             self._fault = f"no complete state on {topics} for {self._patience:g} s"
             self._end(trace.Outcome("aborted", self._fault), self._states.stamp_ns or 0)
 
+    def _check_planner(self) -> None:
+        """The first leg may have kernels to compile."""
+        allowed = self._plan_timeout if self._leg else max(self._plan_timeout, _FIRST_LEG)
+        if not self._has_ended and (ending := self._unanswered(allowed)):
+            self._end(ending, self._states.stamp_ns or 0)
+
+    def _unanswered(self, allowed: float) -> trace.Outcome | None:
+        """The outcome if the planner has been waited for longer than this, in s."""
+        if not self._is_asking or (waited := time.monotonic() - self._asked_at) < allowed:
+            return None
+        reason = f"the planner has not answered for {waited:.1f} s, so the next leg never came"
+        return trace.Outcome("aborted", reason)
+
     def _on_ready(self, message: Bool) -> None:
         self._is_ready |= message.data
 
@@ -118,6 +139,7 @@ class ControllerNode(ScenarioNode):
 
     def _ask(self, stamp_ns: int, state: Array) -> None:
         self._is_asking, self._must_replan = True, False
+        self._asked_at: float = time.monotonic()
         if not self.setup.structure.missed_grips(state[self._first_reading :]):
             state = state[: self._first_reading]  # Only then does a planner need the readings.
         request = NextLeg.Request(
@@ -156,7 +178,7 @@ class ControllerNode(ScenarioNode):
         if has_stopped:
             self._end(endings.stopped(setup, self._fault, now, state), stamp_ns)
         elif now >= setup.steps * setup.stage.period - TIME_TOLERANCE and not self._fault:
-            self._end(endings.FINISHED, stamp_ns)
+            self._end(self._unanswered(_LAST_LEG) or endings.FINISHED, stamp_ns)
 
     def _end(self, outcome: trace.Outcome, stamp_ns: int) -> None:
         self._has_ended = True

@@ -1,10 +1,13 @@
 """The ``emulated`` backend: the table's own driver and emulated devices, on a simulated clock."""
 
 from collections import deque
+from collections.abc import Iterator
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from freefloat.arrays import Array, Layout
+from freefloat.backends.rehearsal import check_plan
 from freefloat.errors import FreefloatError
 from freefloat.estimation.estimator import EstimatorStage
 from freefloat.estimation.state import TrackingLostError
@@ -12,7 +15,7 @@ from freefloat.kernels.kernel import compile_together
 from freefloat.planning.trajectory import Leg
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.backend import Backend, Stretch
-from freefloat.simulation.trace import Outcome
+from freefloat.simulation.trace import Outcome, Trace
 from freefloat.testbed.arm.base import Arm
 from freefloat.testbed.emulated import TruthRow
 from freefloat.testbed.loop import ControlLoop
@@ -22,6 +25,7 @@ from freefloat.testbed.simulated_clock import SimulatedTestbed
 from freefloat.testbed.tracking import TrackerEstimator
 
 _TRACKER_PATIENCE = 10.0  # Seconds in which the tracker must show every body, as on hardware.
+_BRAKING_ROWS = 256
 
 
 class InProcessTestbed:
@@ -48,6 +52,7 @@ class InProcessTestbed:
         self.command: tuple[Array, Array] | None = None
         self.is_ready = False
         self.epoch = 0.0
+        self.grips = np.zeros(len(rig.setup.structure.grip_names))
         self._parts = rig.setup.structure.command.slices
 
     def start(self) -> None:
@@ -71,7 +76,7 @@ class InProcessTestbed:
         """The lab's heartbeat and its wheel driver never fail here."""
         self.loop.stop.beat()
         if reported := self.loop.drives.reported:
-            self.loop.drives.hear(self.devices.joints_at(self.devices.now())[:, reported])
+            self.loop.drives.receive(self.devices.joints_at(self.devices.now())[:, reported])
 
     def listen_for_commands(self, arm: Arm | None) -> None:
         waiting = self.command
@@ -80,15 +85,19 @@ class InProcessTestbed:
             return
         command, grips = waiting
         commands = self.loop.commands
+        if len(grips):
+            commands.grip(arm, bool(grips.any()))
         commands.obey(arm, "effort", command[self._parts["efforts"]], self.epoch)
         if len(valves := command[self._parts["valves"]]):
             commands.fire(valves)
-        if len(grips):
-            commands.grip(arm, bool(grips.any()))
 
     def update_base(self) -> None:
         if latest := self.tracker.latest:
             self.loop.commands.state[:] = latest.state
+            self.loop.commands.state_time = latest.stamp_ns / 1e9
+
+    def send_grips(self, moment: float, readings: Array) -> None:
+        self.grips = readings
 
     def send_state(self, moment: float, state: Array) -> None:
         try:
@@ -143,6 +152,7 @@ class EmulatedBackend(Backend):
     def __init__(self, setup: Setup, estimator: EstimatorStage | None = None) -> None:
         rig = Rig(setup)
         rig.check_rate()
+        check_plan(rig)
         self.table = InProcessTestbed(rig)
         state = self.table.devices.mechanics.state.copy()
         stage = estimator or self.table.tracker
@@ -153,6 +163,7 @@ class EmulatedBackend(Backend):
         """The truth of the last step."""
         self.table.start()
         self.ending = self.table.outcome
+        self.notes = (f"Vehicle limits: {rig.limits}",)
 
     def begin(self, leg: Leg) -> None:
         loop = self.table.loop
@@ -162,11 +173,27 @@ class EmulatedBackend(Backend):
     def stretch(self, times: Array, references: Array, grips: Array) -> Stretch:
         return _TrueStretch(self, times, references, grips)
 
+    def wind_down(self, leg: Leg) -> Iterator[Trace]:
+        idle = np.zeros(self.structure.command.size)
+        while self._is_stopping:
+            times = (self.steps + np.arange(_BRAKING_ROWS)) * self._period_ns / 1e9
+            grips = self.structure.grip_vector(leg.grips)
+            stretch = self.stretch(times, leg.reference.sample(times), grips)
+            while self._is_stopping and stretch.row < _BRAKING_ROWS:
+                stretch.step(idle)
+            yield stretch.trace
+
+    @property
+    def _is_stopping(self) -> bool:
+        return self.table.loop.is_braking or bool(self._rows)
+
     def _measure(self) -> None:
         if latest := self.table.tracker.latest:
             self._raw[: len(self.state)] = latest.state
         else:
             self._raw[:] = self.table.tracker.sensed
+        readings = self._raw[len(self.state) :]
+        readings[self.structure.readings.slices["grips"]] = self.table.grips
 
     def _act(self, command: Array, grips: Array) -> Array:
         """A step that had no new state has no command, since a node answers only states."""
@@ -183,13 +210,12 @@ class EmulatedBackend(Backend):
             self._rows += table.devices.take_rows()
         self.row = self._rows.popleft()
         self.state[:] = self.row.end
-        if not self._rows:
-            self.ending = table.outcome
+        self.ending = table.outcome
         return self.row.applied
 
 
 class _TrueStretch(Stretch):
-    """The table senses no grip and no contact, so the referee takes those from the emulator."""
+    """The table senses only its jaw, so the referee takes grips and contacts from the emulator."""
 
     _backend: EmulatedBackend
 

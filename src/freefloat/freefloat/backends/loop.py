@@ -70,6 +70,7 @@ def schedule(setup: Setup, backend: Backend) -> Iterator[Event | Stretch]:
         tick = tick + len(trace)
         fault = decision.fault
         if backend.ending:
+            yield from backend.wind_down(leg)
             break
         if decision.stopped:
             yield stopped(setup, fault, float(trace.time[-1]), trace.measured[-1])

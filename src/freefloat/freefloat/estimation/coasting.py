@@ -21,7 +21,11 @@ class Coasting:
         self.masses = ca.SX.sym("masses", tree.size)
 
     def step(self, motion: SX, joints: SX, following: SX, seconds: SX) -> tuple[SX, SX]:
-        """The motion after that time, and the part of the displacement that is recoil."""
+        """The motion after that time, and the part of the displacement that is the arms' recoil.
+
+        That part is uncertain. A wheel's is left out, since a wheel keeps turning: a filter that
+        doubted the pose for it would never learn the velocity.
+        """
         base = self._base
         q = motion[: self._base.nq, 0]
         still = ca.SX.zeros(self._tree.nj)
@@ -36,7 +40,9 @@ class Coasting:
         middle = self._at(halfway, joints + change / 2)
         end = _moved(base, q, self._to_world(halfway, middle.base_velocity(change, impulse)))
         kept = self._to_world(end, self._at(end, following).base_velocity(still, start.momentum))
-        return ca.vertcat(end, kept), self._to_world(halfway, middle.connection @ change)
+        of_arms = ca.SX(change)
+        of_arms[list(self._tree.wheels)] = 0
+        return ca.vertcat(end, kept), self._to_world(halfway, middle.connection @ of_arms)
 
     def shift(self, motion: SX, moves: SX, speeds: SX) -> SX:
         """The motion with its pose and its velocity so changed."""

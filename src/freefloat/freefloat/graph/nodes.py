@@ -22,6 +22,10 @@ LOOPBACK = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""
 RECORDER = "recorder"
 """The node whose clean exit ends a run."""
 EMULATOR = "testbed_emulator"
+VERDICT = "verdict"
+"""The topic of the referee's findings."""
+LAUNCHER = "FREEFLOAT_LAUNCHER"
+"""The variable with the ID of the process that a node must not outlive."""
 
 # A busy machine starves a node of low priority, which must not cost a message or delay a leg.
 _OUTSIDE_THE_LOOP = {RECORDER: "normal", "trajectory_planner": "normal", "dynamics_model": "low"}
@@ -53,6 +57,11 @@ def discovery_environment() -> dict[str, str]:
     chosen, peers = (os.environ.get(name) for name in LOOPBACK)
     is_preset = chosen == "SUBNET" and "ROS_DISTRO" in os.environ  # Sourcing ROS 2 sets that.
     return {} if chosen and (peers or not is_preset) else LOOPBACK
+
+
+def node_environment() -> dict[str, str]:
+    """All that a process adds to the environment of the nodes that it starts."""
+    return discovery_environment() | {LAUNCHER: str(os.getpid())}
 
 
 def simulation_nodes(
@@ -120,6 +129,7 @@ def testbed_nodes(
     # The driver stops the arm long before the controller gives up on it.
     timeout = 1.0 + 3 * rig.servos.reaction_time
     pacing = {"realtime": True, "wait_until_ready": True, "state_timeout": timeout}
+    pacing["plan_timeout"] = rig.plan_timeout
     controller = None if external_controller else pacing
     return _prioritised(
         _around(

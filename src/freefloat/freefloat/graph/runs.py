@@ -2,12 +2,15 @@
 
 import contextlib
 import importlib.util
+import os
 import re
+import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
+from freefloat.backends.rehearsal import check_plan
 from freefloat.errors import FreefloatError, InputError
-from freefloat.graph.nodes import RECORDER
+from freefloat.graph.nodes import RECORDER, VERDICT, NodeSpec, node_environment
 from freefloat.inputs.text import require_utf8
 from freefloat.kernels.kernel import compile_together
 from freefloat.outputs import Draft, write_file
@@ -29,6 +32,8 @@ from freefloat.testbed.loop import warm_up
 from freefloat.testbed.rig import Rig
 
 _TROUBLE = f"{LOGS}/stopped.txt"
+_TOLD = f"{LOGS}/verdict_told"
+_TELLING = 30.0  # The seconds that the node of a stored verdict may take.
 _NEEDED = ("rclpy", "freefloat_msgs.msg", "freefloat_nodes", "tf2_msgs.msg", "nav_msgs.msg")
 
 
@@ -84,6 +89,21 @@ def collect(
 
     With no ``backend`` the bag's topics tell it.
     """
+    results = judged(setup, folder, trouble, external_controller, backend)
+    with contextlib.suppress(*([InputError] if trouble else [])):
+        keep_gain_changes(folder)
+    finish_folder(results, folder)
+    return results
+
+
+def judged(
+    setup: Setup,
+    folder: Path,
+    trouble: str | None,
+    external_controller: bool,
+    backend: Backend | None,
+) -> Results:
+    """The results of ``collect``, with no summary or report written."""
     repair(folder / BAG)
     results = blank_results(setup, external_controller, Origin(backend or "sim"))
     try:
@@ -94,14 +114,36 @@ def collect(
         for event in read_events(folder / BAG, setup, backend=origin.backend, notes=notes):
             results.add(event)
         results.origin = noted(results.origin, notes)
-        keep_gain_changes(folder)
     except InputError:
         if trouble is None:
             raise
     if trouble is not None:
         results.add(Outcome("aborted", trouble))
-    finish_folder(results, folder)
     return results
+
+
+def note_verdict(folder: Path) -> None:
+    """The recorder has told ``verdict`` to whoever listened."""
+    with contextlib.suppress(FreefloatError):
+        write_file(folder / _TOLD, "")
+
+
+def tell_verdict(folder: Path, namespace: str, domain: int | None = None) -> None:
+    """Publish a finished folder's ``verdict``, unless its recorder lived to do that."""
+    if (folder / _TOLD).is_file():
+        (folder / _TOLD).unlink()
+        return
+    node = NodeSpec(VERDICT, "support.verdicts", {"folder": str(folder.resolve())})
+    own = {"ROS_LOG_DIR": str(folder / LOGS)}
+    own |= {} if domain is None else {"ROS_DOMAIN_ID": str(domain)}
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        subprocess.run(
+            [*node.command(namespace), "--disable-external-lib-logs"],
+            env=os.environ | node_environment() | own,
+            capture_output=True,
+            timeout=_TELLING,
+            check=False,
+        )
 
 
 def note_trouble(folder: Path, reason: str) -> None:
@@ -110,16 +152,21 @@ def note_trouble(folder: Path, reason: str) -> None:
         write_file(folder / _TROUBLE, reason)
 
 
-def noted_trouble(folder: Path) -> str:
+def noted_trouble(folder: Path, otherwise: str = "interrupted by the user") -> str:
     path = folder / _TROUBLE
-    return path.read_text("utf-8") if path.is_file() else "interrupted by the user"
+    return path.read_text("utf-8") if path.is_file() else otherwise
 
 
-def unrecorded(folder: Path) -> list[str]:
-    """What the recorder's log says of the topics that it had to leave out."""
-    log = folder / LOGS / f"{RECORDER}.log"
-    text = log.read_text(errors="replace") if log.is_file() else ""
-    return re.findall(r"/\S+ is not recorded: .*", text)
+def node_warnings(folder: Path) -> list[str]:
+    """From the logs: the topics that the recorder left out, and what held teleoperation back."""
+    found = []
+    for node, pattern in (
+        (RECORDER, r"/\S+ is not recorded: .*"),
+        ("trajectory_planner", r"teleoperation is held back: .*"),
+    ):
+        log = folder / LOGS / f"{node}.log"
+        found += re.findall(pattern, log.read_text(errors="replace") if log.is_file() else "")
+    return list(dict.fromkeys(found))
 
 
 def _is_installed(module: str) -> bool:
@@ -137,6 +184,7 @@ def check_testbed(setup: Setup, emulate: bool) -> Rig:
     rig = Rig(setup)
     if emulate:
         rig.check_rate()
+        check_plan(rig)
         build_mechanics(rig)
         rig.envelope().warm_up()
         warm_up(rig)
@@ -145,6 +193,7 @@ def check_testbed(setup: Setup, emulate: bool) -> Rig:
     if rig.vicon.objects:
         rig.vicon.nodes(Path())  # It insists on a host.
     rig.check_rate(return_delay=0.0)
+    check_plan(rig)
     if port and (problem := rig.driver(port).close()):
         raise FreefloatError(problem)
     warm_up(rig)

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from freefloat.errors import FreefloatError
-from freefloat.graph.nodes import EMULATOR, RECORDER, NodeSpec, discovery_environment
+from freefloat.graph.nodes import EMULATOR, RECORDER, NodeSpec, node_environment
 
 _GRACE = 1.0  # Seconds that a node has to end by itself.
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -51,14 +51,16 @@ def supervise(
     domain: int,
     logs: Path,
     advance: Callable[[float], None],
+    on_trouble: Callable[[str], None] = lambda _: None,
 ) -> str | None:
     """Run the nodes until the recorder ends or, if there is none, the first of them.
 
     Returns why they were stopped early, or what is not safe, if either is so. The recorder prints
-    the run's time as it goes, which is passed to ``advance``.
+    the run's time as it goes, which is passed to ``advance``. ``on_trouble`` is told that reason
+    before the nodes are stopped.
     """
     logs.mkdir(exist_ok=True)
-    reach = discovery_environment()
+    reach = node_environment()
     environment = os.environ | reach | {"ROS_DOMAIN_ID": str(domain), "ROS_LOG_DIR": str(logs)}
     running: list[_Process] = []
     with _signals(running, has_hardware=any(node.make_safe for node in nodes)) as received:
@@ -66,6 +68,8 @@ def supervise(
             for node in nodes:
                 running.append(_Process(node, namespace, environment, logs))
             trouble = _watch(running, received, advance)
+            if trouble is not None:
+                on_trouble(trouble)
         finally:
             aftermath, is_safe = _stop(running)
     if is_safe and trouble is None:

@@ -1,7 +1,7 @@
 """What a run is played on. A backend takes commands, and gives readings and the truth."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,6 +39,8 @@ class Backend(ABC):
     """Whether the state that is estimated is the true one."""
     is_own_law = True
     """Whether the commands are those of the scenario's own law. Its caller says so."""
+    notes: tuple[str, ...] = ()
+    """What a command prints before the run."""
     ending: Outcome | None = None
     """Set if the backend has ended the run itself, as the testbed does after a fault."""
 
@@ -117,6 +119,10 @@ class Backend(ABC):
 
     def begin(self, leg: Leg) -> None:  # noqa: B027 (most have nothing to do)
         """A leg starts. Servos that follow a plan by themselves need to know."""
+
+    def wind_down(self, leg: Leg) -> Iterator[Trace]:
+        """What happens after its own ``ending`` in this leg, such as the vehicle's braking."""
+        return iter(())
 
     def advance(self, command: Array, grips: Array) -> Array:
         """Step one control period. Returns the command that acted, then the constraint forces."""

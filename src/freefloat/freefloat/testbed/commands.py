@@ -11,11 +11,13 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.constraints import ROBOT
+from freefloat.model.held import rigid_holds, with_held_bodies
 from freefloat.model.system import Structure
 from freefloat.planning.cues import Cues
 from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.testbed.arm.base import Arm, Reading
 from freefloat.testbed.arm.envelope import arm_joints
+from freefloat.testbed.arm.jaw import JawSwitch
 from freefloat.testbed.arm.motion import TrajectoryFollower
 from freefloat.testbed.drives import Drives
 from freefloat.testbed.rig import Rig
@@ -25,9 +27,9 @@ class Commands:
     """Call it with the arm's lock held, and only while it ``is_listening`` and the arm is armed.
 
     Outside current mode, efforts become the accelerations that they would give the model at
-    ``state``, which ``update_base`` renews. With ``flies_reference`` they only show that the
-    controller lives, and the plan is followed. ``epoch`` is the first command's time, on the arm's
-    clock. ``seen`` is the last reading that was published.
+    ``state``, which ``update_base`` renews along with ``state_time``. With ``flies_reference``
+    they only show that the controller lives, and the plan is followed. ``epoch`` is the first
+    command's time, on the arm's clock. ``seen`` is the last reading that was published.
     """
 
     def __init__(self, rig: Rig, drives: Drives, update_base: Callable[[], None]) -> None:
@@ -35,6 +37,9 @@ class Commands:
         self.state, structure = rig.setup.start.copy(), rig.setup.structure
         self.is_listening, self.flies_reference = True, False
         self.seen: Reading | None = None
+        self.state_time: float | None = None
+        self.jaw = JawSwitch(rig.servos.gripper) if rig.servos.gripper else None
+        self._can_hold = any(rigid_holds(structure))
         self._plan: tuple[Trajectory, Cues] | None = None
         self._command = np.zeros(structure.command.size)
         q, v = structure.split(np.arange(structure.state.size))[ROBOT]
@@ -47,6 +52,21 @@ class Commands:
         self._release_at = math.inf
         self._followed: tuple[Trajectory, Cues] | None = None
         self._command[:] = 0.0
+
+    @property
+    def is_gripping(self) -> bool:
+        """Whether the gripper was last told to close."""
+        return bool(self._is_gripping)
+
+    def newest_state(self) -> Array:
+        """The whole system's, with the joints that the estimator was last given."""
+        self._update_base()
+        if self.seen is not None:
+            arm = self._rig.arm
+            self.state[self._joints[:, arm]] = [x[: len(arm)] for x in self.seen[1:3]]
+        if reported := self._drives.reported:
+            self.state[self._joints[:, reported]] = self._drives.states[:2]
+        return self.state
 
     def obey(self, arm: Arm, kind: str, values: Array, sent_at: float | None) -> None:
         """Positions or velocities of the arm's joints, or efforts of all. Raises InputError."""
@@ -62,7 +82,10 @@ class Commands:
         elif self._rig.servos.mode == "current":
             arm.command(kind, values[self._rig.arm])
         else:
-            arm.command("acceleration", self._accelerations(arm))
+            # Under a held body a servo's loop is a soft spring, whose give must be made up for.
+            is_holding = self._can_hold and self.is_gripping and self.jaw and self.jaw.reading >= 0
+            load = values[self._rig.arm] if is_holding else None
+            arm.command("acceleration", self._accelerations(arm, bool(is_holding)), load)
         if self.epoch is None:
             self.epoch = arm.reading.time if sent_at is None else sent_at
 
@@ -105,20 +128,18 @@ class Commands:
         except InputError as error:
             arm.disarm(f"the reference was refused: {error}")
 
-    def _accelerations(self, arm: Arm) -> Array:
-        """At the state that the controller saw."""
-        self._update_base()
-        setup, seen, drives = self._rig.setup, self.seen or arm.reading, self._drives
-        if drives.reported:
-            self.state[self._joints[:, drives.reported]] = drives.states[:2]
+    def _accelerations(self, arm: Arm, is_holding: bool) -> Array:
+        """At the state that the controller saw, and with the load that it counted on."""
+        setup, seen = self._rig.setup, self.seen or arm.reading
         joints = len(self._rig.arm)
         return acceleration_kernel(setup.stage.model.structure)(
-            self.state,
+            self.newest_state(),
             seen.position[:joints],
             seen.velocity[:joints],
             self._command,
             arm.envelope.effort,
             setup.stage.model.parameters,
+            is_holding,
         )[0]
 
 
@@ -130,15 +151,16 @@ def _is_same(old: Trajectory, new: Trajectory) -> bool:
 
 @functools.lru_cache(maxsize=8)
 def acceleration_kernel(structure: Structure) -> Kernel:
-    """(state, the arm's angles and rates, command, the arm's most efforts, masses) to the arm's
-    accelerations, with no constraint acting."""
+    """(state, the arm's angles and rates, command, the arm's most efforts, masses, 1 if the grips
+    hold) to the arm's accelerations. A body that is held counts as part of the hand."""
     arm, base = arm_joints(structure.robot), structure.robot.base
     sizes = (structure.state.size, len(arm), len(arm), structure.command.size, len(arm))
-    inputs = [ca.SX.sym("input", size) for size in (*sizes, structure.parameters.size)]
-    state, angles, rates, command, most, masses = (ca.SX(symbol) for symbol in inputs)
+    inputs = [ca.SX.sym("input", size) for size in (*sizes, structure.parameters.size, 1)]
+    state, angles, rates, command, most, masses, is_holding = (ca.SX(symbol) for symbol in inputs)
     q, v = structure.split(np.arange(structure.state.size))[ROBOT]
     state[q[base.nq :][arm].tolist()], state[v[base.nv :][arm].tolist()] = angles, rates
     command[arm] = ca.fmin(ca.fmax(command[arm, 0], -most), most)
     system = structure.at(state, masses)
-    accelerations = system.free_acceleration(system.generalized(command))
+    loaded = with_held_bodies(system, ca.repmat(is_holding, len(structure.grip_names)))
+    accelerations = loaded.forward(system.generalized(command)[: structure.robot.nv])
     return Kernel("arm_accelerations", inputs, [accelerations[[base.nv + j for j in arm], 0]])

@@ -9,6 +9,8 @@ from freefloat.arrays import Array
 from freefloat.testbed.arm.base import Clock
 from freefloat.testbed.rig import Rig
 
+_LONGEST_PULSE = 0.05  # In s, unless the control period is longer.
+
 
 class DriveOutputs(Protocol):
     def send_valves(self, seconds: Array) -> None:
@@ -32,8 +34,16 @@ class Drives:
         self._most = np.array([stage.limits[joint].effort for joint in self.wheels])
         self._top_speed = np.array([stage.limits[joint].rate for joint in self.wheels])
         self.states, self._heard_at = np.zeros((3, len(self.reported))), -math.inf
+        longest = min(self._deadlines.hold, max(_LONGEST_PULSE, 1.5 * self._period))
+        self._whole_pulse = max(longest, self._period)
+        timings = [(x.min_on, x.max_on, x.min_off) for x in stage.robot.thrusters.values()]
+        self._min_on, self._max_on, self._min_off = np.reshape(timings, (-1, 3)).T
+        self._open_times = np.zeros(self._thrusters)
+        self._counted_at = clock()
+        self._shut_at = np.full(self._thrusters, -math.inf)
+        self._opened_at = self._shut_at.copy()
 
-    def hear(self, positions_and_rates: Array) -> None:
+    def receive(self, positions_and_rates: Array) -> None:
         self.states[:2], self._heard_at = positions_and_rates, self._clock()
 
     @property
@@ -47,9 +57,15 @@ class Drives:
         A valve that is open throughout is given time for the next command to be a little late.
         So no pulse is broken by jitter, and none outlasts a driver that was killed.
         """
-        whole = max(self._deadlines.hold, self._period)
-        seconds = np.where(shares > 1 - 1e-9, whole, np.maximum(shares, 0.0) * self._period)
-        self._outputs.send_valves(seconds)
+        parts = np.maximum(shares, 0.0) * self._period
+        self._send_valves(np.where(shares > 1 - 1e-9, self._whole_pulse, parts))
+
+    def take_open_times(self) -> Array:
+        """The seconds for which each valve should have been open since the last call."""
+        self._count_open_times()
+        times = self._open_times
+        self._open_times = np.zeros(self._thrusters)
+        return times
 
     def turn_wheels(self, efforts: Array) -> None:
         """Within their limits of torque, and never faster than their top speed."""
@@ -57,11 +73,29 @@ class Drives:
         is_racing = (np.abs(rates) >= self._top_speed) & (efforts * rates > 0)
         allowed = np.where(is_racing, 0.0, efforts.clip(-self._most, self._most))
         self.states[2, : len(self.wheels)] = allowed
-        self._outputs.send_wheels(allowed)
+        if self.wheels:
+            self._outputs.send_wheels(allowed)
 
     def stop(self) -> None:
         """The valves shut and the wheels coast: braking one would spin the vehicle."""
         if self._thrusters:
-            self._outputs.send_valves(np.zeros(self._thrusters))
-        if self.wheels:
-            self.turn_wheels(np.zeros(len(self.wheels)))
+            self._send_valves(np.zeros(self._thrusters))
+        self.turn_wheels(np.zeros(len(self.wheels)))
+
+    def _send_valves(self, seconds: Array) -> None:
+        """The valve driver keeps to the least and most times, whatever it is told meanwhile."""
+        self._outputs.send_valves(seconds)
+        now = self._count_open_times()
+        opens = (seconds > 0) & (self._shut_at + self._min_off <= now)
+        self._opened_at[opens] = now
+        is_open = opens | (self._shut_at > now)
+        opened_at = self._opened_at[is_open]
+        self._shut_at[is_open] = (now + seconds[is_open]).clip(
+            opened_at + self._min_on[is_open], opened_at + self._max_on[is_open]
+        )
+
+    def _count_open_times(self) -> float:
+        now = self._clock()
+        self._open_times += (np.minimum(self._shut_at, now) - self._counted_at).clip(0)
+        self._counted_at = now
+        return now

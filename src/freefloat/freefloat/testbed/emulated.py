@@ -72,6 +72,7 @@ class EmulatedPlant:
         """Let go of the plant. ``epoch`` is the run's time zero."""
         with self.lock:
             self._has_begun, self._origin, self._steps = True, epoch, 0
+            self._valves_shut_at[:] = -math.inf  # The epoch may lie before their last command.
             self._row_start = self.mechanics.state.copy()
             self.mechanics.release()
 

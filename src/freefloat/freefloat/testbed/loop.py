@@ -17,13 +17,16 @@ from freefloat.testbed.dynamixel.bus import Wire
 from freefloat.testbed.dynamixel.driver import Driver
 from freefloat.testbed.rig import Rig
 from freefloat.testbed.stop import EmergencyStop
+from freefloat.testbed.vehicle.guard import VehicleGuard
+from freefloat.testbed.vehicle.model import VehicleModel
 
 _WARM = 65  # °C
 _LONGEST_WAIT = 0.01  # Between slow cycles, stops and commands are still taken this often, in s.
+_LONGEST_BLIND = 0.2  # Seconds with no odometry, beyond those for which any node may be silent.
 
 
 class Links(DriveOutputs, Protocol):
-    """How the loop hears and speaks. Each call returns at once."""
+    """How the loop receives and sends. Each call returns at once."""
 
     def listen_for_stop(self) -> None:
         """Pass on what has come for ``ControlLoop.stop`` and ``ControlLoop.drives``."""
@@ -32,7 +35,10 @@ class Links(DriveOutputs, Protocol):
         """Pass on what has come for ``ControlLoop.commands``, or with no arm discard it."""
 
     def update_base(self) -> None:
-        """Write the base's newest state into ``Commands.state``."""
+        """Write the bodies' newest odometry into ``Commands.state``, and set its time."""
+
+    def send_grips(self, moment: float, readings: Array) -> None:
+        """Each grip's ``JawSwitch.reading``, just before the state of the same moment."""
 
     def send_state(self, moment: float, state: Array) -> None:
         """The positions, then rates, then efforts, of all joints and then of any gripper."""
@@ -56,8 +62,10 @@ class ControlLoop:
         sleep: Callable[[float], None] = time.sleep,
     ) -> None:
         self.rig, self.clock, self._links, self._sleep = rig, clock, links, sleep
-        self.stop, self.drives = EmergencyStop(rig.heartbeat, clock), Drives(rig, links, clock)
+        self.stop = EmergencyStop(rig.heartbeat, clock)
+        self.drives = Drives(rig, links, clock)
         self.commands = Commands(rig, self.drives, links.update_base)
+        self.vehicle = VehicleGuard(rig, self.drives) if rig.setup.structure.robot.base.nv else None
         self.arm: Arm | None = None
         self.trouble = ""
         """Why it last could not be configured or armed."""
@@ -65,6 +73,12 @@ class ControlLoop:
         """Whether the run has ended, if there is one."""
         self._cycles = self._late = 0
         self._is_unanswered = False
+        self._odometry_patience = _LONGEST_BLIND + rig.deadlines.silence
+
+    @property
+    def is_braking(self) -> bool:
+        """Whether the vehicle's guard has taken over. It disarms when it is done."""
+        return bool(self.arm and self.arm.is_armed and self.vehicle and self.vehicle.is_braking)
 
     def configure(self, port: str | Wire | None = None) -> Arm:
         """Find the servos, if there are any, and leave all disarmed. Raises FreefloatError."""
@@ -96,6 +110,7 @@ class ControlLoop:
                 self._links.listen_for_stop()
                 if self.stop.is_pressed:
                     raise FreefloatError("the emergency stop is on. Publish false to release it")
+                self._reset_vehicle_guard()
                 self.arm.arm()
                 self._links.listen_for_commands(None)
                 self.commands.reset()
@@ -161,15 +176,49 @@ class ControlLoop:
         return "the wheel driver does not report" if self.drives.is_silent else ""
 
     def _take_commands(self, arm: Arm) -> None:
-        is_obeying = arm.is_armed and self.commands.is_listening
+        is_obeying = arm.is_armed and self.commands.is_listening and not self.is_braking
         self._links.listen_for_commands(arm if is_obeying else None)
         if is_obeying:
             self.commands.follow_plan(arm)
 
+    def _reset_vehicle_guard(self) -> None:
+        """Raises FreefloatError if the vehicle is where it may not be."""
+        if self.vehicle and self.arm and not self.arm.is_armed:
+            self.vehicle.reset()
+            state = self.commands.newest_state()
+            is_tracked = self.commands.state_time is not None
+            if is_tracked and (blocker := self.vehicle.arming_blocker(state)):
+                raise FreefloatError(blocker)
+
+    def _guard_vehicle(self, arm: Arm, guard: VehicleGuard) -> None:
+        """An arm that has never had odometry is on a bench, and has no vehicle to guard."""
+        state = self.commands.newest_state()
+        if (measured_at := self.commands.state_time) is None:
+            return
+        age = (self.commands.seen or arm.reading).time - measured_at
+        if age > self._odometry_patience:
+            if self.rig.setup.structure.robot.thrusters:
+                arm.disarm(guard.reason or f"the vehicle's odometry is {1e3 * age:.0f} ms old")
+            return
+        was_braking = guard.is_braking
+        guard.watch(arm.reading.time, state, self.commands.is_gripping)
+        if guard.is_braking:
+            arm.heartbeat()
+            if not was_braking:
+                arm.hold()
+                self.drives.turn_wheels(np.zeros(len(self.drives.wheels)))
+        elif guard.reason:
+            arm.disarm(guard.reason)
+
     def _report(self, arm: Arm, reading: Reading) -> None:
         if arm.unanswered:  # The answer may have come while the servos were being read.
             self._take_commands(arm)
+        if arm.is_armed and self.vehicle:
+            self._guard_vehicle(arm, self.vehicle)
         self._is_unanswered, self.commands.seen = arm.unanswered > 0, reading
+        if (jaw := self.commands.jaw) and (grips := self.rig.setup.structure.grip_names):
+            jaw.update(reading, self.commands.is_gripping)
+            self._links.send_grips(reading.time, np.full(len(grips), jaw.reading))
         if not self.drives.reported:
             self._links.send_state(reading.time, np.concatenate(reading[1:]))
         elif not self.drives.is_silent:
@@ -183,5 +232,7 @@ class ControlLoop:
 
 def warm_up(rig: Rig) -> None:
     """Compile now what the loop needs, so that it never has to in mid-motion."""
+    if rig.setup.structure.robot.base.nv:
+        compile_together([VehicleModel(rig.setup.stage).kernel])
     if rig.arm and rig.servos.mode != "current":
         compile_together([acceleration_kernel(rig.setup.stage.model.structure)])

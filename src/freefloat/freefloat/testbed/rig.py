@@ -9,7 +9,7 @@ from freefloat.planning.sequencer import Measurement, Sequencer
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.stage import check_names
 from freefloat.scenario.testbed.dynamixel import GRIPPER, DynamixelSettings
-from freefloat.scenario.testbed.section import PlantTestbed, TestbedSection
+from freefloat.scenario.testbed.section import PlantTestbed, TestbedSection, VehicleLimits
 from freefloat.scenario.testbed.tracking import ViconSection
 from freefloat.scenario.testbed.vicon import LOOPBACK
 from freefloat.testbed.arm.envelope import Envelope, arm_joints
@@ -20,6 +20,7 @@ from freefloat.testbed.dynamixel.profile import mounts
 from freefloat.testbed.dynamixel.torque_off import switch_off
 
 _KEY = "testbed.dynamixel"
+_PLAN_TIMEOUT = 10.0  # In s.
 
 
 class Rig:
@@ -34,6 +35,8 @@ class Rig:
         self.setup, testbed, stage = setup, setup.scenario.testbed, setup.stage
         self.arm = arm_joints(stage.robot.tree)
         self.heartbeat = testbed.heartbeat if testbed else None
+        self.plan_timeout = (testbed.plan_timeout if testbed else None) or _PLAN_TIMEOUT
+        self.limits = (testbed.limits if testbed else None) or VehicleLimits()
         with self.setup.placing_errors():
             given = testbed.dynamixel if testbed else None
             if given is None and self.arm:

@@ -54,12 +54,16 @@ class ArmRun:
         loop.commands.is_listening = False
         loop.commands.flies_reference = is_joint_space and not is_direct
         self._is_gripping, self._was_armed = rig.starts_gripping(), False
-        self._is_over = False
+        self._is_over = self._is_under_way = False
         self._steps = self._start(port, arms)
 
     def advance(self) -> None:
         arm = self._loop.arm
         if self._is_over:
+            self._announce_rest()
+            return
+        if self._loop.vehicle and self._loop.vehicle.reason:
+            self._end(Outcome("aborted", self._loop.vehicle.reason))
             return
         if self._was_armed and not (arm and arm.is_armed):
             self._end(Outcome("aborted", (arm and arm.fault) or "the arm was deactivated"))
@@ -73,10 +77,21 @@ class ArmRun:
             self._end(endings.FINISHED)
 
     def stop(self) -> None:
-        """The run has an outcome, from whichever node. Nothing can arm again."""
+        """The run has an outcome, from whichever node. Nothing can arm again.
+
+        Braking goes on until the vehicle is at rest.
+        """
         self._is_over = self._loop.is_over = True
-        if self._loop.arm:
-            self._loop.arm.disarm()
+        if arm := self._loop.arm:
+            with arm.lock:
+                if not self._loop.is_braking:
+                    arm.disarm()
+        self._announce_rest()
+
+    def _announce_rest(self) -> None:
+        if self._is_under_way and not self._loop.is_braking:
+            self._is_under_way = False
+            self._host.announce_ready(False)
 
     def _start(self, port: str, arms: bool) -> Iterator[None]:
         loop, host = self._loop, self._host
@@ -101,7 +116,7 @@ class ArmRun:
         self._was_armed = True
         if loop.rig.servos.ids:
             yield from self._go_to_start(loop.arm)
-        loop.commands.is_listening = True
+        loop.commands.is_listening = self._is_under_way = True
         host.announce_ready(True)
 
     def _missing(self) -> str | None:

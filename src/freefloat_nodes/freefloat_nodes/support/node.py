@@ -20,6 +20,7 @@ from rclpy.time import Time
 from freefloat.errors import FreefloatError, InputError
 from freefloat.graph.nodes import RECORDER
 from freefloat.scenario.setup import Setup
+from freefloat_nodes.support.launcher import watch_launcher
 from freefloat_nodes.support.scheduling import Scheduling
 from freefloat_nodes.support.transport import choose_transport
 
@@ -159,6 +160,7 @@ def spin(make_node: Callable[[], Any]) -> None:
     signalled: list[int] = []
     for number in _ENDING_SIGNALS:
         signal.signal(number, lambda received, _: signalled.append(received))
+    watch_launcher()
     try:
         choose_transport()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)

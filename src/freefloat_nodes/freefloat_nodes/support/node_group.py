@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from launch.action import Action
-from launch.actions import EmitEvent, ExecuteProcess, LogInfo, Shutdown
+from launch.actions import EmitEvent, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 from launch.events import matches_action
 from launch.events.process import ProcessExited, ShutdownProcess
 from launch.launch_context import LaunchContext
 
 from freefloat.errors import FreefloatError
-from freefloat.graph.nodes import RECORDER, NodeSpec, discovery_environment
-from freefloat.graph.runs import collect, note_trouble
+from freefloat.graph.nodes import RECORDER, NodeSpec, node_environment
+from freefloat.graph.runs import collect, note_trouble, tell_verdict
 from freefloat.recording.folder import REPORT, SUMMARY
 from freefloat.recording.summary import read_summary
 from freefloat.scenario.setup import Setup
@@ -23,7 +23,8 @@ _REPORT_TIME = "600"  # Seconds. The bag and the summary are safe long before th
 
 
 class NodeGroup:
-    """When one of its processes ends, so do the rest. The last group to end ends the launch.
+    """When one of its processes ends, so do the rest. The last group to end ends the launch,
+    with an error unless every run succeeded.
 
     ``window`` is RViz's command, or empty. While it is open, the nodes outlast one that has ended
     well. ``run`` is the setup and the folder that a recorder among the nodes writes to.
@@ -37,6 +38,7 @@ class NodeGroup:
         run: tuple[Setup, Path] | None = None,
     ) -> None:
         self._run, self._has_window, self._is_ending = run, bool(window), False
+        self._namespace = namespace
         self._label = f"{namespace}: " if namespace else ""
         self._make_safe = {node.name: node.make_safe for node in nodes}
         self._backend: Any = next(
@@ -50,7 +52,7 @@ class NodeGroup:
                 cmd=command,
                 name=f"{namespace}/{name}".lstrip("/").replace("/", "."),
                 output="log" if name == _WINDOW else "screen",
-                additional_env=discovery_environment(),
+                additional_env=node_environment(),
                 on_exit=self._on_exit,
                 **({"sigterm_timeout": _REPORT_TIME} if name == RECORDER else {}),
             ): name
@@ -81,7 +83,9 @@ class NodeGroup:
             self._run = None
         if not self._running:
             _unfinished.discard(self)
-            if not (_unfinished or context.is_shutdown):
+            if _failures and not _unfinished:
+                actions.append(OpaqueFunction(function=_fail))
+            elif not (_unfinished or context.is_shutdown):
                 actions.append(Shutdown(reason="every run has ended"))
         return actions
 
@@ -89,6 +93,9 @@ class NodeGroup:
         if not (folder / REPORT).is_file():
             collect(setup, folder, self._recorder_ending, backend=self._backend)
         outcome, reason = read_summary(folder / SUMMARY).verdict.outcome
+        tell_verdict(folder, self._namespace)
+        if outcome != "succeeded":
+            _failures.append(f"{self._label}{setup.name} {outcome}")
         return [
             LogInfo(msg=f"{self._label}{setup.name} {outcome}: {reason}"),
             LogInfo(msg=f"{self._label}Report: {folder / REPORT}"),
@@ -96,6 +103,14 @@ class NodeGroup:
 
 
 _unfinished: set[NodeGroup] = set()
+_failures: list[str] = []
+
+
+def _fail(_: LaunchContext) -> None:
+    """An exception is the only way to give a launch an exit code."""
+    failures = "; ".join(_failures)
+    _failures.clear()
+    raise FreefloatError(failures)
 
 
 def _obituary(name: str, code: int) -> str:

@@ -4,7 +4,7 @@ import copy
 import functools
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from rclpy.event_handler import SubscriptionEventCallbacks
@@ -151,16 +151,16 @@ class Mailbox:
         node.mailboxes.add(self.subscription)
 
     def __iter__(self) -> Iterator[Any]:
-        return (message for message, _ in self.with_times())
+        return (message for message, _ in self.with_info())
 
-    def with_times(self) -> Iterator[tuple[Any, int]]:
-        """Each message, and when it was sent, in ns on its sender's clock."""
+    def with_info(self) -> Iterator[tuple[Any, Mapping[str, Any]]]:
+        """Each message, and rclpy's ``MessageInfo`` for it."""
         subscription = self.subscription
         with subscription.handle:
             while taken := subscription.handle.take_message(
                 subscription.msg_type, subscription.raw
             ):
-                yield taken[0], taken[1]["source_timestamp"]
+                yield taken[0], taken[1]
 
 
 class LatestState(_Listener):

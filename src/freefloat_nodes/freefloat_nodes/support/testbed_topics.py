@@ -13,7 +13,12 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.recording.bag.drives import DriveStreams
 from freefloat.recording.bag.messages import Template, leading_stamp, typestore
-from freefloat.recording.bag.streams import JointStream, command_streams, state_streams
+from freefloat.recording.bag.streams import (
+    JointStream,
+    command_streams,
+    reading_streams,
+    state_streams,
+)
 from freefloat.scenario.testbed.dynamixel import GRIPPER
 from freefloat.testbed.arm.base import Arm
 from freefloat.testbed.loop import ControlLoop
@@ -22,6 +27,7 @@ from freefloat_nodes.support.node import ScenarioNode
 from freefloat_nodes.support.ports import Mailbox, Outlet
 
 _COMMANDS = "joint_commands"
+_STOP = "emergency_stop"
 _ANY_SENDER = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
@@ -40,7 +46,8 @@ class TestbedTopics:
         fields = np.arange(3 * len(names)).reshape(3, -1)
         parts = dict(zip(("position", "velocity", "effort"), fields, strict=True))
         self._states = Outlet(node, [JointStream("joint_states", names, parts)])
-        base = state_streams(model, node.frame_prefix)[1:2] if robot.tree.base.nv else []
+        self._grip_states = Outlet(node, reading_streams(model, 0))
+        base = state_streams(model, node.frame_prefix)[1:] if robot.tree.base.nv else []
         self._base = [(s, self._mailbox(s.msgtype, s.topic, 1)) for s in base]
         self.has_base = not base
 
@@ -71,12 +78,15 @@ class TestbedTopics:
         ]
 
         # No one subscription hears every sender, and also what a latched one said before.
-        self._stops = [
-            Mailbox(node, "std_msgs/msg/Bool", "emergency_stop", qos)
+        self._stop_topics = {node.resolve_topic_name(_STOP), f"/{_STOP}"}
+        self._stops, self._latched_stops = (
+            [
+                self._mailbox_for_stop(topic, sure, kept)
+                for topic in self._stop_topics
+                for sure in (ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE)
+            ]
             for kept in (DurabilityPolicy.VOLATILE, DurabilityPolicy.TRANSIENT_LOCAL)
-            for sure in (ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE)
-            for qos in [QoSProfile(depth=100, reliability=sure, durability=kept)]
-        ]
+        )
         self._beats = []
         if rig.heartbeat:
             self._beats = [self._mailbox("std_msgs/msg/Empty", "heartbeat", _ANY_SENDER)]
@@ -95,12 +105,14 @@ class TestbedTopics:
         return float(stamp_ns - self._offset_ns) / 1e9
 
     def listen_for_latched_stop(self) -> None:
-        """What is sent from now on comes through the other two subscriptions as well."""
-        self._take_stops(self._stops[2:])
+        """What is sent from now on comes through the other subscriptions as well."""
+        self._take_stops(self._latched_stops)
 
     def listen_for_stop(self) -> None:
         loop = self.loop
-        self._take_stops(self._stops[:2] if loop.arm and loop.arm.is_armed else self._stops)
+        self._take_stops(self._stops)
+        if not (loop.arm and loop.arm.is_armed):
+            self.listen_for_latched_stop()
         if select.select([self._signals], [], [], 0)[0]:
             number = signal.Signals(os.read(self._signals, 1)[0])
             self.is_ending |= number != signal.SIGTSTP
@@ -113,7 +125,7 @@ class TestbedTopics:
                 try:
                     states = np.empty(2 * len(loop.drives.reported))
                     stream.decode(message, states)
-                    loop.drives.hear(states.reshape(2, -1))
+                    loop.drives.receive(states.reshape(2, -1))
                 except InputError as error:
                     self._node.refuse(error)
 
@@ -125,6 +137,8 @@ class TestbedTopics:
                 self.update_base()
             if arm is None:
                 return
+            if grips:  # First, since the efforts count on what is held.
+                commands.grip(arm, bool(grips[-1].closed))
             if joints:
                 first = leading_stamp(joints[0])
                 commands.obey(arm, *self._decode(joints[-1]), self.moment(first) if first else None)
@@ -133,16 +147,22 @@ class TestbedTopics:
                 vector = np.empty(command.size)
                 stream.decode(message, vector)
                 commands.fire(vector[command.slices["valves"]])
-            if grips:
-                commands.grip(arm, bool(grips[-1].closed))
         except InputError as error:
             self._node.refuse(error)
 
     def update_base(self) -> None:
         for stream, mailbox in self._base:
             for message in mailbox:
-                stream.decode(message, self.loop.commands.state)
+                try:
+                    stream.decode(message, self.loop.commands.state)
+                except InputError as error:
+                    self._node.refuse(error)
+                    continue
+                self.loop.commands.state_time = self.moment(leading_stamp(message))
                 self.has_base = True
+
+    def send_grips(self, moment: float, readings: Array) -> None:
+        self._grip_states.publish(self.stamp(moment), readings)
 
     def send_state(self, moment: float, state: Array) -> None:
         self._states.publish(self.stamp(moment), state)
@@ -156,10 +176,22 @@ class TestbedTopics:
     def _mailbox(self, msgtype: str, topic: str, qos: QoSProfile | int) -> Mailbox:
         return Mailbox(self._node, msgtype, topic, qos, raw=True)
 
+    def _mailbox_for_stop(
+        self, topic: str, sure: ReliabilityPolicy, kept: DurabilityPolicy
+    ) -> Mailbox:
+        qos = QoSProfile(depth=100, reliability=sure, durability=kept)
+        return Mailbox(self._node, "std_msgs/msg/Bool", topic, qos)
+
     def _take_stops(self, mailboxes: list[Mailbox]) -> None:
         for mailbox in mailboxes:
-            for message, sent_ns in mailbox.with_times():
-                self.loop.stop.hear(message.data, sent_ns)
+            for message, info in mailbox.with_info():
+                sender = (info.get("publisher_gid") or {}).get("data", b"")  # Jazzy gives none.
+                sent_ns = info["source_timestamp"]
+                self.loop.stop.receive(message.data, sent_ns, sender, self._switches)
+
+    def _switches(self) -> list[bytes]:
+        offers = map(self._node.get_publishers_info_by_topic, self._stop_topics)
+        return [bytes(offer.endpoint_gid) for of_topic in offers for offer in of_topic]
 
     def _decode(self, data: bytes) -> tuple[str, Array]:
         """A command is its first field that is filled."""

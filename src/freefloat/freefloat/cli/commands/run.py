@@ -1,5 +1,6 @@
 from contextlib import ExitStack
 from enum import StrEnum
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -59,7 +60,15 @@ def command(
     from freefloat.cli.display import conclude, progress
     from freefloat.cli.live_view import play_on, viewer_node
     from freefloat.graph.nodes import simulation_nodes, testbed_nodes
-    from freefloat.graph.runs import check_namespace, collect, prepared, require_ros, unrecorded
+    from freefloat.graph.runs import (
+        check_namespace,
+        collect,
+        node_warnings,
+        note_trouble,
+        prepared,
+        require_ros,
+        tell_verdict,
+    )
     from freefloat.graph.supervisor import ros_domain, supervise
     from freefloat.recording.folder import LOGS
     from freefloat.scenario.frame_task import FrameTask
@@ -92,6 +101,7 @@ def command(
 
             emulate = backend is BackendChoice.EMULATED
             rig = check_testbed(setup, emulate)
+            typer.echo(f"Vehicle limits: {rig.limits}", err=True)
             draft = stack.enter_context(prepared(setup, folder, overwrite))
             resolved = draft.folder / SCENARIO
             nodes = testbed_nodes(rig, resolved, emulate=emulate, **own)
@@ -99,12 +109,14 @@ def command(
             nodes.append(viewer_node(resolved, teleop or backend is not BackendChoice.HARDWARE))
         names = ", ".join(node.name for node in nodes)
         typer.echo(f"Starting on ROS_DOMAIN_ID={chosen}: {names}", err=True)
-        trouble = supervise(nodes, namespace, chosen, draft.folder / LOGS, advance)
+        on_trouble = partial(note_trouble, draft.folder)
+        trouble = supervise(nodes, namespace, chosen, draft.folder / LOGS, advance, on_trouble)
         results = collect(setup, draft.folder, trouble, external_controller, backend.value)
+        tell_verdict(draft.folder, namespace, chosen)
         draft.is_abandoned = trouble is not None
     if trouble and trouble != results.outcome.reason:  # It came after the outcome.
         typer.echo(f"warning: {trouble}", err=True)
-    for warning in unrecorded(draft.folder):
+    for warning in node_warnings(draft.folder):
         typer.echo(f"warning: {warning}", err=True)
     try:
         conclude(results, draft.folder, folder)

@@ -1,5 +1,7 @@
 from collections.abc import Iterator
 
+import typer
+
 from freefloat.cli.options import (
     Assignments,
     BackendOption,
@@ -29,6 +31,8 @@ def command(
     origin = Origin(checked_backend(backend))
     setup = load_setup(scenario, assignments)
     opened = backend_named(backend)(setup, None)
+    for note in opened.notes:
+        typer.echo(note, err=True)
     folder = output_folder(out, setup.name)
     with progress(f"Simulating {setup.name}", setup.scenario.duration) as advance:
 

@@ -160,14 +160,14 @@ class Arm:
                 raise Refusal(f"it starts {gaps.max():.3g} rad from where {name} is")
             self.motion = follower
 
-    def command(self, kind: str, values: Array) -> None:
+    def command(self, kind: str, values: Array, load: Array | None = None) -> None:
         """One of a stream of commands: see ``CommandStream``. Raises InputError."""
         with self.lock:
             self.require_armed()
             now, stream = self.clock(), self.motion
             if not isinstance(stream, CommandStream):
                 stream = CommandStream(self.envelope, self.target, now, self.patience.hold)
-            stream.push(kind, values, now)
+            stream.push(kind, values, now, load)
             self.motion = stream
             self.heartbeat()
 

@@ -132,9 +132,13 @@ class CommandStream:
         self._kind, self._values = "velocity", self._velocity
         self._time = self._pushed_at = now
         self._measured = start.velocity
+        self._load: Array | None = None
 
-    def push(self, kind: str, values: Array, now: float) -> None:
-        """``kind`` is position, velocity, acceleration or effort. Raises InputError."""
+    def push(self, kind: str, values: Array, now: float, load: Array | None = None) -> None:
+        """``kind`` is position, velocity, acceleration or effort. Raises InputError.
+
+        ``load`` is the effort that following is expected to take, in N·m.
+        """
         problem = (
             None if all(map(math.isfinite, values.tolist())) else "it holds NaN or an infinity"
         )
@@ -145,6 +149,7 @@ class CommandStream:
         if problem:
             raise InputError(f"a command of {kind}: {problem}")
         self._kind, self._values, self._pushed_at = kind, values, now
+        self._load = load
 
     def target(self, now: float, lead: float, position: Array, velocity: Array) -> JointTarget:
         step, self._time = min(max(now - self._time, 1e-6), self._patience), now
@@ -175,7 +180,7 @@ class CommandStream:
             rate = (moved - old) / step
             ahead = min(max(moved + lead * rate, lower), upper)
             rows.append((moved, rate, ahead, (ahead - moved) / lead + change))
-        target = JointTarget(*np.array(rows).T)
+        target = JointTarget(*np.array(rows).T)._replace(load=self._load)
         self._position, self._velocity = target.position, target.velocity
         return target
 

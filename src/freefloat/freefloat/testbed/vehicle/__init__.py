@@ -1,0 +1,1 @@
+"""The guards of the vehicle, as ``arm`` has those of the arm."""
