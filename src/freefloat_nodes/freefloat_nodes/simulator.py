@@ -66,7 +66,7 @@ class SimulatorNode(ScenarioNode):
         self._clock_out = ClockOutlet(self)
         self._truth = self.create_publisher(Samples, events.TRUTH[0], STREAM)
         self._outcome = self.create_publisher(Outcome, events.OUTCOME[0], latched())
-        self._codec = events.TruthCodec(setup.structure, not setup.scenario.sensors.is_exact)
+        self._codec = events.TruthCodec(setup.structure, not setup.is_measured_exactly)
         idle = np.zeros(self._split + len(setup.structure.grip_names))
         self._commands = CommandInlet(
             self,

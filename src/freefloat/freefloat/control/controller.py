@@ -12,15 +12,17 @@ from numpy.typing import NDArray
 
 from freefloat.control.allocator import ControlAllocator
 from freefloat.control.cycle import Cycle, Demand, Servo
-from freefloat.control.guard import GuardSettings
+from freefloat.control.geared_loop import POLE_LAG, GearedLoop
+from freefloat.control.guard import GuardSettings, within
 from freefloat.control.law import LawSignals
-from freefloat.control.pid import PidLaw
+from freefloat.control.pid import Gains, PidLaw
 from freefloat.control.platform import Platform
+from freefloat.control.roll_off import roll_off_memory, rolled_off
 from freefloat.control.stop import Stop, stop_memory
 from freefloat.kernels.kernel import Kernel
-from freefloat.kernels.part import KernelPart, in_symbols, packed, sizes
+from freefloat.kernels.part import UNBOUNDED, KernelPart, in_symbols, packed, sizes, with_each
 from freefloat.model.dynamics import Dynamics
-from freefloat.model.held import INERTIAL_NAMES, with_held_bodies, with_inertia
+from freefloat.model.held import INERTIAL_NAMES, holders, with_held_bodies, with_inertia
 from freefloat.model.se3 import SX
 from freefloat.model.system import Structure, System
 
@@ -46,8 +48,11 @@ class Holding:
             name, first = self.weighed
             numbers = signals.value[first : first + len(INERTIAL_NAMES)]
             bodies[name] = with_inertia(bodies[name], numbers)
-        closed = signals.grips * signals.latched if self.counts == "latched" else signals.grips
-        return with_held_bodies(signals.system, closed)
+        return with_held_bodies(signals.system, self.closed(signals))
+
+    def closed(self, signals: LawSignals) -> SX:
+        """1 for each grip that counts as closed."""
+        return signals.grips * signals.latched if self.counts == "latched" else signals.grips
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,7 @@ class Controller(KernelPart):
         spinning: Joints that keep their rates, as wheels do, and that a stop leaves turning.
         drives: For a partial controller, the indices of the commands that it gives. The others
             are zero, and it has no stop.
+        geared: What the elastic gears ask of the loop, if there are any.
     """
 
     channels: int
@@ -72,6 +78,7 @@ class Controller(KernelPart):
     holding: Holding = Holding()
     spinning: tuple[int, ...] = ()
     drives: tuple[int, ...] | None = None
+    geared: GearedLoop | None = None
 
     @classmethod
     def of(
@@ -85,7 +92,8 @@ class Controller(KernelPart):
             servos: In order.
             options: Any of the other attributes.
         """
-        plain = cls(channels, servos, ControlAllocator.of(platform), platform.guard())
+        allocator = ControlAllocator.of(platform)
+        plain = cls(channels, servos, allocator, platform.guard(), geared=platform.geared)
         return replace(plain, **options)  # type: ignore[arg-type]
 
     def faults(self, joint_names: Sequence[str]) -> tuple[str, ...]:
@@ -111,6 +119,7 @@ def _build(
 ) -> tuple[Kernel, NDArray[np.bool_]]:
     controller, settings = in_symbols(given)
     signals = LawSignals(structure, controller.channels)
+    controller, corner = _on_gears(controller, signals)
     loaded = controller.holding.loaded(signals)
     seen = signals.system.robot if controller.holding.counts == "never" else loaded
     is_partial = controller.drives is not None
@@ -124,9 +133,31 @@ def _build(
         command[driven] = ca.vertcat(allocation.efforts, allocation.thrust)[driven]
     elif controller.servos:
         command, status = _guarded(cycle, controller, given, loaded)
+    if corner is not None:
+        joints = structure.robot.nj
+        efforts = rolled_off(
+            command[:joints], corner, cycle.memory_of_command(**roll_off_memory(joints))
+        )
+        command[:joints] = within(efforts, controller.guard.max_effort)
     pool = cycle.pool
     kernel = signals.compiled("law", pool.old, settings, command, pool.following, status)
     return kernel, pool.marked
+
+
+def _on_gears(controller: Controller, signals: LawSignals) -> tuple[Controller, SX | None]:
+    """The controller as elastic gears allow it at this step, and the corner of its filter.
+
+    A body in the hand lowers their first mode. Any gain that is too high for that is then slowed.
+    """
+    if controller.geared is None:
+        return controller, None
+    shares = holders(signals.system.structure, controller.holding.closed(signals))
+    is_holding = sum((share for _, share in shares), ca.SX(0)) > 0
+    corner, delay = controller.geared.at(is_holding)
+    guard = replace(controller.guard, delay=delay)
+    most = ca.if_else(is_holding, 3 * POLE_LAG / guard.lag, UNBOUNDED)
+    slowed = with_each(controller, Gains, lambda gains: gains.slowed(most))
+    return replace(slowed, guard=guard), corner
 
 
 def _demand(cycle: Cycle, controller: Controller, given: Controller) -> tuple[Demand, SX]:

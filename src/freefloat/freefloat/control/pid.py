@@ -34,6 +34,11 @@ class Gains(KernelPart):
     def loop(self) -> Loop:
         return float(self.kp), float(self.ki), float(self.kd)
 
+    def slowed(self, most: SX) -> "Gains":
+        """The same response at a slower pace, if ``kd`` is above ``most``, in 1/s. In symbols."""
+        pace = ca.fmin(1, most / (self.kd + 1e-100))
+        return Gains(self.kp * pace**2, self.ki * pace**3, self.kd * pace)
+
     def stiffness(self, distance: SX, braking: SX) -> SX:
         """``kp``, or less for a large error, which is closed no faster than it could be braked.
 

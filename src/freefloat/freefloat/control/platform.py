@@ -8,6 +8,7 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.control.authority import ThrustSet, ideal_thrust, valve_thrust
+from freefloat.control.geared_loop import GearedLoop, geared_loop
 from freefloat.control.guard import GuardSettings
 from freefloat.model.description import Limits
 from freefloat.model.robot import Robot
@@ -27,6 +28,7 @@ class Platform:
         rate_noise: The standard deviation of a measured joint rate, in rad/s or m/s.
         failed: The wheels and thrusters that are known not to work.
         most_ideal_thrust: The greatest force in N and torque in N·m, if the base has ideal thrust.
+        is_holding: Whether gains are to suit a body in the hand, which elastic gears slow down.
     """
 
     model: System
@@ -37,6 +39,7 @@ class Platform:
     rate_noise: float = 0.0
     failed: Collection[str] = ()
     most_ideal_thrust: tuple[float, float] = (math.inf, math.inf)
+    is_holding: bool = False
 
     @property
     def robot(self) -> Robot:
@@ -54,9 +57,18 @@ class Platform:
         return self.state[tree.nq : tree.nq + tree.nv]
 
     @property
+    def geared(self) -> GearedLoop | None:
+        """What the elastic gears ask of the loop, if there are any."""
+        return geared_loop(self.model, self.period, self.delay)
+
+    @property
     def lag(self) -> float:
-        """By how much a command is late on average, in s: the delay, and half of its hold."""
-        return self.delay + self.period / 2
+        """By how much a command is late on average, in s: the delay, and half of its hold.
+
+        Elastic gears add to it, and so keep every default gain below their first mode.
+        """
+        geared = self.geared
+        return float(geared.delays[self.is_holding] if geared else self.delay) + self.period / 2
 
     def pole(self, most: float, share: float = 0.1) -> float:
         """A loop's pole in rad/s: ``most``, unless that is above a ``share`` of what the lag bears.

@@ -6,7 +6,7 @@ can key a cache of kernels. While a kernel is built, those fields hold symbols.
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias, TypeVar
 
 import casadi as ca
@@ -28,6 +28,7 @@ class KernelPart:
 
 
 P = TypeVar("P", bound=KernelPart)
+K = TypeVar("K", bound=KernelPart)
 
 
 def tunable(default: object = dataclasses.MISSING) -> Any:
@@ -73,6 +74,24 @@ def in_symbols(part: P) -> tuple[P, Tunable]:
 def _fields(kind: type) -> tuple[tuple[str, bool], ...]:
     """Each one's name, and whether it is tunable."""
     return tuple((field.name, _TUNABLE in field.metadata) for field in dataclasses.fields(kind))
+
+
+def with_each(part: P, kind: type[K], change: Callable[[K], K]) -> P:
+    """The part with a change made to each part of a kind within it."""
+
+    def changed(value: Any) -> Any:
+        if type(value) is tuple:
+            return tuple(map(changed, value))
+        if isinstance(value, kind):
+            return change(value)
+        if not isinstance(value, KernelPart):
+            return value
+        own: type = type(value)
+        inner = {name: changed(getattr(value, name)) for name, _ in _fields(own)}
+        return dataclasses.replace(value, **inner)  # type: ignore[type-var]
+
+    whole: P = changed(part)
+    return whole
 
 
 def _replaced(value: Any, symbols: Iterator[Tunable]) -> Any:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from freefloat.arrays import Array
 from freefloat.model.description import rpy_matrix
 from freefloat.model.kinematics import Kinematics
 from freefloat.model.se3 import SX, Pose, constant, cross, rotation_vector, skew_part
@@ -26,6 +27,14 @@ class Anchor:
     link: str = ""
     position: tuple[float, float, float] = (0.0, 0.0, 0.0)
     rpy: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+    @property
+    def placement(self) -> Array:
+        """Its 4 × 4 pose in its link."""
+        pose = np.eye(4)
+        pose[:3, :3] = rpy_matrix(self.rpy)
+        pose[:3, 3] = self.position
+        return pose
 
     def motion(self, bodies: Mapping[str, Kinematics]) -> tuple[Pose, SX]:
         """The anchor's world pose and body twist."""

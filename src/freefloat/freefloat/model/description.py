@@ -151,6 +151,7 @@ class Joint:
     ``role`` is empty, wheel, passive or finger. A passive joint has no motor, and a spring of
     ``stiffness`` that is slack at ``rest``. ``stops`` are the hard ends of a range that soft
     limits have narrowed. ``rotor_inertia`` is its motor's, as the joint feels it through the gear.
+    With a ``gear_stiffness`` that gear is elastic, and has a ``gear_damping`` beside its spring.
     """
 
     name: str
@@ -169,6 +170,8 @@ class Joint:
     rest: float = 0.0
     stops: tuple[float, float] | None = None
     rotor_inertia: float = 0.0
+    gear_stiffness: float = 0.0
+    gear_damping: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -97,6 +97,8 @@ class TunedLaw(RunningLaw):
         tuning = retuned(self._task, _AT_ONCE, self.gains, wanted)
         law = tuning.task.law()
         period = self._task.stage.period
+        if geared := self._task.stage.platform.geared:
+            delay = max(delay, round(geared.delays[0] / period))
         for loop in _loops(tuning.gains, law) - _loops(*self._next):
             if not is_stable(loop, period, delay):
                 given = ", ".join(f"{name} {value:g}" for name, value in tuning.gains.items())

@@ -30,7 +30,7 @@ from freefloat.model.constraints import ROBOT, WORLD
 from freefloat.model.shapes import shape_warnings, solids_of
 from freefloat.model.system import System
 from freefloat.referee.rules import StepGoals
-from freefloat.scenario.drives import with_drives
+from freefloat.scenario.drives import gear_warnings, with_drives
 from freefloat.scenario.files import read_scenario
 from freefloat.scenario.gains import TunedLaw, tunings
 from freefloat.scenario.goals import steps_of
@@ -173,8 +173,14 @@ class Setup:
         if is_checked and self.stage.obstacles and not solids_of({ROBOT: self.plant.system.robot}):
             found.append("the robot has no shapes, so it is not checked against the obstacles")
         found += self.plant.warnings
+        found += gear_warnings(self.stage.platform, self.plant.system.robot, lambda: self.law)
         found += ignored_by_the_referee(self.task, self.rules)
         return list(dict.fromkeys(found))
+
+    @property
+    def is_measured_exactly(self) -> bool:
+        """Whether the state that the sensors give is the true one."""
+        return self.scenario.sensors.is_exact and not self.plant.geared
 
     def probes(self) -> tuple[Probe, ...]:
         structure = self.structure
@@ -200,7 +206,7 @@ class Setup:
         sensors = None
         if parts := section.simulated(stage.period):
             seed = section.seed if seed is None else seed
-            sensors = SensorSuite(self.structure, parts, seed, stage.period_ns)
+            sensors = SensorSuite(self.structure, parts, seed, stage.period_ns, self.plant.geared)
         if estimator is None and (tracked := stage.tracked_body):
             estimator = BodyEstimator(*tracked)
         start = self.start if start is None else start

@@ -78,8 +78,8 @@ class Stage:
         own = scenario.robot
         untagged = load_robot(own.urdf, own.base, gravity, own.xacro)
         self.robot_section = own = complete(own, with_roles(untagged, own.roles))
-        geared = with_drives(with_roles(untagged, own.roles), own.drives, "robot.drives")
-        self.robot = _with_fingers(geared, scenario.constraints)
+        fingered = _with_fingers(with_roles(untagged, own.roles), scenario.constraints)
+        self.robot = with_drives(fingered, own.drives, "robot.drives")
         if own.base_thrust and not self.robot.tree.base.nv:
             raise SettingError("robot.base_thrust", "cannot move a fixed base")
         self.fuel = math.inf if scenario.robot.fuel is None else scenario.robot.fuel

@@ -59,10 +59,14 @@ class Actuation(NamedTuple):
 
 @dataclass(frozen=True)
 class Actuators:
-    """The rules of a system's actuators, with room for a number of ``failures``."""
+    """The rules of a system's actuators, with room for a number of ``failures``.
+
+    ``geared`` has the joints whose motors act through an elastic gear.
+    """
 
     structure: Structure
     failures: int = 0
+    geared: tuple[int, ...] = ()
 
     @property
     def memory(self) -> Layout:

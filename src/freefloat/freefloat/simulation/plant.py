@@ -12,12 +12,20 @@ from freefloat.arrays import Array, Layout
 from freefloat.kernels.branches import called, only_if
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.constraints import GripEnvelope
+from freefloat.model.gears import Gears
 from freefloat.model.se3 import MX
 from freefloat.model.system import System
 from freefloat.simulation.actuators import Actuators, Failure, Supply
 from freefloat.simulation.compliance import contact_step, surface_values
 from freefloat.simulation.contact import holds_layout, impact_function, settle_function
 from freefloat.simulation.fingers import finger_drive, finger_memory, finger_settings, finger_values
+from freefloat.simulation.gears import (
+    first_gear_motion,
+    gear_motion,
+    gear_settings,
+    gear_step,
+    gear_values,
+)
 from freefloat.simulation.stages import LoadLaw, Stages
 from freefloat.simulation.stops import Stops, has_stops
 
@@ -45,9 +53,10 @@ class Load:
 class Plant:
     """The kernel maps (memory, command, grips, parameters) to (memory, applied).
 
-    The memory starts with the system's state and its ``readings``. ``applied`` is the command as
-    the actuators carry it out, then the constraint forces. ``envelopes`` serve
-    the grips that have none of their own; with neither, a grip closes wherever it is.
+    The memory starts with the system's state, its ``readings`` and the ``gear_motion`` of the
+    ``geared`` joints. ``applied`` is the command as the actuators carry it out, then the constraint
+    forces. ``envelopes`` serve the grips that have none of their own; with neither, a grip closes
+    wherever it is.
 
     The memory's last two entries control the error, as when a light wrist whips through gimbal
     lock or a stiff contact closes. An n > 0 in the last asks for the step to be taken again in
@@ -68,7 +77,9 @@ class Plant:
         self.failures = tuple(failures)
         self._rest = (step, self.loads, supply, failures, envelopes)
         structure = system.structure
-        self.actuators = Actuators(structure, len(failures))
+        gears = Gears.of(system.robot)
+        self.geared = gears.joints
+        self.actuators = Actuators(structure, len(failures), self.geared)
         self.load_sizes = tuple((load.law, len(load.values)) for load in loads)
         self.envelopes = {
             c.name: c.envelope or (envelopes or {}).get(c.name, GripEnvelope.unbounded())
@@ -76,12 +87,14 @@ class Plant:
             if c.kind == "grip"
         }
         longest = step or (MAX_CONTACT_STEP if structure.constraints else MAX_STEP)
-        stable, self._stiffest = _stable_step(system)
+        stable, self._stiffest = min(_stable_step(system), gear_step(system.robot, gears, period))
         self._usual_substeps = math.ceil(period / longest - 1e-9)
         self.substeps = math.ceil(period / min(longest, stable) - 1e-9)
         parts = period / self.substeps / contact_step(system)
+        geared = gear_values(system, gears, period / self.substeps)
         self.parameters = parameter_layout(self.actuators, self.load_sizes).pack(
-            masses=system.parameters,
+            masses=geared.masses,
+            gears=geared.settings,
             step=period / self.substeps,
             actuators=self.actuators.values(system, period, supply or Supply(), failures),
             fingers=finger_values(system),
@@ -103,10 +116,11 @@ class Plant:
         if slowing < _NOTABLE_SLOWING:
             return []
         joint, cause = self._stiffest
+        moved = "rotor" if self.system.robot.joint_names.index(joint) in self.geared else "link"
         return [
             f"joint {joint!r}: its {cause} acts on so little inertia that it forces a step of "
             f"{self.period / self.substeps:.2g} s, and so {slowing:.0f} times as many steps. Lower "
-            f"the {cause}, give the link its true inertia, or make the joint fixed"
+            f"the {cause}, give the {moved} its true inertia, or make the joint fixed"
         ]
 
     @property
@@ -122,7 +136,8 @@ class Plant:
             for _ in range(8):
                 state = settle(state, holds, self.system.parameters).full().ravel()
         layout = _memory_layout(self.actuators)
-        return layout.pack(state=state, actuators=self.actuators.first_memory())
+        gears = first_gear_motion(structure, self.geared, state)
+        return layout.pack(state=state, gears=gears, actuators=self.actuators.first_memory())
 
     def set_time(self, memory: Array, time: float) -> None:
         """Make a memory that of the control period which starts at this time, in s."""
@@ -156,6 +171,7 @@ def _memory_layout(actuators: Actuators) -> Layout:
     return Layout(
         state=structure.state.size,
         readings=structure.readings.size,
+        gears=gear_motion(len(actuators.geared)).size,
         time=1,
         holds=holds_layout(structure).size,
         slips=2 * len(structure.compliant),
@@ -171,6 +187,7 @@ def parameter_layout(actuators: Actuators, loads: tuple[tuple[LoadLaw, int], ...
     structure = actuators.structure
     return Layout(
         masses=structure.parameters.size,
+        gears=gear_settings(len(actuators.geared)).size,
         step=1,
         actuators=actuators.settings.size,
         fingers=finger_settings(structure).size,
@@ -191,7 +208,7 @@ def _step_kernel(
     memory, layout = _memory_layout(actuators), parameter_layout(actuators, loads)
     sizes = (memory.size, structure.command.size, len(structure.grip_names), layout.size)
     inputs = [ca.MX.sym("input", size) for size in sizes]
-    stages = Stages(structure, layout, [law for law, _ in loads])
+    stages = Stages(structure, layout, [law for law, _ in loads], actuators.geared)
     *results, seized = _step(actuators, stages, None, inputs)
     if can_hold and structure.robot.nj:
         stops, ends = Stops(structure, stages.rate), layout.split(inputs[3])["ends"]
@@ -219,7 +236,7 @@ def _step(actuators: Actuators, stages: Stages, stops: Stops | None, inputs: lis
         parts["holds"], readings["grips"] = stages.holds(state, parts["holds"], grips, parameters)
         state = impact_function(rigid)(state, parts["holds"], given["masses"])
     loadable = stages.loadable(state, parts["holds"]) if rigid.constraints else ca.MX(0, 1)
-    motion, setting = ca.vertcat(state, parts["slips"]), (loadable, time, parameters)
+    setting = loadable, time, parameters
     if structure.jawed:
         command, parts["fingers"] = finger_drive(structure)(
             state, command, grips, parts["fingers"], given["fingers"], step
@@ -230,8 +247,14 @@ def _step(actuators: Actuators, stages: Stages, stops: Stops | None, inputs: lis
     if locked := structure.robot.locked:
         seized = ca.fmax(seized, np.isin(range(joints), locked) * 1.0)
     efforts, friction = efforts or [applied] * 3, ca.MX.zeros(2 * joints)
-    if structure.robot.has("friction"):
-        mean = (efforts[0] + 4 * efforts[1] + efforts[2]) / 6 if rigid.robot.thrusters else applied
+    if geared := list(actuators.geared):
+        parts["gears"] = ca.vertcat(parts["gears"][: -len(geared)], applied[geared])
+        efforts = [acting * np.isin(range(commands), geared, invert=True) for acting in efforts]
+    motion = ca.vertcat(state, parts["slips"], parts["gears"])
+    if stages.rubbing:
+        mean = efforts[0]
+        if rigid.robot.thrusters:
+            mean = (efforts[0] + 4 * efforts[1] + efforts[2]) / 6
         parts["friction"], most = stages.friction(motion, mean, *setting, step, parts["friction"])
         efforts = with_efforts(efforts, parts["friction"])
         friction = ca.vertcat(parts["friction"], most)
@@ -258,6 +281,8 @@ def _step(actuators: Actuators, stages: Stages, stops: Stops | None, inputs: lis
         motion, lost = stops.struck(at_end, given["ends"], seized, given["masses"])
     readings["stops"] = is_under_way * readings["stops"] + (taken + lost if stops else 0)
     state = motion[:size]
+    if geared:
+        parts["gears"] = motion[-parts["gears"].numel() :]
     if structure.compliant:
         parts["slips"] = stages.kept_slips(motion, parameters)
         is_touching = sum(each[-1] for each in feelings) > 0

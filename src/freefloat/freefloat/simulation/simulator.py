@@ -27,6 +27,7 @@ class SteppedPlant(Protocol):
     system: System
     period: float
     substeps: int
+    geared: tuple[int, ...]
     parameters: Array
 
     @property
@@ -41,7 +42,7 @@ class Simulator(Backend):
     Args:
         plant: What is simulated.
         state: Its first.
-        sensors: None gives the truth.
+        sensors: None gives the truth, but for the encoders of geared joints.
         delay: The number of control periods from a measurement to its command's effect.
         estimator: None passes on what the sensors give.
     """
@@ -55,6 +56,8 @@ class Simulator(Backend):
         estimator: EstimatorStage | None = None,
     ) -> None:
         structure = plant.system.structure
+        if sensors is None and plant.geared:
+            sensors = SensorSuite(structure, [], 0, round(plant.period * 1e9), plant.geared)
         self.plant = plant
         self.memory = plant.memory(state)
         truth = self.memory[: structure.state.size]
@@ -85,10 +88,10 @@ class Simulator(Backend):
             yield self._integrate()
 
     def _measure(self) -> None:
-        truth = self.memory[: len(self._raw)]
         if self._sensors is None:
-            self._raw[:] = truth
+            self._raw[:] = self.memory[: len(self._raw)]
         else:
+            truth = self.memory[: self._sensors.kernel.input_sizes[0]]
             self._raw[:], self._samples[:] = self._sensors.measure(truth)
 
     def _act(self, command: Array, grips: Array) -> Array:

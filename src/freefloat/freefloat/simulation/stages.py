@@ -14,6 +14,7 @@ from freefloat.model.se3 import SX, Pose
 from freefloat.model.system import Structure, SystemDynamics
 from freefloat.simulation.compliance import Touch, touch
 from freefloat.simulation.contact import Constrained, holds_layout, update_holds
+from freefloat.simulation.gears import ROUGHER, gear_forces, gear_motion
 
 LoadLaw = Callable[[SystemDynamics, SX, SX], SX]
 
@@ -22,17 +23,27 @@ _FRICTION_SWEEPS = 12
 
 
 class Stages:
-    """What is integrated is the ``motion``: the system's state, then each compliant contact's slip.
+    """What is integrated is the ``motion``: the system's state, each compliant contact's slip, and
+    the ``gear_motion``.
 
-    ``layout`` is that of the plant's parameters.
+    ``layout`` is that of the plant's parameters. The efforts of the ``geared`` joints act on their
+    links: those of their motors are in the motion.
     """
 
-    def __init__(self, structure: Structure, layout: Layout, loads: Sequence[LoadLaw]) -> None:
+    def __init__(
+        self,
+        structure: Structure,
+        layout: Layout,
+        loads: Sequence[LoadLaw],
+        geared: tuple[int, ...],
+    ) -> None:
         self.structure, self.rigid, self.layout = structure, structure.rigid, layout
         self._state = ca.SX.sym("state", structure.state.size)
         self._held = ca.SX.sym("holds", holds_layout(structure).size)
         slips = [ca.SX.sym("slip", 2) for _ in structure.compliant]
-        self._motion = ca.vertcat(self._state, *slips)
+        self._geared = geared
+        gears = ca.SX.sym("gears", gear_motion(len(geared)).size)
+        self._motion = ca.vertcat(self._state, *slips, gears)
         self._efforts = ca.SX.sym("efforts", structure.command.size)
         may_load = ca.SX.sym("loadable", len(self.rigid.force_names))
         time, self._parameters = ca.SX.sym("time"), ca.SX.sym("parameters", layout.size)
@@ -46,6 +57,10 @@ class Stages:
         force = system.generalized(self._efforts)
         for joint in structure.robot.passive:  # By now these efforts are friction's and the stops'.
             force[structure.robot.base.nv + joint] += self._efforts[joint]
+        through_gears, self._gear_rate = gear_forces(
+            structure, geared, system.v, gears, given["gears"], given["step"]
+        )
+        force += through_gears
         for index, law in enumerate(loads):
             force += law(system, time, given[f"load{index}"])
         self._touches: dict[str, Touch] = {}
@@ -65,9 +80,8 @@ class Stages:
         ``force_names``, and what is felt: the wrists' wrenches, the largest contact force, and
         whether a compliant contact is closed."""
         structure, touches, wrenches = self.structure, self._touches.values(), self._wrenches()
-        rate = ca.vertcat(
-            self._system.state_rate(self._acceleration), *(each.slip_rate for each in touches)
-        )
+        slipping = (each.slip_rate for each in touches)
+        rate = ca.vertcat(self._system.state_rate(self._acceleration), *slipping, self._gear_rate)
         forces = [wrenches[name][axis] for name, axis in structure.force_components]
         contacts = (c.name for c in structure.constraints if c.kind == "contact")
         peak = ca.mmax(ca.vertcat(0, *(ca.norm_2(wrenches[name][:3]) for name in contacts)))
@@ -85,6 +99,13 @@ class Stages:
     def loadable(self) -> ca.Function:
         return called("loadable", [self._state, self._held], [self._constrained.loadable()])
 
+    @property
+    def rubbing(self) -> list[int]:
+        """The joints whose friction acts on their links."""
+        tree = self.structure.robot
+        joints = np.flatnonzero(tree.layout.split(tree.nonzero)["friction"]).tolist()
+        return [joint for joint in joints if joint not in self._geared]
+
     @cached_property
     def friction(self) -> ca.Function:
         """The friction efforts within their bounds that leave least joint rate after the step, and
@@ -97,8 +118,8 @@ class Stages:
         mobility = step * ca.jacobian(accelerations, self._efforts)[:, : tree.nj]
         coasted = system.robot.rates + step * accelerations
         last = ca.SX.sym("last", tree.nj)
-        efforts, rubbing = ca.SX(last), np.flatnonzero(tree.layout.split(tree.nonzero)["friction"])
-        for joint in np.tile(rubbing, _FRICTION_SWEEPS).tolist():
+        efforts = ca.SX(last)
+        for joint in self.rubbing * _FRICTION_SWEEPS:
             rate = coasted[joint] + mobility[joint, :] @ efforts
             stopping = efforts[joint] - rate / (mobility[joint, joint] + 1e-30)
             limit = self._friction_limit[joint]
@@ -116,7 +137,12 @@ class Stages:
                 at = self.structure.state.slices[name].start + 3
                 motion[at : at + 4] /= ca.norm_2(motion[at : at + 4])
         # The two middle slopes differ by the square of the step, times how fast the motion bends.
-        roughness = ca.norm_inf(k2 - k3) / _ROUGHNESS
+        bends = k2 - k3
+        tree = self.structure.robot
+        gears = range(bends.numel() - self._gear_rate.numel(), bends.numel())
+        for row in (*(tree.nq + tree.base.nv + joint for joint in self._geared), *gears):
+            bends[row] /= ROUGHER
+        roughness = ca.norm_inf(bends) / _ROUGHNESS
         extra = ca.if_else(roughness > 1, ca.fmin(ca.floor(ca.sqrt(roughness)), _MAX_PARTS - 1), 0)
         return called("combine", [self._motion, step, *slopes], [motion, extra])
 

@@ -66,6 +66,7 @@ class Mjcf:
             "the valves' timing and fuel": plant.system.robot.thrusters,
             "the wheels' top speeds": plant.system.robot.tree.wheels,
             "the stiffness and damping of contacts": plant.system.structure.compliant,
+            "the stiffness and damping of gears": plant.geared,
         }
         if names := [name for name, is_used in lacking.items() if is_used]:
             found.append(f"the file leaves out {'; '.join(names)}")

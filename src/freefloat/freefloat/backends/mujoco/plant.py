@@ -22,6 +22,8 @@ from freefloat.model.contacts import MOST_CONTACTS, contact_names
 from freefloat.model.shapes import solids_of
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.fingers import finger_values, gearing_inertias
+from freefloat.simulation.gears import ROUGHER, first_gear_motion
+from freefloat.simulation.plant import parameter_layout
 from freefloat.simulation.simulator import Simulator
 
 _OLDEST = (4, 2)  # The release of MuJoCo that step.c was written against.
@@ -55,6 +57,7 @@ class MujocoPlant:
         self.system = own.system
         self.period = own.period
         self.substeps = own.substeps
+        self.geared = own.geared
         self._mjcf = Mjcf(setup)
         joints = self.system.robot.tree.nj
         stuck = {each.command for each in own.failures if each.is_stuck and each.command < joints}
@@ -82,9 +85,11 @@ class MujocoPlant:
         """The memory at time zero, with the state moved onto any closed chain."""
         state = self._own.memory(state)[: len(state)]
         qpos, qvel = self.rules.coordinates.theirs(state)
+        gears = first_gear_motion(self.system.structure, self.geared, state)
         return self.rules.memory.pack(
             state=state,
-            motion=self.rules.motion.pack(qpos=qpos, qvel=qvel),
+            gears=gears,
+            motion=self.rules.motion.pack(qpos=qpos, qvel=qvel, gears=gears),
             actuators=self._own.actuators.first_memory(),
         )
 
@@ -95,6 +100,7 @@ class MujocoPlant:
             pair.set("margin", str(_SKIN))  # So that it holds at its radius.
             if contact.surface:
                 pair.getparent().remove(pair)
+        self._take_off_rotors()
         try:
             model = mujoco.MjModel.from_xml_string(str(self._mjcf))
         except ValueError as error:
@@ -115,6 +121,17 @@ class MujocoPlant:
         model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_CLAMPCTRL
         return model
 
+    def _take_off_rotors(self) -> None:
+        """Behind an elastic gear, the rotor and its losses are among our rules."""
+        own = self._own
+        tree = self.system.robot.tree
+        masses = parameter_layout(own.actuators, own.load_sizes).split(own.parameters)["masses"]
+        kept = tree.layout.split(masses[: tree.size])["rotors"]
+        elements = {joint.get("name"): joint for joint in self._mjcf.root.iter("joint")}
+        for joint in self.geared:
+            on_link = {"armature": str(kept[joint]), "damping": "0", "frictionloss": "0"}
+            elements[self._mjcf.bodies.joints[joint]].attrib.update(on_link)
+
     def _built_tables(self) -> list[Sequence[ArrayLike]]:
         """Those of step.c, in its order."""
         model = self.model
@@ -122,9 +139,11 @@ class MujocoPlant:
         memory = self.rules.memory
         joins = self._mjcf.joins
         names = contact_names(self.system, self._setup.rules.obstacles)
+        motion = self.rules.motion
+        ours = motion.size - motion.slices["qvel"].stop
         sizes = [
             *(memory.size, structure.command.size, memory.slices["motion"].start),
-            *(2 * len(structure.compliant), memory.slices["contacts"].start, MOST_CONTACTS),
+            *(ours, memory.slices["contacts"].start, MOST_CONTACTS),
             *(structure.robot.nj, len(structure.constraints), len(structure.wrists)),
             *(len(structure.compliant), len(self.rules.welds), len(self._seizures)),
             *(len(structure.jawed), len(names)),
@@ -148,7 +167,10 @@ class MujocoPlant:
             for finger, fixture in jaw_pairs(self.system, solids, [grip]):
                 row[names.index(finger.name)] = structure.robot.frame(finger.link).body
                 row[names.index(fixture.name)] = -1
-        return [sizes, dofs, probes, pushed, held, seized, sides.tolist()]
+        lenience = np.ones(motion.size)
+        lenience[motion.slices["gears"]] = ROUGHER
+        lenience[[model.nq + dofs[joint] for joint in self.geared]] = ROUGHER
+        return [sizes, dofs, probes, pushed, held, seized, sides.tolist(), lenience.tolist()]
 
 
 class _CompiledStep(Kernel):

@@ -1,7 +1,7 @@
 """The rules of the plant that are not MuJoCo's, as the three kernels that step.c calls.
 
 They are the parts that our own plant uses: what the actuators make of a command, when a weld
-closes, and the forces of the orbit, the table and compliant contacts.
+closes, and the forces of the orbit, the table, compliant contacts and elastic gears.
 """
 
 import functools
@@ -22,6 +22,7 @@ from freefloat.simulation.actuators import Actuators
 from freefloat.simulation.compliance import Touch, touch
 from freefloat.simulation.contact import holds_layout, update_holds
 from freefloat.simulation.fingers import finger_drive, finger_memory, finger_settings
+from freefloat.simulation.gears import gear_forces, gear_motion
 from freefloat.simulation.plant import parameter_layout
 from freefloat.simulation.stages import LoadLaw
 
@@ -60,16 +61,18 @@ class PlantRules:
     def motion(self) -> Layout:
         """What is integrated."""
         slips = 2 * len(self.structure.compliant)
-        return Layout(qpos=self.coordinates.nq, qvel=self.coordinates.nv, slips=slips)
+        gears = gear_motion(len(self.actuators.geared)).size
+        return Layout(qpos=self.coordinates.nq, qvel=self.coordinates.nv, slips=slips, gears=gears)
 
     @property
     def memory(self) -> Layout:
         """For each pair of jaws, ``grasps`` is 1 while it counts as holding, and ``changing`` is
-        for how long it has been otherwise, in s."""
+        for how long it has been otherwise, in s. The sensors read ``gears``."""
         structure = self.structure
         return Layout(
             state=structure.state.size,
             readings=structure.readings.size,
+            gears=gear_motion(len(self.actuators.geared)).size,
             contacts=MOST_CONTACTS * CONTACT.size,
             time=1,
             motion=self.motion.size,
@@ -122,9 +125,11 @@ def _prepare(rules: PlantRules) -> Kernel:
         state, command, parts["actuators"], given["actuators"], parts["time"], step
     )
     driven = [x for x in range(structure.command.size) if x not in structure.robot.passive]
-    controls = ca.vertcat(
-        ca.SX(0, 1), *(each[x] for each in stages or [applied] * 3 for x in driven)
-    )
+    geared = list(rules.actuators.geared)
+    direct = (each[x] * (x not in geared) for each in stages or [applied] * 3 for x in driven)
+    controls = ca.vertcat(ca.SX(0, 1), *direct)
+    if geared:  # Their motors' efforts end the motion.
+        parts["motion"] = ca.vertcat(parts["motion"][: -len(geared)], applied[geared])
     parts["contacts"] *= is_under_way
     parts["readings"] = ca.vertcat(*readings.values())
     clock = ca.vertcat(step, parts["time"], is_under_way, ca.ceil(step / FINE_STEP - 1e-9) - 1)
@@ -143,15 +148,18 @@ def _touches(system: SystemDynamics, slips: SX, surfaces: SX) -> list[Touch]:
 
 
 def _push(rules: PlantRules) -> Kernel:
-    """The loads' generalized force; the slips' rates; each compliant contact's wrench on its two
-    frames, in the world's axes; and the largest such force, with the extra parts that it needs."""
+    """The loads' generalized force; the slips' and the gears' rates; each compliant contact's
+    wrench on its two frames, in the world's axes; and the largest such force, with the extra parts
+    that it needs."""
     structure = rules.structure
     inputs = motion, time, parameters = _symbols(rules.motion.size, 1, rules.parameters.size)
     given = rules.parameters.split(parameters)
     moving = rules.motion.split(motion)
     plain = ca.SX.sym("state", structure.state.size)
     system = structure.at(plain, given["masses"])
-    force = ca.SX.zeros(system.v.numel())
+    force, gear_rate = gear_forces(
+        structure, rules.actuators.geared, system.v, moving["gears"], given["gears"], given["step"]
+    )
     for index, (law, _) in enumerate(rules.loads):
         force += law(system, time, given[f"load{index}"])
     touches = _touches(system, moving["slips"], given["surfaces"])
@@ -166,7 +174,7 @@ def _push(rules: PlantRules) -> Kernel:
     found = [
         force,
         system.v,
-        ca.vertcat(ca.SX(0, 1), *(each.slip_rate for each in touches)),
+        ca.vertcat(ca.SX(0, 1), *(each.slip_rate for each in touches), gear_rate),
         ca.vertcat(ca.SX(0, 1), *wrenches),
         ca.vertcat(hardest, is_touching * given["contact_split"]),
     ]
@@ -226,6 +234,7 @@ def _conclude(rules: PlantRules) -> Kernel:
     )
     parts["readings"] = ca.vertcat(*readings.values())
     parts["motion"] = ca.vertcat(*moving.values())
+    parts["gears"] = moving["gears"]
     parts["time"] = clock["time"] + clock["step"]
     outputs = [ca.vertcat(*parts.values()), ca.vertcat(applied, *forces)]
     return Kernel("mujoco_conclude", inputs, outputs)

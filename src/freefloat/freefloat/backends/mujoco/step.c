@@ -15,10 +15,10 @@ typedef long long count;
 
 /* The sizes, and the tables of whole numbers. See plant.py for what each holds. */
 enum {
-  MEMORY, COMMAND, MOTION_AT, SLIPS, CONTACTS_AT, MOST_CONTACTS, JOINTS, CONSTRAINTS, WRISTS,
+  MEMORY, COMMAND, MOTION_AT, OUR_MOTION, CONTACTS_AT, MOST_CONTACTS, JOINTS, CONSTRAINTS, WRISTS,
   COMPLIANT, HOLDS, SEIZURES, JAWS, NAMES
 };
-enum { SIZES, DOFS, PROBES, PUSHED, HELD, SEIZED, SIDES };
+enum { SIZES, DOFS, PROBES, PUSHED, HELD, SEIZED, SIDES, LENIENCE };
 /* What `prepare` gives first, and the layout of one contact. */
 enum { STEP, TIME, IS_UNDER_WAY, FINE_PARTS, CLOCK };
 enum { FORCE, FIRST, SECOND, DEPTH, POINT, CONTACT = POINT + 3 };
@@ -30,7 +30,7 @@ struct engine {
   mjData *data;
   kernel prepare, push, conclude;
   double *parameters;
-  const count *tables[SIDES + 1];
+  const count *tables[LENIENCE + 1];
 };
 
 /* Two named things that touch, and the mean force on the second over the step. */
@@ -206,14 +206,14 @@ static void tell(const struct engine *e, const struct pair *pairs, int number, s
     felt.squeezes[grip] = squeeze(e->tables[SIDES] + grip * n[NAMES], pairs, number);
 }
 
-/* Advances the motion in `next`: qpos, qvel and the compliant contacts' slips. Returns how many
-   more parts the step should be taken in. It stops short once it knows that to be any. */
+/* Advances the motion in `next`: qpos, qvel, the compliant contacts' slips and the gears. Returns how
+   many more parts the step should be taken in. It stops short once it knows that to be any. */
 static double integrate(const struct engine *e, const double *clock, const double *controls, double *next, struct felt felt) {
   static const double ahead[] = {0, 0.5, 0.5, 1}, weights[] = {1 / 6., 1 / 3., 1 / 3., 1 / 6.};
   const mjModel *m = e->model;
   mjData *d = e->data;
   const count *n = e->tables[SIZES];
-  const int moving = m->nq + m->nv, size = moving + n[SLIPS], is_whole = next[n[MEMORY] - 2] == 0;
+  const int moving = m->nq + m->nv, size = moving + n[OUR_MOTION], is_whole = next[n[MEMORY] - 2] == 0;
   double *const motion = next + n[MOTION_AT];
   double slopes[4][size + 1], at[size + 1], wrenches[12 * n[COMPLIANT] + 1], pressing[2];
   struct pair pairs[MOST_PAIRS];
@@ -256,7 +256,7 @@ static double integrate(const struct engine *e, const double *clock, const doubl
   double roughness = 0;
   for (int i = 0; i < size; ++i) {
     motion[i] += clock[STEP] / 6 * (slopes[0][i] + 2 * (slopes[1][i] + slopes[2][i]) + slopes[3][i]);
-    roughness = fmax(roughness, fabs(slopes[1][i] - slopes[2][i]) / ROUGHNESS);
+    roughness = fmax(roughness, fabs(slopes[1][i] - slopes[2][i]) / (ROUGHNESS * e->tables[LENIENCE][i]));
   }
   mj_normalizeQuat(m, motion);
   return is_constrained ? 0 : fmin(floor(sqrt(roughness)), MOST_PARTS - 1);

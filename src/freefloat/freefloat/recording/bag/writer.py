@@ -102,7 +102,7 @@ class RunRecorder:
         self._states, self._commands = measurement_streams(setup), command_streams(model)
         self._structure, self._readings = setup.structure, reading_streams(model, 0)
         self._rules = setup.rules
-        self._truth = events.TruthCodec(setup.structure, not setup.scenario.sensors.is_exact)
+        self._truth = events.TruthCodec(setup.structure, not setup.is_measured_exactly)
         self._clock = Template(events.CLOCK[1], 0)
         self._camera, self._frame_time = camera_encoder(model), -np.inf
         for name, body in model.bodies.items():

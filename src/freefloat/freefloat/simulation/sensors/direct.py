@@ -38,7 +38,7 @@ class DirectSensors(Sensor):
 
     def measure(self, sensing: Sensing, draws: SX) -> None:
         structure = sensing.structure
-        states = structure.split(sensing.truth)
+        states = structure.split(ca.SX(sensing.sensed))
         used = 0
         for name, tree in structure.trees:
             own = draws[used : used + 2 * tree.nv, 0]

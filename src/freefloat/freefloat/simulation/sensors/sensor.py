@@ -24,7 +24,8 @@ class Sensing:
         structure: The system's.
         time: In s.
         truth: The true state, followed by the plant's ``Structure.readings``.
-        sensed: The same as the sensors give it. It starts as the truth, and each changes its part.
+        sensed: The same as the sensors give it. It starts as the truth, with each geared joint at
+            its motor's side, and each sensor changes its part.
         pool: For anything that a sensor keeps from step to step.
         samples: For each sensor that reports now and then, a vector laid out by ``sample_layout``.
     """

@@ -12,6 +12,7 @@ from freefloat.estimation.samples import samples_layout
 from freefloat.kernels.kernel import Kernel
 from freefloat.kernels.part import KernelPart, in_symbols, packed, sizes
 from freefloat.model.system import Structure
+from freefloat.simulation.gears import at_motors, gear_motion
 from freefloat.simulation.sensors.sensor import Sensing, Sensor
 
 
@@ -24,17 +25,23 @@ class SensorSuite:
     """The sensors of one run, from time zero.
 
     Its kernel takes the truth, a row of ``draws``, its memory and its parameters. It gives what is
-    sensed, the samples and its next memory.
+    sensed, the samples and its next memory. The truth is the start of the plant's memory, up to the
+    ``gear_motion`` of the ``geared`` joints, whose encoders are on their motors.
 
     Attributes:
         samples: Their layout, by the name of each sensor that reports now and then.
     """
 
     def __init__(
-        self, structure: Structure, sensors: Sequence[Sensor], seed: int, period_ns: int
+        self,
+        structure: Structure,
+        sensors: Sequence[Sensor],
+        seed: int,
+        period_ns: int,
+        geared: tuple[int, ...] = (),
     ) -> None:
         parts = _Sensors(tuple(sensors))
-        self.kernel = _build(structure, parts, sizes(parts))
+        self.kernel = _build(structure, parts, sizes(parts), geared)
         self.parameters = packed(parts)
         self.memory = np.zeros(self.kernel.input_sizes[2])
         sampled = {name: size for sensor in sensors for name, size in sensor.sampled.items()}
@@ -58,14 +65,17 @@ class SensorSuite:
 
 
 @functools.lru_cache(maxsize=32)
-def _build(structure: Structure, given: _Sensors, _sizes: tuple[int, ...]) -> Kernel:
+def _build(
+    structure: Structure, given: _Sensors, _sizes: tuple[int, ...], geared: tuple[int, ...]
+) -> Kernel:
     sensors, parameters = in_symbols(given)
     truth = ca.SX.sym("truth", structure.state.size + structure.readings.size)
     time = ca.SX.sym("time")
     draws = [ca.SX.sym("draws", sensor.draw_count(structure)) for sensor in given.each]
-    sensing = Sensing(structure, time, truth, ca.SX(truth))
+    gears = ca.SX.sym("gears", gear_motion(len(geared)).size)
+    sensing = Sensing(structure, time, truth, at_motors(structure, geared, truth, gears))
     for sensor, own in zip(sensors.each, draws, strict=True):
         sensor.measure(sensing, own)
-    inputs = [truth, ca.vertcat(time, *draws), sensing.pool.old, parameters]
+    inputs = [ca.vertcat(truth, gears), ca.vertcat(time, *draws), sensing.pool.old, parameters]
     samples = ca.vertcat(ca.SX(0, 1), *sensing.samples)
     return Kernel("sensors", inputs, [sensing.sensed, samples, sensing.pool.following])

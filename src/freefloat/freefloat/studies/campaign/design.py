@@ -18,6 +18,7 @@ from freefloat.inputs.keys import KeyPath
 from freefloat.inputs.settings import LAW_SPELLINGS, TIME_SPELLINGS, validate
 from freefloat.inputs.text import stem_text
 from freefloat.resources import find_file
+from freefloat.scenario.drives import FIGURES
 from freefloat.scenario.files import find_scenario, read_scenario
 from freefloat.scenario.setup import Setup
 from freefloat.studies.campaign.fingerprint import fingerprint, first_release_files
@@ -195,8 +196,9 @@ def _defaults(setup: Setup, section: KeyPath) -> dict[str, float]:
     if body is None:
         return {}
     if parts[-2] == "drives":
-        rotors = {joint.name: joint.rotor_inertia for joint in body.description.joints}
-        return {"rotor_inertia": rotors[parts[-1]]} if rotors.get(parts[-1]) else {}
+        named = [joint for joint in body.description.joints if joint.name == parts[-1]]
+        figures = {key: getattr(joint, name) for joint in named for key, name in FIGURES.items()}
+        return {key: value for key, value in figures.items() if value}
     if parts[-2] == "initial" and parts[-1] in _BY_JOINT:
         return {name: 0.0 for name, limit in body.limits.items() if limit.lower < limit.upper}
     if parts[-2] == "plant" and parts[-1] in _BY_LINK:

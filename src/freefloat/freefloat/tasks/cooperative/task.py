@@ -119,7 +119,7 @@ class CooperativeTask(Task[CooperativeSettings]):
 
     def _default_gains(self) -> tuple[float, float]:
         law = self.settings.controller.law
-        pole = self.stage.platform.pole(5.0)
+        pole = replace(self.stage.platform, is_holding=True).pole(5.0)
         if law == "point":
             pole = min(pole, 8 / self.duration)
         return (0.0, 0.0) if law == "pd" else (pole**2, 2 * pole)

@@ -6,6 +6,7 @@ Each horn is its joint. Behind it, across the backlash b, turns a rotor of inert
 
 u is the duty, f is Coulomb friction, and λ is the torque through the gear, which is zero while
 the horn is within ±b/2 of the rotor. f and λ are found together, by projected Gauss-Seidel.
+Beyond that play an elastic gear yields, by a backward Euler step. The encoder stays on the horn.
 """
 
 import functools
@@ -20,6 +21,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.constraints import ROBOT
+from freefloat.model.gears import Gears
 from freefloat.model.robot import Robot
 from freefloat.model.se3 import SX, solve_positive
 from freefloat.model.system import Structure
@@ -71,6 +73,8 @@ class _Constants(NamedTuple):
     friction: SX
     inertia: SX
     backlash: SX
+    stiffness: SX
+    damping: SX
 
 
 class Mechanics:
@@ -81,7 +85,7 @@ class Mechanics:
     """
 
     def __init__(self, plant: Plant, start: Array, settings: DynamixelSettings, step: float):
-        plant, rotors = _without_rotors(plant)
+        plant, drives = _without_drives(plant)
         system, gripper = plant.system, settings.gripper
         structure = system.structure
         self._arm = np.array(arm_joints(structure.robot), dtype=int)
@@ -118,10 +122,10 @@ class Mechanics:
         self._memory = self._inputs[1].reshape(len(angles), -1)
         for name in ("angle", "rotor", "profile"):
             self._memory[:, _Memory._fields.index(name)] = angles
-        stated = [*rotors[self._arm].tolist(), 0.0]  # The last is the gripper's.
+        stated = [*drives[self._arm].tolist(), [0.0] * 3]  # The last is the gripper's.
         constants = [
-            _constants(servo.model, settings.emulator, step, rotor)
-            for servo, rotor in zip(self.servos, stated, strict=False)
+            _constants(servo.model, settings.emulator, step, drive)
+            for servo, drive in zip(self.servos, stated, strict=False)
         ]
         self._inputs[3][:] = np.ravel(constants)
         self._inputs[4][:], self._inputs[5][:] = np.r_[zeros, signs, 0.0], system.parameters
@@ -175,26 +179,35 @@ class Mechanics:
             np.maximum(self._peaks, self._latest_peaks, out=self._peaks)
 
 
-def _without_rotors(plant: Plant) -> tuple[Plant, Array]:
-    """The servos turn rotors of their own, behind their backlash. They take over the plant's."""
+def _without_drives(plant: Plant) -> tuple[Plant, Array]:
+    """The servos have rotors and gears of their own, and so take over the plant's.
+
+    Returns the rest of it, and a row for each joint: its rotor, its gear's stiffness and damping.
+    """
     robot = plant.system.robot
-    rotors = robot.tree.layout.split(robot.parameters)["rotors"]
-    if not rotors.any():
-        return plant, rotors
-    joints = tuple(replace(joint, rotor_inertia=0.0) for joint in robot.description.joints)
+    gears = Gears.of(robot)
+    drives = np.zeros((robot.tree.nj, 3))
+    drives[:, 0] = robot.tree.layout.split(robot.parameters)["rotors"]
+    drives[list(gears.joints), 1:] = np.c_[gears.stiffness, gears.damping]
+    if not drives.any():
+        return plant, drives
+    joints = tuple(
+        replace(joint, rotor_inertia=0.0, gear_stiffness=0.0) for joint in robot.description.joints
+    )
     bare = Robot(replace(robot.description, joints=joints), robot.base, gravity=robot.gravity)
-    return plant.varied(plant.system.with_bodies({**plant.system.bodies, ROBOT: bare})), rotors
+    return plant.varied(plant.system.with_bodies({**plant.system.bodies, ROBOT: bare})), drives
 
 
 def _constants(
-    model: servo_models.Model, given: ServoEmulatorSettings, step: float, rotor: float
+    model: servo_models.Model, given: ServoEmulatorSettings, step: float, drive: Sequence[float]
 ) -> list[float]:
     """Friction and inertia are estimates for the XH430-W210, scaled to the model's size."""
+    rotor, *gear = drive
     friction = 0.04 * model.stall_torque / 2.5 if given.friction is None else given.friction
     estimate = _ROTOR_TIME * model.stall_torque / model.no_load_speed
     inertia = given.rotor_inertia or (max(rotor, _LEAST_ROTOR) if rotor else estimate)
     motor = (model.stall_torque, model.no_load_speed, model.torque_constant)
-    return [step, *motor, model.current_unit or 0.0, friction, inertia, given.backlash]
+    return [step, *motor, model.current_unit or 0.0, friction, inertia, given.backlash, *gear]
 
 
 @functools.lru_cache(maxsize=8)
@@ -297,7 +310,12 @@ def _turn(
             # Half of what is left of the play may close in one step.
             centring = (servos[index].rotor - servos[index].angle) / (2 * step)
             allowed = centring + _clip(unloaded - centring, given.backlash / (4 * step))
-            load[index] = (allowed - unloaded) / compliance
+            twist = step * (2 * centring - unloaded)
+            strain = twist - _clip(twist, given.backlash / 2)
+            elastic = given.stiffness * strain - (strain != 0) * given.damping * unloaded
+            elastic /= 1 + compliance * (given.stiffness * step + given.damping)
+            rigid = (allowed - unloaded) / compliance
+            load[index] = ca.if_else(given.stiffness > 0, elastic, rigid)
     turned = []
     for servo, free, give, rubbing, torque in zip(
         servos, driven, gives, friction, load, strict=True
