@@ -67,7 +67,8 @@ class Request:
 class ArmPlan:
     """``fault`` is why it must not be flown, or None. ``slack`` is the least that any clearance
     has beyond its margin, in m, and ``error`` the hand's largest while it follows the fixture, in m
-    or rad. ``path`` has the hand's positions."""
+    or rad. ``path`` has the hand's positions. One that ``is_harmful`` would collide or pass a
+    joint's limit, where another with a fault only loses some margin or its aim."""
 
     request: Request
     joints: Trajectory
@@ -77,6 +78,7 @@ class ArmPlan:
     error: float
     path: Array
     steps: int
+    is_harmful: bool
 
 
 class _Trial(NamedTuple):
@@ -288,8 +290,10 @@ class _Grid:
         error = float(np.abs(trial.postures.errors[self._follows]).max(initial=0.0))
         if not (np.isfinite(trial.q).all() and error <= _MOST_ERROR * leeway**2):
             fault = "the hand cannot follow the fixture"
-        fault = fault or self._unmet(trial, names)
-        return ArmPlan(self._request, joints, found.cost, fault, slack, error, path, steps)
+        unmet = self._unmet(trial, names) if np.isfinite(trial.q).all() else fault
+        fault = fault or unmet
+        harms = bool(unmet or (gaps.distances < least[gaps.pairs].clip(max=0)).any())
+        return ArmPlan(self._request, joints, found.cost, fault, slack, error, path, steps, harms)
 
     def _unmet(self, trial: _Trial, names: list[str]) -> str | None:
         scene = self._scene

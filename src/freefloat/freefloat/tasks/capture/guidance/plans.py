@@ -16,7 +16,7 @@ from freefloat.tasks.capture.guidance.optimiser import (
     check,
     optimise,
 )
-from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
+from freefloat.tasks.capture.guidance.scene import FOLDED, CaptureScene, Situation
 from freefloat.tasks.capture.guidance.spline import knots_between
 
 DWELL = 2.5
@@ -126,7 +126,10 @@ def retreat(
 
 
 def escape(scene: CaptureScene, situation: Situation) -> ArmPlan | None:
-    """Out of the sweep of a target whose spin is not yet known. None for an arm that is outside."""
+    """Out of the sweep of a target whose spin is not yet known.
+
+    None for an arm that is outside, that is mounted inside, or that would do harm on its way.
+    """
     now = situation.time
     joints = _start(scene, situation)[0]
     base = situation.base
@@ -134,11 +137,12 @@ def escape(scene: CaptureScene, situation: Situation) -> ArmPlan | None:
     poses = np.concatenate([robot, scene.other_poses(situation, np.array([now]))], axis=1)
     margin = scene.sweep_margin(situation) - _AT_SWEEP * scene.reach
     horizons = np.where(scene.is_sweep, margin, -np.inf)
-    if not len(scene.screen.gaps(poses, horizons).rows):
+    if margin < -FOLDED * scene.reach or not len(scene.screen.gaps(poses, horizons).rows):
         return None
     knots = knots_between([now, now + 0.5, now + _BACK_OFF, now + 2 * _BACK_OFF], [0.1, 0.5, 1.0])
     request = Request(situation, knots, park=joints, is_hurried=True)
-    return optimise(scene, request, lambda times: np.tile(joints, (len(times), 1)), 15)
+    plan = optimise(scene, request, lambda times: np.tile(joints, (len(times), 1)), 15)
+    return None if plan.is_harmful else plan
 
 
 def danger(scene: CaptureScene, situation: Situation, duration: float) -> str | None:

@@ -26,7 +26,7 @@ _KEPT = 0.9  # And for this share of a distance that is smaller by design.
 # Shares of the arm's reach.
 _COMFORT = 0.058  # Room for what the prediction gets wrong.
 _OWN_COMFORT = 0.007  # Room between the robot's own links, for what the servo gets wrong.
-_FOLDED = 0.15  # What the arm sticks out by, however it folds.
+FOLDED = 0.15  # What the arm sticks out by, however it folds.
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +180,7 @@ class CaptureScene:
         target = situation.bodies[self.target]
         mount = rotations.to_pose(*base.pose_of(situation.base)) @ np.r_[self.mount, 1.0]
         center = target.poses(np.array([situation.time]))[0] @ np.r_[target.center, 1.0]
-        possible = np.linalg.norm(mount - center) - self.radius - _FOLDED * self.reach
+        possible = np.linalg.norm(mount - center) - self.radius - FOLDED * self.reach
         return float(min(_ROOM * self.settings.clearance.margin, possible))
 
     def other_poses(self, situation: Situation, times: Array) -> Array:
