@@ -2,6 +2,7 @@
 
 import os
 import threading
+import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +14,7 @@ from freefloat.api.history import EstimateHistory, run_readings
 from freefloat.api.readings import Readings
 from freefloat.api.scenario import Scenario
 from freefloat.arrays import Array
-from freefloat.errors import InputError
+from freefloat.errors import FreefloatWarning, InputError
 from freefloat.inputs.arguments import checked_name, checked_path
 from freefloat.model.robot import Robot
 from freefloat.referee.checks import Check
@@ -67,6 +68,8 @@ class Run:
         self.controller = controller
         self.estimator = results.origin.estimator
         self.faults = list(results.origin.faults)
+        for warning in results.warnings:
+            warnings.warn(warning, FreefloatWarning, stacklevel=3)
 
     def __repr__(self) -> str:
         return f"<Run {self._setup.name!r}: {self.outcome}, {self.reason}>"

@@ -10,6 +10,7 @@ from freefloat.arrays import Array
 from freefloat.referee.causes import Causes
 from freefloat.referee.checks import Finding
 from freefloat.referee.collisions import Collisions
+from freefloat.referee.efforts import EffortTally
 from freefloat.referee.goals import Weight
 from freefloat.referee.grips import MissedGrips, inferred_grips
 from freefloat.referee.jaws import JawTally
@@ -40,6 +41,7 @@ class Referee:
         self._collisions = Collisions(rules, backend)
         self._causes = Causes(rules)
         self._limits = LimitTally(rules, backend)
+        self._efforts = EffortTally(rules)
         self._misses = MissedGrips(rules)
         self._jaws = [JawTally(rules, grip) for grip in rules.system.structure.jawed]
         self._judges: list[StepJudge] = []
@@ -144,7 +146,13 @@ class Referee:
             f"the grip {grip.name} was a weld: its fingers hold by contact with --backend mujoco"
             for grip in jawed
         ]
-        return [*self.collisions.warnings(), *welds]
+        doubts = [f"warning: {text}" for text in self.warnings()]
+        return [*self.collisions.warnings(), *doubts, *welds]
+
+    def warnings(self) -> list[str]:
+        """What the run shows to be doubtful in the robot's model."""
+        self._flush()
+        return self._efforts.warnings()
 
     def first_cause(self, before: float) -> str:
         """In words, what went wrong with the plant by this time, in s, and the run's end."""
@@ -181,7 +189,7 @@ class Referee:
             return
         gaps = np.diff(rows.time, prepend=rows.time[0] if judged else 0.0)
         self._longest_gap = float(gaps.max(initial=self._longest_gap))
-        for tally in (self._limits, self._misses, self._causes):
+        for tally in (self._limits, self._efforts, self._misses, self._causes):
             tally.add(rows[len(judged) :])
         for jaws in self._jaws:
             jaws.add(rows[len(judged) :])

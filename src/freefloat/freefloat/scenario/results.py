@@ -126,6 +126,11 @@ class Results:
         return self._judge().encounters.collisions
 
     @property
+    def warnings(self) -> list[str]:
+        """What the run shows to be doubtful in the robot's model. The reason has it too."""
+        return self._referee.warnings()
+
+    @property
     def summary(self) -> dict[str, Any]:
         summary: dict[str, Any] = {"format": SUMMARY_FORMAT, **self.outcome._asdict()}
         summary["backend"] = self.origin.backend
