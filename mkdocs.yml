@@ -28,6 +28,7 @@ nav:
       - Overview: index.md
       - start/install.md
       - start/tutorial.md
+      - start/first-scenario.md
   - Guides:
       - guides/control.md
       - guides/whole-body.md

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from freefloat.cli.options import BaseOption, Overwrite, Urdf, XacroArguments, xacro_arguments
-from freefloat.errors import InputError
+from freefloat.errors import InputError, PlanningError
 from freefloat.outputs import write_file
 
 
@@ -16,19 +16,39 @@ def command(
     frame: Annotated[
         str | None, typer.Option(help="The link to control. By default the longest arm's tip.")
     ] = None,
+    capture: Annotated[
+        Path | None, typer.Option(metavar="URDF", help="Write a capture of this target.")
+    ] = None,
+    fixture: Annotated[
+        str | None, typer.Option(metavar="LINK", help="The target's link to grip.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a working, commented scenario for a robot."""
+    """Write a working, commented scenario for a robot: a first move, or a capture."""
+    from freefloat.cli.display import progress
     from freefloat.inputs.text import require_utf8
     from freefloat.model.robot import Robot
-    from freefloat.tasks.workspace.starter import starter_scenario
+    from freefloat.studies.starters.choice import first_capture, first_move
+    from freefloat.studies.starters.draft import Draft
 
-    require_utf8(urdf)
-    require_utf8(out)
+    for path in filter(None, (urdf, out, capture)):
+        require_utf8(path)
+    if fixture is not None and capture is None:
+        raise InputError("--fixture is a link of the target, so it needs --capture TARGET.urdf")
     if out.exists() and not (overwrite and out.is_file()):
         raise InputError(f"{out}: already exists. Choose another name, or --overwrite")
     arguments = xacro_arguments(xacro)
-    robot = Robot.from_urdf(urdf, base, compiled=False, xacro=arguments)
-    text = starter_scenario(robot, urdf, out, frame, arguments)
+    draft = Draft(
+        Robot.from_urdf(urdf, base, compiled=False, xacro=arguments), urdf, out, arguments
+    )
+    with progress(f"Trying out {out.name}"):
+        if capture is None:
+            text, failure = first_move(draft, frame)
+        else:
+            text, failure = first_capture(draft, frame, capture, fixture)
     write_file(out, text)
+    if failure and capture:
+        raise PlanningError(f"no capture that was tried works. {out} has the first: {failure}")
+    if failure:
+        typer.echo(f"warning: no move that was tried works. This one fails: {failure}", err=True)
     typer.echo(f"Wrote {out}. Next: freefloat run {out}")

@@ -1,0 +1,45 @@
+"""Chooses a first scenario: the most promising one whose run succeeds."""
+
+import warnings
+from pathlib import Path
+
+from freefloat.errors import FreefloatWarning
+from freefloat.studies.starters.arm import Arm, light_base_warning
+from freefloat.studies.starters.capture import captures
+from freefloat.studies.starters.draft import Draft, Rehearsed
+from freefloat.studies.starters.move import moves
+from freefloat.studies.starters.vehicle import flights
+
+_SEEDS = (0, 1, 2)  # Of the sensors' noise. A capture must succeed with each of them.
+
+
+def first_move(draft: Draft, frame: str | None = None) -> Rehearsed:
+    """Of an arm, or of the whole vehicle if it has none.
+
+    Args:
+        draft: The robot and the files.
+        frame: The link to move, by default the tool of the longest arm.
+    """
+    tree = draft.robot.tree
+    if not any(tree.is_arm) and not (frame and tree.chain(frame)):
+        return draft.rehearse(flights(draft))
+    return draft.rehearse(moves(draft, _arm(draft, frame)))
+
+
+def first_capture(draft: Draft, frame: str | None, target: Path, fixture: str | None) -> Rehearsed:
+    """Of a tumbling target, by camera.
+
+    Args:
+        draft: The servicer and the files.
+        frame: The link that grips, by default the tool of the longest arm.
+        target: Its URDF or xacro file.
+        fixture: The target's link that is gripped. With none, the error lists the likely ones.
+    """
+    return draft.rehearse(captures(draft, _arm(draft, frame), target, fixture), _SEEDS)
+
+
+def _arm(draft: Draft, frame: str | None) -> Arm:
+    arm = Arm(draft.robot, frame)
+    if warning := light_base_warning(arm):
+        warnings.warn(f"{draft.urdf}: {warning}", FreefloatWarning, stacklevel=3)
+    return arm
