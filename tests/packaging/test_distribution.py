@@ -94,5 +94,6 @@ def test_every_module_imports():
     package = ROOT / "src/freefloat"
     for path in sorted(package.glob("freefloat/**/[a-z]*.py")):
         name = ".".join(path.relative_to(package).with_suffix("").parts)
-        if not name.startswith("freefloat.studies"):  # Those need the optional libraries.
+        is_optional = name.startswith(("freefloat.studies", "freefloat.backends.mujoco.plant"))
+        if not is_optional:  # Those need the optional libraries.
             __import__(name)

@@ -9,7 +9,7 @@ import freefloat
 from freefloat.estimation.body_estimate import ESTIMATE
 from freefloat.model import rotations
 from freefloat.scenario.setup import Setup
-from freefloat.simulation.sensors.camera import CameraSection
+from freefloat.simulation.sensors.schedule import Sampling
 from freefloat.simulation.sensors.suite import SensorSuite
 from support.captures import write_capture
 
@@ -22,15 +22,15 @@ def scenario(tmp_path_factory):
 
 
 def test_frames_keep_their_rate_latency_and_dropouts():
-    camera = CameraSection(body="a", rate=4, latency=0.3, dropouts=((0.5, 1.0), (0.9, 1.1)))
-    found = list(itertools.islice(camera.schedule(0.01), 4))
+    schedule = Sampling(rate=4, latency=0.3, dropouts=((0.5, 1.0), (0.9, 1.1)))
+    found = list(itertools.islice(schedule.steps(0.01), 4))
     assert found == [(0, 0), (25, 55), (125, 155), (150, 180)]
 
 
 def test_frames_are_relative_to_the_base_with_the_stated_noise_and_outliers():
     changes = {"initial.rpy": [0, 0, "90 deg"], "sensors.camera.outliers": 0.1}
     setup = Setup.load("capture_camera", changes | {"sensors.camera.rate": 100})
-    camera = setup.stage.camera.sensor(setup.stage.period)
+    camera = setup.stage.sensing.simulated(setup.plant.system, {}, setup.start)[-1]
     sensors = SensorSuite(setup.structure, [camera], 3, setup.stage.period_ns)
     truth = np.r_[setup.start, np.zeros(setup.structure.readings.size)]
     samples = np.array([sensors.measure(truth)[1] for _ in range(1500)])

@@ -16,6 +16,7 @@ from freefloat.model import rotations
 from freefloat.model.constraints import ROBOT
 from freefloat.model.urdf import urdf_text
 from freefloat.recording.bag.messages import Template, header
+from freefloat.recording.bag.sensors import camera_frames
 from freefloat.recording.bag.streams import WORLD_FRAME, description_topic
 from freefloat.recording.bag.transforms import TF_RATE, LinkFrames
 from freefloat_nodes.support.displays import Displays
@@ -47,7 +48,8 @@ class DynamicsModel(ScenarioNode):
         self._momentum_message = Template(
             "freefloat_msgs/msg/Momentum", 6, header=header(0, WORLD_FRAME), **halves
         )
-        self._frames = LinkFrames(self._model, self.frame_prefix)
+        mounts = camera_frames(self.setup, self.frame_prefix)
+        self._frames = LinkFrames(self._model, self.frame_prefix, mounts)
         self.create_publisher(TFMessage, "/tf_static", latched()).publish(self._frames.fixed)
         self.create_service(GetKinematics, "get_kinematics", _answering(self._kinematics))
         self.create_service(GetDynamics, "get_dynamics", _answering(self._dynamics))

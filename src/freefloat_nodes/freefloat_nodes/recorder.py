@@ -15,8 +15,8 @@ from freefloat.graph.live_results import LiveResults
 from freefloat.graph.nodes import VERDICT
 from freefloat.graph.runs import blank_results, collect, judged, note_verdict, noted_trouble
 from freefloat.recording.bag import events
-from freefloat.recording.bag.camera import measurement_streams
 from freefloat.recording.bag.messages import deserialize, has_hash, leading_stamp
+from freefloat.recording.bag.sensors import direct_streams, measurement_streams
 from freefloat.recording.bag.streams import command_streams
 from freefloat.recording.bag.writer import BagWriter
 from freefloat.recording.folder import BAG, finish_folder, write_summary
@@ -85,7 +85,8 @@ class Recorder(ScenarioNode):
         self._judged = {(self.resolve_topic_name(topic), msgtype) for topic, msgtype in of_results}
 
         model = self.setup.stage.model
-        states, commands = measurement_streams(self.setup), command_streams(model)
+        states = direct_streams(self.setup) + measurement_streams(self.setup)
+        commands = command_streams(model)
         self._commands = {self.resolve_topic_name(stream.topic) for stream in commands}
         timed = [stream.topic for stream in states] + [
             t for t, _ in (events.CLOCK, events.OUTCOME, events.TRUTH)

@@ -6,23 +6,21 @@ from collections.abc import Mapping
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from freefloat_msgs.msg import Leg, Outcome, Samples
-from geometry_msgs.msg import PoseStamped
 
 from freefloat.arrays import Array
 from freefloat.backends.choice import backend_named
 from freefloat.errors import InputError, unknown
-from freefloat.estimation.samples import CAMERA, sample_layout
 from freefloat.kernels.kernel import compile_together
-from freefloat.recording.bag import camera, events
-from freefloat.recording.bag.streams import command_streams, reading_streams
+from freefloat.recording.bag import events
+from freefloat.recording.bag.streams import command_streams
 from freefloat.scenario import endings
 from freefloat.simulation import trace
 from freefloat.simulation.backend import Stretch
 from freefloat_nodes.support.clock import ClockOutlet
 from freefloat_nodes.support.command_inlet import CommandInlet
 from freefloat_nodes.support.node import ScenarioNode, spin
-from freefloat_nodes.support.ports import Outlet
 from freefloat_nodes.support.qos import STREAM, latched
+from freefloat_nodes.support.sensor_outlet import SensorOutlet
 from freefloat_nodes.support.simulated_goals import SimulatedGoals
 
 _TRUTH_ROWS = 500  # The most in one message.
@@ -57,12 +55,7 @@ class SimulatorNode(ScenarioNode):
         self._rows: Stretch | None = None
         self._split = len(setup.structure.command_names)
 
-        self._states = Outlet(self, camera.direct_streams(setup, self.frame_prefix))
-        self._readings = Outlet(self, reading_streams(model, 0, self.frame_prefix))
-        self._frame = sample_layout(setup.structure, 7)
-        if setup.stage.camera is not None:
-            self._frames = self.create_publisher(PoseStamped, camera.CAMERA[0], STREAM)
-            self._frame_encoder = camera.camera_encoder(model, self.frame_prefix)
+        self._sensors = SensorOutlet(self, self._plant)
         self._clock_out = ClockOutlet(self)
         self._truth = self.create_publisher(Samples, events.TRUTH[0], STREAM)
         self._outcome = self.create_publisher(Outcome, events.OUTCOME[0], latched())
@@ -185,18 +178,8 @@ class SimulatorNode(ScenarioNode):
         self._publish_state()
 
     def _publish_state(self) -> None:
-        plant = self._plant
         self._clock_out.publish(self._stamp)  # First, for a controller that stamps with now().
-        self._readings.publish(self._stamp, plant.readings)
-        self._states.publish(self._stamp, plant.measured)
-        if (
-            CAMERA in plant.samples
-            and (frame := self._frame.split(plant.samples[CAMERA]))["arrived"][0]
-        ):
-            pose = frame["value"]
-            self._frames.publish(
-                self._frame_encoder.encode(round(frame["time"][0] * 1e9), pose[:3], pose[3:])
-            )
+        self._sensors.publish(self._stamp)
 
     def _publish_truth(self) -> None:
         self._is_truth_due = False

@@ -15,6 +15,7 @@ from std_msgs.msg import Empty
 
 from freefloat.arrays import Array
 from freefloat.errors import FreefloatError, InputError
+from freefloat.estimation.body_estimate import ESTIMATE
 from freefloat.graph.late_plans import LateSequencer
 from freefloat.planning.sequencer import Legs, Measurement, measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
@@ -103,14 +104,15 @@ class PlannerNode(ScenarioNode):
         return self._measured(elapsed / 1e9, self._state.latest)
 
     def _measured(self, time: float, vector: Array) -> Measurement:
-        """``vector`` is the state, any camera's estimate, and the readings if a grip has missed."""
+        """``vector`` is the state, the bodies' estimates, and the readings if a grip has missed."""
         structure = self.setup.structure
         state, estimate, readings = np.split(
             vector, [structure.state.size, len(self._state.latest)]
         )
         missed = structure.missed_grips(readings) if len(readings) else ()
-        camera = self.setup.stage.camera
-        return measurement(time, state, {camera.body: estimate} if camera else {}, missed)
+        rows = estimate.reshape(-1, ESTIMATE.size)
+        estimates = dict(zip(self.setup.stage.sensing.tracked, rows, strict=True))
+        return measurement(time, state, estimates, missed)
 
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
         if self._failure:

@@ -18,7 +18,7 @@ from freefloat.arrays import Array
 from freefloat.kernels.kernel import compile_together
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.recording.bag import events
-from freefloat.recording.bag.camera import measurement_streams
+from freefloat.recording.bag.sensors import measurement_streams
 from freefloat.recording.bag.streams import command_streams, reading_streams
 from freefloat.scenario import endings
 from freefloat.simulation import trace
@@ -65,7 +65,7 @@ class ControllerNode(ScenarioNode):
         self._outcome = self.create_publisher(Outcome, events.OUTCOME[0], latched())
         self._planner = self.create_client(NextLeg, "next_leg")
         self._first_reading = len(setup.blank_measurement())
-        streams = measurement_streams(setup, self.frame_prefix)
+        streams = measurement_streams(setup, self.frame_prefix, self.is_filtered)
         streams += reading_streams(model, self._first_reading, self.frame_prefix)
         blank = np.r_[setup.blank_measurement(), np.zeros(setup.structure.readings.size)]
         self._states = Inlet(self, streams, blank, self._on_state)

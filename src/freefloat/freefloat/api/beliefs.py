@@ -3,9 +3,9 @@
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.estimation.body_estimate import ESTIMATE
-from freefloat.estimation.tumble_filter import ERRORS
+from freefloat.estimation.body_estimate import ERRORS, ESTIMATE
 from freefloat.model import rotations
+from freefloat.model.constraints import ROBOT
 from freefloat.model.tree import UPPER
 from freefloat.model.tumble import Tumble
 from freefloat.scenario.stage import Stage
@@ -13,10 +13,10 @@ from freefloat.scenario.stage import Stage
 
 def stated_deviations(stage: Stage, body: str) -> Array:
     """The sensors' noise on a body's position, attitude, and linear and angular velocity."""
-    sensors = stage.sensors
-    pose = sensors.base_position, sensors.base_orientation
-    if stage.camera is not None and stage.camera.body == body:
-        pose = stage.camera.position, stage.camera.orientation
+    sensors = stage.sensing.stated if body == ROBOT else stage.sensors
+    cameras = (camera for camera in stage.sensing.cameras.values() if camera.body == body)
+    poses = ((camera.position, camera.orientation) for camera in cameras)
+    pose = next(poses, (sensors.base_position, sensors.base_orientation))
     halves = *pose, sensors.base_linear_velocity, sensors.base_angular_velocity
     is_free = np.isin(range(6), stage.model.bodies[body].tree.base.free)
     return np.repeat(halves, 3) * np.tile(is_free, 2)

@@ -173,8 +173,8 @@ class Observation:
     def readings(self) -> Mapping[str, list[SensorReading]]:
         """Each sensor's that arrived in this step, by name. Each has a ``time`` and a ``value``.
 
-        The sensors are ``joints``, ``base``, each body that is measured directly, ``wrist/<link>``
-        and ``camera``.
+        The sensors are ``joints``, ``base``, each body that is measured directly, ``wrist/<link>``,
+        ``gyro``, ``star_tracker``, ``camera``, and each of the ``cameras`` by its name.
         """
         size = self._setup.structure.state.size
         state = self._state[:size] if self._known.raw is None else self._known.raw

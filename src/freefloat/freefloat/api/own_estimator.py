@@ -7,12 +7,13 @@ import numpy as np
 
 from freefloat.api.beliefs import stated_deviations, stated_estimate
 from freefloat.api.observation import Knowledge, Observation
-from freefloat.arrays import Array, Layout
+from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.estimation.body_estimate import ESTIMATE, TRIANGLE
 from freefloat.estimation.estimator import EstimatorStage
 from freefloat.estimation.faults import ActuatorFault
-from freefloat.estimation.samples import CAMERA, sample_layout
+from freefloat.estimation.navigation.priors import NEVER
+from freefloat.estimation.samples import sample_layout, samples_layout
 from freefloat.model.constraints import ROBOT
 from freefloat.scenario.setup import Setup
 
@@ -42,13 +43,16 @@ class OwnEstimator(EstimatorStage):
         structure = setup.structure
         self._setup = setup
         self._function = function
-        self._camera = stage.camera.body if stage.camera else None
+        self.tracked = stage.sensing.tracked
         moving = [name for name, body in stage.model.bodies.items() if body.tree.base.nv]
-        free = sorted(set(moving) - {ROBOT}, key=lambda name: (name != self._camera, name))
+        free = sorted(set(moving) - {ROBOT})
         self._stated = {
             name: np.diag(stated_deviations(stage, name) ** 2)[TRIANGLE] for name in moving
         }
-        self._of_camera = stated_estimate(stage, self._camera) if self._camera else np.zeros(0)
+        design = stage.estimator
+        self._samples = samples_layout(structure, design.sampled if design else {})
+        self._of_cameras = {name: stated_estimate(stage, name) for name in self.tracked}
+        self._seen_at = dict.fromkeys(self.tracked, NEVER)
         self._unplanned = np.full((3, len(setup.task.channels)), np.nan)
         self._unmeasured = np.full(structure.command.size + len(structure.force_names), np.nan)
         self.sensed = np.zeros(structure.state.size + structure.readings.size)
@@ -83,12 +87,13 @@ class OwnEstimator(EstimatorStage):
             self.faults.setdefault((fault.actuator, fault.mode), fault)
 
     def _raw_knowledge(self, time: float, samples: Array) -> Knowledge:
-        if self._camera is None:
-            return Knowledge()
-        by_sensor = Layout(**{CAMERA: len(samples)}).split(samples)
-        frame = sample_layout(self._setup.structure, 7).split(by_sensor[CAMERA])
-        parts = ESTIMATE.split(self._of_camera)
-        if frame["arrived"][0]:
-            parts["frame"][:] = np.r_[frame["time"], frame["value"]]
-        parts["age"][:] = time - parts["frame"][0]
-        return Knowledge(samples=by_sensor, estimates={self._camera: self._of_camera.copy()})
+        by_sensor = self._samples.split(samples)
+        for name, camera in self._setup.stage.sensing.cameras.items():
+            frame = sample_layout(self._setup.structure, 7).split(by_sensor[name])
+            parts = ESTIMATE.split(self._of_cameras[camera.body])
+            if frame["arrived"][0]:
+                parts["frame"][:] = np.r_[frame["time"], frame["value"]]
+                self._seen_at[camera.body] = max(self._seen_at[camera.body], frame["time"][0])
+            parts["age"][:] = time - self._seen_at[camera.body]
+        estimates = {name: each.copy() for name, each in self._of_cameras.items()}
+        return Knowledge(samples=by_sensor, estimates=estimates)

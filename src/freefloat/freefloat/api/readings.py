@@ -8,6 +8,7 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.errors import InputError, unknown
+from freefloat.estimation.samples import GYRO
 from freefloat.model.constraints import ROBOT
 from freefloat.scenario.stage import Stage
 
@@ -17,9 +18,10 @@ class SensorReading(NamedTuple):
 
     Attributes:
         time: When it was taken, in s. It may have arrived later.
-        value: In SI units. ``joints`` has the positions and then the rates; ``base`` and a body its
-            q and then its v; ``wrist/<link>`` a wrench; and ``camera`` the body's position and
-            quaternion in the robot's base.
+        value: In SI units. ``joints`` has the positions and then any rates; ``base`` and a body its
+            q and then its v; ``wrist/<link>`` a wrench; ``gyro`` the base's angular velocity in its
+            own axes; ``star_tracker`` its quaternion; and a camera the position and quaternion of
+            what it sees, in its own frame.
     """
 
     time: float
@@ -79,12 +81,12 @@ def direct_values(stage: Stage, states: Array, readings: Array) -> Mapping[str, 
         "joints": (q[..., base.nq :], v[..., base.nv :]),
         "base": (q[..., : base.nq], v[..., : base.nv]),
     }
-    parts |= {
-        name: pair
-        for name, pair in bodies.items()
-        if not (stage.camera and stage.camera.body == name)
-    }
+    parts |= {name: pair for name, pair in bodies.items() if name not in stage.sensing.tracked}
     values = {name: np.concatenate(pair, axis=-1) for name, pair in parts.items()}
+    if stage.sensing.observes_rates:
+        values["joints"] = q[..., base.nq :].copy()
+    if stage.sensors.gyro:
+        values[GYRO] = base.twist_of(v)[..., 3:]
     for index, wrist in enumerate(structure.wrists):
         values[f"wrist/{wrist.link}"] = readings[..., 6 * index : 6 * index + 6].copy()
     return {name: value for name, value in values.items() if value.shape[-1]}

@@ -232,6 +232,7 @@ class Simulation:
             known = self._stage.known
         elif backend.estimator is not None:
             known = Knowledge(
+                raw=backend.raw[: len(backend.state)].copy(),
                 samples=_copied(backend.samples),
                 estimates=_copied(backend.estimates),
                 covariances=_copied(backend.estimator.covariances),

@@ -7,6 +7,10 @@ from freefloat.model.system import Structure
 
 CAMERA = "camera"
 """The name of the scenario's ``sensors.camera``, whose value is a position and a quaternion."""
+GYRO = "gyro"
+"""It reports at every step, as the base's sensed angular velocity."""
+STAR_TRACKER = "star_tracker"
+"""Its value is the base's quaternion in the world."""
 
 
 def sample_layout(structure: Structure, size: int) -> Layout:

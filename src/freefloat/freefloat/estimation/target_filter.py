@@ -9,22 +9,36 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from freefloat.arrays import Array
+from freefloat.arrays import Array, Layout
 from freefloat.errors import FreefloatError, InputError
-from freefloat.estimation import tumble_filter
+from freefloat.estimation.body_estimate import ERRORS
 from freefloat.estimation.history import FrameHistory
-from freefloat.estimation.tumble_filter import (
-    BELIEF,
-    ERRORS,
-    SETTINGS,
-    FilterNoise,
-    filter_settings,
+from freefloat.estimation.navigation import priors
+from freefloat.estimation.navigation.design import (
+    BodyModel,
+    BodyTrust,
+    CameraModel,
+    Navigation,
+    camera_noise,
 )
+from freefloat.estimation.navigation.filter import FRAME, Filter
+from freefloat.estimation.navigation.outputs import body_covariance
+from freefloat.estimation.navigation.states import (
+    ODOMETRY,
+    TRACK,
+    States,
+    body_parts,
+    changed,
+    sparse,
+)
+from freefloat.estimation.samples import CAMERA
 from freefloat.inputs.arguments import checked_numbers, checked_pose
 from freefloat.kernels.kernel import Kernel
+from freefloat.kernels.part import packed
 from freefloat.model import rotations
+from freefloat.model.base import BASES
 from freefloat.model.robot import Robot
-from freefloat.model.tumble import symmetric_matrix
+from freefloat.model.tumble import about_center, symmetric_matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,28 +118,27 @@ class TargetFilter:
             or body.base not in ("floating", "planar")
         ):
             raise InputError("body must be a floating or planar Robot with fixed joints only")
-        noise = FilterNoise(
-            position,
-            orientation,
-            observer_position,
-            observer_orientation,
-            center_of_mass,
-            inertia,
-            acceleration,
-            angular_acceleration,
-        )
+        trust = BodyTrust(center_of_mass, inertia, acceleration, angular_acceleration)
+        noise = position, orientation, observer_position, observer_orientation, *trust
         if checked_numbers("each noise", noise, (8,)).min() < 0:
             raise InputError("a noise cannot be negative")
-        self._settings = filter_settings(body, noise)
+        # It is the run's filter, on a base that stands at the origin and carries the camera about.
+        design = Navigation(
+            BASES["fixed"],
+            (BodyModel.of("body", body, trust, body.neutral()),),
+            (CameraModel(CAMERA, noise=camera_noise(position, orientation)),),
+        )
+        self._kernels = _kernels(design)
+        self._settings = packed(design)
+        self._variances = observer_position**2, observer_orientation**2
         self._frames = FrameHistory(self._corrected)
-        self._belief = np.zeros(BELIEF.size)
+        self._belief = np.zeros(self._kernels.layout.size)
         self._ahead = self._belief
 
     @property
     def seen_at(self) -> float:
         """When the newest frame that was believed was taken, in s; −inf before the first."""
-        belief = BELIEF.split(self._belief)
-        return float(belief["used_at"][0]) if belief["has_begun"][0] else -math.inf
+        return self._seen_at(self._belief)
 
     def update(self, time: float, pose: ArrayLike, observer: ArrayLike | None = None) -> bool:
         """Take a frame. Returns whether it was believed: not an outlier, a repeat or far too old.
@@ -139,12 +152,13 @@ class TargetFilter:
         time = float(checked_numbers("time", time, ()))
         seen = checked_pose("pose", pose)
         camera = np.eye(4) if observer is None else checked_pose("observer", observer)
-        frame = [np.r_[each[:3, 3], rotations.from_matrix(each)] for each in (seen, camera)]
+        value, eye = (np.r_[each[:3, 3], rotations.from_matrix(each)] for each in (seen, camera))
+        frame = FRAME.pack(value=value, camera=eye, variances=self._variances, hand=np.eye(7)[6])
         found = self._frames.insert(self._belief, time, frame)
         if found is None:
             return False
         self._belief = self._ahead = found[1]
-        return bool(BELIEF.split(found[0])["used_at"][0] == time)
+        return self._seen_at(found[0]) == time
 
     def estimate(self, time: float) -> TargetEstimate:
         """The estimate at a time, predicted from the newest frame.
@@ -155,11 +169,9 @@ class TargetFilter:
         if self.seen_at == -math.inf:
             raise FreefloatError("the filter has no estimate before its first frame")
         time = float(checked_numbers("time", time, ()))
-        times = (BELIEF.split(belief)["time"][0] for belief in (self._belief, self._ahead))
-        start = self._ahead if next(times) <= next(times) <= time else self._belief
-        self._ahead, state, center, ratios, covariance = _kernels().estimate(
-            start, time, self._settings
-        )
+        start = self._ahead if self._belief[0] <= self._ahead[0] <= time else self._belief
+        self._ahead, found, covariance = self._kernels.estimate(start, _still(time), self._settings)
+        state, center, ratios = np.split(found, [13, 16])
         return TargetEstimate(time, state, center, symmetric_matrix(ratios), covariance)
 
     def restart(self, time: float, state: Array) -> None:
@@ -169,31 +181,75 @@ class TargetFilter:
             time: In s.
             state: A guess, laid out like ``TargetEstimate.state``.
         """
-        self._belief = self._ahead = _kernels().restart(self._belief, time, state, self._settings)[
-            0
-        ]
+        belief = self._begun(self._belief, time)
+        self._belief = self._kernels.restart(belief, _still(time), state, self._settings)[0]
+        self._ahead = self._belief
         self._frames.clear()
 
-    def _corrected(self, belief: Array, time: float, frame: list[Array]) -> Array:
-        return _kernels().correct(belief, time, *frame, self._settings)[0]
+    def _corrected(self, belief: Array, time: float, frame: Array) -> Array:
+        belief = self._begun(belief, time)
+        return self._kernels.correct(belief, _still(time), frame, self._settings)[0]
+
+    def _begun(self, belief: Array, time: float) -> Array:
+        return belief if belief.any() else self._kernels.begin(_still(time), self._settings)[0]
+
+    def _seen_at(self, belief: Array) -> float:
+        track = TRACK.split(self._kernels.layout.split(belief)["tracks"])
+        return float(track["seen_at"][0]) if track["is_seen"][0] else -math.inf
+
+
+def _still(time: float) -> Array:
+    """The dead reckoning of a base that does not move, at a time in s."""
+    return ODOMETRY.pack(time=time, attitude=[0, 0, 0, 1])
 
 
 class _Kernels(NamedTuple):
+    layout: Layout
+    begin: Kernel
     correct: Kernel
     estimate: Kernel
     restart: Kernel
 
 
 @functools.cache
-def _kernels() -> _Kernels:
-    def wrapped(name: str, function: ca.Function) -> Kernel:
-        inputs = function.mx_in()
-        return Kernel(name, inputs, [function(*inputs)])
+def _kernels(design: Navigation) -> _Kernels:
+    states = States(design)
+    kalman = Filter(states)
+    sizes = states.belief.size, ODOMETRY.size, FRAME.size, 13, states.settings.numel()
+    belief, now, frame, guess, settings = (ca.MX.sym("input", size) for size in sizes)
+    origin = {"position": ca.SX(3, 1), "velocity": ca.SX(3, 1), "attitude": ca.SX([0, 0, 0, 1])}
+    state, tracks, covariance = priors.first(states, origin)
+    first = sparse("first", [states.state, states.settings], [state, tracks], [covariance])
+    state, tracks, covariance = first(0, settings)
+    begun = ca.vertcat(now, state, tracks, ca.vec(ca.densify(covariance)))
 
-    inputs = [ca.MX.sym("input", size) for size in (BELIEF.size, 1, SETTINGS.size)]
-    ahead = tumble_filter.predicted()(*inputs)
+    ahead = kalman.predicted(belief, now, 0, settings)
+    root = ca.SX.sym("root", 13)
+    motion = about_center(root, body_parts(states.parts, 0)["center"])
+    names = "position", "attitude", "velocity", "spin"
+    parts = dict(zip(names, ca.vertsplit(motion, [0, 3, 7, 10, 13]), strict=True))
+    symbols = [states.state, states.tracks, root, states.settings]
+    restart = sparse("restart", symbols, *priors.restarted(states, 0, parts, is_placed=True))
+    old = states.belief.split(ahead)
+    restarted = kalman.transformed(ahead, *restart(old["state"], old["tracks"], guess, settings))
+    old = states.belief.split(restarted)
+    tracks = changed(TRACK, old["tracks"], seen_at=now[0])
     return _Kernels(
-        wrapped("target_correction", tumble_filter.corrected()),
-        Kernel("target_estimate", inputs, [ahead, *tumble_filter.reported()(ahead, inputs[2])]),
-        wrapped("target_restart", tumble_filter.restarted()),
+        states.belief,
+        Kernel("target_begin", [now, settings], [begun]),
+        Kernel(
+            "target_correction",
+            [belief, now, frame, settings],
+            [kalman.seen(0)(ahead, now, frame, settings)],
+        ),
+        Kernel(
+            "target_estimate",
+            [belief, now, settings],
+            [ahead, *body_covariance(kalman, 0)(ahead, settings)],
+        ),
+        Kernel(
+            "target_restart",
+            [belief, now, guess, settings],
+            [changed(states.belief, restarted, tracks=tracks)],
+        ),
     )

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from freefloat.errors import InputError
+from freefloat.recording.bag.sensors import has_real_devices
 from freefloat.referee.rules import Backend
 from freefloat.scenario.setup import Setup
 
@@ -21,6 +22,7 @@ LOOPBACK = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""
 
 RECORDER = "recorder"
 """The node whose clean exit ends a run."""
+ESTIMATOR = "target_estimator"
 EMULATOR = "testbed_emulator"
 VERDICT = "verdict"
 """The topic of the referee's findings."""
@@ -84,11 +86,10 @@ def simulation_nodes(
     own = paced | {"external_controller": external_controller, "watched": watched, "backend": plant}
     simulator = NodeSpec("simulator", "simulator", {"scenario": str(scenario.resolve())} | own)
     backend = [simulator]
-    if (camera := setup.scenario.sensors.camera) is not None:
-        given = {"scenario": str(scenario.resolve())} | {
-            "lock_step": not (realtime or camera.topic)
-        }
-        backend.append(NodeSpec("target_estimator", "target_estimator", given))
+    if setup.stage.estimator is not None:
+        is_lock_step = not (realtime or has_real_devices(setup))
+        given = {"scenario": str(scenario.resolve())} | {"lock_step": is_lock_step}
+        backend.append(NodeSpec(ESTIMATOR, "target_estimator", given))
     nodes = _around(plant, backend, setup, scenario, None if external_controller else paced, report)
     return _prioritised(nodes) if realtime else nodes
 
@@ -108,7 +109,7 @@ def testbed_nodes(
     """
     from freefloat.testbed.vicon.emulator import free_port
 
-    if rig.setup.scenario.sensors.camera is not None:
+    if rig.setup.stage.sensing.cameras:
         raise InputError(
             "sensors.camera: a testbed tracks every body as testbed.vicon says, where "
             "protocol: ros takes any pose topic. Leave the camera out"
@@ -157,6 +158,7 @@ def _around(
     """A back end and the nodes that every run has. ``controller`` is None for an external one."""
     common = {"scenario": str(scenario.resolve())}
     external = {"external_controller": controller is None}
+    filtered = {"filtered": any(node.name == ESTIMATOR for node in backend)}
     nodes = [
         NodeSpec(
             RECORDER,
@@ -164,10 +166,10 @@ def _around(
             common | external | {"report": report, "wait_for_model": True, "backend": name},
         ),
         *backend,
-        NodeSpec("dynamics_model", "dynamics_model", common),
-        NodeSpec("trajectory_planner", "trajectory_planner", common | external),
+        NodeSpec("dynamics_model", "dynamics_model", common | filtered),
+        NodeSpec("trajectory_planner", "trajectory_planner", common | external | filtered),
     ]
     if controller is not None:
         node = setup.task.controller_node
-        nodes.append(NodeSpec(node, "workspace_controller", {**common, **controller}))
+        nodes.append(NodeSpec(node, "workspace_controller", {**common, **filtered, **controller}))
     return nodes

@@ -9,8 +9,9 @@ from freefloat.errors import InputError
 from freefloat.graph.nodes import RECORDER, NodeSpec
 from freefloat.recording.bag import events
 from freefloat.recording.bag.messages import deserialize
+from freefloat.recording.bag.sensors import estimated_streams
 from freefloat.recording.bag.source import BagSource
-from freefloat.recording.bag.streams import command_streams, odometry_topic, state_streams
+from freefloat.recording.bag.streams import command_streams, odometry_topic
 from freefloat.recording.folder import start_folder
 from freefloat.recording.recording import Recording
 from freefloat.scenario.setup import Setup
@@ -45,16 +46,17 @@ def playback_nodes(
         is_whole = not (is_moved or is_simulated) and source.find(events.DESCRIPTION[0])
         if is_whole and _has_tf(source, recording.setup):
             return [NodeSpec("replay", "replay", playing | {"wait_for": " ".join(awaited)})]
-        states = [stream.topic for stream in state_streams(recording.setup.stage.model)]
+        is_filtered = all(
+            source.find(stream.topic) for stream in estimated_streams(recording.setup)
+        )
+        states = [stream.topic for stream in estimated_streams(recording.setup, "", is_filtered)]
         awaited += [f"dynamics_model:{topic}" for topic in states if source.find(topic)]
     if is_moved or is_simulated:  # The model gives these, with the frames as they now are.
         playing["exclude"] = "/tf /tf_static markers"
-    scenario = start_folder(recording.setup, scratch)
+    given = {"scenario": str(start_folder(recording.setup, scratch))} | {"filtered": is_filtered}
     return [
         NodeSpec("replay", "replay", playing | {"wait_for": " ".join(awaited)}),
-        NodeSpec(
-            "dynamics_model", "dynamics_model", {"scenario": str(scenario)} | _assumed(recording)
-        ),
+        NodeSpec("dynamics_model", "dynamics_model", given | _assumed(recording)),
     ]
 
 

@@ -1,76 +1,167 @@
-"""How far a camera's filter was from the truth, beside how far it thought it might be."""
+"""How far the navigation filter was from the truth, beside how far it thought it might be."""
+
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from freefloat.arrays import Array
-from freefloat.estimation.body_estimate import ESTIMATE
-from freefloat.estimation.tumble_filter import ERRORS
+from freefloat.arrays import Array, Layout
+from freefloat.estimation.body_estimate import ERRORS, ESTIMATE, TRIANGLE, UNSEEN
+from freefloat.estimation.navigation.design import BodyModel, Navigation, placement
 from freefloat.metrics.curves import Curves
 from freefloat.model import rotations
+from freefloat.model.constraints import ROBOT
 from freefloat.model.system import System
 from freefloat.model.tree import UPPER
 from freefloat.model.tumble import Tumble
 from freefloat.simulation.trace import Trace
 
+BASE_ERRORS = Layout(position=3, orientation=3, velocity=3, angular_velocity=3)
+"""All are in world axes."""
+BODY_ERRORS = Layout(**{name: x.stop - x.start for name, x in ERRORS.slices.items()}, relative=3)
+"""``relative`` is the error of the link by which the body is placed, as seen from the base."""
+
+_EXACT = 1e-6  # What has a smaller standard deviation, in SI units, is not estimated.
+
 
 class EstimationErrors:
-    """Only samples in which the body is free count, and only what the filter estimates."""
+    """Only what the filter estimates counts, and a body only while it is free and has been seen.
 
-    def __init__(self, plant: System, name: str, curves: bool) -> None:
-        body = plant.bodies[name]
-        self._structure = plant.structure
-        self._name = name
-        self._base = body.tree.base
-        true = Tumble.of(body)
-        self._constants = np.r_[true.center, true.inertia[UPPER] / np.trace(true.inertia)]
-        self._within = self._counted = 0
-        self._last = np.empty(0)
-        self._curves = Curves(1 + 2 * ERRORS.size) if curves else None
+    Args:
+        plant: The true robot and bodies.
+        design: The filter's.
+        curves: Whether to keep the errors over time.
+
+    Attributes:
+        layout: Of the errors: ``BASE_ERRORS`` under ``robot``, ``BODY_ERRORS`` under each body's
+            name, and the ``Navigation.calibration`` under the empty name.
+        sightings: For each camera, when it took each frame that came, in s.
+    """
+
+    def __init__(self, plant: System, design: Navigation, curves: bool) -> None:
+        self._plant = plant
+        self.design = design
+        bodies = {body.name: BODY_ERRORS.size for body in design.bodies}
+        self.layout = Layout(**{ROBOT: BASE_ERRORS.size, **bodies, "": design.calibration.size})
+        self.sightings: dict[str, list[float]] = {camera.name: [] for camera in design.cameras}
+        self._constants = {body.name: _constants(plant, body.name) for body in design.bodies}
+        offsets = (offset for body in design.bodies for offset in _misplacements(plant, body))
+        self._offsets = np.concatenate([np.zeros(0), *offsets])
+        self._within = np.zeros(self.layout.size)
+        self._counted = np.zeros(self.layout.size)
+        self._last: Array | None = None
+        self._curves = Curves(1 + 2 * self.layout.size) if curves else None
 
     def add(self, trace: Trace) -> None:
-        if not trace.estimate.size:
-            return
-        trace_parts = ESTIMATE.split(trace.estimate)
-        is_free = trace_parts["is_held"][:, 0] == 0
-        if not is_free.any():
-            return
-        parts = ESTIMATE.split(trace.estimate[is_free])
-        base = self._base
-        (q, v), (true_q, true_v) = (
-            self._structure.split(states[is_free])[self._name]
-            for states in (trace.measured, trace.state)
-        )
-        position, attitude = base.pose_of(q)
-        true_position, true_attitude = base.pose_of(true_q)
-        errors = np.hstack(
-            [
-                position - true_position,
-                rotations.to_vector(rotations.product(rotations.inverse(true_attitude), attitude)),
-                base.twist_of(v - true_v),
-                np.hstack([parts["center_of_mass"], parts["inertia_ratios"]]) - self._constants,
-            ]
-        )
-        is_estimated = parts["sigma"] > 1e-12
+        """Take the next samples. A recording may lack some of the columns."""
+        errors = np.zeros((len(trace), self.layout.size))
+        sigmas = np.zeros_like(errors)
+        for name, error, sigma in self._parts(trace):
+            errors[:, self.layout.slices[name]] = error
+            sigmas[:, self.layout.slices[name]] = sigma
+        is_estimated = sigmas > _EXACT
         errors *= is_estimated
-        self._counted += int(is_estimated.sum())
-        self._within += int((is_estimated & (np.abs(errors) <= 3 * parts["sigma"])).sum())
-        self._last = errors[-1]
+        self._counted += is_estimated.sum(axis=0)
+        self._within += (is_estimated & (np.abs(errors) <= 3 * sigmas)).sum(axis=0)
+        for body in self.design.bodies[:1]:
+            own = self.layout.slices[body.name]
+            for row in np.flatnonzero(is_estimated[:, own].any(axis=1))[-1:]:
+                self._last = errors[row, own]
         if self._curves is not None:
-            self._curves.add(np.column_stack([trace.time[is_free], errors, parts["sigma"]]))
+            self._curves.add(np.column_stack([trace.time, errors, sigmas * is_estimated]))
+            for name, times in self.sightings.items():
+                samples = trace.samples.get(name, np.zeros((0, 2)))
+                times += samples[samples[:, 0] > 0, 1].tolist()
 
     @property
     def metrics(self) -> dict[str, float]:
-        """The errors are those of the last free sample: for a capture, at the grasp."""
-        if not self._counted:
+        """The errors are the first body's at its last free sample: for a capture, at the grasp."""
+        is_counted = self._counted > 0
+        if not is_counted.any():
             return {}
-        last = {name: float(np.linalg.norm(x)) for name, x in ERRORS.split(self._last).items()}
-        return {
-            "estimate_within_3_sigma": self._within / self._counted,
-            "estimate_position_error_m": last["position"],
-            "estimate_orientation_error_rad": last["orientation"],
+        shares = self._within[is_counted] / self._counted[is_counted]
+        metrics = {
+            "estimate_within_3_sigma": float(self._within.sum() / self._counted.sum()),
+            "estimate_worst_within_3_sigma": float(shares.min()),
         }
+        if self._last is not None:
+            last = {name: float(np.linalg.norm(x)) for name, x in ERRORS.split(self._last).items()}
+            metrics["estimate_position_error_m"] = last["position"]
+            metrics["estimate_orientation_error_rad"] = last["orientation"]
+        return metrics
 
-    def curves(self) -> tuple[Array, Array, Array]:
-        """Times, errors and standard deviations, thinned and laid out as ``ERRORS``."""
-        rows = self._curves.samples() if self._curves else np.empty((0, 1 + 2 * ERRORS.size))
-        return rows[:, 0], rows[:, 1 : 1 + ERRORS.size], rows[:, 1 + ERRORS.size :]
+    def curves(self) -> tuple[Array, Mapping[str, Array], Mapping[str, Array]]:
+        """Times, errors and standard deviations, thinned and split by the ``layout``."""
+        size = self.layout.size
+        rows = self._curves.samples() if self._curves else np.empty((0, 1 + 2 * size))
+        return rows[:, 0], self.layout.split(rows[:, 1:]), self.layout.split(rows[:, 1 + size :])
+
+    def _parts(self, trace: Trace) -> Iterator[tuple[str, Array, Array]]:
+        found, true = (self._motion(states, ROBOT) for states in (trace.measured, trace.state))
+        if ROBOT in trace.covariances:
+            turn = rotations.to_vector(rotations.product(found[1], rotations.inverse(true[1])))
+            rates = [
+                rotations.rotated(found[1], found[2][:, half])
+                - rotations.rotated(true[1], true[2][:, half])
+                for half in (slice(3), slice(3, 6))
+            ]
+            variances = trace.covariances[ROBOT][:, TRIANGLE[0] == TRIANGLE[1]]
+            yield ROBOT, np.hstack([found[0] - true[0], turn, *rates]), np.sqrt(np.abs(variances))
+        for body, estimate in zip(self.design.bodies, trace.estimates, strict=False):
+            yield body.name, *self._of_body(trace, body, ESTIMATE.split(estimate), found, true)
+        if calibration := trace.calibration:
+            biases = calibration.get("true", np.zeros((len(trace), 0)))
+            truth = np.hstack([biases, np.tile(self._offsets, (len(trace), 1))])
+            if truth.shape == calibration["estimate"].shape:
+                yield "", calibration["estimate"] - truth, calibration["sigma"]
+
+    def _of_body(
+        self,
+        trace: Trace,
+        body: BodyModel,
+        estimate: Mapping[str, Array],
+        found_base: tuple[Array, ...],
+        true_base: tuple[Array, ...],
+    ) -> tuple[Array, Array]:
+        found, true = (self._motion(states, body.name) for states in (trace.measured, trace.state))
+        links = [landmark.link for landmark in body.landmarks]
+        drawn = [np.zeros(3), *(landmark.drawn[:3] for landmark in body.landmarks)]
+        real = [np.zeros(3), *(placement(self._plant.bodies[body.name], x)[:3] for x in links)]
+        chosen = estimate["landmark"][:, 0].astype(int)
+
+        def from_base(base: tuple[Array, ...], root: tuple[Array, ...], points: Array) -> Array:
+            offset = root[0] + rotations.rotated(root[1], points[chosen]) - base[0]
+            return rotations.rotated(rotations.inverse(base[1]), offset)
+
+        constants = np.hstack([estimate["center_of_mass"], estimate["inertia_ratios"]])
+        errors = [
+            found[0] - true[0],
+            rotations.to_vector(rotations.product(rotations.inverse(true[1]), found[1])),
+            found[2] - true[2],
+            constants - self._constants[body.name],
+            from_base(found_base, found, np.array(drawn))
+            - from_base(true_base, true, np.array(real)),
+        ]
+        counts = (estimate["is_held"] == 0) & (estimate["age"] < UNSEEN)
+        return np.hstack(errors), counts * np.hstack(
+            [estimate["sigma"], estimate["relative_sigma"]]
+        )
+
+    def _motion(self, states: Array, name: str) -> tuple[Array, Array, Array]:
+        """A base's positions, quaternions and twists."""
+        base = self._plant.bodies[name].tree.base
+        q, v = self._plant.structure.split(states)[name]
+        return *base.pose_of(q), base.twist_of(v)
+
+
+def _constants(plant: System, name: str) -> Array:
+    """A body's centre of mass and its inertia ratios."""
+    true = Tumble.of(plant.bodies[name])
+    return np.r_[true.center, true.inertia[UPPER] / np.trace(true.inertia)]
+
+
+def _misplacements(plant: System, body: BodyModel) -> Iterator[Array]:
+    """How far each landmark truly is from its drawing, along and about the root's axes."""
+    for landmark in body.landmarks:
+        real = placement(plant.bodies[body.name], landmark.link)
+        turn = rotations.product(real[3:], rotations.inverse(landmark.drawn[3:]))
+        yield np.r_[real[:3] - landmark.drawn[:3], rotations.to_vector(turn)]

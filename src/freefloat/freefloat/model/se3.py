@@ -143,6 +143,11 @@ class Pose:
         return cls(constant(matrix[:3, :3]), constant(matrix[:3, 3]))
 
     @classmethod
+    def from_coordinates(cls, coordinates: SX) -> "Pose":
+        """From a position and a quaternion."""
+        return cls(quaternion_matrix(coordinates[3:7]), coordinates[:3])
+
+    @classmethod
     def identity(cls) -> "Pose":
         return cls.from_matrix(np.eye(4))
 
@@ -151,6 +156,10 @@ class Pose:
         """The exponential of a constant unit screw whose axis passes through the origin."""
         rotation = rotation_about(screw[3:], amount) if screw[3:].any() else constant(np.eye(3))
         return cls(rotation, constant(screw[:3]) * amount)
+
+    def coordinates(self) -> SX:
+        """The position and a unit quaternion."""
+        return ca.vertcat(self.position, matrix_quaternion(self.rotation))
 
     def matrix(self) -> SX:
         return ca.blockcat([[self.rotation, self.position], [ca.SX.zeros(1, 3), ca.SX(1)]])

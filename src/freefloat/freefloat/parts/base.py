@@ -56,7 +56,7 @@ class BaseServo(PosePart):
     ) -> None:
         stage = stage_of(scenario)
         platform = stage.platform
-        noises = stage.sensors.base_position, stage.sensors.base_orientation
+        noises = stage.sensing.noise.base_position, stage.sensing.noise.base_orientation
         servo = base.BaseControl.suiting(platform, PoseReference(0), noises)
         if not np.any(servo.has_feedback):
             raise InputError(

@@ -8,8 +8,7 @@ import numpy as np
 from freefloat.api.observation import Observation
 from freefloat.arrays import Array
 from freefloat.errors import InputError
-from freefloat.estimation.samples import CAMERA
-from freefloat.estimation.target import TargetEstimator
+from freefloat.estimation.estimator import BuiltInEstimator
 from freefloat.inputs.arguments import checked_numbers
 from freefloat.parts.commanding import Source, checked_observation, stage_of
 from freefloat.parts.motion import BodyFrame
@@ -20,7 +19,8 @@ _FURTHEST = 1e4  # In s. Beyond this a prediction means nothing, and would take 
 class Estimator:
     """The estimator that a run has by default. Wrap it to change one thing.
 
-    It filters the body that a camera follows, and passes on all else as it was measured.
+    With a gyro, a star tracker or cameras, it filters the base and the bodies that are seen. With
+    ``joint_rate: none`` it observes the joints' rates. All else is passed on as it was measured.
 
     Args:
         scenario: A scenario in any form, or a Simulation.
@@ -32,8 +32,8 @@ class Estimator:
 
     def reset(self) -> None:
         """Forget all that it has seen, as at the start of a run."""
-        tracked = self._stage.tracked_body
-        self._filter = TargetEstimator(*tracked) if tracked else None
+        design = self._stage.estimator
+        self._filter = BuiltInEstimator(self._stage.model.structure, design) if design else None
         self._time = -np.inf
 
     def __call__(self, seen: Observation) -> Observation:
@@ -49,13 +49,9 @@ class Estimator:
             return seen
         if seen.time > self._time:
             self._time = seen.time
-            self._filter.add_robot(seen.time, seen._state)
-            for frame in seen.readings[CAMERA]:
-                self._filter.add_frame(frame.time, frame.value)
-        if not self._filter.has_seen:
-            return seen
-        self._filter.update(seen._state)
-        stage = self._filter.stage
+            samples = np.concatenate([np.zeros(0), *seen._known.samples.values()])
+            self._filter.update(seen.time, seen._state, samples, seen.applied)
+        stage = self._filter
         found = seen.replace()
         found._state = stage.sensed.copy()
         found._known = replace(

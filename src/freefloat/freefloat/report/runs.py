@@ -66,8 +66,9 @@ def write_report(runs: Mapping[str, Results], path: Path) -> None:
     if first.rows:
         add_task_section(page, recorded)
         _add_phases(page, first)
-    if first.estimation and first.setup.stage.camera:
-        add_estimation(page, first.setup.stage.camera.body, first.estimation)
+    if first.estimation:
+        cameras = first.setup.stage.sensing.cameras
+        add_estimation(page, first.estimation, {name: x.rate for name, x in cameras.items()})
     _add_signals(page, recorded)
     if first.setup.warnings:
         page.heading("Warnings")

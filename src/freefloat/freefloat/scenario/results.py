@@ -71,8 +71,8 @@ class Results:
         self._has_gaps = False
         self._judged: _Judged | None = None
         self.estimation = None
-        if (camera := setup.stage.camera) is not None:
-            self.estimation = EstimationErrors(setup.plant.system, camera.body, curves)
+        if (design := setup.stage.estimator) and design.navigation:
+            self.estimation = EstimationErrors(setup.plant.system, design.navigation, curves)
         for event in events:
             self.add(event)
 

@@ -20,7 +20,7 @@ from freefloat.simulation.replay import replay
 def build_rules(
     scenario: ScenarioFile[Any], stage: Stage, plant: Plant, steps: tuple[StepGoals, ...]
 ) -> Rules:
-    sensors = scenario.sensors
+    noise = stage.sensing.noise
     robot = plant.system.robot
     pairs = zip(stage.limits, robot.tree.limits, strict=True)
     modes = (section.mode for section in scenario.plant.failures.values())
@@ -36,13 +36,13 @@ def build_rules(
         collisions=scenario.collisions,
         duration=scenario.duration,
         period=stage.period,
-        delay=sensors.delay,
+        delay=scenario.sensors.delay,
         orbit_rate=stage.orbit_rate,
         rest_rate=scenario.rest_rate,
         noise=SensorNoise(
-            joint=(sensors.joint_position + sensors.encoder_step, sensors.joint_rate),
-            base_linear=(sensors.base_position, sensors.base_linear_velocity),
-            base_angular=(sensors.base_orientation, sensors.base_angular_velocity),
+            joint=(noise.joint_position, noise.joint_rate),
+            base_linear=(noise.base_position, noise.base_linear_velocity),
+            base_angular=(noise.base_orientation, noise.base_angular_velocity),
         ),
         fuel=stage.fuel,
         most_thrust=(stage.robot_section.base_thrust or BaseThrust()).limits,

@@ -28,6 +28,7 @@ from freefloat.inputs.settings import (
 from freefloat.model.constraints import GripEnvelope
 from freefloat.model.robot import Robot
 from freefloat.scenario.drives import DriveSection
+from freefloat.scenario.misplaced import Misplacement
 from freefloat.scenario.sensors import SensorSection
 from freefloat.scenario.testbed.section import PlantTestbed, TestbedSection
 from freefloat.simulation.orbit import OrbitSection
@@ -159,6 +160,8 @@ class Differences(Settings):
     """True masses, by link. Each inertia scales with its mass [kg]."""
     mass_scale: dict[str, Positive] = Field(default_factory=dict)
     """Factors on the masses and inertias, by link [-]."""
+    misplaced: tuple[Misplacement, ...] | None = None
+    """Fixed links, such as a fixture, that are not where the URDF has them."""
 
 
 class FailureSection(Settings):

@@ -1,20 +1,17 @@
 """A scenario's ``sensors`` section. Each kind of sensor has its keys here."""
 
-from typing import Annotated
+import math
+from typing import Annotated, Literal
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field, StringConstraints
 
-from freefloat.inputs.settings import (
-    Count,
-    NonNegative,
-    NonNegativeAngle,
-    Settings,
-)
-from freefloat.simulation.sensors.camera import CameraSection
-from freefloat.simulation.sensors.direct import DirectSensors
-from freefloat.simulation.sensors.sensor import Sensor
+from freefloat.estimation.samples import CAMERA
+from freefloat.inputs.settings import Count, NonNegative, NonNegativeAngle, Settings
+from freefloat.simulation.sensors.camera_section import BaseCamera, CameraSection, MountedCamera
+from freefloat.simulation.sensors.gyro import GyroSection
+from freefloat.simulation.sensors.star_tracker import StarTrackerSection
+
+_CameraName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*$")]
 
 
 class WristSection(Settings):
@@ -31,8 +28,9 @@ class SensorSection(Settings):
 
     joint_position: NonNegativeAngle = 0.0
     """The standard deviation of white noise on the joint positions [rad or m]."""
-    joint_rate: NonNegativeAngle = 0.0
-    """The same, on the joint rates [rad/s or m/s]."""
+    joint_rate: NonNegativeAngle | Literal["none"] = 0.0
+    """The same, on the joint rates. With ``none`` they are not measured, and an observer finds them
+    from the positions [rad/s or m/s]."""
     base_position: NonNegative = 0.0
     """The same, on the base's position [m]."""
     base_orientation: NonNegativeAngle = 0.0
@@ -51,20 +49,25 @@ class SensorSection(Settings):
     """Force sensors, by link."""
     camera: CameraSection | None = None
     """A camera on the base. The body that it follows is then known only by a filter's estimate."""
+    cameras: dict[_CameraName, MountedCamera] | None = None
+    """Any number of cameras, by name, each on any link."""
+    gyro: GyroSection | None = None
+    """With one, the base's angular velocity is measured by it alone."""
+    star_tracker: StarTrackerSection | None = None
+    """With one, the base's attitude is measured by it alone."""
 
     @property
     def is_exact(self) -> bool:
         """Whether the state that is measured is the true one."""
         return not any(self.model_dump(exclude={"delay", "seed", "wrists"}).values())
 
-    def simulated(self, period: float) -> list[Sensor]:
-        """The sensors for a control period in s, in the order in which they act.
+    @property
+    def all_cameras(self) -> dict[str, MountedCamera]:
+        """Any ``camera``, under that name, and then the ``cameras``."""
+        first = {CAMERA: BaseCamera(**dict(self.camera))} if self.camera else {}
+        return first | (self.cameras or {})
 
-        Exact ones need none.
-        """
-        wrists = [x for each in self.wrists.values() for x in 3 * [each.force] + 3 * [each.torque]]
-        if self.is_exact and not any(wrists):
-            return []
-        deviations = self.model_dump(exclude={"delay", "seed", "camera", "wrists"})
-        direct = DirectSensors(**deviations, wrists=wrists)
-        return [direct, *([self.camera.sensor(period)] if self.camera else [])]
+    @property
+    def encoder_noise(self) -> float:
+        """The standard deviation of a joint's position, with its rounding, in rad or m."""
+        return math.hypot(self.joint_position, self.encoder_step / math.sqrt(12))

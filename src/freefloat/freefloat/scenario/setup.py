@@ -15,7 +15,7 @@ from freefloat.arrays import Array
 from freefloat.control.law import Law
 from freefloat.errors import InputError, SettingError, unknown
 from freefloat.estimation.body_estimate import ESTIMATE
-from freefloat.estimation.estimator import BodyEstimator, EstimatorStage
+from freefloat.estimation.estimator import BuiltInEstimator, EstimatorStage
 from freefloat.inputs.documents import Document, plain
 from freefloat.inputs.keys import KeyPath, key_path
 from freefloat.inputs.settings import validate
@@ -204,18 +204,18 @@ class Setup:
         stage = self.stage
         section = self.scenario.sensors
         sensors = None
-        if parts := section.simulated(stage.period):
+        if parts := stage.sensing.simulated(self.plant.system, stage.obstacles, stage.start):
             seed = section.seed if seed is None else seed
             sensors = SensorSuite(self.structure, parts, seed, stage.period_ns, self.plant.geared)
-        if estimator is None and (tracked := stage.tracked_body):
-            estimator = BodyEstimator(*tracked)
+        if estimator is None and (design := stage.estimator):
+            estimator = BuiltInEstimator(stage.model.structure, design)
         start = self.start if start is None else start
         delay = round(section.delay / stage.period)
         return Simulator(plant or self.plant, start, sensors, delay, estimator)
 
     def blank_measurement(self) -> Array:
-        """A state, followed by room for any camera's ``ESTIMATE``."""
-        return np.r_[self.start, np.zeros(ESTIMATE.size if self.scenario.sensors.camera else 0)]
+        """A state, followed by room for the ``ESTIMATE`` of each body that a camera sees."""
+        return np.r_[self.start, np.zeros(ESTIMATE.size * len(self.stage.sensing.tracked))]
 
     def _plant(self, steps: Sequence[StepGoals]) -> Plant:
         scenario = self.scenario

@@ -14,7 +14,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.control.platform import Platform
 from freefloat.errors import InputError, SettingError, unknown
-from freefloat.estimation.tumble_filter import FilterNoise
+from freefloat.estimation.estimator import EstimatorDesign
 from freefloat.model import rotations
 from freefloat.model.base import AXES
 from freefloat.model.clearance import Clearance
@@ -36,6 +36,8 @@ from freefloat.model.urdf import read_urdf
 from freefloat.planning.planner import Start
 from freefloat.planning.sequencer import Measurement
 from freefloat.scenario.drives import with_drives
+from freefloat.scenario.misplaced import with_misplaced
+from freefloat.scenario.navigation import SensorSet
 from freefloat.scenario.schema import (
     AnchorSection,
     BaseThrust,
@@ -104,8 +106,9 @@ class Stage:
         self.start = np.concatenate(states)
         self.sensors = scenario.sensors
         self.camera = scenario.sensors.camera
-        if self.camera is not None:
-            self.camera.check(self.model, self.period)
+        self.sensing = SensorSet(scenario.sensors, self.model, self.period)
+        orbit = scenario.plant.orbit
+        self._tide = orbit.rate if orbit and orbit.gravity_gradient else 0.0
         self.limits = _limits(self.robot, scenario.robot.limits)
         self.obstacles = {
             name: Shape(section.shape, section.size, _pose(section.position, section.rpy))
@@ -121,18 +124,16 @@ class Stage:
             self.period,
             self.start,
             round(self.sensors.delay / self.period) * self.period,
-            self.sensors.joint_rate,
+            self.sensing.noise.joint_rate,
             self.failed,
             (self.robot_section.base_thrust or BaseThrust()).limits,
         )
 
     @property
-    def tracked_body(self) -> tuple[System, str, FilterNoise] | None:
-        """What an estimator is made from: the model, the body that a camera sees, and the noise."""
-        if self.camera is None:
-            return None
-        noise = self.camera.filter_noise(self.sensors.base_position, self.sensors.base_orientation)
-        return self.model, self.camera.body, noise
+    def estimator(self) -> EstimatorDesign | None:
+        """The built-in estimator's design, or None where all is passed on as it was measured."""
+        works = [name not in self.failed for name in self.robot.thrusters]
+        return self.sensing.estimator(self.start, self._tide, works)
 
     def copy(self) -> "Stage":
         """For a task, so that nothing it does to its own reaches the plant or the referee."""
@@ -259,6 +260,7 @@ def real_body(
                 )
         if body.tree.thrusters != model.tree.thrusters:
             raise SettingError(f"{key}.urdf", "must have the model's thrusters, in the same order")
+    body = with_misplaced(body, differences.misplaced, f"{key}.misplaced")
     links = {name: link.mass for name, link in body.description.links.items() if link.mass > 0}
     check_names(differences.masses, links, "link with mass", f"{key}.masses")
     check_names(differences.mass_scale, links, "link with mass", f"{key}.mass_scale")

@@ -32,6 +32,7 @@ class Backend(ABC):
         state: The true one, for the referee alone.
         contacts: The last period's, as ``model.contacts`` lays them out, for the referee too. It is
             empty where shapes pass through each other.
+        biases: The sensors' true ones, where they are simulated, for the report alone.
         steps: How many periods have passed.
     """
 
@@ -57,6 +58,7 @@ class Backend(ABC):
         self.sample_names = sample_names
         self.estimator = estimator
         self.contacts = np.zeros(0)
+        self.biases = np.zeros(0)
         self.steps = 0
         self._period_ns = round(period * 1e9)
         self._raw = np.zeros(structure.state.size + structure.readings.size)
@@ -112,6 +114,11 @@ class Backend(ABC):
         return self.raw[len(self.state) :]
 
     @property
+    def command(self) -> Array:
+        """The last step's, as it was given."""
+        return self._command
+
+    @property
     def estimates(self) -> Mapping[str, Array]:
         """The ``ESTIMATE`` of each body that has one."""
         self._catch_up()
@@ -159,8 +166,10 @@ class Backend(ABC):
 
         states = column(self.state)
         estimator = self.estimator
-        is_users = estimator is not None and estimator.native is None
-        estimates = [] if estimator is None else list(estimator.estimates.values())
+        tracked = [] if estimator is None else [estimator.estimates[x] for x in estimator.tracked]
+        calibration = dict(estimator.calibration) if estimator else {}
+        if calibration and self.biases.size:
+            calibration["true"] = self.biases
         trace = Trace(
             np.ascontiguousarray(times, dtype=float),
             states,
@@ -169,15 +178,17 @@ class Backend(ABC):
             np.empty((len(times), structure.command.size + len(structure.force_names))),
             np.ascontiguousarray(references, dtype=float),
             np.empty((len(times), len(structure.grip_names))),
-            column(estimates[0]) if self.sample_names.size else np.empty((len(times), 0)),
+            column(tracked[0]) if tracked else np.empty((len(times), 0)),
             column(self.readings),
-            column(self._raw[: len(self.state)]) if is_users else np.empty((len(times), 0)),
+            column(self._raw[: len(self.state)]) if estimator else np.empty((len(times), 0)),
             {
                 name: column(x[: -structure.robot.nq - structure.robot.nv])
                 for name, x in self.samples.items()
             },
             {name: column(x) for name, x in (estimator.covariances.items() if estimator else ())},
             column(self.contacts),
+            {str(index): column(x) for index, x in enumerate(tracked[1:], 1)},
+            {name: column(x) for name, x in calibration.items()},
         )
         return trace, sources
 

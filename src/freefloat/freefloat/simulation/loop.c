@@ -13,8 +13,8 @@ enum {
 /* After RECORDED come the source and the rows of each of those columns. */
 enum {
   TIMES, REFERENCES, NOISE, GRIPS, QUEUE, STATUS, LAW_NOW, LAW_PARAMETERS, PLANT_NOW,
-  PLANT_PARAMETERS, SENSOR_NOW, SENSOR_PARAMETERS, ESTIMATOR_NOW, ESTIMATOR_PARAMETERS, ESTIMATE,
-  COVARIANCE, RAW, SAMPLES, ESTIMATED, OUT_COMMAND, OUT_APPLIED, OUT_GRIPS, RECORDED
+  PLANT_PARAMETERS, SENSOR_NOW, SENSOR_PARAMETERS, BIASES, ESTIMATOR_NOW, ESTIMATOR_PARAMETERS,
+  KNOWN, RAW, SAMPLES, ESTIMATED, OUT_COMMAND, OUT_APPLIED, OUT_GRIPS, RECORDED
 };
 
 static void copy(double *to, const double *from, count size) {
@@ -58,7 +58,7 @@ static void integrate(const struct loop *loop, double *applied) {
 }
 
 /* A row of draws starts with its time. */
-static void measure(const struct loop *loop, double *draws) {
+static void measure(const struct loop *loop, double *draws, double *command) {
   const count *n = loop->n;
   double *const *at = loop->at;
   if (!loop->sense) {
@@ -67,13 +67,14 @@ static void measure(const struct loop *loop, double *draws) {
   }
   double sensor_next[n[SENSOR_MEMORY] + 1], estimator_next[n[ESTIMATOR_MEMORY] + 1];
   double *const sensor_slots[] = {
-      at[PLANT_NOW], draws, at[SENSOR_NOW], at[SENSOR_PARAMETERS], at[RAW], at[SAMPLES], sensor_next};
+      at[PLANT_NOW], draws, at[SENSOR_NOW], at[SENSOR_PARAMETERS], at[RAW], at[SAMPLES],
+      at[BIASES], sensor_next};
   loop->sense(sensor_slots);
   copy(at[SENSOR_NOW], sensor_next, n[SENSOR_MEMORY]);
   if (!loop->estimate) return;
   double *const estimator_slots[] = {
-      draws, at[RAW], at[SAMPLES], at[ESTIMATOR_NOW], at[ESTIMATOR_PARAMETERS], at[ESTIMATED],
-      at[ESTIMATE], at[COVARIANCE], estimator_next};
+      draws, at[RAW], at[SAMPLES], command, at[ESTIMATOR_NOW], at[ESTIMATOR_PARAMETERS],
+      at[ESTIMATED], at[KNOWN], estimator_next};
   loop->estimate(estimator_slots);
   copy(at[ESTIMATOR_NOW], estimator_next, n[ESTIMATOR_MEMORY]);
 }
@@ -107,7 +108,7 @@ count run_loop(const struct loop *loop) {
     integrate(loop, at[OUT_APPLIED] + row * n[APPLIED]);
     if (!is_finite(at[PLANT_NOW], n[STATE])) return row;
 
-    measure(loop, at[NOISE] + row * n[DRAWS]);
+    measure(loop, at[NOISE] + row * n[DRAWS], command);
     if (at[STATUS][1] > 0) return row + 1;
   }
   return n[END];

@@ -66,6 +66,7 @@ class Simulator(Backend):
         )
         self.is_exact = sensors is None and estimator is None
         self._sensors = sensors
+        self.biases = sensors.biases if sensors else self.biases
         self._step = plant.kernel
         self._commands = structure.command.size
         self._has_begun = False
@@ -176,8 +177,10 @@ class _NativeStretch(Stretch):
             ]
             if (wanted := law.kernel.input_sizes) != given:
                 raise ValueError(f"{law.kernel.name} takes sizes {wanted}, not {given}")
-        of_sensors = (sensors.memory, sensors.parameters) if sensors else (_NOTHING,) * 2
-        of_estimator = estimator[1:] if estimator else (_NOTHING,) * 4
+        of_sensors = (
+            (sensors.memory, sensors.parameters, sensors.biases) if sensors else (_NOTHING,) * 3
+        )
+        of_estimator = estimator[1:] if estimator else (_NOTHING,) * 3
         sizes = (
             *(
                 0,

@@ -18,9 +18,11 @@ class Trace:
     ``state`` is the truth where that is known. ``applied`` is the command that acted, after delay
     and saturation, followed by the constraint forces. ``reference`` has shape (rows, 3, channels).
     ``readings`` are those of ``Structure.readings``, where they are known.
-    ``measured`` is the estimator's state, and with a camera ``estimate`` is its body's
-    ``ESTIMATE``. ``raw`` is the state that the sensors gave, where a user's estimator came after
-    them. ``samples`` has each sampled sensor's: 1 if one arrived, its time and its value.
+    ``measured`` is the estimator's state, and ``estimate`` the ``ESTIMATE`` of the first body that
+    a camera sees; ``other_estimates`` has the others', by index. ``raw`` is the state that the
+    sensors gave, where an estimator came after them. ``calibration`` is the estimator's, with the
+    ``true`` biases where they are known.
+    ``samples`` has each sampled sensor's: 1 if one arrived, its time and its value.
     ``covariances`` has the ``TRIANGLE`` of each body for which the estimator has one.
     ``contacts`` has the entries of ``model.contacts``, from a plant whose shapes push each other.
     """
@@ -38,6 +40,13 @@ class Trace:
     samples: Mapping[str, Array] = field(default_factory=dict)
     covariances: Mapping[str, Array] = field(default_factory=dict)
     contacts: Array = field(default_factory=lambda: np.empty((0, 0)))
+    other_estimates: Mapping[str, Array] = field(default_factory=dict)
+    calibration: Mapping[str, Array] = field(default_factory=dict)
+
+    @property
+    def estimates(self) -> list[Array]:
+        """Those of each body that a camera sees."""
+        return [self.estimate, *self.other_estimates.values()] if self.estimate.size else []
 
     def __len__(self) -> int:
         return len(self.time)

@@ -49,7 +49,7 @@ class Rig:
             if setup.structure.base_wrench:
                 problem = "this task asks for an ideal wrench on the base, which no testbed gives"
                 raise SettingError("task.kind", problem)
-            if setup.scenario.sensors.camera is not None:
+            if setup.stage.sensing.cameras:
                 raise SettingError("sensors.camera", "the testbed has none: its tracker sees all")
             if setup.structure.wrists:
                 raise SettingError("sensors.wrists", "the testbed has no force sensors")

@@ -1,6 +1,7 @@
 """The base of every node: described parameters, diagnostics, and a clean start and end."""
 
 import contextlib
+import functools
 import gc
 import signal
 import sys
@@ -146,6 +147,18 @@ class ScenarioNode(ReportingNode):
         if not self.scenario_path:
             raise InputError("set the parameter 'scenario' to a bundled name or a YAML file")
         self.setup = Setup.load(self.scenario_path)
+
+    @functools.cached_property
+    def is_filtered(self) -> bool:
+        """Whether it takes the robot's state from the estimator.
+
+        With ``sensors.camera`` alone, another program may stand in for the estimator and give only
+        the body's topics, so there it must be asked for.
+        """
+        sensors = self.setup.scenario.sensors
+        is_needed = sensors.cameras or sensors.gyro or sensors.star_tracker
+        default = bool(is_needed or self.setup.stage.sensing.observes_rates)
+        return self.parameter("filtered", default, "Take the robot's state from <topic>/filtered.")
 
 
 def _executor(prefers_events: bool) -> Any:

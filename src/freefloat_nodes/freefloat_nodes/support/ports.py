@@ -14,11 +14,11 @@ from rclpy.subscription import Subscription
 from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.recording.bag.assembler import Assembler
-from freefloat.recording.bag.camera import measurement_streams
 from freefloat.recording.bag.intake.bodies import TF
 from freefloat.recording.bag.intake.stage import is_state, message_types
 from freefloat.recording.bag.messages import leading_stamp
-from freefloat.recording.bag.streams import Stream, state_streams
+from freefloat.recording.bag.sensors import estimated_streams, measurement_streams
+from freefloat.recording.bag.streams import Stream
 from freefloat_nodes.support.node import ScenarioNode, message_class
 from freefloat_nodes.support.qos import STREAM, latched
 from freefloat_nodes.support.vetting import Vetting, assumptions
@@ -168,9 +168,11 @@ class LatestState(_Listener):
 
     def __init__(self, node: ScenarioNode, with_estimate: bool = False) -> None:
         setup, prefix = node.setup, node.frame_prefix
-        streams, start = state_streams(setup.stage.model, prefix), setup.start
+        streams = estimated_streams(setup, prefix, node.is_filtered)
+        start = setup.start
         if with_estimate:
-            streams, start = measurement_streams(setup, prefix), setup.blank_measurement()
+            streams = measurement_streams(setup, prefix, node.is_filtered)
+            start = setup.blank_measurement()
         self._mailboxes: dict[Stream, Mailbox] = {}
         qos = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)
         super().__init__(node, streams, start, qos, for_display=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from freefloat.errors import InputError
-from freefloat.estimation.body_estimate import ESTIMATE_NAMES
+from freefloat.estimation.body_estimate import ESTIMATE_NAMES, FIRST_RELEASED
 from freefloat.model.contacts import CONTACT, MOST_CONTACTS
 from freefloat.model.system import Structure
 from freefloat.planning.sequencer import references_at
@@ -28,7 +28,8 @@ TRANSFORMS = ("/tf", "tf2_msgs/msg/TFMessage")
 STATIC_TRANSFORMS = ("/tf_static", TRANSFORMS[1])
 SHARED_TOPICS = ("/diagnostics", TRANSFORMS[0], STATIC_TRANSFORMS[0])
 """Those that every robot of a graph publishes on, whatever its namespace."""
-_BY_NAME = ("samples", "covariances")  # The parts of a trace that have a table for each name.
+# The parts of a trace that have a table for each name.
+_BY_NAME = ("samples", "covariances", "other_estimates", "calibration")
 
 
 def encode_leg(leg: Leg) -> bytes:
@@ -122,6 +123,10 @@ class TruthCodec:
     def decode(self, message: Any, legs: Sequence[Leg], channels: int) -> Trace:
         columns = {name: index for index, name in enumerate(message.columns)}
         table = np.array(message.values, dtype=float).reshape(-1, len(message.columns))
+        for name in ESTIMATE_NAMES[FIRST_RELEASED:] if "estimate/age" in columns else ():
+            if f"estimate/{name}" not in columns:
+                columns[f"estimate/{name}"] = table.shape[1]
+                table = np.pad(table, ((0, 0), (0, 1)))
         parts: dict[str, Any] = {}
         for group, names in self._names.items():
             if group in ("estimate", "readings", "raw", "contacts") and not (

@@ -1,5 +1,7 @@
 """A system's links as TF, for the node that publishes it and for bags alike."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from freefloat.arrays import Array
@@ -19,14 +21,20 @@ class LinkFrames:
     """Each link in its parent, and each root in the world.
 
     ``fixed`` is the message for ``/tf_static``. ``prefix`` is empty, or a namespace and a slash.
+    ``mounts`` has more fixed frames: by parent and child, a position in m and a quaternion.
     """
 
-    def __init__(self, system: System, prefix: str = "") -> None:
+    def __init__(
+        self,
+        system: System,
+        prefix: str = "",
+        mounts: Mapping[tuple[str, str], Array] | None = None,
+    ) -> None:
         self._system = system
         self._joints: dict[str, list[tuple[Array, Array, list[Body]]]] = {}
         moving = []
-        fixed = []
-        offsets = []
+        fixed = list(mounts or ())
+        offsets = [(pose[:3], pose[3:]) for pose in (mounts or {}).values()]
         for name, body in system.bodies.items():
             moving.append((WORLD_FRAME, frame_id(prefix, name, body.description.root)))
             self._joints[name] = []

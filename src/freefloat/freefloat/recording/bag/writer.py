@@ -18,12 +18,18 @@ from rosbags.interfaces import (
 )
 
 from freefloat.arrays import Array
-from freefloat.estimation.body_estimate import ESTIMATE
 from freefloat.model.urdf import urdf_text
 from freefloat.planning.trajectory import Leg
 from freefloat.recording.bag import events
-from freefloat.recording.bag.camera import CAMERA, camera_encoder, measurement_streams
 from freefloat.recording.bag.messages import Rows, Stamps, Template, hash_of, serialize, typestore
+from freefloat.recording.bag.poses import POSE
+from freefloat.recording.bag.sensors import (
+    camera_frames,
+    direct_streams,
+    filter_streams,
+    gyro_streams,
+    pose_topics,
+)
 from freefloat.recording.bag.storage import BulkWriter
 from freefloat.recording.bag.streams import command_streams, description_topic, reading_streams
 from freefloat.recording.bag.transforms import TF_RATE, LinkFrames
@@ -99,16 +105,18 @@ class RunRecorder:
     def __init__(self, bag: BagWriter, setup: Setup) -> None:
         self._bag, self._stamp = bag, 0
         model = setup.stage.model
-        self._states, self._commands = measurement_streams(setup), command_streams(model)
+        self._raw = direct_streams(setup) + gyro_streams(setup)
+        self._estimated = filter_streams(setup)
+        self._commands = command_streams(model)
         self._structure, self._readings = setup.structure, reading_streams(model, 0)
         self._rules = setup.rules
         self._truth = events.TruthCodec(setup.structure, not setup.is_measured_exactly)
         self._clock = Template(events.CLOCK[1], 0)
-        self._camera, self._frame_time = camera_encoder(model), -np.inf
+        self._poses = pose_topics(setup)
         for name, body in model.bodies.items():
             description = serialize(events.DESCRIPTION[1], data=urdf_text(body.description))
             bag.write(description_topic(name), events.DESCRIPTION[1], 0, description, latched=True)
-        self._frames = LinkFrames(model)
+        self._frames = LinkFrames(model, mounts=camera_frames(setup))
         self._shown = -1  # The stamp of the last TF.
         self._last_state: Array | None = None
         bag.write(*events.STATIC_TRANSFORMS, 0, self._frames.fixed, latched=True)
@@ -133,15 +141,14 @@ class RunRecorder:
             readings[:, self._structure.readings.slices["grips"]] = grips
             trace = replace(trace, readings=readings)
         stamps = np.rint(trace.time * 1e9).astype(np.int64)
-        heard = (
-            np.hstack([trace.measured, trace.estimate]) if trace.estimate.size else trace.measured
-        )
+        raw = trace.raw if trace.raw.size and self._estimated else trace.measured
         topics: dict[tuple[str, str], Rows | list[bytes]] = {
             events.CLOCK: self._clock.fill_rows(stamps, np.empty((len(trace), 0)))
         }
         for streams, vectors in (
             (self._readings, trace.readings),
-            (self._states, heard),
+            (self._raw, raw),
+            (self._estimated, np.hstack([trace.measured, *trace.estimates])),
             (self._commands, np.hstack([trace.command, trace.grips])),
         ):
             topics |= {(s.topic, s.msgtype): s.encode_rows(stamps, vectors) for s in streams}
@@ -155,18 +162,16 @@ class RunRecorder:
             self._bag.write_rows(stamps[part], {key: rows[part] for key, rows in topics.items()})
             if (within := slice(*shown.searchsorted([part.start, part.stop]))).start < within.stop:
                 self._bag.write_rows(stamps[shown[within]], {events.TRANSFORMS: transforms[within]})
-            if trace.estimate.size:
-                frames = trace.estimate[part, ESTIMATE.slices["frame"]]
-                for stamp, frame in zip(stamps[part].tolist(), frames, strict=True):
-                    self._add_frame(stamp, frame)
+            for name, samples in trace.samples.items():
+                self._add_poses(name, stamps[part], samples[part])
             self._stamp = int(stamps[part][-1])
             self._bag.write(*events.TRUTH, self._stamp, self._truth.encode(trace[part]))
 
-    def _add_frame(self, stamp_ns: int, frame: Array) -> None:
-        if frame[0] > self._frame_time:
-            self._frame_time = frame[0]
-            data = self._camera.encode(round(frame[0] * 1e9), frame[1:4], frame[4:])
-            self._bag.write(*CAMERA, stamp_ns, data)
+    def _add_poses(self, sensor: str, stamps: Stamps, samples: Array) -> None:
+        own = self._poses[sensor]
+        for row in np.flatnonzero(samples[:, 0]):
+            data = own.encode(samples[row, 1], samples[row, 2:])
+            self._bag.write(own.topic, POSE, int(stamps[row]), data)
 
 
 def _as_rows(messages: Rows | list[bytes]) -> Rows | None:

@@ -1,189 +1,187 @@
-"""The ``sensors.camera`` section: a body's pose as seen from the robot's base."""
+"""A simulated camera: the pose of a body's link, whenever that is in sight."""
 
 import math
-from collections import deque
-from collections.abc import Iterator
+import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Self
 
 import casadi as ca
 import numpy as np
-from pydantic import Field, StringConstraints, model_validator
 
-from freefloat.arrays import Array
-from freefloat.errors import SettingError, unknown
-from freefloat.estimation.samples import CAMERA, sample_layout
-from freefloat.estimation.tumble_filter import FilterNoise
-from freefloat.inputs.settings import NonNegative, NonNegativeAngle, Positive, Settings
+from freefloat.arrays import Array, Layout
+from freefloat.estimation.samples import sample_layout
+from freefloat.kernels.branches import called, only_if
+from freefloat.kernels.part import UNBOUNDED, Tunable, tunable
 from freefloat.model.constraints import ROBOT
+from freefloat.model.description import Shape
+from freefloat.model.kinematics import Kinematics
 from freefloat.model.se3 import (
     SX,
-    conjugate,
-    quaternion_matrix,
+    Pose,
+    constant,
+    matrix_quaternion,
     quaternion_product,
     vector_quaternion,
 )
+from freefloat.model.shapes import Solid, solids_of
+from freefloat.model.sight import blocks
 from freefloat.model.system import Structure, System
+from freefloat.simulation.sensors.camera_section import MountedCamera
 from freefloat.simulation.sensors.sensor import Draws, Sensing, Sensor
 
-
-class FilterSection(Settings):
-    """How far the filter trusts the body's model. See ``TargetFilter``."""
-
-    center_of_mass: Annotated[NonNegative, Field(le=10)] = 0.1
-    """How wrong the URDF's centre of mass may be, as a share of the radius of gyration [-]."""
-    inertia: Annotated[NonNegative, Field(le=2)] = 0.25
-    """How wrong each of the URDF's moments of inertia may be, as a share [-]."""
-    acceleration: Annotated[NonNegative, Field(le=100)] = 3e-5
-    """The density of unknown acceleration. This allows for a low orbit; a table needs
-    more [m/s²/√Hz]."""
-    angular_acceleration: Annotated[NonNegativeAngle, Field(le=100)] = 1e-5
-    """The density of unknown angular acceleration [rad/s²/√Hz]."""
-
-
-class CameraSection(Settings):
-    """A camera that gives the pose of a body's root link in the robot's base."""
-
-    body: str
-    """One of ``bodies``, floating or planar."""
-    rate: Annotated[Positive, Field(ge=1e-3)] = 10.0
-    """The frame rate, rounded to control steps. The first frame is there at time zero [Hz]."""
-    latency: Annotated[NonNegative, Field(le=10)] = 0.0
-    """From taking a frame to its arrival, rounded to control steps [s]."""
-    position: Annotated[NonNegative, Field(le=100)] = 0.0
-    """The standard deviation of the position on each axis [m]."""
-    orientation: Annotated[NonNegativeAngle, Field(le=math.pi)] = 0.0
-    """The standard deviation of the orientation about each axis [rad]."""
-    outliers: Annotated[NonNegative, Field(le=1)] = 0.0
-    """The share of the frames that are outliers [-]."""
-    outlier_position: Annotated[NonNegative, Field(le=100)] = 0.2
-    """An outlier's standard deviation in position [m]."""
-    outlier_orientation: Annotated[NonNegativeAngle, Field(le=math.pi)] = math.radians(20)
-    """An outlier's standard deviation in orientation [rad]."""
-    dropouts: tuple[tuple[NonNegative, NonNegative], ...] = ()
-    """Pairs of a start and an end, between which no frame is taken [s]."""
-    topic: Annotated[str, StringConstraints(pattern=r"^/?[A-Za-z]\w*(/[A-Za-z]\w*)*$")] | None = (
-        None
-    )
-    """On the graph, a real tracker's ``PoseStamped`` in place of the simulated camera: in the base
-    link's frame, and stamped when it was taken."""
-    filter: FilterSection = FilterSection()
-    """How far the filter trusts the body's model."""
-
-    @model_validator(mode="after")
-    def _check_dropouts(self) -> Self:
-        for start, end in self.dropouts:
-            if end <= start:
-                raise ValueError(f"the dropout [{start:g}, {end:g}] must end after it starts")
-        return self
-
-    def check(self, model: System, period: float) -> None:
-        others = [name for name in model.bodies if name != ROBOT]
-        if self.body not in others:
-            raise SettingError("sensors.camera.body", unknown("body", self.body, others))
-        if model.bodies[self.body].base not in ("floating", "planar"):
-            problem = f"{self.body} must be floating or planar for a camera to follow it"
-            raise SettingError("sensors.camera.body", problem)
-        if self.rate * period > 1 + 1e-6:
-            problem = f"{self.rate:g} Hz is more than control_rate, {1 / period:.6g} Hz"
-            raise SettingError("sensors.camera.rate", problem)
-
-    def filter_noise(self, position: float, orientation: float) -> FilterNoise:
-        """For this camera, on a base whose own pose is measured with that noise, in m and rad."""
-        own = self.position, self.orientation
-        return FilterNoise(*own, position, orientation, **self.filter.model_dump())
-
-    def sensor(self, period: float) -> "CameraSensor":
-        """The simulated camera, for a control period in s."""
-        return CameraSensor(self.body, math.floor((self.latency + period) * self.rate) + 2, self)
-
-    def schedule(self, period: float) -> Iterator[tuple[int, int]]:
-        """The control steps at which each frame is taken and arrives, for ever.
-
-        A run begins with the body in sight: the first frame is there at once.
-        """
-        yield 0, 0
-        frame = 1
-        while True:
-            taken = round(frame / self.rate / period)
-            time = taken * period + 1e-9
-            ends = [end for start, end in self.dropouts if start <= time < end]
-            if not ends:
-                yield taken, taken + round(self.latency / period)
-            frame = max(frame + 1, math.floor(min(max(ends, default=0), 1e12) * self.rate) - 1)
+_ERRORS = Layout(position=3, orientation=3, position_per_m=3, position_bias=3, orientation_bias=3)
 
 
 @dataclass(frozen=True)
 class CameraSensor(Sensor):
-    """Its frames are all that is known of its ``body``, which is sensed as at rest in the last one.
+    """Frames are all that is known of its ``body``, which is sensed as at rest in the last one.
 
     Attributes:
+        name: Of its readings.
         body: The name of the one that it sees.
+        link: The robot's that it is on.
+        sees: The body's link that it sees.
+        blockers: The true solids that may hide that link.
         depth: More frames than are ever on their way at once.
+        has_bias: Whether it has one.
         section: Its schedule and its noise.
+        mount: Its position in m and quaternion, in its link.
+        axis: The middle of its view, as a unit vector in its link.
+        view: The cosine of half its cone, and its least and greatest range in m.
+        drawn: The position and quaternion that the model has for that link, in the body's root.
+        start: Where the body is sensed until it is seen: its q.
     """
 
+    name: str
     body: str
+    link: str
+    sees: str
+    blockers: tuple[Solid, ...]
     depth: int
-    section: CameraSection = field(compare=False)
+    has_bias: bool
+    section: MountedCamera = field(compare=False)
+    mount: Tunable = tunable()
+    axis: Tunable = tunable()
+    view: Tunable = tunable()
+    drawn: Tunable = tunable()
+    start: Tunable = tunable()
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        section: MountedCamera,
+        period: float,
+        plant: System,
+        obstacles: Mapping[str, Shape],
+        drawn: Array,
+        start: Array,
+    ) -> "CameraSensor":
+        """For a control period in s, among the plant's true shapes. See the attributes."""
+        sees = section.seen_link(plant)
+        is_whole = sees == plant.bodies[section.body].description.root
+        solids = solids_of(plant.bodies, obstacles) if section.occlusion else ()
+        others = (x for x in solids if x.body != section.body or not (is_whole or x.link == sees))
+        cosine = math.cos(section.field_of_view / 2) if section.field_of_view else -2.0
+        return cls(
+            name,
+            section.body,
+            section.link(plant),
+            sees,
+            tuple(others),
+            section.schedule.depth(period),
+            section.has_bias,
+            section,
+            section.mount.placement,
+            section.mount.direction,
+            (cosine, *(section.range or (0.0, UNBOUNDED))),
+            drawn,
+            start,
+        )
 
     @property
     def sampled(self) -> dict[str, int]:
-        return {CAMERA: 7}
+        return {self.name: 7}
 
     def draw_count(self, structure: Structure) -> int:
-        """Whether a frame is taken, which one arrives, and the errors of the one that is taken."""
-        return 8
+        return 2 + _ERRORS.size
 
     def draws(self, structure: Structure, seed: int, period: float) -> Draws:
-        random = np.random.default_rng([seed, 1])
-        schedule = self.section.schedule(period)
-        taken, arrives = next(schedule)
-        arrivals: deque[int] = deque()
-        first = 0
+        section = self.section
+        stream = [1] if section.is_on_base else [4, zlib.crc32(self.name.encode())]
+        random = np.random.default_rng([seed, *stream])
+        deviations = np.repeat([section.position_bias, section.orientation_bias], 3)
+        bias = deviations * random.standard_normal(6) if self.has_bias else deviations
+        last = 0.0
 
-        def draw(steps: int) -> Array:
-            nonlocal taken, arrives, first
-            rows = np.zeros((steps, 8))
-            end = first + steps
-            while min(taken, arrivals[0] if arrivals else end) < end:
-                if arrivals and arrivals[0] < taken:
-                    rows[arrivals[0] - first, 1] = len(arrivals)
-                    arrivals.popleft()
-                    continue
-                rows[taken - first, 0] = 1
-                rows[taken - first, 2:] = self._errors(random)
-                arrivals.append(arrives)
-                taken, arrives = next(schedule)
-            first = end
-            return rows
+        def errors(time: float) -> Array:
+            nonlocal bias, last
+            if self.has_bias and section.correlation_time:
+                kept = math.exp((last - time) / section.correlation_time)
+                bias = kept * bias + math.sqrt(1 - kept**2) * deviations * random.standard_normal(6)
+                last = time
+            along, about = random.standard_normal((2, 3))
+            scales = section.position, section.orientation, section.position_per_m
+            if random.random() < section.outliers:
+                scales = section.outlier_position, section.outlier_orientation, 0.0
+            return np.concatenate([along * scales[0], about * scales[1], along * scales[2], bias])
 
-        return draw
+        return section.schedule.draws(period, _ERRORS.size, errors)
 
     def measure(self, sensing: Sensing, draws: SX) -> None:
         structure = sensing.structure
-        states = structure.split(sensing.truth)
-        base = dict(structure.trees)[self.body].base
-        camera = structure.robot.base.placed(states[ROBOT][0])
-        body = base.placed(states[self.body][0])
-        position = quaternion_matrix(camera[3:]).T @ (body[:3] - camera[:3]) + draws[2:5]
-        turn = quaternion_product(conjugate(camera[3:]), body[3:])
-        pose = ca.vertcat(position, quaternion_product(turn, vector_quaternion(draws[5:])))
-        sample = sample_layout(structure, 7).split(
-            sensing.delay(self.depth, draws[0], draws[1], pose)
+        errors = _ERRORS.split(draws[2:])
+        state = sensing.truth[: structure.state.size]
+        settings = ca.vertcat(self.mount, self.axis, self.view)
+        look = only_if(self._look(structure))
+        frame = look(draws[0], ca.SX.zeros(8), state, draws[2:], settings)
+        arriving = sensing.delay(self.depth, draws[0], draws[1], frame[1:], is_valid=frame[0])
+        self._place(sensing, sample_layout(structure, 7).split(arriving))
+        if self.has_bias:
+            memory = sensing.pool.take({"bias": 6})
+            drawn = ca.vertcat(errors["position_bias"], errors["orientation_bias"])
+            sensing.biases[self.name] = ca.if_else(draws[0], drawn, memory["bias"])
+            memory.keep(bias=sensing.biases[self.name])
+
+    def _look(self, structure: Structure) -> ca.Function:
+        """(nothing, true state, errors, settings) to whether the link is in sight, and its pose."""
+        sizes = 8, structure.state.size, _ERRORS.size, 13
+        inputs = _, state, drawn, settings = [ca.SX.sym("input", size) for size in sizes]
+        mount, axis, cosine, least, most = ca.vertsplit(settings, [0, 7, 10, 11, 12, 13])
+        errors = _ERRORS.split(drawn)
+        states = structure.split(state)
+        bodies = {name: Kinematics(tree, states[name][0]) for name, tree in structure.trees}
+        link = bodies[ROBOT].pose(self.link)
+        camera = link @ Pose.from_coordinates(mount)
+        target = bodies[self.body].pose(self.sees)
+        seen = camera.inverse() @ target
+        distance = ca.norm_2(seen.position)
+        ahead = ca.dot(link.rotation @ axis, target.position - camera.position)
+        is_seen = (ahead >= cosine * distance) * (distance >= least) * (distance <= most)
+        for solid in self.blockers:
+            inside = solid.pose(bodies).inverse()
+            ends = inside.point(camera.position), inside.point(target.position)
+            is_seen *= 1 - blocks()(*ends, constant(solid.size))
+
+        position = seen.position + errors["position"] + distance * errors["position_per_m"]
+        turn = quaternion_product(
+            vector_quaternion(errors["orientation_bias"]), matrix_quaternion(seen.rotation)
         )
+        turn = quaternion_product(turn, vector_quaternion(errors["orientation"]))
+        frame = ca.vertcat(is_seen, position + errors["position_bias"], turn)
+        return called("look", inputs, [frame])
 
-        then = structure.robot.base.placed(sample["robot"])
-        position = then[:3] + quaternion_matrix(then[3:]) @ sample["value"][:3]
-        in_world = ca.vertcat(position, quaternion_product(then[3:], sample["value"][3:]))
-        memory = sensing.pool.take({"q": base.nq})
-        q = ca.if_else(sample["arrived"], base.coordinates_at(in_world, memory["q"]), memory["q"])
-        memory.keep(q=q)
+    def _place(self, sensing: Sensing, sample: Mapping[str, SX]) -> None:
+        """Put the body where the newest frame of any camera has it."""
+        structure = sensing.structure
+        base = dict(structure.trees)[self.body].base
+        if self.body not in sensing.placed:
+            sensing.placed[self.body] = sensing.pool.take({"moved": base.nq})
+        memory = sensing.placed[self.body]
+        link = Kinematics(structure.robot, sample["robot"][: structure.robot.nq, 0]).pose(self.link)
+        seen = link @ Pose.from_coordinates(self.mount) @ Pose.from_coordinates(sample["value"])
+        root = seen @ Pose.from_coordinates(self.drawn).inverse()
+        last = self.start + memory.following["moved"]
+        q = ca.if_else(sample["arrived"], base.coordinates_at(root.coordinates(), last), last)
+        memory.keep(moved=q - self.start)
         sensing.sensed[structure.state.slices[self.body]] = ca.vertcat(q, ca.SX.zeros(base.nv))
-
-    def _errors(self, random: np.random.Generator) -> Array:
-        section = self.section
-        errors = random.standard_normal((2, 3))
-        if random.random() < section.outliers:
-            return (errors * [[section.outlier_position], [section.outlier_orientation]]).ravel()
-        return (errors * [[section.position], [section.orientation]]).ravel()

@@ -6,6 +6,7 @@ import casadi as ca
 import numpy as np
 
 from freefloat.kernels.part import Tunable, tunable
+from freefloat.model.constraints import ROBOT
 from freefloat.model.se3 import SX, constant
 from freefloat.model.system import Structure
 from freefloat.model.tree import Tree
@@ -17,8 +18,10 @@ class DirectSensors(Sensor):
     """Standard deviations, and the encoders' step, in SI units.
 
     The base's figures hold for every body. ``wrists`` has one for each component of each wrench.
+    Without ``has_joint_rates`` the robot's are sensed as zero.
     """
 
+    has_joint_rates: bool = True
     joint_position: Tunable = tunable(0.0)
     joint_rate: Tunable = tunable(0.0)
     base_position: Tunable = tunable(0.0)
@@ -44,6 +47,9 @@ class DirectSensors(Sensor):
             own = draws[used : used + 2 * tree.nv, 0]
             sensing.sensed[structure.state.slices[name]] = self._noisy(tree, *states[name], own)
             used += 2 * tree.nv
+        if not self.has_joint_rates:
+            end = structure.state.slices[ROBOT].stop
+            sensing.sensed[end - structure.robot.nj : end, 0] = 0
         if structure.wrists:
             wrists = slice(structure.state.size, structure.state.size + 6 * len(structure.wrists))
             sensing.sensed[wrists] = sensing.truth[wrists] + self.wrists * draws[used:]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import casadi as ca
 
 from freefloat.arrays import Array
-from freefloat.kernels.memory import MemoryPool
+from freefloat.kernels.memory import Memory, MemoryPool
 from freefloat.kernels.part import KernelPart
 from freefloat.model.se3 import SX
 from freefloat.model.system import Structure
@@ -28,6 +28,8 @@ class Sensing:
             its motor's side, and each sensor changes its part.
         pool: For anything that a sensor keeps from step to step.
         samples: For each sensor that reports now and then, a vector laid out by ``sample_layout``.
+        biases: The true ones, by sensor. Only the report is told them.
+        placed: What the cameras of each body keep of its place, between them.
     """
 
     structure: Structure
@@ -36,8 +38,10 @@ class Sensing:
     sensed: SX
     pool: MemoryPool = field(default_factory=MemoryPool)
     samples: list[SX] = field(default_factory=list)
+    biases: dict[str, SX] = field(default_factory=dict)
+    placed: dict[str, Memory] = field(default_factory=dict)
 
-    def delay(self, depth: int, takes: SX, age: SX, value: SX) -> SX:
+    def delay(self, depth: int, takes: SX, age: SX, value: SX, is_valid: SX = 1) -> SX:
         """Report a value some steps after it is taken. Returns the sample, which may be empty.
 
         Args:
@@ -46,9 +50,10 @@ class Sensing:
             age: 0, or 1 for the newest sample to arrive at this step, 2 for the one before, and so
                 on.
             value: What is measured now.
+            is_valid: 0 if there is nothing to measure, so that nothing will arrive.
         """
         robot = self.sensed[self.structure.state.slices[self.structure.trees[0][0]]]
-        newest = ca.vertcat(1, self.time, value, robot)
+        newest = is_valid * ca.vertcat(1, self.time, value, robot)
         size = newest.numel()
         memory = self.pool.take({"waiting": depth * size})
         pushed = ca.vertcat(newest, memory["waiting"][: (depth - 1) * size, 0])

@@ -25,11 +25,12 @@ class SensorSuite:
     """The sensors of one run, from time zero.
 
     Its kernel takes the truth, a row of ``draws``, its memory and its parameters. It gives what is
-    sensed, the samples and its next memory. The truth is the start of the plant's memory, up to the
-    ``gear_motion`` of the ``geared`` joints, whose encoders are on their motors.
+    sensed, the samples, the true biases and its next memory. The truth is the start of the plant's
+    memory, up to the ``gear_motion`` of the ``geared`` joints, whose encoders are on their motors.
 
     Attributes:
         samples: Their layout, by the name of each sensor that reports now and then.
+        biases: The true ones at the last step, in the order of the sensors that have any.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class SensorSuite:
         self.kernel = _build(structure, parts, sizes(parts), geared)
         self.parameters = packed(parts)
         self.memory = np.zeros(self.kernel.input_sizes[2])
+        self.biases = np.zeros(self.kernel.output_shapes[2])
         sampled = {name: size for sensor in sensors for name, size in sensor.sampled.items()}
         self.samples: Layout = samples_layout(structure, sampled)
         self._sources = [sensor.draws(structure, seed, period_ns / 1e9) for sensor in sensors]
@@ -58,7 +60,7 @@ class SensorSuite:
 
     def measure(self, truth: Array) -> tuple[Array, Array]:
         """The next step. Returns what is sensed, laid out like the truth, and the samples."""
-        sensed, samples, self.memory[:] = self.kernel(
+        sensed, samples, self.biases[:], self.memory[:] = self.kernel(
             truth, self.draws(1)[0], self.memory, self.parameters
         )
         return sensed, samples
@@ -78,4 +80,5 @@ def _build(
         sensor.measure(sensing, own)
     inputs = [ca.vertcat(truth, gears), ca.vertcat(time, *draws), sensing.pool.old, parameters]
     samples = ca.vertcat(ca.SX(0, 1), *sensing.samples)
-    return Kernel("sensors", inputs, [sensing.sensed, samples, sensing.pool.following])
+    biases = ca.vertcat(ca.SX(0, 1), *sensing.biases.values())
+    return Kernel("sensors", inputs, [sensing.sensed, samples, biases, sensing.pool.following])

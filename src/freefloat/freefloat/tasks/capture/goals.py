@@ -28,7 +28,7 @@ def translate(settings: CaptureSettings, stage: Stage) -> StepGoals:
     contact = contact_tolerances(settings)
     target = BodyLink(stage.model.bodies[grip.b.body].description.root, grip.b.body)
     # A law that holds the target still passes the noise of its joints' rates on to it.
-    rest = _REST_RATE + 5 * stage.sensors.joint_rate
+    rest = _REST_RATE + 5 * stage.sensing.noise.joint_rate
     finding = "the target still turns at {} relative to the base"
     turning = Tolerance("final_relative_rate_radps", rest, "", finding)
     goals = (

@@ -38,7 +38,8 @@ class GuidanceSection(Settings):
     bandwidth: Annotated[Positive, Field(le=100)] = 2.5
     """The servo's double pole [rad/s]."""
     camera_timeout: Positive = 3.0
-    """The longest that the hand flies on prediction alone [s]."""
+    """The longest that the hand flies on prediction alone. With ``sensors.cameras`` it flies on
+    beyond that, for as long as the estimate can bear it [s]."""
     retreat_time: Annotated[Positive, Field(ge=4, le=100)] = 10.0
     """How long a retreat takes [s]."""
     attempts: Annotated[Count, Field(ge=1)] = 3
@@ -73,6 +74,6 @@ class CaptureSettings(PlannedSettings):
         A plan that is made once predicts from one measured velocity of the base and one of the
         target. Where their noise alone would carry the hand out of tolerance, it has no chance.
         """
-        drift = math.sqrt(2 * 3) * stage.sensors.base_linear_velocity * self.time.least
+        drift = math.sqrt(2 * 3) * stage.sensing.noise.base_linear_velocity * self.time.least
         is_hopeless = drift > self.tolerance.position
-        return bool(self.guidance or stage.camera or stage.robot.thrusters or is_hopeless)
+        return bool(self.guidance or stage.sensing.cameras or stage.robot.thrusters or is_hopeless)

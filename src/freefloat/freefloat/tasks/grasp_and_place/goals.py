@@ -29,7 +29,7 @@ def translate(settings: GraspSettings, stage: Stage) -> StepGoals:
         tolerances=pose_tolerances("placement_error", range(6), bounds, finding),
     )
     left = (Gripped(grip, stays=False, apart=settings.clearance / 2) for grip in grips)
-    bound = _REST_SHARE * settings.rates.base + 5 * stage.sensors.base_linear_velocity
+    bound = _REST_SHARE * settings.rates.base + 5 * stage.sensing.noise.base_linear_velocity
     speed = Tolerance("final_base_speed_mps", bound, "", "the vehicle still moved at {}")
     stopped = AtRate(BodyLink(stage.robot.description.root), tolerances=(speed,))
     # A hand closes round its mark at any angle.

@@ -78,7 +78,7 @@ class GraspTask(Task[GraspSettings]):
             grip = plan_grip(vehicle, self.ranges, target, settings.clearance)
         goal = Place(complex(*settings.destination.position), settings.destination.yaw)
         margins = (vehicle.radius + settings.standoff, settings.clearance, settings.tolerance.grip)
-        sensors = stage.sensors
+        sensors = stage.sensing.noise
         given = settings.tolerance
         self._noise = math.hypot(sensors.base_position, sensors.base_orientation * vehicle.width)
         # With noise, room is left for what was measured wrongly and for the drift after release.
@@ -123,7 +123,7 @@ class GraspTask(Task[GraspSettings]):
         """Every coordinate has the same PID, and the thrust also counters the arms and the load."""
         platform = self.stage.platform
         abort = self.settings.controller.abort_error
-        sensors = self.stage.sensors
+        sensors = self.stage.sensing.noise
         gains = Gains(*self._gains())
         smoother = BaseSmoother(
             (sensors.base_position, sensors.base_position, sensors.base_orientation),

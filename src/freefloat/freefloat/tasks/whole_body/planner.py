@@ -31,7 +31,7 @@ class GoalPlanner:
     def legs(self, now: Measurement, grips: tuple[str, ...]) -> Legs:
         """A reference that began at one noisy measurement would hold that noise for good. So it is
         planned again at each of the first steps, from the mean of what they say of the start."""
-        noise = self.stage.sensors
+        noise = self.stage.sensing.noise
         began = now
         count = _AVERAGED if noise.base_position or noise.base_orientation else 1
         first = seen = self._frames(now)
@@ -57,7 +57,7 @@ class GoalPlanner:
 
     def _without_noise(self, frame: FrameState, goal: int) -> FrameState:
         """At rest, if its rates are within four standard deviations of that."""
-        noise = self.stage.sensors
+        noise = self.stage.sensing.noise
         length = reach(self.stage.robot, self.form.goals[goal].frame)
         angular = noise.base_angular_velocity + 2 * noise.joint_rate
         bounds = 4 * np.repeat([noise.base_linear_velocity + length * angular, angular], 3)

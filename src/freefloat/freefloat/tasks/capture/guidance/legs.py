@@ -251,6 +251,8 @@ class Guidance:
             corridor = 3 * bounds[0] + max(0.01, standoff(belief.now.time)[0, 0] / 2)
             if mismatch[0] > corridor:
                 return f"the hand was {mismatch[0]:.3g} m off the fixture's axis"
+            if belief.uncertainty > bounds[0] + standoff(belief.now.time)[0, 0]:
+                return f"the cameras placed the fixture only within {3 * belief.uncertainty:.3g} m"
             is_there = belief.now.time > contact - 1e-3 and (mismatch < _GATE * bounds).all()
             if belief.is_blind and belief.now.time < contact + _LATCH_TIME / 2:
                 is_there = False  # The camera may yet come back.

@@ -1,0 +1,1 @@
+"""One extended Kalman filter for the base, the bodies that cameras see, and the sensors' biases."""
