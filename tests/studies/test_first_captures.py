@@ -7,9 +7,9 @@ from typer.testing import CliRunner
 import freefloat
 from freefloat.cli.main import build_app
 from freefloat.errors import InputError, PlanningError
-from freefloat.studies.starters.arm import Arm
-from freefloat.studies.starters.draft import Draft
+from freefloat.studies.starters.arm import ArmSurvey
 from freefloat.studies.starters.grasp import fixture_of, likely_links, pointing
+from freefloat.studies.starters.outline import Outline
 from support import pairs
 from support.files import ROOT, SERVICER, planar_arm, write_urdf
 from support.meshed import with_meshes
@@ -75,7 +75,7 @@ def test_the_hand_comes_to_the_end_of_a_fixtures_shapes_from_outside(tmp_path):
     assert fixture.point == pytest.approx([0, 1.0, 0.4], abs=0.02)
     servicer = freefloat.Robot.from_urdf(pairs.servicer(tmp_path / "a.urdf", 1, 50), compiled=False)
     for frame in ("tool", "link6"):
-        assert pointing(Arm(servicer, frame)).tolist() == [1, 0, 0]
+        assert pointing(ArmSurvey(servicer, frame)).tolist() == [1, 0, 0]
 
 
 def test_the_likely_fixtures_are_those_named_so_and_bare_frames():
@@ -111,7 +111,7 @@ def test_a_planar_arm_on_a_floating_base_is_sent_to_the_table(tmp_path):
 
 
 def test_a_capture_that_never_works_is_written_but_is_an_error(tmp_path, monkeypatch):
-    monkeypatch.setattr(Draft, "_failure", lambda *_: "the grip never closed")
+    monkeypatch.setattr(Outline, "_failure", lambda *_: "the grip never closed")
     file = tmp_path / "capture.yaml"
     with pytest.raises(PlanningError, match="has the first: the grip never closed"):
         new(SERVICER, "--capture", SATELLITE, "--fixture", "dish", "--out", file)

@@ -8,10 +8,10 @@ import pytest
 
 import freefloat
 from freefloat.errors import FreefloatWarning, InputError, PlanningError
-from freefloat.studies.starters.arm import Arm
+from freefloat.studies.starters.arm import ArmSurvey
 from freefloat.studies.starters.choice import first_move
-from freefloat.studies.starters.draft import Draft
 from freefloat.studies.starters.move import moves
+from freefloat.studies.starters.outline import Outline
 from support.files import ROOT, SERVICER, joint, link, planar_arm, public_data, write_urdf
 from support.flyer import flyer_urdf
 from support.shapes import block, coal_clearance, random_arm
@@ -19,22 +19,24 @@ from support.shapes import block, coal_clearance, random_arm
 SEEDS = range(int(os.environ["FREEFLOAT_ARMS"])) if "FREEFLOAT_ARMS" in os.environ else (0, 2, 13)
 
 
-def draft_of(urdf, folder, base=None):
-    return Draft(freefloat.Robot.from_urdf(urdf, base, compiled=False), urdf, folder / "first.yaml")
+def outline_of(urdf, folder, base=None):
+    return Outline(
+        freefloat.Robot.from_urdf(urdf, base, compiled=False), urdf, folder / "first.yaml"
+    )
 
 
 def started(urdf, folder, base=None):
-    draft = draft_of(urdf, folder, base)
-    text, failure = first_move(draft)
+    outline = outline_of(urdf, folder, base)
+    text, failure = first_move(outline)
     assert not failure
-    draft.file.write_text(text, encoding="utf-8")
-    return draft.file
+    outline.file.write_text(text, encoding="utf-8")
+    return outline.file
 
 
 def unflown(urdf, folder):
     """The text of the most promising move."""
-    draft = draft_of(urdf, folder)
-    return next(moves(draft, Arm(draft.robot)))
+    outline = outline_of(urdf, folder)
+    return next(moves(outline, ArmSurvey(outline.robot)))
 
 
 def travel(file, frame):

@@ -29,7 +29,7 @@ def command(
     from freefloat.inputs.text import require_utf8
     from freefloat.model.robot import Robot
     from freefloat.studies.starters.choice import first_capture, first_move
-    from freefloat.studies.starters.draft import Draft
+    from freefloat.studies.starters.outline import Outline
 
     for path in filter(None, (urdf, out, capture)):
         require_utf8(path)
@@ -38,14 +38,14 @@ def command(
     if out.exists() and not (overwrite and out.is_file()):
         raise InputError(f"{out}: already exists. Choose another name, or --overwrite")
     arguments = xacro_arguments(xacro)
-    draft = Draft(
+    outline = Outline(
         Robot.from_urdf(urdf, base, compiled=False, xacro=arguments), urdf, out, arguments
     )
     with progress(f"Trying out {out.name}"):
         if capture is None:
-            text, failure = first_move(draft, frame)
+            text, failure = first_move(outline, frame)
         else:
-            text, failure = first_capture(draft, frame, capture, fixture)
+            text, failure = first_capture(outline, frame, capture, fixture)
     write_file(out, text)
     if failure and capture:
         raise PlanningError(f"no capture that was tried works. {out} has the first: {failure}")

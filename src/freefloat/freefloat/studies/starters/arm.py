@@ -32,7 +32,7 @@ class Lines(NamedTuple):
     is_reached: NDArray[np.bool_]
 
 
-class Arm:
+class ArmSurvey:
     """The joints that carry a frame. Raises InputError if there are none.
 
     Args:
@@ -154,7 +154,7 @@ class Arm:
         return self._pairs.between({ROBOT: link_poses(self.robot, q)}, 2 * _ROOM * self.reach)
 
 
-def light_base_warning(arm: Arm) -> str | None:
+def light_base_warning(arm: ArmSurvey) -> str | None:
     """For a base that floats and is lighter than its arm, as an arm made for the ground has."""
     tree = arm.robot.tree
     description = arm.robot.description

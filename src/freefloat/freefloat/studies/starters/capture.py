@@ -11,10 +11,10 @@ from freefloat.errors import InputError, PlanningError
 from freefloat.model import rotations
 from freefloat.model.base import AXES
 from freefloat.model.robot import Robot
-from freefloat.studies.starters.arm import Arm
-from freefloat.studies.starters.draft import Draft, listed, quoted
+from freefloat.studies.starters.arm import ArmSurvey
 from freefloat.studies.starters.grasp import Fixture, checked_link, fixture_of
 from freefloat.studies.starters.meeting import MARGIN, Meeting, Meetings
+from freefloat.studies.starters.outline import Outline, listed, quoted
 
 _SPINS = (1.0, 0.5, 0.2)  # Shares of the fastest spin that suits the pair, to try in turn,
 _TRIES = 3  # each in this many postures.
@@ -98,11 +98,11 @@ task:
 """
 
 
-def captures(draft: Draft, arm: Arm, urdf: Path, link: str | None) -> Iterator[str]:
+def captures(outline: Outline, arm: ArmSurvey, urdf: Path, link: str | None) -> Iterator[str]:
     """Scenarios, the most promising first. Raises InputError, or PlanningError if there is none.
 
     Args:
-        draft: For the servicer.
+        outline: For the servicer.
         arm: The one that grips.
         urdf: The target's file.
         link: The target's link that is gripped.
@@ -119,10 +119,10 @@ def captures(draft: Draft, arm: Arm, urdf: Path, link: str | None) -> Iterator[s
                 "servicer clear of the target. Choose another --fixture or --frame"
             )
         for meeting in found:
-            yield _text(draft, arm, urdf, target, fixture, meeting, meetings.radius)
+            yield _text(outline, arm, urdf, target, fixture, meeting, meetings.radius)
 
 
-def _target(arm: Arm, urdf: Path) -> Robot:
+def _target(arm: ArmSurvey, urdf: Path) -> Robot:
     base = arm.robot.base
     if base not in ("floating", "planar"):
         raise InputError(f"a capture needs --base floating or planar, and this base is {base}")
@@ -135,7 +135,7 @@ def _target(arm: Arm, urdf: Path) -> Robot:
     return target
 
 
-def _check_arm(arm: Arm) -> None:
+def _check_arm(arm: ArmSurvey) -> None:
     free = arm.robot.tree.base.free
     if lacking := [AXES[axis] for axis in free if axis not in arm.axes]:
         is_planar = arm.robot.base == "floating" and {0, 1, 5} <= set(arm.axes)
@@ -147,8 +147,8 @@ def _check_arm(arm: Arm) -> None:
 
 
 def _text(
-    draft: Draft,
-    arm: Arm,
+    outline: Outline,
+    arm: ArmSurvey,
     urdf: Path,
     target: Robot,
     fixture: Fixture,
@@ -162,13 +162,13 @@ def _text(
     distance = max(reach, float(np.linalg.norm(state[:3])))
     lever = float(np.linalg.norm(fixture.point))
     description = f"{arm.robot.description.name} captures {target.description.name}, by camera"
-    return draft.head(
+    return outline.head(
         description, 2 * (most + meeting.stop) + 10, arm.collision
     ) + _TEMPLATE.format(
         withdrawal=meeting.withdrawal,
         reach=reach,
-        joints=draft.joints(meeting.q),
-        target=draft.path_to(urdf),
+        joints=outline.joints(meeting.q),
+        target=outline.path_to(urdf),
         mass=target.total_mass,
         radius=radius,
         base=target.base,

@@ -4,42 +4,44 @@ import warnings
 from pathlib import Path
 
 from freefloat.errors import FreefloatWarning
-from freefloat.studies.starters.arm import Arm, light_base_warning
+from freefloat.studies.starters.arm import ArmSurvey, light_base_warning
 from freefloat.studies.starters.capture import captures
-from freefloat.studies.starters.draft import Draft, Rehearsed
 from freefloat.studies.starters.move import moves
+from freefloat.studies.starters.outline import Outline, Rehearsed
 from freefloat.studies.starters.vehicle import flights
 
 _SEEDS = (0, 1, 2)  # Of the sensors' noise. A capture must succeed with each of them.
 
 
-def first_move(draft: Draft, frame: str | None = None) -> Rehearsed:
+def first_move(outline: Outline, frame: str | None = None) -> Rehearsed:
     """Of an arm, or of the whole vehicle if it has none.
 
     Args:
-        draft: The robot and the files.
+        outline: The robot and the files.
         frame: The link to move, by default the tool of the longest arm.
     """
-    tree = draft.robot.tree
+    tree = outline.robot.tree
     if not any(tree.is_arm) and not (frame and tree.chain(frame)):
-        return draft.rehearse(flights(draft))
-    return draft.rehearse(moves(draft, _arm(draft, frame)))
+        return outline.rehearse(flights(outline))
+    return outline.rehearse(moves(outline, _arm(outline, frame)))
 
 
-def first_capture(draft: Draft, frame: str | None, target: Path, fixture: str | None) -> Rehearsed:
+def first_capture(
+    outline: Outline, frame: str | None, target: Path, fixture: str | None
+) -> Rehearsed:
     """Of a tumbling target, by camera.
 
     Args:
-        draft: The servicer and the files.
+        outline: The servicer and the files.
         frame: The link that grips, by default the tool of the longest arm.
         target: Its URDF or xacro file.
         fixture: The target's link that is gripped. With none, the error lists the likely ones.
     """
-    return draft.rehearse(captures(draft, _arm(draft, frame), target, fixture), _SEEDS)
+    return outline.rehearse(captures(outline, _arm(outline, frame), target, fixture), _SEEDS)
 
 
-def _arm(draft: Draft, frame: str | None) -> Arm:
-    arm = Arm(draft.robot, frame)
+def _arm(outline: Outline, frame: str | None) -> ArmSurvey:
+    arm = ArmSurvey(outline.robot, frame)
     if warning := light_base_warning(arm):
-        warnings.warn(f"{draft.urdf}: {warning}", FreefloatWarning, stacklevel=3)
+        warnings.warn(f"{outline.urdf}: {warning}", FreefloatWarning, stacklevel=3)
     return arm

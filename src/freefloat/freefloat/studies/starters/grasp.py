@@ -13,7 +13,7 @@ from freefloat.model.shapes import Solid, solids_of
 from freefloat.model.solids import separations
 from freefloat.model.triangles import mesh_separation, primitive
 from freefloat.model.tumble import mass_properties
-from freefloat.studies.starters.arm import Arm
+from freefloat.studies.starters.arm import ArmSurvey
 
 _LIKELY = re.compile(
     "gra[sp]p|grab|grip|fixture|handle|captur|dock|berth|adapter|nozzle|(?<![a-z])(bar|ring|lar)",
@@ -92,7 +92,7 @@ def fixture_of(target: Robot, link: str, length: float) -> Fixture:
     return max(found, key=lambda each: round(each[0], 6))[1]
 
 
-def pointing(arm: Arm) -> Array:
+def pointing(arm: ArmSurvey) -> Array:
     """The axis of the hand's link that points away from the arm, as a unit vector in that link.
 
     It is from the last joint to the link, or else to its centre of mass, or else from the joint

@@ -18,7 +18,7 @@ from freefloat.model.robot import Robot
 from freefloat.model.rotations import unit
 from freefloat.model.shapes import solids_of
 from freefloat.model.tumble import Tumble
-from freefloat.studies.starters.arm import STEPS, Arm
+from freefloat.studies.starters.arm import STEPS, ArmSurvey
 from freefloat.studies.starters.grasp import Fixture, pointing
 
 MARGIN = 0.012
@@ -71,7 +71,7 @@ class Meetings:
         radius: Of the sphere that the target sweeps, in m.
     """
 
-    def __init__(self, arm: Arm, target: Robot, fixture: Fixture) -> None:
+    def __init__(self, arm: ArmSurvey, target: Robot, fixture: Fixture) -> None:
         self._arm = arm
         self._target = target
         self._fixture = fixture

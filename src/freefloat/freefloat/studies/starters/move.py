@@ -9,8 +9,8 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.errors import PlanningError
 from freefloat.model.base import AXES
-from freefloat.studies.starters.arm import Arm
-from freefloat.studies.starters.draft import Draft, listed, quoted
+from freefloat.studies.starters.arm import ArmSurvey
+from freefloat.studies.starters.outline import Outline, listed, quoted
 
 _LENGTHS = (0.2, 0.12)  # Of the move, as shares of the reach, to try in turn.
 _MOST_TURN = 0.3  # In rad. A frame that can only turn does so by this much.
@@ -45,13 +45,13 @@ task:
 _CHOSEN = "    axes: [{}]  # No move this long was found that controls them all.\n"
 
 
-def moves(draft: Draft, arm: Arm) -> Iterator[str]:
+def moves(outline: Outline, arm: ArmSurvey) -> Iterator[str]:
     """Scenarios, the most promising first. Raises PlanningError if there is none."""
     is_found = False
     for axes, length in itertools.product(_choices(arm), _LENGTHS):
         for path, twist in itertools.islice(_clear_lines(arm, axes, length), _TRIES):
             is_found = True
-            yield _text(draft, arm, axes, path, twist)
+            yield _text(outline, arm, axes, path, twist)
     if not is_found:
         raise PlanningError(
             f"no clear move of {arm.frame!r} by a tenth of its reach of {arm.reach:.3g} m was "
@@ -59,13 +59,15 @@ def moves(draft: Draft, arm: Arm) -> Iterator[str]:
         )
 
 
-def _choices(arm: Arm) -> list[tuple[int, ...]]:
+def _choices(arm: ArmSurvey) -> list[tuple[int, ...]]:
     """All the axes that the arm controls, then those of position, and then each of those alone."""
     slides = tuple(axis for axis in arm.axes if axis < 3)
     return list(filter(None, dict.fromkeys([arm.axes, slides, *((axis,) for axis in slides)])))
 
 
-def _clear_lines(arm: Arm, axes: tuple[int, ...], length: float) -> Iterator[tuple[Array, Array]]:
+def _clear_lines(
+    arm: ArmSurvey, axes: tuple[int, ...], length: float
+) -> Iterator[tuple[Array, Array]]:
     """Rows of q along a line, and its twist in reaches and rad. The most dexterous come first."""
     best = np.argsort(-arm.dexterity(arm.postures, axes))[:_STARTS]
     starts = arm.postures[best].repeat(_DIRECTIONS, axis=0)
@@ -81,14 +83,16 @@ def _clear_lines(arm: Arm, axes: tuple[int, ...], length: float) -> Iterator[tup
             yield lines.q[line], twists[line]
 
 
-def _text(draft: Draft, arm: Arm, axes: tuple[int, ...], path: Array, twist: Array) -> str:
+def _text(
+    outline: Outline, arm: ArmSurvey, axes: tuple[int, ...], path: Array, twist: Array
+) -> str:
     description = arm.robot.description
     time = math.ceil(max(_LEAST_TIME, arm.least_time(path)))
     rotation = arm.robot.pose(path[0], arm.frame)[:3, :3]
     is_partial = 0 < sum(axis >= 3 for axis in axes) < 3
-    head = draft.head(f"A first move of {description.name}", time + 1, arm.collision)
+    head = outline.head(f"A first move of {description.name}", time + 1, arm.collision)
     return head + _TEMPLATE.format(
-        joints=draft.joints(path[0]),
+        joints=outline.joints(path[0]),
         frame=quoted(arm.frame),
         offset=listed(twist[:3] * arm.reach),
         share=np.linalg.norm(twist[:3]),

@@ -13,7 +13,7 @@ from freefloat.model.base import AXES
 from freefloat.model.robot import Robot
 from freefloat.model.thrust import central_momenta
 from freefloat.planning.profiles import QUINTIC_ACCELERATION, QUINTIC_RATE
-from freefloat.studies.starters.draft import Draft, listed, quoted
+from freefloat.studies.starters.outline import Outline, listed, quoted
 
 _TURN = math.radians(30)
 _TOLERANCE = 0.05  # As a share of the move, which leaves room for the valves' shortest pulses.
@@ -55,13 +55,15 @@ class _Authority(NamedTuple):
     speed: Array
 
 
-def flights(draft: Draft) -> Iterator[str]:
+def flights(outline: Outline) -> Iterator[str]:
     """Scenarios, the quickest first. Raises InputError if nothing can move the vehicle."""
-    robot = draft.robot.interpreted
+    robot = outline.robot.interpreted
     description = robot.description
     free = list(robot.tree.base.free)
     if not free:
-        raise InputError(f"{draft.urdf}: it has no arm and its base is fixed, so nothing can move")
+        raise InputError(
+            f"{outline.urdf}: it has no arm and its base is fixed, so nothing can move"
+        )
     inertias = np.ones(6)
     inertias[free] = np.diag(central_momenta(robot, robot.neutral())[free])
     length = _length(robot, inertias)
@@ -77,8 +79,8 @@ def flights(draft: Draft) -> Iterator[str]:
     axes = np.flatnonzero(authority.acceleration).tolist()
     if not axes:
         raise InputError(
-            f"{draft.urdf}: it has no arm, and its wheels and thrusters cannot both start and stop "
-            f"a move along any one axis of a {robot.base} base"
+            f"{outline.urdf}: it has no arm, and its wheels and thrusters cannot both start and "
+            f"stop a move along any one axis of a {robot.base} base"
         )
     move = np.zeros(6)
     tolerances = []
@@ -90,7 +92,7 @@ def flights(draft: Draft) -> Iterator[str]:
     coasting = QUINTIC_RATE * move[axes] / (_SHARE * authority.speed[axes])
     least = math.ceil(max(_LEAST_TIME, *pushing, *coasting))
     for time in (least * factor for factor in _SLOWER):
-        head = draft.head(f"A first flight of {description.name}", math.ceil(1.5 * time))
+        head = outline.head(f"A first flight of {description.name}", math.ceil(1.5 * time))
         task = _TEMPLATE.format(
             actuators=", ".join(actuators or ["thrusters"]),
             frame=quoted(description.root),

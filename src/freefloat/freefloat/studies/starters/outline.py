@@ -41,7 +41,7 @@ class Rehearsed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Draft:
+class Outline:
     """A scenario for ``robot``, which was read from ``urdf``, that is to be saved as ``file``."""
 
     robot: Robot
