@@ -120,6 +120,11 @@ class Constraint:
         return self.jaws.fingers if self.jaws else ()
 
     @property
+    def has_edge(self) -> bool:
+        """Whether it is a contact whose patch ends somewhere."""
+        return bool(np.isfinite(self.extent).any())
+
+    @property
     def across(self) -> tuple[int, ...]:
         """The two axes along a contact's surface."""
         return tuple(axis for axis in range(3) if axis not in self.axes)

@@ -19,6 +19,9 @@ TOUCHING = 1e-7
 """A contact with a smaller gap than this, in m, is closed."""
 SEPARATING = 1e-6
 """A contact that opens faster than this, in m/s, carries no force."""
+AT_START = 1e30
+"""The ``elapsed`` time, in s, with which ``settle_function`` undoes an overlap of any depth."""
+_DRIFT = 1e-3  # Integration moves a closed contact more slowly than this, in m/s.
 
 
 def holds_layout(structure: Structure) -> Layout:
@@ -58,12 +61,16 @@ def displaced(system: SystemDynamics, steps: Mapping[str, SX], parameters: SX) -
 
 @functools.lru_cache(maxsize=32)
 def settle_function(structure: Structure) -> ca.Function:
-    """Moves a state onto the engaged constraints: first its position, then its velocity."""
-    inputs = state, holds, masses = _symbols(structure)
+    """Moves a state onto the engaged constraints: first its position, then its velocity.
+
+    It takes the state, the holds, the masses, and the time in s since it was last settled.
+    """
+    inputs = state, holds, masses, elapsed = [*_symbols(structure), ca.SX.sym("elapsed")]
     constrained = Constrained(structure.at(state, masses), holds)
-    close_up = called("close_up", inputs, [constrained.closed_up(masses)])
+    close_up = called("close_up", inputs, [constrained.closed_up(masses, elapsed)])
     outer = [ca.MX.sym("input", symbol.numel()) for symbol in inputs]
-    return ca.Function("settle", outer, [impact_function(structure)(close_up(*outer), *outer[1:])])
+    settled = impact_function(structure)(close_up(*outer), *outer[1:-1])
+    return ca.Function("settle", outer, [settled])
 
 
 @functools.lru_cache(maxsize=32)
@@ -122,10 +129,17 @@ class Constrained:
         v = system.velocities.split(system.v + system.constraint_response @ impulses)
         return ca.vertcat(*(x for name, body in system.bodies.items() for x in (body.q, v[name])))
 
-    def closed_up(self, parameters: SX) -> SX:
-        """The state after one Newton step onto the constraints, with each body's momentum kept."""
+    def closed_up(self, parameters: SX, elapsed: SX) -> SX:
+        """The state after one Newton step onto the constraints, with each body's momentum kept.
+
+        A point that is deeper behind a patch than it can have sunk in the ``elapsed`` time, in s,
+        came in past its edge. It stays there, since lifting it to the face would be work.
+        """
         system = self.system
-        move = system.constraint_response @ self._solve(self.error, self.engaged)
+        has_edge = ca.DM([c.has_edge for c in system.structure.constraints for _ in c.axes])
+        sunk = 2 * elapsed * (ca.fmax(-system.constraint_rate, 0) + _DRIFT)
+        error = self.error * (1 - has_edge * (-self.error > sunk))
+        move = system.constraint_response @ self._solve(error, self.engaged)
         return displaced(system, system.velocities.split(move), parameters)
 
     def _solve(self, violation: SX, candidates: SX) -> SX:

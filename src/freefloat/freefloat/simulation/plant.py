@@ -16,8 +16,8 @@ from freefloat.model.gears import Gears
 from freefloat.model.se3 import MX
 from freefloat.model.system import System
 from freefloat.simulation.actuators import Actuators, Failure, Supply
-from freefloat.simulation.compliance import contact_step, surface_values
-from freefloat.simulation.contact import holds_layout, impact_function, settle_function
+from freefloat.simulation.compliance import SLIP_SIZE, contact_step, first_slips, surface_values
+from freefloat.simulation.contact import AT_START, holds_layout, impact_function, settle_function
 from freefloat.simulation.fingers import finger_drive, finger_memory, finger_settings, finger_values
 from freefloat.simulation.gears import (
     first_gear_motion,
@@ -134,10 +134,12 @@ class Plant:
         if any(constraint.kind == "joint" for constraint in structure.constraints):
             settle, holds = settle_function(structure), np.zeros(holds_layout(structure).size)
             for _ in range(8):
-                state = settle(state, holds, self.system.parameters).full().ravel()
+                state = settle(state, holds, self.system.parameters, AT_START).full().ravel()
         layout = _memory_layout(self.actuators)
         gears = first_gear_motion(structure, self.geared, state)
-        return layout.pack(state=state, gears=gears, actuators=self.actuators.first_memory())
+        slips = first_slips(self.system, state)
+        actuators = self.actuators.first_memory()
+        return layout.pack(state=state, gears=gears, slips=slips, actuators=actuators)
 
     def set_time(self, memory: Array, time: float) -> None:
         """Make a memory that of the control period which starts at this time, in s."""
@@ -174,7 +176,7 @@ def _memory_layout(actuators: Actuators) -> Layout:
         gears=gear_motion(len(actuators.geared)).size,
         time=1,
         holds=holds_layout(structure).size,
-        slips=2 * len(structure.compliant),
+        slips=SLIP_SIZE * len(structure.compliant),
         friction=structure.robot.nj if structure.robot.has("friction") else 0,
         fingers=finger_memory(structure).size,
         actuators=actuators.memory.size,
@@ -288,7 +290,8 @@ def _step(actuators: Actuators, stages: Stages, stops: Stops | None, inputs: lis
         is_touching = sum(each[-1] for each in feelings) > 0
         parts["wanted_split"] = ca.fmax(parts["wanted_split"], is_touching * given["contact_split"])
     if rigid.constraints:
-        state = settle_function(rigid)(state, parts["holds"], given["masses"])
+        elapsed = step + AT_START * (time == 0)
+        state = settle_function(rigid)(state, parts["holds"], given["masses"], elapsed)
     if readings["contact"].numel():
         readings["contact"] = ca.fmax(is_under_way * readings["contact"], feelings[0][-2])
     readings["wrists"] = felt[: felt.numel() - 2, 0]

@@ -12,7 +12,7 @@ from freefloat.kernels.branches import called
 from freefloat.model.constraints import ROBOT
 from freefloat.model.se3 import SX, Pose
 from freefloat.model.system import Structure, SystemDynamics
-from freefloat.simulation.compliance import Touch, touch
+from freefloat.simulation.compliance import SLIP_SIZE, Touch, touch
 from freefloat.simulation.contact import Constrained, holds_layout, update_holds
 from freefloat.simulation.gears import ROUGHER, gear_forces, gear_motion
 
@@ -40,7 +40,7 @@ class Stages:
         self.structure, self.rigid, self.layout = structure, structure.rigid, layout
         self._state = ca.SX.sym("state", structure.state.size)
         self._held = ca.SX.sym("holds", holds_layout(structure).size)
-        slips = [ca.SX.sym("slip", 2) for _ in structure.compliant]
+        slips = [ca.SX.sym("slip", SLIP_SIZE) for _ in structure.compliant]
         self._geared = geared
         gears = ca.SX.sym("gears", gear_motion(len(geared)).size)
         self._motion = ca.vertcat(self._state, *slips, gears)

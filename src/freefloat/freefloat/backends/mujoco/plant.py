@@ -21,6 +21,7 @@ from freefloat.model.constraints import ROBOT
 from freefloat.model.contacts import MOST_CONTACTS, contact_names
 from freefloat.model.shapes import solids_of
 from freefloat.scenario.setup import Setup
+from freefloat.simulation.compliance import first_slips
 from freefloat.simulation.fingers import finger_values, gearing_inertias
 from freefloat.simulation.gears import ROUGHER, first_gear_motion
 from freefloat.simulation.plant import parameter_layout
@@ -86,10 +87,11 @@ class MujocoPlant:
         state = self._own.memory(state)[: len(state)]
         qpos, qvel = self.rules.coordinates.theirs(state)
         gears = first_gear_motion(self.system.structure, self.geared, state)
+        slips = first_slips(self.system, state)
         return self.rules.memory.pack(
             state=state,
             gears=gears,
-            motion=self.rules.motion.pack(qpos=qpos, qvel=qvel, gears=gears),
+            motion=self.rules.motion.pack(qpos=qpos, qvel=qvel, slips=slips, gears=gears),
             actuators=self._own.actuators.first_memory(),
         )
 

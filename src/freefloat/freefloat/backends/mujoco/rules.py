@@ -19,7 +19,7 @@ from freefloat.model.contacts import CONTACT, MOST_CONTACTS
 from freefloat.model.se3 import SX, axes_to_parent, cross
 from freefloat.model.system import Structure, SystemDynamics
 from freefloat.simulation.actuators import Actuators
-from freefloat.simulation.compliance import Touch, touch
+from freefloat.simulation.compliance import SLIP_SIZE, Touch, touch
 from freefloat.simulation.contact import holds_layout, update_holds
 from freefloat.simulation.fingers import finger_drive, finger_memory, finger_settings
 from freefloat.simulation.gears import gear_forces, gear_motion
@@ -60,7 +60,7 @@ class PlantRules:
     @property
     def motion(self) -> Layout:
         """What is integrated."""
-        slips = 2 * len(self.structure.compliant)
+        slips = SLIP_SIZE * len(self.structure.compliant)
         gears = gear_motion(len(self.actuators.geared)).size
         return Layout(qpos=self.coordinates.nq, qvel=self.coordinates.nv, slips=slips, gears=gears)
 
@@ -139,12 +139,11 @@ def _prepare(rules: PlantRules) -> Kernel:
 
 
 def _touches(system: SystemDynamics, slips: SX, surfaces: SX) -> list[Touch]:
-    return [
-        touch(
-            system, contact, surfaces[3 * index : 3 * index + 3], slips[2 * index : 2 * index + 2]
-        )
-        for index, contact in enumerate(system.structure.compliant)
-    ]
+    contacts = system.structure.compliant
+    if not contacts:
+        return []
+    own = zip(contacts, ca.vertsplit(surfaces, 3), ca.vertsplit(slips, SLIP_SIZE), strict=True)
+    return [touch(system, *each) for each in own]
 
 
 def _push(rules: PlantRules) -> Kernel:
