@@ -16,6 +16,7 @@ from freefloat.api.scenario import Scenario
 from freefloat.arrays import Array
 from freefloat.errors import FreefloatWarning, InputError
 from freefloat.inputs.arguments import checked_name, checked_path
+from freefloat.model.constraints import ROBOT
 from freefloat.model.robot import Robot
 from freefloat.referee.checks import Check
 from freefloat.scenario.results import Results
@@ -90,7 +91,8 @@ class Run:
 
     @property
     def robot(self) -> Robot:
-        """The robot that was simulated, with the plant's masses."""
+        """The robot that was simulated, with the plant's masses. Any joints that the model lacks
+        come last."""
         return self._setup.plant.system.robot
 
     @cached_property
@@ -101,18 +103,19 @@ class Run:
     @property
     def q(self) -> Array:
         """The base's pose in the world, then the joint positions, in m and rad."""
-        return self._setup.stage.robot_state(self._states)[0]
+        return self.body(ROBOT)[0]
 
     @property
     def v(self) -> Array:
         """The base's velocity in its own frame, then the joint rates, in m/s and rad/s."""
-        return self._setup.stage.robot_state(self._states)[1]
+        return self.body(ROBOT)[1]
 
     @cached_property
     def tau(self) -> Array:
         """The joint efforts that acted, in N·m or N, each until the next step."""
-        joints = self.robot.tree.nj
-        return self._joined("applied", joints)[:, :joints]
+        tree = self.robot.tree
+        efforts = self._joined("applied", tree.modelled)[:, : tree.modelled]
+        return self._setup.unmodelled.whole_command(efforts)
 
     def body(self, name: str) -> tuple[Array, Array]:
         """A free body's q and v, laid out like the robot's.
@@ -120,7 +123,7 @@ class Run:
         Args:
             name: One of the scenario's ``bodies``.
         """
-        states = self._setup.structure.split(self._states)
+        states = self._setup.plant.system.structure.split(self._states)
         return states[checked_name("name", name, "body", states)]
 
     @cached_property
@@ -207,7 +210,8 @@ class Run:
 
     @cached_property
     def _states(self) -> Array:
-        return self._joined("state", self._setup.structure.state.size)
+        parts = [trace.whole(self._setup.unmodelled).state for trace in self._traces]
+        return np.concatenate(parts or [np.empty((0, self._setup.unmodelled.plant.state.size))])
 
     def _joined(self, field: str, *columns: int) -> Array:
         parts = [getattr(trace, field) for trace in self._traces]

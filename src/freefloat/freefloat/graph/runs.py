@@ -61,7 +61,7 @@ def prepared(setup: Setup, folder: Path, overwrite: bool) -> Iterator[Draft]:
     """
     require_utf8(folder.resolve())
     check_folder(folder, overwrite)
-    judging = setup.observer.kernel, mismatch_kernel(setup.structure)
+    judging = setup.observer.kernel, mismatch_kernel(setup.plant.system.structure)
     compile_together([setup.law.kernel, *setup.simulator().kernels, *judging])
     with new_folder(setup, folder, overwrite, precious=BAG) as draft:
         yield draft

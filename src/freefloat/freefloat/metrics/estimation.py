@@ -13,6 +13,7 @@ from freefloat.model.constraints import ROBOT
 from freefloat.model.system import System
 from freefloat.model.tree import UPPER
 from freefloat.model.tumble import Tumble
+from freefloat.model.unmodelled import Unmodelled
 from freefloat.simulation.trace import Trace
 
 BASE_ERRORS = Layout(position=3, orientation=3, velocity=3, angular_velocity=3)
@@ -39,6 +40,7 @@ class EstimationErrors:
 
     def __init__(self, plant: System, design: Navigation, curves: bool) -> None:
         self._plant = plant
+        self._unmodelled = Unmodelled(plant.structure)
         self.design = design
         bodies = {body.name: BODY_ERRORS.size for body in design.bodies}
         self.layout = Layout(**{ROBOT: BASE_ERRORS.size, **bodies, "": design.calibration.size})
@@ -149,7 +151,7 @@ class EstimationErrors:
     def _motion(self, states: Array, name: str) -> tuple[Array, Array, Array]:
         """A base's positions, quaternions and twists."""
         base = self._plant.bodies[name].tree.base
-        q, v = self._plant.structure.split(states)[name]
+        q, v = self._plant.structure.split(self._unmodelled.whole_state(states))[name]
         return *base.pose_of(q), base.twist_of(v)
 
 

@@ -11,6 +11,7 @@ from freefloat.model.dynamics import manipulability
 from freefloat.model.held import with_held_bodies
 from freefloat.model.reaction import mount_labels, mount_moments
 from freefloat.model.se3 import SX, axes_to_parent, quaternion_matrix, rotation_vector
+from freefloat.model.shapes import solid_name
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class MotionProbe:
             effort, angle, rate = mixed if any(tree.slides) else ("N·m", "rad", "rad/s")
             peak: dict[str, Reduction] = {"peak_joint_torque_nm": "peak"}
             # A finger's squeeze would hide them, and the chart of contact forces shows it.
-            driven = [joint for joint in range(tree.nj) if joint not in tree.fingers]
+            driven = [joint for joint in range(tree.modelled) if joint not in tree.fingers]
             if driven:
                 labels = [names[joint] for joint in driven]
                 yield Signal("efforts", view.command[driven], labels, "Joint torques", effort, peak)
@@ -86,6 +87,27 @@ class MotionProbe:
             labels = [AXES[axis] for axis in self.conserved]
             kept = momentum[list(self.conserved)]
             yield Signal("conserved_momentum", kept, labels, metrics={"momentum_drift": "drift"})
+
+
+@dataclass(frozen=True)
+class FlexureProbe:
+    """The joints that the plant alone has, and the load that their springs and dampers carry."""
+
+    def __call__(self, view: View) -> Iterable[Signal]:
+        labels = []
+        positions = []
+        loads = []
+        for name, body in view.system.bodies.items():
+            for joint in range(body.tree.modelled, body.tree.nj):
+                labels.append(solid_name(name, body.tree.joint_names[joint]))
+                positions.append(body.joints[joint])
+                loads.append(body.losses[joint])
+        if labels:
+            peak: dict[str, Reduction] = {"peak_hinge_load_nm": "peak"}
+            title = "Joints that the model lacks"
+            yield Signal("flexure", ca.vertcat(*positions), labels, title, "rad or m")
+            title = "Load on the joints that the model lacks"
+            yield Signal("hinge_loads", ca.vertcat(*loads), labels, title, "N·m or N", peak)
 
 
 @dataclass(frozen=True)
@@ -157,9 +179,11 @@ class JointProbe:
             "final_joint_error_rad": "final",
         }
         unit = "rad or m" if any(tree.slides) else "rad"
-        error = ca.DM(tree.is_arm) * (robot.joints - view.value[: tree.nj])
-        if tree.nj:
-            yield Signal("joint_error", error, tree.joint_names, "Joint error", unit, metrics)
+        names = tree.joint_names[: tree.modelled]
+        if names:
+            own = slice(len(names))
+            error = ca.DM(tree.is_arm[own]) * (robot.joints[own] - view.value[own])
+            yield Signal("joint_error", error, names, "Joint error", unit, metrics)
         moments = mount_moments(
             robot, robot.forward(view.system.generalized(view.command)[: tree.nv, 0])
         )

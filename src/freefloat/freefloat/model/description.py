@@ -152,6 +152,7 @@ class Joint:
     ``stiffness`` that is slack at ``rest``. ``stops`` are the hard ends of a range that soft
     limits have narrowed. ``rotor_inertia`` is its motor's, as the joint feels it through the gear.
     With a ``gear_stiffness`` that gear is elastic, and has a ``gear_damping`` beside its spring.
+    A passive joint ``is_unmodelled`` if it is the plant's alone.
     """
 
     name: str
@@ -172,6 +173,7 @@ class Joint:
     rotor_inertia: float = 0.0
     gear_stiffness: float = 0.0
     gear_damping: float = 0.0
+    is_unmodelled: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +182,8 @@ class Description:
 
     ``xml`` is the expanded URDF that it was read from, and ``source`` names it in messages.
     ``base`` is the kind that it has unless another is asked for. Where a planar joint to the world
-    became that base, ``on_fixed_base`` is the robot with it as a joint.
+    became that base, ``on_fixed_base`` is the robot with it as a joint. It ``is_locked`` if
+    joints that move in its URDF have been fixed.
     """
 
     name: str
@@ -192,6 +195,7 @@ class Description:
     warnings: tuple[str, ...] = ()
     base: str = "floating"
     on_fixed_base: "Description | None" = None
+    is_locked: bool = False
 
     def with_masses(self, masses: Mapping[str, float]) -> "Description":
         """The same robot with these link masses, and their inertias scaled alike."""

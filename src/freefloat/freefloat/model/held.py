@@ -48,7 +48,7 @@ def rigid_holds(structure: Structure) -> Iterator[RigidHold]:
         hand, held = (hold.a, hold.b) if hold.a.body == ROBOT else (hold.b, hold.a)
         if hold.kind == "contact" or hand.body != ROBOT or held.body in (ROBOT, WORLD):
             continue
-        if 0 < trees[held.body].nv <= len(hold.axes):
+        if 0 < trees[held.body].base.nv <= len(hold.axes):
             yield RigidHold(hold, held.body, hand.link)
 
 
@@ -84,7 +84,7 @@ def with_held_bodies(system: SystemDynamics, grips: SX) -> Dynamics:
         body = system.bodies[hold.body]
         carrier = robot.tree.frame(hold.link).body
         pose = (robot.in_parent[0] @ robot.in_base[carrier]).inverse() @ body.in_parent[0]
-        carried = pose.rigid_inertia_to_parent(body.inertias[0])
+        carried = pose.rigid_inertia_to_parent(body.composite_inertias[0])
         inertias[carrier] = inertias[carrier] + share * carried
     return Dynamics(robot.tree, robot.q, robot.v, robot.parameters._replace(inertias=inertias))
 

@@ -68,6 +68,7 @@ class Tree:
     Trees with the same names and generated code are equal, so one can key a cache of kernels.
     ``wheels``, ``passive`` and ``fingers`` index the joints with those roles, and ``locked`` those
     whose range is a point. ``thrusters`` names links. ``stops`` has each joint's two hard ends.
+    The first ``modelled`` joints are the model's too, and any others are the plant's alone.
     """
 
     def __init__(self, description: Description, base: Base, gravity: Sequence[float]) -> None:
@@ -77,6 +78,8 @@ class Tree:
         if sum(map(len, screws.values())) > MAX_JOINTS:
             raise InputError(f"{description.source}: more than the limit of {MAX_JOINTS} joints")
         independent = [joint for joint in movable if joint.mimic is None]
+        independent.sort(key=lambda joint: joint.is_unmodelled)
+        self.modelled = sum(len(screws[x.name]) for x in independent if not x.is_unmodelled)
         self.joint_names = tuple(name for joint in independent for name in screws[joint.name])
         if len(set(self.joint_names)) < len(self.joint_names):
             twice = next(n for n in self.joint_names if self.joint_names.count(n) > 1)
@@ -116,7 +119,7 @@ class Tree:
             base,
             self.joint_names,
             self.nonzero.tobytes(),
-            (self.wheels, self.passive, self.locked, self.fingers, self.thrusters),
+            (self.wheels, self.passive, self.locked, self.fingers, self.thrusters, self.modelled),
             tuple((b.parent, b.joint, b.multiplier, b.offset) for b in self.bodies),
             b"".join(b.placement.tobytes() + b.screw.tobytes() for b in self.bodies),
             tuple((name, f.body, f.offset.tobytes()) for name, f in self.frames.items()),

@@ -33,7 +33,7 @@ def symmetric_matrix(moments: Array) -> Array:
 
 
 def mass_properties(body: Robot) -> tuple[Array, Array]:
-    """The centre of mass, and the 3 × 3 inertia about it, in the root link of a rigid body."""
+    """The centre of mass, and the 3 × 3 inertia about it, in the root link, with joints at zero."""
     floating = Robot(body.description, "floating").interpreted
     inertia = floating.mass_matrix(floating.neutral())
     offset = inertia[3:6, :3] / inertia[0, 0]

@@ -5,8 +5,29 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from freefloat.errors import SettingError
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.se3 import SX, constant, solve_positive
+from freefloat.model.tree import Tree
+
+
+def check_driven(tree: Tree, frame: str, key: str) -> None:
+    """Refuse to steer a frame in the workspace through a passive joint.
+
+    A law that inverted such an arm's dynamics would hold the frame, and shake the joint for it.
+
+    Args:
+        tree: The model's.
+        frame: The link that is to be steered.
+        key: Where it is named, for the error.
+    """
+    for joint in sorted(tree.joints_before(frame) & set(tree.passive)):
+        raise SettingError(
+            key,
+            f"the passive joint {tree.joint_names[joint]} lies between the base and {frame!r}, and "
+            "no law steers through one. If its spring is stiff, make it fixed in robot.urdf and "
+            "passive in plant.urdf",
+        )
 
 
 def underactuated(robot: Dynamics) -> Dynamics:

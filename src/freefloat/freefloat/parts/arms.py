@@ -15,6 +15,7 @@ from freefloat.errors import InputError
 from freefloat.inputs.arguments import checked_name, checked_numbers
 from freefloat.model.base import AXES
 from freefloat.model.dexterity import controllable_axes, tool_frame
+from freefloat.model.underactuated import check_driven
 from freefloat.parts.commanding import (
     CommandPart,
     Source,
@@ -126,6 +127,7 @@ class FrameServo(PosePart):
             if frame is None
             else checked_name("frame", frame, "link", robot.frame_names)
         )
+        check_driven(robot.tree, link, "frame")
         arm = robot.tree.motors_before(link)
         possible = controllable_axes(robot, platform.q, link, 6) if arm else ()
         if not possible:

@@ -15,7 +15,7 @@ from freefloat.simulation.trace import Event, Trace
 # Signals that only repeat other columns.
 _REPEATS = (
     *("efforts", "joints", "joint_rates", "arm_joints", "arm_joint_rates", "wheel_speeds"),
-    *("thrust", "forces", "conserved_momentum"),
+    *("thrust", "forces", "conserved_momentum", "flexure"),
 )
 
 
@@ -35,7 +35,7 @@ def write_csv(setup: Setup, events: Iterable[Event], file: BinaryIO) -> int:
         "grip": structure.grip_names,
         "reference": setup.task.channels,
     }
-    names = ["time", *structure.state_names]
+    names = ["time", *setup.plant.system.structure.state_names]
     names += [f"{group}/{name}" for group, members in groups.items() for name in members]
     names += [f"{name}/{x}".rstrip("/") for name, s in signals.items() for x in s.labels]
     header = io.StringIO()
@@ -44,10 +44,11 @@ def write_csv(setup: Setup, events: Iterable[Event], file: BinaryIO) -> int:
 
     count = 0
     for trace in (event for event in events if isinstance(event, Trace) and len(event)):
+        states = trace.whole(setup.unmodelled).state
         if not count:
-            start = trace.state[0].copy()
+            start = states[0].copy()
         values = setup.signal_values(trace, start)
-        columns = [trace.time, trace.state, *[trace.measured] * has_sensors]
+        columns = [trace.time, states, *[trace.measured] * has_sensors]
         columns += [trace.command, trace.applied, trace.grips, trace.reference[:, 0]]
         rows = np.column_stack([*columns, *(values[name] for name in signals)])
         # JSON's writer gives the shortest exact digits, several times faster than repr.

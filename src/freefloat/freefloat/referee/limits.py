@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.model.constraints import ROBOT
+from freefloat.model.shapes import solid_name
 from freefloat.referee.checks import Finding
 from freefloat.referee.rules import Backend, Rules
 from freefloat.referee.truth import Truth
@@ -126,6 +128,34 @@ class LimitTally:
 
     def _unit(self, joint: int) -> str:
         return "m" if self._tree.slides[joint] else "rad"
+
+
+class BodyRanges:
+    """The joints of the other bodies. Our own plant has no stops on them, so reaching one fails."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._joints = []
+        self._columns = []
+        for name, body in rules.system.bodies.items():
+            first = rules.system.structure.state.slices[name].start + body.tree.base.nq
+            for joint, ends in enumerate(body.tree.stops):
+                if name != ROBOT and np.isfinite(ends).any():
+                    self._joints.append((solid_name(name, body.joint_names[joint]), *ends))
+                    self._columns.append(first + joint)
+        self._reached: dict[str, float] = {}
+
+    def add(self, rows: Truth) -> None:
+        for (name, lower, upper), column in zip(self._joints, self._columns, strict=True):
+            positions = rows.state[:, column]
+            for row in np.flatnonzero((positions < lower) | (positions > upper))[:1]:
+                self._reached.setdefault(name, float(rows.time[row]))
+
+    def findings(self) -> Iterator[Finding]:
+        if self._joints:
+            reached = self._reached.items()
+            text = "; ".join(f"{x} passed the end of its range at {t:.2f} s" for x, t in reached)
+            first = min(self._reached.values(), default=np.inf)
+            yield Finding("body_joints_out_of_range", len(reached), 0, text, time=first)
 
 
 def _of_worst(

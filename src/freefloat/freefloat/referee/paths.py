@@ -31,7 +31,8 @@ class PathWatch(Watch[AlongPath]):
         if not isinstance(goal.path, CirclePath):
             linear = velocities_of(self.system, goal.frame, beginning.first)[0, 0]
             angular = velocities_of(self.system, goal.frame, beginning.first, True)[0, 1]
-            q = body_in(self.system, ROBOT, beginning.first)[1][0]
+            robot, rows, _ = body_in(self.system, ROBOT, beginning.first)
+            q = rows[0, : robot.tree.base.nq + robot.tree.modelled]
             pose = self._start.position[0], self._start.quaternion[0]
             self._path = goal.path(PathStart(q, *pose, np.r_[linear, angular], beginning.length))
 
@@ -60,7 +61,7 @@ class JointPathWatch(Watch[AlongJointPath]):
         super().__init__(goal, beginning)
         start = self._joints(beginning.first)[0]
         self._path = goal.path(start, beginning.length)
-        self._is_arm = np.array(self.system.robot.tree.is_arm, dtype=bool)
+        self._is_arm = np.array(self.system.robot.tree.is_arm[: len(start)], dtype=bool)
         self._start = start
         self._peak = 0.0
         self._excursion = 0.0
@@ -79,7 +80,7 @@ class JointPathWatch(Watch[AlongJointPath]):
 
     def _joints(self, rows: Truth) -> Array:
         robot, q, _ = body_in(self.system, ROBOT, rows)
-        return q[:, robot.tree.base.nq :]
+        return q[:, robot.tree.base.nq :][:, : robot.tree.modelled]
 
 
 class KeepOutWatch(Watch[KeepOut]):

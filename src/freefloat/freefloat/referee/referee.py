@@ -14,7 +14,7 @@ from freefloat.referee.efforts import EffortTally
 from freefloat.referee.goals import Weight
 from freefloat.referee.grips import MissedGrips, inferred_grips
 from freefloat.referee.jaws import JawTally
-from freefloat.referee.limits import LimitTally
+from freefloat.referee.limits import BodyRanges, LimitTally
 from freefloat.referee.rules import Backend, Rules
 from freefloat.referee.steps import StepJudge, never_began
 from freefloat.referee.truth import INSTANT, Truth
@@ -41,6 +41,7 @@ class Referee:
         self._collisions = Collisions(rules, backend)
         self._causes = Causes(rules)
         self._limits = LimitTally(rules, backend)
+        self._ranges = BodyRanges(rules)
         self._efforts = EffortTally(rules)
         self._misses = MissedGrips(rules)
         self._jaws = [JawTally(rules, grip) for grip in rules.system.structure.jawed]
@@ -137,6 +138,7 @@ class Referee:
             yield self._completeness(has_finished)
         yield from self._misses.findings()
         yield from self._limits.findings()
+        yield from self._ranges.findings()
         yield from self._collisions.findings()
 
     def remarks(self) -> list[str]:
@@ -189,7 +191,7 @@ class Referee:
             return
         gaps = np.diff(rows.time, prepend=rows.time[0] if judged else 0.0)
         self._longest_gap = float(gaps.max(initial=self._longest_gap))
-        for tally in (self._limits, self._efforts, self._misses, self._causes):
+        for tally in (self._limits, self._ranges, self._efforts, self._misses, self._causes):
             tally.add(rows[len(judged) :])
         for jaws in self._jaws:
             jaws.add(rows[len(judged) :])

@@ -102,7 +102,7 @@ class JointsWatch(Watch[AtJoints]):
         robot, q, v = body_in(self.system, ROBOT, rows)
         base = robot.tree.base
         values = v[:, base.nv :] if goal.of_rates else q[:, base.nq :]
-        errors = np.abs(values - goal.values)[:, ~np.isnan(goal.values)]
+        errors = np.abs(values[:, : robot.tree.modelled] - goal.values)[:, ~np.isnan(goal.values)]
         return [errors.max(axis=1, initial=0.0)] * len(goal.tolerances)
 
     def findings(self, ending: Ending) -> Iterator[Finding]:

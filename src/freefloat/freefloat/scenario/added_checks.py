@@ -66,6 +66,6 @@ def motion_left(task: Task[Any], legs: Sequence[Leg], judge: StepJudge) -> Itera
         body.joint for n, body in enumerate(tree.bodies) if n not in parents and not body.parent
     }
     spinning = tuple(joint for joint in task.spinning if joint in leaves or rates[joint])
-    follows_joints = tuple(task.channels) == tree.joint_names
+    follows_joints = tuple(task.channels) == tree.joint_names[: tree.modelled]
     frame = None if follows_joints else task.frame or tip_frame(system.robot)
     yield from judge.at_its_end(AtRest(frame, spinning))

@@ -30,6 +30,7 @@ from freefloat.metrics.probes import TrackingProbe
 from freefloat.metrics.signals import Probe
 from freefloat.model.base import AXES
 from freefloat.model.dexterity import Dexterity, controllable_axes, reach, tip_frame
+from freefloat.model.underactuated import check_driven
 from freefloat.planning.profiles import POSE_CHANNELS, FrameState
 from freefloat.planning.sequencer import Measurement
 from freefloat.planning.trajectory import Leg
@@ -166,6 +167,7 @@ class ControlledFrame(NamedTuple):
         link = check_frame(robot, settings.frame or tip_frame(robot), "task.frame")
         if not tree.chain(link):
             raise SettingError("task.frame", f"no joint lies between the base and {link!r}")
+        check_driven(tree, link, "task.frame")
         q, v = stage.robot_state(stage.start)
         others = set(np.flatnonzero(v[tree.base.nv :]).tolist()) - tree.joints_before(link)
         spinning = tuple(sorted(others - set(tree.passive) | set(tree.wheels)))

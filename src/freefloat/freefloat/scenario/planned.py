@@ -24,7 +24,7 @@ class Planned:
     @classmethod
     def of(cls, setup: Setup) -> "Planned":
         """Planned from the starting state as the model has it, with no sensor noise."""
-        start = setup.plant.memory(setup.start)[: len(setup.start)]
+        start = setup.true_start()[setup.unmodelled.state]
         try:
             leg = setup.task.first_plan(Measurement(0.0, start))
         except PlanningError as error:

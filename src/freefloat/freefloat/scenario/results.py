@@ -65,7 +65,7 @@ class Results:
         self._reducer = Reducer({n: s for n, s in signals if self._split(n)[0] is None})
         self._tallies = setup.task.tallies()
         self._layout = Layout(
-            time=1, state=setup.structure.state.size, signals=self.observer.layout.size
+            time=1, state=setup.plant.system.structure.state.size, signals=self.observer.layout.size
         )
         self._curves = Curves(self._layout.size) if curves else None
         self._has_gaps = False
@@ -274,6 +274,9 @@ class Results:
             self._referee.state_weight(body, Weight.of(np.array(numbers)))
 
     def _add_trace(self, trace: Trace) -> None:
+        if self.estimation is not None:
+            self.estimation.add(trace)
+        trace = trace.whole(self.setup.unmodelled)
         if not self.rows:
             self._start = trace.state[0].copy()
         self._referee.add(
@@ -287,8 +290,6 @@ class Results:
         if not self._has_gaps and self._reducer.has_nan:  # Is it the recording's fault?
             recorded = (trace.state, trace.applied, trace.grips, trace.reference)
             self._has_gaps = any(np.isnan(part).any() for part in recorded)
-        if self.estimation is not None:
-            self.estimation.add(trace)
         if self._tallies:
             time = trace.time.copy()  # The referee still holds the original.
             for tally in self._tallies:

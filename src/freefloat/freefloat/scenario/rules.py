@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ def build_rules(
 ) -> Rules:
     noise = stage.sensing.noise
     robot = plant.system.robot
-    pairs = zip(stage.limits, robot.tree.limits, strict=True)
+    pairs = zip_longest(stage.limits, robot.tree.limits, fillvalue=Limits())
     modes = (section.mode for section in scenario.plant.failures.values())
     failures = zip(plant.failures, modes, strict=True)
     constraints = scenario.constraints.items()

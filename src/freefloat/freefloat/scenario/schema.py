@@ -153,7 +153,7 @@ class Differences(Settings):
     """How a real body differs from its model."""
 
     urdf: Urdf | None = None
-    """Another URDF, with the same links and joints as the model's."""
+    """Another URDF, with the model's links and joints. Any more joints must be passive."""
     xacro: XacroArguments = Field(default_factory=dict)
     """Arguments for that file or, with none, changes to the arguments of the model's file."""
     masses: dict[str, Positive] = Field(default_factory=dict)
@@ -212,10 +212,11 @@ class PlantSection(Differences):
 
 
 class BodySection(Settings):
-    """A free rigid body: a target, a payload or another vehicle."""
+    """A free body: a target, a payload or another vehicle."""
 
     urdf: Urdf
-    """The body's URDF or xacro file."""
+    """The body's URDF or xacro file. Its joints must be fixed or passive, and its model has them
+    all fixed at zero."""
     xacro: XacroArguments = Field(default_factory=dict)
     """The xacro file's arguments, by name."""
     base: BaseKind | None = None
@@ -391,7 +392,7 @@ class ScenarioFile(Settings, Generic[TaskSettings]):
     sensors: SensorSection = SensorSection()
     """What the controller measures. By default that is the exact state, at once."""
     bodies: dict[Name, BodySection] = Field(default_factory=dict)
-    """Other free rigid bodies, by name."""
+    """Other free bodies, by name."""
     constraints: dict[Name, ConstraintSection] = Field(default_factory=dict)
     """Closed chains, grips and contacts, by name."""
     obstacles: dict[Name, Obstacle] = Field(default_factory=dict)

@@ -23,12 +23,13 @@ from freefloat.inputs.text import stem_text
 from freefloat.metrics.actuators import ActuatorProbe
 from freefloat.metrics.collisions import ClearanceSignals
 from freefloat.metrics.observer import Observer, build_observer
-from freefloat.metrics.probes import MotionProbe
+from freefloat.metrics.probes import FlexureProbe, MotionProbe
 from freefloat.metrics.signals import Probe, Signal
 from freefloat.model.clearance import Clearance
 from freefloat.model.constraints import ROBOT, WORLD
 from freefloat.model.shapes import shape_warnings, solids_of
 from freefloat.model.system import System
+from freefloat.model.unmodelled import Unmodelled
 from freefloat.referee.rules import StepGoals
 from freefloat.scenario.drives import gear_warnings, with_drives
 from freefloat.scenario.files import read_scenario
@@ -37,10 +38,11 @@ from freefloat.scenario.goals import steps_of
 from freefloat.scenario.own_task import with_section_for
 from freefloat.scenario.rules import build_rules, default_envelope, ignored_by_the_referee
 from freefloat.scenario.schema import FORMAT, BaseThrust, FailureSection, ScenarioFile
-from freefloat.scenario.stage import Stage, real_body, with_losses
+from freefloat.scenario.stage import Stage, check_joint, initial_state, real_body, with_losses
 from freefloat.scenario.task import Task, task_class, task_kinds
 from freefloat.scenario.testbed.tracking import ViconSection
 from freefloat.simulation.actuators import Failure, Supply
+from freefloat.simulation.concealed import ConcealedPlant
 from freefloat.simulation.plant import Plant
 from freefloat.simulation.sensors.suite import SensorSuite
 from freefloat.simulation.simulator import Simulator, SteppedPlant
@@ -75,7 +77,10 @@ class Setup:
             self.rules = build_rules(self.scenario, self.stage, self.plant, steps)
             self.start = self.task.starting_state()
             self.stage.check_joints(self.start, "initial.joints")
-        self.structure = self.plant.system.structure
+            self.unmodelled = Unmodelled(self.plant.system.structure)
+            self._flexure = self._first_flexure()
+        self.structure = (self.stage.model if self.unmodelled else self.plant.system).structure
+        """Lays out states and commands. The plant's has any ``unmodelled`` joints besides."""
         self.steps = math.ceil(self.scenario.duration / self.stage.period - 1e-6)
         """The number of control periods. A run has one more sample than that."""
 
@@ -117,7 +122,8 @@ class Setup:
 
     @cached_property
     def observer(self) -> Observer:
-        observer = build_observer(self.structure, self.probes(), len(self.task.channels))
+        structure = self.plant.system.structure
+        observer = build_observer(structure, self.probes(), len(self.task.channels))
         return observer._replace(orbit_rate=self.rules.orbit_rate)
 
     @cached_property
@@ -137,7 +143,8 @@ class Setup:
         return self.observer.signals | self.clearance.signals
 
     def signal_values(self, trace: Trace, start: Array) -> dict[str, Array]:
-        """Each of ``signals`` at every sample. ``start`` is the run's first state."""
+        """Each of ``signals`` at every sample. ``start`` is the plant's first state."""
+        trace = trace.whole(self.unmodelled)
         rows = self.observer.rows(trace, start, self.plant.system.parameters)
         return dict(self.observer.layout.split(rows)) | self.clearance.values(trace.state)
 
@@ -191,7 +198,12 @@ class Setup:
         for _, tree in structure.trees:
             conserved &= set(tree.base.free)
         isps = tuple(thruster.isp for thruster in self.plant.system.robot.thrusters.values())
-        return (*self.task.probes(), MotionProbe(tuple(sorted(conserved))), ActuatorProbe(isps))
+        return (
+            *self.task.probes(),
+            MotionProbe(tuple(sorted(conserved))),
+            ActuatorProbe(isps),
+            FlexureProbe(),
+        )
 
     def simulator(
         self,
@@ -206,16 +218,41 @@ class Setup:
         sensors = None
         if parts := stage.sensing.simulated(self.plant.system, stage.obstacles, stage.start):
             seed = section.seed if seed is None else seed
-            sensors = SensorSuite(self.structure, parts, seed, stage.period_ns, self.plant.geared)
+            sensors = SensorSuite(self.structure, parts, seed, stage.period_ns, self.plant.geared, self.unmodelled.plant)
         if estimator is None and (design := stage.estimator):
             estimator = BuiltInEstimator(stage.model.structure, design)
         start = self.start if start is None else start
         delay = round(section.delay / stage.period)
-        return Simulator(plant or self.plant, start, sensors, delay, estimator)
+        plant = plant or self.plant
+        if self.unmodelled:
+            concealed = ConcealedPlant(plant, stage.model, self._flexure)
+            return concealed.simulator(start, sensors, delay, estimator)
+        return Simulator(plant, start, sensors, delay, estimator)
+
+    def true_start(self) -> Array:
+        """The plant's first state, with all its joints, moved onto any closed chain."""
+        state = self.unmodelled.whole_state(self.start, self._flexure)
+        return self.plant.memory(state)[: len(state)]
 
     def blank_measurement(self) -> Array:
         """A state, followed by room for the ``ESTIMATE`` of each body that a camera sees."""
         return np.r_[self.start, np.zeros(ESTIMATE.size * len(self.stage.sensing.tracked))]
+
+    def _first_flexure(self) -> Array:
+        """It also checks the names that the stage has left to the plant."""
+        sections = {ROBOT: ("initial", self.scenario.initial)}
+        sections |= {n: (f"bodies.{n}.initial", x.initial) for n, x in self.scenario.bodies.items()}
+        parts = []
+        for name, body in self.plant.system.bodies.items():
+            key, initial = sections[name]
+            parts.append(initial_state(body, initial, key))
+            for joint in range(body.tree.modelled, body.tree.nj):
+                position = parts[-1][body.tree.base.nq + joint]
+                check_joint(
+                    f"{key}.joints.{body.joint_names[joint]}", position, body.tree.limits[joint]
+                )
+        readings = np.zeros(self.plant.system.structure.readings.size)
+        return np.concatenate([*parts, readings])[self.unmodelled.flexure]
 
     def _plant(self, steps: Sequence[StepGoals]) -> Plant:
         scenario = self.scenario

@@ -32,6 +32,7 @@ from freefloat.model.robot import Robot
 from freefloat.model.roles import with_role
 from freefloat.model.shapes import solid_name
 from freefloat.model.system import System, Wrist
+from freefloat.model.unmodelled import locked, with_unmodelled
 from freefloat.model.urdf import read_urdf
 from freefloat.planning.planner import Start
 from freefloat.planning.sequencer import Measurement
@@ -91,14 +92,12 @@ class Stage:
         for name in (name for name in self.failed if name not in parts):
             raise SettingError("robot.failed", unknown("thruster or wheel", name, parts))
         bodies = {ROBOT: self.robot}
-        states = [_state(self.robot, scenario.initial, "initial")]
+        states = [_modelled_state(self.robot, scenario, "initial")]
         for name, section in scenario.bodies.items():
             if name in (ROBOT, WORLD, "base"):
                 raise SettingError(f"bodies.{name}", "this name is reserved; choose another")
-            bodies[name] = load_robot(section.urdf, section.base, gravity, section.xacro)
-            if bodies[name].joint_names:
-                raise SettingError(f"bodies.{name}.urdf", "a free body can have fixed joints only")
-            states.append(_state(bodies[name], section.initial, f"bodies.{name}.initial"))
+            bodies[name] = locked(load_robot(section.urdf, section.base, gravity, section.xacro))
+            states.append(_modelled_state(bodies[name], section, f"bodies.{name}.initial"))
         constraints = [_constraint(*item, bodies) for item in scenario.constraints.items()]
         check_names(scenario.sensors.wrists, self.robot.frame_names, "link", "sensors.wrists")
         wrists = [_wrist(self.robot, link) for link in scenario.sensors.wrists]
@@ -180,12 +179,17 @@ class Stage:
         """Refuse joint positions that lie outside their limits."""
         joints = self.robot_state(state)[0][self.robot.tree.base.nq :]
         for name, value, limit in zip(self.robot.joint_names, joints, self.limits, strict=True):
-            if not limit.lower - 1e-9 <= value <= limit.upper + 1e-9:
-                raise SettingError(
-                    f"{key}.{name}",
-                    f"{value:.4g} is outside the joint's range, {limit.lower:.4g} to "
-                    f"{limit.upper:.4g}. Angles are in radians unless written like '45 deg'",
-                )
+            check_joint(f"{key}.{name}", value, limit)
+
+
+def check_joint(key: str, position: float, limit: Limits) -> None:
+    """Refuse a position, in rad or m, that lies outside its joint's range."""
+    if not limit.lower - 1e-9 <= position <= limit.upper + 1e-9:
+        raise SettingError(
+            key,
+            f"{position:.4g} is outside the joint's range, {limit.lower:.4g} to "
+            f"{limit.upper:.4g}. Angles are in radians unless written like '45 deg'",
+        )
 
 
 def load_robot(
@@ -244,12 +248,17 @@ def real_body(
 ) -> Robot:
     """The body that the plant simulates. ``section`` is the one that describes the model."""
     body = model
-    if differences.urdf is not None or differences.xacro:
+    is_other = differences.urdf is not None or differences.xacro
+    if is_other or (isinstance(section, BodySection) and model.description.is_locked):
         inherited = {} if differences.urdf else section.xacro
         file = differences.urdf or section.urdf
         arguments = inherited | differences.xacro
         body = load_robot(file, model.base, model.gravity, arguments)
-        if body.joint_names != model.joint_names or set(model.frame_names) - set(body.frame_names):
+        movable = {joint.name for joint in model.description.joints if joint.kind != "fixed"}
+        with _blaming(f"{key if is_other else key.removesuffix('.plant')}.urdf"):
+            body = with_unmodelled(body, movable)
+        modelled = body.joint_names[: body.tree.modelled]
+        if modelled != model.joint_names or set(model.frame_names) - set(body.frame_names):
             raise SettingError(f"{key}.urdf", "must have the links and joints of the model's URDF")
         if isinstance(section, RobotSection):
             body = with_drives(with_roles(body, section.roles), section.drives, "robot.drives")
@@ -309,7 +318,20 @@ def joint_vector(robot: Robot, values: Mapping[str, float], key: str, default: A
     return np.array([values.get(name, fallback) for name, fallback in pairs], dtype=float)
 
 
-def _state(body: Robot, initial: Initial, key: str) -> Array:
+def _modelled_state(body: Robot, section: ScenarioFile[Any] | BodySection, key: str) -> Array:
+    """Other names may be those of the plant's own joints, and are checked when that is built."""
+    initial = section.initial
+    if body.description.is_locked or section.plant.urdf is not None or section.plant.xacro:
+        known = {
+            part: {name: x for name, x in getattr(initial, part).items() if name in body.limits}
+            for part in ("joints", "joint_rates")
+        }
+        initial = initial.model_copy(update=known)
+    return initial_state(body, initial, key)
+
+
+def initial_state(body: Robot, initial: Initial, key: str) -> Array:
+    """A body's q and v. ``key`` is where they stand in the scenario, for errors."""
     base = body.tree.base
     vectors = ("position", 0), ("rpy", 3), ("linear_velocity", 0), ("angular_velocity", 3)
     for name, first in vectors:

@@ -33,6 +33,7 @@ class Backend(ABC):
         contacts: The last period's, as ``model.contacts`` lays them out, for the referee too. It is
             empty where shapes pass through each other.
         biases: The sensors' true ones, where they are simulated, for the report alone.
+        flexure: That of ``Unmodelled``, for the referee. It is empty if the model has every joint.
         steps: How many periods have passed.
     """
 
@@ -59,6 +60,7 @@ class Backend(ABC):
         self.estimator = estimator
         self.contacts = np.zeros(0)
         self.biases = np.zeros(0)
+        self.flexure = np.zeros(0)
         self.steps = 0
         self._period_ns = round(period * 1e9)
         self._raw = np.zeros(structure.state.size + structure.readings.size)
@@ -189,6 +191,7 @@ class Backend(ABC):
             column(self.contacts),
             {str(index): column(x) for index, x in enumerate(tracked[1:], 1)},
             {name: column(x) for name, x in calibration.items()},
+            column(self.flexure),
         )
         return trace, sources
 

@@ -13,6 +13,7 @@ from freefloat.kernels.branches import called, only_if
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.constraints import GripEnvelope
 from freefloat.model.gears import Gears
+from freefloat.model.robot import Robot
 from freefloat.model.se3 import MX
 from freefloat.model.system import System
 from freefloat.simulation.actuators import Actuators, Failure, Supply
@@ -87,7 +88,8 @@ class Plant:
             if c.kind == "grip"
         }
         longest = step or (MAX_CONTACT_STEP if structure.constraints else MAX_STEP)
-        stable, self._stiffest = min(_stable_step(system), gear_step(system.robot, gears, period))
+        steps = map(_stable_step, system.bodies.values())
+        stable, self._stiffest = min(*steps, gear_step(system.robot, gears, period))
         self._usual_substeps = math.ceil(period / longest - 1e-9)
         self.substeps = math.ceil(period / min(longest, stable) - 1e-9)
         parts = period / self.substeps / contact_step(system)
@@ -146,13 +148,12 @@ class Plant:
         memory[_memory_layout(self.actuators).slices["time"]] = time
 
 
-def _stable_step(system: System) -> tuple[float, tuple[str, str]]:
+def _stable_step(robot: Robot) -> tuple[float, tuple[str, str]]:
     """The longest step in s, and the joint and the figure of it that do most to shorten it.
 
     Damping on a light link is stiff: RK4 needs a step shorter than its time constant. It also
     needs some thirty steps to a spring's cycle, or it damps the vibration itself.
     """
-    robot = system.robot
     tree = robot.tree
     if not (tree.has("damping") or tree.has("stiffness")):
         return math.inf, ("", "")

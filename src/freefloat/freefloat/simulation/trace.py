@@ -1,13 +1,14 @@
 """What a run is made of: legs, stretches of samples, and one outcome."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.model.system import Structure
+from freefloat.model.unmodelled import Unmodelled
 from freefloat.planning.trajectory import Leg
 
 
@@ -25,6 +26,7 @@ class Trace:
     ``samples`` has each sampled sensor's: 1 if one arrived, its time and its value.
     ``covariances`` has the ``TRIANGLE`` of each body for which the estimator has one.
     ``contacts`` has the entries of ``model.contacts``, from a plant whose shapes push each other.
+    ``flexure`` is that of ``Unmodelled``, from a plant with joints that the model lacks.
     """
 
     time: Array
@@ -42,6 +44,7 @@ class Trace:
     contacts: Array = field(default_factory=lambda: np.empty((0, 0)))
     other_estimates: Mapping[str, Array] = field(default_factory=dict)
     calibration: Mapping[str, Array] = field(default_factory=dict)
+    flexure: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
     def estimates(self) -> list[Array]:
@@ -58,6 +61,24 @@ class Trace:
             )
 
         return Trace(*(cut(getattr(self, part.name)) for part in fields(self)))
+
+    def whole(self, unmodelled: Unmodelled) -> "Trace":
+        """With ``state``, ``applied`` and ``readings`` laid out as the plant's.
+
+        If the flexure was not recorded, those joints count as still, at zero.
+        """
+        if not unmodelled:
+            return self
+        flexure = self.flexure
+        if not flexure.size:
+            flexure = np.zeros((len(self), len(unmodelled.flexure)))
+        readings = self.readings
+        return replace(
+            self,
+            state=unmodelled.whole_state(self.state, flexure),
+            applied=unmodelled.whole_command(self.applied),
+            readings=unmodelled.whole_readings(readings, flexure) if readings.size else readings,
+        )
 
     def known_readings(self, structure: Structure) -> Array:
         """The readings, or zeros where there are none: no force, and the grips as commanded."""

@@ -10,6 +10,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.errors import InputError
+from freefloat.model.shapes import solid_name
 from freefloat.model.system import System
 from freefloat.scenario.testbed.dynamixel import ServoFault
 from freefloat.simulation.trace import Trace
@@ -40,6 +42,12 @@ class TruthRow(NamedTuple):
 def build_mechanics(rig: Rig) -> tuple[mechanics.Mechanics, int]:
     """The scenario's plant with its servos, and the number of their steps in a control period."""
     setup = rig.setup
+    for name, body in setup.plant.system.bodies.items():
+        for joint in body.joint_names[body.tree.modelled :]:
+            raise InputError(
+                f"backend: the emulated testbed has only the model's joints, and "
+                f"{solid_name(name, joint)} is not one. Use sim or mujoco"
+            )
     steps = math.ceil(setup.stage.period / mechanics.STEP - 1e-9)
     step = setup.stage.period / steps
     plant = setup.plant.varied(period=step)

@@ -62,9 +62,11 @@ class LivePaths:
         end = max(last.start, min(last.reference.end, last.end))
         times = np.linspace(self.legs[0].start, end, _PLANNED_POINTS)
         references = references_at(self.legs, times, len(setup.task.channels))
-        observer, parameters = self._observer, setup.stage.model.parameters
+        observer = self._observer
+        parameters = setup.plant.system.parameters
+        start = setup.unmodelled.whole_state(setup.start)
         # Interpreted, so that a node never waits for a compiler. Columns are samples.
-        arguments = (setup.start, 0, 0, references.reshape(len(times), -1).T, setup.start)
+        arguments = (start, 0, 0, references.reshape(len(times), -1).T, start)
         rows = observer.kernel.function(times[None], *arguments, parameters, 0, 0).full().T
         signals = observer.layout.split(rows)
         return paths.plans({label: signals[name] for name, label in labels.items()}, self.legs)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from freefloat.arrays import Array
 from freefloat.errors import InputError
+from freefloat.model.unmodelled import Unmodelled
 from freefloat.scenario.results import Results
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.verdict import Origin
@@ -22,7 +23,7 @@ class SampledMotion:
 
     def __init__(self, setup: Setup, events: Iterable[Event], origin: Origin | None = None) -> None:
         self._kept: list[Array] = []
-        self.results = Results(setup, self._sampled(events), origin=origin)
+        self.results = Results(setup, self._sampled(events, setup.unmodelled), origin=origin)
         if not self.results.rows:
             raise InputError(
                 f"{setup.document.source}: holds no motion: {self.results.outcome.reason}"
@@ -35,12 +36,12 @@ class SampledMotion:
         """The index of the last sample at or before each time."""
         return np.maximum(self.times.searchsorted(np.asarray(time) + 1e-9) - 1, 0)
 
-    def _sampled(self, events: Iterable[Event]) -> Iterator[Event]:
+    def _sampled(self, events: Iterable[Event], unmodelled: Unmodelled) -> Iterator[Event]:
         seen, stride = 0, 1
         for event in events:
             yield event
             if isinstance(event, Trace) and len(event):
-                rows = np.column_stack([event.time, event.state])
+                rows = np.column_stack([event.time, event.whole(unmodelled).state])
                 self._kept.append(rows[-seen % stride :: stride].copy())
                 seen += len(rows)
                 while seen > MAX_SAMPLES * stride:

@@ -41,7 +41,10 @@ class Scene:
     def __init__(
         self, setup: Setup, has_mesh: MeshTest = lambda _: False, system: System | None = None
     ) -> None:
-        self.bodies, self._structure = (system or setup.plant.system).bodies, setup.structure
+        system = system or setup.plant.system
+        self.bodies = system.bodies
+        self._structure = system.structure
+        self._unmodelled = setup.unmodelled
         self.links = [(name, link) for name, b in self.bodies.items() for link in b.frame_names]
         self.obstacles = {
             name: replace(shape, color=OBSTACLE_COLOR)
@@ -61,7 +64,12 @@ class Scene:
         ]
 
     def poses(self, states: Array) -> Array:
-        """The 4 × 4 world pose of each link, for one state or for rows of them."""
+        """The 4 × 4 world pose of each link, for one state or for rows of them.
+
+        In a state that is laid out as the model's, any other joints are at zero.
+        """
+        if states.shape[-1] < self._structure.state.size:
+            states = self._unmodelled.whole_state(states)
         parts = self._structure.split(states)
         poses = [body.interpreted.link_poses(parts[name][0]) for name, body in self.bodies.items()]
         return np.concatenate(poses, axis=-3)

@@ -44,15 +44,19 @@ class Bodies:
         self.links = {(WORLD, ""): section(root, "worldbody")}
         self.joints = [names.new("joint", name) for name in system.robot.joint_names]
         self.unreal: list[UnrealInertia] = []
-        self._coordinates: list[Coordinate] = []
+        coordinates = []
         for name, body in system.bodies.items():
+            own = [solid_name(name, joint) for joint in body.joint_names]
+            leaders = self.joints if name == ROBOT else [names.new("joint", x) for x in own]
+            found: list[Coordinate] = []
             self._add_base(name, body, system.structure.split(start)[name][0])
             for joint in body.description.joints:  # Depth first, as MuJoCo numbers them.
                 parent = self.links[name, joint.parent]
                 link = self._add_link(parent, name, body.description.links[joint.child], joint)
                 if joint.kind != "fixed":
-                    self._add_joint(link, body, joint)
-        self.coordinates = Coordinates(system.structure, tuple(self._coordinates))
+                    found += self._add_joint(link, body, joint, leaders)
+            coordinates.append(tuple(found))
+        self.coordinates = Coordinates(system.structure, tuple(coordinates))
 
     def _add_base(self, name: str, body: Robot, q: Array) -> None:
         root = body.description.links[body.description.root]
@@ -92,14 +96,16 @@ class Bodies:
         )
         return element
 
-    def _add_joint(self, link: Element, robot: Robot, joint: Joint) -> None:
+    def _add_joint(
+        self, link: Element, robot: Robot, joint: Joint, leaders: list[str]
+    ) -> list[Coordinate]:
         """A leader has all the damping, friction and limits of the joints that follow it."""
         tree = robot.tree
         gearing = dict(zip(tree.fingers, gearing_inertias(robot), strict=True))
-        for kind, axis, coordinate in _motions(robot, joint):
-            self._coordinates.append(coordinate)
+        motions = list(_motions(robot, joint))
+        for kind, axis, coordinate in motions:
             index = coordinate.joint
-            leader = self.joints[index]
+            leader = leaders[index]
             if coordinate.is_follower:
                 name = self._names.new("joint", joint.name)
                 add(link, "joint", name=name, type=kind, axis=axis)
@@ -127,6 +133,7 @@ class Bodies:
                 stiffness=None if spring is None else given["stiffness"][spring],
                 springref=None if spring is None else given["rest"][spring],
             )
+        return [coordinate for _, _, coordinate in motions]
 
 
 def _motions(robot: Robot, joint: Joint) -> Iterator[tuple[str, Array, Coordinate]]:

@@ -29,37 +29,33 @@ class Coordinate(NamedTuple):
 
 @dataclass(frozen=True)
 class Coordinates:
-    """MuJoCo has the robot's base, the robot's ``joints``, and then each other body's base."""
+    """MuJoCo has each body's base and then its ``joints``, in the order of the bodies."""
 
     structure: Structure
-    joints: tuple[Coordinate, ...]
+    joints: tuple[tuple[Coordinate, ...], ...]
 
     @property
     def nq(self) -> int:
-        return len(self.joints) + sum(tree.base.nq for _, tree in self.structure.trees)
+        return sum(map(len, self.joints)) + sum(tree.base.nq for _, tree in self.structure.trees)
 
     @property
     def nv(self) -> int:
-        return len(self.joints) + sum(tree.base.nv for _, tree in self.structure.trees)
-
-    @property
-    def leaders(self) -> list[int]:
-        """For each of our joints, its place among MuJoCo's ``joints``."""
-        own = {x.joint: place for place, x in enumerate(self.joints) if not x.is_follower}
-        return [own[joint] for joint in range(self.structure.robot.nj)]
+        return sum(map(len, self.joints)) + sum(tree.base.nv for _, tree in self.structure.trees)
 
     def theirs(self, state: Array) -> tuple[Array, Array]:
         """The ``qpos`` and the ``qvel`` of a state, in numbers."""
         positions = []
         rates = []
         states = self.structure.split(state).values()
-        for (_, tree), (q, v) in zip(self.structure.trees, states, strict=True):
+        for (_, tree), joints, (q, v) in zip(
+            self.structure.trees, self.joints, states, strict=True
+        ):
             base = tree.base
             turn = ca.evalf(base.pose(ca.SX(ca.DM(q))).rotation).full() if base.nq else np.eye(3)
             twist = base.twist_of(v)
             positions.append(q[[0, 1, 2, 6, 3, 4, 5]] if base.has_quaternion else q[: base.nq])
             rates.append(np.r_[turn @ twist[:3], twist[3:]][list(base.free)])
-            for each in self.joints if tree.nj else ():
+            for each in joints:
                 positions.append([each.multiplier * q[base.nq + each.joint] + each.offset])
                 rates.append([each.multiplier * v[base.nv + each.joint]])
         return np.concatenate(positions), np.concatenate(rates)
@@ -67,15 +63,15 @@ class Coordinates:
     def ours(self, qpos: SX, qvel: SX) -> SX:
         """The state."""
         parts = []
-        for _, tree in self.structure.trees:
+        for (_, tree), joints in zip(self.structure.trees, self.joints, strict=True):
             base = tree.base
             q = qpos[[0, 1, 2, 4, 5, 6, 3], 0] if base.has_quaternion else qpos[: base.nq, 0]
             twist = base.twist(qvel)
             v = base.select(ca.vertcat(base.pose(q).rotation.T @ twist[:3], twist[3:]))
-            own = self.leaders if tree.nj else []
+            leaders = {x.joint: place for place, x in enumerate(joints) if not x.is_follower}
+            own = [leaders[joint] for joint in range(tree.nj)]
             parts += [q, *(qpos[base.nq + place] for place in own)]
             parts += [v, *(qvel[base.nv + place] for place in own)]
-            count = len(self.joints) if tree.nj else 0
-            qpos = qpos[base.nq + count :, 0]
-            qvel = qvel[base.nv + count :, 0]
+            qpos = qpos[base.nq + len(joints) :, 0]
+            qvel = qvel[base.nv + len(joints) :, 0]
         return ca.vertcat(*parts)

@@ -38,7 +38,7 @@ class Mjcf:
         self._setup = setup
         self._names = Names()
         system = setup.plant.system
-        self.start = setup.plant.memory(setup.start)[: system.structure.state.size]
+        self.start = setup.true_start()
         self.root = etree.Element("mujoco", model=text(setup.name))
         self._add_options()
         self.bodies = Bodies(self.root, system, self._names, self.start)
@@ -114,7 +114,7 @@ class Mjcf:
     def _add_actuators(self) -> None:
         """One for each of ``command_names`` but the passive joints, in that order."""
         robot = self._setup.plant.system.robot
-        structure = self._setup.structure
+        structure = self._setup.plant.system.structure
         tree = robot.tree
         names = iter(structure.command_names)
 

@@ -37,7 +37,8 @@ def open_mujoco(setup: Setup, estimator: EstimatorStage | None) -> Simulator:
     """The scenario at time zero. Raises InputError if MuJoCo cannot play it."""
     plant = MujocoPlant(setup)
     simulator = setup.simulator(plant, estimator=estimator)
-    simulator.contacts = simulator.memory[plant.rules.memory.slices["contacts"]]
+    layout = plant.rules.memory
+    simulator.contacts = layout.split(simulator.memory[-layout.size :])["contacts"]
     return simulator
 
 

@@ -13,6 +13,7 @@ from freefloat.errors import InputError, SettingError
 from freefloat.model.base import AXES
 from freefloat.model.dexterity import controllable_axes
 from freefloat.model.thrust import central_momenta
+from freefloat.model.underactuated import check_driven
 from freefloat.planning.profiles import POSE_CHANNELS
 
 ACTUATORS = ("arms", "wheels", "thrusters")
@@ -179,6 +180,7 @@ def form_of(
 def _goal(platform: Platform, request: GoalRequest, of_base: list[int]) -> GoalForm:
     robot = platform.robot
     frame = request.frame
+    check_driven(robot.tree, frame, f"{request.key}.frame")
     is_on_base = not robot.tree.chain(frame)
     arm_axes = (
         controllable_axes(robot, platform.q, frame, 6) if robot.tree.motors_before(frame) else ()

@@ -28,6 +28,7 @@ TRANSFORMS = ("/tf", "tf2_msgs/msg/TFMessage")
 STATIC_TRANSFORMS = ("/tf_static", TRANSFORMS[1])
 SHARED_TOPICS = ("/diagnostics", TRANSFORMS[0], STATIC_TRANSFORMS[0])
 """Those that every robot of a graph publishes on, whatever its namespace."""
+_FLEXURE = "flexure"
 # The parts of a trace that have a table for each name.
 _BY_NAME = ("samples", "covariances", "other_estimates", "calibration")
 
@@ -79,8 +80,8 @@ def encode_outcome(outcome: Outcome, stamp_ns: int) -> bytes:
 class TruthCodec:
     """Traces as tables with named columns, which are the same all through a run.
 
-    ``measured`` is written only ``with_measured``, and the estimator's columns and the contacts
-    only where a trace has them.
+    ``measured`` is written only ``with_measured``, and the estimator's columns, the contacts and
+    the flexure only where a trace has them.
     """
 
     def __init__(self, structure: Structure, with_measured: bool = False) -> None:
@@ -109,6 +110,8 @@ class TruthCodec:
         groups = [group for group in self._names if is_kept.get(group, True)]
         names = [f"{group}/{name}" for group in groups for name in self._names[group]]
         columns = [getattr(trace, group) for group in groups]
+        names += [f"{_FLEXURE}/{index}" for index in range(trace.flexure.shape[1])]
+        columns += [trace.flexure] * bool(trace.flexure.size)
         for group in _BY_NAME:
             for name, values in getattr(trace, group).items():
                 names += [f"{group}/{name}/{index}" for index in range(values.shape[1])]
@@ -146,6 +149,7 @@ class TruthCodec:
                 if name.startswith(f"{group}/"):
                     found.setdefault(name[len(group) + 1 :].rpartition("/")[0], []).append(index)
             parts[group] = {name: table[:, indices] for name, indices in found.items()}
+        parts[_FLEXURE] = table[:, [x for name, x in columns.items() if name.startswith(_FLEXURE)]]
         time = table[:, columns["time"]]
         return Trace(time=time, reference=references_at(legs, time, channels), **parts)
 

@@ -110,6 +110,7 @@ class RunRecorder:
         self._commands = command_streams(model)
         self._structure, self._readings = setup.structure, reading_streams(model, 0)
         self._rules = setup.rules
+        self._unmodelled = setup.unmodelled
         self._truth = events.TruthCodec(setup.structure, not setup.is_measured_exactly)
         self._clock = Template(events.CLOCK[1], 0)
         self._poses = pose_topics(setup)
@@ -136,7 +137,7 @@ class RunRecorder:
 
     def _add_samples(self, trace: Trace) -> None:
         if not trace.readings.size:
-            grips = inferred_grips(self._rules, trace.state, trace.grips)
+            grips = inferred_grips(self._rules, trace.whole(self._unmodelled).state, trace.grips)
             readings = np.zeros((len(trace), self._structure.readings.size))
             readings[:, self._structure.readings.slices["grips"]] = grips
             trace = replace(trace, readings=readings)

@@ -131,10 +131,9 @@ class CameraSensor(Sensor):
     def measure(self, sensing: Sensing, draws: SX) -> None:
         structure = sensing.structure
         errors = _ERRORS.split(draws[2:])
-        state = sensing.truth[: structure.state.size]
         settings = ca.vertcat(self.mount, self.axis, self.view)
-        look = only_if(self._look(structure))
-        frame = look(draws[0], ca.SX.zeros(8), state, draws[2:], settings)
+        look = only_if(self._look(sensing.plant))
+        frame = look(draws[0], ca.SX.zeros(8), sensing.plant_state, draws[2:], settings)
         arriving = sensing.delay(self.depth, draws[0], draws[1], frame[1:], is_valid=frame[0])
         self._place(sensing, sample_layout(structure, 7).split(arriving))
         if self.has_bias:

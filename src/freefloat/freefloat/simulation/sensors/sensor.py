@@ -26,6 +26,8 @@ class Sensing:
         truth: The true state, followed by the plant's ``Structure.readings``.
         sensed: The same as the sensors give it. It starts as the truth, with each geared joint at
             its motor's side, and each sensor changes its part.
+        plant: The structure with any joints that the model lacks too.
+        plant_state: The true state, laid out by that.
         pool: For anything that a sensor keeps from step to step.
         samples: For each sensor that reports now and then, a vector laid out by ``sample_layout``.
         biases: The true ones, by sensor. Only the report is told them.
@@ -36,6 +38,8 @@ class Sensing:
     time: SX
     truth: SX
     sensed: SX
+    plant: Structure
+    plant_state: SX
     pool: MemoryPool = field(default_factory=MemoryPool)
     samples: list[SX] = field(default_factory=list)
     biases: dict[str, SX] = field(default_factory=dict)

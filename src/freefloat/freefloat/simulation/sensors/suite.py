@@ -12,6 +12,7 @@ from freefloat.estimation.samples import samples_layout
 from freefloat.kernels.kernel import Kernel
 from freefloat.kernels.part import KernelPart, in_symbols, packed, sizes
 from freefloat.model.system import Structure
+from freefloat.model.unmodelled import Unmodelled
 from freefloat.simulation.gears import at_motors, gear_motion
 from freefloat.simulation.sensors.sensor import Sensing, Sensor
 
@@ -27,6 +28,7 @@ class SensorSuite:
     Its kernel takes the truth, a row of ``draws``, its memory and its parameters. It gives what is
     sensed, the samples, the true biases and its next memory. The truth is the start of the plant's
     memory, up to the ``gear_motion`` of the ``geared`` joints, whose encoders are on their motors.
+    The flexure follows, if the ``plant`` has joints that the ``structure`` lacks.
 
     Attributes:
         samples: Their layout, by the name of each sensor that reports now and then.
@@ -40,9 +42,10 @@ class SensorSuite:
         seed: int,
         period_ns: int,
         geared: tuple[int, ...] = (),
+        plant: Structure | None = None,
     ) -> None:
         parts = _Sensors(tuple(sensors))
-        self.kernel = _build(structure, parts, sizes(parts), geared)
+        self.kernel = _build(structure, parts, sizes(parts), geared, plant or structure)
         self.parameters = packed(parts)
         self.memory = np.zeros(self.kernel.input_sizes[2])
         self.biases = np.zeros(self.kernel.output_shapes[2])
@@ -68,17 +71,23 @@ class SensorSuite:
 
 @functools.lru_cache(maxsize=32)
 def _build(
-    structure: Structure, given: _Sensors, _sizes: tuple[int, ...], geared: tuple[int, ...]
+    structure: Structure, given: _Sensors, _sizes: tuple[int, ...], geared: tuple[int, ...], plant: Structure
 ) -> Kernel:
     sensors, parameters = in_symbols(given)
     truth = ca.SX.sym("truth", structure.state.size + structure.readings.size)
     time = ca.SX.sym("time")
     draws = [ca.SX.sym("draws", sensor.draw_count(structure)) for sensor in given.each]
     gears = ca.SX.sym("gears", gear_motion(len(geared)).size)
-    sensing = Sensing(structure, time, truth, at_motors(structure, geared, truth, gears))
+    unmodelled = Unmodelled(plant)
+    flexure = ca.SX.sym("flexure", len(unmodelled.flexure))
+    places = np.argsort(np.r_[unmodelled.sensed, unmodelled.flexure])[: plant.state.size]
+    whole = ca.vertcat(truth, flexure)[places.tolist()]
+    sensed = at_motors(structure, geared, truth, gears)
+    sensing = Sensing(structure, time, truth, sensed, plant, whole)
     for sensor, own in zip(sensors.each, draws, strict=True):
         sensor.measure(sensing, own)
-    inputs = [ca.vertcat(truth, gears), ca.vertcat(time, *draws), sensing.pool.old, parameters]
+    given_truth = ca.vertcat(truth, gears, flexure)
+    inputs = [given_truth, ca.vertcat(time, *draws), sensing.pool.old, parameters]
     samples = ca.vertcat(ca.SX(0, 1), *sensing.samples)
     biases = ca.vertcat(ca.SX(0, 1), *sensing.biases.values())
     return Kernel("sensors", inputs, [sensing.sensed, samples, biases, sensing.pool.following])

@@ -1,7 +1,9 @@
 """The signals and metrics of a cooperative run."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import casadi as ca
 
 from freefloat.control.servos.payload import Wanted
 from freefloat.metrics.signals import Reduction, Signal, View
@@ -17,13 +19,22 @@ class CooperativeProbe:
     chain: ClosedChain
 
     def __call__(self, view: View) -> Iterable[Signal]:
-        dynamics = ChainDynamics(self.chain, view.system)
-        error = Wanted.of(dynamics, view.value, view.rate, view.acceleration).error
-        errors = self.chain.velocities.split(error)
+        true = replace(self.chain, structure=view.system.structure)
+        dynamics = ChainDynamics(true, view.system)
+        reference = (self._padded(x, true) for x in (view.value, view.rate, view.acceleration))
+        errors = true.velocities.split(Wanted.of(dynamics, *reference).error)
         yield from self._wheels(view, dynamics)
         yield from self._payload(view, self.chain.payload.base.twist(errors["payload"]))
         yield from self._joints(view, errors["joints"])
         yield from self._grasps(view, dynamics)
+
+    def _padded(self, channels: SX, true: ClosedChain) -> SX:
+        """A reference laid out for the plant, with zeros for the joints that the model lacks."""
+        padded = ca.SX.zeros(true.positions.size)
+        for name, part in self.chain.positions.split(channels).items():
+            first = true.positions.slices[name].start
+            padded[first : first + part.numel()] = part
+        return padded
 
     def _wheels(self, view: View, dynamics: ChainDynamics) -> Iterable[Signal]:
         if names := [self.chain.robot.joint_names[joint] for joint in self.chain.wheels]:

@@ -23,6 +23,7 @@ class PlacementProbe:
     def __call__(self, view: View) -> Iterable[Signal]:
         bodies = view.system.bodies
         tree = view.system.robot.tree
+        count = tree.base.nv + tree.modelled
         distances = []
         opening = []
         for hand, mark in zip(self.hands, self.marks, strict=True):
@@ -34,10 +35,10 @@ class PlacementProbe:
             opening.append(ca.fmax(ca.dot(offset, velocity), 0) / (distances[-1] + 1e-12))
         labels = [hand.link for hand in self.hands]
         yield Signal("hand_distance", ca.vertcat(*distances), labels, "Hand to gripping point", "m")
-        reversal = ca.vertcat(*opening) * (view.value[tree.nv] == int(Phase.ACQUISITION))
+        reversal = ca.vertcat(*opening) * (view.value[count] == int(Phase.ACQUISITION))
         yield Signal("reversal", reversal, labels, metrics={"approach_reversal_m": "integral"})
 
-        off = bodies[self.target].q - view.value[tree.nv + 1 :]
+        off = bodies[self.target].q[:3] - view.value[count + 1 :]
         for name, value, title, unit in (
             ("placement_error", ca.norm_2(off[:2]), "Object to destination", "m"),
             (
@@ -51,12 +52,12 @@ class PlacementProbe:
 
         robot = view.system.robot
         centroid = robot.in_parent[0].point(constant([*self.centroid, 0.0]))
-        error = ca.vertcat(centroid[:2], robot.q[2:]) - view.value[: tree.nv]
-        error[3:] *= constant(tree.is_arm)
+        error = ca.vertcat(centroid[:2], robot.q[2:count]) - view.value[:count]
+        error[3:] *= constant(tree.is_arm[: tree.modelled])
         for name, rows, names, title, unit in (
             ("position", slice(0, 2), ("x", "y"), "Base position error", "m"),
             ("orientation", slice(2, 3), ("",), "Base heading error", "rad"),
-            ("joint", slice(3, None), tree.joint_names, "Joint errors", "rad"),
+            ("joint", slice(3, None), tree.joint_names[: tree.modelled], "Joint errors", "rad"),
         ):
             metric = f"peak_{name}_error_{unit}"
             yield Signal(f"{name}_error", error[rows], names, title, unit, {metric: "peak"})

@@ -24,8 +24,9 @@ class DepartureProbe:
         flight = CentroidalMotion.of(robot)
         yield Signal("speed", ca.norm_2(flight.velocity), title="Centre of mass: speed", unit="m/s")
         yield Signal("yaw_rate", robot.v[2], title="Base yaw rate", unit="rad/s")
-        error = ca.DM(robot.tree.is_arm) * (view.value - robot.joints)
-        names = robot.tree.joint_names
+        own = slice(robot.tree.modelled)
+        error = ca.DM(robot.tree.is_arm[own]) * (view.value - robot.joints[own])
+        names = robot.tree.joint_names[own]
         yield Signal(
             "joint_error", error, names, "Joint errors", "rad", {"peak_joint_error_rad": "peak"}
         )

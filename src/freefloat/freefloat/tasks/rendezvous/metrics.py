@@ -21,7 +21,7 @@ class RendezvousProbe:
     def __call__(self, view: View) -> Iterable[Signal]:
         robot = view.system.robot
         origin, drift = origin_motion(view.system, self.target)
-        value = view.value[robot.tree.nj :]
+        value = view.value[robot.tree.modelled :]
         base = robot.in_parent[0]
         to_hill = rotation_about(np.array([0.0, 0.0, 1.0]), view.orbit_rate * view.time).T
         position = to_hill @ (base.position - origin)
