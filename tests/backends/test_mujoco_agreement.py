@@ -3,72 +3,12 @@
 import numpy as np
 import pytest
 
-import freefloat
 from freefloat.scenario.files import bundled_scenarios
 from support.files import joint, link, planar_arm, write_urdf
+from support.plants import BASES, coasting, driven_gap, gap, on_both, random_gap
 
 pytest.importorskip("mujoco")
 pytestmark = pytest.mark.filterwarnings("ignore:.*triangle inequality")
-
-PLAIN = ("revolute", "continuous", "prismatic")
-EVERY = (*PLAIN, "mimic", "passive", "helical", "cylindrical", "planar", "spherical")
-
-
-def random_robot(random, kinds):
-    """A tree with skew axes, damping, and any moments of inertia, even those that no solid has."""
-
-    def numbers(scale):
-        return " ".join(map(repr, random.uniform(-scale, scale, 3).tolist()))
-
-    def body(name):
-        text = link(name, random.uniform(1, 5), random.uniform(0.05, 0.5, 3), numbers(0.2))
-        return text.replace("<origin ", f'<origin rpy="{numbers(3)}" ')
-
-    parts = [body("l0")]
-    for index, kind in enumerate(["revolute", *kinds], 1):
-        extra = '<limit lower="-99" upper="99" effort="50" velocity="50"/>'
-        extra += f'<dynamics damping="{random.uniform(0.05, 0.3)}"/>'
-        extra += {
-            "mimic": f'<mimic joint="j1" multiplier="{random.uniform(-2, 2)}" offset="0.3"/>',
-            "passive": '<freefloat role="passive" stiffness="3" rest="0.1"/>',
-            "helical": '<freefloat type="helical" pitch="0.05"/>',
-            "cylindrical": '<freefloat type="cylindrical"/>',
-            "spherical": '<freefloat type="spherical"/>',
-        }.get(kind, "")
-        written = kind if kind in (*PLAIN, "planar") else "revolute"
-        parent = f"l{random.integers(max(0, index - 2), index)}"
-        text = joint(f"j{index}", parent, f"l{index}", written, numbers(0.4), numbers(1), extra)
-        parts += [body(f"l{index}"), text.replace("<origin ", f'<origin rpy="{numbers(3)}" ')]
-    return parts
-
-
-def on_both(scenario, controller=None):
-    return [freefloat.simulate(scenario, None, controller, name) for name in ("sim", "mujoco")]
-
-
-def gap(ours, theirs):
-    assert len(ours.time) == len(theirs.time)
-    return max(np.abs(ours.q - theirs.q).max(), np.abs(ours.v - theirs.v).max())
-
-
-def coasting(path, parts, base="floating", **sections):
-    robot = {"urdf": str(write_urdf(path / "robot.urdf", parts)), "base": base}
-    robot |= sections.pop("robot", {})
-    return {"duration": 10, "robot": robot, "task": {"kind": "coast"}, **sections}
-
-
-def driven_gap(path, seed, base, kinds):
-    random = np.random.default_rng(seed)
-    scenario = coasting(path, random_robot(random, kinds), base, plant={"step": 0.002})
-    if base != "fixed":
-        scenario["initial"] = {"rpy": [0, 0, 0.7], "angular_velocity": [0, 0, 0.2]}
-    if base in ("floating", "planar"):
-        scenario["initial"] |= {"position": [1, -2, 0], "linear_velocity": [0.1, 0.05, 0]}
-    count = len(freefloat.Simulation(scenario).command_names)
-    rates, phases = random.uniform(1, 4, (2, count))
-    ours, theirs = on_both(scenario, lambda seen: 0.2 * np.sin(rates * seen.time + phases))
-    assert np.ptp(ours.q[:, -count:], axis=0).max() > 0.02
-    return gap(ours, theirs)
 
 
 def test_a_random_robot_with_a_mimic_a_spring_and_a_screw(tmp_path):
@@ -77,12 +17,10 @@ def test_a_random_robot_with_a_mimic_a_spring_and_a_screw(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("base", ["floating", "planar", "pivot", "fixed"])
+@pytest.mark.parametrize("base", BASES)
 @pytest.mark.parametrize("seed", range(1, 4))
 def test_random_robots(tmp_path, seed, base):
-    seed = [seed, len(base), ord(base[1])]
-    kinds = np.random.default_rng(seed).choice(EVERY, 4).tolist()
-    assert driven_gap(tmp_path, seed, base, kinds) < 1e-6
+    assert random_gap(tmp_path, seed, base) < 1e-6
 
 
 def test_valves_wheels_failures_and_a_tilted_table(tmp_path):

@@ -9,6 +9,7 @@ import trimesh
 
 import freefloat
 from support.files import link, write_urdf
+from support.plants import momentum_error, random_blow
 from support.shapes import block, gripper, shaped
 
 pytest.importorskip("mujoco")
@@ -61,6 +62,20 @@ def test_a_blow_fails_the_run_with_its_force_and_keeps_the_momentum(tmp_path):
     assert summary["collisions"][0]["force"] == force
     (tmp_path / "run/summary.json").unlink()
     assert freefloat.load(tmp_path / "run").reason == run.reason
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hard_blow_between_tumbling_boxes_keeps_the_momentum(tmp_path, seed):
+    run = freefloat.simulate(random_blow(tmp_path, seed, 2.0), backend="mujoco")
+    assert momentum_error(run) < 1e-6
+
+
+def test_with_a_warning_shapes_that_begin_in_each_other_are_not_thrown_apart(tmp_path):
+    cube = [block("bus", 30, (0.4, 0.4, 0.4))]
+    scenario = scene(tmp_path, cube, [BALL], (0.29, 0, 0), collisions="warn")
+    run = freefloat.simulate(scenario, backend="mujoco")
+    assert "warning: bus and other/ball came into collision at 0.00 s" in run.reason
+    assert not run.v.any()
 
 
 def test_a_bounce_between_two_samples_is_found(tmp_path):
@@ -195,9 +210,12 @@ def test_joints_that_are_no_fingers_are_refused(tmp_path, fingers, change, probl
 @pytest.mark.slow
 @pytest.mark.exhaustive
 def test_the_bundled_jaws_stop_the_target():
-    run = freefloat.simulate("capture_jaws", backend="mujoco")
+    """With this noise the fingers wedge the bar askew."""
+    run = freefloat.simulate("capture_jaws", {"sensors.seed": 5}, backend="mujoco")
     assert run.outcome == "succeeded", run.reason
-    assert run.metrics["peak_contact_force_n"] >= 400
+    assert 400 <= run.metrics["peak_contact_force_n"] < 1000
+    assert run.metrics["momentum_drift"] < 1e-5
+    assert run.v[:, -1].min() > -0.03
     assert run.metrics["grasp_slip_m"] < 1e-3
 
 

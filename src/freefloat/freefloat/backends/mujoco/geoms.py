@@ -103,7 +103,7 @@ def pushing_pairs(rules: Rules, start: Array) -> list[Pair]:
         joined.update(x for x in group.pairs if any(_stands_in(rules, c, x) for c in constraints))
     for a, b in watched.pairs:
         spellings = {frozenset(x) for x in ([a.name], [b.name], [a.name, b.name])}
-        if rules.collisions == "off" or spellings & ignored:
+        if rules.collisions != "fail" or spellings & ignored:
             allowed.add((a, b))
     if doubtful := Clearance(tuple(allowed - joined)):
         distances = doubtful.distances(system, start, horizon=0.0)[0]

@@ -24,6 +24,9 @@ enum { STEP, TIME, IS_UNDER_WAY, FINE_PARTS, CLOCK };
 enum { FORCE, FIRST, SECOND, DEPTH, POINT, CONTACT = POINT + 3 };
 enum { MOST_PAIRS = 64, MOST_PARTS = 16 };
 static const double ROUGHNESS = 1e-3;
+/* A step with a contact is halved while its stages disagree by more than this rate, in m/s or rad/s,
+   but to no less than this share of it. */
+static const double BLOW = 1e-2, LEAST_SHARE = 1 / 16.;
 
 struct engine {
   mjModel *model;
@@ -206,60 +209,114 @@ static void tell(const struct engine *e, const struct pair *pairs, int number, s
     felt.squeezes[grip] = squeeze(e->tables[SIDES] + grip * n[NAMES], pairs, number);
 }
 
-/* Advances the motion in `next`: qpos, qvel, the compliant contacts' slips and the gears. Returns how
-   many more parts the step should be taken in. It stops short once it knows that to be any. */
-static double integrate(const struct engine *e, const double *clock, const double *controls, double *next, struct felt felt) {
-  static const double ahead[] = {0, 0.5, 0.5, 1}, weights[] = {1 / 6., 1 / 3., 1 / 3., 1 / 6.};
+/* One step under way. Its motion is qpos, qvel, the compliant contacts' slips and the gears. */
+struct step {
+  const double *clock;
+  double *motion;
+  int is_whole, number;
+  struct felt felt;
+  struct pair pairs[MOST_PAIRS];
+};
+
+/* The motion's rate. `pressing` is the hardest compliant contact's force, and the extra parts that
+   those contacts need. */
+static void slope_at(const struct engine *e, double time, double *at, const double *controls, double *slope, double *pressing) {
   const mjModel *m = e->model;
   mjData *d = e->data;
   const count *n = e->tables[SIZES];
-  const int moving = m->nq + m->nv, size = moving + n[OUR_MOTION], is_whole = next[n[MEMORY] - 2] == 0;
-  double *const motion = next + n[MOTION_AT];
-  double slopes[4][size + 1], at[size + 1], wrenches[12 * n[COMPLIANT] + 1], pressing[2];
-  struct pair pairs[MOST_PAIRS];
-  int number = 0, is_constrained = 0;
+  double wrenches[12 * n[COMPLIANT] + 1];
+  d->time = time;
+  double *const slots[] = {
+      at, &d->time, e->parameters, d->qfrc_applied, slope + m->nq + m->nv, wrenches, pressing};
+  e->push(slots);
+  for (count i = 0; i < 2 * n[COMPLIANT]; ++i)
+    mju_copy(d->xfrc_applied + 6 * e->tables[PUSHED][i], wrenches + 6 * i, 6);
+  mju_copy(d->qpos, at, m->nq);
+  mju_copy(d->qvel, at + m->nq, m->nv);
+  mju_copy(d->ctrl, controls, m->nu);
+  accelerate(m, d);
+  position_rate(m, at, at + m->nq, slope);
+  mju_copy(slope + m->nq, d->qacc, m->nv);
+  mju_copy(d->qacc_warmstart, d->qacc, m->nv);
+}
+
+static double difference(const struct engine *e, const double *a, const double *b, int size) {
+  double most = 0;
+  while (size--) most = fmax(most, fabs(a[size] - b[size]) / e->tables[LENIENCE][size]);
+  return most;
+}
+
+/* Advances over this share of the step, from the share `done` on. Returns how many more parts the
+   whole step should be taken in, and stops short once it knows that to be any.
+
+   A blow is taken in halves, and those again. Where it wedges a light link, RK4's stages overshoot
+   and make both energy and momentum. */
+static double advance(const struct engine *e, struct step *s, const double *controls, double done, double share) {
+  static const double ahead[] = {0, 0.5, 0.5, 1}, weights[] = {1 / 6., 1 / 3., 1 / 3., 1 / 6.};
+  const mjModel *m = e->model;
+  const mjData *d = e->data;
+  const count *n = e->tables[SIZES], *wrists = e->tables[PROBES] + 4 * n[CONSTRAINTS];
+  const int size = m->nq + m->nv + n[OUR_MOTION], number = s->number;
+  const double span = share * s->clock[STEP], time = s->clock[TIME] + done * s->clock[STEP];
+  double slopes[4][size + 1], at[size + 1], stops[n[JOINTS] + 1], pressing[2];
+  struct pair pairs[number + 1];
+  memcpy(pairs, s->pairs, number * sizeof *pairs);
+  mju_copy(stops, s->felt.stops, n[JOINTS]);
+  mju_zero(s->felt.wrists, 6 * n[WRISTS]);
+  int is_constrained = 0, is_touching = 0;
   for (int stage = 0; stage < 4; ++stage) {
-    for (int i = 0; i < size; ++i)
-      at[i] = motion[i] + (stage ? ahead[stage] * clock[STEP] * slopes[stage - 1][i] : 0);
-    for (int i = 0; i < size; ++i)
+    for (int i = 0; i < size; ++i) {
+      at[i] = s->motion[i] + (stage ? ahead[stage] * span * slopes[stage - 1][i] : 0);
       if (!(fabs(at[i]) < mjMAXVAL)) {
-        motion[0] = NAN;
+        s->motion[0] = NAN;
         return 0;
       }
-    d->time = clock[TIME] + ahead[stage] * clock[STEP];
-    double *const slots[] = {
-        at, &d->time, e->parameters, d->qfrc_applied, slopes[stage] + moving, wrenches, pressing};
-    e->push(slots);
-    for (count i = 0; i < 2 * n[COMPLIANT]; ++i)
-      mju_copy(d->xfrc_applied + 6 * e->tables[PUSHED][i], wrenches + 6 * i, 6);
-    mju_copy(d->qpos, at, m->nq);
-    mju_copy(d->qvel, at + m->nq, m->nv);
-    mju_copy(d->ctrl, controls + (stage + 1) / 2 * m->nu, m->nu);
-    accelerate(m, d);
-    position_rate(m, at, at + m->nq, slopes[stage]);
-    mju_copy(slopes[stage] + m->nq, d->qacc, m->nv);
-    mju_copy(d->qacc_warmstart, d->qacc, m->nv);
-
-    const int is_loaded = d->nefc || pressing[0] > 0;
-    const count *wrists = e->tables[PROBES] + 4 * n[CONSTRAINTS];
-    if (is_loaded && stage == 0) probe(e, e->tables[PROBES], n[CONSTRAINTS], felt.constraints);
-    if (is_loaded && stage == 3) probe(e, wrists, n[WRISTS], felt.wrists);
-    const double extra = fmax(d->nefc ? clock[FINE_PARTS] : 0, pressing[1]);
-    if (is_whole && extra > 0) return extra;
-    if (stage == 0) *felt.hardest = pressing[0];
+    }
+    slope_at(e, time + ahead[stage] * span, at, controls + (stage + 1) / 2 * m->nu, slopes[stage], pressing);
+    const int is_loaded = d->nefc || pressing[0] > 0, is_first = stage == 0 && done == 0;
+    if (is_loaded && is_first) probe(e, e->tables[PROBES], n[CONSTRAINTS], s->felt.constraints);
+    if (is_loaded && stage == 3) probe(e, wrists, n[WRISTS], s->felt.wrists);
+    const double extra = fmax(d->nefc ? s->clock[FINE_PARTS] : 0, pressing[1]);
+    if (s->is_whole && extra > 0) return extra;
+    if (is_first) *s->felt.hardest = pressing[0];
     is_constrained |= d->nefc;
-    add_stops(e, weights[stage] * clock[STEP], felt.stops);
-    number = add_contacts(e, weights[stage], pairs, number);
+    is_touching |= d->ncon;
+    add_stops(e, weights[stage] * span, s->felt.stops);
+    s->number = add_contacts(e, weights[stage] * share, s->pairs, s->number);
   }
-  tell(e, pairs, number, felt, next + n[CONTACTS_AT]);
 
-  double roughness = 0;
-  for (int i = 0; i < size; ++i) {
-    motion[i] += clock[STEP] / 6 * (slopes[0][i] + 2 * (slopes[1][i] + slopes[2][i]) + slopes[3][i]);
-    roughness = fmax(roughness, fabs(slopes[1][i] - slopes[2][i]) / (ROUGHNESS * e->tables[LENIENCE][i]));
+  const double middle = difference(e, slopes[1], slopes[2], size);
+  const double change = is_touching ? span * fmax(middle, difference(e, slopes[0], slopes[3], size)) : 0;
+  if (change > BLOW && share > LEAST_SHARE) {
+    double steady[3 * m->nu + 1];
+    for (int i = 0; i < 3 * m->nu; ++i) {
+      const double *own = controls + i % m->nu;
+      steady[i] = (own[0] + 4 * own[m->nu] + own[2 * m->nu]) / 6;
+    }
+    memcpy(s->pairs, pairs, number * sizeof *pairs);
+    mju_copy(s->felt.stops, stops, n[JOINTS]);
+    s->number = number;
+    const double extra = advance(e, s, steady, done, share / 2);
+    return extra > 0 ? extra : advance(e, s, steady, done + share / 2, share / 2);
   }
-  mj_normalizeQuat(m, motion);
-  return is_constrained ? 0 : fmin(floor(sqrt(roughness)), MOST_PARTS - 1);
+  for (int i = 0; i < size; ++i)
+    s->motion[i] += span / 6 * (slopes[0][i] + 2 * (slopes[1][i] + slopes[2][i]) + slopes[3][i]);
+  mj_normalizeQuat(m, s->motion);
+  return is_constrained || share < 1 ? 0 : fmin(floor(sqrt(middle / ROUGHNESS)), MOST_PARTS - 1);
+}
+
+/* Advances the motion in `next`. Returns how many more parts the step should be taken in. */
+static double integrate(const struct engine *e, const double *clock, const double *controls, double *next, struct felt felt) {
+  const count *n = e->tables[SIZES];
+  struct step s;
+  s.clock = clock;
+  s.motion = next + n[MOTION_AT];
+  s.is_whole = next[n[MEMORY] - 2] == 0;
+  s.number = 0;
+  s.felt = felt;
+  const double extra = advance(e, &s, controls, 0, 1);
+  tell(e, s.pairs, s.number, felt, next + n[CONTACTS_AT]);
+  return extra;
 }
 
 /* slots: the memory, the command, the grips and the engine; then the next memory, and `applied`. */
