@@ -5,7 +5,7 @@ import pytest
 
 import freefloat
 from support import commands
-from support.files import joint, link, write_scenario, write_urdf
+from support.files import joint, link, planar_arm, write_scenario, write_urdf
 from support.scenes import write_scene
 
 mujoco = pytest.importorskip("mujoco")
@@ -68,3 +68,27 @@ def test_it_has_a_capsule_and_a_rotor(tmp_path):
     assert model.joint("turn").armature == 0.8
     assert model.geom("rod").type == mujoco.mjtGeom.mjGEOM_CAPSULE
     assert model.geom("rod").size[:2].tolist() == [0.1, 0.5]
+
+
+def test_a_grip_that_is_closed_from_the_start_holds_in_the_file(tmp_path):
+    robot = {"urdf": write_urdf(tmp_path / "robot.urdf", planar_arm()).name}
+    load = write_urdf(tmp_path / "load.urdf", [link("load", 5)]).name
+    scenario = write_scenario(
+        tmp_path / "s.yaml",
+        duration=5,
+        robot=robot,
+        bodies={"load": {"urdf": load, "initial": {"position": [1.6, 0, 0], "rpy": [0, 0.2, 0]}}},
+        constraints={"hold": {"kind": "grip", "a": {"link": "tip"}, "b": {"body": "load"}}},
+        task={"kind": "excite", "grips": ["hold"]},
+    )
+    model, data, _ = exported(scenario, tmp_path / "model.xml")
+    data.ctrl = 0.5
+    mujoco.mj_step(model, data, 1000)
+    tip = data.body("tip")
+    assert np.linalg.norm(tip.xpos - [1.5, 0, 0]) > 0.02
+    offset = tip.xmat.reshape(3, 3).T @ (data.body("load/load").xpos - tip.xpos)
+    np.testing.assert_allclose(offset, [0.1, 0, 0], atol=1e-4)
+
+    options = ["--set", "task={kind: coast}"]
+    commands.freefloat("export", scenario, *options, "--out", tmp_path / "open.xml")
+    assert not mujoco.MjModel.from_xml_path(str(tmp_path / "open.xml")).eq_active0.any()

@@ -13,6 +13,6 @@ def require(extra: str, *modules: str) -> None:
     """Refuse to go on unless the modules can be imported. It imports none of them."""
     if missing := [name for name in modules if importlib.util.find_spec(name) is None]:
         raise InputError(
-            f"this needs {' and '.join(missing)}. Install the extra, in freefloat's source folder, "
-            f"with: pip install '.[{extra}]'{_HINTS.get(extra, '')}"
+            f"this needs {' and '.join(missing)}. Install the extra freefloat[{extra}], in "
+            f"freefloat's source folder, with: pip install '.[{extra}]'{_HINTS.get(extra, '')}"
         )

@@ -46,7 +46,6 @@ def add_joins(
 ) -> dict[str, Join]:
     """By the constraint's name. Raises SettingError for one that MuJoCo has no form of."""
     joins = {}
-    at_start = system.structure.at(constant(start), constant(system.parameters)).bodies
     for constraint in system.structure.constraints:
         a = _frame(bodies, names, constraint.a, f"{constraint.name}/a")
         b = _frame(bodies, names, constraint.b, f"{constraint.name}/b")
@@ -58,13 +57,21 @@ def add_joins(
         else:
             pose = np.eye(4)
             if constraint.kind == "joint":  # It may be apart along axes that nothing can move.
-                relative = constraint.relative(at_start)[0]
-                pose[:3] = ca.evalf(ca.horzcat(relative.rotation, relative.position)).full()
+                pose = relative_pose(system, constraint, start)
             held = add(b, "body", name=names.new("body", f"{constraint.name}/held"), **placed(pose))
             equalities = _add_equalities(root, names, system, constraint, (a, held), pose)
             join = join._replace(held=held.get("name"), equalities=equalities)
         joins[constraint.name] = join
     return joins
+
+
+def relative_pose(system: System, constraint: Constraint, state: Array) -> Array:
+    """That of a constraint's frame ``a`` in ``b``, as 4 × 4, in a state of the system."""
+    bodies = system.structure.at(constant(state), constant(system.parameters)).bodies
+    relative = constraint.relative(bodies)[0]
+    pose = np.eye(4)
+    pose[:3] = ca.evalf(ca.horzcat(relative.rotation, relative.position)).full()
+    return pose
 
 
 def _frame(bodies: Bodies, names: Names, anchor: Anchor, name: str) -> Element:

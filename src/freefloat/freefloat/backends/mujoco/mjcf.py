@@ -6,10 +6,10 @@ import numpy as np
 from lxml import etree
 
 from freefloat.backends.mujoco.bodies import Bodies
-from freefloat.backends.mujoco.elements import Names, add, section, text
+from freefloat.backends.mujoco.elements import Names, add, placed, section, text
 from freefloat.backends.mujoco.geoms import add_collisions, add_visuals
-from freefloat.backends.mujoco.joins import add_joins
-from freefloat.model.constraints import ROBOT
+from freefloat.backends.mujoco.joins import add_joins, relative_pose
+from freefloat.model.constraints import ROBOT, Constraint
 from freefloat.scenario.schema import CONTACT_FRICTION, BaseThrust
 from freefloat.scenario.setup import Setup
 
@@ -75,6 +75,17 @@ class Mjcf:
     def add_visuals(self) -> None:
         """Add what only a viewer needs."""
         add_visuals(self.root, self.bodies, self._names, self._setup.rules)
+
+    def close(self, grip: Constraint) -> None:
+        """Have a grip without fingers hold its frames as they lie at the start."""
+        join = self.joins[grip.name]
+        (held,) = self.root.xpath("//body[@name=$name]", name=join.held)
+        for key, value in placed(relative_pose(self._setup.plant.system, grip, self.start)).items():
+            if value is not None:
+                held.set(key, text(value))
+        for equality in section(self.root, "equality"):
+            if equality.get("name") in join.equalities:
+                equality.set("active", "true")
 
     def add_seizure(self, joint: int) -> str:
         """Add an equality that can hold one of the robot's joints still, and return its name."""

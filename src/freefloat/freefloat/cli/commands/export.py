@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from freefloat.cli.options import Overwrite, XacroArguments, load_setup
+from freefloat.cli.options import Assignments, Overwrite, XacroArguments, load_setup
 from freefloat.cli.recordings import (
     AssumeOption,
     BaseOption,
@@ -42,6 +42,7 @@ def command(
         tuple[float, float] | None,
         typer.Option(metavar="FROM TO", help="Show only what lies between these times, in s."),
     ] = None,
+    assignments: Assignments = None,
     overwrite: Overwrite = False,
     xacro: XacroArguments = None,
     urdf: UrdfOption = None,
@@ -55,9 +56,13 @@ def command(
 
     if out is not None and out.suffix.lower() == ".xml":
         if speed is not None or any((camera, span, xacro, urdf, base, topics, assume)):
-            raise InputError("MJCF is of a scenario, so it takes no option but --overwrite")
-        _write_mjcf(path, out, overwrite)
+            raise InputError(
+                "MJCF is of a scenario, so it takes no option but --set and --overwrite"
+            )
+        _write_mjcf(path, assignments, out, overwrite)
         return
+    if assignments:
+        raise InputError("--set changes a scenario, so it is for MJCF (.xml) only")
     out = out or (path.with_suffix(".csv") if path.is_file() else path / "samples.csv")
     kind = check_target(out, overwrite)
     if speed is not None and not (kind == "gif" and 0 < speed < math.inf):
@@ -73,11 +78,11 @@ def command(
     typer.echo(f"Wrote {out}")
 
 
-def _write_mjcf(path: Path, out: Path, overwrite: bool) -> None:
+def _write_mjcf(path: Path, assignments: list[str] | None, out: Path, overwrite: bool) -> None:
     from freefloat.backends.mujoco.export import export_mjcf
     from freefloat.scenario.packing import SCENARIO
 
-    setup = load_setup(str(path / SCENARIO if (path / SCENARIO).is_file() else path), None)
+    setup = load_setup(str(path / SCENARIO if (path / SCENARIO).is_file() else path), assignments)
     for omission in export_mjcf(setup, out, overwrite):
         typer.echo(f"warning: {omission}", err=True)
     typer.echo(f"Wrote {out}")
