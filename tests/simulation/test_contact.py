@@ -78,6 +78,9 @@ def test_the_wrist_feels_the_contact_in_its_own_frame(scene):
         return simulation.step(np.zeros(0)).wrist("ball")
 
     np.testing.assert_allclose(felt(), [20, 0, 6, 0, 0.6, 0], atol=1e-2)
+    metrics = freefloat.simulate(scene, changes).metrics
+    assert metrics["peak_wrist_force_n"] == pytest.approx(math.hypot(20, 6), abs=0.02)
+    assert metrics["peak_wrist_torque_nm"] == pytest.approx(0.6, abs=0.01)
     errors = np.abs(felt(force=1.0) - felt())
     assert errors[:3].all()
     assert not errors[3:].any()

@@ -38,3 +38,7 @@ class ActuatorProbe:
         if structure.wrists:
             labels = [f"{wrist.link}/{axis}" for wrist in structure.wrists for axis in AXES]
             yield Signal("wrists", view.readings["wrists"], labels, "Wrist sensors", "N or N·m")
+            halves = [ca.norm_2(half) for half in ca.vertsplit(view.readings["wrists"], 3)]
+            for first, (name, unit) in enumerate((("wrist_force", "n"), ("wrist_torque", "nm"))):
+                most = ca.mmax(ca.vertcat(*halves[first::2]))
+                yield Signal(name, most, metrics={f"peak_{name}_{unit}": "peak"})
