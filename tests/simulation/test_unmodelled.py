@@ -7,6 +7,7 @@ import pytest
 import freefloat
 from freefloat import parts
 from support import commands
+from support.combinations import KINDS, unmodelled_joints
 from support.files import joint, link, planar_arm, write_scenario, write_urdf
 from support.peers import pinocchio_model
 from support.ros import needs_ros
@@ -118,6 +119,22 @@ def test_mujoco_agrees(tmp_path):
     ours, theirs = (freefloat.simulate(scene(tmp_path), backend=x) for x in ("sim", "mujoco"))
     np.testing.assert_allclose(theirs.q, ours.q, atol=1e-9)
     np.testing.assert_allclose(theirs.body("client")[0], ours.body("client")[0], atol=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_task_flies_with_them(tmp_path, kind):
+    run = freefloat.simulate(unmodelled_joints(kind, tmp_path))
+    assert run.outcome == "succeeded", run.reason
+    assert run.signals["flexure"].shape[1] == 1 + len(run.scenario.to_dict()["bodies"])
+    run.save(tmp_path / "run")
+
+
+def test_the_emulated_testbed_refuses_them(tmp_path):
+    scenario = unmodelled_joints("hop", tmp_path)
+    with pytest.raises(freefloat.InputError, match="only the model's joints, and hinge is not"):
+        freefloat.simulate(scenario, backend="emulated")
 
 
 @needs_ros

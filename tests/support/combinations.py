@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -169,6 +170,24 @@ def passive_joint(scenario, folder):
     _mount(
         scenario, folder, [panel, joint("hinge", root, "panel", xyz=f"0 {-half} 0", extra=spring)]
     )
+    return scenario
+
+
+def unmodelled_joints(kind, folder):
+    """The kind's scenario with that panel in the plant alone, and a like one on each body."""
+    scenario = freefloat.Scenario.load(*_SOURCES[kind]).to_dict()
+    for name, section in {"robot": scenario["robot"], **scenario["bodies"]}.items():
+        (folder / name).mkdir()
+        hinged = passive_joint({"robot": dict(section)}, folder / name)["robot"]["urdf"]
+        if name != "robot":
+            section["urdf"] = hinged
+            continue
+        scenario["plant"]["urdf"] = hinged
+        text = hinged.read_text("utf-8").replace(
+            '"hinge" type="continuous"', '"hinge" type="fixed"'
+        )
+        section["urdf"] = folder / "rigid.urdf"
+        section["urdf"].write_text(re.sub('<freefloat role="passive"[^>]*>', "", text), "utf-8")
     return scenario
 
 

@@ -134,18 +134,17 @@ class BodyRanges:
     """The joints of the other bodies. Our own plant has no stops on them, so reaching one fails."""
 
     def __init__(self, rules: Rules) -> None:
-        self._joints = []
-        self._columns = []
+        self._joints: list[tuple[str, int, Array]] = []
         for name, body in rules.system.bodies.items():
             first = rules.system.structure.state.slices[name].start + body.tree.base.nq
             for joint, ends in enumerate(body.tree.stops):
                 if name != ROBOT and np.isfinite(ends).any():
-                    self._joints.append((solid_name(name, body.joint_names[joint]), *ends))
-                    self._columns.append(first + joint)
+                    label = solid_name(name, body.joint_names[joint])
+                    self._joints.append((label, first + joint, ends))
         self._reached: dict[str, float] = {}
 
     def add(self, rows: Truth) -> None:
-        for (name, lower, upper), column in zip(self._joints, self._columns, strict=True):
+        for name, column, (lower, upper) in self._joints:
             positions = rows.state[:, column]
             for row in np.flatnonzero((positions < lower) | (positions > upper))[:1]:
                 self._reached.setdefault(name, float(rows.time[row]))
