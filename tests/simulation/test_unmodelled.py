@@ -6,6 +6,7 @@ import pytest
 
 import freefloat
 from freefloat import parts
+from freefloat.model import rotations
 from support import commands
 from support.combinations import KINDS, unmodelled_joints
 from support.files import joint, link, planar_arm, write_scenario, write_urdf
@@ -19,6 +20,7 @@ SPRING = (
     '<limit lower="-1" upper="1" effort="1" velocity="9"/>'
     f'<dynamics damping="{DAMPING}"/><freefloat role="passive" stiffness="{STIFFNESS}"/>'
 )
+GEAR = {"rotor_inertia": 0.1, "stiffness": 2e4, "damping": 5}
 MOVE = {"kind": "goal", "offset": [-0.1, 0.1, 0], "time": 2}
 
 
@@ -114,9 +116,25 @@ def test_the_referee_sees_where_an_array_really_is(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.exhaustive
-def test_mujoco_agrees(tmp_path):
+def test_a_camera_sees_where_an_array_really_is(tmp_path):
+    sensors = {"cameras": {"eye": {"body": "client", "sees": "array", "rate": 10}}}
+    run = freefloat.simulate(scene(tmp_path, sensors=sensors))
+    client = freefloat.Robot.from_urdf(tmp_path / "client.urdf", compiled=False)
+    base = run.robot.pose(run.q[50], "base")
+    true = np.linalg.inv(base) @ client.pose(run.body("client")[0][50], "array")
+    seen = rotations.to_pose(*np.split(run.readings["eye"].value[5], [3]))
+    np.testing.assert_allclose(seen, true, atol=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("drives", [{}, {"joint1": GEAR}], ids=["rigid", "elastic gear"])
+def test_mujoco_agrees(tmp_path, drives):
     pytest.importorskip("mujoco")
-    ours, theirs = (freefloat.simulate(scene(tmp_path), backend=x) for x in ("sim", "mujoco"))
+    scenario = scene(tmp_path)
+    scenario["robot"]["drives"] = drives
+    ours, theirs = (freefloat.simulate(scenario, backend=x) for x in ("sim", "mujoco"))
+    assert ours.outcome == "succeeded", ours.reason
     np.testing.assert_allclose(theirs.q, ours.q, atol=1e-9)
     np.testing.assert_allclose(theirs.body("client")[0], ours.body("client")[0], atol=1e-9)
 

@@ -218,7 +218,8 @@ class Setup:
         sensors = None
         if parts := stage.sensing.simulated(self.plant.system, stage.obstacles, stage.start):
             seed = section.seed if seed is None else seed
-            sensors = SensorSuite(self.structure, parts, seed, stage.period_ns, self.plant.geared, self.unmodelled.plant)
+            true = self.plant.geared, self.plant.system.structure
+            sensors = SensorSuite(self.structure, parts, seed, stage.period_ns, *true)
         if estimator is None and (design := stage.estimator):
             estimator = BuiltInEstimator(stage.model.structure, design)
         start = self.start if start is None else start

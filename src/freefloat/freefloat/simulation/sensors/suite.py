@@ -71,7 +71,11 @@ class SensorSuite:
 
 @functools.lru_cache(maxsize=32)
 def _build(
-    structure: Structure, given: _Sensors, _sizes: tuple[int, ...], geared: tuple[int, ...], plant: Structure
+    structure: Structure,
+    given: _Sensors,
+    _sizes: tuple[int, ...],
+    geared: tuple[int, ...],
+    plant: Structure,
 ) -> Kernel:
     sensors, parameters = in_symbols(given)
     truth = ca.SX.sym("truth", structure.state.size + structure.readings.size)
