@@ -1,6 +1,8 @@
 """PERSEUS on emulated servos, for a test to drive."""
 
 import contextlib
+import signal
+import subprocess
 import threading
 import time
 
@@ -17,6 +19,7 @@ from freefloat.testbed.emulated import EmulatedTestbed
 from freefloat.testbed.loop import ControlLoop
 from freefloat.testbed.rig import Rig
 from freefloat.testbed.simulated_clock import SimulatedTestbed
+from support.commands import COMMAND
 
 JOINTS = ["joint1", "joint2", "joint3"]
 START = np.radians([30.0, -60.0, 30.0])
@@ -240,3 +243,20 @@ def bare_servos(ids=(1, 2, 3, 4), baud=1_000_000):
         done.set()
         thread.join()
         line.close()
+
+
+@contextlib.contextmanager
+def emulated_devices(scenario):
+    """``freefloat hardware emulate`` at work. Gives the settings that reach it."""
+    given = {"testbed.dynamixel.reaction_time": PATIENT}
+    patient = f"testbed.dynamixel.reaction_time={PATIENT}"
+    command = [*COMMAND, "hardware", "emulate", str(scenario), "--set", patient]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as emulator:
+        try:
+            while "testbed.vicon.port" not in given:
+                key, value = emulator.stdout.readline().strip().split("=")
+                given[key] = int(value) if value.isdigit() else value
+            yield given
+        finally:
+            emulator.send_signal(signal.SIGINT)
+    assert emulator.returncode == 0

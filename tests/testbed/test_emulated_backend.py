@@ -54,9 +54,41 @@ def test_a_users_controller_is_behind_the_drivers_guards():
     assert run.outcome == "aborted" and "is over its limit of 0.4" in run.reason
 
 
-def test_a_users_estimator_is_given_the_filters_output():
+def test_the_built_in_estimator_is_the_pose_filter_when_it_is_wrapped_too():
     built_in = parts.Estimator(SCENARIO)
-    assert np.array_equal(emulate(estimator=lambda seen: built_in(seen)).q, emulate().q)
+    wrapped = emulate(estimator=lambda seen: built_in(seen))
+    plain = emulate()
+    assert np.array_equal(wrapped.q, plain.q)
+    assert np.array_equal(wrapped.estimate.covariance("robot"), plain.estimate.covariance("robot"))
+
+
+def test_a_users_estimator_is_given_every_raw_pose_and_replaces_the_filter():
+    readings = []
+
+    def unfiltered(seen):
+        readings.extend(seen.readings["base"])
+        return seen
+
+    noisy = {"control_rate": 50, "testbed.vicon.emulator.position_noise": 3e-4}
+    run = emulate(noisy, estimator=unfiltered)
+    times = np.array([reading.time for reading in readings if reading.time > 0])
+    values = np.array([reading.value for reading in readings if reading.time > 0])
+    assert np.diff(times) == pytest.approx(0.01, abs=1e-3) and len(times) > 95
+    errors = values[:, 0] - np.interp(times, run.time, run.q[:, 0])
+    assert errors.std() == pytest.approx(3e-4, rel=0.25)
+    assert set(run.estimate.q[:, 0]) <= {reading.value[0] for reading in readings}
+    filtered = emulate(noisy)
+    assert (filtered.estimate.v - filtered.v)[:, 0].std() < (run.estimate.v - run.v)[:, 0].std()
+
+
+def test_the_guards_keep_their_own_filter_whatever_the_users_estimator_says():
+    def blind(seen):
+        return seen.replace(q=np.zeros(len(seen.q)), v=np.zeros(len(seen.v)))
+
+    limited = {"task": {"kind": "coast"}, "testbed.limits.speed": 0.03}
+    forward = np.r_[0, 1, 1, np.zeros(6)]
+    run = freefloat.simulate("table_flyer", limited, lambda _: forward, "emulated", blind)
+    assert "over testbed.limits.speed" in run.reason and not run.estimate.v.any()
 
 
 @pytest.mark.parametrize(

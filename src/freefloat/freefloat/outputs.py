@@ -3,11 +3,14 @@
 import contextlib
 import csv
 import io
+import itertools
 import os
+import re
 import shutil
 import signal
 import tempfile
 import threading
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -169,3 +172,13 @@ def _remove(path: Path) -> None:
             shutil.rmtree(path)
         else:
             path.unlink()
+
+
+def output_folder(out: Path | None, name: str) -> Path:
+    """The folder asked for, or a new one named after the scenario and the time."""
+    if out is not None:
+        return out
+    safe = re.sub(r"[^\w-]+", "_", name)[:80]
+    stem = f"{safe}-{time.strftime('%Y%m%d-%H%M%S')}"
+    names = itertools.chain([stem], (f"{stem}-{count}" for count in itertools.count(2)))
+    return next(Path("runs", name) for name in names if not Path("runs", name).exists())

@@ -19,8 +19,10 @@ from freefloat.recording.bag import events
 from freefloat.recording.bag.assembler import Assembler
 from freefloat.recording.bag.messages import leading_stamp
 from freefloat.recording.bag.poses import POSE, PoseEncoder, pose_topic
-from freefloat.recording.bag.streams import OdometryStream, state_streams
+from freefloat.recording.bag.sensors import tracker_streams
+from freefloat.recording.bag.streams import state_streams
 from freefloat.simulation import trace
+from freefloat_nodes.support.made_frames import MadeFrames
 from freefloat_nodes.support.node import ScenarioNode, spin
 from freefloat_nodes.support.ports import Mailbox, Outlet
 from freefloat_nodes.support.qos import latched
@@ -63,15 +65,14 @@ class EstimatorNode(ScenarioNode):
         self._joints_at = self._timely_at = time.monotonic()
         self._skew: float | None = None
 
-        self._joints, *odometry = state_streams(model, self.frame_prefix)
+        self._joints = state_streams(model, self.frame_prefix)[0]
         self._partial = Assembler([self._joints], self.setup.start, assumed=assumptions(self))
         self._vetting = Vetting(self, self._partial)
-        publishers = [
-            (stream, publisher)
-            for stream, publisher in Outlet(self, odometry).publishers.items()
-            if isinstance(stream, OdometryStream)
-        ]
-        self._odometry = dict(zip(section.objects, publishers, strict=True))
+        odometry = tracker_streams(self.setup, self.frame_prefix)
+        publishers = Outlet(self, odometry).publishers
+        self._odometry = {stream.body: (stream, publishers[stream]) for stream in odometry}
+        has_camera = self.parameter("make_frames", False, "Stand in for cameras with no topic.")
+        self._camera = MadeFrames(self) if has_camera else None
         self._state, base = self.setup.start.copy(), self.setup.structure.robot.base
         q, v = self.setup.stage.robot_state(self._state)
         self._positions, self._rates = q[base.nq :], v[base.nv :]  # Views of the state.
@@ -113,6 +114,8 @@ class EstimatorNode(ScenarioNode):
     def _on_reference(self, _leg: bytes) -> None:
         if not self._has_begun:
             self._has_begun = True
+            if self._camera:
+                self._camera.restart()
             self._abort_if_lost()
 
     def _abort_if_lost(self) -> None:
@@ -232,6 +235,8 @@ class EstimatorNode(ScenarioNode):
                 self._fault, self._count = "", self._count + 1
                 for body, (stream, publisher) in self._odometry.items():
                     publisher.publish(stream.encode(*estimate, self._estimator.covariances[body]))
+                if self._camera:
+                    self._camera.publish(*estimate)
 
 
 def main() -> None:

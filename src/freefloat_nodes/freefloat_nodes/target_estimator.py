@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
+from freefloat_msgs.msg import Leg
 from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Header
 
@@ -14,11 +15,12 @@ from freefloat.estimation.body_estimate import ESTIMATE, UNSEEN
 from freefloat.estimation.live import LiveEstimator
 from freefloat.estimation.samples import STAR_TRACKER
 from freefloat.kernels.kernel import compile_together
-from freefloat.recording.bag import sensors
+from freefloat.recording.bag import events, sensors
 from freefloat.recording.bag.messages import nanoseconds
-from freefloat.recording.bag.streams import command_streams, read_pose
+from freefloat.recording.bag.streams import command_streams
 from freefloat_nodes.support.node import ScenarioNode, spin
 from freefloat_nodes.support.ports import Inlet, Outlet
+from freefloat_nodes.support.qos import latched
 
 _LOST = 1.0  # Seconds with no good frame, beyond the cameras' period and latency.
 _AHEAD_NS = 10**9  # A reading from further ahead of the robot's state is on another clock.
@@ -42,7 +44,10 @@ class TargetEstimatorNode(ScenarioNode):
                 f"{self.scenario_path}: there is nothing to estimate from. sensors has no camera, "
                 "gyro or star tracker, and joint_rate is not none"
             )
-        self._estimator = LiveEstimator(setup.stage.model.structure, design)
+        self._fresh_estimator = functools.partial(
+            LiveEstimator, setup.stage.model.structure, design
+        )
+        self._estimator = self._fresh_estimator()
         compile_together([self._estimator.stage.native.kernel])
         self._topics = sensors.pose_topics(setup, self.frame_prefix)
         schedules = setup.stage.sensing.schedules
@@ -54,6 +59,10 @@ class TargetEstimatorNode(ScenarioNode):
         self._answer: tuple[int, Array] | None = None
         self._epoch: int | None = None
         self._frames = 0
+        self._newest: dict[str, Array] = {}
+        self._has_restarted = False
+        if self.parameter("restart_with_run", False, "Start afresh with the first reference."):
+            self.create_subscription(Leg, events.REFERENCE[0], self._on_leg, latched(), raw=True)
 
         self._out = Outlet(self, sensors.filter_streams(setup, self.frame_prefix))
         for name, own in self._topics.items():
@@ -118,16 +127,21 @@ class TargetEstimatorNode(ScenarioNode):
             self._out.publish(*self._answer)
 
     def _on_pose(self, sensor: str, message: PoseStamped) -> None:
-        own = self._topics[sensor]
-        topic = own.device or own.topic
         try:
-            if (frame := message.header.frame_id) not in ("", own.frame):
-                raise InputError(f"{topic}: the frame is {frame!r}, not {own.frame!r}")
-            value = np.concatenate(read_pose(topic, message.pose))[-own.size :]
+            stamp_ns, value = self._topics[sensor].decode(message)
         except InputError as error:
             self.refuse(error)
             return
-        self._keep(sensor, nanoseconds(message.header.stamp), value)
+        self._keep(sensor, stamp_ns, value)
+
+    def _on_leg(self, _leg: bytes) -> None:
+        """Until the run began, someone may have been holding a body, or spinning it up."""
+        if not self._has_restarted:
+            self._has_restarted = True
+            self._estimator = self._fresh_estimator()
+            self._epoch = None
+            for sensor, value in self._newest.items():
+                self._estimator.add_reading(sensor, 0.0, value)
 
     def _on_unseen(self, message: Header) -> None:
         if message.frame_id in self._readings:
@@ -207,7 +221,9 @@ class TargetEstimatorNode(ScenarioNode):
         value = self._readings[sensor].pop(taken_ns)
         if value is None or self._epoch is None:
             return
-        self._estimator.add_reading(sensor, (taken_ns - self._epoch) / 1e9, value)
+        self._newest[sensor] = value
+        if taken_ns > self._epoch or not self._has_restarted:
+            self._estimator.add_reading(sensor, (taken_ns - self._epoch) / 1e9, value)
         if sensor == STAR_TRACKER:
             self._attitude = value
         else:

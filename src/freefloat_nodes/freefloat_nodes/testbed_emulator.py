@@ -35,9 +35,10 @@ class TestbedEmulator(ScenarioNode):
         super().__init__("testbed_emulator")
         link = self.parameter("port", "", "A link to make to the servos' pseudo-terminal.")
         vicon_port = self.parameter("vicon_port", 0, "On loopback. By default a free one.")
+        is_hardware = self.parameter("as_hardware", False, "Give no truth, and wait for no run.")
         serialize(events.TRUTH[1])  # The first call is slow enough to stall the servos.
         self._open, self._epoch_ns = contextlib.ExitStack(), 0
-        testbed = EmulatedTestbed(Rig(self.setup), vicon_port, waits_for_run=True)
+        testbed = EmulatedTestbed(Rig(self.setup), vicon_port, waits_for_run=not is_hardware)
         self._testbed = self._open.enter_context(testbed)
         self.scheduling.favour(testbed.thread)  # Real servos wait for no node.
         if link:
@@ -45,7 +46,9 @@ class TestbedEmulator(ScenarioNode):
             Path(link).symlink_to(testbed.port)
             self._open.callback(Path(link).unlink, missing_ok=True)
         self._codec = events.TruthCodec(self.setup.structure)
-        self._truth = self.create_publisher(Samples, events.TRUTH[0], STREAM)
+        self._truth = None
+        if not is_hardware:
+            self._truth = self.create_publisher(Samples, events.TRUTH[0], STREAM)
         self._first = self.create_subscription(JointState, "joint_commands", self._on_command, 10)
         self.every(0.1, self._publish_truth)
         robot = self.setup.stage.robot
@@ -57,6 +60,8 @@ class TestbedEmulator(ScenarioNode):
         if drives.wheel_states:
             self._wheel_states = Outlet(self, drives.wheel_states, qos=1)
             self.every(min(self.setup.stage.period, 0.01), self._report_wheels)
+        if is_hardware:
+            print(0, flush=True)  # The supervisor takes it as the sign that the devices are there.
 
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
         values = {"port": self._testbed.port, "vicon_port": self._testbed.vicon_port}
@@ -80,13 +85,14 @@ class TestbedEmulator(ScenarioNode):
             now = self.get_clock().now().nanoseconds
             stamp = nanoseconds(message.header.stamp)
             self._epoch_ns = stamp if 0 <= now - stamp < 10**10 else now
-            self._testbed.begin(time.monotonic() - (now - self._epoch_ns) / 1e9)
+            if self._testbed.run_time(time.monotonic()) is None:
+                self._testbed.begin(time.monotonic() - (now - self._epoch_ns) / 1e9)
             self.destroy_subscription(self._first)
 
     def _publish_truth(self) -> None:
         if self._testbed.failure:
             raise FreefloatError(self._testbed.failure)
-        if trace := self._testbed.take_trace():
+        if (trace := self._testbed.take_trace()) and self._truth is not None:
             self._truth.publish(self._codec.encode(trace, self._epoch_ns))
 
 

@@ -14,6 +14,7 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.estimation.body_estimate import COVARIANCE_SIZE, ESTIMATE, TRIANGLE, full_covariance
 from freefloat.estimation.faults import ActuatorFault, checked_faults
+from freefloat.estimation.tracked import Tracked
 from freefloat.inputs.arguments import checked_name, checked_numbers
 from freefloat.model.constraints import ROBOT
 from freefloat.model.tree import UPPER
@@ -48,6 +49,7 @@ class Knowledge:
         covariances: Each a ``TRIANGLE``.
         traces: Of the inertias, in kg·m², where the scale is not the model's.
         faults: Those that the estimator has found.
+        from_tracker: On the table, what that gave in this step.
     """
 
     raw: Array | None = None
@@ -56,6 +58,7 @@ class Knowledge:
     covariances: Mapping[str, Array] = field(default_factory=dict)
     traces: Mapping[str, float] = field(default_factory=dict)
     faults: tuple[ActuatorFault, ...] = ()
+    from_tracker: Tracked = field(default_factory=dict)
 
 
 NOTHING_MORE = Knowledge()
@@ -174,7 +177,8 @@ class Observation:
         """Each sensor's that arrived in this step, by name. Each has a ``time`` and a ``value``.
 
         The sensors are ``joints``, ``base``, each body that is measured directly, ``wrist/<link>``,
-        ``gyro``, ``star_tracker``, ``camera``, and each of the ``cameras`` by its name.
+        ``gyro``, ``star_tracker``, ``camera``, and each of the ``cameras`` by its name. On the
+        table ``base`` and the bodies have as many as the tracker gave.
         """
         size = self._setup.structure.state.size
         state = self._state[:size] if self._known.raw is None else self._known.raw
@@ -182,6 +186,9 @@ class Observation:
         found = BySensor(
             {name: [SensorReading(self.time, value)] for name, value in values.items()}
         )
+        for name, body in self._known.from_tracker.items():
+            readings = [SensorReading(time, value.copy()) for time, value in body.readings]
+            found["base" if name == ROBOT else name] = readings
         for name, sample in self._known.samples.items():
             value = sample[2 : len(sample) - len(self.q) - len(self.v)].copy()
             found[name] = [SensorReading(float(sample[1]), value)] if sample[0] else []

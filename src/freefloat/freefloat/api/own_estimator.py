@@ -1,6 +1,7 @@
 """Puts a user's estimator in the place of the built-in one."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,7 @@ class OwnEstimator(EstimatorStage):
 
     def update(self, time: float, raw: Array, samples: Array, command: Array) -> None:
         given = self._raw_knowledge(time, samples.copy())
+        given = replace(given, from_tracker=self.from_tracker)
         seen = Observation(
             self._setup, time, raw.copy(), self._unplanned, self._unmeasured, command.copy(), given
         )

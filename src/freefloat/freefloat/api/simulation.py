@@ -1,13 +1,13 @@
 """``freefloat.Simulation``, which is stepped from Python, and ``freefloat.simulate``."""
 
-import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from freefloat.api.observation import NOTHING_MORE, Knowledge, Observation
+from freefloat.api.own_controller import fits, taking_observations
 from freefloat.api.own_estimator import Estimator, OwnEstimator, name_of
 from freefloat.api.run import Run
 from freefloat.api.scenario import Scenario, ScenarioSource
@@ -16,15 +16,20 @@ from freefloat.backends.choice import backend_named
 from freefloat.backends.loop import play, schedule
 from freefloat.control.law import Decision
 from freefloat.errors import FreefloatError, InputError
+from freefloat.estimation.estimator import EstimatorStage
 from freefloat.inputs.arguments import checked_name, checked_numbers
 from freefloat.model.robot import Robot
 from freefloat.planning.trajectory import Leg
 from freefloat.referee.rules import Backend as BackendName
 from freefloat.scenario.gains import TunedLaw
+from freefloat.scenario.setup import Setup
 from freefloat.scenario.task import Task
 from freefloat.scenario.verdict import Origin
 from freefloat.simulation.backend import Backend, Stretch
 from freefloat.simulation.trace import Event, Outcome
+
+if TYPE_CHECKING:
+    from freefloat.graph.hardware import HardwareBackend
 
 
 class Simulation:
@@ -34,11 +39,13 @@ class Simulation:
         scenario: A bundled name, a path, a dict or a Scenario.
         overrides: Values by dotted key, as in ``{"duration": 3}``, in SI units.
         seed: Of the sensors' noise. By default the scenario's ``sensors.seed``.
-        backend: What it is played on: ``sim``, ``mujoco`` or ``emulated``.
+        backend: What it is played on: ``sim``, ``mujoco``, ``emulated`` or ``hardware``.
         estimator: Replaces the built-in one. It is called at each step as ``estimator(seen)``, with
             what the sensors gave, and returns ``seen.replace(...)``. If it has a ``reset``, that is
             called at each of the simulation's.
         task: A class in place of the scenario's kind of task, as for ``Scenario.load``.
+        arm: ``hardware`` is refused without it. With it, each ``reset`` arms the real table. Use
+            the simulation in a ``with`` block there, which ends the run however the block ends.
 
     Attributes:
         scenario: The Scenario, with that seed.
@@ -53,8 +60,13 @@ class Simulation:
         backend: BackendName = "sim",
         estimator: Estimator | None = None,
         task: type[Task[Any]] | None = None,
+        arm: bool = False,
     ) -> None:
-        self._open = backend_named(backend)
+        if backend == "hardware" and arm is not True:
+            raise InputError("backend: hardware moves the real table, so it needs arm=True")
+        self._open = self._open_table if backend == "hardware" else backend_named(backend)
+        self._table: HardwareBackend | None = None
+        self._recorded: Run | None = None
         self._backend_name = backend
         self._estimator = estimator
         self._stage: OwnEstimator | None = None
@@ -69,6 +81,17 @@ class Simulation:
         self._stretch: Stretch | None = None
         self._seen: Observation | None = None
         self._pilot = "the user's controller"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        if error is None:
+            self.close()
+        elif isinstance(error, KeyboardInterrupt):
+            self._leave_table("interrupted by the user")
+        else:
+            self._leave_table(f"the program raised {error!r:.200}")
 
     @property
     def robot(self) -> Robot:
@@ -89,13 +112,13 @@ class Simulation:
         """Go to time zero and plan the first leg. Each reset gives the same noise again."""
         setup = self._setup
         structure = self._setup.structure
+        self.close()
         self._backend = self._opened()
+        self._backend.is_own_law = False  # Until a step shows otherwise.
         self._schedule: Iterator[Event | Stretch] = schedule(setup, self._backend)
-        self._events: list[Event] = []
         self._law: TunedLaw | None = None
         self._new_legs: list[Leg] = []
         self._decision: Decision | None = None
-        self._is_own_law = True
         self._has_own_grips = False
         self.done = False
         unplanned = np.full((3, len(setup.task.channels)), np.nan)
@@ -176,7 +199,10 @@ class Simulation:
         return self._observe(ended, rows.reference[row], applied, rows.command[row])
 
     def result(self) -> Run:
-        """The run so far, judged. Before ``done`` it is ``aborted``."""
+        """The run so far, judged. Before ``done`` it is ``aborted``, and ``hardware`` stops."""
+        self.close()
+        if self._recorded is not None:
+            return self._recorded
         if self._seen is None:
             raise FreefloatError("call reset before result")
         events = list(self._events)
@@ -184,10 +210,48 @@ class Simulation:
             if self._stretch.row:
                 events.append(self._stretch.trace)
             events.append(Outcome("aborted", f"stopped at {self._seen.time:g} s, before its end"))
-        return Run(self.scenario, events, None if self._is_own_law else self._pilot, self._origin())
+        return Run(self.scenario, events, self._controller_name, self._origin())
+
+    def close(self) -> None:
+        """End any run on ``hardware``, and wait until the table has stopped."""
+        self._leave_table(f"stopped at {self._seen.time if self._seen else 0:g} s, before its end")
+
+    @property
+    def _controller_name(self) -> str | None:
+        return None if self._is_own_law else self._pilot
+
+    def _play(self) -> Run:
+        """A whole run under the scenario's own law."""
+        backend = self._opened()
+        self._events.extend(play(self._setup, backend))
+        self.close()
+        return self._recorded or Run(self.scenario, self._events, None, self._origin())
+
+    def _open_table(self, setup: Setup, estimator: EstimatorStage | None) -> Backend:
+        from freefloat.graph.hardware import HardwareBackend
+
+        self._table = HardwareBackend(setup, estimator)
+        return self._table
+
+    def _leave_table(self, reason: str) -> None:
+        """``reason`` is that of a run which has not ended yet."""
+        table = self._table
+        self._table = None
+        if table is None or not table.has_started:
+            return
+        self._stretch = None
+        self.done = True
+        if not any(isinstance(event, Outcome) for event in self._events):
+            self._events.append(ending := Outcome("aborted", reason))
+            table.end(ending)
+        events, origin = table.recorded(self._events, self._controller_name, self._origin())
+        self._recorded = Run(self.scenario, events, self._controller_name, origin)
 
     def _opened(self) -> Backend:
         """A new backend at time zero."""
+        self._events: list[Event] = []
+        self._is_own_law = True
+        self._recorded = None
         if self._estimator is not None:
             self._stage = OwnEstimator(self._setup, self._estimator)
             getattr(self._estimator, "reset", lambda: None)()
@@ -217,6 +281,7 @@ class Simulation:
                 self._new_legs.append(item)
         self._stretch = None
         self.done = True
+        self.close()
 
     def _observe(
         self, time: float, reference: Array, applied: Array, command: Array | None
@@ -236,6 +301,7 @@ class Simulation:
                 samples=_copied(backend.samples),
                 estimates=_copied(backend.estimates),
                 covariances=_copied(backend.estimator.covariances),
+                from_tracker=backend.estimator.from_tracker,
             )
         self._seen = Observation(
             self._setup, float(time), state, reference, applied, command, known
@@ -246,7 +312,7 @@ class Simulation:
         names = self._setup.structure.command_names
         joints = self.robot.tree.nj
         command = np.zeros(len(names))
-        if efforts is None or isinstance(efforts, str) or not _fits(efforts, joints, len(names)):
+        if efforts is None or isinstance(efforts, str) or not fits(efforts, joints, len(names)):
             raise InputError(
                 f"efforts must be {len(names)} numbers, for {', '.join(names)}, not {efforts!r:.80}"
             )
@@ -280,8 +346,11 @@ def simulate(
     backend: BackendName = "sim",
     estimator: Estimator | None = None,
     task: type[Task[Any]] | None = None,
+    arm: bool = False,
 ) -> Run:
     """Run a scenario in this process. Nothing is written until the run's ``save``.
+
+    A run on ``hardware`` is also recorded as it goes, to a new folder under ``runs/``.
 
     Args:
         scenario: A bundled name, a path, a dict or a Scenario.
@@ -293,52 +362,24 @@ def simulate(
         backend: As for ``Simulation``.
         estimator: As for ``Simulation``.
         task: As for ``Simulation``.
+        arm: As for ``Simulation``.
     """
-    simulation = Simulation(scenario, overrides, None, backend, estimator, task)
-    if controller is None:
-        events = list(play(simulation._setup, simulation._opened()))
-        return Run(simulation.scenario, events, None, simulation._origin())
-    control = _taking_observations(controller)
-    simulation._pilot += f" {name_of(controller)}"
-    names = simulation.command_names
-    seen = simulation.reset()
-    while not simulation.done:
-        if not _fits(command := control(seen), len(names)):
-            raise InputError(
-                f"the controller must return {len(names)} efforts, for {', '.join(names)}; "
-                f"it returned {command!r:.80}"
-            )
-        seen = simulation.step(command)
-    return simulation.result()
+    with Simulation(scenario, overrides, None, backend, estimator, task, arm) as simulation:
+        if controller is None:
+            return simulation._play()
+        control = taking_observations(controller)
+        simulation._pilot += f" {name_of(controller)}"
+        names = simulation.command_names
+        seen = simulation.reset()
+        while not simulation.done:
+            if not fits(command := control(seen), len(names)):
+                raise InputError(
+                    f"the controller must return {len(names)} efforts, for {', '.join(names)}; "
+                    f"it returned {command!r:.80}"
+                )
+            seen = simulation.step(command)
+        return simulation.result()
 
 
 def _copied(arrays: Mapping[str, Array]) -> dict[str, Array]:
     return {name: array.copy() for name, array in arrays.items()}
-
-
-def _taking_observations(function: Any) -> Callable[[Observation], Any]:
-    if _accepts(function, 4):
-        return lambda seen: function(seen.time, seen.q, seen.v, seen.reference)
-    if _accepts(function, 3):
-        return lambda seen: function(seen.time, seen.q, seen.v)
-    if _accepts(function, 1):
-        return lambda seen: function(seen)
-    raise InputError(
-        "a controller is called as controller(t, q, v) or (t, q, v, reference), or as "
-        f"controller(seen); {function!r:.60} cannot be"
-    )
-
-
-def _accepts(function: Any, count: int) -> bool:
-    try:
-        inspect.signature(function).bind(*range(count))
-    except (TypeError, ValueError):
-        return False
-    return True
-
-
-def _fits(values: Any, *lengths: int) -> bool:
-    try:
-        return np.asarray(values, dtype=float).shape in [(length,) for length in lengths]
-    except (TypeError, ValueError):
-        return False

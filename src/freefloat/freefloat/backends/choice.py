@@ -49,7 +49,8 @@ def checked_backend(name: object) -> "BackendName":
         return cast("BackendName", name)
     if name in _ON_THE_GRAPH:
         raise InputError(
-            f"backend: {name} runs only on ROS 2, with 'freefloat run --backend {name}'"
+            f"backend: {name} runs only on ROS 2, with 'freefloat run --backend {name}', or from "
+            "Python with arm=True"
         )
     raise InputError(f"backend: {unknown('backend', str(name), BACKENDS)}")
 

@@ -6,15 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from freefloat.arrays import Array, Layout
+from freefloat.arrays import Array
 from freefloat.backends.rehearsal import check_plan
+from freefloat.backends.table import TableBackend
 from freefloat.errors import FreefloatError
 from freefloat.estimation.estimator import EstimatorStage
 from freefloat.estimation.state import TrackingLostError
 from freefloat.kernels.kernel import compile_together
 from freefloat.planning.trajectory import Leg
 from freefloat.scenario.setup import Setup
-from freefloat.simulation.backend import Backend, Stretch
+from freefloat.simulation.backend import Stretch
 from freefloat.simulation.trace import Outcome, Trace
 from freefloat.testbed.arm.base import Arm
 from freefloat.testbed.emulated import TruthRow
@@ -22,7 +23,8 @@ from freefloat.testbed.loop import ControlLoop
 from freefloat.testbed.rig import Rig
 from freefloat.testbed.run import ArmRun
 from freefloat.testbed.simulated_clock import SimulatedTestbed
-from freefloat.testbed.tracking import TrackerEstimator
+from freefloat.testbed.tracking import Tracking
+from freefloat.testbed.vicon.frames import Mounting
 
 _TRACKER_PATIENCE = 10.0  # Seconds in which the tracker must show every body, as on hardware.
 _BRAKING_ROWS = 256
@@ -44,7 +46,7 @@ class InProcessTestbed:
 
     def __init__(self, rig: Rig) -> None:
         self.devices = SimulatedTestbed(rig, waits_for_run=True)
-        self.tracker = TrackerEstimator(rig.setup, rig.emulated_vicon)
+        self.tracker = Tracking(rig.setup, rig.emulated_vicon)
         compile_together(self.tracker.filter.kernels)
         self.loop = ControlLoop(rig, self, self.devices.now, self.devices.sleep)
         self.run = ArmRun(self.loop, self, port="", arms=True, is_external=False)
@@ -54,6 +56,10 @@ class InProcessTestbed:
         self.epoch = 0.0
         self.grips = np.zeros(len(rig.setup.structure.grip_names))
         self._parts = rig.setup.structure.command.slices
+        self._objects = {
+            str(tracked.name): (body, Mounting(rig.vicon.origin, tracked))
+            for body, tracked in rig.vicon.objects.items()
+        }
 
     def start(self) -> None:
         """Find the servos, arm, go to the start and let go of the plant; or set ``outcome``."""
@@ -102,8 +108,12 @@ class InProcessTestbed:
     def send_state(self, moment: float, state: Array) -> None:
         try:
             for capture in self.devices.take_captures():
-                self.tracker.add_capture(capture)
-            self.tracker.add_joints(moment, state)
+                for name, pose in capture.frame.objects.items():
+                    if pose is not None and name in self._objects:
+                        body, mounting = self._objects[name]
+                        self.tracker.add_pose(round(capture.time * 1e9), body, *mounting.body(pose))
+            positions, rates, _ = state.reshape(3, -1)[:, : self.loop.rig.setup.structure.robot.nj]
+            self.tracker.add_joints(round(moment * 1e9), positions, rates)
         except TrackingLostError as error:
             if self.is_ready:
                 self.announce_outcome(Outcome("aborted", str(error)))
@@ -131,6 +141,9 @@ class InProcessTestbed:
             raise FreefloatError(f"no pose of {unsettled[0]} in {_TRACKER_PATIENCE:g} s: {why}")
         return "odometry"
 
+    def announce_wait(self, missing: str) -> None:
+        """No time is lost on a simulated clock."""
+
     def ask_for_activation(self) -> None:
         """It arms by itself."""
 
@@ -141,12 +154,12 @@ class InProcessTestbed:
         self.outcome = self.outcome or outcome
 
 
-class EmulatedBackend(Backend):
+class EmulatedBackend(TableBackend):
     """The same scenario gives the same run. Raises InputError unless the testbed can fly it.
 
     Args:
         setup: The scenario.
-        estimator: The user's, which is given what the pose filter gives. The guards never use it.
+        estimator: As for ``TableBackend``.
     """
 
     def __init__(self, setup: Setup, estimator: EstimatorStage | None = None) -> None:
@@ -154,14 +167,14 @@ class EmulatedBackend(Backend):
         rig.check_rate()
         check_plan(rig)
         self.table = InProcessTestbed(rig)
-        state = self.table.devices.mechanics.state.copy()
-        stage = estimator or self.table.tracker
-        super().__init__(setup.structure, setup.stage.period, state, Layout(), stage)
+        super().__init__(setup, self.table.tracker, estimator)
         self._can_fly_reference = self.table.loop.commands.flies_reference
         self._rows = deque[TruthRow]()
         self.row: TruthRow | None = None
         """The truth of the last step."""
         self.table.start()
+        self.epoch_ns = round(self.table.epoch * 1e9)
+        self.grip_readings = self.table.grips
         self.ending = self.table.outcome
         self.notes = (f"Vehicle limits: {rig.limits}",)
 
@@ -187,14 +200,6 @@ class EmulatedBackend(Backend):
     def _is_stopping(self) -> bool:
         return self.table.loop.is_braking or bool(self._rows)
 
-    def _measure(self) -> None:
-        if latest := self.table.tracker.latest:
-            self._raw[: len(self.state)] = latest.state
-        else:
-            self._raw[:] = self.table.tracker.sensed
-        readings = self._raw[len(self.state) :]
-        readings[self.structure.readings.slices["grips"]] = self.table.grips
-
     def _act(self, command: Array, grips: Array) -> Array:
         """A step that had no new state has no command, since a node answers only states."""
         table = self.table
@@ -210,6 +215,7 @@ class EmulatedBackend(Backend):
             self._rows += table.devices.take_rows()
         self.row = self._rows.popleft()
         self.state[:] = self.row.end
+        self.grip_readings = table.grips
         self.ending = table.outcome
         return self.row.applied
 

@@ -1,13 +1,13 @@
 """Plays a scenario on a backend in this process, as a stream of events."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
 from freefloat.errors import PlanningError
 from freefloat.kernels.kernel import compile_together
-from freefloat.planning.sequencer import Sequencer, measurement
+from freefloat.planning.sequencer import measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.scenario.endings import FINISHED, diverged, stopped
 from freefloat.scenario.setup import Setup
@@ -39,7 +39,14 @@ def play(setup: Setup, backend: Backend | None = None) -> Iterator[Event]:
 
 def schedule(setup: Setup, backend: Backend) -> Iterator[Event | Stretch]:
     """The events of a run, and before each trace its Stretch, whose steps the caller takes."""
-    sequencer = Sequencer(setup.task.legs)
+    backend.start()
+    outcome = yield from _until_the_end(setup, backend)
+    backend.end(outcome)
+    yield outcome
+
+
+def _until_the_end(setup: Setup, backend: Backend) -> Generator[Event | Stretch, None, Outcome]:
+    next_leg = backend.planner(setup.task.legs)
     period_ns = setup.stage.period_ns
     tick = 0
     due = 0.0
@@ -50,32 +57,33 @@ def schedule(setup: Setup, backend: Backend) -> Iterator[Event | Stretch]:
             missed = setup.structure.missed_grips(backend.readings)
             now = measurement(backend.time, backend.measured, backend.estimates, missed)
             try:
-                leg = sequencer.next(now)
+                planned = next_leg(now)
             except PlanningError as error:
-                yield Outcome("failed", str(error))
-                return
-            backend.begin(leg)
-            yield leg
-            grips = setup.structure.grip_vector(leg.grips)
-            due = max(tick + 1, np.ceil((leg.end - TIME_TOLERANCE) / setup.stage.period))
+                return Outcome("failed", str(error))
+            if backend.ending:
+                break
+            if planned is not None:
+                leg = planned
+                backend.begin(leg)
+                yield leg
+                grips = setup.structure.grip_vector(leg.grips)
+                due = max(tick + 1, np.ceil((leg.end - TIME_TOLERANCE) / setup.stage.period))
         rows = _ROWS if fault else int(min(_ROWS, due - tick, setup.steps + 1 - tick))
         rows = min([rows, *(change - tick for change in retunings if change > tick)])
-        times = np.arange(tick, tick + rows) * period_ns / 1e9
+        times = np.arange(tick, tick + (1 if backend.is_live else rows)) * period_ns / 1e9
         stretch = backend.stretch(times, leg.reference.sample(times), grips)
         yield stretch
         trace = stretch.trace
         decision = stretch.decision
         if len(trace):
             yield trace
-        tick = tick + len(trace)
+        tick = tick + len(trace) + backend.skipped
         fault = decision.fault
         if backend.ending:
             yield from backend.wind_down(leg)
             break
         if decision.stopped:
-            yield stopped(setup, fault, float(trace.time[-1]), trace.measured[-1])
-            return
-        if len(trace) < rows:
-            yield diverged(tick * period_ns / 1e9, bool(np.isfinite(backend.state).all()))
-            return
-    yield backend.ending or FINISHED
+            return stopped(setup, fault, float(trace.time[-1]), trace.measured[-1])
+        if len(trace) < len(times):
+            return diverged(tick * period_ns / 1e9, bool(np.isfinite(backend.state).all()))
+    return backend.ending or FINISHED

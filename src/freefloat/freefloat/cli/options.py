@@ -1,8 +1,5 @@
 """Arguments that several commands share."""
 
-import itertools
-import re
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +7,7 @@ import typer
 
 from freefloat.backends.choice import BACKENDS
 from freefloat.errors import InputError
+from freefloat.outputs import output_folder as output_folder
 
 if TYPE_CHECKING:
     from freefloat.scenario.setup import Setup
@@ -59,13 +57,3 @@ def load_setup(scenario: str, assignments: list[str] | None) -> "Setup":
     for warning in setup.warnings:
         typer.echo(f"warning: {warning}", err=True)
     return setup
-
-
-def output_folder(out: Path | None, name: str) -> Path:
-    """The folder asked for, or a new one named after the scenario and the time."""
-    if out is not None:
-        return out
-    safe = re.sub(r"[^\w-]+", "_", name)[:80]
-    stem = f"{safe}-{time.strftime('%Y%m%d-%H%M%S')}"
-    names = itertools.chain([stem], (f"{stem}-{count}" for count in itertools.count(2)))
-    return next(Path("runs", name) for name in names if not Path("runs", name).exists())

@@ -16,6 +16,7 @@ from freefloat.estimation.navigation.design import Navigation
 from freefloat.estimation.navigation.navigator import Navigator, known_layout, sampled_sizes
 from freefloat.estimation.rate_observer import RateObserver
 from freefloat.estimation.samples import samples_layout
+from freefloat.estimation.tracked import Tracked
 from freefloat.kernels.branches import called
 from freefloat.kernels.kernel import Kernel
 from freefloat.kernels.part import KernelPart, in_symbols, packed, sizes
@@ -46,6 +47,7 @@ class EstimatorStage(ABC):
         covariances: For each body that has one of its own, its covariance's ``TRIANGLE``.
         calibration: Any ``estimate`` of the ``Navigation.calibration``, and its ``sigma``.
         native: How the native loop runs it, or None if it is to be called from Python.
+        from_tracker: On the table, what that gives. The backend sets it before each ``update``.
     """
 
     sensed: Array
@@ -54,6 +56,7 @@ class EstimatorStage(ABC):
     tracked: Sequence[str] = ()
     calibration: Mapping[str, Array] = MappingProxyType({})
     native: NativeEstimator | None = None
+    from_tracker: Tracked = MappingProxyType({})
 
     @abstractmethod
     def update(self, time: float, raw: Array, samples: Array, command: Array) -> None:

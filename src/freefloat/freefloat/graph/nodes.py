@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from freefloat.errors import InputError
 from freefloat.recording.bag.sensors import has_real_devices
 from freefloat.referee.rules import Backend
 from freefloat.scenario.setup import Setup
@@ -26,6 +25,8 @@ ESTIMATOR = "target_estimator"
 EMULATOR = "testbed_emulator"
 VERDICT = "verdict"
 """The topic of the referee's findings."""
+WAITING = "The run is waiting for"
+"""How a line of the driver's log begins that the user is to see at once."""
 LAUNCHER = "FREEFLOAT_LAUNCHER"
 """The variable with the ID of the process that a node must not outlive."""
 
@@ -102,18 +103,15 @@ def testbed_nodes(
     arm: bool = True,
     external_controller: bool = False,
     report: bool = False,
+    link: str = "",
 ) -> list[NodeSpec]:
     """The same with servos and Vicon for the simulator. Only a port and a host differ on hardware.
 
-    Without ``arm`` the run starts when someone activates ``dynamixel_interface``.
+    Without ``arm`` the run starts when someone activates ``dynamixel_interface``. With a ``link``
+    the controller is the Python program that listens there.
     """
     from freefloat.testbed.vicon.emulator import free_port
 
-    if rig.setup.stage.sensing.cameras:
-        raise InputError(
-            "sensors.camera: a testbed tracks every body as testbed.vicon says, where "
-            "protocol: ros takes any pose topic. Leave the camera out"
-        )
     common, nodes, vicon_port = {"scenario": str(scenario.resolve())}, [], None
     servos = common | {"run": True, "arm": arm, "external_controller": external_controller}
     if emulate:
@@ -124,19 +122,19 @@ def testbed_nodes(
     make_safe = functools.partial(rig.make_safe, port["port"] if emulate else None)
     nodes.append(NodeSpec("dynamixel_interface", "dynamixel_interface", servos, make_safe))
     if rig.vicon.objects:
-        nodes += [
-            NodeSpec(n, n, given) for n, given in rig.vicon.nodes(scenario, vicon_port).items()
-        ]
-    # The driver stops the arm long before the controller gives up on it.
-    timeout = 1.0 + 3 * rig.servos.reaction_time
-    pacing = {"realtime": True, "wait_until_ready": True, "state_timeout": timeout}
+        tracking = rig.vicon.nodes(scenario, vicon_port)
+        if any(not camera.topic for camera in rig.setup.stage.sensing.cameras.values()):
+            tracking["state_estimator"] = tracking["state_estimator"] | {"make_frames": True}
+        nodes += [NodeSpec(name, name, given) for name, given in tracking.items()]
+    if rig.setup.stage.estimator is not None:
+        nodes.append(NodeSpec(ESTIMATOR, "target_estimator", common | {"restart_with_run": True}))
+    pacing = {"realtime": True, "wait_until_ready": True, "state_timeout": rig.state_timeout}
     pacing["plan_timeout"] = rig.plan_timeout
-    controller = None if external_controller else pacing
-    return _prioritised(
-        _around(
-            "emulated" if emulate else "hardware", nodes, rig.setup, scenario, controller, report
-        )
-    )
+    controller = None if external_controller or link else pacing
+    if link:
+        nodes.append(NodeSpec("python_controller", "python_controller", common | {"link": link}))
+    backend: Backend = "emulated" if emulate else "hardware"
+    return _prioritised(_around(backend, nodes, rig.setup, scenario, controller, report, not link))
 
 
 def _prioritised(nodes: list[NodeSpec]) -> list[NodeSpec]:
@@ -154,10 +152,15 @@ def _around(
     scenario: Path,
     controller: Mapping[str, bool | float] | None,
     report: bool,
+    plans_unasked: bool = True,
 ) -> list[NodeSpec]:
-    """A back end and the nodes that every run has. ``controller`` is None for an external one."""
+    """A back end and the nodes that every run has.
+
+    ``controller`` is None for an external one, for which the planner by default ``plans_unasked``.
+    """
     common = {"scenario": str(scenario.resolve())}
     external = {"external_controller": controller is None}
+    unasked = external if plans_unasked else {}
     filtered = {"filtered": any(node.name == ESTIMATOR for node in backend)}
     nodes = [
         NodeSpec(
@@ -167,7 +170,7 @@ def _around(
         ),
         *backend,
         NodeSpec("dynamics_model", "dynamics_model", common | filtered),
-        NodeSpec("trajectory_planner", "trajectory_planner", common | external | filtered),
+        NodeSpec("trajectory_planner", "trajectory_planner", common | unasked | filtered),
     ]
     if controller is not None:
         node = setup.task.controller_node

@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from freefloat.backends.rehearsal import check_plan
@@ -14,9 +15,11 @@ from freefloat.graph.nodes import RECORDER, VERDICT, NodeSpec, node_environment
 from freefloat.inputs.text import require_utf8
 from freefloat.kernels.kernel import compile_together
 from freefloat.outputs import Draft, write_file
+from freefloat.recording.bag.drives import DriveStreams
 from freefloat.recording.bag.intake.notes import Notes
 from freefloat.recording.bag.reader import noted, read_events, recorded_origin
 from freefloat.recording.bag.repair import repair
+from freefloat.recording.bag.sensors import has_real_devices
 from freefloat.recording.bag.source import BagSource
 from freefloat.recording.folder import BAG, LOGS, check_folder, finish_folder, new_folder
 from freefloat.recording.gain_changes import keep_gain_changes
@@ -26,15 +29,22 @@ from freefloat.scenario.packing import SCENARIO
 from freefloat.scenario.results import Results
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.verdict import Origin
-from freefloat.simulation.trace import Outcome
+from freefloat.simulation.trace import Event, Outcome
 from freefloat.testbed.emulated import build_mechanics
 from freefloat.testbed.loop import warm_up
 from freefloat.testbed.rig import Rig
 
 _TROUBLE = f"{LOGS}/stopped.txt"
 _TOLD = f"{LOGS}/verdict_told"
+_CONTROLLER_NODE = "the user's controller node"
 _TELLING = 30.0  # The seconds that the node of a stored verdict may take.
+_LAST_DOMAIN = 232
 _NEEDED = ("rclpy", "freefloat_msgs.msg", "freefloat_nodes", "tf2_msgs.msg", "nav_msgs.msg")
+
+
+def has_ros() -> bool:
+    """Whether the nodes could start."""
+    return all(map(_is_installed, _NEEDED))
 
 
 def require_ros() -> None:
@@ -51,6 +61,23 @@ def require_ros() -> None:
 def check_namespace(namespace: str) -> None:
     if not re.fullmatch(r"/?([A-Za-z]\w*(/[A-Za-z]\w*)*)?", namespace, re.ASCII):
         raise InputError(f"the namespace {namespace!r} must be letters, digits and _, like robot_1")
+
+
+def lab_domain(setup: Setup, asked: int | None = None) -> int | None:
+    """The ROS domain for hardware: the one asked for, or that of ``ROS_DOMAIN_ID``.
+
+    Otherwise it is 0 if the run needs any node of the lab's own, and None if any free one will do.
+    """
+    if asked is not None:
+        return asked
+    if given := os.environ.get("ROS_DOMAIN_ID"):
+        if not (given.isdecimal() and int(given) <= _LAST_DOMAIN):
+            raise InputError(f"ROS_DOMAIN_ID must be from 0 to {_LAST_DOMAIN}, not {given!r:.40}")
+        return int(given)
+    testbed = setup.scenario.testbed
+    has_drivers = any(DriveStreams.of(setup.stage.robot))
+    has_sources = setup.vicon.protocol == "ros" or has_real_devices(setup)
+    return 0 if has_drivers or has_sources or (testbed and testbed.heartbeat) else None
 
 
 @contextlib.contextmanager
@@ -74,7 +101,7 @@ def prepare(setup: Setup, folder: Path, overwrite: bool) -> Path:
 
 
 def blank_results(setup: Setup, external_controller: bool, origin: Origin) -> Results:
-    controller = "the user's controller node" if external_controller else None
+    controller = _CONTROLLER_NODE if external_controller else None
     return Results(setup, controller=controller, origin=origin)
 
 
@@ -104,14 +131,12 @@ def judged(
     backend: Backend | None,
 ) -> Results:
     """The results of ``collect``, with no summary or report written."""
-    repair(folder / BAG)
-    results = blank_results(setup, external_controller, Origin(backend or "sim"))
+    controller = _CONTROLLER_NODE if external_controller else None
+    results = Results(setup, controller=controller, origin=Origin(backend or "sim"))
     try:
-        with BagSource(folder / BAG) as source:
-            origin = recorded_origin(source, setup, backend)
-        results = blank_results(setup, external_controller, origin)
+        results = Results(setup, controller=controller, origin=_origin(setup, folder, backend))
         notes = Notes()
-        for event in read_events(folder / BAG, setup, backend=origin.backend, notes=notes):
+        for event in read_events(folder / BAG, setup, backend=results.origin.backend, notes=notes):
             results.add(event)
         results.origin = noted(results.origin, notes)
     except InputError:
@@ -120,6 +145,28 @@ def judged(
     if trouble is not None:
         results.add(Outcome("aborted", trouble))
     return results
+
+
+def recorded_events(
+    setup: Setup, folder: Path, trouble: str | None, origin: Origin
+) -> tuple[Origin, list[Event]]:
+    """All that ``judged`` goes by, in memory. A run that never began may have no samples."""
+    events: list[Event] = []
+    notes = Notes()
+    try:
+        origin = replace(origin, is_redirected=_origin(setup, folder, origin.backend).is_redirected)
+        events.extend(read_events(folder / BAG, setup, backend=origin.backend, notes=notes))
+    except InputError as error:
+        trouble = trouble or (str(error) if events else None)
+    if trouble is not None:
+        events.append(Outcome("aborted", trouble))
+    return noted(origin, notes), events
+
+
+def _origin(setup: Setup, folder: Path, backend: Backend | None) -> Origin:
+    repair(folder / BAG)
+    with BagSource(folder / BAG) as source:
+        return recorded_origin(source, setup, backend)
 
 
 def note_verdict(folder: Path) -> None:

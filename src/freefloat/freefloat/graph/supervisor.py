@@ -5,22 +5,25 @@ import ctypes
 import fcntl
 import os
 import random
+import re
 import select
 import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from freefloat.errors import FreefloatError
-from freefloat.graph.nodes import EMULATOR, RECORDER, NodeSpec, node_environment
+from freefloat.graph.nodes import EMULATOR, RECORDER, WAITING, NodeSpec, node_environment
 
 _GRACE = 1.0  # Seconds that a node has to end by itself.
 _SET_PARENT_DEATH_SIGNAL = 1
+INTERRUPTED = "interrupted by the user"
 _ENDINGS: dict[int, str] = {
-    signal.SIGINT: "interrupted by the user",
+    signal.SIGINT: INTERRUPTED,
     signal.SIGTSTP: "stopped by Ctrl-Z",
 }
 
@@ -52,22 +55,26 @@ def supervise(
     logs: Path,
     advance: Callable[[float], None],
     on_trouble: Callable[[str], None] = lambda _: None,
+    cancellation: Callable[[], str | None] | None = None,
 ) -> str | None:
     """Run the nodes until the recorder ends or, if there is none, the first of them.
 
     Returns why they were stopped early, or what is not safe, if either is so. The recorder prints
     the run's time as it goes, which is passed to ``advance``. ``on_trouble`` is told that reason
-    before the nodes are stopped.
+    before the nodes are stopped. They are stopped by a signal or, if there is a ``cancellation``,
+    once that gives a reason.
     """
     logs.mkdir(exist_ok=True)
     reach = node_environment()
     environment = os.environ | reach | {"ROS_DOMAIN_ID": str(domain), "ROS_LOG_DIR": str(logs)}
     running: list[_Process] = []
-    with _signals(running, has_hardware=any(node.make_safe for node in nodes)) as received:
+    signals = _signals(running, has_hardware=any(node.make_safe for node in nodes))
+    with contextlib.nullcontext(cancellation) if cancellation else signals as reason_to_end:
         try:
             for node in nodes:
-                running.append(_Process(node, namespace, environment, logs))
-            trouble = _watch(running, received, advance)
+                prints = node.name in (RECORDER, EMULATOR)
+                running.append(_Process(node, namespace, environment, logs, prints))
+            trouble = _watch(running, reason_to_end, advance)
             if trouble is not None:
                 on_trouble(trouble)
         finally:
@@ -77,22 +84,70 @@ def supervise(
     return ". ".join(filter(None, (trouble, aftermath)))
 
 
+class BackgroundNodes:
+    """``supervise`` in a thread, which leaves the signals to the program. See it for the arguments.
+
+    So the nodes are ended, and the hardware made safe, whatever the program's own thread does.
+    """
+
+    def __init__(
+        self, nodes: Sequence[NodeSpec], domain: int, logs: Path, on_trouble: Callable[[str], None]
+    ) -> None:
+        self._cancelled_for: str | None = None
+        self._trouble: str | None = None
+
+        def run() -> None:
+            try:
+                self._trouble = supervise(
+                    nodes, "", domain, logs, lambda _: None, on_trouble, lambda: self._cancelled_for
+                )
+            except OSError as error:
+                self._trouble = f"the nodes could not be started: {error}"
+
+        self._thread = threading.Thread(target=run, name="supervisor", daemon=True)
+        self._thread.start()
+
+    @property
+    def has_ended(self) -> bool:
+        return not self._thread.is_alive()
+
+    def cancel(self, reason: str) -> None:
+        """Stop them early."""
+        self._cancelled_for = reason
+
+    def join(self) -> str | None:
+        """Wait for their end, which Ctrl-C hastens. Returns what ``supervise`` does."""
+        try:
+            while not self.has_ended:
+                time.sleep(0.02)  # An interrupted join would take the thread for ended.
+        except KeyboardInterrupt:
+            self.cancel(INTERRUPTED)
+            self._thread.join()
+        return self._trouble
+
+
 def _watch(
-    running: Sequence["_Process"], received: list[int], advance: Callable[[float], None]
+    running: Sequence["_Process"],
+    reason_to_end: Callable[[], str | None],
+    advance: Callable[[float], None],
 ) -> str | None:
     lead = next((p for p in running if p.name == RECORDER), running[0])
-    while not received:
+    while (reason := reason_to_end()) is None:
         for seconds in lead.printed_numbers(timeout=0.05):
             advance(seconds)
         for process in running:
-            if process.has_ended() and not received:
+            if process.make_safe:
+                process.show_waits()
+            if process.has_ended() and reason_to_end() is None:
                 is_done = process is lead and process.popen.returncode == 0
                 return None if is_done else process.obituary()
-    return _ENDINGS.get(received[0], "terminated")
+    return reason
 
 
 @contextlib.contextmanager
-def _signals(running: Sequence["_Process"], has_hardware: bool) -> Iterator[list[int]]:
+def _signals(
+    running: Sequence["_Process"], has_hardware: bool
+) -> Iterator[Callable[[], str | None]]:
     """Collect the signals that ask for an end, so that they cannot cut the clean-up short.
 
     With hardware Ctrl-Z is one of them, since the nodes would go on with nobody watching.
@@ -110,7 +165,7 @@ def _signals(running: Sequence["_Process"], has_hardware: bool) -> Iterator[list
         numbers.append(signal.SIGTSTP)
     previous = {number: signal.signal(number, receive) for number in numbers}
     try:
-        yield received
+        yield lambda: _ENDINGS.get(received[0], "terminated") if received else None
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
@@ -146,17 +201,21 @@ class _Process:
     The nodes share a session, since Linux weighs priorities only within one.
     """
 
-    def __init__(self, node: NodeSpec, namespace: str, environment: dict[str, str], logs: Path):
-        self.name, self._log = node.name, logs / f"{node.name}.log"
+    def __init__(
+        self, node: NodeSpec, namespace: str, environment: dict[str, str], logs: Path, prints: bool
+    ):
+        self.name = node.name
+        self._log = logs / f"{node.name}.log"
         self.make_safe = node.make_safe
         self._shared_memory: set[Path] = set()
         self._next_look = 0.0
+        self._shown = 0
         prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else lambda *_: None
         with self._log.open("wb") as log:
             self.popen = subprocess.Popen(
                 [*node.command(namespace), "--disable-external-lib-logs"],
                 stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE if node.name == RECORDER else log,
+                stdout=subprocess.PIPE if prints else log,
                 stderr=log,
                 env=environment,
                 process_group=0,
@@ -170,6 +229,15 @@ class _Process:
             return []
         words = os.read(pipe.fileno(), 65536).split()
         return [float(word) for word in words if word.replace(b".", b"", 1).isdigit()]
+
+    def show_waits(self) -> None:
+        """Pass on to the terminal what its log says that the run is waiting for."""
+        with contextlib.suppress(OSError), self._log.open("rb") as log:
+            log.seek(self._shown)
+            lines = log.read().rpartition(b"\n")[0]
+            self._shown += len(lines)
+            for line in re.findall(f"{WAITING}.*", lines.decode(errors="replace")):
+                print(line, file=sys.stderr, flush=True)
 
     def has_ended(self) -> bool:
         if time.monotonic() > self._next_look:

@@ -12,6 +12,7 @@ from freefloat.estimation.estimator import BuiltInEstimator
 from freefloat.inputs.arguments import checked_numbers
 from freefloat.parts.commanding import Source, checked_observation, stage_of
 from freefloat.parts.motion import BodyFrame
+from freefloat.scenario.stage import Stage
 
 _FURTHEST = 1e4  # In s. Beyond this a prediction means nothing, and would take long.
 
@@ -20,7 +21,8 @@ class Estimator:
     """The estimator that a run has by default. Wrap it to change one thing.
 
     With a gyro, a star tracker or cameras, it filters the base and the bodies that are seen. With
-    ``joint_rate: none`` it observes the joints' rates. All else is passed on as it was measured.
+    ``joint_rate: none`` it observes the joints' rates. On the table it first filters the tracker's
+    poses. All else is passed on as it was measured.
 
     Args:
         scenario: A scenario in any form, or a Simulation.
@@ -42,7 +44,7 @@ class Estimator:
         Args:
             seen: What the sensors gave.
         """
-        seen = checked_observation(self._stage, seen)
+        seen = _with_filtered_poses(self._stage, checked_observation(self._stage, seen))
         if seen.time < self._time:
             self.reset()
         if self._filter is None:
@@ -60,6 +62,21 @@ class Estimator:
             covariances={**found._known.covariances, **copy.deepcopy(stage.covariances)},
         )
         return found
+
+
+def _with_filtered_poses(stage: Stage, seen: Observation) -> Observation:
+    """The table runs its pose filter whatever the estimator is, since its guards need that."""
+    if not (tracked := seen._known.from_tracker):
+        return seen
+    found = seen.replace()
+    states = stage.model.structure.split(found._state)
+    for name, body in tracked.items():
+        base = stage.model.bodies[name].tree.base
+        q, v = states[name]
+        q[: base.nq], v[: base.nv] = np.split(body.filtered, [base.nq])
+    covariances = {name: body.covariance for name, body in tracked.items()}
+    found._known = replace(found._known, covariances={**found._known.covariances, **covariances})
+    return found
 
 
 class Predictor:

@@ -1,7 +1,7 @@
 """What a run is played on. A backend takes commands, and gives readings and the truth."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from freefloat.control.law import Decision, RunningLaw
 from freefloat.estimation.estimator import EstimatorStage
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.system import Structure
+from freefloat.planning.sequencer import Legs, Measurement, Sequencer
 from freefloat.planning.trajectory import Leg
 from freefloat.simulation.trace import Outcome, Trace
 
@@ -45,6 +46,10 @@ class Backend(ABC):
     """What a command prints before the run."""
     ending: Outcome | None = None
     """Set if the backend has ended the run itself, as the testbed does after a fault."""
+    is_live = False
+    """Whether it keeps to the wall clock. Its stretches are then of one step each."""
+    skipped = 0
+    """How many control steps went by unseen in the last one, since their caller was late."""
 
     def __init__(
         self,
@@ -126,6 +131,16 @@ class Backend(ABC):
         self._catch_up()
         return self.estimator.estimates if self.estimator else {}
 
+    def start(self) -> None:  # noqa: B027 (most have nothing to do)
+        """The run is about to begin, with its kernels compiled. This may set ``ending``."""
+
+    def planner(self, legs: Callable[[Measurement], Legs]) -> Callable[[Measurement], Leg | None]:
+        """What is asked for each leg. It gives None while that is still being planned."""
+        return Sequencer(legs).next
+
+    def end(self, outcome: Outcome) -> None:  # noqa: B027 (most have nothing to do)
+        """The run is over."""
+
     def begin(self, leg: Leg) -> None:  # noqa: B027 (most have nothing to do)
         """A leg starts. Servos that follow a plan by themselves need to know."""
 
@@ -138,7 +153,7 @@ class Backend(ABC):
         self._catch_up()
         applied = self._act(command, grips)
         self._command = command
-        self.steps += 1
+        self.steps += 1 + self.skipped
         self._has_measured = False
         return applied
 

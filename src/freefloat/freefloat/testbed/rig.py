@@ -5,6 +5,7 @@ import math
 import os
 
 from freefloat.errors import FreefloatError, PlanningError, SettingError, unknown
+from freefloat.estimation.samples import GYRO, STAR_TRACKER
 from freefloat.planning.sequencer import Measurement, Sequencer
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.stage import check_names
@@ -49,14 +50,18 @@ class Rig:
             if setup.structure.base_wrench:
                 problem = "this task asks for an ideal wrench on the base, which no testbed gives"
                 raise SettingError("task.kind", problem)
-            if setup.stage.sensing.cameras:
-                raise SettingError("sensors.camera", "the testbed has none: its tracker sees all")
+            for name in (GYRO, STAR_TRACKER):
+                if getattr(setup.scenario.sensors, name):
+                    problem = "the testbed has none: its tracker gives the attitude"
+                    raise SettingError(f"sensors.{name}", problem)
             if setup.structure.wrists:
                 raise SettingError("sensors.wrists", "the testbed has no force sensors")
             if setup.structure.grip_names and not self.servos.gripper:
                 raise SettingError(f"{_KEY}.gripper", "is needed, since the scenario has a grip")
             self._take_differences(setup.scenario.plant.testbed or PlantTestbed())
         self.deadlines = timing.Deadlines.of(self.servos.reaction_time, stage.period)
+        self.state_timeout = 1.0 + 3 * self.servos.reaction_time
+        """A controller's patience, in s. The driver stops the arm long before that runs out."""
 
     @property
     def emulated_vicon(self) -> ViconSection:

@@ -16,6 +16,7 @@ from freefloat.testbed.loop import ControlLoop
 _APPROACH_RATE = 0.3  # In rad/s.
 _IN_PLACE, _SETTLING = 0.02, 0.3  # In rad, and in s.
 _STARTUP = 300.0  # The seconds that other nodes may take to start, with kernels to compile.
+_QUIET = 5.0  # The seconds after which the user is told what is awaited.
 
 
 class RunHost(Protocol):
@@ -27,6 +28,9 @@ class RunHost(Protocol):
 
     def missing_peer(self) -> str | None:
         """Some part of the graph that is not there yet."""
+
+    def announce_wait(self, missing: str) -> None:
+        """That has been missing for a good while."""
 
     def ask_for_activation(self) -> None: ...
 
@@ -101,7 +105,12 @@ class ArmRun:
         host.configure()
         if (arm := loop.arm) is None:
             raise FreefloatError(loop.trouble)
+        told: set[str] = set()
+        quiet_until = loop.clock() + _QUIET
         while missing := self._missing():
+            if loop.clock() > quiet_until and missing not in told:
+                told.add(missing)
+                host.announce_wait(missing)
             if loop.clock() > deadline and not self._is_external:
                 raise FreefloatError(f"after {_STARTUP:g} s there is still no {missing}")
             yield

@@ -4,7 +4,7 @@ from freefloat_msgs import msg
 from std_msgs.msg import Bool
 
 from freefloat.errors import InputError
-from freefloat.graph.nodes import RECORDER
+from freefloat.graph.nodes import RECORDER, WAITING
 from freefloat.recording.bag import events
 from freefloat.recording.bag.drives import DriveStreams
 from freefloat.simulation.trace import Outcome
@@ -52,7 +52,13 @@ class RunTopics:
         for stream in (*drives.valves, *drives.wheels):
             listeners = node.get_subscriptions_info_by_topic(node.resolve_topic_name(stream.topic))
             present[f"driver on {stream.topic}"] = any(n.node_name != RECORDER for n in listeners)
+        for camera in (each for each in node.setup.stage.sensing.cameras.values() if each.topic):
+            present[f"camera on {camera.topic}"] = node.count_publishers(camera.topic)
         return next((name for name, is_there in present.items() if not is_there), None)
+
+    def announce_wait(self, missing: str) -> None:
+        domain = self._node.context.get_domain_id()
+        self._node.get_logger().warning(f"{WAITING} the {missing}, in ROS domain {domain}")
 
     def ask_for_activation(self) -> None:
         name = self._node.get_fully_qualified_name()

@@ -13,12 +13,8 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.recording.bag.drives import DriveStreams
 from freefloat.recording.bag.messages import Template, leading_stamp, typestore
-from freefloat.recording.bag.streams import (
-    JointStream,
-    command_streams,
-    reading_streams,
-    state_streams,
-)
+from freefloat.recording.bag.sensors import tracker_streams
+from freefloat.recording.bag.streams import JointStream, command_streams, reading_streams
 from freefloat.scenario.testbed.dynamixel import GRIPPER
 from freefloat.testbed.arm.base import Arm
 from freefloat.testbed.loop import ControlLoop
@@ -47,7 +43,7 @@ class TestbedTopics:
         parts = dict(zip(("position", "velocity", "effort"), fields, strict=True))
         self._states = Outlet(node, [JointStream("joint_states", names, parts)])
         self._grip_states = Outlet(node, reading_streams(model, 0))
-        base = state_streams(model, node.frame_prefix)[1:] if robot.tree.base.nv else []
+        base = tracker_streams(rig.setup, node.frame_prefix) if robot.tree.base.nv else []
         self._base = [(s, self._mailbox(s.msgtype, s.topic, 1)) for s in base]
         self.has_base = not base
 

@@ -82,23 +82,75 @@ def off(
 
 
 @command.command()
-def emulate(scenario: ScenarioArgument, assignments: Assignments = None) -> None:
-    """Stand in for the scenario's servos and Vicon until Ctrl-C, and print their port and host."""
+def emulate(
+    scenario: ScenarioArgument,
+    assignments: Assignments = None,
+    domain: Annotated[
+        int, typer.Option(min=0, max=232, envvar="ROS_DOMAIN_ID", help="Of the valves and wheels.")
+    ] = 0,
+) -> None:
+    """Stand in for the scenario's devices until Ctrl-C, and print their port and host."""
     import contextlib
     import time
 
-    from freefloat.scenario.testbed.vicon import LOOPBACK
+    from freefloat.recording.bag.drives import DriveStreams
     from freefloat.testbed.emulated import EmulatedTestbed
     from freefloat.testbed.rig import Rig
 
     rig = Rig(load_setup(scenario, assignments))
+    if any(DriveStreams.of(rig.setup.stage.robot)):
+        from freefloat.graph.runs import has_ros
+
+        if has_ros():
+            _emulate_with_drives(rig, domain)
+            return
+        typer.echo("warning: valves and wheels are left out, since they need ROS 2", err=True)
     with EmulatedTestbed(rig) as testbed, contextlib.suppress(KeyboardInterrupt):
-        typer.echo(f"testbed.dynamixel.port={testbed.port}")
-        typer.echo(f"testbed.vicon.host={LOOPBACK}\ntestbed.vicon.port={testbed.vicon_port}")
+        _print_settings(rig, testbed.port, testbed.vicon_port)
         typer.echo("Emulating until Ctrl-C", err=True)
         while not testbed.failure:
             time.sleep(0.2)
         raise FreefloatError(testbed.failure)
+
+
+def _emulate_with_drives(rig: "Rig", domain: int) -> None:
+    """Valves and wheels are topics, so a node stands in for all the devices."""
+    import tempfile
+    from pathlib import Path
+
+    from freefloat.graph.nodes import EMULATOR, NodeSpec
+    from freefloat.graph.supervisor import INTERRUPTED, supervise
+    from freefloat.recording.folder import LOGS, start_folder
+    from freefloat.testbed.vicon.emulator import free_port
+
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "emulated")
+        link = folder / "servo_port"
+        vicon_port = free_port()
+        given: dict[str, str | bool | int] = {
+            "scenario": str(start_folder(rig.setup, folder)),
+            "port": str(link),
+            "vicon_port": vicon_port,
+            "as_hardware": True,
+            "priority": "high",
+        }
+
+        def announce(_seconds: float) -> None:
+            _print_settings(rig, str(link.resolve()), vicon_port)
+            typer.echo(f"Emulating until Ctrl-C, with the drives in ROS domain {domain}", err=True)
+
+        node = NodeSpec(EMULATOR, EMULATOR, given)
+        trouble = supervise([node], "", domain, folder / LOGS, announce)
+    if trouble not in (None, INTERRUPTED, "terminated"):
+        raise FreefloatError(trouble)
+
+
+def _print_settings(rig: "Rig", port: str, vicon_port: int) -> None:
+    from freefloat.scenario.testbed.vicon import LOOPBACK
+
+    if rig.servos.ids:
+        typer.echo(f"testbed.dynamixel.port={port}")
+    typer.echo(f"testbed.vicon.host={LOOPBACK}\ntestbed.vicon.port={vicon_port}")
 
 
 def _stream_settings(host: str | None, rig: "Rig | None") -> "ViconSettings":

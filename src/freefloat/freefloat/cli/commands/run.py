@@ -63,6 +63,7 @@ def command(
     from freefloat.graph.runs import (
         check_namespace,
         collect,
+        lab_domain,
         node_warnings,
         note_trouble,
         prepared,
@@ -81,20 +82,24 @@ def command(
             f"--teleop needs the workspace controller, which {setup.name} does not use"
         )
     view |= teleop
-    if backend is BackendChoice.HARDWARE and setup.vicon.protocol == "ros":
-        domain = domain or 0  # The tracker's own node is there unless it was told otherwise.
+    if backend is BackendChoice.HARDWARE:
+        domain = lab_domain(setup, domain)
     require_ros()
     folder = output_folder(out, setup.name)
     label, duration = f"Running {setup.name}", setup.scenario.duration
     with ros_domain(domain) as chosen, progress(label, duration) as advance, ExitStack() as stack:
-        own = {"external_controller": external_controller}
         if backend in (BackendChoice.SIM, BackendChoice.MUJOCO):
             plant = checked_backend(backend.value)
             backend_named(plant)(setup, None)  # What it cannot play is refused here.
             draft = stack.enter_context(prepared(setup, folder, overwrite))
             resolved = draft.folder / SCENARIO
             nodes = simulation_nodes(
-                setup, resolved, realtime=realtime, watched=view, plant=plant, **own
+                setup,
+                resolved,
+                realtime=realtime,
+                watched=view,
+                plant=plant,
+                external_controller=external_controller,
             )
         else:
             from freefloat.graph.runs import check_testbed
@@ -104,7 +109,9 @@ def command(
             typer.echo(f"Vehicle limits: {rig.limits}", err=True)
             draft = stack.enter_context(prepared(setup, folder, overwrite))
             resolved = draft.folder / SCENARIO
-            nodes = testbed_nodes(rig, resolved, emulate=emulate, **own)
+            nodes = testbed_nodes(
+                rig, resolved, emulate=emulate, external_controller=external_controller
+            )
         if view:
             nodes.append(viewer_node(resolved, teleop or backend is not BackendChoice.HARDWARE))
         names = ", ".join(node.name for node in nodes)

@@ -10,15 +10,17 @@ from freefloat.errors import InputError
 from freefloat.estimation.body_estimate import ESTIMATE, ESTIMATE_NAMES, FIRST_RELEASED
 from freefloat.estimation.samples import STAR_TRACKER
 from freefloat.model.constraints import ROBOT
-from freefloat.recording.bag.messages import Rows, Stamps, Template, header
+from freefloat.recording.bag.messages import Rows, Stamps, Template, header, nanoseconds
 from freefloat.recording.bag.poses import PoseEncoder
 from freefloat.recording.bag.streams import (
     WORLD_FRAME,
     JointStream,
+    OdometryStream,
     Stream,
     frame_id,
     grip_state_stream,
     odometry_topic,
+    read_pose,
     state_streams,
     xyz,
 )
@@ -49,6 +51,14 @@ class PoseTopic:
         """A reading that was taken at a time in s."""
         position = value[:3] if self.size > 4 else np.zeros(3)
         return self._encoder.encode(round(time * 1e9), position, value[-4:])
+
+    def decode(self, message: Any) -> tuple[int, Array]:
+        """A PoseStamped's stamp in ns, and its reading's value. Raises InputError."""
+        topic = self.device or self.topic
+        if (frame := message.header.frame_id) not in ("", self.frame):
+            raise InputError(f"{topic}: the frame is {frame!r}, not {self.frame!r}")
+        value = np.concatenate(read_pose(topic, message.pose))[-self.size :]
+        return nanoseconds(message.header.stamp), value
 
 
 def pose_topics(setup: Setup, prefix: str = "") -> dict[str, PoseTopic]:
@@ -130,6 +140,19 @@ def measurement_streams(setup: Setup, prefix: str = "", is_filtered: bool = True
     bodies = enumerate(setup.stage.sensing.tracked)
     estimates = [EstimateStream(body, first + ESTIMATE.size * index) for index, body in bodies]
     return [*estimated_streams(setup, prefix, is_filtered), *estimates]
+
+
+def tracker_streams(setup: Setup, prefix: str = "") -> list[OdometryStream]:
+    """The pose filter's odometry of each moving body, on the testbed.
+
+    Where a camera's filter has a body's usual topic, the tracker's is ``<body>/tracked_odometry``.
+    """
+    streams = state_streams(setup.stage.model, prefix)
+    odometry = [stream for stream in streams if isinstance(stream, OdometryStream)]
+    for stream in odometry:
+        if stream.body in setup.stage.sensing.tracked:
+            stream.topic = f"{stream.body}/tracked_odometry"
+    return odometry
 
 
 def thrust_streams(setup: Setup, first: int) -> list[Stream]:
