@@ -221,6 +221,17 @@ def test_the_bundled_jaws_stop_the_target():
 
 @pytest.mark.slow
 @pytest.mark.exhaustive
+def test_rough_pads_have_not_closed_while_the_bar_still_turns_in_them():
+    """A law that counted the target's inertia by then would shake the loose wrist."""
+    changes = {"plant.contact_friction": 1.3, "sensors.seed": 1, "duration": 40}
+    run = freefloat.simulate("capture_jaws", changes, backend="mujoco")
+    assert run.outcome == "succeeded", run.reason
+    closed = run.time.searchsorted(run.metrics["grasp_time_s"])
+    assert np.abs(run.v[closed - 4 : closed, -1]).max() < 6e-4
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_hand_reaches_into_a_marker():
     run = freefloat.simulate("policy_reach", backend="mujoco")
     assert run.outcome == "succeeded", run.reason

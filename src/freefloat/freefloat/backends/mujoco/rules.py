@@ -14,7 +14,7 @@ from freefloat.arrays import Layout
 from freefloat.backends.mujoco.coordinates import Coordinates
 from freefloat.backends.mujoco.mjcf import FINE_STEP
 from freefloat.kernels.kernel import Kernel
-from freefloat.model.constraints import Constraint
+from freefloat.model.constraints import ROBOT, Constraint
 from freefloat.model.contacts import CONTACT, MOST_CONTACTS
 from freefloat.model.se3 import SX, axes_to_parent, cross
 from freefloat.model.system import Structure, SystemDynamics
@@ -28,7 +28,8 @@ from freefloat.simulation.stages import LoadLaw
 
 _CLOCK = Layout(step=1, time=1, is_under_way=1, fine_parts=1)
 _SQUEEZE = 0.1  # The least share of the fingers' forces that cancel, with the fixture between them.
-_FIRM = 0.9  # Jaws have closed once their motors give this share of their limits.
+_FIRM = 0.9  # Jaws have closed once their motors give this share of their limits,
+_STILL = 0.01  # and they move at less than this share of their speed. Until then the fixture turns.
 _SETTLING = 0.05  # They gain or lose their hold once that has been so for this long, in s.
 
 
@@ -212,13 +213,17 @@ def _conclude(rules: PlantRules) -> Kernel:
     if readings["contact"].numel():
         readings["contact"] = ca.fmax(clock["is_under_way"] * readings["contact"], felt["hardest"])
     efforts = finger_memory(structure).split(parts["fingers"])["effort"]
-    loads = ca.fabs(efforts) / finger_settings(structure).split(given["fingers"])["effort"]
+    drives = finger_settings(structure).split(given["fingers"])
+    loads = ca.fabs(efforts) / drives["effort"]
+    rates = structure.split(parts["state"])[ROBOT][1][structure.robot.base.nv :, 0]
     for index, grip in enumerate(structure.jawed):
         column = structure.grip_names.index(grip.name)
         is_asked = grips[column] != 0
         was_closed = parts["grasps"][index]
         own = [structure.robot.fingers.index(finger.joint) for finger in grip.fingers]
-        is_firm = ca.logic_or(was_closed, ca.mmax(loads[own]) >= _FIRM)
+        speeds = ca.fabs(rates[[finger.joint for finger in grip.fingers]]) / drives["speed"][own]
+        is_seated = (ca.mmax(loads[own]) >= _FIRM) * (ca.mmax(speeds) < _STILL)
+        is_firm = ca.logic_or(was_closed, is_seated)
         is_held = is_firm * (felt["squeezes"][index] > _SQUEEZE)
         changing = (is_held != was_closed) * (parts["changing"][index] + clock["step"])
         has_changed = changing >= _SETTLING
