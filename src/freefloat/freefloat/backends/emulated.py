@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,6 +43,7 @@ class InProcessTestbed:
     Attributes:
         outcome: Set once the testbed has ended the run.
         command: The controller's newest, with its grips, until the loop takes it.
+        unfiltered: The devices' newest, as in ``Trace.unfiltered``, but on the testbed's clock.
     """
 
     def __init__(self, rig: Rig) -> None:
@@ -55,6 +57,8 @@ class InProcessTestbed:
         self.is_ready = False
         self.epoch = 0.0
         self.grips = np.zeros(len(rig.setup.structure.grip_names))
+        self.unfiltered = {f"pose/{body}": np.zeros(8) for body in rig.vicon.objects}
+        self.unfiltered["efforts"] = np.zeros(rig.setup.structure.robot.nj)
         self._parts = rig.setup.structure.command.slices
         self._objects = {
             str(tracked.name): (body, Mounting(rig.vicon.origin, tracked))
@@ -111,8 +115,11 @@ class InProcessTestbed:
                 for name, pose in capture.frame.objects.items():
                     if pose is not None and name in self._objects:
                         body, mounting = self._objects[name]
-                        self.tracker.add_pose(round(capture.time * 1e9), body, *mounting.body(pose))
-            positions, rates, _ = state.reshape(3, -1)[:, : self.loop.rig.setup.structure.robot.nj]
+                        seen = mounting.body(pose)
+                        np.concatenate([[capture.time], *seen], out=self.unfiltered[f"pose/{body}"])
+                        self.tracker.add_pose(round(capture.time * 1e9), body, *seen)
+            efforts = self.unfiltered["efforts"]
+            positions, rates, efforts[:] = state.reshape(3, -1)[:, : len(efforts)]
             self.tracker.add_joints(round(moment * 1e9), positions, rates)
         except TrackingLostError as error:
             if self.is_ready:
@@ -225,8 +232,21 @@ class _TrueStretch(Stretch):
 
     _backend: EmulatedBackend
 
+    def __init__(
+        self, backend: EmulatedBackend, times: Array, references: Array, grips: Array
+    ) -> None:
+        super().__init__(backend, times, references, grips)
+        given = backend.table.unfiltered.items()
+        room = {name: np.empty((len(times), len(values))) for name, values in given}
+        self.rows = replace(self.rows, unfiltered=room)
+
     def step(self, command: ArrayLike) -> bool:
         row = self.row
+        table = self._backend.table
+        for name, values in table.unfiltered.items():
+            self.rows.unfiltered[name][row] = values
+            if name.startswith("pose/"):
+                self.rows.unfiltered[name][row, 0] -= table.epoch
         has_stepped = super().step(command)
         if has_stepped and (truth := self._backend.row):
             self.rows.grips[row] = truth.grips

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 from collections.abc import Iterable
 from typing import BinaryIO
 
@@ -26,7 +27,9 @@ def write_csv(setup: Setup, events: Iterable[Event], file: BinaryIO) -> int:
     """
     structure = setup.structure
     signals = {name: s for name, s in setup.signals.items() if name not in _REPEATS}
-    has_sensors = setup.scenario.sensors != SensorSection()
+    traces = (event for event in events if isinstance(event, Trace) and len(event))
+    first = list(itertools.islice(traces, 1))
+    has_sensors = setup.scenario.sensors != SensorSection() or any(t.unfiltered for t in first)
     groups = {
         "measured": structure.state_names if has_sensors else [],
         "command": structure.command_names,
@@ -43,7 +46,7 @@ def write_csv(setup: Setup, events: Iterable[Event], file: BinaryIO) -> int:
     file.write(header.getvalue().encode())
 
     count = 0
-    for trace in (event for event in events if isinstance(event, Trace) and len(event)):
+    for trace in itertools.chain(first, traces):
         states = trace.whole(setup.unmodelled).state
         if not count:
             start = states[0].copy()

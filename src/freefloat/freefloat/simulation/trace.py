@@ -27,6 +27,8 @@ class Trace:
     ``covariances`` has the ``TRIANGLE`` of each body for which the estimator has one.
     ``contacts`` has the entries of ``model.contacts``, from a plant whose shapes push each other.
     ``flexure`` is that of ``Unmodelled``, from a plant with joints that the model lacks.
+    ``unfiltered`` has what a testbed's devices gave: the joints' ``efforts``, and for each body
+    ``pose/<body>``, the time of its newest pose in s, then its position and its quaternion.
     """
 
     time: Array
@@ -45,6 +47,7 @@ class Trace:
     other_estimates: Mapping[str, Array] = field(default_factory=dict)
     calibration: Mapping[str, Array] = field(default_factory=dict)
     flexure: Array = field(default_factory=lambda: np.empty((0, 0)))
+    unfiltered: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def estimates(self) -> list[Array]:

@@ -30,7 +30,7 @@ SHARED_TOPICS = ("/diagnostics", TRANSFORMS[0], STATIC_TRANSFORMS[0])
 """Those that every robot of a graph publishes on, whatever its namespace."""
 _FLEXURE = "flexure"
 # The parts of a trace that have a table for each name.
-_BY_NAME = ("samples", "covariances", "other_estimates", "calibration")
+_BY_NAME = ("samples", "covariances", "other_estimates", "calibration", "unfiltered")
 
 
 def encode_leg(leg: Leg) -> bytes:
@@ -102,7 +102,7 @@ class TruthCodec:
         """``epoch_ns`` is the stamp of the run's time zero."""
         has_raw = bool(trace.raw.size)
         is_kept = {
-            "measured": self._with_measured or has_raw,
+            "measured": self._with_measured or has_raw or bool(trace.unfiltered),
             "estimate": trace.estimate.size,
             "raw": has_raw,
             "contacts": trace.contacts.size,

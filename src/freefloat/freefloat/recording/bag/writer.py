@@ -22,7 +22,7 @@ from freefloat.model.urdf import urdf_text
 from freefloat.planning.trajectory import Leg
 from freefloat.recording.bag import events
 from freefloat.recording.bag.messages import Rows, Stamps, Template, hash_of, serialize, typestore
-from freefloat.recording.bag.poses import POSE
+from freefloat.recording.bag.poses import POSE, PoseEncoder, pose_topic
 from freefloat.recording.bag.sensors import (
     camera_frames,
     direct_streams,
@@ -31,7 +31,13 @@ from freefloat.recording.bag.sensors import (
     pose_topics,
 )
 from freefloat.recording.bag.storage import BulkWriter
-from freefloat.recording.bag.streams import command_streams, description_topic, reading_streams
+from freefloat.recording.bag.streams import (
+    JointStream,
+    Stream,
+    command_streams,
+    description_topic,
+    reading_streams,
+)
 from freefloat.recording.bag.transforms import TF_RATE, LinkFrames
 from freefloat.referee.grips import inferred_grips
 from freefloat.scenario.setup import Setup
@@ -117,6 +123,8 @@ class RunRecorder:
         for name, body in model.bodies.items():
             description = serialize(events.DESCRIPTION[1], data=urdf_text(body.description))
             bag.write(description_topic(name), events.DESCRIPTION[1], 0, description, latched=True)
+        self._tracker = PoseEncoder()
+        self._pose_times: dict[str, float] = {}
         self._frames = LinkFrames(model, mounts=camera_frames(setup))
         self._shown = -1  # The stamp of the last TF.
         self._last_state: Array | None = None
@@ -153,6 +161,10 @@ class RunRecorder:
             (self._commands, np.hstack([trace.command, trace.grips])),
         ):
             topics |= {(s.topic, s.msgtype): s.encode_rows(stamps, vectors) for s in streams}
+        if (efforts := trace.unfiltered.get("efforts")) is not None and efforts.size:
+            joints = _with_efforts(self._raw[0], raw.shape[1])
+            key = joints.topic, joints.msgtype
+            topics[key] = joints.encode_rows(stamps, np.hstack([raw, efforts]))
         ticks = np.r_[self._shown, stamps] // round(1e9 / TF_RATE)
         shown = np.flatnonzero(np.diff(ticks) > 0)
         transforms = self._frames.encode_rows(stamps[shown], trace.measured[shown])
@@ -165,6 +177,7 @@ class RunRecorder:
                 self._bag.write_rows(stamps[shown[within]], {events.TRANSFORMS: transforms[within]})
             for name, samples in trace.samples.items():
                 self._add_poses(name, stamps[part], samples[part])
+            self._add_tracked(trace[part], stamps[part])
             self._stamp = int(stamps[part][-1])
             self._bag.write(*events.TRUTH, self._stamp, self._truth.encode(trace[part]))
 
@@ -173,6 +186,26 @@ class RunRecorder:
         for row in np.flatnonzero(samples[:, 0]):
             data = own.encode(samples[row, 1], samples[row, 2:])
             self._bag.write(own.topic, POSE, int(stamps[row]), data)
+
+    def _add_tracked(self, trace: Trace, stamps: Stamps) -> None:
+        """Each of a tracker's raw poses once, from time zero on."""
+        for name, poses in trace.unfiltered.items():
+            kind, _, body = name.partition("/")
+            if kind != "pose":
+                continue
+            times = np.maximum.accumulate(np.r_[self._pose_times.get(body, 0.0), poses[:, 0]])
+            self._pose_times[body] = times[-1]
+            if len(new := np.flatnonzero(np.diff(times) > 0)):
+                taken = np.rint(poses[new, 0] * 1e9).astype(np.int64)
+                messages = self._tracker.encode_rows(taken, poses[new, 1:4], poses[new, 4:])
+                self._bag.write_rows(stamps[new], {(pose_topic(body), POSE): messages})
+
+
+def _with_efforts(stream: Stream, first: int) -> JointStream:
+    """The joint states' stream, for a vector that has their efforts from this index on."""
+    assert isinstance(stream, JointStream)
+    efforts = first + np.arange(len(stream.names))
+    return JointStream(stream.topic, stream.names, stream.fields | {"effort": efforts})
 
 
 def _as_rows(messages: Rows | list[bytes]) -> Rows | None:
