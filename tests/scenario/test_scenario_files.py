@@ -132,3 +132,10 @@ def test_every_bundled_scenario_loads_cleanly(name):
 def test_overrides_are_checked_like_the_file():
     with pytest.raises(InputError, match=r"\(override\): task.controller.kq: unknown key"):
         freefloat.simulate("workspace_pose", {"task.controller.kq": 1})
+
+
+def test_a_later_parent_outranks_an_earlier(tmp_path):
+    (tmp_path / "keys.yaml").write_text("duration: 7\ncontrol_rate: 50\nrobot: {xacro: null}\n")
+    (tmp_path / "own.yaml").write_text("extends: [workspace_pose, keys.yaml]\ncontrol_rate: 200\n")
+    scenario = Setup.load(tmp_path / "own.yaml").scenario
+    assert (scenario.duration, scenario.control_rate, scenario.task.kind) == (7, 200, "workspace")

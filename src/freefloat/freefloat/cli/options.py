@@ -1,7 +1,8 @@
 """Arguments that several commands share."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -48,12 +49,21 @@ def xacro_arguments(words: list[str] | None) -> dict[str, str]:
     return arguments
 
 
-def load_setup(scenario: str, assignments: list[str] | None) -> "Setup":
-    """Read and check a scenario, and print its warnings."""
+def load_setup(
+    scenario: str,
+    assignments: list[str] | None,
+    layers: Sequence[Path] = (),
+    start: Mapping[str, Any] | None = None,
+) -> "Setup":
+    """Read and check a scenario, and print its warnings.
+
+    Over it go the files ``layers``, then the overrides ``start``, and then the assignments.
+    """
     from freefloat.scenario.files import parse_overrides
     from freefloat.scenario.setup import Setup
 
-    setup = Setup.load(scenario, parse_overrides(assignments or []))
+    overrides = {**(start or {}), **parse_overrides(assignments or [])}
+    setup = Setup.load(scenario, overrides, layers=layers)
     for warning in setup.warnings:
         typer.echo(f"warning: {warning}", err=True)
     return setup

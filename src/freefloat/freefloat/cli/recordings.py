@@ -10,12 +10,13 @@ from freefloat.errors import InputError
 
 if TYPE_CHECKING:
     from freefloat.recording.recording import Recording
+    from freefloat.scenario.setup import Setup
 
 UrdfOption = Annotated[
-    Path | None, typer.Option("--urdf", metavar="URDF", help="For a bare bag: its robot.")
+    Path | None, typer.Option("--urdf", metavar="URDF", help="For a bag or a CSV file: its robot.")
 ]
 BaseOption = Annotated[
-    str | None, typer.Option("--base", help="For a bare bag: floating, planar, pivot or fixed.")
+    str | None, typer.Option("--base", help="With --urdf: floating, planar, pivot or fixed.")
 ]
 TopicOption = Annotated[
     list[str] | None,
@@ -43,6 +44,7 @@ def open_recording(
     topics: list[str] | None = None,
     xacro: list[str] | None = None,
     assume: list[str] | None = None,
+    scenario: "Setup | None" = None,
 ) -> "Recording":
     from freefloat.recording.bag.intake.assumptions import Assumptions
     from freefloat.recording.recording import Recording
@@ -53,6 +55,5 @@ def open_recording(
         if not (ours and theirs):
             raise InputError(f"--topic {text}: write it like joint_states=/arm/joint_states")
         renames[ours] = theirs
-    return Recording(
-        path, urdf, base, renames, xacro_arguments(xacro), Assumptions.parse(assume or [])
-    )
+    assumed = Assumptions.parse(assume or [])
+    return Recording(path, urdf, base, renames, xacro_arguments(xacro), assumed, scenario)

@@ -71,10 +71,11 @@ def write_summary(summary: Mapping[str, Any], folder: Path) -> None:
     write_file(folder / SUMMARY, text + "\n")
 
 
-def finish_folder(results: Results, folder: Path) -> None:
-    """Write the summary and the report."""
+def finish_folder(results: Results, folder: Path, table: Results | None = None) -> None:
+    """Write the summary and the report. That shows a ``table``'s run in place of baselines."""
     write_summary(results.summary, folder)
-    write_report(with_baselines(results), folder / REPORT)
+    runs = {"simulation": results, "table": table} if table else with_baselines(results)
+    write_report(runs, folder / REPORT)
 
 
 def save_run(
@@ -84,10 +85,12 @@ def save_run(
     overwrite: bool,
     controller: str | None = None,
     origin: Origin | None = None,
+    table: Results | None = None,
 ) -> tuple[Results, Path]:
     """Write a whole folder, streaming the events to its bag. Returns the results, and where it is.
 
-    Ctrl-C leaves an aborted run, which does not take the place of an earlier one.
+    Ctrl-C leaves an aborted run, which does not take the place of an earlier one. ``table``
+    is a run on the testbed that this one simulates.
     """
     results = Results(setup, controller=controller, origin=origin)
     # On a full disk what was recorded is kept, unless there is an earlier run to keep instead.
@@ -105,7 +108,7 @@ def save_run(
                 results.add(interrupted := Outcome("aborted", "interrupted by the user"))
                 recorder.add(interrupted)
                 draft.is_abandoned = True
-        finish_folder(results, draft.folder)
+        finish_folder(results, draft.folder, table)
     return results, draft.folder
 
 

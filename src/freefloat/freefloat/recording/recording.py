@@ -1,4 +1,4 @@
-"""A run folder, or any other bag together with the URDF of its robot."""
+"""A run folder, or any other bag or a CSV file together with the URDF of its robot."""
 
 import contextlib
 import tempfile
@@ -7,9 +7,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from freefloat.arrays import Array
 from freefloat.errors import FreefloatWarning, InputError
 from freefloat.inputs.documents import Document
 from freefloat.inputs.text import stem_text
@@ -23,7 +25,9 @@ from freefloat.recording.bag.measured import measured_traces
 from freefloat.recording.bag.reader import noted, read_events, recorded_origin
 from freefloat.recording.bag.source import BagSource
 from freefloat.recording.folder import BAG, REPORT, SUMMARY, TRAJECTORY
+from freefloat.recording.measured_start import estimated_start, measured_motion, start_keys
 from freefloat.recording.summary import DamagedSummaryError, Summary, read_summary
+from freefloat.recording.table_bag import SUFFIXES, write_table_as_bag
 from freefloat.scenario.own_task import RecordedTask, RecordedTaskWithKeys
 from freefloat.scenario.packing import SCENARIO
 from freefloat.scenario.results import UNFINISHED, Results
@@ -37,7 +41,8 @@ class Recording:
     """``folder`` is None for a bare bag, whose URDF may also be in its ``robot_description``.
 
     ``renames`` maps freefloat's topic names to the bag's. What is found in the data as they are
-    read is given as a FreefloatWarning, once, and is in ``origin`` from then on.
+    read is given as a FreefloatWarning, once, and is in ``origin`` from then on. A ``scenario``
+    says what a bag or a CSV file is of, in place of a URDF.
     """
 
     def __init__(
@@ -48,11 +53,13 @@ class Recording:
         renames: Mapping[str, str] | None = None,
         xacro: Mapping[str, str] | None = None,
         assumed: Assumptions | None = None,
+        scenario: Setup | None = None,
     ) -> None:
         if not path.exists():
             raise InputError(f"{path}: no such folder or file")
         if xacro and urdf is None:
             raise InputError("xacro arguments are for the file that --urdf names")
+        self.path = path
         self.renames = dict(renames or {})
         self.assumed = assumed or Assumptions()
         self._notes = Notes()
@@ -64,11 +71,20 @@ class Recording:
                 f"To fly it: freefloat simulate {path / SCENARIO}"
             )
         self.bag = path / BAG if self.folder else path
+        is_table = path.is_file() and path.suffix.lower() in SUFFIXES
+        if is_table and not (urdf or scenario):
+            raise InputError(f"{path}: a table holds no robot. Give one with --urdf")
+        if is_table and self.renames:
+            raise InputError(f"{path}: a table has no topics to name. Its columns are export's")
         self.setup = (
             self._stored_setup(path / SCENARIO)
             if self.folder
-            else self._bare_setup(urdf, base, xacro or {})
+            else scenario or self._bare_setup(urdf, base, xacro or {})
         )
+        if is_table:
+            self._scratch = tempfile.TemporaryDirectory()
+            self.bag = Path(self._scratch.name, BAG)
+            write_table_as_bag(path, self.setup.stage.model, self.bag)
 
     def events(self) -> Iterator[Event]:
         """As ``read_events``, with an outcome even where the bag has none."""
@@ -93,7 +109,28 @@ class Recording:
     def results(self) -> Results:
         results = Results(self.setup, self.events(), controller=self.controller, origin=self.origin)
         results.origin = self.origin
+        if self.origin.backend == "emulated":
+            results.measure = lambda: self.measured
         return results
+
+    @cached_property
+    def measured(self) -> tuple[Array, Array]:
+        """See ``measured_motion``."""
+        with self.source() as source:
+            return measured_motion(source, self.setup)
+
+    def measured_start(self) -> dict[str, Any]:
+        """The scenario's keys for the state in which the run began. Raises InputError.
+
+        An emulator holds its plant until time zero, and then gives it the scenario's velocities.
+        """
+        times, states = self.measured
+        if not len(times):
+            raise InputError(f"{self.path}: holds no samples")
+        if self.origin.backend == "emulated":
+            return start_keys(self.setup, states[0], None)
+        with self.source() as source:
+            return start_keys(self.setup, states[0], estimated_start(source, self.setup))
 
     def check(self, setup: Setup | None = None) -> None:
         """Warn of what is amiss in another program's bag, before its messages are replayed.
@@ -174,7 +211,8 @@ class Recording:
         for line in self._notes.warning_lines:
             if line not in self._warned:
                 self._warned.add(line)
-                warnings.warn(f"{self.bag}: {line}", FreefloatWarning, stacklevel=4)
+                source = self.bag if self.folder else self.path
+                warnings.warn(f"{source}: {line}", FreefloatWarning, stacklevel=4)
 
     def _outcome_beside_the_bag(self) -> Outcome:
         if self.origin.stored:
@@ -196,12 +234,13 @@ class Recording:
             return Setup.load(scenario, own_task=RecordedTaskWithKeys)
 
     def _bare_setup(self, urdf: Path | None, base: str | None, xacro: Mapping[str, str]) -> Setup:
-        with BagSource(self.bag, self.renames) as source:
-            urdf = urdf or self._recorded_urdf(source)
+        if urdf is None:
+            with BagSource(self.bag, self.renames) as source:
+                urdf = self._recorded_urdf(source)
         robot = load_robot(urdf, base, (0.0, 0.0, 0.0), xacro)
         within = [float(np.clip(0.0, limit.lower, limit.upper)) for limit in robot.tree.limits]
         scenario = {
-            "name": stem_text(self.bag.resolve()),
+            "name": stem_text(self.path.resolve()),
             "description": f"A recording of {robot.description.name}",
             "duration": 1.0,
             "robot": {"urdf": str(urdf), "xacro": dict(xacro), "base": robot.base},

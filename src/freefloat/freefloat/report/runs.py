@@ -16,6 +16,7 @@ from freefloat.metrics.table import Metric
 from freefloat.model.robot import Robot
 from freefloat.report.checks import checks_table, metrics_table
 from freefloat.report.estimation import add_estimation
+from freefloat.report.gap import add_gap
 from freefloat.report.page import COLORS, Page, line
 from freefloat.scenario.results import Results
 from freefloat.viewer.paths import COLLISION
@@ -51,6 +52,7 @@ def write_report(runs: Mapping[str, Results], path: Path) -> None:
             page.text(f"{label} was estimated by {results.origin.estimator}.", "note")
         if results.origin.task:
             page.text(f"{label}'s task was the user's class {results.origin.task}.", "note")
+    add_gap(page, runs)
     for label, results in runs.items():
         if results is first or label not in first.setup.baselines:
             _add_checks(page, f" of {label}" * (len(runs) > 1), results)

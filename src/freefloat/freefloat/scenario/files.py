@@ -1,6 +1,6 @@
 """Finding and reading scenario files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from freefloat.resources import bundled, find_file
 from freefloat.scenario.schema import ScenarioFile
 from freefloat.scenario.task import task_class
 
-_MAX_PARENTS = 10
+_MAX_PARENTS = 20
 _NOT_INHERITED = ("name", "description", "baselines")
 
 
@@ -27,36 +27,48 @@ def find_scenario(name: str | Path, folder: Path = Path()) -> Path:
 
 
 def read_scenario(
-    source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+    source: str | Path | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    layers: Sequence[Path] = (),
 ) -> Document:
-    """The scenario's data, laid over what it ``extends``, with overrides by dotted key."""
+    """The scenario's data, laid over what it ``extends``.
+
+    Args:
+        source: A bundled name, a path, or a file's data.
+        overrides: Values by dotted key, which outrank all else.
+        layers: Files of keys to lay over the scenario, such as a calibration.
+    """
     if isinstance(source, Mapping):
-        path = Path()
-        layer = Document(plain(source), "scenario")
+        document = _extended(Document(plain(source), "scenario"), Path(), [])
     else:
         path = find_scenario(source)
-        layer = read_document(path)
-    document = layer
-    for _ in range(_MAX_PARENTS):
-        parent = layer.data.get("extends")
-        if parent is None:
-            break
-        try:
-            path = find_scenario(str(parent), path.parent)
-        except InputError as error:
-            raise InputError(f"{layer.place(('extends',))}: extends: {error}") from error
-        layer = read_document(path)
-        inherited = {k: v for k, v in layer.data.items() if k not in _NOT_INHERITED}
-        document = document.over(Document(inherited, layer.source, layer.places))
-    else:
-        raise InputError(
-            f"{document.source}: extends: loops, or goes over {_MAX_PARENTS} files deep"
-        )
-    document.data.pop("extends", None)
+        document = _extended(read_document(path), path.parent, [])
+    for path in layers:
+        above = _extended(read_document(path), path.parent, []).over(document)
+        document = Document(above.data, document.source, above.places)
     for key, value in (overrides or {}).items():
         document.override(key, value, _schema(document.data))
     _complete_from_robots(document.data)
     return document
+
+
+def _extended(document: Document, folder: Path, read: list[Path]) -> Document:
+    """Of several parents, a later one outranks an earlier. ``read`` has the files so far."""
+    place = document.place(("extends",))
+    parents = document.data.pop("extends", None)
+    names = parents if isinstance(parents, list) else [] if parents is None else [parents]
+    inherited = Document({}, document.source)
+    for name in names:
+        if len(read) >= _MAX_PARENTS:
+            raise InputError(f"{place}: extends: loops, or takes over {_MAX_PARENTS} files")
+        try:
+            read.append(path := find_scenario(str(name), folder))
+        except InputError as error:
+            raise InputError(f"{place}: extends: {error}") from error
+        parent = _extended(read_document(path), path.parent, read)
+        data = {key: value for key, value in parent.data.items() if key not in _NOT_INHERITED}
+        inherited = Document(data, parent.source, parent.places).over(inherited)
+    return document.over(inherited)
 
 
 def _schema(data: Mapping[str, Any]) -> object:

@@ -1,7 +1,7 @@
 """A run's verdict, metrics and curves, gathered from its events in constant memory."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -59,6 +59,8 @@ class Results:
         self.legs: list[Leg] = []
         self.ending: Outcome | None = None
         self.rows = 0
+        self.measure: Callable[[], tuple[Array, Array]] | None = None
+        """Gives the motion as a table's devices saw it, where ``motion`` is an emulator's truth."""
         self._referee = Referee(setup.rules, self.origin.backend)
         self._steps = [step.name for step in setup.rules.steps if step.name]
         signals = self.observer.signals.items()

@@ -58,8 +58,12 @@ def _xacro_text(value: Any) -> Any:
     return str(value).lower() if isinstance(value, bool) else value
 
 
-XacroArguments = dict[str, Annotated[str, BeforeValidator(_xacro_text)]]
-"""A xacro file's arguments. A list of numbers is written with spaces, as ``xyz`` takes it."""
+XacroArguments = Annotated[
+    dict[str, Annotated[str, BeforeValidator(_xacro_text)]],
+    BeforeValidator(lambda value: {} if value is None else value),
+]
+"""A xacro file's arguments. A list of numbers is written with spaces, as ``xyz`` takes it.
+Null drops those that were inherited."""
 
 
 class Initial(Settings):

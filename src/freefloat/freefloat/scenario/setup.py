@@ -90,9 +90,10 @@ class Setup:
         scenario: str | Path | Mapping[str, Any],
         overrides: Mapping[str, Any] | None = None,
         own_task: type[Task[Any]] | None = None,
+        layers: Sequence[Path] = (),
     ) -> "Setup":
-        """From a bundled name, a path or a file's data."""
-        setup = cls(read_scenario(scenario, overrides), own_task)
+        """From a bundled name, a path or a file's data. See ``read_scenario``."""
+        setup = cls(read_scenario(scenario, overrides, layers), own_task)
         setup.baselines  # noqa: B018 (checks them now)
         return setup
 

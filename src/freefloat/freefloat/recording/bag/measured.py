@@ -73,19 +73,40 @@ class _Commands:
             np.copyto(rows, values, where=np.isfinite(values) & (last >= 0)[:, None])
         return rows
 
+    def means(self, edges: Stamps, columns: slice) -> Array:
+        """Of the valves' commands between each two stamps. A pulse may fall between two samples."""
+        rows = self.at(edges[:-1])[:, columns]
+        if sent := self._sent.get("thruster_commands"):
+            near = sent.stamps[slice(*sent.stamps.searchsorted(edges[[0, -1]]))]
+            changes = np.union1d(edges, near)
+            areas = np.nan_to_num(self.at(changes[:-1])[:, columns]) * np.diff(changes)[:, None]
+            means = np.add.reduceat(areas, changes.searchsorted(edges[:-1]))
+            np.copyto(rows, means / np.diff(edges)[:, None], where=np.isfinite(rows))
+        return rows
+
 
 def measured_traces(
-    source: BagSource, setup: Setup, legs: Sequence[Leg], smooths: bool = False
+    source: BagSource,
+    setup: Setup,
+    legs: Sequence[Leg],
+    smooths: bool = False,
+    unfiltered: bool = False,
 ) -> Iterator[Trace]:
     """Time zero is the first command or, if there is none, the first state.
 
     If it ``smooths``, the state comes from the raw poses and encoders, and ``measured`` alone from
-    the odometry. Samples far from any pose are then left out.
+    the odometry. Samples far from any pose are then left out. If ``unfiltered``, a tracker's raw
+    poses stand in for the odometry wherever the bag has them.
     """
     structure = setup.structure
     count = len(structure.command_names)
     streams = state_streams(setup.stage.model, source.prefix)
     topics = {stream: stream.topic for stream in streams}
+    poses: dict[Stream, str] = {
+        s: pose_topic(s.body) for s in streams if isinstance(s, OdometryStream)
+    }
+    if unfiltered and source.is_own:
+        topics |= {stream: topic for stream, topic in poses.items() if source.find(topic)}
     intake = _intake(source, topics)
     if not any(source.find(stream.topic) for stream in intake.topics):
         return
@@ -97,7 +118,7 @@ def measured_traces(
     first_command = commands.review(intake.clock)
     raw = None
     if smooths:
-        topics |= {s: pose_topic(s.body) for s in streams if isinstance(s, OdometryStream)}
+        topics |= poses
         raw = _intake(source, topics)
         _read(source, raw, topics, None)
     stamps, origin = _sampled(source, intake, raw, first_command)
@@ -114,6 +135,9 @@ def measured_traces(
         command = commands.at(part)
         applied = np.full((len(part), count + len(structure.force_names)), np.nan)
         applied[:, :count] = command[:, :count]
+        valves = structure.command.slices["valves"]
+        edges = np.r_[stamps, stamps[-1] + 1][first : first + len(part) + 1]
+        applied[:, valves] = commands.means(edges, valves)
         if isinstance(lead, JointIntake):
             effort = lead.efforts(part)
             np.copyto(applied[:, : effort.shape[1]], effort, where=np.isfinite(effort))
