@@ -47,6 +47,7 @@ nav:
       - guides/viewing.md
       - guides/testbed.md
       - guides/trackers.md
+      - guides/calibration.md
       - guides/extending.md
   - Reference:
       - reference/scenarios.md

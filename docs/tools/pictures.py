@@ -16,6 +16,8 @@ import numpy as np
 from PIL import Image
 
 import freefloat
+from freefloat.recording.recording import Recording
+from freefloat.studies.identification.study import Identification
 
 DOCS = Path(__file__).resolve().parents[1]
 HEIGHT = 420
@@ -110,6 +112,27 @@ def identification():
     return [chart("The hand's error, on its worst axis (mm)", lines, 900)]
 
 
+def calibration():
+    recordings = [Recording(Path("trial"))]
+    found = Identification(recordings, ["thrusters", "friction", "tilt", "marker", "zeros"])
+    valves = [each for each in found.calibration.asked if each.unknown.part == "thrust"]
+
+    def forces(axes):
+        axes.bar([x.unknown.name for x in valves], [x.value for x in valves])
+        axes.axhline(valves[0].unknown.stated, color="0.35", linestyle=":")
+
+    lines = {}
+    for label, misses in zip(
+        ("stated", "calibrated"), found.calibration.predictions["trial"], strict=True
+    ):
+        errors = 1e3 * np.linalg.norm(misses.position, axis=1)
+        lines[label] = 1 + np.arange(len(errors)), errors
+    return (
+        chart("Each valve's force (N), and the stated one", {}, 520, "", forces),
+        chart("Error 5 s ahead (mm)", lines, 480, "Start of the prediction (s)"),
+    )
+
+
 def campaigns():
     with Path("study/runs.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
@@ -178,6 +201,7 @@ PICTURES = {
     "viewing": lambda: alone("crate"),
     "testbed": lambda: motion("rehearsal", "Joint errors (mrad)", "joint_error", JOINTS, 1e3),
     "trackers": trackers,
+    "calibration": calibration,
     "extending": lambda: motion("unfold", "The base's turn (°)", "base_rotation", "xyz", DEGREES),
 }
 

@@ -7,7 +7,7 @@ from freefloat.estimation.identification.fit import fit
 from freefloat.model.tree import UPPER
 from freefloat.recording.recording import Recording
 from freefloat.scenario.setup import Setup
-from freefloat.studies.identification import Identification
+from freefloat.studies.identification.study import Identification
 from support import commands
 from support.files import SERVICER, link, planar_arm, write_scenario, write_urdf
 
@@ -49,7 +49,7 @@ def test_the_identified_model_tracks_five_times_better(run, tmp_path):
 
 
 def test_efforts_give_the_scale_and_the_uncertainties_are_honest(run, tmp_path):
-    found = Identification(Recording(run.save(tmp_path))).fit
+    found = Identification([Recording(run.save(tmp_path))]).inertia.fit
     mass, deviation = found.total_mass
     assert abs(mass - TRUE_TOTAL) < 4 * deviation < 0.02 * TRUE_TOTAL
     assert standard_scores(found.estimates, run.robot).max() < 4
@@ -95,7 +95,9 @@ def test_a_grasped_object_is_weighed(tmp_path):
     )
     run = freefloat.simulate(scenario)
     assert run.outcome == "succeeded"
-    (box,) = Identification(Recording(run.save(tmp_path / "run")), only=["box"]).fit.estimates
+    (box,) = Identification(
+        [Recording(run.save(tmp_path / "run"))], only=["box"]
+    ).inertia.fit.estimates
     assert box.values[[0, 1, 2, 9]] == pytest.approx([5, 0.1, -0.05, 0.3], rel=0.05)
     assert box.determined[[0, 1, 2, 9]].all()
     assert not box.determined[[3, 6, 8]].any()  # Motion in a plane says nothing of height.
@@ -135,7 +137,7 @@ def test_nothing_is_written_where_nothing_is_determined(tmp_path):
 
 def test_a_free_tumble_gives_the_ratios_of_inertia_and_leaves_the_mass(tmp_path):
     folder = tumble(tmp_path, base_position=1e-6, base_orientation=1e-6)
-    (box,) = Identification(Recording(folder), only=["box"]).fit.estimates
+    (box,) = Identification([Recording(folder)], only=["box"]).inertia.fit.estimates
     assert box.values[0] == 50 and not box.determined[0]
     moments = box.values[[4, 7, 9]]
     assert moments / moments[1] == pytest.approx([0.7, 1, 1.3], rel=0.01)

@@ -42,12 +42,15 @@ def parse_urdf(text: str, source: str = "URDF") -> Description:
 
 
 def urdf_text(description: Description) -> str:
-    """The description's URDF, with whatever inertials and joint losses have changed since."""
+    """The description's URDF, with the inertials, thrusts and joint losses that it has now."""
     root = parse_xml(description.xml, description.source)
     written = ElementReader(description.source)
     for element in root.findall("link"):
         old = read_link(written, element, {})
         new = description.links[old.name]
+        tag = element.find("freefloat")
+        if tag is not None and new.thruster and new.thruster.force != written.number(tag, "force"):
+            tag.set("force", repr(float(new.thruster.force)))
         parts = ("mass", "center", "inertia")
         if all(np.array_equal(getattr(old, part), getattr(new, part)) for part in parts):
             continue

@@ -1,6 +1,5 @@
 """The ``plant.table`` section: the friction and the tilt of an air-bearing table."""
 
-import math
 from typing import Annotated
 
 import casadi as ca
@@ -9,12 +8,12 @@ from pydantic import Field
 
 from freefloat.errors import SettingError
 from freefloat.inputs.settings import Angle, NonNegative, Positive, Settings
+from freefloat.model.pads import PAD_RADIUS, pad_friction
 from freefloat.model.se3 import SX
 from freefloat.model.system import System, SystemDynamics
 from freefloat.simulation.plant import MAX_STEP, Load
 
 GRAVITY = 9.80665
-_PADS = [(math.cos(turn), math.sin(turn)) for turn in np.radians([0, 120, 240])]
 
 Slope = Annotated[Angle, Field(ge=-0.1, le=0.1)]
 
@@ -26,7 +25,7 @@ class TableSection(Settings):
     """Coulomb's coefficient at three pads, which share the weight equally [-]."""
     tilt: tuple[Slope, Slope] = (0.0, 0.0)
     """The downward slope along the world's x and y [rad]."""
-    pad_radius: Positive = 0.1
+    pad_radius: Positive = PAD_RADIUS
     """The pads' distance from the base's origin [m]."""
 
     def loads(self, system: System) -> list[Load]:
@@ -51,10 +50,6 @@ def _table(system: SystemDynamics, _time: SX, values: SX) -> SX:
             force += inertia[:, :2] @ body.in_parent[0].rotation[:2, :2].T @ downhill
             # Friction fades below the speed that it would take away in one step, or it chatters.
             creep = braking * MAX_STEP * ca.fmax(1, inertia[0, 0] * radius**2 / inertia[2, 2])
-            for x, y in _PADS:
-                slip_map = ca.blockcat([[1, 0, -radius * y], [0, 1, radius * x]])
-                slip = slip_map @ body.v[:3]
-                direction = slip / ca.sqrt(ca.fmax(ca.sumsqr(slip), creep**2 + 1e-30))
-                force[:3] -= inertia[0, 0] * braking / len(_PADS) * slip_map.T @ direction
+            force[:3] += inertia[0, 0] * braking * pad_friction(body.v[:3], radius, creep)
         forces.append(force)
     return ca.vertcat(*forces)

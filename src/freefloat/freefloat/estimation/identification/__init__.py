@@ -1,1 +1,1 @@
-"""Masses, centres of mass and inertias, from recorded motion."""
+"""Masses and inertias, and a testbed's calibration, from recorded motion."""

@@ -85,7 +85,7 @@ class Regressors:
                 body, q = self.system.bodies[name], q.copy()
                 q[:, :slides] -= state[0, :slides]
                 arguments = (*(smooth(q, order) for order in range(3)), body.parameters)
-                momentum, torque, losses = _regressors(body.tree).map(*arguments)
+                momentum, torque, losses = regressor_kernel(body.tree).map(*arguments)
                 momenta.append(momentum)
                 if body is self.system.robot:
                     # An effort acts until the next sample, so at a sample it is between two.
@@ -147,7 +147,7 @@ def compressed(rows: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=8)
-def _regressors(tree: Tree) -> Kernel:
+def regressor_kernel(tree: Tree) -> Kernel:
     """(q, dq/dt, d²q/dt², parameters) to ∂h/∂π, ∂τ/∂π and what the joints' drives take."""
     q, rate, change = (ca.SX.sym("q", tree.nq) for _ in range(3))
     parameters, unknown = ca.SX.sym("parameters", tree.size), ca.SX.sym("v", tree.nv)

@@ -56,6 +56,9 @@ class JointServoSection(Settings):
     """Present Position with the joint at zero [ticks]."""
     sign: Literal[1, -1] = 1
     """−1 if the servo counts against the URDF's positive direction."""
+    friction: NonNegative | None = None
+    """What its own loop has to overcome, beyond the URDF's friction. It is emulated in place of
+    ``emulator.friction``, and no controller compensates it [N·m]."""
 
 
 class GripperServo(Settings):

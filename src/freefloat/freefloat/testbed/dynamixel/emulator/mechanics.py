@@ -124,8 +124,8 @@ class Mechanics:
             self._memory[:, _Memory._fields.index(name)] = angles
         stated = [*drives[self._arm].tolist(), [0.0] * 3]  # The last is the gripper's.
         constants = [
-            _constants(servo.model, settings.emulator, step, drive)
-            for servo, drive in zip(self.servos, stated, strict=False)
+            _constants(servo.model, _with_friction(settings.emulator, mount), step, drive)
+            for servo, mount, drive in zip(self.servos, mounted, stated, strict=False)
         ]
         self._inputs[3][:] = np.ravel(constants)
         self._inputs[4][:], self._inputs[5][:] = np.r_[zeros, signs, 0.0], system.parameters
@@ -196,6 +196,13 @@ def _without_drives(plant: Plant) -> tuple[Plant, Array]:
     )
     bare = Robot(replace(robot.description, joints=joints), robot.base, gravity=robot.gravity)
     return plant.varied(plant.system.with_bodies({**plant.system.bodies, ROBOT: bare})), drives
+
+
+def _with_friction(
+    given: ServoEmulatorSettings, mount: JointServoSection | GripperServo
+) -> ServoEmulatorSettings:
+    friction = mount.friction if isinstance(mount, JointServoSection) else None
+    return given if friction is None else given.model_copy(update={"friction": friction})
 
 
 def _constants(

@@ -1,10 +1,7 @@
-"""Identification from a recording, and its URDF and report."""
+"""Masses, centres of mass and inertias from logs, and their part of the report."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
-
-import numpy as np
 
 from freefloat.errors import FreefloatError, InputError, unknown
 from freefloat.estimation.identification.equations import Regressors
@@ -15,35 +12,40 @@ from freefloat.estimation.identification.fit import (
     LinkEstimate,
     fit,
 )
+from freefloat.estimation.identification.logs import Log
 from freefloat.model.base import AXES
 from freefloat.model.constraints import ROBOT
+from freefloat.model.description import Description
 from freefloat.model.system import System
-from freefloat.model.urdf import urdf_text
-from freefloat.recording.bag.measured import measured_traces
-from freefloat.recording.recording import Recording
 from freefloat.report.page import Page
 
+_ROWS = 1024
 _UNITS = ("kg", *["m"] * 3, *["kg·m²"] * 6)
 
 
-class Identification:
-    """It uses what was measured and the scenario's model, never the simulator's truth.
-
-    ``only`` names links of the robot, or other bodies; by default every link with mass is unknown.
-    """
+class InertiaStudy:
+    """``only`` names links of the robot, or other bodies; by default every link with mass is
+    unknown. ``total_mass`` is that of all the bodies, in kg. Each log has its own model."""
 
     def __init__(
-        self, recording: Recording, only: Sequence[str] = (), total_mass: float | None = None
+        self,
+        system: System,
+        logs: Iterable[tuple[System, Log]],
+        only: Sequence[str],
+        total_mass: float | None,
     ) -> None:
-        self.system = system = recording.setup.stage.model
-        if total_mass is not None and not 0 < total_mass < np.inf:
-            raise InputError(f"the total mass must be positive and finite, not {total_mass}")
-        chosen, equations = _chosen_links(system, only), Regressors(system)
-        with recording.source() as source:
-            for trace in measured_traces(source, recording.setup, []):
-                efforts = trace.applied[:, : trace.command.shape[1]]
-                equations.add(trace.time, trace.measured, efforts, trace.grips)
-        equations.finish()
+        self.system = system
+        chosen = _chosen_links(system, only)
+        equations = Regressors(system)
+        names = []
+        for own, log in logs:
+            if _columns(own) != _columns(system):
+                raise InputError(f"{log.name}: has other bodies or constraints than the first log")
+            names.append(log.name)
+            for first in range(0, len(log.time), _ROWS):
+                columns = log.time, log.state, log.command, log.grips
+                equations.add(*(column[first : first + _ROWS] for column in columns))
+            equations.finish()
         self.notes = []
         has_efforts = equations.counts[6:].any()
         if total_mass is None and not has_efforts and chosen == _chosen_links(system, ()):
@@ -55,9 +57,9 @@ class Identification:
         self.fit: InertiaFit = fit(equations, chosen, total_mass)
         if not self.fit.combinations:
             raise FreefloatError(
-                f"{recording.bag}: the data determine none of the {10 * len(chosen)} unknowns, so "
-                "there is no URDF to write. The motion says too little of them beside its noise. "
-                "Move the arm, holding any body that is to be weighed: see `kind: excite`"
+                f"{', '.join(names)}: the data determine none of the {10 * len(chosen)} unknowns, "
+                "so there is no URDF to write. The motion says too little of them beside its "
+                "noise. Move the arm, holding any body that is to be weighed: see `kind: excite`"
             )
         sources = ["momentum"] * bool(equations.counts[:6].any()) + ["joint efforts"] * bool(
             has_efforts
@@ -69,15 +71,14 @@ class Identification:
             f"The total mass is {mass:.6g} ± {deviation:.2g} kg."
         )
 
-    def files(self, out: Path) -> dict[Path, str]:
-        """The URDF of each body that was estimated: ``out`` itself for the first."""
-        texts: dict[Path, str] = {}
+    def descriptions(self) -> dict[str, Description]:
+        """That of each body that was estimated, by its name."""
+        found = {}
         for name in dict.fromkeys(estimate.body for estimate in self.fit.estimates):
             description = self.system.bodies[name].description
             new = {e.link.name: e.link for e in self.fit.estimates if e.body == name}
-            path = out.with_stem(f"{out.stem}_{name}") if texts else out
-            texts[path] = urdf_text(replace(description, links={**description.links, **new}))
-        return texts
+            found[name] = replace(description, links={**description.links, **new})
+        return found
 
     def table(self) -> tuple[Sequence[str], list[Sequence[object]]]:
         """A header, and one row for each link."""
@@ -87,8 +88,9 @@ class Identification:
         ]
         return ("Link", "URDF (kg)", "Estimate (kg)", "Not determined by itself"), rows
 
-    def write_report(self, path: Path) -> None:
-        page = Page(f"Identification of {self.system.robot.description.name}", " ".join(self.notes))
+    def add_to(self, page: Page) -> None:
+        """Its sections of the report."""
+        page.heading("Masses")
         page.table(*self.table())
         page.text(
             "± is one standard deviation. A quantity is determined if the data cut its uncertainty "
@@ -111,7 +113,11 @@ class Identification:
                 )
             ],
         )
-        page.write(path)
+
+
+def _columns(system: System) -> list[str]:
+    structure = system.structure
+    return structure.state_names + structure.command_names + structure.force_names
 
 
 def _chosen_links(system: System, only: Sequence[str]) -> list[tuple[str, str]]:
