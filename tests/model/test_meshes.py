@@ -1,3 +1,4 @@
+import coal
 import numpy as np
 import pytest
 import trimesh
@@ -6,6 +7,7 @@ import freefloat
 from freefloat.model.clearance import Clearance
 from freefloat.model.description import Shape
 from freefloat.model.system import System
+from freefloat.model.triangles import TriangleMesh, mesh_separation, primitive
 from support.files import write_urdf
 from support.shapes import block, boom, coal_clearance
 
@@ -34,6 +36,26 @@ def test_a_cone_of_very_many_sides(tmp_path, place, expected):
     system = System({"robot": robot})
     ((distance,),) = Clearance.of(system, ball(place)).distances(system, np.zeros(0))
     assert distance == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_concave_mesh_is_as_far_from_a_boxs_faces_as_from_the_solid_box():
+    ring = trimesh.creation.torus(1, 0.2, 24, 8)
+    mesh = TriangleMesh(np.array(ring.vertices), np.array(ring.faces)).geometry
+    random = np.random.default_rng(0)
+    apart = 0
+    for edge in (0.1, 0.1, 3.0) * 40:
+        box = primitive((edge, edge, edge, 0, 0))
+        turn = trimesh.transformations.random_rotation_matrix(random.uniform(size=3))[:3, :3]
+        shift = random.normal(0, 0.5 + edge, 3)
+        places = coal.Transform3s(), coal.Transform3s(turn, shift)
+        query = coal.DistanceRequest(), coal.DistanceResult()
+        exact = coal.distance(box.exact, places[0], mesh.exact, places[1], *query)
+        poses = np.c_[turn, shift], np.c_[turn.T, -turn.T @ shift]
+        if exact > 0:
+            apart += 1
+            for pose, pair in zip(poses, ((mesh, box), (box, mesh)), strict=True):
+                assert mesh_separation(pose, *pair, np.inf)[0] == pytest.approx(exact, abs=1e-5)
+    assert apart > 60
 
 
 @pytest.fixture(scope="module")

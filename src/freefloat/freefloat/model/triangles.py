@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import itertools
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +12,12 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.inputs.meshes import read_mesh
+
+_BOX_CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
+_BOX_SIDES = np.array(
+    [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
+)
+_BOX_TRIANGLES = _BOX_SIDES[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 
 class TriangleMesh:
@@ -49,11 +56,7 @@ class TriangleMesh:
         import coal
         from scipy.spatial import ConvexHull, QhullError
 
-        surface = coal.BVHModelOBBRSS()
-        surface.beginModel(len(self.faces), len(self.vertices))
-        surface.addVertices(self.vertices)
-        surface.addTriangles(np.asarray(self.faces, dtype=np.int64))
-        surface.endModel()
+        surface = _surface(self.vertices, self.faces)
         try:
             outer = ConvexHull(self.vertices)
         except QhullError:  # It is flat.
@@ -69,11 +72,16 @@ class TriangleMesh:
 
 
 class Geometry(NamedTuple):
-    """coal's form of a solid, and of a convex one around it. ``concave`` is set if they differ."""
+    """coal's form of a solid, and of a convex one around it. ``concave`` is set if they differ.
+
+    A box has its ``faces`` as triangles too. coal bounds a whole box so loosely that it would
+    measure most of a nearby mesh's triangles against it.
+    """
 
     hull: Any
     exact: Any
     concave: TriangleMesh | None = None
+    faces: Any = None
 
 
 @functools.cache
@@ -100,6 +108,7 @@ def primitive(size: tuple[float, ...]) -> Geometry:
         shape = coal.Sphere(ball) if ball else coal.Cylinder(disc, 2 * z)
     else:
         shape = coal.Box(2 * x, 2 * y, 2 * z)
+        return Geometry(shape, shape, faces=_surface(_BOX_CORNERS * [x, y, z], _BOX_TRIANGLES))
     return Geometry(shape, shape)
 
 
@@ -117,7 +126,8 @@ def mesh_separation(a_in_b: Array, a: Geometry, b: Geometry, horizon: float) -> 
     normal = np.array(result.normal)
     if between_hulls >= horizon or not (a.concave or b.concave):
         return between_hulls, normal
-    distance = coal.distance(b.exact, origin, a.exact, pose, request, coal.DistanceResult())
+    form_a, form_b = ((between_hulls > 0 and x.faces) or x.exact for x in (a, b))
+    distance = coal.distance(form_b, origin, form_a, pose, request, coal.DistanceResult())
     if between_hulls < 0 < distance:  # Surfaces are also apart when one lies inside the other.
         of_a, of_b = (x.concave.vertices[0] if x.concave else np.zeros(3) for x in (a, b))
         if (b.concave and b.concave.contains(turn @ of_a + shift)) or (
@@ -140,6 +150,17 @@ def principal_axes(points: Array) -> Array:
     centered = points - points.mean(axis=0)
     axes = np.linalg.eigh(centered.T @ centered)[1]
     return np.asarray(axes * np.sign(np.linalg.det(axes)))
+
+
+def _surface(vertices: Array, faces: Any) -> Any:
+    import coal
+
+    surface = coal.BVHModelOBBRSS()
+    surface.beginModel(len(faces), len(vertices))
+    surface.addVertices(vertices)
+    surface.addTriangles(np.asarray(faces, dtype=np.int64))
+    surface.endModel()
+    return surface
 
 
 def _convex(corners: Array) -> Any:
