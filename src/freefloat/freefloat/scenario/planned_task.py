@@ -156,7 +156,11 @@ class PlannedTask(Task[P]):
         super().__init__(settings, stage)
         self.channels = tuple(stage.robot.joint_names)
         if not (self.channels or stage.robot.thrusters):
-            raise SettingError("robot.urdf", "the robot has no joint or thruster to plan for")
+            raise SettingError(
+                "robot.urdf",
+                "the robot has no joint or thruster to plan for. Name its thrusters under "
+                "robot.roles. On robot.base_thrust, a whole_body or rendezvous task can fly it",
+            )
         carried = {hold.body: hold.constraint for hold in rigid_holds(stage.model.structure)}
         for constraint in stage.model.structure.constraints:
             if constraint.kind == "joint" and constraint not in carried.values():

@@ -18,6 +18,9 @@ from freefloat.referee.efforts import plausible_efforts
 STEPS = 20
 """Into how many a line is divided."""
 _POSTURES = 400
+_ENOUGH = 100  # With fewer that are clear, more are made from those,
+_REDRAWN = 0.4  # each with this share of its joints drawn again,
+_ROUNDS = 4  # up to this many times.
 _SPREAD = 0.4  # The share of each joint's range on each side of its middle that is tried.
 _END_ROOM = 0.03  # The share of its range that a joint on a line keeps from each end.
 _ROOM = 0.02  # The clearance wanted, as a share of the arm's reach.
@@ -60,7 +63,8 @@ class ArmSurvey:
         self._spans = np.minimum(
             robot.limits.upper - robot.limits.lower, np.where(tree.slides, 1.0, 5.0)
         )
-        drawn = self._drawn()
+        random = np.random.default_rng(0)
+        drawn = self._drawn(random)
         self.axes = controllable_axes(self.robot, drawn[0], self.frame, 6)
         self._pairs = Clearance.within(robot)
         distances = self._distances(drawn)
@@ -72,6 +76,15 @@ class ArmSurvey:
             self.collision = self.collision or self._pairs.labels[worst]
             self._wanted[worst] = -np.inf
         self.postures = drawn[is_apart.all(axis=1)]
+        for _ in range(_ROUNDS):
+            if len(self.postures) < _ENOUGH:
+                is_new = random.uniform(size=drawn.shape) < _REDRAWN
+                more = np.where(
+                    is_new, self._drawn(random), random.choice(self.postures, len(drawn))
+                )
+                self.postures = np.unique(
+                    np.vstack([self.postures, more[self.is_clear(more)]]), axis=0
+                )
 
     def is_clear(self, q: Array) -> NDArray[np.bool_]:
         """For rows of q, whether the robot's links are well apart."""
@@ -134,11 +147,10 @@ class ArmSurvey:
         limits = self.robot.limits.effort
         return np.where(np.isfinite(limits), limits, plausible_efforts(self.robot))
 
-    def _drawn(self) -> Array:
+    def _drawn(self, random: np.random.Generator) -> Array:
         """Other limbs stay nearer their middles, wheels at zero, and springs slack."""
         robot = self.robot
         tree = robot.tree
-        random = np.random.default_rng(0)
         shares = random.uniform(-_SPREAD, _SPREAD, (_POSTURES, tree.nj))
         is_own = np.isin(range(tree.nj), self.joints)
         shares *= np.where(is_own, 1.0, random.uniform(size=(_POSTURES, 1)) * tree.is_arm)

@@ -115,8 +115,9 @@ def captures(outline: Outline, arm: ArmSurvey, urdf: Path, link: str | None) -> 
         found = list(itertools.islice(meetings.found(spin), _TRIES))
         if not found:
             raise PlanningError(
-                f"no posture was found in which {arm.frame!r} reaches {fixture.link!r} with the "
-                "servicer clear of the target. Choose another --fixture or --frame"
+                f"no posture was found from which {arm.frame!r} can come straight to "
+                f"{fixture.link!r}, with its attitude held and all shapes clear. The base may be "
+                "too light for that, the joints' ranges too narrow, or the fixture too enclosed"
             )
         for meeting in found:
             yield _text(outline, arm, urdf, target, fixture, meeting, meetings.radius)
