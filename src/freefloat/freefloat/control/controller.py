@@ -123,7 +123,9 @@ def _build(
     loaded = controller.holding.loaded(signals)
     seen = signals.system.robot if controller.holding.counts == "never" else loaded
     is_partial = controller.drives is not None
-    cycle = Cycle(signals, controller.guard, seen, controller.spinning, is_partial)
+    cycle = Cycle(
+        signals, controller.guard, seen, controller.spinning, is_partial, given.geared is None
+    )
     command = ca.SX.zeros(structure.command.size)
     status = ca.SX.zeros(2)
     if is_partial:

@@ -11,6 +11,7 @@ import numpy as np
 from freefloat.control.friction import FrictionCompensator, friction_memory
 from freefloat.control.guard import GuardSettings, LimitGuard
 from freefloat.control.law import LawSignals
+from freefloat.control.unknown_friction import is_unobstructed
 from freefloat.kernels.memory import Memory, MemoryPool
 from freefloat.kernels.part import KernelPart
 from freefloat.model.dynamics import Dynamics
@@ -38,6 +39,7 @@ class Cycle:
         guard: The joints' limits.
         braked: 1 for each joint that a stop brings to rest.
         is_partial: Whether other controllers drive the actuators that this one does not.
+        is_rigid: Whether no gear is elastic.
         is_stopping: 1 from the step after the first fault.
     """
 
@@ -48,6 +50,7 @@ class Cycle:
         loaded: Dynamics,
         spinning: Sequence[int],
         is_partial: bool,
+        is_rigid: bool,
     ) -> None:
         self.signals = signals
         self.system = signals.system
@@ -60,6 +63,7 @@ class Cycle:
         self.spinning = tuple(spinning)
         self.braked = constant(np.array(self.tree.is_arm) * 1.0) * (1 - self.among(spinning))
         self.is_partial = is_partial
+        self.is_rigid = is_rigid
         self.is_stopping = ca.SX(0)
         self.pool = MemoryPool()
 
@@ -83,13 +87,11 @@ class Cycle:
 
     def friction(self, robot: Dynamics, *gain: SX) -> tuple[FrictionCompensator, Memory]:
         """A compensator of the joints' losses, and where to keep its ``state``."""
-        has_losses = self.tree.has("damping") or self.tree.has("friction")
-        size = friction_memory(self.tree.nj).size
-        memory = (
-            self.memory_of_command(state=size) if has_losses else Memory({"state": ca.SX(size, 1)})
+        memory = self.memory_of_command(state=friction_memory(self.tree.nj).size)
+        settings = self.settings.of_friction(self.tree)._replace(
+            is_unobstructed=is_unobstructed(self.signals), is_rigid=self.is_rigid
         )
-        limit = self.settings.max_rate
-        return FrictionCompensator(robot, memory["state"], self.period, limit, *gain), memory
+        return FrictionCompensator(robot, memory["state"], settings, *gain), memory
 
 
 class Allocation(NamedTuple):

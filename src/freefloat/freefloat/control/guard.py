@@ -9,11 +9,16 @@ import casadi as ca
 import numpy as np
 
 from freefloat.control.friction import FrictionCompensator
+from freefloat.control.unknown_friction import FrictionSettings
 from freefloat.kernels.branches import called, only_if
 from freefloat.kernels.part import UNBOUNDED, KernelPart, Tunable, tunable
 from freefloat.model.description import Limits
 from freefloat.model.dynamics import Dynamics
-from freefloat.model.se3 import SX, solve_positive
+from freefloat.model.se3 import SX, constant, solve_positive
+from freefloat.model.tree import Tree
+
+UNKNOWN_FRICTION = 0.03
+"""The most friction beyond the model's that is looked for, as a share of a joint's effort limit."""
 
 _MARGIN_SHARE = 1e-3  # Of a joint's range, kept at each end for the model's error to use up,
 _MOST_MARGIN = 5e-3  # but no more than this, in rad or m.
@@ -32,6 +37,7 @@ class GuardSettings(KernelPart):
     upper: Tunable = tunable()
     max_rate: Tunable = tunable()
     max_effort: Tunable = tunable()
+    unknown_friction: Tunable = tunable(UNKNOWN_FRICTION)
 
     @classmethod
     def of(
@@ -52,6 +58,11 @@ class GuardSettings(KernelPart):
     def lag(self) -> SX:
         """As ``Platform.lag``, within a kernel."""
         return self.delay + self.period / 2
+
+    def of_friction(self, tree: Tree) -> FrictionSettings:
+        """What a compensator of this robot's friction needs, within a kernel."""
+        most = self.unknown_friction * self.max_effort * constant(tree.is_arm)
+        return FrictionSettings(self.period, self.delay, self.rate_noise, self.max_rate, most)
 
     def pole(self, most: float, share: float) -> SX:
         """As ``Platform.pole``, within a kernel."""

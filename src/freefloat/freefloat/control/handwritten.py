@@ -23,7 +23,7 @@ from freefloat.model.dynamics import Dynamics
 from freefloat.model.se3 import SX, constant
 from freefloat.model.system import System
 
-_OF_THE_LOOP = ("period", "delay", "rate_noise")
+_OF_THE_LOOP = ("period", "delay", "rate_noise", "unknown_friction")
 
 
 def guard_settings(joints: int) -> dict[str, int]:
@@ -102,10 +102,8 @@ class Guard(LimitGuard):
     @functools.cached_property
     def friction(self) -> FrictionCompensator:
         """What stands in for the model's damping and friction."""
-        given = self._settings
-        return FrictionCompensator(
-            self._robot, self._memory["friction"], given.period, given.max_rate
-        )
+        settings = self._settings.of_friction(self._robot.tree)
+        return FrictionCompensator(self._robot, self._memory["friction"], settings)
 
     def clamp(self, accelerations: SX) -> SX:
         """The nearest accelerations that keep the joints within their range and rate.

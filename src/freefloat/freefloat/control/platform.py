@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Platform:
         failed: The wheels and thrusters that are known not to work.
         most_ideal_thrust: The greatest force in N and torque in N·m, if the base has ideal thrust.
         is_holding: Whether gains are to suit a body in the hand, which elastic gears slow down.
+        drives_motors: False where the efforts only steer servos that have position or velocity
+            loops. Those see to friction themselves.
     """
 
     model: System
@@ -40,6 +42,7 @@ class Platform:
     failed: Collection[str] = ()
     most_ideal_thrust: tuple[float, float] = (math.inf, math.inf)
     is_holding: bool = False
+    drives_motors: bool = True
 
     @property
     def robot(self) -> Robot:
@@ -112,7 +115,10 @@ class Platform:
 
     def guard(self, keeps_margin: bool = True) -> GuardSettings:
         """With ``keeps_margin`` a joint stays a little short of each end of its range."""
-        return GuardSettings.of(self.limits, self.period, self.delay, self.rate_noise, keeps_margin)
+        settings = GuardSettings.of(
+            self.limits, self.period, self.delay, self.rate_noise, keeps_margin
+        )
+        return settings if self.drives_motors else replace(settings, unknown_friction=0.0)
 
     def of_joints(self, limit: str) -> Array:
         """Each joint's ``lower``, ``upper``, ``rate`` or ``effort``, in SI units."""

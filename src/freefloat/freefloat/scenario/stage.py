@@ -103,6 +103,8 @@ class Stage:
         wrists = [_wrist(self.robot, link) for link in scenario.sensors.wrists]
         self.model = System(bodies, constraints, own.base_thrust is not None, wrists)
         self.start = np.concatenate(states)
+        servos = scenario.testbed.dynamixel if scenario.testbed else None
+        self._drives_motors = servos is None or servos.mode == "current"
         self.sensors = scenario.sensors
         self.camera = scenario.sensors.camera
         self.sensing = SensorSet(scenario.sensors, self.model, self.period)
@@ -126,6 +128,7 @@ class Stage:
             self.sensing.noise.joint_rate,
             self.failed,
             (self.robot_section.base_thrust or BaseThrust()).limits,
+            self._drives_motors,
         )
 
     @property
