@@ -114,6 +114,16 @@ def test_a_chain_in_tf_is_composed(streams):
     check(heard(streams, joints(TIMES), other, *lab.chain(TIMES[::2], TIMES), since=1.1))
 
 
+def test_a_backlog_at_the_start_is_no_burst_of_speed(streams):
+    def emptied(t):
+        return stamp(max(t, 0.08 + t * 1e-3))
+
+    times = np.arange(61) / 120
+    found = heard(streams, joints(0.08 + times * 1e-2), poses(times, at=emptied, logged=emptied))
+    true = max(np.linalg.norm(lab.state(t)[9:12]) for t in times)
+    assert 0 < np.linalg.norm(found.states[:, 9:12], axis=1).max() < 4 * true
+
+
 def test_bunched_stamps_give_true_rates(streams):
     def polled(t):
         return stamp(np.ceil(t * 100 - 1e-6) / 100 + t * 1e-6)

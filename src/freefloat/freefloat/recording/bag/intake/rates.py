@@ -19,8 +19,10 @@ WRAP = math.tau - 2.0
 _STRETCH = SECOND // 4  # Over which a rate's integral is compared with the change of position.
 _LEAST = {"m": 1e-3, "rad": 4e-3}  # A smaller miss proves nothing: an encoder's step is 1.5 mrad.
 _MISS = 0.3  # The share of the motion that a filter's lag may leave unexplained.
-_MISTIMED = 0.3  # Of a frame: how far off a stamp still is once it has been evened out.
+_MISTIMED = 0.6  # Of a frame: how far off a stamp still is once it has been evened out.
 _FEW = 8  # Fewer bunched frames than this give only a mean rate.
+_BRIEF = 0.04  # In s. Bunched stamps that span less say nothing of time, so this long is assumed.
+_QUICKEST = 9e-4  # In s. Messages that all follow each other sooner are a backlog being emptied.
 _FITTED = round(HALF_WIDTHS[-1] * SECOND)
 
 
@@ -186,11 +188,17 @@ def _changes(series: Series, longest: float, wanted: Stamps) -> Array:
         needed = slice(max(start, first - 1), min(end, last + 1))
         if end - start < 2 or needed.start >= needed.stop:
             continue
-        if series.is_bunched and end - start < _FEW:
-            changes[piece] = np.polyfit(times[piece], series.values[piece], 1)[0]
+        span = times[end - 1] - times[start]
+        is_burst = span < min(_BRIEF, _QUICKEST * (end - start - 1))
+        if is_burst or (series.is_bunched and (end - start < _FEW or span < _BRIEF)):
+            slope = np.polyfit(times[piece] - times[start], series.values[piece], 1)[0]
+            changes[piece] = slope * min(span / _BRIEF, 1.0)
         elif series.is_bunched:
             values = series.values[piece]
-            blur = _MISTIMED * np.median(np.abs(np.diff(values, axis=0)), axis=0)
+            moves = np.abs(np.diff(values, axis=0))
+            # At rest most rounded values repeat, and then their least step stands for the noise.
+            least = moves.min(axis=0, where=moves > 0, initial=moves.max())
+            blur = _MISTIMED * np.maximum(np.median(moves, axis=0), least)
             changes[needed] = smoothed(times[piece], values, times[needed], blur)[1]
         else:
             changes[piece] = np.gradient(series.values[piece], times[piece], axis=0)
