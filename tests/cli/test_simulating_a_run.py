@@ -43,6 +43,22 @@ def test_on_the_same_table_they_stay_together(table, tmp_path):
     assert position_gap(table, twin).size.max() < 1.0
 
 
+@pytest.mark.exhaustive
+def test_a_hinge_that_the_model_lacks_does_not_shift_the_columns(table, tmp_path):
+    hinge = (
+        '<link name="flap"><inertial><mass value="0.01"/><inertia ixx="1e-4" iyy="1e-4" izz="1e-4" '
+        'ixy="0" ixz="0" iyz="0"/></inertial></link><joint name="hinge" type="continuous">'
+        '<parent link="base_link"/><child link="flap"/><axis xyz="0 0 1"/>'
+        '<freefloat role="passive" stiffness="0.01"/></joint><joint name="joint1"'
+    )
+    plant = tmp_path / "plant.urdf"
+    plant.write_text((table / "robot.urdf").read_text().replace('<joint name="joint1"', hinge))
+    changes = Recording(table).measured_start() | {"plant.urdf": plant}
+    twin = freefloat.simulate(table, changes).save(tmp_path / "twin")
+    found = gaps(Recording(table).results(), Recording(twin).results())
+    assert max(gap.size.max() for gap in found) < 2
+
+
 def test_on_hardware_the_start_has_the_estimators_drift(tmp_path):
     changes = {"initial.linear_velocity": [0.004, 0, 0], "duration": 1}
     folder = freefloat.simulate("perseus_workspace", changes).save(tmp_path)

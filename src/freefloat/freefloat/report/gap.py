@@ -134,9 +134,10 @@ def _add_overlays(
 
 
 def _motion(results: Results, is_table: bool) -> tuple[Array, Array]:
-    """A table's is as it was measured, even if an emulator knows better."""
+    """Laid out as the model's. A table's is as it was measured, though an emulator knows better."""
     if not (is_table and results.measure):
-        return results.motion()
+        time, states = results.motion()
+        return time, states[:, results.setup.unmodelled.state]
     time, states = results.measure()
     every = len(time) // _MOST_SAMPLES + 1
     return time[::every], states[::every]
@@ -145,7 +146,7 @@ def _motion(results: Results, is_table: bool) -> tuple[Array, Array]:
 def _gaps(table: Results, simulation: Results) -> Iterator[Gap]:
     structure = table.setup.structure
     time, real = _motion(table, is_table=True)
-    known, states = simulation.motion()
+    known, states = _motion(simulation, is_table=False)
     is_shared = (known[0] <= time) & (time <= known[-1])
     time = time[is_shared]
     if not len(time):
