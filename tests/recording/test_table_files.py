@@ -61,3 +61,13 @@ def test_a_pulse_between_two_poses_is_not_lost(tmp_path):
 def test_a_bad_table_is_refused(tmp_path, text, told):
     with pytest.raises(InputError, match=told):
         opened(tmp_path, text)
+
+
+def test_a_title_and_capitals_are_passed_over_and_a_missing_valve_is_named(tmp_path):
+    header = HEADER.rpartition(",")[0].upper()
+    rows = (f"{n / 10},{n / 100},0,0,1,0,0,0,0" for n in range(4))
+    with pytest.warns(freefloat.FreefloatWarning, match="nothing under command/thruster/jet5"):
+        recording = opened(tmp_path, "\n".join(["Tuesday's run", header, *rows]))
+    trace = next(recording.events())
+    assert trace.state[:, 3] == pytest.approx(0.1)
+    assert trace.command[0].tolist() == [1, 0, 0, 0, 0, 0]

@@ -118,6 +118,7 @@ def test_a_vehicles_valves_table_marker_and_inertia(puck, tmp_path):
     assert marker["position"] == pytest.approx([0.03, -0.02, 0], abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_dead_valve_is_named_and_an_unfired_one_kept(puck, tmp_path):
     truth = Truth(np.array([0.3, 0.3, 0.0, 0.3, 0.3, 0.3]))
     log = write_log(tmp_path / "log.csv", truth, 3, unfired=[5])

@@ -1,5 +1,6 @@
 """A CSV file with ``export``'s columns, written as a bag so that it is checked as any bag is."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from freefloat.arrays import Array
-from freefloat.errors import InputError, unknown
+from freefloat.errors import FreefloatWarning, InputError, unknown
 from freefloat.inputs.tables import read_table
 from freefloat.model.constraints import ROBOT
 from freefloat.model.system import System
@@ -18,6 +19,7 @@ from freefloat.recording.bag.writer import BagWriter
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 _MAX_BYTES = 1_000_000_000
+_MOST_TITLES = 20  # Lines above the header.
 _LONGEST = 1e9  # In s. A stamp has no room for more.
 
 
@@ -28,27 +30,29 @@ class _Columns:
         self.path = path
         table = read_table(path, _MAX_BYTES)
         filled = table.rows.filled()
-        header = filled[0]
-        self._header = header.cells
-        self.require("time")
+        above = filled[:_MOST_TITLES]
+        header = next((x for x in above if "time" in map(str.casefold, x.cells)), filled[0])
         structure = system.structure
         names = ["time", *structure.state_names]
         names += [f"measured/{name}" for name in structure.state_names]
         names += [f"{x}/{name}" for x in ("command", "applied") for name in structure.command_names]
         names += [f"grip/{name}" for name in structure.grip_names]
         valves = [f"command/thruster/{link}" for link in structure.robot.thrusters]
-        for name in header.cells:
-            if name in names and header.cells.count(name) > 1:
+        spellings = {name.casefold(): name for name in names}
+        self._header = [x if x in names else spellings.get(x.casefold(), x) for x in header.cells]
+        self.require("time")
+        for name in self._header:
+            if name in names and self._header.count(name) > 1:
                 raise table.error(header, f"the column {name!r} appears twice")
-            if name.startswith("command/thruster/") and name not in valves:
+            if name.casefold().startswith("command/thruster/") and name not in valves:
                 problem = unknown("thruster", name.split("/", 2)[2], structure.robot.thrusters)
                 raise table.error(header, f"{name}: {problem}")
-        rows = filled[1:]
+        rows = filled[filled.index(header) + 1 :]
         if not len(rows):
             raise InputError(f"{path}: has a header and no rows")
         table.check_width(rows, len(header.cells))
-        names = [name for name in names if name in header.cells]
-        numbers = table.numbers(rows, [header.cells.index(name) for name in names], np.nan)
+        names = [name for name in names if name in self._header]
+        numbers = table.numbers(rows, [self._header.index(name) for name in names], np.nan)
         self.values = dict(zip(names, numbers.T, strict=True))
         time = self.values["time"]
         if np.isnan(time).any():
@@ -59,6 +63,10 @@ class _Columns:
             if (is_wrong := np.abs(self.values[name] - 0.5) > 0.5 + 1e-6).any():
                 problem = f"{name}: a valve's command is the share that it is open, from 0 to 1"
                 raise table.error(rows[int(is_wrong.argmax())], problem)
+        mute = [name for name in valves if np.isnan(self.table([name])).all()]
+        if 0 < len(mute) < len(valves):
+            told = f"has nothing under {', '.join(mute)}, which is taken as shut"
+            warnings.warn(f"{path}: {told}", FreefloatWarning, stacklevel=2)
         # A stamp of zero would mean that there is none.
         self.stamps = np.rint((time - time.min() + 1) * 1e9).astype(np.int64)
 
@@ -71,7 +79,7 @@ class _Columns:
 
     def table(self, names: Sequence[str]) -> Array:
         """NaN for a column that the file lacks."""
-        blank = np.full(len(self.stamps), np.nan)
+        blank = np.full(len(self.values["time"]), np.nan)
         return np.array([self.values.get(n, blank) for n in names]).reshape(-1, len(blank)).T
 
     def measured(self, names: Sequence[str], are_needed: bool = True) -> Array:

@@ -132,9 +132,10 @@ class TableCalibration:
             for flight in free_flights(system, log, index)
         ]
         if not flights:
+            longest = max(np.ptp(log.time) for _, log in logs)
             raise InputError(
-                f"{', '.join(self.names)}: no stretch of {SHORTEST:g} s or more has no gap, and "
-                "nothing that holds or touches the robot"
+                f"{', '.join(self.names)}: a fit needs {SHORTEST:g} s with no gap, in which "
+                f"nothing holds or touches the robot. The longest log has {longest:.3g} s in all"
             )
         moving = [part for flight in flights for part in unstuck(setup.stage.model, flight)]
         self.balance = Balance(unknowns, moving) if moving and robot.tree.base.nv else None
