@@ -128,7 +128,7 @@ class Stage:
             self.sensing.noise.joint_rate,
             self.failed,
             (self.robot_section.base_thrust or BaseThrust()).limits,
-            self._drives_motors,
+            drives_motors=self._drives_motors,
         )
 
     @property
