@@ -107,3 +107,25 @@ def test_the_capture_grips(joints, friction):
     overrides = {"duration": 45, "plant.friction": dict.fromkeys(joints, friction)}
     run = freefloat.simulate("capture_camera", overrides)
     assert run.outcome == "succeeded", run.reason
+
+
+@pytest.mark.parametrize("sensors", [{}, NOISY])
+@pytest.mark.parametrize("name", ["workspace_pose", "workspace_line_spinning"])
+@pytest.mark.parametrize("seed", range(4))
+def test_nor_are_those_that_throw_a_bare_wrist_about(unaware, name, sensors, seed):
+    shares = np.random.default_rng(seed).uniform(0.7, 1.3, 3).tolist()
+    masses = dict(zip(("forearm", "upper_arm", "end_effector"), shares, strict=True))
+    overrides = {"plant.mass_scale": masses} | sensors
+    run = freefloat.simulate(name, overrides)
+    np.testing.assert_array_equal(run.tau, unaware(name, overrides).tau)
+
+
+@pytest.mark.parametrize("friction", [0.01, 0.18])
+def test_two_arms_that_hold_one_payload_reject_it_too(friction):
+    names = ("shoulder", "elbow", "wrist")
+    joints = [f"{side}_{name}" for side in ("left", "right") for name in names]
+    overrides = {"task.controller": {"law": "tracking"}, "duration": 12}
+    overrides["plant.friction"] = dict.fromkeys(joints, friction)
+    run = freefloat.simulate("dual_arm_quintic", overrides)
+    assert run.outcome == "succeeded", run.reason
+    assert run.metrics["final_position_error_m"] < 1e-4

@@ -85,13 +85,18 @@ class Cycle:
         """1 for each of these joints, and 0 for the others."""
         return constant(np.isin(range(self.tree.nj), list(joints)) * 1.0)
 
-    def friction(self, robot: Dynamics, *gain: SX) -> tuple[FrictionCompensator, Memory]:
-        """A compensator of the joints' losses, and where to keep its ``state``."""
+    def friction(self, robot: Dynamics, **options: SX) -> tuple[FrictionCompensator, Memory]:
+        """A compensator of the joints' losses, and where to keep its ``state``.
+
+        Args:
+            robot: The dynamics that the efforts act on.
+            options: As FrictionCompensator takes them.
+        """
         memory = self.memory_of_command(state=friction_memory(self.tree.nj).size)
         settings = self.settings.of_friction(self.tree)._replace(
             is_unobstructed=is_unobstructed(self.signals), is_rigid=self.is_rigid
         )
-        return FrictionCompensator(robot, memory["state"], settings, *gain), memory
+        return FrictionCompensator(robot, memory["state"], settings, **options), memory
 
 
 class Allocation(NamedTuple):

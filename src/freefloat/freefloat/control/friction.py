@@ -70,14 +70,22 @@ class FrictionCompensator:
         memory: A vector laid out by ``friction_memory``.
         settings: In symbols.
         kp: The law's gain, in 1/s². A soft law asks for little, so less of that may be ignored.
+        shortfall: For an arm in a closed chain, whose own inertia says little: the joint efforts
+            by which the last period's motion fell short, in N·m or N.
     """
 
     def __init__(
-        self, robot: Dynamics, memory: SX, settings: FrictionSettings, kp: SX = _STIFF
+        self,
+        robot: Dynamics,
+        memory: SX,
+        settings: FrictionSettings,
+        kp: SX = _STIFF,
+        shortfall: SX | None = None,
     ) -> None:
         period = settings.period
         max_rate = settings.max_rate
         self._settings = settings
+        self._shortfall = shortfall
         self._blind_time = settings.blind_time
         softness = ca.fmin(ca.fmax(kp / _STIFF, 0.005), 1)
         self._noise = softness * _NOISE
@@ -197,10 +205,14 @@ class FrictionCompensator:
         )
         weight = ca.fmax(0.05, surprise**2 / (surprise**2 + (self._noise * self._inertia) ** 2))
         change = weight * surprise * self._settings.is_rigid
+        shortfall = old["acting"] - spent
+        if self._shortfall is not None:
+            shortfall = self._shortfall
+            change *= 1 - self._is_found
         is_steady = (speed > 0) * (old["slide_time"] > 2 * self._blind_time)
         is_followed = ca.logic_or(self._is_found, not self._settings.is_rigid)
         following = is_followed * is_steady * _FOLLOWING * self._period / self._blind_time
-        change += following * sign * (old["acting"] - spent)
+        change += following * sign * shortfall
         change *= ca.logic_or(self._settings.is_unobstructed, 1 - self._is_found)
         return ca.fmin(ca.fmax(estimate + change, 0), self._most)
 
@@ -233,7 +245,7 @@ class FrictionCompensator:
         is_spent = self._estimate >= self._most
         is_stuck = ca.mmax(is_spent * watch.is_stuck(self._old["has_begun"]))
         missed = is_spent * (self._wanted - self._robot.rates) * self._leak / self._period
-        return ca.logic_or(is_stuck, watch.is_dragged(missed, self.lossless_bias, self._inertia))
+        return ca.logic_or(is_stuck, watch.is_dragged(missed, self._robot))
 
     def _searched(
         self, ramped: Mapping[str, SX], is_still: SX, accelerations: SX, direction: SX
@@ -262,7 +274,7 @@ class FrictionCompensator:
         }
         # The other joints must not brace for an acceleration that a stuck one will not have.
         is_left = self._is_found * is_still * (1 - is_pushed) * (self._estimate > push)
-        unmet = (is_held + is_left) * accelerations
+        unmet = (is_held + is_left) * accelerations * (self._shortfall is None)
         return {key: ca.if_else(self._is_found, x, ramped[key]) for key, x in searched.items()} | {
             "uncoupling": self._inertia * unmet - self._robot.reduced_inertial(unmet),
             "is_searching": ca.mmax(is_held * is_first * (self._estimate < self._most)),

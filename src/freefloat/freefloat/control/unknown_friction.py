@@ -1,8 +1,9 @@
 """Tells when an arm has more friction than its model, by two signs that a wrong mass does not give.
 
 A joint *sticks*: it stays quite still while what is asked of it changes. Under a wrong mass or an
-unknown load it would give a little. Or the arm is *dragged*: a joint misses its acceleration by far
-more than the motion and the bias could account for, as a light wrist does when the elbow rubs.
+unknown load it would give a little. Or the arm is *dragged*: a joint misses its acceleration by
+far, as a light wrist does when the elbow rubs, for want of efforts that oppose the motion and that
+are too great for a wrong mass.
 
 An arm that shows neither is controlled as if this were not here. A hand that presses on something
 looks just the same, so nothing is concluded while it may.
@@ -15,6 +16,7 @@ import casadi as ca
 
 from freefloat.control.law import LawSignals
 from freefloat.model.constraints import WORLD
+from freefloat.model.dynamics import Dynamics
 from freefloat.model.se3 import SX
 
 _DELAY = 0.03  # The loop's delay may be this many seconds, whatever is stated,
@@ -24,10 +26,11 @@ _LEAST_RATE = 2e-5  # as may one below this, in rad/s or m/s: MuJoCo's friction 
 _PLAIN = 25.0  # A stuck joint has failed to gain this many times that rate,
 _LEAST_MISSING = 2e-3  # and this many rad/s or m/s,
 _PATIENCE = 1.0  # by an acceleration that would give it within this many seconds.
+_HIDING_NOISE = 5e-5  # From this noise on the rates, a servo can hold a disturbed joint within it.
 _MEMORY = 10.0  # That is forgotten in this many blind times.
 _LEAST_DRAG = 0.5  # A dragged joint misses by this many rad/s² or m/s²,
 _OF_MOTION = 2.0  # and by this many times the arm's greatest acceleration,
-_OF_BIAS = 10.0  # and this many times that which the bias would give its heaviest joint.
+_MASS_ERROR = 0.6  # for want of more than this share of the greatest effort that the model needs.
 _NEAR = 5e-3  # A contact with a smaller gap, in m, may be closed.
 
 
@@ -109,24 +112,32 @@ class FrictionWatch:
         kept = 1 - period / (_MEMORY * blind_time)
         change = is_still * (self._accelerations - old["usual"])
         missing = is_still * kept * old["missing"] + period * change
-        time = (ca.fabs(missing) > self._plain) * (old["missing_time"] + period)
+        # Noise hides how little it gives, so the change must also outweigh the others' motion.
+        hidden = ca.fmin(1, self._settings.rate_noise / _HIDING_NOISE)
+        others = ca.norm_inf(self._is_watched * (1 - self.is_still) * self._accelerations)
+        is_plain = (ca.fabs(missing) > self._plain) * (ca.fabs(change) > hidden * others)
+        time = is_plain * (old["missing_time"] + period)
         usual = self._accelerations - kept * change
         self.following |= {"usual": usual, "missing": missing, "missing_time": time}
         return self._is_watched * (time > blind_time + period / 2)
 
-    def is_dragged(self, missed: SX, bias: SX, inertia: SX) -> SX:
+    def is_dragged(self, missed: SX, robot: Dynamics) -> SX:
         """Whether the arm is.
 
         Args:
             missed: By how much each joint has lately fallen short, in rad/s² or m/s².
-            bias: The efforts that keep the joints' rates, in N·m or N.
-            inertia: Each joint's own, in kg·m² or kg.
+            robot: The model at the measured state.
         """
         settings = self._settings
         among = self._is_watched
-        excused = _LEAST_DRAG + _OF_MOTION * ca.norm_inf(among * (self._accelerations - missed))
-        excused += _OF_BIAS * ca.norm_inf(among * bias) / ca.mmax(inertia)
-        is_beyond = settings.is_unobstructed * (ca.norm_inf(among * missed) > excused)
+        gained = self._accelerations - missed
+        excused = _LEAST_DRAG + _OF_MOTION * ca.norm_inf(among * gained)
+        is_far_off = ca.norm_inf(among * missed) > excused
+        bias = robot.reduced_bias - robot.losses
+        modelled = ca.norm_inf(among * (ca.fabs(robot.reduced_inertial(gained)) + ca.fabs(bias)))
+        opposing = among * ca.sign(robot.rates) * robot.reduced_inertial(missed)
+        is_drag = ca.mmax(opposing) > _MASS_ERROR * modelled - 2 * ca.fmin(0, ca.mmin(opposing))
+        is_beyond = settings.is_unobstructed * is_far_off * is_drag
         self.following["drag_time"] = time = is_beyond * (self._old["drag_time"] + settings.period)
         return time > 2 * settings.blind_time
 

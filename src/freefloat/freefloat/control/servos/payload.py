@@ -16,7 +16,7 @@ from freefloat.control.brake import stopping_time
 from freefloat.control.cycle import Cycle, Demand, Loop, Servo, Setpoint
 from freefloat.control.servos.feedback import FrameTarget
 from freefloat.control.stop import REST_RATE
-from freefloat.kernels.part import Tunable, tunable
+from freefloat.kernels.part import UNBOUNDED, Tunable, tunable
 from freefloat.model.base import Base
 from freefloat.model.closed_chain import ChainDynamics, ClosedChain, padded, pick
 from freefloat.model.dynamics import Dynamics
@@ -105,7 +105,8 @@ class PayloadServo(Servo):
         acceleration = _nearest(dynamics, asked, self.priorities)
         force = dynamics.inverse(acceleration)
         of_joints = chain.velocities.split(acceleration)["joints"]
-        friction, memory = cycle.friction(dynamics.robot, ca.mmax(self.kp))
+        shortfall = _shortfall(cycle, dynamics, acceleration)
+        friction, memory = cycle.friction(dynamics.robot, kp=ca.mmax(self.kp), shortfall=shortfall)
         force[chain.velocities.slices["joints"]] += friction.correction(of_joints)
         memory.keep(state=friction.memory(of_joints))
         return dynamics.least_efforts(force, self.weights, self.internal_force)[0]
@@ -202,6 +203,16 @@ def _turned(dynamics: ChainDynamics, vector: SX, to_world: bool) -> SX:
         turned = axes_to_parent(rotation if to_world else rotation.T, base.twist(parts[name]))
         parts[name] = base.select(turned)
     return ca.vertcat(*parts.values())
+
+
+def _shortfall(cycle: Cycle, dynamics: ChainDynamics, acceleration: SX) -> SX:
+    """The least joint efforts that would have given the chain the dv/dt that was asked of it."""
+    v = dynamics.system.v
+    memory = cycle.memory_of_command(v=v.numel(), acting=v.numel())
+    share = cycle.period / (cycle.settings.delay + cycle.period)
+    memory.keep(v=v, acting=memory["acting"] + share * (acceleration - memory["acting"]))
+    force = dynamics.inverse(memory["acting"]) - dynamics.inverse((v - memory["v"]) / cycle.period)
+    return dynamics.least_efforts(force, ca.SX.ones(cycle.tree.nj), UNBOUNDED)[0]
 
 
 def _swing(dynamics: ChainDynamics) -> SX:
