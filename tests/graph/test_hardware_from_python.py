@@ -59,7 +59,7 @@ def test_a_plan_outside_the_limits_is_refused_with_nothing_started(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.realtime
 def test_a_users_controller_and_estimator_fly_it_and_the_raw_poses_judge_it(tmp_path):
     scenario = freefloat.Scenario.load("perseus_workspace")

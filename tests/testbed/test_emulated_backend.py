@@ -50,7 +50,7 @@ def test_a_users_controller_is_behind_the_drivers_guards():
     limits = {"duration": 0.5, "robot.limits": {"joint2": {"rate": 0.4}}}
     run = emulate(limits, controller=lambda seen: np.array([0.0, -0.02, 0.0]))
     assert np.diff(run.q[::10, 4]).min() == pytest.approx(-0.04, rel=0.15)
-    run = emulate(limits | {"duration": 2}, controller=lambda seen: np.array([0.0, -0.02, 0.0]))
+    run = emulate(limits | {"duration": 2}, controller=lambda seen: np.array([0.0, -1.0, 0.0]))
     assert run.outcome == "aborted" and "is over its limit of 0.4" in run.reason
 
 

@@ -28,6 +28,7 @@ class Platform:
         rate_noise: The standard deviation of a measured joint rate, in rad/s or m/s.
         failed: The wheels and thrusters that are known not to work.
         most_ideal_thrust: The greatest force in N and torque in N·m, if the base has ideal thrust.
+        servo_pole: The fastest pole, in rad/s, that the table's servos leave a loop around them.
         is_holding: Whether gains are to suit a body in the hand, which elastic gears slow down.
         drives_motors: False where the efforts only steer servos that have position or velocity
             loops. Those see to friction themselves.
@@ -43,6 +44,7 @@ class Platform:
     most_ideal_thrust: tuple[float, float] = (math.inf, math.inf)
     is_holding: bool = False
     drives_motors: bool = True
+    servo_pole: float = math.inf
 
     @property
     def robot(self) -> Robot:

@@ -103,6 +103,7 @@ class AtRate(TaskGoal):
     """A frame ends with a velocity, by default none: linear for a tolerance in m/s, else angular.
 
     It is in the world's axes or the frame's own, and relative to the world, ``hill`` or ``other``.
+    On geared servos no tolerance is tighter than ``on_servos``.
     """
 
     frame: BodyLink
@@ -110,6 +111,7 @@ class AtRate(TaskGoal):
     in_own_axes: bool = False
     hill: HillFrame | None = None
     other: BodyLink | None = None
+    on_servos: float = 0.0
 
 
 @dataclass(frozen=True)

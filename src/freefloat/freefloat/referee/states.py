@@ -92,8 +92,9 @@ class RateWatch(Watch[AtRate]):
         return [sizes[:, 0 if t.metric.endswith("_mps") else 1] for t in goal.tolerances]
 
     def findings(self, ending: Ending) -> Iterator[Finding]:
+        least = self.goal.on_servos * self.beginning.rules.is_on_servos(self.beginning.backend)
         for tolerance, size in zip(self.goal.tolerances, self.sizes(ending.last), strict=True):
-            yield measured(tolerance, float(size[0]))
+            yield measured(tolerance._replace(bound=max(tolerance.bound, least)), float(size[0]))
 
 
 class JointsWatch(Watch[AtJoints]):

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from freefloat.control.controller import Controller
-from freefloat.control.servos.joint import ABORT_ERROR, MOST_POLE, JointControl
+from freefloat.control.servos.joint import ABORT_ERROR, MOST_POLE, JointControl, default_pole
 from freefloat.control.servos.spring import HandSpring, spring_stiffness
 from freefloat.control.servos.transpose_jacobian import TransposeJacobianServo
 from freefloat.errors import SettingError
@@ -124,7 +124,7 @@ class JointController(Settings):
     """The impedance law's spring. By default it is a tenth as stiff as the gains would make it."""
     bandwidth: Annotated[Positive, Field(le=1e5)] | None = None
     """The loop's poles: by default 8 or 20, by the law, and at most a tenth of
-    ``control_rate`` [rad/s]."""
+    ``control_rate`` or what a ``testbed``'s servos bear [rad/s]."""
     abort_error: PositiveAngle = ABORT_ERROR
     """The joint error at which computed torque stops the arm [rad]."""
 
@@ -174,7 +174,7 @@ class PlannedTask(Task[P]):
     def gains(self) -> dict[str, float]:
         given = self.settings.controller
         most = _MOST_TRANSPOSE_POLE if given.law == "transpose_jacobian" else MOST_POLE
-        return {"bandwidth": given.bandwidth or self.stage.platform.pole(most)}
+        return {"bandwidth": given.bandwidth or default_pole(self.stage.platform, most)}
 
     def joint_servo(self) -> JointControl | TransposeJacobianServo:
         """The one that the settings ask for."""

@@ -52,6 +52,7 @@ from freefloat.scenario.schema import (
     RoleSection,
     ScenarioFile,
 )
+from freefloat.scenario.testbed.response import servo_pole
 
 
 class Stage:
@@ -103,7 +104,7 @@ class Stage:
         wrists = [_wrist(self.robot, link) for link in scenario.sensors.wrists]
         self.model = System(bodies, constraints, own.base_thrust is not None, wrists)
         self.start = np.concatenate(states)
-        servos = scenario.testbed.dynamixel if scenario.testbed else None
+        self._servos = servos = scenario.testbed.dynamixel if scenario.testbed else None
         self._drives_motors = servos is None or servos.mode == "current"
         self.sensors = scenario.sensors
         self.camera = scenario.sensors.camera
@@ -129,6 +130,7 @@ class Stage:
             self.failed,
             (self.robot_section.base_thrust or BaseThrust()).limits,
             drives_motors=self._drives_motors,
+            servo_pole=servo_pole(self.robot, self._servos),
         )
 
     @property

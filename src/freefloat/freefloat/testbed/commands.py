@@ -82,10 +82,9 @@ class Commands:
         elif self._rig.servos.mode == "current":
             arm.command(kind, values[self._rig.arm])
         else:
-            # Under a held body a servo's loop is a soft spring, whose give must be made up for.
             is_holding = self._can_hold and self.is_gripping and self.jaw and self.jaw.reading >= 0
-            load = values[self._rig.arm] if is_holding else None
-            arm.command("acceleration", self._accelerations(arm, bool(is_holding)), load)
+            accelerations = self._accelerations(arm, bool(is_holding))
+            arm.command("acceleration", accelerations, load=values[self._rig.arm])
         if self.epoch is None:
             self.epoch = arm.reading.time if sent_at is None else sent_at
 

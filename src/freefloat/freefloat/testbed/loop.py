@@ -22,6 +22,7 @@ from freefloat.testbed.vehicle.model import VehicleModel
 
 _WARM = 65  # °C
 _LONGEST_WAIT = 0.01  # Between slow cycles, stops and commands are still taken this often, in s.
+_RATE_FEEDBACK = 3.5  # Times the joint loop's pole: somewhat over its kd, which calms the hand.
 _LONGEST_BLIND = 0.2  # Seconds with no odometry, beyond those for which any node may be silent.
 
 
@@ -95,6 +96,8 @@ class ControlLoop:
             raise FreefloatError(self.trouble) from error
         warm_up(rig)
         arm.interlock, arm.on_disarm = self._reason_to_stop, self.drives.stop
+        damping = _RATE_FEEDBACK * rig.setup.stage.platform.servo_pole
+        arm.rate_feedback = min(arm.rate_feedback, damping)
         arm.check_stop()
         self.arm, self.trouble, self._due = arm, "", self.clock()
         return arm

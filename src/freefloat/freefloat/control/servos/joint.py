@@ -30,6 +30,11 @@ _HOLDING_POLE = 3.0  # In rad/s. An arm that is only carried along need not be s
 _HOLDING_ERROR = 0.3  # In rad or m.
 
 
+def default_pole(platform: Platform, most: float = MOST_POLE) -> float:
+    """In rad/s: ``most``, unless the control loop or the table's servos are too slow for it."""
+    return min(platform.pole(most), platform.servo_pole)
+
+
 @dataclass(frozen=True)
 class JointControl(Servo):
     """Its channels are the robot's joints, in order.
@@ -55,13 +60,21 @@ class JointControl(Servo):
     def of(
         cls, platform: Platform, pole: float | None = None, abort_error: float = ABORT_ERROR
     ) -> "JointControl":
-        """With a triple pole, in rad/s: by default the fastest that the loop bears."""
-        return cls(Gains.triple_pole(pole or platform.pole(MOST_POLE)), abort_error)
+        """With a triple pole, in rad/s: by default the fastest that the loop bears.
+
+        Where servos hold the loop back it is a double pole. They integrate what they are asked
+        for, which overcomes their friction, and a second integral would hunt in their backlash.
+        """
+        pole = pole or default_pole(platform)
+        is_held_back = platform.servo_pole < MOST_POLE
+        return cls(
+            Gains.double_pole(pole) if is_held_back else Gains.triple_pole(pole), abort_error
+        )
 
     @classmethod
     def holding(cls, platform: Platform) -> "JointControl":
         """For arms that keep their posture while the vehicle flies."""
-        return cls.of(platform, platform.pole(_HOLDING_POLE), _HOLDING_ERROR)
+        return cls.of(platform, default_pole(platform, _HOLDING_POLE), _HOLDING_ERROR)
 
     def faults(self, joint_names: Sequence[str]) -> tuple[str, ...]:
         what = f"can no longer follow its reference: its error passed {self.abort_error:.3g}"

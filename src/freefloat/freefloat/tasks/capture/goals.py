@@ -11,6 +11,9 @@ from freefloat.tasks.capture.settings import CaptureSettings
 
 _METRICS = ("grasp_position_error_m", "grasp_orientation_error_rad", "grasp_speed_mps")
 _REST_RATE = 1e-3  # Of the target relative to the base, in rad/s.
+# Half a count of a servo's velocity register, in rad/s. No servo can tell a body that drifts
+# through the backlash more slowly from one at rest.
+_UNSENSED_RATE = 0.012
 
 
 def contact_tolerances(settings: CaptureSettings) -> list[Tolerance]:
@@ -33,7 +36,12 @@ def translate(settings: CaptureSettings, stage: Stage) -> StepGoals:
     turning = Tolerance("final_relative_rate_radps", rest, "", finding)
     goals = (
         Gripped(grip.name, tolerances=(*contact, unbounded("grasp_time_s"))),
-        AtRate(target, other=BodyLink(stage.robot.description.root), tolerances=(turning,)),
+        AtRate(
+            target,
+            other=BodyLink(stage.robot.description.root),
+            tolerances=(turning,),
+            on_servos=_UNSENSED_RATE,
+        ),
         AtRest(grip.a.link if settings.is_guided(stage) else None),
     )
     # A scenario that accepts a wider mismatch than usual has a grip that can take it.

@@ -36,7 +36,7 @@ class GuidanceSection(Settings):
     servo_time: Annotated[Positive, Field(ge=1, le=100)] = 5.0
     """How long the last stretch takes [s]."""
     bandwidth: Annotated[Positive, Field(le=100)] = 2.5
-    """The servo's double pole [rad/s]."""
+    """The servo's double pole, unless a ``testbed``'s servos need a slower one [rad/s]."""
     camera_timeout: Positive = 3.0
     """The longest that the hand flies on prediction alone. With ``sensors.cameras`` it flies on
     beyond that, for as long as the estimate can bear it [s]."""

@@ -30,6 +30,7 @@ from freefloat.tasks.capture.planner import CapturePlanner
 from freefloat.tasks.capture.settings import CaptureSettings, GuidanceSection
 
 _MISS = "miss"
+_TRIM_SHARE = 0.6  # Of the fastest pole on servos, since the trim is a loop around the joints'.
 _MOST_BASE_POLE = 0.25  # In rad/s. A change of station takes a minute or so.
 
 
@@ -106,7 +107,8 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         platform = self.stage.platform
         joints = platform.robot.tree.nj
         axis = approach_axis(self.stage, self.grip, self.guidance)
-        trim = FrameTrim(self.grip, joints, Gains.double_pole(self.guidance.bandwidth), axis)
+        pole = min(self.guidance.bandwidth, _TRIM_SHARE * platform.servo_pole)
+        trim = FrameTrim(self.grip, joints, Gains.double_pole(pole), axis)
         servos: list[Servo] = [replace(self.joint_servo(), trim=trim)]
         if platform.robot.thrusters:
             gains = Gains.double_pole(platform.thrust_pole(_MOST_BASE_POLE))

@@ -10,6 +10,7 @@ from freefloat.arrays import Array
 from freefloat.errors import FreefloatError
 from freefloat.testbed.arm.envelope import Envelope
 from freefloat.testbed.arm.motion import (
+    RATE_FEEDBACK,
     CommandStream,
     HoldStill,
     JointMotion,
@@ -52,6 +53,7 @@ class Arm:
     """
 
     max_following_error = 0.25
+    rate_feedback = RATE_FEEDBACK
 
     def __init__(self, envelope: Envelope, period: float, patience: Patience, clock: Clock) -> None:
         self.envelope, self.period, self.patience, self.clock = envelope, period, patience, clock
@@ -166,7 +168,9 @@ class Arm:
             self.require_armed()
             now, stream = self.clock(), self.motion
             if not isinstance(stream, CommandStream):
-                stream = CommandStream(self.envelope, self.target, now, self.patience.hold)
+                stream = CommandStream(
+                    self.envelope, self.target, now, self.patience.hold, self.rate_feedback
+                )
             stream.push(kind, values, now, load)
             self.motion = stream
             self.heartbeat()

@@ -11,14 +11,16 @@ from freefloat.errors import InputError
 from freefloat.planning.trajectory import Trajectory
 from freefloat.testbed.arm.envelope import Envelope
 
-_LAG_FEEDBACK = 12.0  # In 1/s: about a controller's kd.
+RATE_FEEDBACK = 12.0
+"""The most, in 1/s: about a controller's kd."""
 
 
 class JointTarget(NamedTuple):
     """The joints' angles and rates for now, and for a little ahead, which makes up for lag.
 
     With an ``effort``, the servos are to give that and follow nothing. A ``load`` is the effort
-    that following is expected to take.
+    that following is expected to take. A target that ``is_corrected`` comes from a controller
+    which takes out its errors, so the servos need not be stiff.
     """
 
     position: Array
@@ -27,6 +29,7 @@ class JointTarget(NamedTuple):
     velocity_ahead: Array
     effort: Array | None = None
     load: Array | None = None
+    is_corrected: bool = False
 
     @classmethod
     def at_rest(cls, position: Array) -> "JointTarget":
@@ -124,9 +127,18 @@ class CommandStream:
 
     Accelerations come from a controller that damps the measured rate, which lags, and is zero
     within the backlash. dv/dt = a − k (v − measured) puts the target's own rate v in its place.
+    That k is the ``rate_feedback``, in 1/s.
     """
 
-    def __init__(self, envelope: Envelope, start: JointTarget, now: float, patience: float) -> None:
+    def __init__(
+        self,
+        envelope: Envelope,
+        start: JointTarget,
+        now: float,
+        patience: float,
+        rate_feedback: float = RATE_FEEDBACK,
+    ) -> None:
+        self._rate_feedback = rate_feedback
         self._envelope, self._patience = envelope, patience
         self._position, self._velocity = start.position.copy(), start.velocity.copy()
         self._kind, self._values = "velocity", self._velocity
@@ -174,13 +186,14 @@ class CommandStream:
             elif kind == "velocity":
                 wanted = value
             else:
-                lagging = min(_LAG_FEEDBACK * step, 1.0) * (rate - measured)
+                lagging = min(self._rate_feedback * step, 1.0) * (rate - measured)
                 wanted, change = rate + step * value - lagging, lead * value
             moved = min(max(old + step * min(max(wanted, -fastest), fastest), lower), upper)
             rate = (moved - old) / step
             ahead = min(max(moved + lead * rate, lower), upper)
             rows.append((moved, rate, ahead, (ahead - moved) / lead + change))
-        target = JointTarget(*np.array(rows).T)._replace(load=self._load)
+        target = JointTarget(*np.array(rows).T)
+        target = target._replace(load=self._load, is_corrected=kind == "acceleration")
         self._position, self._velocity = target.position, target.velocity
         return target
 

@@ -4,12 +4,15 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.scenario.testbed.dynamixel import DynamixelSettings
+from freefloat.scenario.testbed.response import calm_lag
 from freefloat.testbed.arm.envelope import Envelope
 from freefloat.testbed.arm.motion import JointTarget
 from freefloat.testbed.dynamixel.servos import Servos
 
 _POSITION_FEEDBACK = 4.0  # Around the servo's velocity loop, in 1/s.
 _DAMPING = 0.5  # Of the servo's own. Below 1, no delay of the rate can make the loop unstable.
+_FRICTION = 0.012  # The share of the stall torque that a softened loop is given against friction.
+_CREEP = 0.003  # In rad/s. A slower target is given less of that, so that a joint comes to rest.
 _COASTING = 0.05  # The seconds ahead at which an arm under effort commands must still be inside.
 
 
@@ -24,6 +27,11 @@ class Steering:
         lags = {"position": servos.position_lags, "velocity": servos.velocity_lags}
         leads = lags.get(settings.mode, np.array([_COASTING])) + period / 2
         self.lead = float(leads.max(initial=period))
+        models = dict(zip(envelope.names, servos.models, strict=False))
+        calm = calm_lag(envelope.robot, models)
+        self._softening = (1 - servos.position_lags / max(calm, 1e-9)).clip(0.0)
+        speeds = np.array([model.no_load_speed for model in models.values()])
+        self._friction_give = _FRICTION * speeds * servos.position_lags
         # Where models are mixed, a quicker servo is sent only part of the way ahead.
         self._shares = None if np.ptp(np.r_[leads, self.lead]) == 0 else leads / self.lead
 
@@ -32,6 +40,8 @@ class Steering:
         given = self._settings
         if given.mode == "position":
             goals = self._led(target.position, target.position_ahead)
+            if target.is_corrected:
+                goals = self._softened(goals, target, position)
             return self._leaning(goals, target.load, target.velocity - velocity)
         error = target.position - position
         if given.mode == "velocity":
@@ -41,6 +51,11 @@ class Steering:
                 given.stiffness * error + given.damping * (target.velocity - velocity)
             )
         return target.effort
+
+    def _softened(self, goals: Array, target: JointTarget, position: Array) -> Array:
+        """A goal that yields part of the error lengthens the loop's lag, which calms the arm."""
+        rubbing = self._friction_give * (target.velocity / _CREEP).clip(-1.0, 1.0)
+        return np.asarray(goals - self._softening * (target.position - position - rubbing))
 
     def _led(self, present: Array, ahead: Array) -> Array:
         return ahead if self._shares is None else present + self._shares * (ahead - present)
