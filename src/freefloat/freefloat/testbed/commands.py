@@ -15,12 +15,17 @@ from freefloat.model.held import rigid_holds, with_held_bodies
 from freefloat.model.system import Structure
 from freefloat.planning.cues import Cues
 from freefloat.planning.trajectory import Leg, Trajectory
+from freefloat.scenario.testbed.servo_models import TICK
 from freefloat.testbed.arm.base import Arm, Reading
 from freefloat.testbed.arm.envelope import arm_joints
 from freefloat.testbed.arm.jaw import JawSwitch
 from freefloat.testbed.arm.motion import TrajectoryFollower
 from freefloat.testbed.drives import Drives
 from freefloat.testbed.rig import Rig
+
+# The backlash of 0.25° and a tick, in rad. A held body drifts within it, and a joint at rest that
+# went after so small an error would wind up, break away and throw the body to the other side.
+_PLAY = 4 * TICK
 
 
 class Commands:
@@ -40,6 +45,8 @@ class Commands:
         self.state_time: float | None = None
         self.jaw = JawSwitch(rig.servos.gripper) if rig.servos.gripper else None
         self._can_hold = any(rigid_holds(structure))
+        pole = rig.setup.stage.platform.servo_pole
+        self._dead_band = pole**2 * _PLAY if math.isfinite(pole) else 0.0
         self._plan: tuple[Trajectory, Cues] | None = None
         self._command = np.zeros(structure.command.size)
         q, v = structure.split(np.arange(structure.state.size))[ROBOT]
@@ -84,6 +91,9 @@ class Commands:
         else:
             is_holding = self._can_hold and self.is_gripping and self.jaw and self.jaw.reading >= 0
             accelerations = self._accelerations(arm, bool(is_holding))
+            if is_holding:
+                is_still = (self.seen or arm.reading).velocity[: len(accelerations)] == 0
+                accelerations = accelerations * ~(is_still & (abs(accelerations) < self._dead_band))
             arm.command("acceleration", accelerations, load=values[self._rig.arm])
         if self.epoch is None:
             self.epoch = arm.reading.time if sent_at is None else sent_at
