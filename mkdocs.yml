@@ -60,6 +60,7 @@ nav:
   - How it works:
       - how-it-works/architecture.md
       - how-it-works/combinations.md
+      - how-it-works/plants.md
       - how-it-works/verdict.md
       - how-it-works/reproduction.md
       - how-it-works/benchmarks.md

@@ -1,19 +1,22 @@
-"""Plays bundled scenarios on both plants, and prints the table of docs/guides/mujoco.md.
+"""Plays bundled scenarios on both plants, for the table of docs/how-it-works/plants.md.
 
-Give the names of some, or none for all of them.
+With no arguments it writes that table. With the names of some scenarios, it prints their rows.
 """
 
+import re
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 
 import freefloat
 from freefloat.scenario.files import bundled_scenarios
 
+PAGE = Path(__file__).resolve().parents[1] / "how-it-works/plants.md"
 HEADING = (
-    "| Scenario | Ours | MuJoCo | Joints differ by | Metric that differs most | Ours | MuJoCo |\n"
-    "|---|---|---|---|---|---|---|"
+    "| Scenario | Verdict | Joints differ by | Main metric | Metric that differs most |\n"
+    "|---|---|---|---|---|"
 )
 _SHARE = 0.01  # A metric is named if it differs by this share,
 _AMOUNT = 1e-4  # and by this much in its own unit.
@@ -24,28 +27,34 @@ def row(name: str) -> str:
     try:
         theirs = freefloat.simulate(name, backend="mujoco")
     except freefloat.InputError as refusal:
-        return f"| `{name}` | {ours.outcome} | refused: {refusal} | | | | |"
+        return f"| `{name}` | {ours.outcome} / refused: {refusal} | | | |"
+    verdict = " / ".join(dict.fromkeys([ours.outcome, theirs.outcome]))
     rows = min(len(ours.time), len(theirs.time))
     arm = ours.robot.tree.base.nq + np.flatnonzero(ours.robot.tree.is_arm)
     joints = f"{np.abs(ours.q[:rows, arm] - theirs.q[:rows, arm]).max():.0e}" if len(arm) else ""
-    cells = [f"`{name}`", ours.outcome, theirs.outcome, joints, *_most_different(ours, theirs)]
-    return f"| {' | '.join(cells)} |"
+    pairs = {
+        key: (x, theirs.metrics[key]) for key, x in ours.metrics.items() if key in theirs.metrics
+    }
+    judged = (check.full_name for check in ours.checks if check.full_name in pairs)
+    named = next(judged, next(iter(pairs))), _most_different(pairs)
+    metrics = (key and f"`{key}` {pairs[key][0]:.3g} / {pairs[key][1]:.3g}" for key in named)
+    return f"| `{name}` | {verdict} | {joints} | {' | '.join(metrics)} |"
 
 
-def _most_different(ours: freefloat.Run, theirs: freefloat.Run) -> list[str]:
-    shares = {}
-    for name in ours.metrics.keys() & theirs.metrics.keys():
-        pair = ours.metrics[name], theirs.metrics[name]
-        if np.ptp(pair) > _AMOUNT:
-            shares[name] = np.ptp(pair) / np.abs(pair).max()
-    name = max(sorted(shares), key=shares.__getitem__, default=None)
-    if name is None or shares[name] < _SHARE:
-        return ["", "", ""]
-    return [f"`{name}`", f"{ours.metrics[name]:.3g}", f"{theirs.metrics[name]:.3g}"]
+def _most_different(pairs: dict[str, tuple[float, float]]) -> str:
+    shares = {key: np.ptp(x) / np.abs(x).max() for key, x in pairs.items() if np.ptp(x) > _AMOUNT}
+    name = max(sorted(shares), key=shares.__getitem__, default="")
+    return name if name and shares[name] >= _SHARE else ""
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    print(HEADING)
+    lines = [HEADING]
     for scenario in sys.argv[1:] or bundled_scenarios():
-        print(row(scenario), flush=True)
+        lines.append(row(scenario))
+        print(lines[-1], flush=True)
+    if not sys.argv[1:]:
+        table = "\n".join(lines) + "\n"
+        old = PAGE.read_text("utf-8")
+        new = re.sub(r"^\| Scenario \|.*\n(\|.*\n)*", lambda _: table, old, flags=re.M)
+        PAGE.write_text(new, "utf-8")
