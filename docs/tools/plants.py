@@ -56,5 +56,5 @@ if __name__ == "__main__":
     if not sys.argv[1:]:
         table = "\n".join(lines) + "\n"
         old = PAGE.read_text("utf-8")
-        new = re.sub(r"^\| Scenario \|.*\n(\|.*\n)*", lambda _: table, old, flags=re.M)
+        new = re.sub(r"^\| Scenario \| Verdict .*\n(\|.*\n)*", lambda _: table, old, flags=re.M)
         PAGE.write_text(new, "utf-8")
