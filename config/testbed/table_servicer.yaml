@@ -16,5 +16,5 @@ testbed:
     joints:
       shoulder: {id: 1, model: XM430-W350}
       elbow: {id: 2, model: XM430-W350}
-      wrist: {id: 3, model: XM430-W210}
+      wrist: {id: 3, model: XM430-W350}
     gripper: {id: 4, model: XM430-W210, open: 1700, closed: 2300}
