@@ -41,6 +41,7 @@ def fly(task, seed, rate, overrides=None):
         "extends": TABLE,
         "duration": 32,
         "control_rate": rate,
+        "testbed": {"limits": {"area": [[-3, -3], [3, 3]]}},  # A stack that starts attached drifts.
         "sensors": {"seed": seed},
         "bodies": {"target": target},
         "constraints": {"grasp": grip},
