@@ -96,7 +96,9 @@ class Cycle:
         settings = self.settings.of_friction(self.tree)._replace(
             is_unobstructed=is_unobstructed(self.signals), is_rigid=self.is_rigid
         )
-        return FrictionCompensator(robot, memory["state"], settings, **options), memory
+        is_bare = self.loaded is self.system.robot
+        bare = None if is_bare else underactuated(self.system.robot)
+        return FrictionCompensator(robot, memory["state"], settings, bare=bare, **options), memory
 
 
 class Allocation(NamedTuple):

@@ -72,6 +72,7 @@ class FrictionCompensator:
         kp: The law's gain, in 1/s². A soft law asks for little, so less of that may be ignored.
         shortfall: For an arm in a closed chain, whose own inertia says little: the joint efforts
             by which the last period's motion fell short, in N·m or N.
+        bare: The robot without what it holds, if that is another.
     """
 
     def __init__(
@@ -81,6 +82,7 @@ class FrictionCompensator:
         settings: FrictionSettings,
         kp: SX = _STIFF,
         shortfall: SX | None = None,
+        bare: Dynamics | None = None,
     ) -> None:
         period = settings.period
         max_rate = settings.max_rate
@@ -107,6 +109,11 @@ class FrictionCompensator:
         )
         self._most = 2 * self._friction + self._is_found * settings.most_unknown
         self._inertia = ca.diag(robot.reduced_mass_matrix)
+        # Under a heavy load a free joint is long in showing that it is, and a wrong mass outweighs
+        # any friction, so little is learnt. Joints that were pushed too hard together could leave
+        # the load still, and run away as if they were bare.
+        lightest = self._inertia if bare is None else ca.diag(bare.reduced_mass_matrix)
+        self._unloaded = 1 if bare is None else ca.fmin(1, ca.mmin(lightest / self._inertia)) ** 2
         self._impedance = self._inertia / period + self._damping
         self._harmless = _KICK * ca.fmin(max_rate, 2) * self._impedance
         # A joint that the model's error could kick too hard starts from below.
@@ -212,7 +219,7 @@ class FrictionCompensator:
         is_steady = (speed > 0) * (old["slide_time"] > 2 * self._blind_time)
         is_followed = ca.logic_or(self._is_found, not self._settings.is_rigid)
         following = is_followed * is_steady * _FOLLOWING * self._period / self._blind_time
-        change += following * sign * shortfall
+        change += self._unloaded * following * sign * shortfall
         change *= ca.logic_or(self._settings.is_unobstructed, 1 - self._is_found)
         return ca.fmin(ca.fmax(estimate + change, 0), self._most)
 
@@ -266,6 +273,7 @@ class FrictionCompensator:
         harmless = kick * (_KICK_STEPS * pace) ** 2 * self._impedance
         push = self._inertia * ca.fmax(0, direction * accelerations)
         rise = ca.fmin(_SEARCH * pace * (self._estimate + push), harmless)
+        rise *= self._unloaded
         rise *= is_held * ca.if_else(is_first, 1, _SEARCH_AGAIN)
         searched = {
             "estimate": ca.fmin(self._estimate + rise - slides * old["raised"], self._most),
