@@ -18,11 +18,13 @@ ESTIMATE = Layout(
     frame=8,
     relative_sigma=3,
     landmark=1,
+    mass=2,
 )
 """``age`` is the time in s since the newest frame that was believed was taken. ``sigma`` follows
 ``ERRORS``, and is zero while a grip holds the body. ``frame`` is the time and the pose of the last
 frame that came. ``landmark`` is the number from 1 of the seen link by which the body is placed, or
-0 for its root. ``relative_sigma`` is for that link's place from the robot, in the base's axes."""
+0 for its root. ``relative_sigma`` is for that link's place from the robot, in the base's axes.
+``mass`` is the held body's in kg with its standard deviation, or zeros where that is not known."""
 
 UNSEEN = 1e8
 """An age beyond this, in s, says that no camera has seen the body yet."""
@@ -42,7 +44,7 @@ ESTIMATE_NAMES = [
     *(f"sigma/{part}/{axis}" for part, axes in AXIS_NAMES.items() for axis in axes),
     *(f"frame/{part}" for part in ("time", "x", "y", "z", "qx", "qy", "qz", "qw")),
     *(f"relative_sigma/{axis}" for axis in "xyz"),
-    "landmark",
+    *("landmark", "mass", "sigma/mass"),
 ]
 FIRST_RELEASED = ESTIMATE.slices["frame"].stop
 """How many of those every recording has. The others are zero where it lacks them."""

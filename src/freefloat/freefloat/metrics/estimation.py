@@ -86,9 +86,13 @@ class EstimationErrors:
             "estimate_worst_within_3_sigma": float(shares.min()),
         }
         if self._last is not None:
-            last = {name: float(np.linalg.norm(x)) for name, x in ERRORS.split(self._last).items()}
+            last = {
+                name: float(np.linalg.norm(x)) for name, x in BODY_ERRORS.split(self._last).items()
+            }
             metrics["estimate_position_error_m"] = last["position"]
             metrics["estimate_orientation_error_rad"] = last["orientation"]
+            if last["relative"]:
+                metrics["estimate_relative_error_m"] = last["relative"]
         return metrics
 
     def curves(self) -> tuple[Array, Mapping[str, Array], Mapping[str, Array]]:

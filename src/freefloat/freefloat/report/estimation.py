@@ -110,5 +110,6 @@ def _add_chart(
                 dotted = line(times[shown], side, f"3σ of {axis}", color=color, dash="dot", width=1)
                 traces.append(dotted | group | {"showlegend": False})
     # The first bounds are hundreds of times the rest, and would flatten them.
-    most = 4 * np.percentile(sigmas[rows].max(axis=1), 85)
+    widest = sigmas[rows].max(axis=1)
+    most = min(4 * np.percentile(widest, 85), 20 * np.percentile(widest, 15))
     page.chart(title, traces, "Time (s)", unit, {"yaxis": {"range": [-most, most]}})

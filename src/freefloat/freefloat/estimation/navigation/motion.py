@@ -30,6 +30,10 @@ from freefloat.model.se3 import MX, SX, conjugate, quaternion_product
 from freefloat.model.tumble import LONGEST_STEP, LONGEST_TURN, euler_step
 
 _DOUBLINGS = 20  # A prediction takes at most 2 to this power of steps, which is more than a day.
+# A slow tumble shows its inertia so faintly that linearising would soon make the filter too sure of
+# it. So the shape may drift: by this many s² times the unknown angular acceleration, up to a cap.
+_SHAPE_DRIFT = 150.0
+_MOST_SHAPE_DRIFT = 2e-3  # Per √s.
 _SLIP = 1e-4  # How a held body may wander in its hand, in m/√s and rad/√s.
 
 
@@ -131,6 +135,8 @@ def process_noise(states: States, span: SX, turn: SX, push: SX, jump: SX) -> SX:
         pushing, turning = ca.vertsplit(is_free * body.densities**2 * duration)
         noise += gained(spread(f"{index}.", linear, slides(body.base)), pushing * walk)
         noise += gained(spread(f"{index}.", ("attitude", "spin"), turns(body.base)), turning * walk)
+        drift = ca.fmin(_SHAPE_DRIFT * body.densities[1], _MOST_SHAPE_DRIFT) ** 2 * duration
+        variances[f"{index}.shape"] = is_free * body.base.has_quaternion * drift
         slip = (1 - is_free) * _SLIP**2 * duration
         variances |= of_body(
             index, position=slip * slides(body.base), attitude=slip * turns(body.base)

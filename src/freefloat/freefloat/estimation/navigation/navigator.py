@@ -345,6 +345,7 @@ class Navigator:
             ]
             landmark = (track["landmark"] + 1) * bool(body.landmarks)
             estimates += [frames[8 * index : 8 * index + 8], spread["relative_sigma"], landmark]
+            estimates += [(track["hand"] > 0) * body.mass * x for x in reckoning.mass_factor(fast)]
             covariances.append(spread["covariance"])
 
         estimated = ca.SX(self._sensed)

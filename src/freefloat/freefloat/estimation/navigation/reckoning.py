@@ -25,6 +25,7 @@ from freefloat.estimation.navigation.states import (
     turned,
     turns,
 )
+from freefloat.estimation.navigation.weighing import SCALES, mass_factor, weighed
 from freefloat.estimation.samples import GYRO
 from freefloat.model.constraints import ROBOT
 from freefloat.model.dynamics import Dynamics
@@ -144,6 +145,7 @@ def reckoning_memory(states: States) -> Layout:
         known=3,
         smoothed=3,
         stirred=1,
+        scales=SCALES.size,
     )
 
 
@@ -235,6 +237,9 @@ class Reckoning:
         drift = ca.vertcat(pushed * span * CYCLE, push, wobble)
         is_fresh = last["time"] <= anchor[0]
         fix = self._fix(FIX.split(old["fix"]), before, now, drift, is_fresh)
+        velocity = self.measured(now["attitude"])["velocity"] - last["velocity"] - kick
+        is_new = ca.sumsqr(self.numbers - old["hands"]) > 0
+        kept["scales"] = weighed(old["scales"], span, -kept["swing"], velocity, is_new)
         following = dict(old) | kept | {"odometry": odometry, "fix": joined(fix)}
         following = ca.if_else(span > 0, joined(following), memory)
 
@@ -275,6 +280,13 @@ class Reckoning:
             "velocity": now["velocity"] + gains[1] * velocity,
             "attitude": now["attitude"],
         }
+
+    def mass_factor(self, memory: SX) -> tuple[SX, SX]:
+        """The mass of what is held over the model's, and the standard deviation of that."""
+        bodies = enumerate(self._design.bodies)
+        load = sum((self.numbers[index] > 0) * body.mass for index, body in bodies)
+        scales = reckoning_memory(self._states).split(memory)["scales"]
+        return mass_factor(scales, load / (self.posture.mass + load + 1e-300), self.noise[1])
 
     def _kick(
         self, old: Mapping[str, SX], span: SX, attitude: SX, command: SX

@@ -26,6 +26,7 @@ from freefloat.tasks.detumble.settings import DetumbleSettings, Weighing
 
 _SAMPLE_PERIOD = 0.05  # Of the measurements by which a body is weighed, in s.
 _SLOW = 2e-3  # A measured rate below this, in rad/s, is near enough to wait for the rest.
+_MOST_SWINGS = 4
 _SETTLING = 5  # Time constants.
 _UNWEIGHED = "unweighed"  # In a leg's details: why the body was not weighed.
 
@@ -136,15 +137,20 @@ class DetumbleTask(Task[DetumbleSettings]):
             return now, inertial, {_UNWEIGHED: str(error)}
         samples = [now]
         step = self.stage.period * math.ceil(_SAMPLE_PERIOD / self.stage.period - 1e-9)
-        while now.time < swing.end:
-            # The reference runs on past its leg, in case the next one is late.
-            ahead = swing.between(now.time, now.time + 2.0)
-            reference = ahead.widened(
-                self.channels, np.r_[np.zeros(len(swing.channels) + 1), inertial]
-            )
-            now = yield Leg(DetumblePhase.IDENTIFY.value, reference, now.time + step, self._grips)
-            self._check_grip(now)
-            samples.append(now)
+        for count in range(1, _MOST_SWINGS + 1):
+            while now.time < swing.end:
+                # The reference runs on past its leg, in case the next one is late.
+                ahead = swing.between(now.time, now.time + 2.0)
+                reference = ahead.widened(
+                    self.channels, np.r_[np.zeros(len(swing.channels) + 1), inertial]
+                )
+                end = now.time + step
+                now = yield Leg(DetumblePhase.IDENTIFY.value, reference, end, self._grips)
+                self._check_grip(now)
+                samples.append(now)
+            if count == _MOST_SWINGS or not stack.needs_another_swing(now):
+                break
+            swing = swing.shifted(now.time - swing.start)
         try:
             found = stack.identify(samples[1:])
         except InputError as error:
