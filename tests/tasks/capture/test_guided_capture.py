@@ -40,8 +40,14 @@ def test_the_spline_basis_is_scipys():
     np.testing.assert_allclose(spline_basis(knots, times), expected, atol=1e-12)
 
 
-def test_the_optimisers_gradient_is_that_of_its_cost():
-    setup = Setup.load("capture_camera", {"initial.angular_velocity": [0.01, 0, 0.01]})
+@pytest.mark.parametrize("link", [None, "forearm"])
+def test_the_optimisers_gradient_is_that_of_its_cost(link):
+    changes = {"initial.angular_velocity": [0.01, 0, 0.01]}
+    if link:
+        mount = {"link": link, "position": [0.1, 1, 0.2], "axis": [1, 1, 0]}
+        camera = {"body": "target", "mount": mount, "field_of_view": 0.3}
+        changes |= {"sensors.camera": None, "sensors.cameras": {"narrow": camera}}
+    setup = Setup.load("capture_camera", changes)
     task = setup.task
     start = setup.stage.start_at(Measurement(0.0, setup.start))
     scene = CaptureScene(setup.stage, task.settings, task.grip, task.clearance, start)
@@ -54,6 +60,7 @@ def test_the_optimisers_gradient_is_that_of_its_cost():
         grid.fit(lambda t: start + ((t - 5) / 17).clip(0, 1)[:, None] * (end - start))
     )
     assert len(trial.gaps.rows) > 20
+    assert (len(trial.strays.rows) > 20) == bool(link)
     gradient = 2 * grid.normal_equations(trial)[1]
     for step in np.random.default_rng(0).normal(0, 1e-6, (3, *trial.x.shape)):
         change = (grid.trial(trial.x + step).cost - grid.trial(trial.x - step).cost) / 2

@@ -1,5 +1,6 @@
 """``kind: capture``: meet a point on a free body, grip it, and bring it to rest on the arm."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -31,6 +32,7 @@ from freefloat.tasks.capture.settings import CaptureSettings, GuidanceSection
 
 _MISS = "miss"
 _TRIM_SHARE = 0.6  # Of the fastest pole on servos, since the trim is a loop around the joints'.
+_SETTLING = 4.0  # Time constants.
 _MOST_BASE_POLE = 0.25  # In rad/s. A change of station takes a minute or so.
 
 
@@ -130,6 +132,12 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         closed = (self.grip.name,)
         yield Leg(CapturePhase.STOP.value, plan.reference, plan.reference.end, closed)
         yield Leg(CapturePhase.HOLD.value, plan.reference, grips=closed)
+
+    def finish_time(self, leg: Leg) -> float:
+        """On elastic gears the arm holds its load softly, and settles after the plan's end."""
+        platform = self.stage.platform
+        pole = replace(platform, is_holding=True).pole(math.inf)
+        return super().finish_time(leg) + (_SETTLING / pole if platform.geared else 0.0)
 
     def probes(self) -> Sequence[Probe]:
         return [GraspProbe(self.grip), *super().probes()]

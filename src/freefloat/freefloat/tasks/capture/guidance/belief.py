@@ -14,7 +14,7 @@ from freefloat.planning.trajectory import Trajectory
 from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
 from freefloat.tasks.capture.guidance.spline import knots_between
 
-_KNOWN_SPIN = 4e-3  # A standard deviation, in rad/s, with which a prediction is worth planning for.
+_KNOWN_SPIN = 8e-3  # A standard deviation, in rad/s, with which a prediction is worth planning for.
 _UNKNOWN_SPIN = "the target's spin was not known well enough"
 _MOMENTA = 12  # How many measurements of the robot's momentum are averaged,
 _MOST_MISMATCHES = 6  # and at most how many of the hand's mismatch.

@@ -127,7 +127,7 @@ class Guidance:
         if plan is not None:
             self._follow(plan)
             while self._left() > 6 * _ESCAPE_TIME + TIME_TOLERANCE:
-                correct = functools.partial(plans.replan, self._scene, old=plan)
+                correct = functools.partial(plans.corrected_escape, self._scene, old=plan)
                 plan = yield from self._solve(CapturePhase.KEEP_CLEAR, _ESCAPE_TIME, correct)
                 self._follow(plan)
         yield from self._continue(CapturePhase.OBSERVE, end - belief.now.time)

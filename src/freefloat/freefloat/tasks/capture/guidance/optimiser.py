@@ -1,8 +1,9 @@
 """Finds the arm's motion as a cubic B-spline, by Levenberg-Marquardt steps on a sum of squares.
 
-The sum is ∫|d²θ/dt²|², the hand's error while it follows the fixture, and what is lacking of each
-clearance and limit. The base is integrated along every trial, with exact sensitivities, so each
-is a motion that the robot can really make. From a good guess a few steps are enough.
+The sum is ∫|d²θ/dt²|², the hand's error while it follows the fixture, how far the target is out of
+view, and what is lacking of each clearance and limit. The base is integrated along every trial,
+with exact sensitivities, so each is a motion that the robot can really make. From a good guess a
+few steps are enough.
 """
 
 import math
@@ -17,6 +18,7 @@ from freefloat.model.screen import Gaps
 from freefloat.planning.trajectory import Trajectory
 from freefloat.tasks.capture.guidance.arm import Postures
 from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
+from freefloat.tasks.capture.guidance.sight import Strays
 from freefloat.tasks.capture.guidance.spline import knots_between, spline_basis
 
 _NODE_SPACING = 0.6  # Of the times at which the cost is summed, in s.
@@ -31,6 +33,7 @@ _KEEPING = 6.0  # What a clearance lacks of the wanted.
 _OWN_KEEPING = 25.0  # The same between the robot's links, whose margins are smaller.
 _COMFORTING = 0.12  # What a clearance lacks of the comfortable.
 _OWN_COMFORTING = 1.0
+_WATCHING = 1.0  # The angle by which the target is out of every camera's view.
 _TRAVEL = 0.01  # The weight of ∫|dθ/dt|², in 1/s².
 
 _GRACE_POLES = 5.0  # An error at the start is the servo's for this many of its time constants.
@@ -89,6 +92,7 @@ class _Trial(NamedTuple):
     gaps: Gaps
     weights: Array  # Of each gap's lack, which is from ``goals``.
     goals: Array
+    strays: Strays
     cost: float
 
 
@@ -167,6 +171,7 @@ class _Grid:
         target = self._others[:, scene.others.index(scene.target)]
         self._aims = scene.aims(target, distances)
         self._following = (request.firmness * _FOLLOWING) ** 2
+        self._watching = _WATCHING**2 * self._weights * ~self._is_held
         self._weigh_clearances()
 
     def _weigh_clearances(self) -> None:
@@ -220,9 +225,11 @@ class _Grid:
         cost += self._following * (self._weights * self._follows) @ (postures.errors**2).sum(axis=1)
         weights, errors = self._joint_terms(samples)
         cost += (weights * errors**2).sum()
+        strays = scene.sight.strays(postures.poses, poses[:, scene.target_carrier])
+        cost += self._watching[strays.rows] @ strays.angles**2
         goals = (hard * wanted + soft * horizon) / (hard + soft)
         cost = float(cost) if np.isfinite(cost) else math.inf
-        return _Trial(x, samples, q, postures, gaps, spans * (hard + soft), goals, cost)
+        return _Trial(x, samples, q, postures, gaps, spans * (hard + soft), goals, strays, cost)
 
     def normal_equations(self, trial: _Trial) -> tuple[Array, Array]:
         scene = self._scene
@@ -241,18 +248,21 @@ class _Grid:
         carriers = scene.screen.carriers[gaps.pairs]
         is_in_hand = (carriers == scene.target_carrier) & self._is_held[gaps.rows, None]
         carriers = np.minimum(np.where(is_in_hand, arm.body, carriers), bodies)
+        strays = trial.strays
+        watching = np.column_stack([strays.carriers, np.full(len(strays.rows), bodies)])
+        carriers = np.vstack([carriers, watching])
+        nodes = np.r_[gaps.rows, strays.rows]
         carried = np.vstack([arm.is_carried, np.zeros(bodies)])
         moves = carried[carriers[:, 0]] - carried[carriers[:, 1]]
-        slopes = scene.screen.gradients(gaps)
-        by_joint = (
-            np.einsum("nbi,ni->nb", postures.screws[gaps.rows], slopes) * moves
-        ) @ arm.drives
-        keeping = (values[gaps.rows, :, None] * by_joint[:, None]).reshape(-1, size)
-        keeping += np.einsum("ni,nij->nj", slopes * moves[:, :1], of_base[gaps.rows])
+        slopes = np.vstack([scene.screen.gradients(gaps), strays.slopes])
+        by_joint = (np.einsum("nbi,ni->nb", postures.screws[nodes], slopes) * moves) @ arm.drives
+        keeping = (values[nodes, :, None] * by_joint[:, None]).reshape(-1, size)
+        keeping += np.einsum("ni,nij->nj", slopes * moves[:, :1], of_base[nodes])
 
         rows = np.vstack([following, keeping])
-        scales = np.r_[scales, trial.weights]
-        residuals = np.r_[postures.errors[self._follows].ravel(), gaps.distances - trial.goals]
+        scales = np.r_[scales, trial.weights, self._watching[strays.rows]]
+        lacks = gaps.distances - trial.goals
+        residuals = np.r_[postures.errors[self._follows].ravel(), lacks, strays.angles]
         hessian = (rows.T * scales) @ rows
         gradient = rows.T @ (scales * residuals)
         weights, errors = self._joint_terms(trial.samples)

@@ -145,6 +145,14 @@ def escape(scene: CaptureScene, situation: Situation) -> ArmPlan | None:
     return None if plan.is_harmful else plan
 
 
+def corrected_escape(scene: CaptureScene, situation: Situation, old: ArmPlan) -> ArmPlan:
+    """The same way out, for a better prediction, unless that would do more harm than the old."""
+    plan = replan(scene, situation, old)
+    if not plan.fault:
+        return plan
+    return min(check(scene, plan.request, old.joints), plan, key=lambda x: (x.is_harmful, -x.slack))
+
+
 def danger(scene: CaptureScene, situation: Situation, duration: float) -> str | None:
     """What would come too near within ``duration``, if the arm stayed as it is."""
     knots = np.linspace(situation.time, situation.time + duration, 5)

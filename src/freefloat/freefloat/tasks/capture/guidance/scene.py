@@ -18,6 +18,7 @@ from freefloat.model.tumble import Tumble, mass_properties, tumble_kernel
 from freefloat.planning.planner import Start
 from freefloat.scenario.stage import Stage
 from freefloat.tasks.capture.guidance.arm import CaptureArm
+from freefloat.tasks.capture.guidance.sight import Sight
 from freefloat.tasks.capture.planner import anchor_offset
 from freefloat.tasks.capture.settings import CaptureSettings, GuidanceSection
 
@@ -71,6 +72,7 @@ class CaptureScene:
         self.hand_offset = anchor_offset(grip.a)
         self.robot = start.robot
         self.arm = CaptureArm(start.robot, self.hand_link, self.hand_offset)
+        self.sight = Sight(stage, self.target)
         self.others = start.free_bodies
         self.target_carrier = len(stage.robot.tree.bodies) + self.others.index(self.target)
         target = stage.model.bodies[self.target]
