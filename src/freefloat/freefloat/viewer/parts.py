@@ -35,7 +35,8 @@ class Scene:
 
     A link shows its visuals; its collision shapes if a visual is a mesh that ``has_mesh`` refuses;
     and otherwise rods between its joints, or for a root the box that has its inertia. ``plumes``
-    has a shape for each thruster, to be shown while it fires.
+    has a shape for each thruster, to be shown while it fires. ``cameras`` are the mounted ones, each
+    with the index of its link.
     """
 
     def __init__(
@@ -62,6 +63,10 @@ class Scene:
             Part(self.links.index((ROBOT, link)), _exhaust(robot, 0.045, 0.5, _PLUME_COLOR))
             for link in robot.thrusters
         ]
+        self.cameras = {
+            name: (self.links.index((ROBOT, camera.link(system))), camera)
+            for name, camera in (setup.scenario.sensors.cameras or {}).items()
+        }
 
     def poses(self, states: Array) -> Array:
         """The 4 × 4 world pose of each link, for one state or for rows of them.

@@ -18,6 +18,7 @@ from freefloat.model import rotations
 from freefloat.model.description import Shape
 from freefloat.scenario.setup import Setup
 from freefloat.viewer.camera import clearest_view, looking_from
+from freefloat.viewer.cones import cone_segments
 from freefloat.viewer.keys import legend_entries, round_length
 from freefloat.viewer.meshes import Meshes
 from freefloat.viewer.parts import Scene
@@ -26,6 +27,7 @@ from freefloat.viewer.solids import Polyhedra
 
 HOST = "127.0.0.1"
 _OWN_PAGES = re.compile(r"http://(127\.0\.0\.1|localhost)(:\d+)?")
+_CAMERA_COLOR = (150, 70, 170)
 _FIELD_OF_VIEW = np.radians(28)
 
 
@@ -79,10 +81,12 @@ class Window:
         self._set_the_stage(extent, poses)
 
         # Nodes are numbered, since a name from a file could hold the slash that nests them.
+        shown = {part.link for part in (*self.scene.parts, *self.scene.plumes)}
+        shown |= {link for link, _ in self.scene.cameras.values()}
         self._links = {
-            link: self._world.add_frame(f"/links/{link}", show_axes=False)
-            for link in sorted({part.link for part in (*self.scene.parts, *self.scene.plumes)})
+            link: self._world.add_frame(f"/links/{link}", show_axes=False) for link in sorted(shown)
         }
+        self._add_cameras()
         for index, (link, shape) in enumerate(self.scene.parts):
             self._add_shape(f"/links/{link}/{index}", shape)
         self._plumes = []
@@ -202,6 +206,20 @@ class Window:
             "/grid", width, width, cell_size=cell, section_size=cell, cell_color=light,
             section_color=light, fade_distance=distance * 100, position=below,
         )  # fmt: skip
+
+    def _add_cameras(self) -> None:
+        """Each is a labelled point, with its cone."""
+        world = self._world
+        for index, (label, (link, camera)) in enumerate(self.scene.cameras.items()):
+            name = f"/links/{link}/camera_{index}"
+            position = np.array(camera.mount.position)
+            world.add_icosphere(name, self._size / 250, _CAMERA_COLOR, position=position)
+            world.add_label(f"{name}_label", label, position=position)
+            if len(segments := cone_segments(camera, self._size / 2)):
+                color = (255 * (np.array(_CAMERA_COLOR) / 255) ** 2.2).astype(np.uint8)
+                world.add_line_segments(
+                    f"{name}_cone", segments, color, thickness=1.5, thickness_units="screen"
+                )
 
     def _add_shape(self, name: str, shape: Shape) -> None:
         world, size = self._world, shape.size
