@@ -34,6 +34,7 @@ nav:
       - guides/whole-body.md
       - guides/planning.md
       - guides/capture.md
+      - guides/navigation.md
       - guides/servicing.md
       - guides/cooperative.md
       - guides/grasp-and-place.md

@@ -30,3 +30,10 @@ def measure() -> Iterator[Figure]:
     yield Figure("capture_camera, s", seconds, "processor time for 80 s", at_most=15)
     detail = f"the median of {len(taken)} is {np.median(taken):.3f}"
     yield Figure("  its slowest warm replan, s", max(taken), detail, at_most=0.2)
+
+    freefloat.simulate("capture_navigation")
+    began = time.process_time()
+    for seed in seeds:
+        freefloat.simulate("capture_navigation", {"sensors.seed": seed})
+    seconds = (time.process_time() - began) / len(seeds)
+    yield Figure("capture_navigation, s", seconds, "processor time for 80 s", at_most=5)

@@ -72,6 +72,30 @@ def capture():
     return time_lapse("capture"), logarithmic
 
 
+def navigation():
+    run = freefloat.load("navigation")
+    target = "package://freefloat_bringup/urdf/target_satellite.urdf"
+    drawn = freefloat.Robot.from_urdf(target)
+    shift = run.scenario.to_dict()["bodies"]["target"]["plant"]["misplaced"][0]["position"]
+
+    def fixture(q, body_q, offset):
+        base = run.robot.pose(q, "base_link")
+        return (np.linalg.solve(base, drawn.pose(body_q, "fixture")) @ [*offset, 1])[:, :3]
+
+    found = fixture(run.estimate.q, run.estimate.body("target")[0], [0, 0, 0])
+    error = 1e3 * np.linalg.norm(found - fixture(run.q, run.body("target")[0], shift), axis=1)
+    free = run.time < run.metrics["grasp_time_s"]
+
+    def more(axes):
+        axes.set_yscale("log")
+        first = run.readings["wrist"].time[0]
+        axes.axvspan(first, run.time[free][-1], color="0.92")
+        axes.text(first + 0.4, 0.95, "The wrist sees", transform=axes.get_xaxis_transform())
+
+    lines = {"error": (run.time[free], error[free])}
+    return time_lapse("navigation"), chart("Error of the fixture's place (mm)", lines, more=more)
+
+
 def mujoco():
     spins = signal("jaws", "spins", ["target", "base", "relative"], DEGREES)
     held = time_lapse("jaws", options=["--span", "19", "34"])
@@ -188,6 +212,7 @@ PICTURES = {
     "whole-body": lambda: motion("wheels", "Wheel speeds (rpm)", "wheel_speeds", "xyz", 30 / np.pi),
     "planning": lambda: motion("detour", "The base's yaw (°)", "base_rotation", "z", DEGREES),
     "capture": capture,
+    "navigation": navigation,
     "servicing": servicing,
     "cooperative": lambda: motion("bar", "The wheel's torque (N·m)", "wheel_torque", "z"),
     "grasp-and-place": lambda: alone("grasp"),

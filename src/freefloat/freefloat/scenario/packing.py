@@ -37,7 +37,8 @@ def scenario_files(setup: Setup) -> dict[str, bytes]:
         section["plant"]["xacro"] = None
         files[section["urdf"]] = urdf_text(model.bodies[name].description).encode()
         if plant.bodies[name] is not model.bodies[name]:
-            section["plant"] = {"urdf": f"{INPUTS}/plant_{name}.urdf"}
+            misplaced = section["plant"]["misplaced"]  # The URDF keeps its links as they are drawn.
+            section["plant"] = {"urdf": f"{INPUTS}/plant_{name}.urdf", "misplaced": misplaced}
             files[section["plant"]["urdf"]] = urdf_text(plant.bodies[name].description).encode()
     for index, (label, changes) in enumerate(data["baselines"].items()):
         if any("xacro" in key.split(".") for key in changes):

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal
 
-from pydantic import Field, StringConstraints
+from pydantic import Field, StringConstraints, field_validator
 
 from freefloat.estimation.samples import CAMERA
 from freefloat.inputs.settings import Count, NonNegative, NonNegativeAngle, Settings
@@ -55,6 +55,15 @@ class SensorSection(Settings):
     """With one, the base's angular velocity is measured by it alone."""
     star_tracker: StarTrackerSection | None = None
     """With one, the base's attitude is measured by it alone."""
+
+    @field_validator("joint_rate", mode="before")
+    @classmethod
+    def _check_word(cls, value: object) -> object:
+        if not (isinstance(value, str) and value.isalpha()):
+            return value
+        if value.lower() != "none":
+            raise ValueError(f"expected a standard deviation or none, not {value!r}")
+        return "none"
 
     @property
     def is_exact(self) -> bool:

@@ -201,6 +201,10 @@ def _defaults(setup: Setup, section: KeyPath) -> dict[str, float]:
         return {key: value for key, value in figures.items() if value}
     if parts[-2] == "initial" and parts[-1] in _BY_JOINT:
         return {name: 0.0 for name, limit in body.limits.items() if limit.lower < limit.upper}
+    if parts in (["plant", "friction"], ["plant", "damping"]):
+        joints = {joint.name: joint for joint in body.description.joints}
+        arm = (name for name, x in zip(body.joint_names, body.tree.is_arm, strict=True) if x)
+        return {name: getattr(joints[name], parts[-1]) for name in arm if name in joints}
     if parts[-2] == "plant" and parts[-1] in _BY_LINK:
         masses = {name: link.mass for name, link in body.description.links.items() if link.mass > 0}
         return masses if parts[-1] == "masses" else dict.fromkeys(masses, 1.0)
