@@ -149,3 +149,32 @@ def test_each_of_two_bodies_has_its_own_camera(scenario):
     for name in ("puck", "other"):
         found = run.estimate.body(name)[0][-1] - run.estimate.q[-1, :3]
         assert found == pytest.approx(run.body(name)[0][-1] - run.q[-1, :3], abs=0.06)
+
+
+def test_a_servo_relative_to_a_body_needs_no_place_in_the_world(scenario):
+    changes = COAST | SLOW | {"sensors.base_position": 1e3, "duration": 20}
+    simulation = freefloat.Simulation(scenario, changes)
+    hand = parts.FrameServo(simulation, "tip")
+    seen = simulation.reset()
+    puck = freefloat.Robot.from_urdf(scenario.with_name("puck.urdf"), "planar")
+
+    def tip_in_puck(q, puck_q):
+        return np.linalg.solve(puck.pose(puck_q, "hull"), simulation.robot.pose(q, "tip"))
+
+    goal = tip_in_puck(seen.q, seen.body("puck")[0])
+    goal[0, 3] += 0.05
+    while not simulation.done:
+        seen = simulation.step(hand(seen, goal, relative_to="puck"))
+    run = simulation.result()
+    reached = tip_in_puck(run.q[-1], run.body("puck")[0][-1])
+    assert reached[:2, 3] == pytest.approx(goal[:2, 3], abs=0.04)  # The mast's bias is left.
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["capture_navigation", "servicing_navigation"])
+def test_the_bundled_scenarios(name):
+    run = freefloat.simulate(name, {"bodies.target.plant.mass_scale.bus": 1.3})
+    assert run.outcome == "succeeded", run.reason
+    assert run.metrics["grasp_position_error_m"] < 0.002
+    assert run.metrics["estimate_worst_within_3_sigma"] >= 0.95
+    assert run.metrics.get("held_mass_error_percent", 0) < 15  # The URDF is 21% off.

@@ -35,8 +35,8 @@ class Scene:
 
     A link shows its visuals; its collision shapes if a visual is a mesh that ``has_mesh`` refuses;
     and otherwise rods between its joints, or for a root the box that has its inertia. ``plumes``
-    has a shape for each thruster, to be shown while it fires. ``cameras`` are the mounted ones, each
-    with the index of its link.
+    has a shape for each thruster, to be shown while it fires. ``cameras`` are the mounted ones,
+    each with the index of its link.
     """
 
     def __init__(

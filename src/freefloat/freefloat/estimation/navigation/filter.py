@@ -181,8 +181,8 @@ class Filter:
             return geometry.with_bias(parts, camera, seen)._asdict()
 
         expected, matrix = states.linearised(expect)
-        # A turn of the root with the opposite turn of a landmark shows in no frame. If the levers in
-        # the derivatives followed their estimates, each change of those would seem to show it.
+        # A turn of the root with the opposite turn of a landmark shows in no frame. If the levers
+        # in the derivatives followed their estimates, each change would seem to show it.
         offsets = [states.parts[bias_of(f"{body.name}/{x.link}")] for x in body.landmarks]
         levers = ca.vertcat(body_parts(states.parts, camera.body)["center"], *offsets)
         drawn = ca.vertcat(body.center, ca.SX.zeros(6 * len(offsets)))
