@@ -36,9 +36,10 @@ from freefloat.scenario.files import read_scenario
 from freefloat.scenario.gains import TunedLaw, tunings
 from freefloat.scenario.goals import steps_of
 from freefloat.scenario.own_task import with_section_for
+from freefloat.scenario.real_bodies import real_body, with_losses
 from freefloat.scenario.rules import build_rules, default_envelope, ignored_by_the_referee
 from freefloat.scenario.schema import FORMAT, BaseThrust, FailureSection, ScenarioFile
-from freefloat.scenario.stage import Stage, check_joint, initial_state, real_body, with_losses
+from freefloat.scenario.stage import Stage, check_joint, initial_state
 from freefloat.scenario.task import Task, task_class, task_kinds
 from freefloat.scenario.testbed.tracking import ViconSection
 from freefloat.simulation.actuators import Failure, Supply

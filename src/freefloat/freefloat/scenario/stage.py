@@ -32,22 +32,19 @@ from freefloat.model.robot import Robot
 from freefloat.model.roles import with_role
 from freefloat.model.shapes import solid_name
 from freefloat.model.system import System, Wrist
-from freefloat.model.unmodelled import locked, with_unmodelled
+from freefloat.model.unmodelled import locked
 from freefloat.model.urdf import read_urdf
 from freefloat.planning.planner import Start
 from freefloat.planning.sequencer import Measurement
 from freefloat.scenario.drives import with_drives
-from freefloat.scenario.misplaced import with_misplaced
 from freefloat.scenario.navigation import SensorSet
 from freefloat.scenario.schema import (
     AnchorSection,
     BaseThrust,
     BodySection,
     ConstraintSection,
-    Differences,
     Initial,
     LimitsSection,
-    PlantSection,
     RobotSection,
     RoleSection,
     ScenarioFile,
@@ -226,7 +223,7 @@ def with_roles(robot: Robot, sections: Mapping[str, RoleSection]) -> Robot:
     description = robot.description
     for name, section in sections.items():
         values = section.model_dump(exclude={"role"}, exclude_none=True)
-        with _blaming(f"robot.roles.{name}"):
+        with blaming(f"robot.roles.{name}"):
             description = with_role(description, name, section.role, values)
     return Robot(description, robot.base, gravity=robot.gravity) if sections else robot
 
@@ -234,72 +231,19 @@ def with_roles(robot: Robot, sections: Mapping[str, RoleSection]) -> Robot:
 def _with_fingers(robot: Robot, sections: Mapping[str, ConstraintSection]) -> Robot:
     for name, section in sections.items():
         if section.fingers:
-            with _blaming(f"constraints.{name}.fingers"):
+            with blaming(f"constraints.{name}.fingers"):
                 description = with_fingers(robot.description, section.fingers)
             robot = Robot(description, robot.base, gravity=robot.gravity)
     return robot
 
 
 @contextlib.contextmanager
-def _blaming(key: str) -> Iterator[None]:
+def blaming(key: str) -> Iterator[None]:
+    """Turns a ValueError into a SettingError about a key."""
     try:
         yield
     except ValueError as problem:
         raise SettingError(key, str(problem)) from None
-
-
-def real_body(
-    model: Robot, section: RobotSection | BodySection, differences: Differences, key: str
-) -> Robot:
-    """The body that the plant simulates. ``section`` is the one that describes the model."""
-    body = model
-    is_other = differences.urdf is not None or differences.xacro
-    if is_other or (isinstance(section, BodySection) and model.description.is_locked):
-        inherited = {} if differences.urdf else section.xacro
-        file = differences.urdf or section.urdf
-        arguments = inherited | differences.xacro
-        body = load_robot(file, model.base, model.gravity, arguments)
-        movable = {joint.name for joint in model.description.joints if joint.kind != "fixed"}
-        with _blaming(f"{key if is_other else key.removesuffix('.plant')}.urdf"):
-            body = with_unmodelled(body, movable)
-        modelled = body.joint_names[: body.tree.modelled]
-        if modelled != model.joint_names or set(model.frame_names) - set(body.frame_names):
-            raise SettingError(f"{key}.urdf", "must have the links and joints of the model's URDF")
-        if isinstance(section, RobotSection):
-            body = with_drives(with_roles(body, section.roles), section.drives, "robot.drives")
-        if fingers := [model.joint_names[joint] for joint in model.tree.fingers]:
-            with _blaming(f"{key}.urdf"):
-                body = Robot(
-                    with_fingers(body.description, fingers), body.base, gravity=body.gravity
-                )
-        if body.tree.thrusters != model.tree.thrusters:
-            raise SettingError(f"{key}.urdf", "must have the model's thrusters, in the same order")
-    body = with_misplaced(body, differences.misplaced, f"{key}.misplaced")
-    links = {name: link.mass for name, link in body.description.links.items() if link.mass > 0}
-    check_names(differences.masses, links, "link with mass", f"{key}.masses")
-    check_names(differences.mass_scale, links, "link with mass", f"{key}.mass_scale")
-    masses = dict(differences.masses)
-    for name, scale in differences.mass_scale.items():
-        masses[name] = scale * masses.get(name, links[name])
-    return body.with_masses(masses) if masses else body
-
-
-def with_losses(body: Robot, section: PlantSection) -> Robot:
-    """The robot with the plant's own joint damping and friction."""
-    if not (section.damping or section.friction):
-        return body
-    movable = [joint.name for joint in body.description.joints if joint.kind != "fixed"]
-    check_names(section.damping, movable, "joint", "plant.damping")
-    check_names(section.friction, movable, "joint", "plant.friction")
-    joints = tuple(
-        replace(
-            joint,
-            damping=section.damping.get(joint.name, joint.damping),
-            friction=section.friction.get(joint.name, joint.friction),
-        )
-        for joint in body.description.joints
-    )
-    return Robot(replace(body.description, joints=joints), body.base, gravity=body.gravity)
 
 
 def check_names(names: Iterable[str], valid: Iterable[str], kind: str, key: str) -> None:
@@ -392,7 +336,7 @@ def _constraint(name: str, section: ConstraintSection, bodies: Mapping[str, Robo
 
     axes = section.axes or (("x",) if section.kind == "contact" else AXES)
     hand = anchor(section.a, f"constraints.{name}.a")
-    with _blaming(f"constraints.{name}.fingers"):
+    with blaming(f"constraints.{name}.fingers"):
         jaws = jaws_of(bodies[ROBOT], section.fingers, hand.link) if section.fingers else None
     return Constraint(
         name,

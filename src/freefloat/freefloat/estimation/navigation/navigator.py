@@ -15,9 +15,9 @@ from freefloat.estimation.navigation.design import Navigation
 from freefloat.estimation.navigation.filter import Filter
 from freefloat.estimation.navigation.motion import moved, tumbled
 from freefloat.estimation.navigation.outputs import BODY_UNCERTAINTY
+from freefloat.estimation.navigation.posture import Posture
 from freefloat.estimation.navigation.reckoning import (
     CYCLE,
-    Posture,
     Reckoning,
     odometry_at,
     reckoning_memory,
