@@ -56,6 +56,18 @@ def test_a_users_estimator_gets_the_frames_and_not_the_trackers_view_of_that_bod
     assert run.estimate.body("target")[1] == pytest.approx(plain.estimate.body("target")[1])
 
 
+@pytest.mark.exhaustive
+def test_a_mounted_camera_has_its_cone_on_the_table_too():
+    def frames(axis):
+        eye = CAMERA | {"mount": {"position": [0, 0, 0.5], "axis": axis}, "field_of_view": 2}
+        sensors = {"cameras": {"eye": eye | {"position_bias": 0.01}}}
+        run = freefloat.simulate(WATCHING | {"sensors": sensors}, backend="emulated")
+        return len(run.readings["eye"]), run.estimate.body("target")[1][-1, 2]
+
+    assert frames([1, 0, 0]) == (60, pytest.approx(SPIN, abs=0.005))
+    assert frames([-1, 0, 0]) == (0, 0)
+
+
 def last_spin(folder, topic):
     with BagSource(folder / "bag") as bag:
         return [message.twist.twist.angular.z for _, _, message in bag.messages([topic])][-1]

@@ -161,7 +161,8 @@ def _around(
     common = {"scenario": str(scenario.resolve())}
     external = {"external_controller": controller is None}
     unasked = external if plans_unasked else {}
-    filtered = {"filtered": any(node.name == ESTIMATOR for node in backend)}
+    has_estimator = any(node.name == ESTIMATOR for node in backend)
+    filtered = {"filtered": True} if has_estimator and controller is not None else {}
     nodes = [
         NodeSpec(
             RECORDER,
@@ -169,7 +170,7 @@ def _around(
             common | external | {"report": report, "wait_for_model": True, "backend": name},
         ),
         *backend,
-        NodeSpec("dynamics_model", "dynamics_model", common | filtered),
+        NodeSpec("dynamics_model", "dynamics_model", common),
         NodeSpec("trajectory_planner", "trajectory_planner", common | unasked | filtered),
     ]
     if controller is not None:

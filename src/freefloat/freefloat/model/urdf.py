@@ -41,14 +41,17 @@ def parse_urdf(text: str, source: str = "URDF") -> Description:
     return _describe(parse_xml(text, source), source, [])
 
 
-def urdf_text(description: Description) -> str:
-    """The description's URDF, with the inertials, thrusts and joint losses that it has now."""
+def urdf_text(description: Description, with_thrusts: bool = False) -> str:
+    """The description's URDF, with the inertials and joint losses that it has now.
+
+    Its thrusters' forces are rewritten only ``with_thrusts``: a scenario keeps its own ``roles``.
+    """
     root = parse_xml(description.xml, description.source)
     written = ElementReader(description.source)
     for element in root.findall("link"):
         old = read_link(written, element, {})
         new = description.links[old.name]
-        tag = element.find("freefloat")
+        tag = element.find("freefloat") if with_thrusts else None
         if tag is not None and new.thruster and new.thruster.force != written.number(tag, "force"):
             tag.set("force", repr(float(new.thruster.force)))
         parts = ("mass", "center", "inertia")

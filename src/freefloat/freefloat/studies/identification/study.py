@@ -76,7 +76,8 @@ class Identification:
         changed |= self.inertia.descriptions() if self.inertia else {}
         texts: dict[Path, str] = {}
         for name, description in changed.items():
-            texts[out.with_stem(f"{out.stem}_{name}") if texts else out] = urdf_text(description)
+            file = out.with_stem(f"{out.stem}_{name}") if texts else out
+            texts[file] = urdf_text(description, with_thrusts=True)
         if self.calibration:
             texts[out.with_suffix(".yaml")] = fragment_text(self.calibration, out.name)
         return texts
