@@ -12,11 +12,11 @@ from support.testbed import PATIENT, START, Bench, perseus, wait_for
 pytestmark = needs_ros
 
 
-def run(scenario, folder, *settings, backend="emulated", code=0):
+def run(scenario, folder, *settings, backend="emulated", code=0, command="run"):
     """With time enough for a hiccup of the machine not to count as a failure."""
     settings = (f"testbed.dynamixel.reaction_time={PATIENT}", *settings)
     options = [word for setting in settings for word in ("--set", setting)]
-    return freefloat("run", scenario, "--backend", backend, "--out", folder, *options, code=code)
+    return freefloat(command, scenario, "--backend", backend, "--out", folder, *options, code=code)
 
 
 def assert_as_planned(metrics):
@@ -26,12 +26,15 @@ def assert_as_planned(metrics):
     assert metrics["peak_joint_error_rad"] < 0.013
 
 
-@pytest.mark.realtime
-def test_the_push_off_a_rail_rides_out_bad_replies_and_an_occlusion(tmp_path):
+@pytest.mark.parametrize(
+    "command",
+    ["simulate", pytest.param("run", marks=[pytest.mark.realtime, pytest.mark.exhaustive])],
+)
+def test_the_push_off_a_rail_rides_out_bad_replies_and_an_occlusion(command, tmp_path):
     faults = "[{kind: bad_crc, at: 1.2, servo: 2}, {kind: late_reply, at: 1.4, servo: 1}]"
     hidden = "testbed.vicon.emulator.faults=[{kind: occlusion, at: 2, duration: 0.3}]"
     settings = ("duration=3", f"testbed.dynamixel.emulator.faults={faults}", hidden)
-    run("perseus_push_rail", tmp_path, *settings)
+    run("perseus_push_rail", tmp_path, *settings, command=command)
     assert_as_planned(summary(tmp_path)["metrics"])
 
 
