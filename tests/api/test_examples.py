@@ -21,7 +21,9 @@ PRINTS = {
     "mpc": r"succeeded: the hand ended [01]\.\d+ mm off",
     "noise_study": r" 0 ms: 5 of 5 succeeded",
     "own_capture": r"succeeded: .*\nThe grip closed 0\.\d+ mm off",
-    "own_estimator": r"built in: succeeded, .* 0\.1\d mm\nsmoothed: succeeded, .* 0\.1\d mm\n.* 1\.",
+    "own_estimator": (
+        r"built in: succeeded, .* 0\.1\d mm\nsmoothed: succeeded, .* 0\.1\d mm\n.* 1\."
+    ),
     "own_task": r"succeeded: the base ended 0\.00\d+ deg",
     "plan_and_plot": r"Reaction cost: 19\.5",
     "scenario_from_a_dict": r"succeeded: the base turned",
