@@ -11,6 +11,7 @@ from freefloat.backends.loop import play
 from freefloat.estimation.live import LiveEstimator
 from freefloat.scenario.results import Results
 from freefloat.scenario.setup import Setup
+from freefloat.studies.campaign.design import Campaign
 from support.navigation import MAST, write_navigation
 
 pytestmark = pytest.mark.slow
@@ -178,3 +179,14 @@ def test_the_bundled_scenarios(name):
     assert run.metrics["grasp_position_error_m"] < 0.002
     assert run.metrics["estimate_worst_within_3_sigma"] >= 0.95
     assert run.metrics.get("held_mass_error_percent", 0) < 15  # The URDF is 21% off.
+
+
+@pytest.mark.exhaustive
+def test_an_arm_that_shows_little_recoil_swings_until_the_body_is_weighed():
+    changes = Campaign("servicing_navigation", {"seed": 23}).overrides(5)
+    setup = Setup.load("servicing_navigation", changes)
+    results = Results(setup, play(setup))
+    starts = [leg.start for leg in results.legs if leg.name == "detumble: identify"]
+    assert 4 * 20 < starts[-1] - starts[0] < 8 * 20
+    assert results.outcome.outcome == "succeeded", results.outcome.reason
+    assert results.metrics["held_mass_error_percent"] < 10

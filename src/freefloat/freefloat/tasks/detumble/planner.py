@@ -134,10 +134,14 @@ class Stack(Planner[Weighing]):
         # and the rest comes from the angular momentum, on the path that this mass gives.
         return self._fitted(times, self._centered(states, mass), mass)
 
-    def needs_another_swing(self, now: Measurement) -> bool:
-        """Whether the estimator is weighing the body, and is not yet sure of it."""
+    def needs_another_swing(self, now: Measurement, refines: bool) -> bool:
+        """Whether the estimator is weighing the body, and is not yet sure of it.
+
+        With ``refines``, a mass that is known, but not well, needs one too.
+        """
         weighed = self._by_recoil(now)
-        return weighed is not None and weighed[1] > _WELL_WEIGHED * weighed[0]
+        share = _WELL_WEIGHED if refines else _WEIGHED
+        return weighed is not None and weighed[1] > share * weighed[0]
 
     def _by_recoil(self, now: Measurement) -> tuple[float, float] | None:
         """The estimator's mass in kg and its deviation, if the base's path cannot give those."""

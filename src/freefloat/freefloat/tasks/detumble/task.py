@@ -26,7 +26,8 @@ from freefloat.tasks.detumble.settings import DetumbleSettings, Weighing
 
 _SAMPLE_PERIOD = 0.05  # Of the measurements by which a body is weighed, in s.
 _SLOW = 2e-3  # A measured rate below this, in rad/s, is near enough to wait for the rest.
-_MOST_SWINGS = 4
+_REFINING_SWINGS = 4  # So many may go to a better mass. The rest go only to finding it at all.
+_MOST_SWINGS = 8
 _SETTLING = 5  # Time constants.
 _UNWEIGHED = "unweighed"  # In a leg's details: why the body was not weighed.
 
@@ -148,7 +149,8 @@ class DetumbleTask(Task[DetumbleSettings]):
                 now = yield Leg(DetumblePhase.IDENTIFY.value, reference, end, self._grips)
                 self._check_grip(now)
                 samples.append(now)
-            if count == _MOST_SWINGS or not stack.needs_another_swing(now):
+            refines = count < _REFINING_SWINGS
+            if count == _MOST_SWINGS or not stack.needs_another_swing(now, refines):
                 break
             swing = swing.shifted(now.time - swing.start)
         try:
