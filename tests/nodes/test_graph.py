@@ -263,6 +263,10 @@ def test_a_controller_node_of_the_users_own(graph, tmp_path):
         return 0.002 * (0.1 - np.array(q)) - 0.004 * np.array(rates)
 
     def on_state(state):
+        # The first state is repeated until it is answered, so the recorder can be waited for.
+        readers = graph.node.get_subscriptions_info_by_topic("/joint_commands")
+        if "recorder" not in [reader.node_name for reader in readers]:
+            return
         efforts = law(state.position, state.velocity).tolist()
         output.publish(JointState(header=state.header, name=state.name, effort=efforts))
 
