@@ -48,7 +48,8 @@ class PlannerNode(ScenarioNode):
         self.on_state: list[Callable[[Measurement], None]] = []
         self.on_outcome: list[Callable[[Outcome], None]] = []
         self.leg: Leg | None = None
-        self._sequencer, self._failure = LateSequencer(self.setup.task.legs), ""
+        self._sequencer = LateSequencer(self.setup.task.legs)
+        self._failure = ""
         self._epoch: int | None = None
         self._is_replaced = False
         self._on_replaced: Callable[[], None] = lambda: None
@@ -83,7 +84,8 @@ class PlannerNode(ScenarioNode):
         """
         tell, self._on_replaced = self._on_replaced, on_replaced
         tell()
-        self._sequencer, self._is_replaced = LateSequencer(plan), True
+        self._sequencer = LateSequencer(plan)
+        self._is_replaced = True
         self._replan.publish(Empty())
 
     def watch(self, listener: Callable[[Measurement], None]) -> None:

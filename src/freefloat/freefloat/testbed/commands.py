@@ -139,7 +139,8 @@ class Commands:
 
     def _accelerations(self, arm: Arm, is_holding: bool) -> Array:
         """At the state that the controller saw, and with the load that it counted on."""
-        setup, seen = self._rig.setup, self.seen or arm.reading
+        setup = self._rig.setup
+        seen = self.seen or arm.reading
         joints = len(self._rig.arm)
         return acceleration_kernel(setup.stage.model.structure)(
             self.newest_state(),

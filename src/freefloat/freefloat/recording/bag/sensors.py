@@ -170,7 +170,8 @@ def thrust_streams(setup: Setup, first: int) -> list[Stream]:
 
 def switch_streams(setup: Setup) -> list[Stream]:
     """Which grips really hold, for the filter. In its vector they follow the state."""
-    names, first = setup.structure.grip_names, setup.structure.state.size
+    names = setup.structure.grip_names
+    first = setup.structure.state.size
     return [grip_state_stream(names, first)] if names else []
 
 
@@ -219,7 +220,8 @@ class EstimateStream(Stream):
     _template: Template
 
     def __init__(self, body: str, first: int) -> None:
-        self.topic, count = f"{body}/estimate", len(ESTIMATE_NAMES)
+        self.topic = f"{body}/estimate"
+        count = len(ESTIMATE_NAMES)
         self._part = slice(first, first + count)
         fields = {"columns": ESTIMATE_NAMES, "values": Template.slots(count)}
         self._template = Template(self.msgtype, count, header=header(0), **fields)

@@ -188,9 +188,12 @@ class Servos:
             else:
                 model = self.models[index]
                 if self._mode == t.VELOCITY_MODE:
-                    unit, bound, asked = t.VELOCITY_UNIT, self._envelope.rate[index], value
+                    unit = t.VELOCITY_UNIT
+                    bound = self._envelope.rate[index]
+                    asked = value
                 else:
-                    unit, bound = model.present_unit, model.current(self._envelope.effort[index])
+                    unit = model.present_unit
+                    bound = model.current(self._envelope.effort[index])
                     asked = model.current(value, self._rates[index])
                 most = int(bound / unit + 1e-9)
                 goal = min(max(round(mount.sign * asked / unit), -most), most)
