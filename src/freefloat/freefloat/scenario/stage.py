@@ -34,7 +34,9 @@ from freefloat.model.shapes import solid_name
 from freefloat.model.system import System, Wrist
 from freefloat.model.unmodelled import locked
 from freefloat.model.urdf import read_urdf
+from freefloat.planning.hill import Hill
 from freefloat.planning.planner import Start
+from freefloat.planning.pushes import Pushes
 from freefloat.planning.sequencer import Measurement
 from freefloat.scenario.drives import with_drives
 from freefloat.scenario.navigation import SensorSet
@@ -108,6 +110,7 @@ class Stage:
         self.sensing = SensorSet(scenario.sensors, self.model, self.period)
         orbit = scenario.plant.orbit
         self._tide = orbit.rate if orbit and orbit.gravity_gradient else 0.0
+        self.hill = Hill(self.orbit_rate, self._tide)
         self.limits = _limits(self.robot, scenario.robot.limits)
         self.obstacles = {
             name: Shape(section.shape, section.size, _pose(section.position, section.rpy))
@@ -155,6 +158,18 @@ class Stage:
             now: The time, the measured state and the grips that are closed.
         """
         return Start(now, self.model, self.limits)
+
+    def pushes_at(self, start: Start) -> Pushes:
+        """The thrust that a plan can count on, by all that is known of its faults.
+
+        Args:
+            start: The state, and what is held.
+        """
+        thrust = self.platform.thrust(start.q, start.robot)
+        least = np.zeros(len(thrust.duties))
+        return Pushes(
+            thrust.wrenches, least, thrust.duties, thrust.costs, self.robot.tree.base.free
+        )
 
     def clearance(self, ignore: Sequence[Sequence[str]] = ()) -> Clearance:
         """The pairs of shapes that a planner must keep apart. A wheel counts as all that it sweeps.

@@ -18,6 +18,7 @@ from freefloat.metrics.signals import Probe, Signal, Tally
 from freefloat.model.robot import Robot
 from freefloat.planning.sequencer import Legs, Measurement, Sequencer
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg, Trajectory
+from freefloat.scenario.leaving import GIVES_UP
 from freefloat.scenario.schema import RobotSection
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task, task_class, task_kinds
@@ -138,6 +139,7 @@ class SequenceTask(Task[SequenceSettings]):
             closed = (*kept, *leg.grips)
             details = {**leg.details, **retuned}
             retuned = {}
+            end = math.inf if GIVES_UP in details else end
             if leg.end == math.inf:
                 details = {**details, _GOES_ON: True}
                 end = max(now.time, task.finish_time(leg)) + keys.settle if end == math.inf else end
