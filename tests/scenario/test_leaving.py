@@ -31,6 +31,6 @@ def test_it_turns_back_from_a_collision_and_then_fails_with_its_reason():
     run = freefloat.simulate("rendezvous", closing | {"duration": 200}, task=Quitter)
     assert run.outcome == "failed"
     assert run.reason.startswith("it has had enough. From 0 s the robot left on a clear path")
-    assert "collisions" not in run.summary
+    assert run.metrics["min_outside_clearance_m"] > 0.1
     assert np.linalg.norm(run.q[-1, :3]) > 7
     assert run.metrics["peak_transfer_error_m"] < 0.01
