@@ -11,11 +11,15 @@ from scipy.optimize import linprog
 
 from freefloat import Robot
 from freefloat.control.authority import valve_thrust
+from freefloat.control.health import ActuatorHealth
+from freefloat.control.platform import Platform
 from freefloat.control.valves import Valves, allocate, valve_memory
 from freefloat.errors import InputError
 from freefloat.kernels.kernel import Kernel
 from freefloat.kernels.memory import MemoryPool
 from freefloat.kernels.part import in_symbols, packed
+from freefloat.model.faults import ActuatorFault, condition
+from freefloat.model.system import System
 from freefloat.model.thrust import at_posture, wrench_matrix
 from support.files import ROOT
 
@@ -51,18 +55,30 @@ def modulator():
     pool = MemoryPool()
     memory = pool.take(valve_memory(robot.tree))
     wrench, period = ca.SX.sym("wrench", 6), ca.SX.sym("period")
-    shares = valves.fire(at_posture(robot, robot.neutral()), wrench, ALL, memory, period)
-    return Kernel("test_fire", [wrench, settings, pool.old, period], [shares, pool.following])
+    health = ActuatorHealth(
+        *(ca.SX.sym(name, size) for name, size in ActuatorHealth.sizes(robot.tree).items())
+    )
+    shares = valves.fire(at_posture(robot, robot.neutral()), wrench, ALL, memory, period, health)
+    inputs = [wrench, settings, pool.old, period, ca.vertcat(*health)]
+    return Kernel("test_fire", inputs, [shares, pool.following])
+
+
+def faults(mode, *names, share=0.0):
+    return tuple(ActuatorFault(f"thruster_{name}", mode, share=share) for name in names)
 
 
 def fired(wrenches, period, failed=(), **timing):
     kernel = modulator()
     count = len(servicer().thrusters)
     own = {name: np.full(count, value) for name, value in timing.items()}
-    given = packed(replace(Valves.of(servicer(), failed), **own))
+    given = packed(replace(Valves.of(servicer()), **own))
+    platform = Platform(
+        System({"robot": servicer()}), (), period, servicer().neutral(), faults=failed
+    )
+    health = ActuatorHealth.of(platform).vector
     state, rows = np.zeros(kernel.input_sizes[2]), []
     for wrench in wrenches:
-        valves, state = kernel(wrench, given, state, period)
+        valves, state = kernel(wrench, given, state, period, health)
         rows.append(valves)
     return np.array(rows)
 
@@ -85,7 +101,7 @@ def test_pulses_are_legal_and_keep_the_impulse(period, timing):
     times = np.arange(600) * period
     wrenches = np.sin(np.outer(times / times[-1], [3, 5, 7, 2, 4, 6])) * [4, 2, 2, 1, 1, 1] * 0.03
     valves = fired(
-        wrenches, period, ["thruster_py1"], min_on=min_on, max_on=max_on, min_off=min_off
+        wrenches, period, faults("dead", "py1"), min_on=min_on, max_on=max_on, min_off=min_off
     )
     assert not valves[:, list(servicer().thrusters).index("thruster_py1")].any()
     for shares in valves.T:
@@ -106,9 +122,51 @@ def test_a_force_beyond_the_thrusters_brings_no_torque():
 
 def test_a_direction_that_is_lacking_is_named():
     robot, q = servicer(), servicer().neutral()
-    for name in ("thruster_px1", "thruster_ny2", "thruster_pz1"):
-        assert valve_thrust(robot, q, [name]).checked_authority(ALL).min() > 0.2
+    for name in ("px1", "ny2", "pz1"):
+        assert valve_thrust(robot, q, faults("dead", name)).checked_authority(ALL).min() > 0.2
     with pytest.raises(
         InputError, match=r"without thruster_ny1, thruster_ny2 .* force along -y by"
     ):
-        valve_thrust(robot, q, ["thruster_ny1", "thruster_ny2"]).checked_authority(ALL)
+        valve_thrust(robot, q, faults("dead", "ny1", "ny2")).checked_authority(ALL)
+
+
+@pytest.mark.parametrize(
+    "asked", [[0, 0, 0, 0, 0, 0], [0.5, 0.7, 0, 0, 0.1, 0], [0, -0.3, 0, 0, 0, 0]]
+)
+@pytest.mark.parametrize(
+    "known",
+    [
+        faults("stuck", "py1"),
+        faults("stuck", "px1", "nz2"),
+        faults("stuck", "py1") + faults("weak", "pz1", share=0.6),
+    ],
+)
+def test_the_net_wrench_is_the_one_asked_for_whatever_is_stuck_or_weak(known, asked):
+    valves = fired(np.tile(asked, (500, 1)), 0.02, known)
+    shares, stuck = condition(list(servicer().thrusters), known)
+    net = wrench_matrix(servicer(), servicer().neutral()) @ (shares * valves.mean(axis=0) + stuck)
+    assert net == pytest.approx(asked, abs=0.01)
+    assert not valves[:, stuck > 0].any()
+
+
+def test_a_direction_that_is_lost_does_not_hold_up_the_others():
+    valves = fired(np.tile([1, -0.01, 0, 0, 0, 0], (500, 1)), 0.02, faults("dead", "ny1", "ny2"))
+    net = wrench_matrix(servicer(), servicer().neutral()) @ valves.mean(axis=0)
+    assert net == pytest.approx([1, 0, 0, 0, 0, 0], abs=0.01)
+
+
+def test_a_planner_gets_the_thrust_that_a_stuck_valve_leaves():
+    pushes = valve_thrust(servicer(), servicer().neutral(), faults("stuck", "py1"))
+    assert pushes.standing[:3] == pytest.approx([0, 0.9, 0])
+    balanced = pushes.balanced()
+    assert not balanced.standing.any()
+    assert balanced.standing_cost == pytest.approx(2 * pushes.costs[0])
+    others = [0, 2, 3, 4, 5]
+    for row, sign in enumerate((1, -1)):
+        best = linprog(
+            -sign * pushes.wrenches[1],
+            A_eq=pushes.wrenches[others],
+            b_eq=-pushes.standing[others],
+            bounds=np.c_[0 * pushes.duties, pushes.duties],
+        )
+        assert pushes.authority(ALL)[row, 1] == pytest.approx(sign * 0.9 - best.fun)

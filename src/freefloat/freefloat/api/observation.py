@@ -13,10 +13,11 @@ from freefloat.api.readings import BySensor, SensorReading, direct_values
 from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.estimation.body_estimate import COVARIANCE_SIZE, ESTIMATE, TRIANGLE, full_covariance
-from freefloat.estimation.faults import ActuatorFault, checked_faults
+from freefloat.estimation.faults import checked_faults
 from freefloat.estimation.tracked import Tracked
 from freefloat.inputs.arguments import checked_name, checked_numbers
 from freefloat.model.constraints import ROBOT
+from freefloat.model.faults import ActuatorFault
 from freefloat.model.tree import UPPER
 from freefloat.model.tumble import Tumble, symmetric_matrix
 from freefloat.scenario.setup import Setup
@@ -168,7 +169,7 @@ class Observation:
     def faults(self) -> tuple[ActuatorFault, ...]:
         """Those that the estimator has found.
 
-        Each has an ``actuator``, a ``mode`` and a ``time``.
+        Each has an ``actuator``, a ``mode``, a ``time`` and, if it is weak, a ``share``.
         """
         return self._known.faults
 
@@ -257,6 +258,7 @@ class Observation:
             inertia: By a body's name, as ``inertia`` gives it.
             center_of_mass: By a body's name, in its root link, in m.
             faults: Each a dict with an ``actuator``, a ``mode`` and perhaps a ``time`` in s.
+                A weak one may have the ``share`` that it still gives, by default 0.5.
         """
         changed = copy.copy(self)
         changed._state = self._state.copy()

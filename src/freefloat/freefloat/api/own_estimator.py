@@ -12,10 +12,10 @@ from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.estimation.body_estimate import ESTIMATE, TRIANGLE
 from freefloat.estimation.estimator import EstimatorStage
-from freefloat.estimation.faults import ActuatorFault
 from freefloat.estimation.navigation.priors import NEVER
 from freefloat.estimation.samples import sample_layout, samples_layout
 from freefloat.model.constraints import ROBOT
+from freefloat.model.faults import ActuatorFault, Faults
 from freefloat.scenario.setup import Setup
 
 Estimator = Callable[[Observation], Observation]
@@ -32,7 +32,7 @@ class OwnEstimator(EstimatorStage):
 
     Attributes:
         known: What it last gave beside the state.
-        faults: Each that it has reported, at the time when it first did.
+        history: Each fault that it has reported, as it first did.
     """
 
     def __init__(self, setup: Setup, function: Estimator) -> None:
@@ -60,7 +60,8 @@ class OwnEstimator(EstimatorStage):
         self.estimates = {name: np.zeros(ESTIMATE.size) for name in free}
         self.covariances = {name: stated.copy() for name, stated in self._stated.items()}
         self.known = Knowledge()
-        self.faults: dict[tuple[str, str], ActuatorFault] = {}
+        self.faults: Faults = ()
+        self.history: dict[tuple[str, str], ActuatorFault] = {}
 
     def update(self, time: float, raw: Array, samples: Array, command: Array) -> None:
         given = self._raw_knowledge(time, samples.copy())
@@ -85,8 +86,10 @@ class OwnEstimator(EstimatorStage):
             estimate[:] = known.estimates.get(name, 0.0)
         for name, covariance in self.covariances.items():
             covariance[:] = known.covariances.get(name, self._stated[name])
-        for fault in known.faults:
-            self.faults.setdefault((fault.actuator, fault.mode), fault)
+        self.faults = tuple(
+            replace(fault, time=self.history.setdefault((fault.actuator, fault.mode), fault).time)
+            for fault in known.faults
+        )
 
     def _raw_knowledge(self, time: float, samples: Array) -> Knowledge:
         by_sensor = self._samples.split(samples)

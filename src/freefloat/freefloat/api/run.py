@@ -68,7 +68,7 @@ class Run:
         self.outcome, self.reason = results.outcome
         self.controller = controller
         self.estimator = results.origin.estimator
-        self.faults = list(results.origin.faults)
+        self.faults = list(results.faults)
         for warning in results.warnings:
             warnings.warn(warning, FreefloatWarning, stacklevel=3)
 

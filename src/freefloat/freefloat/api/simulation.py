@@ -150,6 +150,7 @@ class Simulation:
                 self._law.begin(leg)
             self._new_legs.clear()
             self._law.catch_up(seen.time)
+            self._law.receive(seen.faults, seen._state)
             self._decision = self._law(seen.time, seen._state, seen._reference, stretch.grips)
         return self._decision.command.copy()
 
@@ -192,7 +193,8 @@ class Simulation:
         self._backend.is_own_law = self._is_own_law
         has_stepped = stretch.step(efforts)
         rows = stretch.rows
-        if is_stopped or self._backend.ending or not has_stepped or stretch.row == len(rows.time):
+        is_over = stretch.row == len(rows.time) or stretch.has_news
+        if is_stopped or self._backend.ending or not has_stepped or is_over:
             self._next_stretch()
         applied = rows.applied[row] if has_stepped else np.full(rows.applied.shape[1], np.nan)
         ended = rows.time[row] + self._setup.stage.period if self.done else 0.0
@@ -262,7 +264,7 @@ class Simulation:
         if self._stage is None:
             return Origin(self._backend_name, task=task)
         estimator = f"the user's estimator {name_of(self._estimator)}"
-        faults = tuple(self._stage.faults.values())
+        faults = tuple(self._stage.history.values())
         return Origin(self._backend_name, estimator=estimator, task=task, faults=faults)
 
     def _running(self) -> Stretch:

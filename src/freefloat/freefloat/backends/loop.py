@@ -7,6 +7,7 @@ import numpy as np
 
 from freefloat.errors import PlanningError
 from freefloat.kernels.kernel import compile_together
+from freefloat.model.faults import Faults, newly_found
 from freefloat.planning.sequencer import measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.scenario.endings import FINISHED, diverged, stopped
@@ -30,6 +31,7 @@ def play(setup: Setup, backend: Backend | None = None) -> Iterator[Event]:
     for item in schedule(setup, backend):
         if isinstance(item, Stretch):
             law.catch_up(float(item.rows.time[0]))
+            law.receive(backend.faults, backend.measured)
             item.run(law)
             continue
         if isinstance(item, Leg):
@@ -51,11 +53,14 @@ def _until_the_end(setup: Setup, backend: Backend) -> Generator[Event | Stretch,
     tick = 0
     due = 0.0
     fault = ""
+    told: Faults = ()
     retunings = [math.ceil((t.at - TIME_TOLERANCE) / setup.stage.period) for t in setup.tunings]
     while (tick <= setup.steps or fault) and not backend.ending:
         if tick >= due and not fault:
             missed = setup.structure.missed_grips(backend.readings)
-            now = measurement(backend.time, backend.measured, backend.estimates, missed)
+            now = measurement(
+                backend.time, backend.measured, backend.estimates, missed, backend.faults
+            )
             try:
                 planned = next_leg(now)
             except PlanningError as error:
@@ -64,6 +69,7 @@ def _until_the_end(setup: Setup, backend: Backend) -> Generator[Event | Stretch,
                 break
             if planned is not None:
                 leg = planned
+                told = now.faults
                 backend.begin(leg)
                 yield leg
                 grips = setup.structure.grip_vector(leg.grips)
@@ -84,6 +90,8 @@ def _until_the_end(setup: Setup, backend: Backend) -> Generator[Event | Stretch,
             break
         if decision.stopped:
             return stopped(setup, fault, float(trace.time[-1]), trace.measured[-1])
-        if len(trace) < len(times):
+        if len(trace) < len(times) and not stretch.has_news:
             return diverged(tick * period_ns / 1e9, bool(np.isfinite(backend.state).all()))
+        if leg.ends_on_fault and newly_found(backend.faults, told):
+            due = tick
     return backend.ending or FINISHED

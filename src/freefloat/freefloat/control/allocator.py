@@ -1,13 +1,15 @@
 """Shares the servos' demand out among the joints' motors, the wheels and the thrust."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
+from freefloat.arrays import Array
 from freefloat.control.cycle import Allocation, Cycle, Demand
 from freefloat.control.guard import within
+from freefloat.control.health import ActuatorHealth
 from freefloat.control.platform import Platform
 from freefloat.control.valves import Valves, valve_memory
 from freefloat.control.wheels import WheelShare
@@ -33,12 +35,13 @@ class ControlAllocator(KernelPart):
 
     Attributes:
         valves: The thrusters' timing.
-        wheels: Which of them work, and when their momentum is dumped.
+        wheels: When their momentum is dumped.
         is_ideal: Whether the thrust is ideal, and the valves stay shut.
         uses_wheels: Whether the wheels take part in a wrench. If not, they follow the servos.
         most_ideal: The greatest ideal force in N, and torque in N·m.
         smoothing: The arms resist the valves' mean thrust over this time, in s. With 0 they answer
             each pulse.
+        health: The ``ActuatorHealth.vector`` at the start.
     """
 
     valves: Valves
@@ -47,16 +50,18 @@ class ControlAllocator(KernelPart):
     uses_wheels: bool = False
     most_ideal: Tunable = tunable((np.inf, np.inf))
     smoothing: Tunable = tunable(_SMOOTHING)
+    health: Array = field(default_factory=lambda: np.zeros(0), compare=False)
 
     @classmethod
     def of(cls, platform: Platform, uses_wheels: bool = False) -> "ControlAllocator":
         """For a platform's own actuators."""
         return cls(
-            Valves.of(platform.robot, platform.failed),
+            Valves.of(platform.robot),
             WheelShare.of(platform),
             platform.has_ideal_thrust,
             uses_wheels,
             platform.most_ideal_thrust,
+            health=ActuatorHealth.of(platform).vector,
         )
 
     def allocate(self, cycle: Cycle, demand: Demand, is_thrusting: SX) -> Allocation:
@@ -65,7 +70,7 @@ class ControlAllocator(KernelPart):
         Args:
             cycle: The step.
             demand: The servos'.
-            is_thrusting: 0 shuts the valves at once.
+            is_thrusting: 0 shuts the valves at once, but for those that cancel a stuck one.
         """
         tree = cycle.tree
         accelerations = ca.SX(demand.accelerations)
@@ -85,6 +90,15 @@ class ControlAllocator(KernelPart):
             listener(allocation)
         return allocation
 
+    def idle_valves(self, cycle: Cycle) -> SX:
+        """The valves' command while no wrench is asked for, which only cancels a stuck valve."""
+        if not cycle.tree.thrusters:
+            return ca.SX(0, 1)
+        pulses = cycle.memory_of_command(**valve_memory(cycle.tree))
+        return self.valves.fire(
+            cycle.loaded, ca.SX.zeros(6), (), pulses, cycle.period, cycle.health, 0
+        )
+
     def _thrust(self, cycle: Cycle, wrench: SX | None, axes: tuple[int, ...], is_on: SX) -> _Thrust:
         tree = cycle.tree
         layout = cycle.system.structure.command
@@ -92,7 +106,7 @@ class ControlAllocator(KernelPart):
         valves = ca.SX.zeros(len(tree.thrusters))
         force = ca.SX.zeros(tree.nv)
         if wrench is None or not axes:
-            return _Thrust(ca.vertcat(ideal, valves), force, force, ca.SX(1))
+            return _Thrust(ca.vertcat(ideal, self.idle_valves(cycle)), force, force, ca.SX(1))
         if self.is_ideal:
             asked = about_origin(cycle.loaded, wrench * constant(np.isin(range(6), axes) * 1.0))
             needs = ca.vertcat(ca.norm_2(asked[:3]), ca.norm_2(asked[3:]))
@@ -101,13 +115,15 @@ class ControlAllocator(KernelPart):
             force[: tree.base.nv] = ideal
             return _Thrust(ca.vertcat(ideal, valves), force, force, share)
         pulses = cycle.memory_of_command(**valve_memory(tree))
-        valves = self.valves.fire(cycle.loaded, wrench, axes, pulses, cycle.period, is_on)
+        health = cycle.health
+        valves = self.valves.fire(cycle.loaded, wrench, axes, pulses, cycle.period, health, is_on)
+        acting = health.shares * valves + health.stuck
         memory = cycle.memory_of_command(mean=len(tree.thrusters))
         gain = cycle.period / ca.fmax(cycle.period, self.smoothing)
-        mean = memory["mean"] + gain * (valves - memory["mean"])
+        mean = memory["mean"] + gain * (acting - memory["mean"])
         memory.keep(mean=mean)
         matrix = cycle.loaded.thrust_matrix
-        return _Thrust(ca.vertcat(ideal, valves), matrix @ valves, matrix @ mean, ca.SX(1))
+        return _Thrust(ca.vertcat(ideal, valves), matrix @ acting, matrix @ mean, ca.SX(1))
 
     def _efforts(
         self, cycle: Cycle, demand: Demand, accelerations: SX, thrust: _Thrust

@@ -14,7 +14,7 @@ from freefloat.control.allocator import ControlAllocator
 from freefloat.control.cycle import Cycle, Demand, Servo
 from freefloat.control.geared_loop import POLE_LAG, GearedLoop
 from freefloat.control.guard import GuardSettings, within
-from freefloat.control.law import LawSignals
+from freefloat.control.law import LawSignals, with_health
 from freefloat.control.pid import Gains, PidLaw
 from freefloat.control.platform import Platform
 from freefloat.control.roll_off import roll_off_memory, rolled_off
@@ -61,7 +61,8 @@ class Controller(KernelPart):
 
     Attributes:
         channels: How many the reference has.
-        servos: In the order in which they add to the demand. With none, nothing is commanded.
+        servos: In the order in which they add to the demand. With none, nothing is commanded but
+            what cancels a stuck valve.
         allocator: Shares the demand out among the actuators.
         guard: The loop's timing and the joints' limits.
         holding: How held bodies count.
@@ -102,12 +103,13 @@ class Controller(KernelPart):
 
     def law(self, model: System) -> PidLaw:
         """The kernel, which is built once for each shape of controller, with its numbers."""
-        kernel, is_of_command = _build(model.structure, self, sizes(self))
+        kernel, is_of_command, places = _build(model.structure, self, sizes(self))
         return PidLaw(
             kernel,
             np.r_[model.parameters, packed(self)],
-            np.zeros(len(is_of_command)),
+            with_health(np.zeros(len(is_of_command)), places, self.allocator.health),
             self.faults(model.robot.joint_names),
+            places,
             tuple(loop for servo in self.servos for loop in servo.loops()),
             is_of_command,
         )
@@ -116,7 +118,7 @@ class Controller(KernelPart):
 @functools.lru_cache(maxsize=128)
 def _build(
     structure: Structure, given: Controller, _sizes: tuple[int, ...]
-) -> tuple[Kernel, NDArray[np.bool_]]:
+) -> tuple[Kernel, NDArray[np.bool_], tuple[int, ...]]:
     controller, settings = in_symbols(given)
     signals = LawSignals(structure, controller.channels)
     controller, corner = _on_gears(controller, signals)
@@ -135,6 +137,8 @@ def _build(
         command[driven] = ca.vertcat(allocation.efforts, allocation.thrust)[driven]
     elif controller.servos:
         command, status = _guarded(cycle, controller, given, loaded)
+    else:
+        command[structure.command.slices["valves"], 0] = controller.allocator.idle_valves(cycle)
     if corner is not None:
         joints = structure.robot.nj
         efforts = rolled_off(
@@ -143,7 +147,7 @@ def _build(
         command[:joints] = within(efforts, controller.guard.max_effort)
     pool = cycle.pool
     kernel = signals.compiled("law", pool.old, settings, command, pool.following, status)
-    return kernel, pool.marked
+    return kernel, pool.marked, () if cycle.health_place is None else (cycle.health_place,)
 
 
 def _on_gears(controller: Controller, signals: LawSignals) -> tuple[Controller, SX | None]:

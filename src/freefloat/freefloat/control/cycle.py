@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import casadi as ca
@@ -10,6 +11,7 @@ import numpy as np
 
 from freefloat.control.friction import FrictionCompensator, friction_memory
 from freefloat.control.guard import GuardSettings, LimitGuard
+from freefloat.control.health import ActuatorHealth
 from freefloat.control.law import LawSignals
 from freefloat.control.unknown_friction import is_unobstructed
 from freefloat.kernels.memory import Memory, MemoryPool
@@ -41,6 +43,7 @@ class Cycle:
         is_partial: Whether other controllers drive the actuators that this one does not.
         is_rigid: Whether no gear is elastic.
         is_stopping: 1 from the step after the first fault.
+        health_place: Where ``health`` begins in the memory, once a part has asked for it.
     """
 
     def __init__(
@@ -66,10 +69,17 @@ class Cycle:
         self.is_rigid = is_rigid
         self.is_stopping = ca.SX(0)
         self.pool = MemoryPool()
+        self.health_place: int | None = None
 
     def memory(self, **sizes: int) -> Memory:
         """New vectors to keep from step to step. They start at zero."""
         return self.pool.take(sizes)
+
+    @cached_property
+    def health(self) -> ActuatorHealth:
+        """The faults that are known. They are written into this memory from outside the kernel."""
+        self.health_place = self.pool.old.numel()
+        return ActuatorHealth(**self.memory(**ActuatorHealth.sizes(self.tree)))
 
     def memory_of_command(self, **sizes: int) -> Memory:
         """The same, for what holds only if this step's command is the one that is applied."""

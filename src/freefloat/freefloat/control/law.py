@@ -104,12 +104,22 @@ class Law:
         parameters: The model's parameter vector, then the law's settings.
         memory: At time zero.
         faults: The reason for each fault, in words.
+        health_places: Where its memory has what the allocator is told of the actuators' faults.
     """
 
     kernel: Kernel
     parameters: Array
     memory: Array
     faults: tuple[str, ...] = ()
+    health_places: tuple[int, ...] = ()
+
+
+def with_health(memory: Array, places: tuple[int, ...], health: Array) -> Array:
+    """A copy of a law's memory with an ``ActuatorHealth.vector`` at its ``health_places``."""
+    changed = memory.copy()
+    for first in places:
+        changed[first : first + len(health)] = health
+    return changed
 
 
 class Decision(NamedTuple):

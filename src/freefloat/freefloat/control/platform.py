@@ -1,7 +1,7 @@
 """What a controller may know of the robot, from which its parts take their gains and limits."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from freefloat.control.authority import ThrustSet, ideal_thrust, valve_thrust
 from freefloat.control.geared_loop import GearedLoop, geared_loop
 from freefloat.control.guard import GuardSettings
 from freefloat.model.description import Limits
+from freefloat.model.faults import Faults
 from freefloat.model.robot import Robot
 from freefloat.model.system import System
 
@@ -26,7 +27,7 @@ class Platform:
         state: Of the whole system, where the controller starts.
         delay: From a measurement to its command's effect, in s.
         rate_noise: The standard deviation of a measured joint rate, in rad/s or m/s.
-        failed: The wheels and thrusters that are known not to work.
+        faults: The actuators' that are known.
         most_ideal_thrust: The greatest force in N and torque in N·m, if the base has ideal thrust.
         servo_pole: The fastest pole, in rad/s, that the table's servos leave a loop around them.
         is_holding: Whether gains are to suit a body in the hand, which elastic gears slow down.
@@ -40,7 +41,7 @@ class Platform:
     state: Array
     delay: float = 0.0
     rate_noise: float = 0.0
-    failed: Collection[str] = ()
+    faults: Faults = ()
     most_ideal_thrust: tuple[float, float] = (math.inf, math.inf)
     is_holding: bool = False
     drives_motors: bool = True
@@ -92,6 +93,16 @@ class Platform:
         return self.has_ideal_thrust or bool(self.robot.thrusters)
 
     @property
+    def failed(self) -> tuple[str, ...]:
+        """The names of the actuators that are dead or stuck."""
+        modes = {fault.actuator: fault.mode for fault in self.faults}
+        return tuple(name for name, mode in modes.items() if mode != "weak")
+
+    def with_faults(self, found: Faults) -> "Platform":
+        """With those that an estimator has found, beside the ones that were known."""
+        return replace(self, faults=(*self.faults, *found))
+
+    @property
     def working_wheels(self) -> tuple[int, ...]:
         """Their places among the joints."""
         tree = self.robot.tree
@@ -108,7 +119,7 @@ class Platform:
         robot = loaded or self.robot
         if self.has_ideal_thrust:
             return ideal_thrust(robot, q, *self.most_ideal_thrust)
-        return valve_thrust(robot, q, self.failed)
+        return valve_thrust(robot, q, self.faults)
 
     def thrust_pole(self, most: float) -> float:
         """The pole in rad/s, up to ``most``, that the valves' timing leaves a loop on them."""

@@ -49,11 +49,17 @@ class SwitchedLaw(Law):
     def of(cls, laws: Sequence[Law], channels: Sequence[int]) -> "SwitchedLaw":
         """``channels`` is how many each law's reference has. They follow the first, in order."""
         faults = tuple(len(law.faults) for law in laws)
+        firsts = _starts([len(law.memory) for law in laws])
         return cls(
             _build(tuple(law.kernel for law in laws), tuple(channels), faults),
             np.concatenate([law.parameters for law in laws]),
             np.concatenate([law.memory for law in laws]),
             tuple(fault for law in laws for fault in law.faults),
+            tuple(
+                first + x
+                for first, law in zip(firsts, laws, strict=False)
+                for x in law.health_places
+            ),
             _starts([len(law.parameters) for law in laws]),
             _starts(faults),
         )

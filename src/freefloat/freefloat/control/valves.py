@@ -6,13 +6,18 @@ give it all, the torque comes before the force, and each keeps its direction.
 
 The modulator keeps each valve's backlog of opening time, and fires it as soon as that makes a legal
 pulse. So no impulse is lost or added, and demands of opposite sign cancel before they burn fuel.
+
+A valve that is stuck open is cancelled by a steady trim of the others, which goes on while nothing
+is asked. What is asked is given on top of that trim, or by easing it off.
 """
 
-from collections.abc import Collection, Sequence
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import casadi as ca
 
+from freefloat.control.health import ActuatorHealth
 from freefloat.control.hierarchy import Bounds, Level, solve_hierarchy
 from freefloat.kernels.branches import called, only_if
 from freefloat.kernels.memory import Memory
@@ -32,8 +37,8 @@ def valve_memory(tree: Tree) -> dict[str, int]:
     return dict.fromkeys(("backlog", "pulse_left", "pulse_age", "rest_left"), len(tree.thrusters))
 
 
-def allocate(matrix: SX, wanted: SX, axes: Sequence[int], most: SX, flow: SX) -> SX:
-    """The u from 0 to ``most`` for which ``matrix`` u is ``wanted``, on the least fuel.
+def allocate(matrix: SX, wanted: SX, axes: Sequence[int], most: SX, flow: SX, least: SX = 0) -> SX:
+    """The u from ``least`` to ``most`` for which ``matrix`` u is ``wanted``, on the least fuel.
 
     Args:
         matrix: From ``thrust_wrenches``.
@@ -41,6 +46,7 @@ def allocate(matrix: SX, wanted: SX, axes: Sequence[int], most: SX, flow: SX) ->
         axes: The components that count. The others get whatever comes with those.
         most: For each thruster. It is 0 for one that has failed.
         flow: The fuel that each burns, in kg/s.
+        least: For each thruster, at most 0. It is below that where a trim can be eased off.
     """
     across = []
     along = []
@@ -55,34 +61,33 @@ def allocate(matrix: SX, wanted: SX, axes: Sequence[int], most: SX, flow: SX) ->
             amounts.append(scale * size)
     levels = [Level(ca.vertcat(*across), ca.SX.zeros(len(axes)), 1e-10)]
     levels += [Level(row, amount, 1e-9) for row, amount in zip(along, amounts, strict=True)]
-    levels.append(Level(flow.T / ca.norm_2(flow), ca.SX(0), 1e-6))
     zeros = ca.SX.zeros(most.numel())
+    fuel = flow.T / ca.norm_2(flow)
+    levels.append(Level(fuel, fuel @ (zeros + least), 1e-6))
     limited = ca.vertcat(ca.SX.eye(most.numel()), along[-1])
-    bounds = Bounds(limited, ca.vertcat(zeros, 0), ca.vertcat(most, amounts[-1]))
+    bounds = Bounds(limited, ca.vertcat(zeros + least, 0), ca.vertcat(most, amounts[-1]))
     found = solve_hierarchy(levels, bounds, zeros, zeros)
-    return ca.fmin(ca.fmax(found, 0), most)
+    return ca.fmin(ca.fmax(found, least), most)
 
 
 @dataclass(frozen=True)
 class Valves(KernelPart):
-    """For each thruster: its valve's timing in s, its flow of fuel in kg/s, and 1 if it works."""
+    """For each thruster: its valve's timing in s, and its flow of fuel in kg/s."""
 
     min_on: Tunable = tunable()
     min_off: Tunable = tunable()
     max_on: Tunable = tunable()
     flow: Tunable = tunable()
-    works: Tunable = tunable()
 
     @classmethod
-    def of(cls, robot: Robot, failed: Collection[str] = ()) -> "Valves":
-        """A robot's, of which the ``failed`` ones are known not to work."""
+    def of(cls, robot: Robot) -> "Valves":
+        """A robot's."""
         parts = robot.thrusters.values()
         return cls(
             [part.min_on for part in parts],
             [part.min_off for part in parts],
             [min(part.max_on, _ENDLESS) for part in parts],
             [part.flow for part in parts],
-            [name not in failed for name in robot.thrusters],
         )
 
     def fire(
@@ -92,6 +97,7 @@ class Valves(KernelPart):
         axes: Sequence[int],
         memory: Memory,
         period: SX,
+        health: ActuatorHealth,
         is_enabled: SX = 1,
     ) -> SX:
         """Legal pulses whose mean is a wrench, as each valve's share of this period.
@@ -104,21 +110,31 @@ class Valves(KernelPart):
             axes: The components that count.
             memory: With the vectors of ``valve_memory``.
             period: The control period, in s.
-            is_enabled: 0 shuts the valves at once and forgets their backlog, as a stop must.
+            health: The faults that are known.
+            is_enabled: 0 shuts the valves at once and forgets their backlog, as a stop must. Only
+                those of the trim go on.
         """
         count = len(robot.tree.thrusters)
         if not count:
             return ca.SX(0, 1)
-        matrix = thrust_wrenches(robot)
         left = memory["pulse_left"]
         age = memory["pulse_age"]
         # A longer backlog would go on firing after the demand has ended.
         longest = self.min_on + self.min_off + 2 * period
-        most = self.works * ca.fmax(0, longest - left)
-        is_asked = is_enabled * (ca.norm_inf(wrench[list(axes)]) > 0)
-        impulse = matrix @ memory["backlog"] + period * wrench
-        allocation = _allocation(count, tuple(axes))
-        backlog = allocation(is_asked, memory["backlog"], matrix, impulse, most, self.flow)
+        most = (health.shares > 0) * ca.fmax(0, longest - left)
+        trim = ca.fmin(period * health.trim, most)
+        backlog = memory["backlog"]
+        if axes:
+            matrix = thrust_wrenches(robot) @ ca.diag(health.shares)
+            is_barred = ca.if_else(wrench > 0, health.barred[:6], health.barred[6:])
+            is_asked = is_enabled * (ca.norm_inf(wrench[list(axes)]) > 0)
+            impulse = matrix @ backlog + period * (1 - is_barred) * wrench
+            # Easing off to save fuel would let a stuck valve push along an axis that is left out.
+            least = -trim * (len(axes) == robot.tree.base.nv)
+            allocation = _allocation(count, tuple(axes))
+            backlog = allocation(is_asked, backlog, matrix, impulse, most - trim, self.flow, least)
+        backlog = ca.if_else(health.trim > 0, ca.fmin(backlog + trim, most), backlog)
+        is_enabled = ca.logic_or(is_enabled, health.trim > 0) * (health.shares > 0)
 
         is_open = age > 0
         is_ready = (memory["rest_left"] < _INSTANT) * (backlog > self.min_on + _INSTANT)
@@ -138,7 +154,8 @@ class Valves(KernelPart):
         return opening / period
 
 
+@functools.cache
 def _allocation(count: int, axes: tuple[int, ...]) -> ca.Function:
-    shapes = (count, 1), (6, count), (6, 1), (count, 1), (count, 1)
-    inputs = _, matrix, impulse, most, flow = [ca.SX.sym("input", *shape) for shape in shapes]
-    return only_if(called("allocation", inputs, [allocate(matrix, impulse, axes, most, flow)]))
+    shapes = (count, 1), (6, count), (6, 1), (count, 1), (count, 1), (count, 1)
+    inputs = _, matrix, impulse, *limits = [ca.SX.sym("input", *shape) for shape in shapes]
+    return only_if(called("allocation", inputs, [allocate(matrix, impulse, axes, *limits)]))

@@ -41,9 +41,8 @@ class Dump(NamedTuple):
 
 @dataclass(frozen=True)
 class WheelShare(KernelPart):
-    """For each wheel: 1 if it ``works``, and the speeds in rad/s that start and end a dump."""
+    """For each wheel: the speeds in rad/s that start and end a dump."""
 
-    works: Tunable = tunable()
     dump_above: Tunable = tunable()
     dump_to: Tunable = tunable()
 
@@ -52,7 +51,7 @@ class WheelShare(KernelPart):
         """``above`` and ``to`` are shares of each wheel's top speed."""
         wheels = list(platform.robot.tree.wheels)
         speeds = platform.of_joints("rate")[wheels]
-        return cls(np.isin(wheels, platform.working_wheels), above * speeds, to * speeds)
+        return cls(above * speeds, to * speeds)
 
     def share(self, cycle: Cycle, wrench: SX) -> tuple[SX, SX]:
         """The wheels' accelerations for a wrench's torque, and the wrench that is left for thrust.
@@ -81,7 +80,7 @@ class WheelShare(KernelPart):
         """One step of the dumping."""
         wheels = list(cycle.tree.wheels)
         memory = cycle.memory(is_dumping=1)
-        speeds = self.works * cycle.robot.rates[wheels]
+        speeds = (1 - cycle.health.wheels_out) * cycle.robot.rates[wheels]
         starts = ca.mmax(ca.fabs(speeds) - self.dump_above) > 0
         is_dumping = ca.logic_or(starts, memory["is_dumping"])
         is_dumping *= ca.mmax(ca.fabs(speeds) - self.dump_to) > 0
@@ -98,7 +97,7 @@ class WheelShare(KernelPart):
     def _least_torques(self, cycle: Cycle, torque: SX) -> SX:
         """The working motors' torques of least norm that store momentum at this rate."""
         momenta, rotors = _momenta(cycle)
-        directions = momenta @ ca.diag(self.works / rotors)
+        directions = momenta @ ca.diag((1 - cycle.health.wheels_out) / rotors)
         gram = directions @ directions.T + 1e-9 * ca.SX.eye(3)
         return directions.T @ solve_positive(gram, torque)
 

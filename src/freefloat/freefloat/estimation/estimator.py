@@ -21,6 +21,7 @@ from freefloat.kernels.branches import called
 from freefloat.kernels.kernel import Kernel
 from freefloat.kernels.part import KernelPart, in_symbols, packed, sizes
 from freefloat.model.constraints import ROBOT
+from freefloat.model.faults import Faults
 from freefloat.model.system import Structure
 
 
@@ -48,6 +49,8 @@ class EstimatorStage(ABC):
         calibration: Any ``estimate`` of the ``Navigation.calibration``, and its ``sigma``.
         native: How the native loop runs it, or None if it is to be called from Python.
         from_tracker: On the table, what that gives. The backend sets it before each ``update``.
+        faults: The actuators', from an estimator that finds them in ``update``. It is None for one
+            that leaves them to the ``FaultMonitor``.
     """
 
     sensed: Array
@@ -57,6 +60,7 @@ class EstimatorStage(ABC):
     calibration: Mapping[str, Array] = MappingProxyType({})
     native: NativeEstimator | None = None
     from_tracker: Tracked = MappingProxyType({})
+    faults: Faults | None = None
 
     @abstractmethod
     def update(self, time: float, raw: Array, samples: Array, command: Array) -> None:

@@ -37,7 +37,7 @@ class LateSequencer:
             before: The leg that the controller follows meanwhile.
             clock: Gives the run's time, in s. It is read once the leg has been planned.
         """
-        own = measurement(now.time - self.delay, now.state, now.estimates, now.missed)
+        own = measurement(now.time - self.delay, now.state, now.estimates, now.missed, now.faults)
         leg = _postponed(self._sequencer.next(own), self.delay)
         if before is None:  # The run's clock starts with its first leg.
             return leg

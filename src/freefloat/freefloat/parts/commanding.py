@@ -12,9 +12,12 @@ from freefloat.api.scenario import Scenario, ScenarioSource
 from freefloat.api.simulation import Simulation
 from freefloat.arrays import Array
 from freefloat.control.controller import Controller
+from freefloat.control.health import ActuatorHealth
+from freefloat.control.law import with_health
 from freefloat.control.pid import Gains, PidLaw
 from freefloat.errors import InputError
 from freefloat.inputs.arguments import checked_numbers
+from freefloat.model.faults import Faults
 from freefloat.scenario.stage import Stage
 
 Source = ScenarioSource | Simulation | Stage
@@ -84,6 +87,8 @@ class CommandPart:
     def reset(self) -> None:
         """Forget all that it has learnt, as at the start of a run."""
         self._time = -np.inf
+        self._faults: Faults = ()
+        self._health: Array | None = None
         self._before = np.empty(0)
         self._after: Array | None = None
         self._command = np.zeros(len(self._drives))
@@ -108,6 +113,12 @@ class CommandPart:
             self._before = self._memory_after(seen)
             self._time = seen.time
             self._last_command = self._command
+        if (faults := seen.faults) != self._faults:
+            self._faults = faults
+            platform = replace(self._stage.platform, state=seen._state).with_faults(faults)
+            self._health = ActuatorHealth.of(platform).vector
+        if self._health is not None:
+            self._before = with_health(self._before, law.health_places, self._health)
         sensed = seen._state[: law.kernel.input_sizes[1]]
         grips = seen._readings("grips") > 0
         arguments = seen.time, sensed, reference.ravel(), grips, self._before, law.parameters

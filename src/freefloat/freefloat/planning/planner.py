@@ -11,6 +11,7 @@ from freefloat.arrays import Array
 from freefloat.model.clearance import Clearance
 from freefloat.model.constraints import ROBOT
 from freefloat.model.description import Limits
+from freefloat.model.faults import Faults
 from freefloat.model.held import HeldBody, held_bodies, loaded_robot
 from freefloat.model.robot import Robot
 from freefloat.model.system import System
@@ -41,6 +42,11 @@ class Start:
     def time(self) -> float:
         """Since the run began, in s."""
         return self.now.time
+
+    @property
+    def faults(self) -> Faults:
+        """The actuators' that the estimator has found."""
+        return self.now.faults
 
     @property
     def q(self) -> Array:

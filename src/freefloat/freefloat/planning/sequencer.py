@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.model.faults import Faults, newly_found
 from freefloat.planning.trajectory import Leg
 
 
@@ -28,11 +29,15 @@ class Measurement(_TimeAndState):
     Attributes:
         held: The grips that are commanded, and have not missed.
         estimates: The ``ESTIMATE`` of each body of which the estimator knows more than its state.
+        faults: The actuators' that the estimator has found, without those of ``robot.failed``.
+        new_faults: Those of them that were found since the task's last leg began.
     """
 
     missed: tuple[str, ...] = ()
     held: tuple[str, ...] = ()
     estimates: Mapping[str, Array] = MappingProxyType({})
+    faults: Faults = ()
+    new_faults: Faults = ()
 
     def __new__(cls, time: float, state: Array, missed: tuple[str, ...] = ()) -> Self:
         now = super().__new__(cls, time, state)
@@ -52,11 +57,16 @@ class Measurement(_TimeAndState):
 
 
 def measurement(
-    time: float, state: Array, estimates: Mapping[str, Array], missed: tuple[str, ...] = ()
+    time: float,
+    state: Array,
+    estimates: Mapping[str, Array],
+    missed: tuple[str, ...] = (),
+    faults: Faults = (),
 ) -> Measurement:
     """With copies of the state and of the bodies' ``estimates``, but for blank ones."""
     now = Measurement(time, state.copy(), missed)
     now.estimates = {name: each.copy() for name, each in estimates.items() if each.any()}
+    now.faults = faults
     return now
 
 
@@ -70,18 +80,24 @@ class Sequencer:
     def __init__(self, plan: Callable[[Measurement], Legs]) -> None:
         self._plan = plan
         self._legs: Legs | None = None
+        self._told: Faults = ()
         self.leg: Leg | None = None
 
     def next(self, now: Measurement) -> Leg:
         """The leg that starts now. Raises PlanningError if there is none to be found."""
         if self._legs is None or self.leg is None:
+            now = now.holding(now.held)
+            now.new_faults = ()
             self._legs = self._plan(now)
             leg = next(self._legs)
         else:
+            now = now.holding((*now.held, *self.leg.grips))
+            now.new_faults = newly_found(now.faults, self._told)
             try:
-                leg = self._legs.send(now.holding((*now.held, *self.leg.grips)))
+                leg = self._legs.send(now)
             except StopIteration:
-                leg = replace(self.leg, end=math.inf, metrics={}, details={})
+                leg = replace(self.leg, end=math.inf, metrics={}, details={}, ends_on_fault=False)
+        self._told = now.faults
         self.leg = replace(leg, start=now.time)
         return self.leg
 

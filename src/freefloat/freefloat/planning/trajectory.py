@@ -244,6 +244,7 @@ class Leg:
         metrics: They join the run's.
         details: JSON data for the report and the viewer.
         start: When it began, in s. The sequencer sets this.
+        ends_on_fault: Whether the planner is also asked as soon as an actuator's fault is found.
     """
 
     name: str
@@ -253,3 +254,4 @@ class Leg:
     metrics: dict[str, float] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     start: float = 0.0
+    ends_on_fault: bool = False

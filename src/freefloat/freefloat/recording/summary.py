@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import NamedTuple, get_args
 
 from freefloat.errors import InputError
-from freefloat.estimation.faults import ActuatorFault
 from freefloat.inputs.text import read_text
+from freefloat.model.faults import ActuatorFault
 from freefloat.referee.checks import Check
 from freefloat.referee.rules import Backend
 from freefloat.scenario.results import SUMMARY_FORMAT
@@ -46,7 +46,12 @@ def read_summary(path: Path) -> Summary:
             backend = data["backend"] if data.get("backend") in get_args(Backend) else None
             controller, estimator, task = (data.get(key) and str(data[key]) for key in _OWN_PARTS)
             faults = tuple(
-                ActuatorFault(str(item["actuator"]), str(item["mode"]), float(item["time"]))
+                ActuatorFault(
+                    str(item["actuator"]),
+                    str(item["mode"]),
+                    float(item["time"]),
+                    float(item.get("share", 0.0)),
+                )
                 for item in data.get("faults", ())
             )
             verdict = StoredVerdict(outcome, checks, metrics)

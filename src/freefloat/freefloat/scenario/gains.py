@@ -2,16 +2,20 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from freefloat.control.law import Law, RunningLaw
+from freefloat.arrays import Array
+from freefloat.control.health import ActuatorHealth
+from freefloat.control.law import Law, RunningLaw, with_health
 from freefloat.control.pid import PidLaw, is_stable
 from freefloat.control.switch import RETUNING, SwitchedLaw
 from freefloat.errors import InputError, SettingError, unknown
 from freefloat.inputs.documents import Document
 from freefloat.inputs.settings import validate
+from freefloat.model.faults import Faults
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.scenario.schema import GainChange
 from freefloat.scenario.task import Task
@@ -72,6 +76,7 @@ class TunedLaw(RunningLaw):
     def __init__(self, task: Task[Any], law: Law, changes: Sequence[Tuning]) -> None:
         super().__init__(law)
         self._task = task
+        self._faults: Faults = ()
         self.history = list[Tuning]()
         self._pending = [(tuning, tuning.task.law()) for tuning in changes]
 
@@ -121,6 +126,20 @@ class TunedLaw(RunningLaw):
         """Take up any new numbers that a leg brings, as the first of a sequence's step does."""
         if isinstance(self.law, SwitchedLaw) and RETUNING in leg.details:
             self.law = self.law.retuned(leg.details[RETUNING])
+
+    def receive(self, faults: Faults, state: Array) -> None:
+        """Work round the faults that the estimator now holds to be there.
+
+        Args:
+            faults: All of them.
+            state: The measured one, which places the centre of mass.
+        """
+        if faults != self._faults:
+            self._faults = faults
+            platform = replace(self._task.stage.platform, state=state).with_faults(faults)
+            self.memory = with_health(
+                self.memory, self.law.health_places, ActuatorHealth.of(platform).vector
+            )
 
     def catch_up(self, time: float) -> bool:
         """Make the changes that are due at this step. Returns whether there were any."""

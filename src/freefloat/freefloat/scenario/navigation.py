@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from freefloat.arrays import Array
 from freefloat.errors import SettingError
 from freefloat.estimation.estimator import EstimatorDesign
@@ -140,23 +138,25 @@ class SensorSet:
             sensors.append(CameraSensor.of(name, camera, self._period, plant, obstacles, drawn, q))
         return sensors
 
-    def estimator(self, start: Array, tide: float, works: list[bool]) -> EstimatorDesign | None:
+    def estimator(
+        self, start: Array, tide: float, valves: tuple[Array, Array]
+    ) -> EstimatorDesign | None:
         """The built-in one's, or None where all is passed on as it was measured.
 
         Args:
             start: The state as the scenario has it.
             tide: The mean motion of the orbit whose tide acts, in rad/s.
-            works: For each thruster, whether it is taken to.
+            valves: The thrusters' ``condition``.
         """
         rates = None
         if self.observes_rates:
             tree = self._model.robot.tree
             first = self._model.structure.split(start)[ROBOT][1][tree.base.nv :]
             rates = RateObserver(observer_pole(self._section.encoder_noise, self._period), first)
-        navigation = self._navigation(start, tide, works) if self.navigates else None
+        navigation = self._navigation(start, tide, valves) if self.navigates else None
         return EstimatorDesign(navigation, rates) if navigation or rates else None
 
-    def _navigation(self, start: Array, tide: float, works: list[bool]) -> Navigation:
+    def _navigation(self, start: Array, tide: float, valves: tuple[Array, Array]) -> Navigation:
         section = self._section
         states = self._model.structure.split(start)
         bodies = [self._body(name, states[name][0]) for name in self.tracked]
@@ -183,7 +183,7 @@ class SensorSet:
             math.ceil(math.ceil(latency + _LATER) / CYCLE),
             tide,
             max(trust.acceleration for trust in trusts),
-            np.array(works, dtype=float),
+            *valves,
             self._model.robot.parameters,
         )
 

@@ -13,6 +13,7 @@ from freefloat.metrics.curves import Curves
 from freefloat.metrics.estimation import EstimationErrors
 from freefloat.metrics.reductions import Reducer
 from freefloat.metrics.table import Metric, MetricTable
+from freefloat.model.faults import Faults, newly_found
 from freefloat.model.sweep import Collision
 from freefloat.planning.trajectory import Leg
 from freefloat.referee.checks import Check, Finding, required
@@ -59,6 +60,7 @@ class Results:
         self.legs: list[Leg] = []
         self.ending: Outcome | None = None
         self.rows = 0
+        self._found: Faults = ()
         self.measure: Callable[[], tuple[Array, Array]] | None = None
         """Gives the motion as a table's devices saw it, where ``motion`` is an emulator's truth."""
         self._referee = Referee(setup.rules, self.origin.backend)
@@ -85,6 +87,7 @@ class Results:
         elif isinstance(event, Outcome):
             self.ending = self.ending or event
         elif len(event):
+            self._found += newly_found(event.faults, self._found)
             self._add_trace(event)
 
     @property
@@ -123,6 +126,11 @@ class Results:
         return [row for row in self._judge().table.rows() if math.isfinite(row.value)]
 
     @property
+    def faults(self) -> Faults:
+        """Each that the estimator found, as it first reported it."""
+        return (*self.origin.faults, *newly_found(self._found, self.origin.faults))
+
+    @property
     def collisions(self) -> list[Collision]:
         """Each two things that collided, the earliest first."""
         return self._judge().encounters.collisions
@@ -138,7 +146,7 @@ class Results:
         summary["backend"] = self.origin.backend
         if self.origin.stored is None or self.origin.stored.checks is not None:
             summary["checks"] = list(map(asdict, self.checks))
-        summary["faults"] = list(map(asdict, self.origin.faults))
+        summary["faults"] = [fault.as_dict() for fault in self.faults]
         summary["metrics"] = self.metrics
         if collisions := self.collisions:
             summary["collisions"] = [

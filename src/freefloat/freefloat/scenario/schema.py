@@ -11,6 +11,7 @@ from pydantic import (
     PlainSerializer,
     StringConstraints,
     WrapValidator,
+    field_validator,
     model_validator,
 )
 
@@ -149,8 +150,23 @@ class RobotSection(Settings):
     """What the thrusters have to burn. By default it never runs out [kg]."""
     base_thrust: BaseThrust | None = None
     """Ideal thrust, which gives the base any wrench within these limits."""
-    failed: tuple[str, ...] = ()
-    """The thrusters and wheels that are known not to work, so that no law uses them."""
+    failed: tuple[str, ...] | dict[str, Literal["dead", "stuck"]] = ()
+    """The thrusters and wheels that are known not to work, so that no law uses them. Those in a
+    list are dead. With ``{jet: stuck}`` a valve is known to be open, and the others cancel it."""
+
+    @field_validator("failed", mode="before")
+    @classmethod
+    def _check_modes(cls, given: Any) -> Any:
+        for name, mode in given.items() if isinstance(given, dict) else ():
+            if mode not in ("dead", "stuck"):
+                raise ValueError(f"{name} can be dead or stuck, not {mode!r:.40}")
+        return given
+
+    @property
+    def failed_modes(self) -> dict[str, str]:
+        """``failed``, with how each has."""
+        is_listed = isinstance(self.failed, tuple)
+        return dict.fromkeys(self.failed, "dead") if is_listed else dict(self.failed)  # type: ignore[arg-type]
 
 
 class Differences(Settings):

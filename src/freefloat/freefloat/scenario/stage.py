@@ -27,6 +27,7 @@ from freefloat.model.constraints import (
     GripEnvelope,
 )
 from freefloat.model.description import Limits, Shape, rpy_matrix
+from freefloat.model.faults import ActuatorFault, condition
 from freefloat.model.jaws import jaws_of, with_fingers
 from freefloat.model.robot import Robot
 from freefloat.model.roles import with_role
@@ -60,6 +61,7 @@ class Stage:
     ``start`` is the state as written. ``period`` is a whole number of nanoseconds, so that times
     are the same in a process and on the graph. ``fuel`` is in kg, and may be infinite.
     ``robot_section`` is the scenario's ``robot``, once the task has made it ``complete``.
+    ``faults`` are those of ``robot.failed``, and ``failed`` has their actuators' names.
 
     For a step of a sequence, ``duration`` is the time at which the step ends at the latest, where
     ``run_duration`` is the run's, and ``released`` has the grips that it is not to close unasked.
@@ -86,7 +88,9 @@ class Stage:
         if own.base_thrust and not self.robot.tree.base.nv:
             raise SettingError("robot.base_thrust", "cannot move a fixed base")
         self.fuel = math.inf if scenario.robot.fuel is None else scenario.robot.fuel
-        self.failed = scenario.robot.failed
+        modes = scenario.robot.failed_modes
+        self.failed = tuple(modes)
+        self.faults = tuple(ActuatorFault(name, mode, 0.0) for name, mode in modes.items())
         self.orbit_rate = scenario.plant.orbit.rate if scenario.plant.orbit else 0.0
         parts = [*self.robot.thrusters, *self.robot.wheel_names]
         for name in (name for name in self.failed if name not in parts):
@@ -127,17 +131,25 @@ class Stage:
             self.start,
             round(self.sensors.delay / self.period) * self.period,
             self.sensing.noise.joint_rate,
-            self.failed,
+            self.faults,
             (self.robot_section.base_thrust or BaseThrust()).limits,
             drives_motors=self._drives_motors,
             servo_pole=servo_pole(self.robot, self._servos),
         )
 
+    def platform_at(self, now: Measurement) -> Platform:
+        """The ``platform`` with the faults that have been found, for the thrust that remains.
+
+        Args:
+            now: The time, the measured state and the faults.
+        """
+        return self.platform.with_faults(now.faults)
+
     @property
     def estimator(self) -> EstimatorDesign | None:
         """The built-in estimator's design, or None where all is passed on as it was measured."""
-        works = [name not in self.failed for name in self.robot.thrusters]
-        return self.sensing.estimator(self.start, self._tide, works)
+        valves = condition(self.robot.tree.thrusters, self.faults)
+        return self.sensing.estimator(self.start, self._tide, valves)
 
     def copy(self) -> "Stage":
         """For a task, so that nothing it does to its own reaches the plant or the referee."""
@@ -165,7 +177,11 @@ class Stage:
         Args:
             start: The state, and what is held.
         """
-        thrust = self.platform.thrust(start.q, start.robot)
+        thrust = (
+            self.platform_at(start.now)
+            .thrust(start.q, start.robot)
+            .balanced(self.robot.tree.base.free)
+        )
         least = np.zeros(len(thrust.duties))
         return Pushes(
             thrust.wrenches, least, thrust.duties, thrust.costs, self.robot.tree.base.free

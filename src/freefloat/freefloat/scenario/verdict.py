@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from freefloat.estimation.faults import ActuatorFault
+from freefloat.model.faults import ActuatorFault
 from freefloat.referee.checks import Check, Finding, yes_or_no
 from freefloat.referee.referee import Referee
 from freefloat.referee.rules import Backend

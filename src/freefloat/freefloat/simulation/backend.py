@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from freefloat.arrays import Array, Layout
 from freefloat.control.law import Decision, RunningLaw
 from freefloat.estimation.estimator import EstimatorStage
 from freefloat.kernels.kernel import Kernel
+from freefloat.model.faults import Faults
 from freefloat.model.system import Structure
 from freefloat.planning.sequencer import Legs, Measurement, Sequencer
 from freefloat.planning.trajectory import Leg
@@ -131,6 +133,15 @@ class Backend(ABC):
         self._catch_up()
         return self.estimator.estimates if self.estimator else {}
 
+    @property
+    def faults(self) -> Faults:
+        """The actuators', as the estimator has them now."""
+        if self.estimator is None or self.estimator.faults is None:
+            return ()
+        if np.isfinite(self.state).all():
+            self._catch_up()
+        return self.estimator.faults
+
     def start(self) -> None:  # noqa: B027 (most have nothing to do)
         """The run is about to begin, with its kernels compiled. This may set ``ending``."""
 
@@ -237,19 +248,28 @@ class Stretch:
         self.rows, self._sources = backend.blank_trace(times, references)
         self.grips = np.array(grips, dtype=float)
         self.row = 0
+        self._faults = backend.faults
         self.decision = Decision(np.zeros(backend.structure.command.size))
 
     @property
     def trace(self) -> Trace:
         """The steps that were taken."""
-        return self.rows[: self.row]
+        trace = self.rows[: self.row]
+        return (
+            replace(trace, faults=self._backend.faults) if self.has_news or self._faults else trace
+        )
+
+    @property
+    def has_news(self) -> bool:
+        """Whether the estimator's faults have changed, which ends the stretch."""
+        return self._backend.faults != self._faults
 
     def run(self, law: RunningLaw) -> None:
-        """Take every step, unless the law stops first or something ceases to be finite."""
+        """Take every step, unless the law stops, a fault is found or something is not finite."""
         for time, reference in zip(self.rows.time.tolist(), self.rows.reference, strict=True):
             self.decision = law(time, self._backend.sensed, reference, self.grips)
             has_stepped = self.step(self.decision.command)
-            if not has_stepped or self.decision.stopped or self._backend.ending:
+            if not has_stepped or self.decision.stopped or self._backend.ending or self.has_news:
                 return
 
     def step(self, command: ArrayLike) -> bool:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.model.faults import Faults
 from freefloat.model.system import Structure
 from freefloat.model.unmodelled import Unmodelled
 from freefloat.planning.trajectory import Leg
@@ -29,6 +30,7 @@ class Trace:
     ``flexure`` is that of ``Unmodelled``, from a plant with joints that the model lacks.
     ``unfiltered`` has what a testbed's devices gave: the joints' ``efforts``, and for each body
     ``pose/<body>``, the time of its newest pose in s, then its position and its quaternion.
+    ``faults`` are those that the estimator holds to be there at the end of the last step.
     """
 
     time: Array
@@ -48,6 +50,7 @@ class Trace:
     calibration: Mapping[str, Array] = field(default_factory=dict)
     flexure: Array = field(default_factory=lambda: np.empty((0, 0)))
     unfiltered: Mapping[str, Array] = field(default_factory=dict)
+    faults: Faults = ()
 
     @property
     def estimates(self) -> list[Array]:
@@ -59,9 +62,9 @@ class Trace:
 
     def __getitem__(self, rows: slice) -> "Trace":
         def cut(part: Any) -> Any:
-            return (
-                {k: x[rows] for k, x in part.items()} if isinstance(part, Mapping) else part[rows]
-            )
+            if isinstance(part, Mapping):
+                return {k: x[rows] for k, x in part.items()}
+            return part if isinstance(part, tuple) else part[rows]
 
         return Trace(*(cut(getattr(self, part.name)) for part in fields(self)))
 

@@ -157,7 +157,8 @@ class Navigation(KernelPart):
         memory: How many of the filter's cycles late a reading may be.
         orbit_rate: The mean motion whose tide acts, in rad/s.
         acceleration: The density of the robot's unknown acceleration, in m/s²/√Hz.
-        works: 1 for each thruster that is not known to have failed.
+        shares: The share of its commanded thrust that each valve is known to give.
+        stuck: 1 for each that is known to be stuck open.
         parameters: The robot's masses.
     """
 
@@ -169,7 +170,8 @@ class Navigation(KernelPart):
     memory: int = 2
     orbit_rate: Tunable = tunable(0.0)
     acceleration: Tunable = tunable(0.0)
-    works: Tunable = tunable(())
+    shares: Tunable = tunable(())
+    stuck: Tunable = tunable(())
     parameters: Tunable = tunable(())
 
     @property

@@ -224,7 +224,7 @@ class Reckoning:
         robot = self.posture.robot
         base = robot.tree.base
         asked = self._structure.command.split(command)
-        valves = design.works * ca.fmin(ca.fmax(asked["valves"], 0), 1)
+        valves = design.shares * ca.fmin(ca.fmax(asked["valves"], 0), 1) + design.stuck
         force = (robot.thrust_matrix @ valves)[: base.nv, 0]
         if self._structure.base_wrench:
             force += asked["wrench"]

@@ -35,6 +35,9 @@ _BY_NAME = ("samples", "covariances", "other_estimates", "calibration", "unfilte
 
 def encode_leg(leg: Leg) -> bytes:
     reference = leg.reference
+    extra: dict[str, Any] = {"metrics": leg.metrics, "details": leg.details}
+    if leg.ends_on_fault:
+        extra["ends_on_fault"] = True
     return serialize(
         REFERENCE[1],
         name=leg.name,
@@ -44,7 +47,7 @@ def encode_leg(leg: Leg) -> bytes:
         breaks=reference.breaks,
         coefficients=reference.coefficients.ravel(),
         grips=leg.grips,
-        details=json.dumps({"metrics": leg.metrics, "details": leg.details}, default=_listed),
+        details=json.dumps(extra, default=_listed),
     )
 
 
@@ -70,6 +73,7 @@ def decode_leg(message: Any) -> Leg:
         extra.get("metrics", {}),
         extra.get("details", {}),
         message.start,
+        bool(extra.get("ends_on_fault")),
     )
 
 

@@ -57,7 +57,8 @@ def fragment_text(found: TableCalibration, urdf: str) -> str:
     keys: dict[str, Any] = {"format": FORMAT, "robot.urdf": urdf, "robot.xacro": None}
     keys["robot.base"] = found.robot.base
     if dead := [valve.found.unknown.name for valve in found.dead_valves if not valve.works_in]:
-        keys["robot.failed"] = list(dict.fromkeys([*scenario.robot.failed, *dead]))
+        modes = scenario.robot.failed_modes | dict.fromkeys(dead, "dead")
+        keys["robot.failed"] = modes if "stuck" in modes.values() else list(modes)
     forces = written_forces(found).items()
     if roles := {name: {"force": force} for name, force in forces if name in scenario.robot.roles}:
         keys["robot.roles"] = roles

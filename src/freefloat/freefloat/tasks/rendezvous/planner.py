@@ -108,7 +108,9 @@ class TransferPlanner(Planner[Arrival]):
         center = (robot.center_of_mass(start.q) - base[:3, 3]) @ base[:3, :3]
         hill = rotations.to_matrix(self._hill_turns(np.array([start.time]))[0])
         position, velocity = self._relative_motion(start) @ hill
-        pushes = self.stage.platform.thrust(start.q, robot)
+        pushes = (
+            self.stage.platform_at(start.now).thrust(start.q, robot).balanced(robot.tree.base.free)
+        )
         attitudes = goal.slew.matrices(np.array([start.time, goal.time]))
         if (distance := np.linalg.norm(position - attitudes[0] @ center)) < given.keep_out:
             raise PlanningError(

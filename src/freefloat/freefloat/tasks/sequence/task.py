@@ -150,6 +150,8 @@ class SequenceTask(Task[SequenceSettings]):
             now = yield replace(
                 leg, name=title, reference=reference, end=until, grips=closed, details=details
             )
+            if leg.ends_on_fault and now.new_faults and keys.duration is None:
+                end = math.inf  # The step may now have more to do.
             if not is_last and now.time >= end - TIME_TOLERANCE:
                 return now, closed
 
