@@ -85,7 +85,7 @@ def test_a_step_that_is_cut_short_blames_its_own_duration(fly):
 
 
 def test_an_empty_tank_is_named_and_timed():
-    diagonal = {"task.hold_point": [0.6, -0.5, 0]}
+    diagonal = {"task.hold_point": [0.6, -0.5, 0], "plant.mass_scale": {"platform": 1.3}}
     whole = freefloat.simulate("table_flyer", diagonal)
     fuel = (whole.metrics["planned_fuel_kg"] + whole.metrics["fuel_kg"]) / 2
     run = freefloat.simulate("table_flyer", diagonal | {"robot.fuel": fuel})

@@ -16,6 +16,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import casadi as ca
+import numpy as np
 
 from freefloat.control.health import ActuatorHealth
 from freefloat.control.hierarchy import Bounds, Level, solve_hierarchy
@@ -30,6 +31,10 @@ from freefloat.model.tree import Tree
 
 _INSTANT = 1e-7  # Shorter times, in s, are rounding.
 _ENDLESS = 1e9  # In s. It stands for a pulse with no longest time.
+_COARSE = 1e-3  # In m/s. A valve whose shortest pulse changes the robot's velocity more is coarse.
+_PREFERENCE = (
+    0.05  # The share by which the last coarse valve's fuel counts for more than the first's.
+)
 
 
 def valve_memory(tree: Tree) -> dict[str, int]:
@@ -81,13 +86,19 @@ class Valves(KernelPart):
 
     @classmethod
     def of(cls, robot: Robot) -> "Valves":
-        """A robot's."""
+        """A robot's.
+
+        Valves that cost the same share a demand, and so their shortest pulses come all at once.
+        Coarse ones are given slightly different costs, so that as few as possible fire.
+        """
         parts = robot.thrusters.values()
+        is_coarse = [part.force * part.min_on > _COARSE * robot.total_mass for part in parts]
+        ranks = np.sqrt(np.arange(len(parts)) / max(len(parts), 1))  # No two sums of these tie.
         return cls(
             [part.min_on for part in parts],
             [part.min_off for part in parts],
             [min(part.max_on, _ENDLESS) for part in parts],
-            [part.flow for part in parts],
+            [part.flow for part in parts] * (1 + _PREFERENCE * ranks * is_coarse),
         )
 
     def fire(

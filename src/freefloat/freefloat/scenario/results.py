@@ -22,6 +22,7 @@ from freefloat.referee.goals import Weight
 from freefloat.referee.referee import Referee
 from freefloat.referee.steps import named
 from freefloat.scenario import added_checks
+from freefloat.scenario.fuel import FuelLedger
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.task import WEIGHTS
 from freefloat.scenario.verdict import Origin, Verdict, decide
@@ -67,6 +68,7 @@ class Results:
         self._steps = [step.name for step in setup.rules.steps if step.name]
         signals = self.observer.signals.items()
         self._reducer = Reducer({n: s for n, s in signals if self._split(n)[0] is None})
+        self._fuel = FuelLedger()
         self._tallies = setup.task.tallies()
         self._layout = Layout(
             time=1, state=setup.plant.system.structure.state.size, signals=self.observer.layout.size
@@ -137,8 +139,8 @@ class Results:
 
     @property
     def warnings(self) -> list[str]:
-        """What the run shows to be doubtful in the robot's model. The reason has it too."""
-        return self._referee.warnings()
+        """What is doubtful in the robot's model, or wasteful in the run. The reason has it too."""
+        return [*self._referee.warnings(), *self._fuel.warnings(self._reducer.metrics)]
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -190,6 +192,7 @@ class Results:
         of_goals += self._required(table)
         of_run = list(referee.run_findings(has_finished))
         remarks += referee.remarks()
+        remarks += [f"warning: {text}" for text in self._fuel.warnings(self._reducer.metrics)]
         verdict = decide(ending, of_goals, of_run, referee, explanations, remarks)
         self._judged = _Judged(verdict, table, encounters)
         return self._judged
@@ -278,7 +281,9 @@ class Results:
 
     def _add_leg(self, leg: Leg) -> None:
         self.legs.append(leg)
-        self._referee.begin_step(self._step_number(leg), leg.start)
+        number = self._step_number(leg)
+        self._referee.begin_step(number, leg.start)
+        self._fuel.begin(self.setup.rules.steps[number].name, leg, self._reducer.metrics)
         stated = leg.details.get(WEIGHTS, {}) if isinstance(leg.details, dict) else {}
         for body, numbers in stated.items():
             self._referee.state_weight(body, Weight.of(np.array(numbers)))

@@ -6,12 +6,13 @@ It takes the robot for one rigid body, and the arms' motion for a disturbance, u
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import casadi as ca
 import numpy as np
 
 from freefloat.control.cycle import Allocation, Cycle, Demand, Loop, Servo, first_fault
+from freefloat.control.dead_band import USUAL_TOLERANCE, DeadBand, least_impulses
 from freefloat.control.guard import within
 from freefloat.control.pid import Gains, Integrator
 from freefloat.control.platform import Platform
@@ -52,7 +53,7 @@ class BaseControl(Servo):
         is_at_center: Whether the position is that of the centre of mass.
         point: Otherwise it is that of this point, in the base's frame, in m.
         smoothing: The time constant of a lag on the feedback, in s.
-        dead_band: The error on each axis that is not worth a pulse, in m and rad.
+        dead_band: The error that is not worth a pulse.
         abort_errors: The errors in m and rad that stop the run.
         brakes_in_a_stop: Whether a stop uses the thrust to bring the base to rest too.
         load: With this the wrench also counters the arms, and takes a carried body along.
@@ -68,7 +69,7 @@ class BaseControl(Servo):
     is_at_center: bool = False
     point: Tunable = tunable((0.0, 0.0, 0.0))
     smoothing: Tunable = tunable(0.0)
-    dead_band: Tunable = tunable((0.0,) * 6)
+    dead_band: DeadBand = field(default_factory=DeadBand)
     abort_errors: Tunable = tunable((math.inf, math.inf))
     brakes_in_a_stop: bool = False
     load: SharedLoad | None = None
@@ -82,6 +83,7 @@ class BaseControl(Servo):
         linear: Gains,
         angular: Gains,
         uses_wheels: bool = False,
+        tolerance: tuple[float, float] = USUAL_TOLERANCE,
         **options: object,
     ) -> "BaseControl":
         """With feedback along each axis on which the actuators can push both ways by itself.
@@ -92,6 +94,7 @@ class BaseControl(Servo):
             linear: The gains on the position.
             angular: Those on the attitude.
             uses_wheels: Whether the allocator does.
+            tolerance: The distance in m and the angle in rad that the base has to keep within.
             options: Any of the other attributes.
         """
         free = platform.robot.tree.base.free
@@ -101,7 +104,9 @@ class BaseControl(Servo):
             weakest = platform.of_joints("effort")[list(platform.working_wheels)].min()
             most[3:] = np.maximum(most[3:], np.where(np.isin(range(3, 6), free), weakest, 0.0))
         halves = [half[half > 0].min(initial=math.inf) for half in most.reshape(2, 3)]
-        return replace(cls(reference, linear, angular, free, most > 0, halves), **options)  # type: ignore[arg-type]
+        band = DeadBand(least_impulses(platform, uses_wheels), tolerance)
+        servo = cls(reference, linear, angular, free, most > 0, halves, dead_band=band)
+        return replace(servo, **options)  # type: ignore[arg-type]
 
     @classmethod
     def suiting(
@@ -194,10 +199,13 @@ class BaseControl(Servo):
         gain = cycle.period / ca.fmax(cycle.period, self.smoothing)
         pull = target.is_on * (memory["smoothed"] + gain * (pull - memory["smoothed"]))
         memory.keep(smoothed=pull)
-        pull -= within(pull, kp * self.dead_band)
+        planned = axes_to_parent(rotation.T, target.acceleration)
+        band = self.dead_band.widths(inertias, 2 * kp / (kd + 1e-100), planned)
+        pull -= within(pull, kp * band)
 
         integrator = Integrator(cycle, 6, ki)
-        integrand = target.is_on * (stiffness == kp) * within(error, _INTEGRAL_ZONE)
+        beyond = error - axes_to_parent(rotation, within(axes_to_parent(rotation.T, error), band))
+        integrand = target.is_on * (stiffness == kp) * within(beyond, _INTEGRAL_ZONE)
         feedforward = target.acceleration if target.wrench is None else 0
         in_base = self.has_feedback * (pull + axes_to_parent(rotation.T, integrator.term))
         asked = feedforward + axes_to_parent(rotation, in_base)

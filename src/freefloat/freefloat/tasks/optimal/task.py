@@ -28,6 +28,10 @@ from freefloat.tasks.optimal.settings import (
 
 _MOST_BASE_POLE = 0.5  # In rad/s, unless the valves are too slow for it.
 _DEAD_BAND = (5e-4,) * 3 + (2e-4,) * 3  # Of the base from its plan, in m and rad.
+_TOLERANCE = (
+    4e-3,
+    4e-3,
+)  # Long pulses widen the band within this, since the hand has the errors too.
 _SMOOTHING_POLES = 6  # The lag on the base's feedback is this many times as fast as its loop.
 
 
@@ -65,8 +69,9 @@ class OptimalTask(PlannedTask[OptimalSettings]):
         gains = Gains.double_pole(pole)
         reference = PlannedThrust(platform.robot.tree.nj)
         smoothing = 1 / (_SMOOTHING_POLES * pole)
-        base = BaseControl.of(
-            platform, reference, gains, gains, smoothing=smoothing, dead_band=_DEAD_BAND
+        base = BaseControl.of(platform, reference, gains, gains, smoothing=smoothing)
+        base = replace(
+            base, dead_band=replace(base.dead_band, tolerance=_TOLERANCE, least=_DEAD_BAND)
         )
         return Controller.of(platform, len(self.channels), self.joint_servo(), base)
 

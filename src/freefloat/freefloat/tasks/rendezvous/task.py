@@ -92,6 +92,7 @@ class RendezvousTask(Task[RendezvousSettings]):
             Gains.double_pole(given.bandwidth, ki=_SLOW_INTEGRAL * given.bandwidth**3),
             Gains.double_pole(given.attitude_bandwidth),
             uses_wheels=True,
+            tolerance=(self.settings.tolerance.position, self.settings.tolerance.orientation),
             is_at_center=True,
         )
         allocator = ControlAllocator.of(platform, uses_wheels=True)
