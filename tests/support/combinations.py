@@ -32,6 +32,7 @@ _SOURCES = {
     ),
     "coast": ("workspace_line", {"task": {"kind": "coast"}, "duration": 1}),
     "cooperative": ("dual_arm_quintic", {"baselines": {}}),
+    "demate": EVERY_KIND["demate"],
     "detumble": (
         _FLYING | {"duration": 30, "task": {"kind": "detumble"}},
         {"initial.angular_velocity": [0.01, -0.01, 0.02]},
@@ -39,6 +40,7 @@ _SOURCES = {
     "excite": EVERY_KIND["excite"],
     "grasp_and_place": ("grasp_and_place", {"duration": 400}),
     "hop": ("perseus_push_rail", {"baselines": {}}),
+    "mate": EVERY_KIND["mate"],
     "optimal": (
         "servicer_reactionless",
         {"baselines": {}, "task.time": 4, "duration": 6, "task.objective": {"peak_rotation": 0}},
@@ -253,6 +255,8 @@ def second_step(scenario, folder):
         task["reference"]["time"] = 10
         first = task | {"goal": {"position": [0.35, 1.45, 0]}}
         first["reference"] = task["reference"] | {"time": 5}
+    if task["kind"] == "demate":
+        first = {"kind": "mate", "grip": task["grip"], "axis": task["axis"]}
     if task["kind"] == "hop":
         first = {"kind": "coast", "duration": 0.5}
         touching = freefloat.Simulation(scenario).reset()

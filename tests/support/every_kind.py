@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 import freefloat
-from support.files import write_urdf
+from support.files import SERVICER, write_urdf
 from support.shapes import block, random_arm
 
 _SHIFT = {"kind": "goal", "offset": [0.05, 0.05, 0], "time": 2}
@@ -20,9 +20,18 @@ _TO_A_POSITION = {
     "task.objective": {"reaction": 0, "acceleration": 1},
     "task.solver.reserve": 0.05,
 }
+_PLUGGED = {"shoulder_x": 1.0, "elbow": -1.6}
+_SOCKET = {"link": "base_link", "position": [0.14, 3.2951, 1.1584], "rpy": [-0.6, 0, 0]}
+_PLUG = {"grip": "plug", "axis": [0, 1, 0], "distance": 0.05}
+_SOCKETED = {
+    "duration": 17,
+    "robot": {"urdf": SERVICER},
+    "constraints": {"plug": {"kind": "grip", "a": _SOCKET, "b": {"link": "end_effector"}}},
+}
 EVERY_KIND = {
     "capture": ("capture_tumbling", {}),
     "cooperative": ("dual_arm_quintic", {}),
+    "demate": (_SOCKETED | {"task": _PLUG | {"kind": "demate"}}, {"initial.joints": _PLUGGED}),
     "detumble": (
         "table_flyer",
         _SPIN | {"task": {"kind": "detumble", "tolerance": {"rate": 0.005}}},
@@ -30,6 +39,10 @@ EVERY_KIND = {
     "excite": ("workspace_line", {"task": {"kind": "excite", "amplitude": 0.2}, "duration": 8}),
     "grasp_and_place": ("grasp_and_place", {}),
     "hop": ("perseus_push_rail", {}),
+    "mate": (
+        _SOCKETED | {"task": _PLUG | {"kind": "mate"}},
+        {"initial.joints": {"shoulder_x": 1.2, "elbow": -1.9}, "duration": 20},
+    ),
     "optimal": ("min_reaction", _TO_A_POSITION),
     "policy": ("policy_reach", {}),
     "rendezvous": ("table_flyer", {}),

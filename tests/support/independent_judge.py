@@ -141,10 +141,20 @@ class Judge:
         yield "final_target_distance_m", np.linalg.norm(miss[:3])
         yield "final_target_angle_rad", np.linalg.norm(miss[3:])
 
-    def capture(self, task, first, last):
-        row = np.argmax(self.columns[f"readings/grip/{task['grip']}"] > 0)
+    def _mismatch(self, task, row=None):
+        """Of the task's grip, by default as it closed."""
+        row = np.argmax(self.columns[f"readings/grip/{task['grip']}"] > 0) if row is None else row
         grip = self.scenario["constraints"][task["grip"]]
-        yield from lengths("grasp_{}_error", difference(*(self.anchor(grip[x], row) for x in "ab")))
+        return difference(*(self.anchor(grip[x], row) for x in "ab"))
+
+    def capture(self, task, first, last):
+        yield from lengths("grasp_{}_error", self._mismatch(task))
+
+    def mate(self, task, first, last):
+        yield from lengths("mate_{}_error", self._mismatch(task))
+
+    def demate(self, task, first, last):
+        yield f"{task['grip']}_apart_m", np.linalg.norm(self._mismatch(task, last)[:3])
 
     def rendezvous(self, task, first, last):
         initial = self.scenario["initial"]

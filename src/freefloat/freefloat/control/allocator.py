@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.control.berthed import within_closed_chains
 from freefloat.control.cycle import Allocation, Cycle, Demand
 from freefloat.control.guard import within
 from freefloat.control.health import ActuatorHealth
@@ -146,6 +147,7 @@ class ControlAllocator(KernelPart):
         if demand.external is not None:
             external = external + thrust.share * demand.external
         load = -robot.reduced_force(external)
+        accelerations, is_open = within_closed_chains(cycle, accelerations)
         friction, memory = cycle.friction(robot)
         if demand.keeps_direction:
             fit = cycle.guard.scaled_alike(robot, friction, accelerations, load, cycle.braked)
@@ -153,4 +155,5 @@ class ControlAllocator(KernelPart):
             fit = cycle.guard.saturated_alone(robot, friction, accelerations, load)
         memory.keep(state=friction.memory(fit.accelerations, fit.values - load))
         is_holding = friction.is_holding(fit.accelerations, cycle.braked)
-        return driven * fit.values, fit.is_met * ca.SX.ones(tree.nj), is_holding, fit.loads
+        is_met = is_open * fit.is_met * ca.SX.ones(tree.nj)
+        return driven * fit.values, is_met, is_holding, fit.loads

@@ -22,7 +22,13 @@ from freefloat.control.stop import Stop, stop_memory
 from freefloat.kernels.kernel import Kernel
 from freefloat.kernels.part import UNBOUNDED, KernelPart, in_symbols, packed, sizes, with_each
 from freefloat.model.dynamics import Dynamics
-from freefloat.model.held import INERTIAL_NAMES, holders, with_held_bodies, with_inertia
+from freefloat.model.held import (
+    INERTIAL_NAMES,
+    holders,
+    is_on_an_arm,
+    with_held_bodies,
+    with_inertia,
+)
 from freefloat.model.se3 import SX
 from freefloat.model.system import Structure, System
 
@@ -157,8 +163,9 @@ def _on_gears(controller: Controller, signals: LawSignals) -> tuple[Controller, 
     """
     if controller.geared is None:
         return controller, None
-    shares = holders(signals.system.structure, controller.holding.closed(signals))
-    is_holding = sum((share for _, share in shares), ca.SX(0)) > 0
+    structure = signals.system.structure
+    holds = holders(structure, controller.holding.closed(signals))
+    is_holding = sum((x for hold, x in holds if is_on_an_arm(structure, hold)), ca.SX(0)) > 0
     corner, delay = controller.geared.at(is_holding)
     guard = replace(controller.guard, delay=delay)
     most = ca.if_else(is_holding, 3 * POLE_LAG / guard.lag, UNBOUNDED)

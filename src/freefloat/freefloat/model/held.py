@@ -42,7 +42,20 @@ class HeldBody(NamedTuple):
 
 
 def rigid_holds(structure: Structure) -> Iterator[RigidHold]:
-    """Every way in which the robot can hold a free body, in the order of the constraints."""
+    """Every way in which the robot can hold a free body.
+
+    Those on the base come first, since a berth bears a body that an arm holds too. The rest are in
+    the order of the constraints.
+    """
+    return iter(sorted(_rigid_holds(structure), key=lambda hold: is_on_an_arm(structure, hold)))
+
+
+def is_on_an_arm(structure: Structure, hold: RigidHold) -> bool:
+    """Whether any motor carries it."""
+    return bool(structure.robot.motors_before(hold.link))
+
+
+def _rigid_holds(structure: Structure) -> Iterator[RigidHold]:
     trees = dict(structure.trees)
     for hold in structure.constraints:
         hand, held = (hold.a, hold.b) if hold.a.body == ROBOT else (hold.b, hold.a)

@@ -89,7 +89,7 @@ class Collisions:
             return
         if not -FARTHEST < rows.state.min() <= rows.state.max() < FARTHEST:
             rows = rows[(np.abs(rows.state) < FARTHEST).all(axis=1)]
-        key = step.ignore, step.only_warns or self._rules.collisions == "warn"
+        key = (step.ignore, step.approaches), step.only_warns or self._rules.collisions == "warn"
         if key not in self._sweeps:
             self._sweeps[key] = _StepSweeps(self._rules, self._backend, step, self._used)
         if len(rows):
@@ -130,7 +130,7 @@ class _StepSweeps:
         self._rules = rules
         self._used = used
         pairs = Clearance.every(rules.system, rules.obstacles, step.ignore)
-        groups = excused_groups(rules, pairs)
+        groups = excused_groups(rules, pairs, step.approaches)
         excused = {pair for group in groups for pair in group.pairs}
         plain = pairs.only([pair not in excused for pair in pairs.pairs]) if groups else pairs
         self._plain = Sweep(rules.system, plain, -TOUCH)

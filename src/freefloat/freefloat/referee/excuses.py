@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -29,22 +29,29 @@ class Excuse(NamedTuple):
     reach: float
 
 
-def excused_groups(rules: Rules, pairs: Clearance) -> dict[Clearance, tuple[Excuse, ...]]:
-    """The pairs that have any excuse, in groups that have them from the same constraints."""
+def excused_groups(
+    rules: Rules, pairs: Clearance, approaches: Iterable[tuple[str, float]] = ()
+) -> dict[Clearance, tuple[Excuse, ...]]:
+    """The pairs that have any excuse, in groups that have them from the same constraints.
+
+    ``approaches`` gives the least reach of some constraints, by name, in m.
+    """
+    reaches = dict(approaches)
+    least = [reaches.get(each.name, 0.0) for each in rules.system.structure.constraints]
     groups: dict[tuple[int, ...], dict[Pair, dict[int, float]]] = {}
     for pair in pairs.pairs if rules.system.structure.constraints else ():
         if depths := dict(_depths(rules, pair)):
             groups.setdefault(tuple(depths), {})[pair] = depths
     return {
-        Clearance(tuple(group)): tuple(_excuse(index, group) for index in constraints)
+        Clearance(tuple(group)): tuple(_excuse(index, group, least[index]) for index in constraints)
         for constraints, group in groups.items()
     }
 
 
-def _excuse(index: int, group: Mapping[Pair, Mapping[int, float]]) -> Excuse:
+def _excuse(index: int, group: Mapping[Pair, Mapping[int, float]], least: float) -> Excuse:
     """A hand that comes in at 30° to a face touches it twice its depth from where it is going."""
     reach = 2 * max(min(own[index], pair[0].radius + _SLACK) for pair, own in group.items())
-    return Excuse(index, tuple(own[index] for own in group.values()), reach)
+    return Excuse(index, tuple(own[index] for own in group.values()), max(reach, least))
 
 
 def _depths(rules: Rules, pair: Pair) -> Iterator[tuple[int, float]]:

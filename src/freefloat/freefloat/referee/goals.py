@@ -86,6 +86,7 @@ class AtPose(TaskGoal):
         uncontrolled: Those of them that the settings ask for, and leave no law in control of.
         largest: For the position and the orientation, whether an error's size is its largest
             component rather than its length.
+        relative_to: A link that stands in for the world.
         counts_turns: Whether a body in a plane must make the whole turns that ``rpy`` has.
     """
 
@@ -96,6 +97,7 @@ class AtPose(TaskGoal):
     largest: tuple[bool, bool] = (False, False)
     hill: HillFrame | None = None
     counts_turns: bool = False
+    relative_to: BodyLink | None = None
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,7 @@ class AlongPath(TaskGoal):
     axes: tuple[int, ...]
     largest: tuple[bool, bool] = (False, False)
     since: float = 0.0
+    relative_to: BodyLink | None = None
 
 
 @dataclass(frozen=True)
@@ -193,6 +196,14 @@ class LetGo(TaskGoal):
 
     grip: str
     stays: bool = True
+
+
+@dataclass(frozen=True)
+class Released(TaskGoal):
+    """As a grip opens, its bodies are at rest beside the robot's base: a tolerance in m/s bounds
+    the speed of each one's centre of mass, as seen from there."""
+
+    grip: str
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,12 @@ from dataclasses import asdict
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.model.constraints import ROBOT, WORLD
 from freefloat.model.system import System
 from freefloat.referee.checks import Finding, measured, yes_or_no
-from freefloat.referee.goals import Gripped, LetGo
+from freefloat.referee.goals import BodyLink, Gripped, LetGo, Released
 from freefloat.referee.rules import Rules
-from freefloat.referee.truth import Truth, mismatches
+from freefloat.referee.truth import Truth, body_in, mismatches, poses_of, velocities_of
 from freefloat.referee.units import label_and_unit
 from freefloat.referee.watch import Beginning, Ending, Watch
 
@@ -76,6 +77,40 @@ class LetGoWatch(Watch[LetGo]):
         limit = self.beginning.rules.delay + self.beginning.rules.period + _OPENING_TIME
         text = f"the grip {name} is in let_go, but was still closed {held:.3g} s into the step"
         yield Finding(f"{name}_held_s", held if self._has_opened else None, limit, text)
+
+
+class ReleaseWatch(Watch[Released]):
+    """It keeps the first sample that finds the grip open, after one that found it closed."""
+
+    def __init__(self, goal: Released, beginning: Beginning) -> None:
+        super().__init__(goal, beginning)
+        self._column = self.system.structure.grip_names.index(goal.grip)
+        self._opening: Truth | None = None
+
+    def add(self, rows: Truth) -> None:
+        is_closed = rows.grips[:, self._column] > 0
+        for row in np.flatnonzero(is_closed[:-1] & ~is_closed[1:])[:1].tolist():
+            self._opening = self._opening or rows.row(row + 1)
+
+    def findings(self, ending: Ending) -> Iterator[Finding]:
+        if self._opening is not None:  # A grip that never opens fails its other goal.
+            speed = self._speed(self._opening)
+            yield from (measured(tolerance, speed) for tolerance in self.goal.tolerances)
+
+    def _speed(self, row: Truth) -> float:
+        system = self.system
+        grip = next(each for each in system.structure.constraints if each.name == self.goal.grip)
+        base = BodyLink(system.robot.description.root)
+        origin = poses_of(system, base, row).position[0]
+        linear, angular = velocities_of(system, base, row)[0]
+        speeds = [0.0]
+        for name in {grip.a.body, grip.b.body} - {ROBOT, WORLD}:
+            body, q, v = body_in(system, name, row)
+            if body.nv:
+                carried = linear + np.cross(angular, body.center_of_mass(q[0]) - origin)
+                velocity = body.momentum(q[0], v[0])[:3] / body.total_mass
+                speeds.append(float(np.linalg.norm(velocity - carried)))
+        return max(speeds)
 
 
 class MissedGrips:

@@ -26,7 +26,7 @@ _BACKLASH = 0.02  # In rad: what a geared servo may be off its path by, however 
 class PathWatch(Watch[AlongPath]):
     def __init__(self, goal: AlongPath, beginning: Beginning) -> None:
         super().__init__(goal, beginning)
-        self._start = poses_of(self.system, goal.frame, beginning.first)
+        self._start = poses_of(self.system, goal.frame, beginning.first, goal.relative_to)
         self._peaks = np.full(len(goal.tolerances), np.nan)
         if not isinstance(goal.path, CirclePath):
             linear = velocities_of(self.system, goal.frame, beginning.first)[0, 0]
@@ -42,7 +42,8 @@ class PathWatch(Watch[AlongPath]):
         rows = rows[rows.time.searchsorted(since - INSTANT) :]
         if len(rows):
             wanted = self._wanted(rows.time - self.beginning.time)
-            errors = pose_errors(poses_of(self.system, goal.frame, rows), wanted, goal.axes)
+            poses = poses_of(self.system, goal.frame, rows, goal.relative_to)
+            errors = pose_errors(poses, wanted, goal.axes)
             sizes = error_sizes(errors, goal.axes, goal.largest, goal.tolerances)
             self._peaks = np.fmax(self._peaks, [size.max() for size in sizes])
 

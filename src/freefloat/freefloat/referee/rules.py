@@ -26,6 +26,7 @@ class StepGoals:
         ignore: The names, or pairs of names, that may touch during it.
         only_warns: Whether its settings make a collision a warning.
         envelopes: For the grips whose own section gives none.
+        approaches: By grip: how far apart its frames may be, in m, for its parts to touch.
         may_end_run: Whether the run may end with it, before the scenario's duration.
         is_plug_in: Whether it is of a kind from another package, whose goals are unknown.
     """
@@ -37,6 +38,7 @@ class StepGoals:
     ignore: tuple[tuple[str, ...], ...] = ()
     only_warns: bool = False
     envelopes: Mapping[str, GripEnvelope] = field(default_factory=dict)
+    approaches: tuple[tuple[str, float], ...] = ()
     may_end_run: bool = False
     is_plug_in: bool = False
 

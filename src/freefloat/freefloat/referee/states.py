@@ -69,7 +69,7 @@ class PoseWatch(Watch[AtPose]):
         return errors
 
     def _poses(self, rows: Truth) -> Poses:
-        poses = poses_of(self.system, self.goal.frame, rows)
+        poses = poses_of(self.system, self.goal.frame, rows, self.goal.relative_to)
         if self.goal.hill is None:
             return poses
         rate = self.beginning.rules.orbit_rate

@@ -8,7 +8,7 @@ from freefloat.referee import goals
 from freefloat.referee.checks import Finding, worst_of_each
 from freefloat.referee.departure import DepartureWatch
 from freefloat.referee.goals import TaskGoal, Weight, Within
-from freefloat.referee.grips import GripWatch, LetGoWatch
+from freefloat.referee.grips import GripWatch, LetGoWatch, ReleaseWatch
 from freefloat.referee.paths import JointPathWatch, KeepOutWatch, PathWatch
 from freefloat.referee.rest import RestWatch
 from freefloat.referee.rules import StepGoals
@@ -30,6 +30,7 @@ _WATCHES: dict[type[TaskGoal], type[Watch[Any]]] = {
     goals.KeepOut: KeepOutWatch,
     goals.Gripped: GripWatch,
     goals.LetGo: LetGoWatch,
+    goals.Released: ReleaseWatch,
     goals.Departs: DepartureWatch,
     goals.Weighed: WeighingWatch,
 }

@@ -71,8 +71,12 @@ def body_in(system: System, name: str, rows: Truth) -> tuple[Robot, Array, Array
     return evaluated, own[:, : body.nq], own[:, body.nq :]
 
 
-def poses_of(system: System, frame: BodyLink, rows: Truth) -> Poses:
-    """In the world."""
+def poses_of(
+    system: System, frame: BodyLink, rows: Truth, relative_to: BodyLink | None = None
+) -> Poses:
+    """In the world, or else in another link."""
+    if relative_to is not None:
+        return seen_from(poses_of(system, relative_to, rows), poses_of(system, frame, rows))
     body, q, _ = body_in(system, frame.body, rows)
     if frame.link == body.description.root:
         return Poses(*body.tree.base.pose_of(q))

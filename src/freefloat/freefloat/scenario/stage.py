@@ -66,7 +66,8 @@ class Stage:
     For a step of a sequence, ``duration`` is the time at which the step ends at the latest, where
     ``run_duration`` is the run's, and ``released`` has the grips that it is not to close unasked.
     Every step but the first ``is_later_step``. When such a step's controller is tuned, ``start`` is
-    the state that it begins in, and ``held`` has the grips that are then closed.
+    the state that it begins in, and ``held`` has the grips that are then closed. ``closed`` has
+    those that the scenario says will be.
     """
 
     def __init__(
@@ -76,6 +77,7 @@ class Stage:
         self.run_duration = scenario.duration
         self.released: tuple[str, ...] = ()
         self.held: tuple[str, ...] = ()
+        self.closed: tuple[str, ...] = ()
         self.is_later_step = False
         self.period_ns = round(1e9 / scenario.control_rate)
         self.period = self.period_ns / 1e9

@@ -22,9 +22,11 @@ from freefloat.control.servos import feedback
 from freefloat.control.servos.departure import MAX_STRAY, SingularityExit
 from freefloat.control.servos.feedback import FrameDemand, FrameTarget
 from freefloat.control.servos.joint import MOST_POLE
+from freefloat.control.servos.relative import frame_motion
 from freefloat.control.servos.spring import felt_wrench
 from freefloat.kernels.part import KernelPart, Tunable, tunable, wording
 from freefloat.model.dexterity import Dexterity, reach
+from freefloat.model.relative import RelativeFrame
 from freefloat.model.se3 import SX, axes_to_parent, constant, solve_positive
 from freefloat.planning.profiles import POSE_CHANNELS
 
@@ -94,6 +96,8 @@ class FrameControl(Servo):
             origin in world axes, in N and N·m.
         departure: A way out of a singular start.
         first_channel: The index of its first.
+        relative: What is steered in place of the link: a frame that it carries, as seen from an
+            origin. That origin then stands in for the world.
         circumstance: What its faults say of the start.
     """
 
@@ -109,6 +113,7 @@ class FrameControl(Servo):
     applies_wrench: bool = False
     departure: SingularityExit | None = None
     first_channel: int = 0
+    relative: RelativeFrame | None = None
     circumstance: str = wording()
 
     @classmethod
@@ -155,16 +160,17 @@ class _FrameStep:
     def __init__(self, servo: FrameControl, cycle: Cycle) -> None:
         self._servo = servo
         self._cycle = cycle
-        self._robot = robot = cycle.robot
+        self._robot = cycle.robot
+        self._motion = frame_motion(cycle, servo.frame, servo.relative)
         self._arm = cycle.tree.motors_before(servo.frame)
         self._is_steered = cycle.among(self._arm)
         self._weights = self._is_steered * servo.inverse.joint_scale
         self._reference = cycle.reference(servo.first_channel, len(POSE_CHANNELS))
         self._target = FrameTarget.from_channels(*self._reference)
-        self._pose = robot.pose(servo.frame)
+        self._pose = self._motion.pose
         is_controlled = constant(np.isin(range(6), servo.axes) * 1.0)
         self._error = is_controlled * feedback.pose_error(self._pose, self._target.pose)
-        self._jacobian = self._controlled(robot.generalized_jacobian(servo.frame))
+        self._jacobian = self._controlled(self._motion.generalized_jacobian)
         self._wrench = ca.SX.zeros(6)
         if servo.applies_wrench:
             self._wrench = cycle.reference(servo.first_channel + len(POSE_CHANNELS), 6).value
@@ -175,9 +181,7 @@ class _FrameStep:
         robot = self._robot
         integrator = Integrator(cycle, 6, servo.gains.ki)
         asked = self._feedback(integrator.term)
-        wanted = self._controlled(
-            asked.acceleration - robot.acceleration(servo.frame, robot.coasting)
-        )
+        wanted = self._controlled(asked.acceleration - self._motion.acceleration)
 
         idle = (1 - self._is_steered) * cycle.guard.clamp(idle_accelerations(cycle, self._arm))
         start = idle - self._is_steered * servo.null_space_damping * robot.rates
@@ -210,7 +214,7 @@ class _FrameStep:
 
     def _feedback(self, integral: SX) -> FrameDemand:
         servo = self._servo
-        twist = self._robot.twist(servo.frame)
+        twist = self._motion.twist
         arguments = self._pose, twist, self._target, servo.gains, integral
         if servo.feedback == "pid":
             return feedback.with_limited_pull(*arguments, self._stoppable_stiffness())
@@ -262,7 +266,7 @@ class _FrameStep:
         return ca.fmin(stiffness, gains.kd / (ca.mmax(ca.fabs(way) / cruise) + 1e-100))
 
     def _world_jacobian(self) -> SX:
-        return axes_to_parent(self._pose.rotation, self._robot.body_jacobian(self._servo.frame))
+        return axes_to_parent(self._pose.rotation, self._motion.jacobian)
 
     def _compliance(self) -> feedback.Compliance:
         """The wrench is from the last force sensor before the frame."""
@@ -271,6 +275,7 @@ class _FrameStep:
         pose = self._pose
         wrench = None
         if (at_frame := felt_wrench(self._cycle, frame)) is not None:
+            at_frame = self._motion.wrench_from_link(at_frame)
             wrench = axes_to_parent(pose.rotation, at_frame) + self._wrench
         jacobian = self._world_jacobian()
         mobility = jacobian @ solve_positive(robot.mass_matrix, ca.densify(jacobian.T))

@@ -15,13 +15,16 @@ from freefloat.inputs.settings import Settings
 from freefloat.kernels.part import packed, sizes
 from freefloat.metrics.observer import build_observer
 from freefloat.metrics.signals import Probe, Signal, Tally
+from freefloat.model.held import meeting_grips
 from freefloat.model.robot import Robot
 from freefloat.planning.sequencer import Legs, Measurement, Sequencer
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg, Trajectory
+from freefloat.scenario.goals import steps_of
 from freefloat.scenario.leaving import GIVES_UP
 from freefloat.scenario.schema import RobotSection
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task, task_class, task_kinds
+from freefloat.tasks.sequence.goals import closed_after, stage_of_step
 from freefloat.tasks.sequence.metrics import STEP, SequenceProbe, SequenceTally, StepProbes
 from freefloat.tasks.sequence.settings import SequenceSettings, sequence_schema
 
@@ -59,16 +62,21 @@ class SequenceTask(Task[SequenceSettings]):
         super().__init__(settings, stage)
         self.steps: dict[str, Task[Any]] = {}
         grips = stage.model.structure.grip_names
+        closed: tuple[str, ...] = ()
         for index, (name, step) in enumerate(zip(settings.names, settings.steps, strict=True)):
             key = f"task.steps.{index}"
             if name in self.steps:
                 raise SettingError(f"{key}.name", f"an earlier step is named {name!r} too")
-            for grip in (grip for grip in step.let_go if grip not in grips):
-                raise SettingError(f"{key}.let_go", unknown("grip", grip, grips))
-            own_stage = stage.copy()
-            own_stage.is_later_step = index > 0
+            for verb in ("let_go", "close"):
+                for grip in (grip for grip in getattr(step, verb) if grip not in grips):
+                    raise SettingError(f"{key}.{verb}", unknown("grip", grip, grips))
+            for grip in (grip for grip in step.close if grip in step.let_go):
+                raise SettingError(f"{key}.close", f"{grip} is in the step's let_go too")
+            own_stage = stage_of_step(stage, index, step, closed)
             try:
                 self.steps[name] = _class_of(step)(step, own_stage)
+                if grips:
+                    closed = closed_after(own_stage, steps_of(step, own_stage)[0])
             except SettingError as error:
                 is_own = error.key.startswith("task.")
                 raise SettingError(
@@ -131,7 +139,9 @@ class SequenceTask(Task[SequenceSettings]):
         end = math.inf if keys.duration is None else now.time + keys.duration
         task.stage.duration = min(end, self.stage.duration)
         kept = [grip for grip in closed if grip not in keys.let_go]
-        now = now.holding(kept)
+        meeting = meeting_grips(self.stage.model, now.state) if keys.close else ()
+        now = now.holding([*kept, *(grip for grip in keys.close if grip in meeting)])
+        kept += [grip for grip in keys.close if grip not in kept]
         retuned = self._retuning(index, name, now) if index else {}
         while True:
             leg = sequencer.next(now)

@@ -1,0 +1,1 @@
+"""What ``mate`` and ``demate`` share: their keys, their controller and their straight stretch."""

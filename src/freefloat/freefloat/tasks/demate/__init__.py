@@ -1,0 +1,1 @@
+"""``kind: demate``: open a grip, and back out."""

@@ -1,0 +1,90 @@
+"""``kind: demate``: open a grip, and back out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import StrEnum
+from typing import Literal
+
+from freefloat.control.servos.joint import JointControl, default_pole
+from freefloat.errors import PlanningError
+from freefloat.inputs.settings import Positive, Settings
+from freefloat.planning.sequencer import Legs, Measurement
+from freefloat.planning.trajectory import Leg
+from freefloat.scenario.mating.corridor import Corridor
+from freefloat.scenario.mating.settings import MatingSettings
+from freefloat.scenario.mating.stretch import SoftStretch
+from freefloat.scenario.mating.task import MatingTask
+
+_STILLING = 9.0  # The arm holds still for this many of its servo's time constants before it opens,
+_OPENING = 1.0  # and for this long after, in s, while any jaws part.
+
+
+class ReleaseTolerance(Settings):
+    speed: Positive = 1e-3
+    """The most with which a body may be left, as seen from the robot's base [m/s]."""
+
+
+class DemateSettings(MatingSettings):
+    """The ``task`` section of ``kind: demate``."""
+
+    kind: Literal["demate"]
+    """A grip is opened, and its two frames are drawn apart in a straight line."""
+    tolerance: ReleaseTolerance = ReleaseTolerance()
+    """How gently it must let go."""
+
+
+class DematePhase(StrEnum):
+    STILL = "hold still"
+    OPEN = "open"
+    BACK_OUT = "back out"
+    CLEAR = "clear"
+
+
+class DemateTask(MatingTask[DemateSettings]):
+    schema = DemateSettings
+
+    def joint_servo(self) -> JointControl:
+        """A slow one, which passes less of the sensors' noise to what it holds."""
+        return JointControl.holding(self.stage.platform)
+
+    def legs(self, now: Measurement) -> Legs:
+        mating = self.mating
+        name = mating.grip.name
+        end = now.time + _STILLING / self._holding_pole()
+        still = self.holding_still(DematePhase.STILL, now, is_closed=True, end=end)
+        now = yield still
+        self.check_held(now)
+        if name in now.missed:
+            raise PlanningError(f"the grip {name} is not closed, so there is nothing to demate")
+        start = self.stage.start_at(now.holding(mating.held))
+        corridor = Corridor(self.stage, mating, start, self.settings.clearance.ignore)
+        if obstacle := corridor.obstacle(start.joints, -mating.distance):
+            raise PlanningError(
+                f"{name} stays closed, since there is no way out: {obstacle}. task.axis is the "
+                "direction in which its frame b moves to mate"
+            )
+        # The same reference goes on, since a new one would start with a step of the sensors' noise.
+        end = now.time + _OPENING + self.stage.sensors.delay
+        now = yield replace(still, name=DematePhase.OPEN.value, end=end, grips=mating.held)
+        stretch = SoftStretch(self, now)
+        if not (yield from stretch.advance(DematePhase.BACK_OUT, -mating.distance, mating.speed)):
+            out = max(-stretch.along(stretch.offset), 0.0)
+            yield from stretch.relax(DematePhase.BACK_OUT)
+            raise PlanningError(f"{name} jammed on the way out, {out * 1e3:.3g} mm from home")
+        yield from stretch.pause(DematePhase.BACK_OUT, _OPENING)
+        yield self.holding_still(DematePhase.CLEAR, stretch.now, is_closed=False)
+
+    def _holding_pole(self) -> float:
+        """In rad/s, with a body in the hand."""
+        platform = replace(self.stage.platform, is_holding=True)
+        return min(default_pole(platform), self.joint_servo().gains.kd / 3)
+
+    def explain(self, legs: Sequence[Leg]) -> str | None:
+        if legs and legs[-1].name != DematePhase.CLEAR:
+            return (
+                f"the demating of {self.settings.grip} was cut short in its phase `{legs[-1].name}`"
+            )
+        return None
+
+
+TASK = DemateTask

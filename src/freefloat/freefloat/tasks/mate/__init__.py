@@ -1,0 +1,1 @@
+"""``kind: mate``: bring a grip's two frames together, and close it."""

@@ -1,0 +1,148 @@
+"""A clear way, with what is held, to where the straight stretch begins."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.control.servos.joint import default_pole
+from freefloat.errors import PlanningError
+from freefloat.planning.planner import CheckedPlan, Start
+from freefloat.planning.pseudospectral.legs import joined
+from freefloat.planning.pseudospectral.planner import OptimalPlan, plan, plan_straight
+from freefloat.planning.pseudospectral.problem import Goal, Problem
+from freefloat.planning.relative import pose_goal
+from freefloat.scenario.collocation import CollocationPlanner
+from freefloat.scenario.mating.corridor import Corridor
+from freefloat.scenario.mating.settings import Mating
+from freefloat.scenario.planned_task import PlannedSettings, TimeWindow
+from freefloat.scenario.stage import Stage
+from freefloat.tasks.mate.settings import MateSettings
+
+_POSTURES = 12  # At the goal, of which so many are checked,
+_WAYS_ROUND = 2  # and so many given to the global planner.
+_SAMPLES = 40  # Of a straight move in the joints, which is screened before it is verified.
+_RATE = 0.4  # The fastest that a joint moves, in rad/s or m/s,
+_RATE_SHARE = 0.5  # or this share of its limit.
+_LOAD = 0.25  # The share of its effort limit that the way asks of a joint.
+_LAG = 0.03  # A joint's acceleration is at most this many rad times the square of the servo's pole.
+_SHORTEST = 2.0  # In s.
+_DETOUR = 1.5  # A way round has this many times as long as the straight move.
+_PEAK_RATE = 15 / 8
+_PEAK_ACCELERATION = 10 / math.sqrt(3)
+
+
+class WayPlanner(CollocationPlanner[Array]):
+    """For its ``corridor``'s start. Its goal is the carried frame's pose in the other, 4 × 4."""
+
+    def __init__(
+        self, settings: MateSettings, stage: Stage, mating: Mating, corridor: Corridor
+    ) -> None:
+        planned = PlannedSettings(
+            time=TimeWindow(least=_SHORTEST, most=_SHORTEST),
+            clearance=settings.clearance,
+            solver=settings.solver,
+        )
+        super().__init__(planned, stage, mating.relative.hand, corridor.every)
+        self._time = settings.time
+        self._mating = mating
+        self._corridor = corridor
+        self._is_moved = np.isin(range(stage.robot.tree.nj), corridor.kinematics.motors)
+
+    def plan(self, start: Start, goal: Array) -> CheckedPlan:
+        mating = self._mating
+        postures, nearest = self._corridor.kinematics.postures(goal, mating.axes, start.limits)
+        try:
+            if mating.relative.origin.carrier is None:
+                way = self._to_pose(start, goal, postures)
+            elif len(postures):
+                way = self._to_posture(start, postures[:_POSTURES])
+            else:
+                length, turn = np.linalg.norm(nearest.reshape(2, 3), axis=1)
+                raise PlanningError(
+                    "no posture within the joints' ranges begins its straight stretch, and the "
+                    f"nearest is {length:.3g} m and {turn:.3g} rad away"
+                )
+        except PlanningError as error:
+            raise PlanningError(f"{mating.grip.name} is unreachable: {error}") from error
+        return joined([way], start.time)
+
+    def _to_posture(self, start: Start, postures: Array) -> OptimalPlan:
+        """Both frames ride on the robot, so the joints alone say where the goal is."""
+        obstacles = []
+        blocked = []
+        for joints in postures:
+            if obstacle := self._obstacle(joints):
+                obstacles.append(obstacle)
+                continue
+            problem = self._ending_at(start, joints, 1.0)
+            line = self._corridor.distances(
+                np.linspace(start.joints, joints, _SAMPLES), problem.margins[0]
+            )
+            if (line > 0).all():
+                try:
+                    return plan_straight(problem)
+                except PlanningError:
+                    pass
+            blocked.append(joints)
+        for joints in blocked[:_WAYS_ROUND]:
+            try:
+                return plan(self._ending_at(start, joints, _DETOUR), self.solver)
+            except PlanningError as error:
+                obstacles.insert(0, str(error))
+        raise PlanningError(obstacles[0])
+
+    def _to_pose(self, start: Start, goal: Array, postures: Array) -> OptimalPlan:
+        """The other frame is apart from the robot, so the base's recoil counts."""
+        mating = self._mating
+        rough = postures[0] if len(postures) else start.joints + self._is_moved
+        problem = self._ending_at(start, rough, _DETOUR)
+        if len(postures):  # It may have turned about an axis that is free.
+            goal = self._corridor.kinematics.poses(rough[None])[0]
+        wanted = pose_goal(start, mating.relative, goal, problem.duration, max(mating.axes) >= 3)
+        joints = np.where(self._is_moved, np.nan, problem.goal.joints)
+        wanted = replace(wanted, joints=joints, joint_rates=problem.goal.joint_rates)
+        return plan(replace(problem, goal=wanted), self.solver)
+
+    def _obstacle(self, joints: Array) -> str | None:
+        corridor = self._corridor
+        for pair in np.flatnonzero(corridor.distances(joints[None], 1e-3)[0] <= 0):
+            return f"{corridor.pairs.labels[pair]} collide where the straight stretch begins"
+        return corridor.obstacle(joints, self._mating.distance)
+
+    def _ending_at(self, start: Start, joints: Array, slowing: float) -> Problem:
+        """The wheels keep their speed. The margins are no wider than half of those at the goal."""
+        tree = self._stage.robot.tree
+        period = self._stage.period
+        duration = period * math.ceil(
+            (self._time or slowing * self._duration(start, joints)) / period - 1e-9
+        )
+        is_wheel = np.isin(range(tree.nj), tree.wheels)
+        is_idle = is_wheel | np.isin(range(tree.nj), tree.passive)
+        goal = Goal.fixed(np.where(is_idle, np.nan, joints), is_wheel * start.v[tree.base.nv :])
+        problem = self._problem(start, goal, self._free_motions(start, 2 * duration))
+        pairs = self._corridor.pairs
+        at_goal = self._corridor.distances(joints[None], 2 * max(problem.margins))[0]
+        outside, own = (
+            min(
+                margin, at_goal.min(initial=np.inf, where=kind & ~pairs.is_fold & (at_goal > 0)) / 2
+            )
+            for margin, kind in zip(problem.margins, (~pairs.is_own, pairs.is_own), strict=True)
+        )
+        return replace(
+            problem, duration=(duration, duration), idle=tree.wheels, margins=(outside, own)
+        )
+
+    def _duration(self, start: Start, joints: Array) -> float:
+        """Of a quintic that leaves the motors and the servo room for an uncertain load."""
+        change = joints - start.joints
+        rates, efforts = np.array([(limit.rate, limit.effort) for limit in start.limits]).T
+        robot = start.robot.interpreted
+        rows = self._corridor.kinematics.configurations(np.linspace(start.joints, joints, 3))
+        inertial = [robot.reduced_dynamics(q, 0 * change)[0] @ change for q in rows]
+        load = (np.abs(inertial) / (_LOAD * efforts))[:, self._is_moved].max()
+        platform = replace(self._stage.platform, is_holding=self._mating.relative.frame.is_held)
+        lag = np.abs(change).max() / (_LAG * default_pole(platform) ** 2)
+        cruise = _PEAK_RATE * (np.abs(change) / np.minimum(_RATE, _RATE_SHARE * rates)).max()
+        return float(max(math.sqrt(_PEAK_ACCELERATION * max(load, lag)), cruise, _SHORTEST))
