@@ -12,7 +12,7 @@ from freefloat.errors import InputError
 from freefloat.planning.sequencer import Measurement
 from freefloat.recording.bag import events
 from freefloat.recording.bag.streams import TWIST_COMMAND
-from freefloat.scenario.frame_task import FrameTask
+from freefloat.scenario.frame_task import takes_live_goals
 from freefloat.viewer.goal import GoalHandle
 from freefloat.viewer.live import LivePaths
 from freefloat.viewer.paths import annotations, phase_at
@@ -34,7 +34,7 @@ class Viewer(ScenarioNode):
         moves = self.parameter("teleop", False, "Offer a handle that moves the controlled frame.")
         if not 0 <= port <= 65535:
             raise InputError(f"the parameter 'port' is {port}; it must be from 0 to 65535")
-        task = self.setup.task if moves and isinstance(self.setup.task, FrameTask) else None
+        task = self.setup.task if moves and takes_live_goals(self.setup.task) else None
         self._window = Window(self.setup, self.setup.start[None], port, commands=task is not None)
         self._handle = GoalHandle(self._window, task) if task else None
         if self._handle:

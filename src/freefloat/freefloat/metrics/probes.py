@@ -10,7 +10,8 @@ from freefloat.model.base import AXES
 from freefloat.model.dynamics import manipulability
 from freefloat.model.held import with_held_bodies
 from freefloat.model.reaction import mount_labels, mount_moments
-from freefloat.model.se3 import SX, axes_to_parent, quaternion_matrix, rotation_vector
+from freefloat.model.relative import RelativeFrame
+from freefloat.model.se3 import SX, Pose, axes_to_parent, quaternion_matrix, rotation_vector
 from freefloat.model.shapes import solid_name
 
 
@@ -120,20 +121,29 @@ class PathProbe:
         yield Signal("path", view.system.robot.pose(self.frame).position, AXES[:3], unit="m")
 
 
+def goal_poses(view: View, link: str, relative: RelativeFrame | None) -> tuple[Pose, Pose]:
+    """A goal's frame in its origin, and that in the world. By default the frame is the link's."""
+    return (
+        relative.poses(view.system) if relative else (view.system.robot.pose(link), Pose.identity())
+    )
+
+
 @dataclass(frozen=True)
 class TrackingProbe:
     """A frame's error from the reference's first seven channels, a position and a quaternion.
 
     ``axes`` are the world axes that are controlled. The orientation error is in the reference's
-    own axes, unless only some of the world's are controlled.
+    own axes, unless only some of the world's are controlled. The origin of a ``relative`` frame
+    stands in for the world.
     """
 
     frame: str
     axes: tuple[int, ...]
+    relative: RelativeFrame | None = None
 
     def __call__(self, view: View) -> Iterable[Signal]:
         robot = view.system.robot
-        pose = robot.pose(self.frame)
+        pose, origin = goal_poses(view, self.frame, self.relative)
         wanted = quaternion_matrix(view.value[3:7])
         turn = rotation_vector(wanted.T @ pose.rotation)
         if not {3, 4, 5} <= set(self.axes):
@@ -150,11 +160,13 @@ class TrackingProbe:
                 labels = [AXES[axis] for axis in axes]
                 title = f"{name.capitalize()} error"
                 yield Signal(f"{name}_error", error[axes], labels, title, unit, metrics)
-        yield from PathProbe(self.frame)(view)
-        yield Signal("planned_path", view.value[:3], AXES[:3], unit="m")
+        yield Signal("path", origin.point(pose.position), AXES[:3], unit="m")
+        yield Signal("planned_path", origin.point(view.value[:3]), AXES[:3], unit="m")
         jacobian = robot.generalized_jacobian(self.frame)
         if len(self.axes) < 6:
-            jacobian = axes_to_parent(pose.rotation, jacobian)[list(self.axes), :]
+            jacobian = axes_to_parent(
+                origin.rotation.T @ robot.pose(self.frame).rotation, jacobian
+            )[list(self.axes), :]
         lengths = sum(axis < 3 for axis in self.axes)
         yield Signal(
             "manipulability",

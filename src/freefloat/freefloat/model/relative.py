@@ -80,6 +80,11 @@ class RelativeFrame:
         """The indices of the driven joints that move the frame and not the origin."""
         return tuple(sorted(self.frame.motors(structure) - self.origin.motors(structure)))
 
+    def poses(self, system: SystemDynamics) -> tuple[Pose, Pose]:
+        """The frame's in its origin, and the origin's in the world, in symbols."""
+        frame, origin = (end.anchor.motion(system.bodies)[0] for end in (self.frame, self.origin))
+        return origin.inverse() @ frame, origin
+
 
 class FrameMotion:
     """A link's motion in the world, in symbols. Twists and Jacobians are in its own axes."""

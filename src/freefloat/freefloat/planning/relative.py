@@ -2,21 +2,25 @@
 
 from collections.abc import Sequence
 
+import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.model import rotations
-from freefloat.model.constraints import ROBOT, WORLD
+from freefloat.model.constraints import ROBOT, WORLD, Constraint
 from freefloat.model.description import Limits
 from freefloat.model.inverse_kinematics import by_differences, descend
 from freefloat.model.relative import CarriedFrame, RelativeFrame
+from freefloat.model.se3 import constant
 from freefloat.model.system import System
 from freefloat.planning.free_body import FreeMotion
 from freefloat.planning.planner import Start
+from freefloat.planning.profiles import FrameState
 from freefloat.planning.pseudospectral.problem import TARGET_CHANNELS, Goal, target_rows
 from freefloat.planning.trajectory import Trajectory
 
-_GUESSES = 32
+_GUESSES = 96
+_FEW_ROWS = 32  # Up to so many are not worth a compiled kernel.
 _REACHED = 1e-6  # In m and rad.
 _NUDGE = 1e-7
 _INDEPENDENT = 1e-4  # A row of a Jacobian that adds less than this to those before it adds no axis.
@@ -69,7 +73,7 @@ class RelativeKinematics:
 
     def poses(self, joints: Array) -> Array:
         """The same, for each row of joints."""
-        robot = self._model.robot if len(joints) > _GUESSES else self._model.robot.interpreted
+        robot = self._model.robot if len(joints) > _FEW_ROWS else self._model.robot.interpreted
         q = self.configurations(joints)
         frames, origins = (
             robot.pose(q, link) @ placement
@@ -196,3 +200,15 @@ def pose_goal(
     if window[0] == window[1]:  # A goal that stands still lets the planner seek a way round.
         target = Trajectory.constant(TARGET_CHANNELS, target(window[1])[0])
     return Goal(free, free, target, parts)
+
+
+def relative_state(model: System, relative: RelativeFrame, state: Array) -> FrameState:
+    """The frame's pose and rates, with its origin in place of the world."""
+    bodies = model.structure.at(constant(state), constant(model.parameters)).bodies
+    pose, rate = Constraint("", "joint", relative.frame.anchor, relative.origin.anchor).relative(
+        bodies
+    )
+    matrix = ca.evalf(pose.matrix()).full()
+    linear, angular = ca.evalf(rate).full().reshape(2, 3)
+    rates = np.r_[linear, matrix[:3, :3].T @ angular]
+    return FrameState(matrix[:3, 3], rotations.from_matrix(matrix), rates)

@@ -16,6 +16,7 @@ from freefloat.referee.truth import (
     body_in,
     hill_motion,
     poses_of,
+    relative_rates,
     velocities_of,
 )
 from freefloat.referee.watch import Beginning, Ending, Watch
@@ -31,6 +32,10 @@ class PathWatch(Watch[AlongPath]):
         if not isinstance(goal.path, CirclePath):
             linear = velocities_of(self.system, goal.frame, beginning.first)[0, 0]
             angular = velocities_of(self.system, goal.frame, beginning.first, True)[0, 1]
+            if goal.relative_to is not None:
+                linear, angular = relative_rates(
+                    self.system, goal.frame, goal.relative_to, beginning.first
+                )
             robot, rows, _ = body_in(self.system, ROBOT, beginning.first)
             q = rows[0, : robot.tree.base.nq + robot.tree.modelled]
             pose = self._start.position[0], self._start.quaternion[0]

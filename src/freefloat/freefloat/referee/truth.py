@@ -98,6 +98,20 @@ def velocities_of(system: System, frame: BodyLink, rows: Truth, in_own_axes: boo
     return rotations.rotated(poses_of(system, frame, rows).quaternion[:, None], own)
 
 
+def relative_rates(
+    system: System, frame: BodyLink, origin: BodyLink, row: Truth
+) -> tuple[Array, Array]:
+    """As seen from the origin, in one row: linear in its axes, and angular in the frame's."""
+    own, other = (poses_of(system, each, row) for each in (frame, origin))
+    carried = velocities_of(system, origin, row)[0]
+    linear, angular = velocities_of(system, frame, row)[0] - carried
+    linear = linear - np.cross(carried[1], (own.position - other.position)[0])
+    return (
+        rotations.rotated(rotations.inverse(other.quaternion[0]), linear),
+        rotations.rotated(rotations.inverse(own.quaternion[0]), angular),
+    )
+
+
 def hill_motion(
     system: System, hill: HillFrame, rate: float, rows: Truth
 ) -> tuple[Poses, Array | float]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Annotated, Literal, NamedTuple, Self, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeGuard, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -29,12 +29,13 @@ from freefloat.inputs.settings import (
 from freefloat.metrics.probes import TrackingProbe
 from freefloat.metrics.signals import Probe
 from freefloat.model.base import AXES
-from freefloat.model.dexterity import Dexterity, controllable_axes, reach, tip_frame
+from freefloat.model.dexterity import Dexterity, reach, tip_frame
 from freefloat.model.underactuated import check_driven
 from freefloat.planning.profiles import POSE_CHANNELS, FrameState
 from freefloat.planning.sequencer import Measurement
 from freefloat.planning.trajectory import Leg
 from freefloat.referee.checks import Tolerance, pose_tolerances
+from freefloat.scenario.frames import GoalFrame
 from freefloat.scenario.schema import Axis, IgnoredPairs
 from freefloat.scenario.stage import Stage, check_frame
 from freefloat.scenario.task import Task
@@ -150,6 +151,7 @@ class ControlledFrame(NamedTuple):
         axes: The world's that are controlled, of x, y, z, rx, ry, rz.
         spinning: The wheels, and the joints of no concern to it that turn at the start.
         tolerances: Within which it must end, in m and rad.
+        goal: The frame itself, which may be on what the link holds, and its origin.
     """
 
     link: str
@@ -157,22 +159,28 @@ class ControlledFrame(NamedTuple):
     axes: tuple[int, ...]
     spinning: tuple[int, ...]
     tolerances: tuple[float, float]
+    goal: GoalFrame
 
     @classmethod
-    def of(cls, settings: FrameSettings, stage: Stage) -> "ControlledFrame":
-        """Raises SettingError."""
+    def of(
+        cls, settings: FrameSettings, stage: Stage, goal: GoalFrame | None = None
+    ) -> "ControlledFrame":
+        """By default the goal is for a link of the robot in the world. Raises SettingError."""
         robot = stage.robot
         tree = robot.tree
         controller = settings.controller
-        link = check_frame(robot, settings.frame or tip_frame(robot), "task.frame")
+        goal = goal or GoalFrame(
+            check_frame(robot, settings.frame or tip_frame(robot), "task.frame")
+        )
+        link = goal.link
         if not tree.chain(link):
             raise SettingError("task.frame", f"no joint lies between the base and {link!r}")
         check_driven(tree, link, "task.frame")
-        q, v = stage.robot_state(stage.start)
+        v = stage.robot_state(stage.start)[1]
         others = set(np.flatnonzero(v[tree.base.nv :]).tolist()) - tree.joints_before(link)
         spinning = tuple(sorted(others - set(tree.passive) | set(tree.wheels)))
         wanted = 3 if controller.law == "position" else 6
-        axes = controllable_axes(robot, q, link, wanted)
+        axes = goal.axes(stage, wanted)
         if not axes:
             raise SettingError("task.frame", f"the joints cannot move {link!r}")
         if controller.axes is not None:
@@ -187,7 +195,7 @@ class ControlledFrame(NamedTuple):
         length = reach(robot, link)
         given = settings.tolerance
         tolerances = given.position or 0.005 * length, given.orientation or 0.02
-        return cls(link, length, axes, spinning, tolerances)
+        return cls(link, length, axes, spinning, tolerances, goal)
 
 
 F = TypeVar("F", bound=FrameSettings)
@@ -201,19 +209,22 @@ class FrameTask(Task[F]):
 
     def __init__(self, settings: F, stage: Stage) -> None:
         super().__init__(settings, stage)
-        self.controlled = ControlledFrame.of(settings, stage)
+        self.controlled = ControlledFrame.of(settings, stage, self._goal_frame())
         self.frame = self.controlled.link
         self.reach = self.controlled.reach
         self.axes = self.controlled.axes
         self.spinning = self.controlled.spinning
 
+    def _goal_frame(self) -> GoalFrame | None:
+        return None
+
     def frame_state(self, now: Measurement) -> FrameState:
-        """The frame's measured pose and velocity, in the world.
+        """The frame's measured pose and velocity, in the world or from its ``relative_to``.
 
         Args:
             now: The time in s, and the measured state.
         """
-        return FrameState.of(self.stage.robot, *self.stage.robot_state(now.state), self.frame)
+        return self.controlled.goal.state(self.stage, now.state)
 
     def tolerances(self) -> tuple[float, float]:
         """The position and orientation error within which a goal counts as reached."""
@@ -243,7 +254,9 @@ class FrameTask(Task[F]):
         platform = self.stage.platform
         given = self.settings.controller
         gains = self.gains()
-        servo = FrameControl.of(platform, self.frame, self.axes)
+        servo = FrameControl.of(
+            platform, self.frame, self.axes, relative=self.controlled.goal.relative
+        )
         singularity = given.singularity
         inverse = replace(
             servo.inverse,
@@ -278,8 +291,13 @@ class FrameTask(Task[F]):
         return spring_stiffness(platform, self.frame, kp, given.position, given.orientation)
 
     def probes(self) -> Sequence[Probe]:
-        return [TrackingProbe(self.frame, self.axes)]
+        return [TrackingProbe(self.frame, self.axes, self.controlled.goal.relative)]
 
     def requirements(self, legs: Sequence[Leg]) -> Iterable[Tolerance]:
-        finding = f"{self.frame} ended {{}} from its goal"
+        finding = f"{self.controlled.goal.name} ended {{}} from its goal"
         return pose_tolerances("final_{}_error", self.axes, self.tolerances(), finding)
+
+
+def takes_live_goals(task: Task[Any]) -> TypeGuard[FrameTask[Any]]:
+    """Whether a client can steer it: that takes a link of the robot, with goals in the world."""
+    return isinstance(task, FrameTask) and task.controlled.goal.relative is None

@@ -14,11 +14,11 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.inputs.settings import Settings
+from freefloat.model import rotations
 from freefloat.referee.checks import Tolerance
 from freefloat.referee.goals import (
     AlongPath,
     AtPose,
-    BodyLink,
     CirclePath,
     GoalPose,
     TaskGoal,
@@ -26,6 +26,7 @@ from freefloat.referee.goals import (
 )
 from freefloat.referee.rules import StepGoals
 from freefloat.scenario import references
+from freefloat.scenario.frames import GoalFrame
 from freefloat.scenario.references import PoseSection, ReferenceSection
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import is_bundled
@@ -81,7 +82,7 @@ def due_time(section: ReferenceSection) -> float:
 
 @dataclass(frozen=True)
 class FrameReference:
-    """A ``reference`` section for one of the robot's links.
+    """A ``reference`` section for a frame.
 
     Attributes:
         controlled: The world's axes that the law has, of x, y, z, rx, ry, rz.
@@ -89,7 +90,7 @@ class FrameReference:
         bounded: 0 if the user gave a tolerance on the position, and 1 if on the orientation.
     """
 
-    link: str
+    frame: GoalFrame
     section: ReferenceSection
     controlled: tuple[int, ...]
     is_chosen: bool
@@ -114,18 +115,25 @@ class FrameReference:
 
         With ``largest`` an error's size is its largest component, and else its length.
         """
-        frame = BodyLink(self.link)
+        frame = self.frame.judged
+        origin = self.frame.origin
         sizes = largest, largest
         free = tuple(axis for axis in axes if axis not in self.controlled)
         *passed, (_, last) = self._places()
-        yield AtPose(frame, last, axes, free, sizes, tolerances=tuple(tolerances))
+        yield AtPose(
+            frame, last, axes, free, sizes, relative_to=origin, tolerances=tuple(tolerances)
+        )
         for time, place in passed:
-            text = f"{self.link} passed {{}} from its waypoint at {time:g} s"
+            text = f"{self.frame.name} passed {{}} from its waypoint at {time:g} s"
             own = _renamed(tolerances, "waypoint_", text)
-            yield Within((AtPose(frame, place, axes, free, sizes, tolerances=own),), time, time)
+            yield Within(
+                (AtPose(frame, place, axes, free, sizes, relative_to=origin, tolerances=own),),
+                time,
+                time,
+            )
         if isinstance(last, CirclePath):
-            own = _renamed(tolerances, "circle_", f"{self.link} strayed {{}} from its circle")
-            yield AlongPath(frame, last, axes, sizes, _CIRCLE_SETTLES, tolerances=own)
+            own = _renamed(tolerances, "circle_", f"{self.frame.name} strayed {{}} from its circle")
+            yield AlongPath(frame, last, axes, sizes, _CIRCLE_SETTLES, origin, tolerances=own)
 
     def _places(self) -> list[tuple[float, GoalPose | CirclePath]]:
         """Each that it is to pass, with its time."""
@@ -154,8 +162,8 @@ class FrameReference:
             return travel
         travel[:3] = place.offset or 0.0
         if place.turn and any(place.turn) and not {3, 4, 5} <= set(self.controlled):
-            q = stage.robot_state(stage.start)[0]
-            travel[3:] = stage.robot.interpreted.pose(q, self.link)[:3, :3] @ place.turn
+            attitude = self.frame.state(stage, stage.start).quaternion
+            travel[3:] = rotations.to_matrix(attitude) @ place.turn
         return np.abs(travel)
 
 

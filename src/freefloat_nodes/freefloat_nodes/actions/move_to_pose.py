@@ -12,7 +12,7 @@ from freefloat.planning import profiles
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
 from freefloat.recording.bag.streams import WORLD_FRAME, read_pose
-from freefloat.scenario.frame_task import FrameTask
+from freefloat.scenario.frame_task import FrameTask, takes_live_goals
 from freefloat.simulation.trace import Outcome
 from freefloat_nodes.support.geometry import pose_message
 from freefloat_nodes.support.goals import ActionGoal, serve
@@ -27,7 +27,7 @@ _MAX_DISTANCE = 1e6
 
 
 def attach(planner: "PlannerNode") -> None:
-    if isinstance(planner.setup.task, FrameTask):
+    if takes_live_goals(planner.setup.task):
         _PoseServer(planner, planner.setup.task)
 
 

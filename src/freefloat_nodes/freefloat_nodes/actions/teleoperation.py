@@ -12,7 +12,7 @@ from freefloat.errors import InputError
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.recording.bag.messages import nanoseconds
 from freefloat.recording.bag.streams import TWIST_COMMAND, WORLD_FRAME, xyz
-from freefloat.scenario.frame_task import FrameTask
+from freefloat.scenario.frame_task import FrameTask, takes_live_goals
 from freefloat.scenario.teleoperation import Teleoperation
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _OLDEST = 1.0  # Seconds. A command stamped earlier has been held up on its way.
 
 
 def attach(planner: "PlannerNode") -> None:
-    if isinstance(planner.setup.task, FrameTask):
+    if takes_live_goals(planner.setup.task):
         _TwistFollower(planner, planner.setup.task)
 
 

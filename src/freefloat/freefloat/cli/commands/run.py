@@ -72,14 +72,15 @@ def command(
     )
     from freefloat.graph.supervisor import ros_domain, supervise
     from freefloat.recording.folder import LOGS
-    from freefloat.scenario.frame_task import FrameTask
+    from freefloat.scenario.frame_task import FrameTask, takes_live_goals
     from freefloat.scenario.packing import SCENARIO
 
     check_namespace(namespace)
     setup = load_setup(scenario, assignments)
-    if teleop and not isinstance(setup.task, FrameTask):
+    if teleop and not takes_live_goals(setup.task):
         raise InputError(
             f"--teleop needs the workspace controller, which {setup.name} does not use"
+            + " in the world's frame" * isinstance(setup.task, FrameTask)
         )
     view |= teleop
     if backend is BackendChoice.HARDWARE:

@@ -3,6 +3,7 @@
 import casadi as ca
 
 from freefloat.control.cycle import Cycle
+from freefloat.model.dynamics import Dynamics
 from freefloat.model.relative import CarriedFrame, FrameMotion, RelativeFrame, RelativeMotion
 from freefloat.model.se3 import Pose
 
@@ -10,12 +11,18 @@ AVERAGING = 5.0
 """Over how long a held body's place in its hand is averaged, in s."""
 
 
-def frame_motion(cycle: Cycle, link: str, relative: RelativeFrame | None) -> FrameMotion:
-    """That of the ``relative`` frame if there is one, and else that of the link in the world."""
+def frame_motion(
+    cycle: Cycle, link: str, relative: RelativeFrame | None, robot: Dynamics | None = None
+) -> FrameMotion:
+    """That of the ``relative`` frame if there is one, and else that of the link in the world.
+
+    The ``robot`` is by default the cycle's.
+    """
+    robot = robot or cycle.robot
     if relative is None:
-        return FrameMotion(cycle.robot, link)
+        return FrameMotion(robot, link)
     placements = _placement(cycle, relative.frame), _placement(cycle, relative.origin)
-    return RelativeMotion(cycle.system, cycle.robot, relative, placements)
+    return RelativeMotion(cycle.system, robot, relative, placements)
 
 
 def _placement(cycle: Cycle, frame: CarriedFrame) -> Pose:

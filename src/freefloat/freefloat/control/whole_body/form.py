@@ -12,6 +12,7 @@ from freefloat.control.platform import Platform
 from freefloat.errors import InputError, SettingError
 from freefloat.model.base import AXES
 from freefloat.model.dexterity import controllable_axes
+from freefloat.model.relative import RelativeFrame
 from freefloat.model.thrust import central_momenta
 from freefloat.model.underactuated import check_driven
 from freefloat.planning.profiles import POSE_CHANNELS
@@ -42,12 +43,14 @@ class GoalRequest(NamedTuple):
         axes: Those of the world to control, or None for all that the frame can follow.
         moves: Whether it is to go somewhere, and not just to stay.
         key: The setting that a refusal names.
+        relative: What the goal is for in place of the link, and its origin in place of the world.
     """
 
     frame: str
     axes: tuple[int, ...] | None
     moves: bool
     key: str
+    relative: RelativeFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class GoalForm:
     axes: tuple[int, ...]
     arm_axes: tuple[int, ...]
     is_on_base: bool
+    relative: RelativeFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -189,7 +193,8 @@ def _goal(platform: Platform, request: GoalRequest, of_base: list[int]) -> GoalF
     if not axes:
         problem = f"nothing can move {frame!r} on a {robot.base} base"
         raise SettingError(f"{request.key}.frame", problem)
-    return GoalForm(frame, axes, tuple(axis for axis in arm_axes if axis in axes), is_on_base)
+    own = tuple(axis for axis in arm_axes if axis in axes)
+    return GoalForm(frame, axes, own, is_on_base, request.relative)
 
 
 def _check_served(

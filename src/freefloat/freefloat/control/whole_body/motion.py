@@ -6,6 +6,7 @@ import numpy as np
 from freefloat.arrays import Layout
 from freefloat.control.whole_body.form import WholeBodyForm
 from freefloat.model.dynamics import Dynamics
+from freefloat.model.relative import FrameMotion
 from freefloat.model.se3 import SX, axes_to_parent, constant, cross, solve_positive
 from freefloat.model.thrust import about_origin
 
@@ -50,6 +51,13 @@ class AffineMotion:
         self.response = ca.vertcat(pushed - robot.connection @ joints, joints)
         self.coasting = robot.coasting + ca.vertcat(-robot.connection @ imposed, imposed)
         self.efforts = inertia @ joints + loads
+
+    def of_relative(self, seen: FrameMotion) -> tuple[SX, SX]:
+        """As ``of_frame``, for a frame as seen from its origin and in that one's axes."""
+        drift = seen.acceleration + seen.jacobian @ (self.coasting - self.robot.coasting)
+        drift[:3] += cross(seen.twist[3:], seen.twist[:3])
+        jacobian = axes_to_parent(seen.pose.rotation, seen.jacobian)
+        return jacobian @ self.response, axes_to_parent(seen.pose.rotation, drift)
 
     def of_frame(self, frame: str) -> tuple[SX, SX]:
         """The matrix and the constant part of a frame's acceleration, in the world's axes."""

@@ -8,6 +8,7 @@ from freefloat.control.cycle import Cycle, Setpoint
 from freefloat.control.hierarchy import Level
 from freefloat.control.pid import Gains, Integrator
 from freefloat.control.servos.feedback import FrameTarget, pose_error
+from freefloat.control.servos.relative import frame_motion
 from freefloat.control.whole_body.form import GoalForm
 from freefloat.control.whole_body.motion import AffineMotion
 from freefloat.kernels.part import KernelPart, Tunable, tunable
@@ -61,16 +62,16 @@ class GoalTracker:
         reference: Setpoint,
         is_settled: SX,
     ) -> None:
-        robot = motion.robot
         goal = servo.form
         gains = servo.gains
         axes = list(goal.axes)
         target = FrameTarget.from_channels(*reference)
-        pose = robot.pose(goal.frame)
+        seen = frame_motion(cycle, goal.frame, goal.relative, motion.robot)
+        pose = seen.pose
         wanted = target.pose.rotation
         mask = ca.SX([float(axis in axes) for axis in range(6)])
         self.error = is_settled * mask * pose_error(pose, target.pose)
-        twist = axes_to_parent(pose.rotation, robot.twist(goal.frame))
+        twist = axes_to_parent(pose.rotation, seen.twist)
         rate_error = mask * (twist - axes_to_parent(wanted, target.twist))
         self._pole = gains.kd / 3
         self._estimate = self._smoothed(cycle, rate_error)
@@ -84,7 +85,7 @@ class GoalTracker:
         self._integrator = Integrator(cycle, 6, gains.ki)
         feedback = pull + gains.kd * rate_error + self._integrator.term
         feedforward = ca.vertcat(reference.acceleration[:3], wanted @ target.acceleration[3:])
-        rows, drift = motion.of_frame(goal.frame)
+        rows, drift = motion.of_relative(seen) if goal.relative else motion.of_frame(goal.frame)
         # Pressing on what cannot be reached makes a spring as stiff as the error is large. Damping
         # that grows with the error keeps it soft, as in Levenberg and Marquardt's method.
         self.level = Level(

@@ -12,11 +12,11 @@ from freefloat.errors import SettingError, unknown
 from freefloat.inputs.settings import Positive, Settings, Vector
 from freefloat.model.constraints import Constraint, GripEnvelope
 from freefloat.model.dexterity import reach
-from freefloat.model.held import meeting_grips
 from freefloat.model.relative import CarriedFrame, RelativeFrame
 from freefloat.model.underactuated import check_driven
 from freefloat.planning.relative import RelativeKinematics
 from freefloat.scenario.frame_task import Stiffness
+from freefloat.scenario.frames import standing_grips
 from freefloat.scenario.planned_task import ClearanceSection
 from freefloat.scenario.stage import Stage
 
@@ -104,7 +104,7 @@ class Mating:
         if settings.grip not in grips:
             raise SettingError("task.grip", unknown("grip", settings.grip, grips))
         grip = grips[settings.grip]
-        held = tuple(name for name in _standing_grips(stage) if name != grip.name)
+        held = tuple(name for name in standing_grips(stage) if name != grip.name)
         relative = _carried(stage, grip, held)
         check_driven(structure.robot, relative.hand, "task.grip")
         direction = np.array(settings.axis) / math.hypot(*settings.axis)
@@ -130,13 +130,6 @@ class Mating:
         return cls(
             grip, held, relative, direction, axes, envelope, distance, speed, stiffness, give
         )
-
-
-def _standing_grips(stage: Stage) -> tuple[str, ...]:
-    """Those that a sequence has closed. As a run begins, any whose frames meet hold too."""
-    meeting = () if stage.is_later_step else meeting_grips(stage.model, stage.start)
-    unasked = (name for name in meeting if name not in stage.released)
-    return tuple(dict.fromkeys((*stage.closed, *unasked)))
 
 
 def _carried(stage: Stage, grip: Constraint, held: tuple[str, ...]) -> RelativeFrame:

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from freefloat.arrays import Array
 from freefloat.control.servos.joint import default_pole
@@ -20,8 +21,7 @@ from freefloat.scenario.planned_task import PlannedSettings, TimeWindow
 from freefloat.scenario.stage import Stage
 from freefloat.tasks.mate.settings import MateSettings
 
-_POSTURES = 12  # At the goal, of which so many are checked,
-_WAYS_ROUND = 2  # and so many given to the global planner.
+_WAYS_ROUND = 2  # So many postures at the goal are given to the global planner.
 _SAMPLES = 40  # Of a straight move in the joints, which is screened before it is verified.
 _RATE = 0.4  # The fastest that a joint moves, in rad/s or m/s,
 _RATE_SHARE = 0.5  # or this share of its limit.
@@ -57,7 +57,7 @@ class WayPlanner(CollocationPlanner[Array]):
             if mating.relative.origin.carrier is None:
                 way = self._to_pose(start, goal, postures)
             elif len(postures):
-                way = self._to_posture(start, postures[:_POSTURES])
+                way = self._to_posture(start, postures)
             else:
                 length, turn = np.linalg.norm(nearest.reshape(2, 3), axis=1)
                 raise PlanningError(
@@ -71,27 +71,38 @@ class WayPlanner(CollocationPlanner[Array]):
     def _to_posture(self, start: Start, postures: Array) -> OptimalPlan:
         """Both frames ride on the robot, so the joints alone say where the goal is."""
         obstacles = []
-        blocked = []
-        for joints in postures:
-            if obstacle := self._obstacle(joints):
-                obstacles.append(obstacle)
-                continue
-            problem = self._ending_at(start, joints, 1.0)
-            line = self._corridor.distances(
-                np.linspace(start.joints, joints, _SAMPLES), problem.margins[0]
-            )
-            if (line > 0).all():
+        is_roomy = self._is_roomy(postures)
+        for alike in (postures[is_roomy], postures[~is_roomy]):
+            blocked = []
+            for joints in alike:
+                if obstacle := self._obstacle(joints):
+                    obstacles.append(obstacle)
+                elif way := self._straight(start, joints):
+                    return way
+                else:
+                    blocked.append(joints)
+            for joints in blocked[:_WAYS_ROUND]:
                 try:
-                    return plan_straight(problem)
-                except PlanningError:
-                    pass
-            blocked.append(joints)
-        for joints in blocked[:_WAYS_ROUND]:
-            try:
-                return plan(self._ending_at(start, joints, _DETOUR), self.solver)
-            except PlanningError as error:
-                obstacles.insert(0, str(error))
+                    return plan(self._ending_at(start, joints, _DETOUR), self.solver)
+                except PlanningError as error:
+                    obstacles.insert(0, str(error))
         raise PlanningError(obstacles[0])
+
+    def _is_roomy(self, postures: Array) -> NDArray[np.bool_]:
+        """Whether each keeps the robot's links twice their margin apart."""
+        pairs = self._corridor.pairs
+        margin = 2 * self._planned.clearance.self_margin
+        distances = self._corridor.distances(postures, margin)
+        return np.asarray((distances >= pairs.margins(margin))[:, pairs.is_own].all(axis=1))
+
+    def _straight(self, start: Start, joints: Array) -> OptimalPlan | None:
+        """The quintic in each joint, if that is allowed."""
+        if (self._corridor.distances(np.linspace(start.joints, joints, _SAMPLES), 1e-3) <= 0).any():
+            return None
+        try:
+            return plan_straight(self._ending_at(start, joints, 1.0))
+        except PlanningError:
+            return None
 
     def _to_pose(self, start: Start, goal: Array, postures: Array) -> OptimalPlan:
         """The other frame is apart from the robot, so the base's recoil counts."""

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from freefloat.model.dexterity import reach, tip_frame
+from freefloat.errors import SettingError
+from freefloat.model.dexterity import reach
 from freefloat.planning.pseudospectral.problem import UNITS
 from freefloat.referee.checks import Tolerance, unbounded
 from freefloat.referee.goals import (
@@ -15,12 +16,14 @@ from freefloat.referee.goals import (
     AtRest,
     BodyLink,
     GoalPose,
+    Gripped,
     StateGoal,
     TaskGoal,
     Within,
 )
 from freefloat.referee.rest import REST_RATE
 from freefloat.referee.rules import StepGoals
+from freefloat.scenario.frames import GoalFrame
 from freefloat.scenario.goals import place_of
 from freefloat.scenario.stage import Stage, joint_vector
 from freefloat.tasks.optimal.settings import OptimalSettings
@@ -33,13 +36,20 @@ def error_metric(part: str) -> str:
     return f"goal_{part.removesuffix('s')}_error_{UNITS[part].replace('/', 'p')}"
 
 
+def goal_frame(settings: OptimalSettings, stage: Stage) -> GoalFrame:
+    """The frame that ``goal.pose`` is for. Raises SettingError."""
+    frame = GoalFrame.of(stage, settings.frame, settings.relative_to, "task")
+    if frame.relative and (settings.goal.pose.velocity or settings.goal.pose.angular_velocity):
+        problem = "a velocity can be asked only of a link of the robot, in the world"
+        raise SettingError("task.goal.pose", problem)
+    return frame
+
+
 def goal_tolerances(settings: OptimalSettings, stage: Stage) -> dict[str, Tolerance]:
     """For each part of the goal that is given, by its name in the planner's ``UNITS``."""
     goal = settings.goal
     given = settings.tolerance
-    position = given.position or 0.005 * reach(
-        stage.robot, settings.frame or tip_frame(stage.robot)
-    )
+    position = given.position or 0.005 * reach(stage.robot, goal_frame(settings, stage).link)
 
     def rate_bound(asked: Iterable[float] | None, least: float) -> float:
         return max(least, _RATE_SHARE * math.hypot(*asked or ()))
@@ -73,7 +83,8 @@ def goal_tolerances(settings: OptimalSettings, stage: Stage) -> dict[str, Tolera
 def translate(settings: OptimalSettings, stage: Stage) -> StepGoals:
     robot = stage.robot
     goal = settings.goal
-    frame = BodyLink(settings.frame or tip_frame(robot))
+    own = goal_frame(settings, stage)
+    frame = own.judged
     base = BodyLink(robot.description.root)
     tolerances = goal_tolerances(settings, stage)
 
@@ -90,7 +101,12 @@ def translate(settings: OptimalSettings, stage: Stage) -> StepGoals:
     parts: list[StateGoal] = [
         AtJoints(joints, tolerances=of("joints")),
         AtJoints(rates, of_rates=True, tolerances=of("joint_rates") or of_rest),
-        AtPose(frame, place_of(goal.pose), tolerances=of("position", "orientation")),
+        AtPose(
+            frame,
+            place_of(goal.pose),
+            relative_to=own.origin,
+            tolerances=of("position", "orientation"),
+        ),
         AtRate(frame, goal.pose.velocity or zero, tolerances=of("velocity")),
         AtRate(frame, goal.pose.angular_velocity or zero, tolerances=of("angular_velocity")),
         AtPose(base, attitude, tolerances=of("attitude")),
@@ -106,4 +122,4 @@ def translate(settings: OptimalSettings, stage: Stage) -> StepGoals:
         ]
         is_arm = np.array(robot.tree.is_arm, dtype=bool)
         goals.append(AtJoints(np.where(is_arm, joints, np.nan), tolerances=tuple(stays)))
-    return StepGoals(tuple(goals))
+    return StepGoals((*goals, *map(Gripped, own.grips)))

@@ -14,19 +14,22 @@ from freefloat.planning.pseudospectral.planner import OptimalPlan, Watcher, plan
 from freefloat.planning.pseudospectral.problem import Goal, Problem
 from freefloat.planning.trajectory import TIME_TOLERANCE
 from freefloat.scenario.collocation import CollocationPlanner
+from freefloat.scenario.frames import GoalFrame
 from freefloat.scenario.references import PoseSection
 from freefloat.scenario.stage import Stage, joint_vector
 from freefloat.tasks.optimal.actuators import at_rest, starts_with_thrust, usable_thrusters
-from freefloat.tasks.optimal.settings import GoalSection, OptimalSettings
+from freefloat.tasks.optimal.relative import with_relative_pose
+from freefloat.tasks.optimal.settings import GoalSection, OptimalSettings, PoseGoal
 
 
 class MovePlanner(CollocationPlanner[GoalSection]):
     """A goal's offsets and turns count from the start. ``thrusters`` are those that it may fire."""
 
     def __init__(
-        self, settings: OptimalSettings, stage: Stage, frame: str, clearance: Clearance
+        self, settings: OptimalSettings, stage: Stage, frame: GoalFrame, clearance: Clearance
     ) -> None:
-        super().__init__(settings, stage, frame, clearance)
+        super().__init__(settings, stage, frame.link, clearance)
+        self._goal_frame = frame
         self._settings = settings
         self.thrusters = usable_thrusters(settings, stage)
 
@@ -44,12 +47,14 @@ class MovePlanner(CollocationPlanner[GoalSection]):
             thrusts: Whether thrusters fire.
         """
         problem = self._problem(start, self.end_state(start, goal, thrusts))
+        if self._goal_frame.relative:
+            problem = with_relative_pose(problem, start, self._goal_frame.relative, goal.pose)
         return replace(problem, thrusters=self.thrusters if thrusts else ())
 
     def end_state(self, start: Start, goal: GoalSection, thrusts: bool = False) -> Goal:
-        """The goal in numbers, for the arguments of ``problem``. Raises SettingError."""
+        """The goal in numbers, less a relative pose. See ``problem``. Raises SettingError."""
         robot = self._stage.robot
-        pose = goal.pose
+        pose = PoseGoal() if self._goal_frame.relative else goal.pose
         attitude = goal.attitude
         end = pose.pose(FrameState.of(robot, start.q, start.v, self._frame))
         first_base = FrameState(*robot.tree.base.pose_of(start.q))

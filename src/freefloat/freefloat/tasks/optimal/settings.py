@@ -86,7 +86,11 @@ class OptimalSettings(PlannedSettings):
     kind: Literal["optimal"]
     """A move that is planned by collocation, checked, and then tracked."""
     frame: str | None = None
-    """The link that ``goal.pose`` is for, by default the arm's tip."""
+    """The link that ``goal.pose`` is for, by default the arm's tip. It may be a held body, or that
+    body's ``body/link``."""
+    relative_to: str | None = None
+    """A link that stands in for the world, in ``goal.pose``: one of the robot's, a body,
+    or ``body/link``."""
     goal: GoalSection
     """Where the move ends."""
     path: Literal["optimal", "straight"] = "optimal"

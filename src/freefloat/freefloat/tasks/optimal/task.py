@@ -8,7 +8,6 @@ from freefloat.control.pid import Gains
 from freefloat.control.servos.base import BaseControl
 from freefloat.control.servos.base_references import PlannedThrust
 from freefloat.errors import SettingError
-from freefloat.model.dexterity import tip_frame
 from freefloat.planning.planner import CheckedPlan
 from freefloat.planning.pseudospectral.legs import (
     THRUST_CHANNELS,
@@ -19,8 +18,8 @@ from freefloat.planning.pseudospectral.problem import Problem
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.scenario.planned_task import PlannedTask
-from freefloat.scenario.stage import Stage, check_frame
-from freefloat.tasks.optimal.goals import goal_tolerances
+from freefloat.scenario.stage import Stage
+from freefloat.tasks.optimal.goals import goal_frame, goal_tolerances
 from freefloat.tasks.optimal.planner import MovePlanner
 from freefloat.tasks.optimal.settings import (
     OptimalSettings,
@@ -40,10 +39,9 @@ class OptimalTask(PlannedTask[OptimalSettings]):
 
     def __init__(self, settings: OptimalSettings, stage: Stage) -> None:
         super().__init__(settings, stage)
-        self.frame = check_frame(
-            stage.robot, settings.frame or tip_frame(stage.robot), "task.frame"
-        )
-        self.planner = MovePlanner(settings, stage, self.frame, self.clearance)
+        self._goal = goal_frame(settings, stage)
+        self.frame = self._goal.link
+        self.planner = MovePlanner(settings, stage, self._goal, self.clearance)
         self.channels += THRUST_CHANNELS if self.planner.thrusters else ()
         # This checks the names.
         self.planner.end_state(stage.start_at(Measurement(0.0, stage.start)), settings.goal)
@@ -76,7 +74,8 @@ class OptimalTask(PlannedTask[OptimalSettings]):
         return Controller.of(platform, len(self.channels), self.joint_servo(), base)
 
     def legs(self, now: Measurement) -> Legs:
-        yield from self.follow(self.planner.plan(self.stage.start_at(now), self.settings.goal))
+        start = self.stage.start_at(now.holding((*now.held, *self._goal.grips)))
+        yield from self.follow(self.planner.plan(start, self.settings.goal))
 
     def follow(self, plan: CheckedPlan) -> Legs:
         """The move, and then its stop or a hold.
@@ -85,9 +84,9 @@ class OptimalTask(PlannedTask[OptimalSettings]):
             plan: One of the ``planner``'s.
         """
         plan = replace(plan, reference=widened(plan.reference, self.channels))
-        yield plan.leg("move", plan.arrival)
+        yield plan.leg("move", plan.arrival, self._goal.grips)
         has_stop = plan.reference.end > plan.arrival + TIME_TOLERANCE
-        yield Leg("stop" if has_stop else "hold", plan.reference)
+        yield Leg("stop" if has_stop else "hold", plan.reference, grips=self._goal.grips)
 
     def miss(self, move: OptimalPlan, elapsed: float, state: Array) -> str | None:
         """How a measured state is outside the goal's tolerances, for a client that is waiting.
@@ -99,7 +98,9 @@ class OptimalTask(PlannedTask[OptimalSettings]):
         """
         misses = move.rollout.problem.misses(elapsed, *self.stage.robot_state(state))
         tolerances = goal_tolerances(self.settings, self.stage).items()
-        breaches = (each.breach({each.metric: misses[part]}) for part, each in tolerances)
+        breaches = (
+            each.breach({each.metric: misses[part]}) for part, each in tolerances if part in misses
+        )
         return "; ".join(filter(None, breaches)) or None
 
 

@@ -8,7 +8,7 @@ from freefloat.control.whole_body.form import WholeBodyForm, form_of
 from freefloat.control.whole_body.tuning import length_of
 from freefloat.planning.profiles import FrameState
 from freefloat.referee.checks import Tolerance, unbounded
-from freefloat.referee.goals import AlongPath, AtRest, BodyLink, Gripped, Path, PathStart, TaskGoal
+from freefloat.referee.goals import AlongPath, AtRest, Gripped, Path, PathStart, TaskGoal
 from freefloat.referee.rules import StepGoals
 from freefloat.scenario.goals import FrameReference, due_time
 from freefloat.scenario.references import Circle, with_modes
@@ -18,7 +18,7 @@ from freefloat.tasks.whole_body.settings import WholeBodySettings
 
 
 def translate(settings: WholeBodySettings, stage: Stage) -> StepGoals:
-    form = form_of(stage.platform, settings.requests(stage.robot), settings.actuators)
+    form = form_of(stage.platform, settings.requests(stage), settings.actuators)
     goals: list[TaskGoal] = [Gripped(name) for name in settings.grips or ()]
     for index in range(len(settings.goals)):
         goals += _frame_goals(settings, stage, form, index)
@@ -41,7 +41,8 @@ def _frame_goals(
     bounded = given.tolerance.given | given.path_tolerance.given
     bounded |= settings.tolerance.given - controlled
     is_chosen = given.axes is not None
-    reference = FrameReference(goal.frame, given.reference, goal.axes, is_chosen, bounded)
+    frame = settings.frames(stage)[index]
+    reference = FrameReference(frame, given.reference, goal.axes, is_chosen, bounded)
     axes = reference.axes(stage)
     defaults = 0.005 * length_of(stage.robot, goal), 0.02
     final: list[Tolerance] = []
@@ -62,11 +63,12 @@ def _frame_goals(
             along.append(
                 Tolerance(f"peak_{metric}", bound, f"{key}.path_tolerance.{name}", finding)
             )
+    yield from map(Gripped, frame.grips)
     yield from reference.goals(axes, final, largest=False)
     if along:
         held = [(each.frame, each.axes) for each in form.goals]
         path = functools.partial(_path, settings, stage, held, index)
-        yield AlongPath(BodyLink(goal.frame), path, axes, tolerances=tuple(along))
+        yield AlongPath(frame.judged, path, axes, relative_to=frame.origin, tolerances=tuple(along))
 
 
 def _path(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import casadi as ca
 
 from freefloat.control.whole_body.form import GoalForm, channel_layout
+from freefloat.metrics.probes import goal_poses
 from freefloat.metrics.signals import Reduction, Signal, View
 from freefloat.model.base import AXES
 from freefloat.model.se3 import SX, quaternion_matrix, rotation_vector
@@ -28,7 +29,7 @@ class GoalsProbe:
         wanted = ca.vertsplit(channels["goals"], 7)
         sizes: list[list[SX]] = [[], []]
         for goal, label, value in zip(self.goals, self.labels, wanted, strict=True):
-            pose = robot.pose(goal.frame)
+            pose = goal_poses(view, goal.frame, goal.relative)[0]
             turn = rotation_vector(pose.rotation @ quaternion_matrix(value[3:]).T)
             error = channels["settled"] * ca.vertcat(pose.position - value[:3], turn)
             for half, (name, unit) in enumerate(HALVES):
@@ -44,8 +45,10 @@ class GoalsProbe:
                 yield Signal(
                     f"{name}_error", worst, unit=unit, metrics=_peak(f"{name}_error", unit)
                 )
-        yield Signal("path", robot.pose(self.goals[self.shown].frame).position, AXES[:3], unit="m")
-        yield Signal("planned_path", wanted[self.shown][:3], AXES[:3], unit="m")
+        shown = self.goals[self.shown]
+        pose, origin = goal_poses(view, shown.frame, shown.relative)
+        yield Signal("path", origin.point(pose.position), AXES[:3], unit="m")
+        yield Signal("planned_path", origin.point(wanted[self.shown][:3]), AXES[:3], unit="m")
         if passive := list(robot.tree.passive):
             bend = robot.joints[passive] - robot.parameters.rest
             names = [robot.tree.joint_names[joint] for joint in passive]

@@ -13,6 +13,7 @@ from freefloat.model.dexterity import reach
 from freefloat.planning.profiles import FrameState
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
+from freefloat.scenario.frames import GoalFrame
 from freefloat.scenario.references import ReferenceSection
 from freefloat.scenario.stage import Stage
 
@@ -25,6 +26,7 @@ _COMFORT = 0.85  # The share of its reach beyond which an arm has the thrusters 
 class GoalPlanner:
     stage: Stage
     form: WholeBodyForm
+    frames: Sequence[GoalFrame]
     sections: Sequence[ReferenceSection]
     channels: tuple[str, ...]
 
@@ -52,8 +54,7 @@ class GoalPlanner:
             travel += (now.time - earlier.time) * np.array(rates)
 
     def _frames(self, now: Measurement) -> list[FrameState]:
-        q, v = self.stage.robot_state(now.state)
-        return [FrameState.of(self.stage.robot, q, v, goal.frame) for goal in self.form.goals]
+        return [frame.state(self.stage, now.state) for frame in self.frames]
 
     def _without_noise(self, frame: FrameState, goal: int) -> FrameState:
         """At rest, if its rates are within four standard deviations of that."""
@@ -92,7 +93,7 @@ class GoalPlanner:
         robot = self.stage.robot.interpreted
         tree = self.stage.robot.tree
         for index, (goal, path) in enumerate(zip(self.form.goals, paths, strict=True)):
-            if goal.is_on_base or not self.form.translates:
+            if goal.is_on_base or goal.relative or not self.form.translates:
                 continue
             axes = np.array([a in goal.axes and a not in self.form.held_axes for a in range(3)])
             axes &= np.isin(range(3), tree.base.free)

@@ -7,12 +7,12 @@ from pydantic import Field, model_validator
 from freefloat.control.whole_body.form import GoalRequest
 from freefloat.inputs.settings import NonNegative, Positive, Settings
 from freefloat.model.base import AXES
-from freefloat.model.robot import Robot
 from freefloat.scenario.frame_task import Errors
+from freefloat.scenario.frames import GoalFrame
 from freefloat.scenario.planned_task import ClearanceSection
 from freefloat.scenario.references import Hold, ReferenceSection
 from freefloat.scenario.schema import Axis
-from freefloat.scenario.stage import check_frame
+from freefloat.scenario.stage import Stage
 
 Bandwidth = Annotated[Positive, Field(le=1e4)]
 Share = Annotated[NonNegative, Field(le=1)]
@@ -22,7 +22,10 @@ class FrameGoal(Settings):
     """One frame's reference, along some of the world's axes."""
 
     frame: str
-    """A hand, the base, or any other link."""
+    """A hand, the base, or any other link. It may be a held body, or that body's ``body/link``."""
+    relative_to: str | None = None
+    """A link that stands in for the world, in the goal and its axes: one of the robot's, a body,
+    or ``body/link``."""
     axes: Annotated[tuple[Axis, ...], Field(min_length=1)] | None = None
     """The world axes that are controlled: by default all that the frame can follow. One that the
     actuators cannot give is refused."""
@@ -90,12 +93,18 @@ class WholeBodySettings(Settings):
     controller: WholeBodyController = WholeBodyController()
     """The loops on the goals and on the joints."""
 
-    def requests(self, robot: Robot) -> list[GoalRequest]:
-        """The goals, checked against the robot's links. Raises SettingError."""
+    def frames(self, stage: Stage) -> list[GoalFrame]:
+        """Each goal's. Raises SettingError."""
+        goals = enumerate(self.goals)
+        return [GoalFrame.of(stage, x.frame, x.relative_to, f"task.goals.{i}") for i, x in goals]
+
+    def requests(self, stage: Stage) -> list[GoalRequest]:
+        """The goals, checked against the links. Raises SettingError."""
         found = []
-        for index, goal in enumerate(self.goals):
-            key = f"task.goals.{index}"
-            frame = check_frame(robot, goal.frame, f"{key}.frame")
+        for index, (goal, frame) in enumerate(zip(self.goals, self.frames(stage), strict=True)):
             axes = tuple(sorted(set(map(AXES.index, goal.axes)))) if goal.axes else None
-            found.append(GoalRequest(frame, axes, goal.reference.kind != "hold", key))
+            moves = goal.reference.kind != "hold"
+            found.append(
+                GoalRequest(frame.link, axes, moves, f"task.goals.{index}", frame.relative)
+            )
         return found

@@ -29,9 +29,7 @@ class WholeBodyTask(Task[WholeBodySettings]):
     def __init__(self, settings: WholeBodySettings, stage: Stage) -> None:
         super().__init__(settings, stage)
         _check_constraints(settings, stage)
-        self.form = form = served_form(
-            stage.platform, settings.requests(stage.robot), settings.actuators
-        )
+        self.form = form = served_form(stage.platform, settings.requests(stage), settings.actuators)
         self.channels = channel_names(form.labels)
         self.spinning = form.spinning
         self.frame = form.goals[form.shown].frame
@@ -42,7 +40,9 @@ class WholeBodyTask(Task[WholeBodySettings]):
     def legs(self, now: Measurement) -> Legs:
         sections = self._sections(now.state)
         grips = self._holding(now) if self.settings.grips is None else self.settings.grips
-        return GoalPlanner(self.stage, self.form, sections, self.channels).legs(now, grips)
+        frames = self.settings.frames(self.stage)
+        grips = tuple(dict.fromkeys((*grips, *(grip for each in frames for grip in each.grips))))
+        return GoalPlanner(self.stage, self.form, frames, sections, self.channels).legs(now, grips)
 
     def gains(self) -> dict[str, float]:
         given = self.settings.controller.bandwidth
