@@ -36,6 +36,7 @@ nav:
       - guides/capture.md
       - guides/navigation.md
       - guides/servicing.md
+      - guides/berthing.md
       - guides/cooperative.md
       - guides/grasp-and-place.md
       - guides/perseus.md

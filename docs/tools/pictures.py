@@ -122,6 +122,19 @@ def servicing():
     )
 
 
+def berthing():
+    run = freefloat.load("berthing")
+    along, across = run.signals["berth/gap"].T
+    is_near = np.hypot(along, across) < 0.15
+    lines = {
+        "along the axis": (run.time[is_near], 1e3 * along[is_near]),
+        "across it": (run.time[is_near], 1e3 * across[is_near]),
+    }
+    during = run.time[np.isfinite(along)]
+    way = time_lapse("berthing", options=["--span", f"{during[0]:g}", f"{during[-1]:g}"])
+    return way, chart("From the ring to the berth (mm)", lines)
+
+
 def plant():
     lines = signal("soft", "contact_force", ["impedance law"])
     lines |= signal("stiff", "contact_force", ["pose law"])
@@ -225,6 +238,7 @@ PICTURES = {
     "mission": mission,
     "viewing": lambda: alone("crate"),
     "testbed": lambda: motion("rehearsal", "Joint errors (mrad)", "joint_error", JOINTS, 1e3),
+    "berthing": berthing,
     "trackers": trackers,
     "calibration": calibration,
     "extending": lambda: motion("unfold", "The base's turn (°)", "base_rotation", "xyz", DEGREES),
