@@ -15,6 +15,7 @@ from freefloat.control.cycle import Cycle, Demand, Servo
 from freefloat.control.geared_loop import POLE_LAG, GearedLoop
 from freefloat.control.guard import GuardSettings, within
 from freefloat.control.law import LawSignals, with_health
+from freefloat.control.load_guard import BackingOut, LoadGuard, Yielding
 from freefloat.control.pid import Gains, PidLaw
 from freefloat.control.platform import Platform
 from freefloat.control.roll_off import roll_off_memory, rolled_off
@@ -76,6 +77,7 @@ class Controller(KernelPart):
         drives: For a partial controller, the indices of the commands that it gives. The others
             are zero, and it has no stop.
         geared: What the elastic gears ask of the loop, if there are any.
+        loads: Keeps the scenario's bounds on the loads, where a force sensor allows that.
     """
 
     channels: int
@@ -86,6 +88,7 @@ class Controller(KernelPart):
     spinning: tuple[int, ...] = ()
     drives: tuple[int, ...] | None = None
     geared: GearedLoop | None = None
+    loads: LoadGuard | None = None
 
     @classmethod
     def of(
@@ -101,11 +104,13 @@ class Controller(KernelPart):
         """
         allocator = ControlAllocator.of(platform)
         plain = cls(channels, servos, allocator, platform.guard(), geared=platform.geared)
+        plain = replace(plain, loads=LoadGuard.of(platform) if servos else None)
         return replace(plain, **options)  # type: ignore[arg-type]
 
     def faults(self, joint_names: Sequence[str]) -> tuple[str, ...]:
         """Why it may stop the run, in words."""
-        return tuple(fault for servo in self.servos for fault in servo.faults(joint_names))
+        of_servos = (fault for servo in self.servos for fault in servo.faults(joint_names))
+        return (*of_servos, *(self.loads.faults() if self.loads else ()))
 
     def law(self, model: System) -> PidLaw:
         """The kernel, which is built once for each shape of controller, with its numbers."""
@@ -136,13 +141,17 @@ def _build(
     )
     command = ca.SX.zeros(structure.command.size)
     status = ca.SX.zeros(2)
+    yieldings = [Yielding(x, cycle) for x in (controller.loads.limits if controller.loads else ())]
+    if yieldings:
+        cycle.is_touching = sum(x.is_touching * (1 - x.is_gripping) for x in yieldings) > 0
     if is_partial:
         driven = list(controller.drives or ())
         demand, _ = _demand(cycle, controller, given)
         allocation = controller.allocator.allocate(cycle, demand, demand.is_thrusting)
-        command[driven] = ca.vertcat(allocation.efforts, allocation.thrust)[driven]
+        efforts = _yielded(allocation.efforts, yieldings)
+        command[driven] = ca.vertcat(efforts, allocation.thrust)[driven]
     elif controller.servos:
-        command, status = _guarded(cycle, controller, given, loaded)
+        command, status = _guarded(cycle, controller, given, loaded, yieldings)
     else:
         command[structure.command.slices["valves"], 0] = controller.allocator.idle_valves(cycle)
     if corner is not None:
@@ -186,13 +195,31 @@ def _demand(cycle: Cycle, controller: Controller, given: Controller) -> tuple[De
     return demand, fault
 
 
+def _yielded(efforts: SX, yieldings: list[Yielding]) -> SX:
+    for yielding in yieldings:
+        efforts = yielding.bounded(efforts)
+    return efforts
+
+
 def _guarded(
-    cycle: Cycle, controller: Controller, given: Controller, loaded: Dynamics
+    cycle: Cycle,
+    controller: Controller,
+    given: Controller,
+    loaded: Dynamics,
+    yieldings: list[Yielding],
 ) -> tuple[SX, SX]:
     """The whole command, and the fault with whether the run is over."""
     memory = cycle.memory(**stop_memory(cycle.tree.nj))
     cycle.is_stopping = memory["fault"] > 0
     demand, fault = _demand(cycle, controller, given)
+    told = ca.SX(0)  # A fault that is reported at once, though the stop waits for the way out.
+    if controller.loads is not None:
+        before = sum(len(servo.faults(cycle.tree.joint_names)) for servo in given.servos)
+        backing = BackingOut(controller.loads, cycle, yieldings, fault, before)
+        backing.replace(demand)
+        told = backing.fault
+        fault = ca.if_else(told > 0, told * (1 - backing.is_under_way), fault)
+        demand.is_done *= told == 0
     base_rates = demand.braked_base_rates
     brakes_base = base_rates is not None
     stop = Stop(
@@ -201,5 +228,5 @@ def _guarded(
     is_over = ca.logic_or(stop.has_stopped, demand.is_done * (1 - stop.is_stopping))
     is_shut = is_over if brakes_base else ca.logic_or(is_over, stop.is_stopping)
     allocation = controller.allocator.allocate(cycle, demand, demand.is_thrusting * (1 - is_shut))
-    command = ca.vertcat(stop.efforts(allocation.efforts, demand.lagging), allocation.thrust)
-    return command, ca.vertcat(stop.fault, is_over)
+    efforts = _yielded(stop.efforts(allocation.efforts, demand.lagging), yieldings)
+    return ca.vertcat(efforts, allocation.thrust), ca.vertcat(ca.fmax(stop.fault, told), is_over)

@@ -44,6 +44,7 @@ class Cycle:
         is_rigid: Whether no gear is elastic.
         is_stopping: 1 from the step after the first fault.
         health_place: Where ``health`` begins in the memory, once a part has asked for it.
+        is_touching: 1 while the guard of the loads feels something. None if there is no such guard.
     """
 
     def __init__(
@@ -68,6 +69,7 @@ class Cycle:
         self.is_partial = is_partial
         self.is_rigid = is_rigid
         self.is_stopping = ca.SX(0)
+        self.is_touching: SX | None = None
         self.pool = MemoryPool()
         self.health_place: int | None = None
 

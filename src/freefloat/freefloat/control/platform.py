@@ -1,8 +1,8 @@
 """What a controller may know of the robot, from which its parts take their gains and limits."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Platform:
         is_holding: Whether gains are to suit a body in the hand, which elastic gears slow down.
         drives_motors: False where the efforts only steer servos that have position or velocity
             loops. Those see to friction themselves.
+        loads: The most force in N and torque in N·m that a link may bear, by its name.
+        wrist_noise: The standard deviations of each force sensor, in the same form.
     """
 
     model: System
@@ -46,6 +48,8 @@ class Platform:
     is_holding: bool = False
     drives_motors: bool = True
     servo_pole: float = math.inf
+    loads: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    wrist_noise: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     @property
     def robot(self) -> Robot:

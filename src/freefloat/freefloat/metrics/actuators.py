@@ -35,6 +35,11 @@ class ActuatorProbe:
             hardest: dict[str, Reduction] = {"peak_contact_force_n": "peak"}
             title = "Largest contact force in each control period"
             yield Signal("contact_force", view.readings["contact"], ("",), title, "N", hardest)
+        if structure.gauges:
+            names = [gauge.name for gauge in structure.gauges]
+            for first, (name, unit) in enumerate((("force", "N"), ("torque", "N·m"))):
+                title = f"Largest true {name} at the link in each control period"
+                yield Signal(f"load_{name}", view.readings["loads"][first::2], names, title, unit)
         if structure.wrists:
             labels = [f"{wrist.link}/{axis}" for wrist in structure.wrists for axis in AXES]
             yield Signal("wrists", view.readings["wrists"], labels, "Wrist sensors", "N or N·m")

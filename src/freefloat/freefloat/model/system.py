@@ -20,10 +20,16 @@ from freefloat.model.tree import Tree
 
 @dataclass(frozen=True)
 class Wrist:
-    """A force sensor at the robot's ``link``. It feels what acts on the links ``beyond`` it."""
+    """A force sensor at a ``body``'s ``link``. It feels what acts on the links ``beyond`` it."""
 
     link: str
     beyond: tuple[str, ...]
+    body: str = ROBOT
+
+    @property
+    def name(self) -> str:
+        """The robot's link, or ``body/link``."""
+        return self.link if self.body == ROBOT else f"{self.body}/{self.link}"
 
 
 @dataclass(frozen=True)
@@ -31,13 +37,15 @@ class Structure:
     """What the generated code of a system depends on. It can key a cache of kernels.
 
     The state is q then v of each body in turn, the robot first. With ``base_wrench`` the base
-    has ideal thrust, which gives whatever wrench is commanded.
+    has ideal thrust, which gives whatever wrench is commanded. ``gauges`` are the referee's own
+    force sensors, which are exact and which no controller reads.
     """
 
     trees: tuple[tuple[str, Tree], ...]
     constraints: tuple[Constraint, ...] = ()
     base_wrench: bool = False
     wrists: tuple[Wrist, ...] = ()
+    gauges: tuple[Wrist, ...] = ()
 
     @property
     def robot(self) -> Tree:
@@ -105,13 +113,17 @@ class Structure:
 
         - ``wrists``: each one's wrench, in its link's frame.
         - ``grips``: 1 for closed, -1 for commanded but not holding, and else 0.
+        - ``gauges``: each one's wrench, in its link's frame.
         - ``contact``: the largest contact force since the last sample, in N.
+        - ``loads``: each gauge's largest force and torque since the last sample, in N and N·m.
         - ``stops``: the rate that each joint has lost to its stops since the last sample.
         """
         return Layout(
             wrists=6 * len(self.wrists),
             grips=len(self.grip_names),
+            gauges=6 * len(self.gauges),
             contact=int(any(c.kind == "contact" or c.jaws for c in self.constraints)),
+            loads=2 * len(self.gauges),
             stops=self.robot.nj,
         )
 
@@ -124,8 +136,10 @@ class Structure:
     def reading_names(self) -> list[str]:
         names = [f"wrist/{wrist.link}/{axis}" for wrist in self.wrists for axis in AXES]
         names += [f"grip/{name}" for name in self.grip_names]
-        if self.readings.size > len(names) + self.robot.nj:
+        names += [f"gauge/{gauge.name}/{axis}" for gauge in self.gauges for axis in AXES]
+        if self.readings.slices["contact"].stop > len(names):
             names.append("contact")
+        names += [f"load/{gauge.name}/{x}" for gauge in self.gauges for x in ("force", "torque")]
         return names + [f"stop/{name}" for name in self.robot.joint_names]
 
     def missed_grips(self, readings: Array) -> tuple[str, ...]:
@@ -226,17 +240,18 @@ class System:
         constraints: Sequence[Constraint] = (),
         base_wrench: bool = False,
         wrists: Sequence[Wrist] = (),
+        gauges: Sequence[Wrist] = (),
     ) -> None:
         self.bodies, self.robot = dict(bodies), bodies[ROBOT]
         trees = tuple((name, body.tree) for name, body in bodies.items())
-        structure = Structure(trees, tuple(constraints), base_wrench, tuple(wrists))
+        structure = Structure(trees, tuple(constraints), base_wrench, tuple(wrists), tuple(gauges))
         self.structure = replace(structure, constraints=_without_idle_axes(structure))
         self.parameters = np.concatenate([body.parameters for body in bodies.values()])
 
     def with_bodies(self, bodies: Mapping[str, Robot]) -> "System":
         """The same system made of other bodies, such as those of the plant."""
-        structure = self.structure
-        return System(bodies, structure.constraints, structure.base_wrench, structure.wrists)
+        own = self.structure
+        return System(bodies, own.constraints, own.base_wrench, own.wrists, own.gauges)
 
 
 @functools.lru_cache(maxsize=64)

@@ -96,7 +96,7 @@ class FrameServo(PosePart):
         axes: The world's that are controlled, of x, y, z, rx, ry, rz. By default all that the arm
             can follow, position first.
         stiffness: With this the frame hangs on a spring: six numbers, along and about its own
-            axes, in N/m and N·m/rad.
+            axes, in N/m and N·m/rad. Along an axis with 0 it keeps to the ``wrench`` alone.
         relative_to: The body that poses are in, unless a call names another.
         bandwidth: The PID's triple pole, in rad/s. By default 8, or what the loop's lag allows.
         kp: In 1/s², in place of the one that follows from the bandwidth.
@@ -139,8 +139,8 @@ class FrameServo(PosePart):
         servo = frame_servo.FrameControl.of(platform, link, chosen)
         if stiffness is not None:
             springs = checked_numbers("stiffness", stiffness, (6,))
-            if springs.min() <= 0:
-                raise InputError("stiffness must be above 0 on every axis")
+            if springs.min() < 0:
+                raise InputError("stiffness must be 0 or more on every axis")
             gains = frame_servo.published_gains("impedance", platform)
             servo = replace(servo, feedback="impedance", gains=gains, stiffness=springs)
         servo = replace(servo, gains=chosen_gains(servo.gains, bandwidth, kp, ki, kd))
@@ -164,7 +164,8 @@ class FrameServo(PosePart):
             pose: Where the link is to be.
             twist: How that pose moves.
             acceleration: The twist's rate of change.
-            wrench: For the link to apply to what it touches, at its origin, in N and N·m.
+            wrench: For the link to apply to what it touches, at its origin, in N and N·m. With
+                a ``stiffness`` and a force sensor, it first closes any gap at 5 mm/s.
             relative_to: The body that all of these are in.
         """
         seen = checked_observation(self._stage, seen)

@@ -88,6 +88,7 @@ class AtPose(TaskGoal):
             component rather than its length.
         relative_to: A link that stands in for the world.
         counts_turns: Whether a body in a plane must make the whole turns that ``rpy`` has.
+        yielding: The place's own axes along which the frame presses, and need not reach it.
     """
 
     frame: BodyLink
@@ -98,6 +99,7 @@ class AtPose(TaskGoal):
     hill: HillFrame | None = None
     counts_turns: bool = False
     relative_to: BodyLink | None = None
+    yielding: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -157,6 +159,7 @@ class AlongPath(TaskGoal):
     largest: tuple[bool, bool] = (False, False)
     since: float = 0.0
     relative_to: BodyLink | None = None
+    yielding: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -216,6 +219,20 @@ class Departs(TaskGoal):
     speed: float | None = None
     spin: float | None = None
     tolerance: float = 0.0
+
+
+@dataclass(frozen=True)
+class Presses(TaskGoal):
+    """A frame applies a ``wrench`` at its origin and in its axes, through its step's last second.
+
+    Only the ``axes`` count. A tolerance in N bounds the force's error, and one in N·m the torque's.
+    ``gauge`` is the link whose gauge bears it.
+    """
+
+    frame: BodyLink
+    gauge: str
+    wrench: tuple[float, ...]
+    axes: tuple[int, ...]
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ class PathWatch(Watch[AlongPath]):
         if len(rows):
             wanted = self._wanted(rows.time - self.beginning.time)
             poses = poses_of(self.system, goal.frame, rows, goal.relative_to)
-            errors = pose_errors(poses, wanted, goal.axes)
+            errors = pose_errors(poses, wanted, goal.axes, goal.yielding)
             sizes = error_sizes(errors, goal.axes, goal.largest, goal.tolerances)
             self._peaks = np.fmax(self._peaks, [size.max() for size in sizes])
 

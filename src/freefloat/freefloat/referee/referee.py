@@ -15,6 +15,7 @@ from freefloat.referee.goals import Weight
 from freefloat.referee.grips import MissedGrips, inferred_grips
 from freefloat.referee.jaws import JawTally
 from freefloat.referee.limits import BodyRanges, LimitTally
+from freefloat.referee.loads import LoadTally
 from freefloat.referee.rules import Backend, Rules
 from freefloat.referee.steps import StepJudge, never_began
 from freefloat.referee.truth import INSTANT, Truth
@@ -43,6 +44,7 @@ class Referee:
         self._limits = LimitTally(rules, backend)
         self._ranges = BodyRanges(rules)
         self._efforts = EffortTally(rules)
+        self._loads = LoadTally(rules)
         self._misses = MissedGrips(rules)
         self._jaws = [JawTally(rules, grip) for grip in rules.system.structure.jawed]
         self._judges: list[StepJudge] = []
@@ -91,9 +93,14 @@ class Referee:
         else:
             grips = inferred_grips(self._rules, state, commanded)
             stops = np.zeros((len(time), structure.robot.nj))
+        gauges = np.full((len(time), 6 * len(structure.gauges)), np.nan)
+        loads = np.full((len(time), 2 * len(structure.gauges)), np.nan)
+        if readings.size and self._backend != "hardware":
+            gauges = readings[:, slices["gauges"]]
+            loads = readings[:, slices["loads"]]
         if contacts is None or not contacts.size:
             contacts = np.empty((len(time), 0))
-        self._waiting.append(Truth(time, state, applied, grips, stops, contacts))
+        self._waiting.append(Truth(time, state, applied, grips, stops, contacts, gauges, loads))
         self._waiting_rows += len(time)
         if self._waiting_rows >= _ROWS:
             self._flush()
@@ -139,6 +146,7 @@ class Referee:
         yield from self._misses.findings()
         yield from self._limits.findings()
         yield from self._ranges.findings()
+        yield from self._loads.findings()
         yield from self._collisions.findings()
 
     def remarks(self) -> list[str]:
@@ -191,7 +199,8 @@ class Referee:
             return
         gaps = np.diff(rows.time, prepend=rows.time[0] if judged else 0.0)
         self._longest_gap = float(gaps.max(initial=self._longest_gap))
-        for tally in (self._limits, self._ranges, self._efforts, self._misses, self._causes):
+        tallies = self._limits, self._ranges, self._efforts, self._loads, self._misses, self._causes
+        for tally in tallies:
             tally.add(rows[len(judged) :])
         for jaws in self._jaws:
             jaws.add(rows[len(judged) :])

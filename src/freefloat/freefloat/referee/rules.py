@@ -75,6 +75,7 @@ class Rules:
         rest_rate: The scenario's own, if it has one.
         most_thrust: The force and the torque that ideal thrust can give.
         has_servos: Whether the scenario describes a testbed, which a ``recording`` may be from.
+        loads: The most force and torque that a gauge may bear, by its name.
     """
 
     steps: tuple[StepGoals, ...]
@@ -95,6 +96,7 @@ class Rules:
     failures: tuple[ActuatorFailure, ...]
     has_servos: bool
     replay: Replay
+    loads: Mapping[str, tuple[float, float]]
 
     def is_on_servos(self, backend: Backend) -> bool:
         """Geared servos have backlash and overshoot, so a run on them has wider margins."""

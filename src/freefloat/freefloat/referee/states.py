@@ -61,7 +61,7 @@ class PoseWatch(Watch[AtPose]):
             wanted = on_circle(goal.place, self._poses(self.beginning.first), elapsed)
         else:
             wanted = _placed(goal.place, self._poses(self.beginning.first))
-        errors = pose_errors(self._poses(rows), wanted, goal.axes)
+        errors = pose_errors(self._poses(rows), wanted, goal.axes, goal.yielding)
         if goal.counts_turns and isinstance(goal.place, GoalPose) and goal.place.rpy is not None:
             body, q, _ = body_in(self.system, goal.frame.body, rows)
             if "yaw" in body.tree.base.coordinates:
@@ -162,8 +162,10 @@ def on_circle(circle: CirclePath, start: Poses, elapsed: Array) -> Poses:
     return Poses(start.position + center - rotations.rotated(turns, center), start.quaternion)
 
 
-def pose_errors(poses: Poses, wanted: Poses, axes: Sequence[int]) -> Array:
-    """Rows of a translation and a rotation vector.
+def pose_errors(
+    poses: Poses, wanted: Poses, axes: Sequence[int], yielding: Sequence[int] = ()
+) -> Array:
+    """Rows of a translation and a rotation vector, less their parts along the ``yielding`` axes.
 
     The rotation is in the wanted pose's own axes, unless only some of the world's count.
     """
@@ -172,7 +174,14 @@ def pose_errors(poses: Poses, wanted: Poses, axes: Sequence[int]) -> Array:
         turn = rotations.product(back, poses.quaternion)
     else:
         turn = rotations.product(poses.quaternion, back)
-    return np.hstack([poses.position - wanted.position, rotations.to_vector(turn)])
+    errors = np.hstack([poses.position - wanted.position, rotations.to_vector(turn)])
+    for axis in yielding:
+        half = errors[:, 3:] if axis >= 3 else errors[:, :3]
+        way = np.eye(3)[axis % 3]
+        if axis < 3 or not {3, 4, 5} <= set(axes):
+            way = rotations.rotated(wanted.quaternion, way)
+        half -= (half * way).sum(axis=1, keepdims=True) * way
+    return errors
 
 
 def error_sizes(

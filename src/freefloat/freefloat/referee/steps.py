@@ -9,6 +9,7 @@ from freefloat.referee.checks import Finding, worst_of_each
 from freefloat.referee.departure import DepartureWatch
 from freefloat.referee.goals import TaskGoal, Weight, Within
 from freefloat.referee.grips import GripWatch, LetGoWatch, ReleaseWatch
+from freefloat.referee.loads import PressWatch
 from freefloat.referee.paths import JointPathWatch, KeepOutWatch, PathWatch
 from freefloat.referee.rest import RestWatch
 from freefloat.referee.rules import StepGoals
@@ -32,6 +33,7 @@ _WATCHES: dict[type[TaskGoal], type[Watch[Any]]] = {
     goals.LetGo: LetGoWatch,
     goals.Released: ReleaseWatch,
     goals.Departs: DepartureWatch,
+    goals.Presses: PressWatch,
     goals.Weighed: WeighingWatch,
 }
 

@@ -27,7 +27,8 @@ class Truth:
 
     ``applied`` is what the actuators gave until the next sample, then the constraints' forces: NaN
     where that is unknown. ``grips`` and ``stops`` are those parts of ``Structure.readings``, and so
-    tell of the time since the last sample. So do ``contacts``, which may have no columns.
+    tell of the time since the last sample. So do ``contacts``, which may have no columns, and
+    ``loads``. Those and the ``gauges`` are NaN where no plant gave them.
     """
 
     time: Array
@@ -36,18 +37,18 @@ class Truth:
     grips: Array
     stops: Array
     contacts: Array
+    gauges: Array
+    loads: Array
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __getitem__(self, rows: slice | NDArray[np.bool_] | np.bool_) -> "Truth":
-        parts = self.time, self.state, self.applied, self.grips, self.stops, self.contacts
-        return Truth(*(part[rows] for part in parts))
+        return Truth(*(part[rows] for part in vars(self).values()))
 
     def row(self, index: int) -> "Truth":
         """One sample, copied so that it keeps no others in memory."""
-        parts = self.time, self.state, self.applied, self.grips, self.stops, self.contacts
-        return Truth(*(part[index, None].copy() for part in parts))
+        return Truth(*(part[index, None].copy() for part in vars(self).values()))
 
     @classmethod
     def joined(cls, parts: Sequence["Truth"]) -> "Truth":

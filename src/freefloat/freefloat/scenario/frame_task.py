@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeGuard, TypeVar
 import numpy as np
 from pydantic import Field, model_validator
 
+from freefloat.arrays import Array
 from freefloat.control.controller import Controller
 from freefloat.control.pid import Gains
 from freefloat.control.servos.departure import SingularityExit
@@ -76,13 +77,17 @@ class Errors(Settings):
         return {half for half, bound in enumerate((self.position, self.orientation)) if bound}
 
 
+_OfEachAxis = tuple[NonNegative, NonNegative, NonNegative]
+
+
 class Stiffness(Settings):
     """The impedance law's spring."""
 
-    position: Annotated[Positive, Field(ge=1e-6)] | None = None
-    """The stiffness along each axis [N/m]."""
-    orientation: Annotated[Positive, Field(ge=1e-9)] | None = None
-    """The stiffness about each axis [N·m/rad]."""
+    position: Annotated[Positive, Field(ge=1e-6)] | _OfEachAxis | None = None
+    """The stiffness along the frame's own axes: one for all, or three, of which any may be 0
+    [N/m]."""
+    orientation: Annotated[Positive, Field(ge=1e-9)] | _OfEachAxis | None = None
+    """The same about them [N·m/rad]."""
 
 
 class ControllerSettings(Settings):
@@ -277,15 +282,20 @@ class FrameTask(Task[F]):
                 given.abort_error.position or position,
                 given.abort_error.orientation or orientation,
             ),
-            stiffness=np.repeat(self._stiffness(gains["kp"]), 3),
+            stiffness=self._stiffness(gains["kp"]),
+            wrench=self._wrench(),
             departure=departure,
             circumstance=circumstance,
         )
         return Controller.of(platform, len(POSE_CHANNELS), servo, spinning=self.spinning)
 
-    def _stiffness(self, kp: float) -> tuple[float, float]:
+    def _wrench(self) -> Sequence[float]:
+        """The six numbers that the frame is to apply, in its own axes, or none."""
+        return ()
+
+    def _stiffness(self, kp: float) -> Array:
         if self.settings.controller.law != "impedance":
-            return 0.0, 0.0
+            return np.zeros(6)
         given = self.settings.controller.stiffness
         platform = self.stage.platform
         return spring_stiffness(platform, self.frame, kp, given.position, given.orientation)

@@ -109,31 +109,33 @@ class FrameReference:
         return tuple(sorted(axes | {axis for axis in range(6) if axis // 3 in whole}))
 
     def goals(
-        self, axes: tuple[int, ...], tolerances: Sequence[Tolerance], largest: bool
+        self,
+        axes: tuple[int, ...],
+        tolerances: Sequence[Tolerance],
+        largest: bool,
+        yielding: tuple[int, ...] = (),
     ) -> Iterator[TaskGoal]:
         """Its end, and its waypoints or its circle, each within the ``final_`` tolerances.
 
-        With ``largest`` an error's size is its largest component, and else its length.
+        With ``largest`` an error's size is its largest component, and else its length. The frame
+        need not reach any of them along its own ``yielding`` axes.
         """
         frame = self.frame.judged
         origin = self.frame.origin
         sizes = largest, largest
         free = tuple(axis for axis in axes if axis not in self.controlled)
         *passed, (_, last) = self._places()
-        yield AtPose(
-            frame, last, axes, free, sizes, relative_to=origin, tolerances=tuple(tolerances)
-        )
+        at_end = AtPose(frame, last, axes, free, sizes, tolerances=tuple(tolerances))
+        at_end = replace(at_end, relative_to=origin, yielding=yielding)
+        yield at_end
         for time, place in passed:
             text = f"{self.frame.name} passed {{}} from its waypoint at {time:g} s"
             own = _renamed(tolerances, "waypoint_", text)
-            yield Within(
-                (AtPose(frame, place, axes, free, sizes, relative_to=origin, tolerances=own),),
-                time,
-                time,
-            )
+            yield Within((replace(at_end, place=place, tolerances=own),), time, time)
         if isinstance(last, CirclePath):
             own = _renamed(tolerances, "circle_", f"{self.frame.name} strayed {{}} from its circle")
-            yield AlongPath(frame, last, axes, sizes, _CIRCLE_SETTLES, origin, tolerances=own)
+            along = AlongPath(frame, last, axes, sizes, _CIRCLE_SETTLES, tolerances=own)
+            yield replace(along, relative_to=origin, yielding=yielding)
 
     def _places(self) -> list[tuple[float, GoalPose | CirclePath]]:
         """Each that it is to pass, with its time."""

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from freefloat.control.controller import Controller
@@ -192,7 +191,10 @@ class PlannedTask(Task[P]):
         stiffness = spring_stiffness(
             self.stage.platform, self.frame, gains.kp, asked.position, asked.orientation
         )
-        return replace(servo, gains=gains, spring=HandSpring(self.frame, np.repeat(stiffness, 3)))
+        if not stiffness.all():
+            problem = "must be above 0 on every axis, since this task applies no wrench"
+            raise SettingError("task.controller.stiffness", problem)
+        return replace(servo, gains=gains, spring=HandSpring(self.frame, stiffness))
 
     def control_parts(self) -> Controller:
         return Controller.of(self.stage.platform, len(self.channels), self.joint_servo())

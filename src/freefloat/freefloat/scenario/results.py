@@ -182,7 +182,8 @@ class Results:
         has_finished = ending.outcome == "succeeded"
         of_goals = [] if self.origin.is_redirected else list(referee.goal_findings())
         encounters = referee.collisions.encounters()
-        table = self._table(of_goals, encounters)
+        of_run = list(referee.run_findings(has_finished))
+        table = self._table([*of_goals, *of_run], encounters)
         explanations: list[str] = []
         remarks = [_REDIRECTED] if self.origin.is_redirected else []
         if has_finished:
@@ -190,7 +191,6 @@ class Results:
             added = self._added_findings(table, explanations, remarks)
             of_goals += [f for f in added if (f.step, f.name, f.limit) not in known]
         of_goals += self._required(table)
-        of_run = list(referee.run_findings(has_finished))
         remarks += referee.remarks()
         remarks += [f"warning: {text}" for text in self._fuel.warnings(self._reducer.metrics)]
         verdict = decide(ending, of_goals, of_run, referee, explanations, remarks)

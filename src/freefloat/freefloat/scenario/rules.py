@@ -50,6 +50,7 @@ def build_rules(
         failures=tuple(ActuatorFailure(each.command, each.start, mode) for each, mode in failures),
         has_servos=scenario.testbed is not None,
         replay=functools.partial(replay, plant),
+        loads=dict(stage.loads),
     )
 
 

@@ -320,6 +320,25 @@ class ConstraintSection(Settings):
         return self
 
 
+class LoadSection(Settings):
+    """The most that contacts and grips may apply to a link and to all that it carries."""
+
+    force: Positive | None = None
+    """The greatest force. By default there is no limit [N]."""
+    torque: Positive | None = None
+    """The greatest torque about the link's origin. By default there is no limit [N·m]."""
+
+    @model_validator(mode="after")
+    def _check_given(self) -> Self:
+        if self.force is None and self.torque is None:
+            raise ValueError("give force, torque or both")
+        return self
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.force or math.inf, self.torque or math.inf
+
+
 class Obstacle(Settings):
     """A shape fixed in the world."""
 
@@ -415,6 +434,9 @@ class ScenarioFile(Settings, Generic[TaskSettings]):
     """Other free bodies, by name."""
     constraints: dict[Name, ConstraintSection] = Field(default_factory=dict)
     """Closed chains, grips and contacts, by name."""
+    loads: dict[str, LoadSection] | None = None
+    """Bounds on the true load, by link or ``body/link``. With a force sensor there, the arm keeps
+    within them."""
     obstacles: dict[Name, Obstacle] = Field(default_factory=dict)
     """Fixed shapes, by name. Planners keep clear of them. Only on MuJoCo do they push back."""
     collisions: Literal["fail", "warn", "off"] = "fail"

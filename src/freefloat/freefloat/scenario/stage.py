@@ -60,6 +60,7 @@ class Stage:
 
     ``start`` is the state as written. ``period`` is a whole number of nanoseconds, so that times
     are the same in a process and on the graph. ``fuel`` is in kg, and may be infinite.
+    ``loads`` has the most force and torque in N and N·m, by link. One of them may be infinite.
     ``robot_section`` is the scenario's ``robot``, once the task has made it ``complete``.
     ``faults`` are those of ``robot.failed``, and ``failed`` has their actuators' names.
 
@@ -107,7 +108,9 @@ class Stage:
         constraints = [_constraint(*item, bodies) for item in scenario.constraints.items()]
         check_names(scenario.sensors.wrists, self.robot.frame_names, "link", "sensors.wrists")
         wrists = [_wrist(self.robot, link) for link in scenario.sensors.wrists]
-        self.model = System(bodies, constraints, own.base_thrust is not None, wrists)
+        self.loads = {name: section.limits for name, section in (scenario.loads or {}).items()}
+        gauges = _gauges(scenario, bodies)
+        self.model = System(bodies, constraints, own.base_thrust is not None, wrists, gauges)
         self.start = np.concatenate(states)
         self._servos = servos = scenario.testbed.dynamixel if scenario.testbed else None
         self._drives_motors = servos is None or servos.mode == "current"
@@ -137,6 +140,8 @@ class Stage:
             (self.robot_section.base_thrust or BaseThrust()).limits,
             drives_motors=self._drives_motors,
             servo_pole=servo_pole(self.robot, self._servos),
+            loads=self.loads,
+            wrist_noise={link: (x.force, x.torque) for link, x in self.sensors.wrists.items()},
         )
 
     def platform_at(self, now: Measurement) -> Platform:
@@ -159,6 +164,7 @@ class Stage:
         own.start = self.start.copy()
         own.limits = list(self.limits)
         own.obstacles = dict(self.obstacles)
+        own.loads = dict(self.loads)
         return own
 
     def robot_state(self, state: Array) -> tuple[Array, Array]:
@@ -387,12 +393,29 @@ def _constraint(name: str, section: ConstraintSection, bodies: Mapping[str, Robo
     )
 
 
-def _wrist(robot: Robot, link: str) -> Wrist:
+def _gauges(scenario: ScenarioFile[Any], bodies: Mapping[str, Robot]) -> list[Wrist]:
+    """One at each link of ``loads``, and at each force sensor if a step is to apply a wrench."""
+    links = {
+        solid_name(name, link): (body, link, name)
+        for name, body in bodies.items()
+        for link in body.frame_names
+    }
+    names = list(scenario.loads or ())
+    check_names(names, links, "link", "loads")
+    steps = getattr(scenario.task, "steps", None)
+    if any(
+        getattr(x, "wrench", None) for x in (steps if type(steps) is tuple else [scenario.task])
+    ):
+        names += scenario.sensors.wrists
+    return [_wrist(*links[name]) for name in dict.fromkeys(names)]
+
+
+def _wrist(robot: Robot, link: str, body: str = ROBOT) -> Wrist:
     beyond = [link]
     for joint in robot.description.joints:
         if joint.parent in beyond:
             beyond.append(joint.child)
-    return Wrist(link, tuple(beyond))
+    return Wrist(link, tuple(beyond), body)
 
 
 def _pose(position: tuple[float, float, float], rpy: tuple[float, float, float]) -> Array:

@@ -122,11 +122,14 @@ class Constrained:
         forces = self._solve(violation, loadable)
         return free + system.constraint_response @ forces, forces
 
+    def impulses(self) -> SX:
+        """Those that stop what the engaged constraints do not allow, in N·s or N·m·s."""
+        return self._solve(self.system.constraint_rate, self.engaged)
+
     def after_impact(self) -> SX:
         """The state with the velocities that the engaged constraints allow."""
         system = self.system
-        impulses = self._solve(system.constraint_rate, self.engaged)
-        v = system.velocities.split(system.v + system.constraint_response @ impulses)
+        v = system.velocities.split(system.v + system.constraint_response @ self.impulses())
         return ca.vertcat(*(x for name, body in system.bodies.items() for x in (body.q, v[name])))
 
     def closed_up(self, parameters: SX, elapsed: SX) -> SX:

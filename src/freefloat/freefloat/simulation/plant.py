@@ -34,6 +34,8 @@ MAX_STEP = 0.01
 """The longest integration step, in s, unless the scenario sets one."""
 MAX_CONTACT_STEP = 0.001
 """The same where there are constraints: a contact opens and closes only between steps."""
+IMPACT_TIME = 0.005
+"""A rigid impact has no force. Its load is its impulse over this many seconds, as on MuJoCo."""
 _SPRING_PHASE = 0.2  # The most, in rad, that a vibration advances in a step.
 _MAX_CONTACT_PARTS = 100_000
 _NOTABLE_SLOWING = 10  # A joint that multiplies the number of steps by this is named.
@@ -235,8 +237,11 @@ def _step(actuators: Actuators, stages: Stages, stops: Stops | None, inputs: lis
     def with_efforts(efforts: Sequence[MX], added: MX) -> list[MX]:
         return [acting + ca.vertcat(added, ca.MX.zeros(commands - joints)) for acting in efforts]
 
+    blows = []
+    is_struck = bool(structure.gauges and rigid.constraints)
     if structure.grip_names:
         parts["holds"], readings["grips"] = stages.holds(state, parts["holds"], grips, parameters)
+        blows += [stages.blow(state, parts["holds"], parameters)] if is_struck else []
         state = impact_function(rigid)(state, parts["holds"], given["masses"])
     loadable = stages.loadable(state, parts["holds"]) if rigid.constraints else ca.MX(0, 1)
     setting = loadable, time, parameters
@@ -286,18 +291,31 @@ def _step(actuators: Actuators, stages: Stages, stops: Stops | None, inputs: lis
     state = motion[:size]
     if geared:
         parts["gears"] = motion[-parts["gears"].numel() :]
+    at_first, *_, at_last = all_felt = [stages.felt.split(each) for each in feelings]
     if structure.compliant:
         parts["slips"] = stages.kept_slips(motion, parameters)
-        is_touching = sum(each[-1] for each in feelings) > 0
+        is_touching = sum(each["touching"] for each in all_felt) > 0
         parts["wanted_split"] = ca.fmax(parts["wanted_split"], is_touching * given["contact_split"])
+    if is_struck:
+        blows.append(stages.blow(state, parts["holds"], parameters))
     if rigid.constraints:
         elapsed = step + AT_START * (time == 0)
         state = settle_function(rigid)(state, parts["holds"], given["masses"], elapsed)
     if readings["contact"].numel():
-        readings["contact"] = ca.fmax(is_under_way * readings["contact"], feelings[0][-2])
-    readings["wrists"] = felt[: felt.numel() - 2, 0]
+        readings["contact"] = ca.fmax(is_under_way * readings["contact"], at_first["contact"])
+    readings["wrists"] = at_last["wrists"]
+    if structure.gauges:
+        readings["gauges"] = at_last["gauges"]
+        borne = (at_first["gauges"] + blow / IMPACT_TIME for blow in blows or [0])
+        peaks = (peak_loads(wrenches) for wrenches in borne)
+        readings["loads"] = functools.reduce(ca.fmax, peaks, is_under_way * readings["loads"])
     parts |= {"state": state, "readings": ca.vertcat(*readings.values()), "time": time + step}
     return [ca.vertcat(*parts.values()), ca.vertcat(applied, forces), seized]
+
+
+def peak_loads(wrenches: MX) -> MX:
+    """The size of each force and each torque, in a column of wrenches."""
+    return ca.vertcat(*map(ca.norm_2, ca.vertsplit(wrenches, 3)))
 
 
 def _again_if(condition: MX, function: ca.Function, results: list[MX], *arguments: MX) -> list[MX]:

@@ -11,7 +11,7 @@ from freefloat.arrays import Layout
 from freefloat.kernels.branches import called
 from freefloat.model.constraints import ROBOT
 from freefloat.model.se3 import SX, Pose
-from freefloat.model.system import Structure, SystemDynamics
+from freefloat.model.system import Structure, SystemDynamics, Wrist
 from freefloat.simulation.compliance import SLIP_SIZE, Touch, touch
 from freefloat.simulation.contact import Constrained, holds_layout, update_holds
 from freefloat.simulation.gears import ROUGHER, gear_forces, gear_motion
@@ -77,16 +77,32 @@ class Stages:
     @cached_property
     def rate(self) -> ca.Function:
         """(motion, efforts, loadable, time, parameters) to the motion's rate, the forces of
-        ``force_names``, and what is felt: the wrists' wrenches, the largest contact force, and
-        whether a compliant contact is closed."""
-        structure, touches, wrenches = self.structure, self._touches.values(), self._wrenches()
+        ``force_names``, and what is felt, which ``felt`` lays out."""
+        structure = self.structure
+        touches = self._touches.values()
+        wrenches = self._wrenches(self._forces)
+        wrenches |= {name: each.wrench for name, each in self._touches.items()}
         slipping = (each.slip_rate for each in touches)
         rate = ca.vertcat(self._system.state_rate(self._acceleration), *slipping, self._gear_rate)
         forces = [wrenches[name][axis] for name, axis in structure.force_components]
         contacts = (c.name for c in structure.constraints if c.kind == "contact")
         peak = ca.mmax(ca.vertcat(0, *(ca.norm_2(wrenches[name][:3]) for name in contacts)))
-        felt = ca.vertcat(*self._at_wrists(wrenches), peak, sum(t.is_touching for t in touches))
+        sensed = self._at_sensors((*structure.wrists, *structure.gauges), wrenches)
+        felt = ca.vertcat(sensed, peak, sum(t.is_touching for t in touches))
         return called("rate", self._inputs, [rate, ca.vertcat(ca.SX(0, 1), *forces), felt])
+
+    @property
+    def felt(self) -> Layout:
+        """The sensors' wrenches, the largest contact force, and how many compliant ones touch."""
+        wrists = 6 * len(self.structure.wrists)
+        return Layout(wrists=wrists, gauges=6 * len(self.structure.gauges), contact=1, touching=1)
+
+    @cached_property
+    def blow(self) -> ca.Function:
+        """(state, holds, parameters) to each gauge's impulse in the impact that is due."""
+        impulses = self._wrenches(self._constrained.impulses())
+        at_gauges = self._at_sensors(self.structure.gauges, impulses)
+        return called("blow", [self._state, self._held, self._parameters], [at_gauges])
 
     @cached_property
     def holds(self) -> ca.Function:
@@ -151,23 +167,25 @@ class Stages:
         slips = ca.vertcat(*(each.kept_slip for each in self._touches.values()))
         return called("slips", [self._motion, self._parameters], [slips])
 
-    def _wrenches(self) -> dict[str, SX]:
-        """Each constraint's, on ``a`` at its origin and in the axes of ``b``."""
+    def _wrenches(self, forces: SX) -> dict[str, SX]:
+        """Each rigid constraint's, on ``a`` at its origin and in the axes of ``b``."""
         wrenches = {c.name: ca.SX.zeros(6) for c in self.rigid.constraints}
         for row, (name, axis) in enumerate(self.rigid.force_components):
-            wrenches[name][axis] = self._forces[row]
-        return wrenches | {name: each.wrench for name, each in self._touches.items()}
+            wrenches[name][axis] = forces[row]
+        return wrenches
 
-    def _at_wrists(self, wrenches: dict[str, SX]) -> list[SX]:
-        """What the constraints apply to the links beyond each wrist, in that wrist's frame."""
-        bodies, readings = self._system.bodies, []
-        for wrist in self.structure.wrists:
-            total, frame = ca.SX.zeros(6), bodies[ROBOT].pose(wrist.link).inverse()
-            for constraint in self.structure.constraints:
+    def _at_sensors(self, sensors: Sequence[Wrist], wrenches: dict[str, SX]) -> SX:
+        """What these constraints apply to the links beyond each sensor, in that sensor's frame."""
+        bodies = self._system.bodies
+        readings = [ca.SX(0, 1)]
+        for sensor in sensors:
+            total = ca.SX.zeros(6)
+            frame = bodies[sensor.body].pose(sensor.link).inverse()
+            for constraint in (c for c in self.structure.constraints if c.name in wrenches):
                 ends = (constraint.a, constraint.b)
-                on_a, on_b = (end.body == ROBOT and end.link in wrist.beyond for end in ends)
+                on_a, on_b = (end.body == sensor.body and end.link in sensor.beyond for end in ends)
                 a, b = (end.motion(bodies)[0] for end in ends)
                 acting = frame @ Pose(b.rotation, a.position)
                 total += (on_a - on_b) * acting.wrench_to_parent(wrenches[constraint.name])
             readings.append(total)
-        return readings
+        return ca.vertcat(*readings)

@@ -77,7 +77,10 @@ def relative_pose(system: System, constraint: Constraint, state: Array) -> Array
 def _frame(bodies: Bodies, names: Names, anchor: Anchor, name: str) -> Element:
     pose = rotations.to_pose(np.array(anchor.position), rotations.from_rpy(anchor.rpy))
     parent = bodies.links[anchor.body, anchor.link]
-    return add(parent, "body", name=names.new("body", name), **placed(pose))
+    frame = add(parent, "body", name=names.new("body", name), **placed(pose))
+    # A force acts at a body's centre of mass, and MuJoCo's default is as far again from its parent.
+    add(frame, "inertial", pos=np.zeros(3), mass=0, diaginertia=np.zeros(3))
+    return frame
 
 
 def _add_equalities(

@@ -17,7 +17,6 @@ from freefloat.estimation.estimator import EstimatorStage
 from freefloat.kernels.compiler import load_library
 from freefloat.kernels.kernel import Kernel, addresses, compile_together
 from freefloat.model.clearance import jaw_pairs
-from freefloat.model.constraints import ROBOT
 from freefloat.model.contacts import MOST_CONTACTS, contact_names
 from freefloat.model.shapes import solids_of
 from freefloat.scenario.setup import Setup
@@ -148,14 +147,14 @@ class MujocoPlant:
             *(memory.size, structure.command.size, memory.slices["motion"].start),
             *(ours, memory.slices["contacts"].start, MOST_CONTACTS),
             *(structure.robot.nj, len(structure.constraints), len(structure.wrists)),
-            *(len(structure.compliant), len(self.rules.welds), len(self._seizures)),
-            *(len(structure.jawed), len(names)),
+            *(len(structure.gauges), len(structure.compliant), len(self.rules.welds)),
+            *(len(self._seizures), len(structure.jawed), len(names)),
         ]
         dofs = [model.joint(name).dofadr[0] for name in self._mjcf.bodies.joints]
         frames = {name: (model.body(x.a).id, model.body(x.b).id) for name, x in joins.items()}
         probes = [(a, a, a, b) for a, b in frames.values()]
-        for wrist in structure.wrists:
-            link = self._mjcf.bodies.links[ROBOT, wrist.link]
+        for sensor in (*structure.wrists, *structure.gauges):
+            link = self._mjcf.bodies.links[sensor.body, sensor.link]
             first = model.body(link.get("name")).id
             probes.append((first, first + len(link.findall(".//body")), first, first))
         pushed = [frames[contact.name] for contact in structure.compliant]

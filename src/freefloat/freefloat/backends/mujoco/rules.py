@@ -23,7 +23,7 @@ from freefloat.simulation.compliance import SLIP_SIZE, Touch, touch
 from freefloat.simulation.contact import holds_layout, update_holds
 from freefloat.simulation.fingers import finger_drive, finger_memory, finger_settings
 from freefloat.simulation.gears import gear_forces, gear_motion
-from freefloat.simulation.plant import parameter_layout
+from freefloat.simulation.plant import parameter_layout, peak_loads
 from freefloat.simulation.stages import LoadLaw
 
 _CLOCK = Layout(step=1, time=1, is_under_way=1, fine_parts=1)
@@ -188,6 +188,7 @@ def _conclude(rules: PlantRules) -> Kernel:
     told = Layout(
         constraints=6 * len(structure.constraints),
         wrists=6 * len(structure.wrists),
+        gauges=6 * len(structure.gauges),
         stops=structure.robot.nj,
         hardest=1,
         squeezes=len(structure.jawed),
@@ -209,6 +210,10 @@ def _conclude(rules: PlantRules) -> Kernel:
 
     readings = dict(structure.readings.split(parts["readings"]))
     readings["wrists"] = felt["wrists"]
+    if structure.gauges:
+        readings["gauges"] = felt["gauges"]
+        so_far = clock["is_under_way"] * readings["loads"]
+        readings["loads"] = ca.fmax(so_far, peak_loads(felt["gauges"]))
     readings["stops"] = clock["is_under_way"] * readings["stops"] + felt["stops"]
     if readings["contact"].numel():
         readings["contact"] = ca.fmax(clock["is_under_way"] * readings["contact"], felt["hardest"])

@@ -16,7 +16,7 @@ typedef long long count;
 /* The sizes, and the tables of whole numbers. See plant.py for what each holds. */
 enum {
   MEMORY, COMMAND, MOTION_AT, OUR_MOTION, CONTACTS_AT, MOST_CONTACTS, JOINTS, CONSTRAINTS, WRISTS,
-  COMPLIANT, HOLDS, SEIZURES, JAWS, NAMES
+  GAUGES, COMPLIANT, HOLDS, SEIZURES, JAWS, NAMES
 };
 enum { SIZES, DOFS, PROBES, PUSHED, HELD, SEIZED, SIDES, LENIENCE };
 /* What `prepare` gives first, and the layout of one contact. */
@@ -44,7 +44,7 @@ struct pair {
 
 /* What the step tells `conclude`, in the order of its layout. */
 struct felt {
-  double *constraints, *wrists, *stops, *hardest, *squeezes;
+  double *constraints, *wrists, *gauges, *stops, *hardest, *squeezes;
 };
 
 /* MuJoCo ends the process on an error. One within a step makes that step's result NaN instead. */
@@ -118,6 +118,14 @@ static void probe(const struct engine *e, const count *probes, count number, dou
     mju_copy3(wrenches, moved + 3);
     mju_copy3(wrenches + 3, moved);
   }
+}
+
+/* Adds this share of each gauge's wrench to its mean over the step. */
+static void add_gauges(const struct engine *e, double share, double *means) {
+  const count *n = e->tables[SIZES];
+  double wrenches[6 * n[GAUGES] + 1];
+  probe(e, e->tables[PROBES] + 4 * (n[CONSTRAINTS] + n[WRISTS]), n[GAUGES], wrenches);
+  mju_addToScl(means, wrenches, share, 6 * n[GAUGES]);
 }
 
 /* Adds the rate that each stop takes from its joint in this time. */
@@ -259,9 +267,11 @@ static double advance(const struct engine *e, struct step *s, const double *cont
   const int size = m->nq + m->nv + n[OUR_MOTION], number = s->number;
   const double span = share * s->clock[STEP], time = s->clock[TIME] + done * s->clock[STEP];
   double slopes[4][size + 1], at[size + 1], stops[n[JOINTS] + 1], pressing[2];
+  double gauges[6 * n[GAUGES] + 1];
   struct pair pairs[number + 1];
   memcpy(pairs, s->pairs, number * sizeof *pairs);
   mju_copy(stops, s->felt.stops, n[JOINTS]);
+  mju_copy(gauges, s->felt.gauges, 6 * n[GAUGES]);
   mju_zero(s->felt.wrists, 6 * n[WRISTS]);
   int is_constrained = 0, is_touching = 0;
   for (int stage = 0; stage < 4; ++stage) {
@@ -281,6 +291,7 @@ static double advance(const struct engine *e, struct step *s, const double *cont
     if (is_first) *s->felt.hardest = pressing[0];
     is_constrained |= d->nefc;
     is_touching |= d->ncon;
+    if (is_loaded) add_gauges(e, weights[stage] * share, s->felt.gauges);
     add_stops(e, weights[stage] * span, s->felt.stops);
     s->number = add_contacts(e, weights[stage] * share, s->pairs, s->number);
   }
@@ -295,6 +306,7 @@ static double advance(const struct engine *e, struct step *s, const double *cont
     }
     memcpy(s->pairs, pairs, number * sizeof *pairs);
     mju_copy(s->felt.stops, stops, n[JOINTS]);
+    mju_copy(s->felt.gauges, gauges, 6 * n[GAUGES]);
     s->number = number;
     const double extra = advance(e, s, steady, done, share / 2);
     return extra > 0 ? extra : advance(e, s, steady, done + share / 2, share / 2);
@@ -330,10 +342,11 @@ void kernel_call(double *const *slots) {
   e->prepare(before);
   hold(e, holds, seized, next + n[MOTION_AT]);
 
-  double told[6 * (n[CONSTRAINTS] + n[WRISTS]) + n[JOINTS] + 1 + n[JAWS]];
+  double told[6 * (n[CONSTRAINTS] + n[WRISTS] + n[GAUGES]) + n[JOINTS] + 1 + n[JAWS]];
   memset(told, 0, sizeof told);
   struct felt felt = {told, told + 6 * n[CONSTRAINTS]};
-  felt.stops = felt.wrists + 6 * n[WRISTS];
+  felt.gauges = felt.wrists + 6 * n[WRISTS];
+  felt.stops = felt.gauges + 6 * n[GAUGES];
   felt.hardest = felt.stops + n[JOINTS];
   felt.squeezes = felt.hardest + 1;
   jmp_buf on_error;

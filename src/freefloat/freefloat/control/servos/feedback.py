@@ -49,10 +49,14 @@ class FrameTarget(NamedTuple):
 
 
 class FrameDemand(NamedTuple):
-    """The wanted rate of change of the frame's body twist, and what the integral adds up."""
+    """The wanted rate of change of the frame's body twist, and what the integral adds up.
+
+    ``pull`` is the wrench, in world axes, of any spring that is a part of that acceleration.
+    """
 
     acceleration: SX
     integrand: SX
+    pull: SX | None = None
 
 
 def pose_error(pose: Pose, other: Pose) -> SX:
@@ -70,7 +74,7 @@ def with_limited_pull(
     stiffness is in full.
     """
     error = pose_error(pose, target.pose)
-    velocity_error = _world_errors(pose, twist, target)[1]
+    velocity_error = world_errors(pose, twist, target)[1]
     correction = stiffness * error + gains.kd * velocity_error + integral
     return FrameDemand(_corrected(pose, twist, target, correction), (stiffness == gains.kp) * error)
 
@@ -95,7 +99,7 @@ def on_world_axes(
 
     The integrator accumulates the error or, as in the SE(3) law, the PD term.
     """
-    error, velocity_error = _world_errors(pose, twist, target)
+    error, velocity_error = world_errors(pose, twist, target)
     feedback = gains.kp * error + gains.kd * velocity_error
     demand = _corrected(pose, twist, target, feedback + integral)
     return FrameDemand(demand, feedback if integrate_feedback else error)
@@ -104,13 +108,13 @@ def on_world_axes(
 class Compliance(NamedTuple):
     """What impedance control needs, in world axes. It acts along ``axes``.
 
-    ``give`` is the inverse of the spring's 6 × 6 stiffness, and ``mobility`` the frame's
+    ``root`` is the square root of the spring's 6 × 6 stiffness, and ``mobility`` the frame's
     acceleration under a unit wrench. ``wrench`` is the measured one on the frame, beyond any that
     it is to meet, or None where there is no sensor.
     """
 
     axes: Sequence[int]
-    give: SX
+    root: SX
     mobility: SX
     wrench: SX | None
 
@@ -121,24 +125,31 @@ def with_impedance(
     """Impedance control: the frame keeps its own inertia, and hangs on a spring and a damper.
 
     The spring K is in series with the PD law's, so that it is never too stiff for the control rate.
-    The integrator accumulates e − K⁻¹ f. So the frame tracks exactly in free space, friction or
-    not, and comes to yield to a steady force f by just K⁻¹ f. Feeding f back no faster than that
-    keeps a stiff contact stable despite delay.
+    The integral is a wrench, which grows until K e = f. So the frame tracks exactly in free space,
+    friction or not, and comes to yield to a steady force f by just K⁻¹ f. Along an axis with no
+    stiffness it holds f alone. Feeding f back no faster than that keeps a stiff contact stable
+    despite delay.
     """
-    error, velocity_error = _world_errors(pose, twist, target)
+    error, velocity_error = world_errors(pose, twist, target)
     axes = list(compliance.axes)
-    give = compliance.give
+    root = compliance.root[axes, axes]
     mobility = compliance.mobility[axes, axes]
     correction = DIRECT_DAMPING * gains.kd * velocity_error
-    stiff = gains.kp * error + (1 - DIRECT_DAMPING) * gains.kd * velocity_error + integral
-    correction[axes] += mobility @ solve_positive(
-        mobility + gains.kp * give[axes, axes], stiff[axes]
-    )
-    integrand = 0 * error if compliance.wrench is None else error - give @ compliance.wrench
-    return FrameDemand(_corrected(pose, twist, target, correction), integrand)
+    stiff = gains.kp * error + (1 - DIRECT_DAMPING) * gains.kd * velocity_error
+    # (mobility + kp K⁻¹)⁻¹, in a form that lets K be singular.
+    series = root @ solve_positive(root @ mobility @ root + gains.kp * ca.SX.eye(len(axes)), root)
+    pull = ca.SX.zeros(6)
+    pull[axes] = -series @ stiff[axes] - integral[axes]
+    correction[axes] -= mobility @ pull[axes]
+    integrand = ca.SX.zeros(6)
+    if compliance.wrench is not None:
+        spare = compliance.wrench[axes] / gains.kp
+        integrand[axes] = series @ (error[axes] + mobility @ spare) - spare
+    return FrameDemand(_corrected(pose, twist, target, correction), integrand, pull)
 
 
-def _world_errors(pose: Pose, twist: SX, target: FrameTarget) -> tuple[SX, SX]:
+def world_errors(pose: Pose, twist: SX, target: FrameTarget) -> tuple[SX, SX]:
+    """The frame's pose and twist less the target's, in world axes. The first must be small."""
     rotation = pose.rotation
     wanted = target.pose.rotation
     error = ca.vertcat(pose.position - target.pose.position, skew_part(rotation @ wanted.T))

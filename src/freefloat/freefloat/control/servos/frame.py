@@ -8,6 +8,7 @@ demand, and damps the joint motion that the frame does not see.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import casadi as ca
@@ -22,12 +23,13 @@ from freefloat.control.servos import feedback
 from freefloat.control.servos.departure import MAX_STRAY, SingularityExit
 from freefloat.control.servos.feedback import FrameDemand, FrameTarget
 from freefloat.control.servos.joint import MOST_POLE
+from freefloat.control.servos.pressing import Push, eased_in
 from freefloat.control.servos.relative import frame_motion
-from freefloat.control.servos.spring import felt_wrench
+from freefloat.control.servos.spring import felt_wrench, sensor_for
 from freefloat.kernels.part import KernelPart, Tunable, tunable, wording
 from freefloat.model.dexterity import Dexterity, reach
-from freefloat.model.relative import RelativeFrame
-from freefloat.model.se3 import SX, axes_to_parent, constant, solve_positive
+from freefloat.model.relative import IN_THE_WORLD, RelativeFrame
+from freefloat.model.se3 import SX, axes_to_parent, constant
 from freefloat.planning.profiles import POSE_CHANNELS
 
 SCALED_THRESHOLD = 0.05
@@ -92,6 +94,10 @@ class FrameControl(Servo):
         null_space_damping: Of the joint motion that the frame does not see, in 1/s.
         abort_errors: The errors in m and rad that stop the run.
         stiffness: For ``impedance``: along and about the frame's axes, in N/m and N·m/rad.
+            Along an axis with none, the frame keeps to the wrench alone.
+        wrench: One for the frame to apply throughout, along and about its reference's axes, in N
+            and N·m. It is empty if there is none.
+        wrist_noise: The standard deviations of its force sensor, in N and N·m.
         applies_wrench: Whether six more channels give a wrench for the frame to apply, about its
             origin in world axes, in N and N·m.
         departure: A way out of a singular start.
@@ -110,6 +116,8 @@ class FrameControl(Servo):
     null_space_damping: Tunable = tunable(NULL_SPACE_DAMPING)
     abort_errors: Tunable = tunable((math.inf, math.inf))
     stiffness: Tunable = tunable((0.0,) * 6)
+    wrench: Tunable = tunable(())
+    wrist_noise: Tunable = tunable((0.0, 0.0))
     applies_wrench: bool = False
     departure: SingularityExit | None = None
     first_channel: int = 0
@@ -126,6 +134,7 @@ class FrameControl(Servo):
         """
         has_range = any(math.isfinite(limit.upper - limit.lower) for limit in platform.limits)
         has_spare = len(platform.robot.tree.joints_before(frame)) > len(axes)
+        sensor = sensor_for(platform.model.structure, frame)
         plain = cls(
             frame,
             tuple(axes),
@@ -134,6 +143,7 @@ class FrameControl(Servo):
             DampedInverse.scaled(platform, frame),
             has_range and has_spare,
             abort_errors=(0.1 * reach(platform.robot, frame), 0.5),
+            wrist_noise=platform.wrist_noise.get(sensor or "", (0.0, 0.0)),
         )
         return replace(plain, **options)  # type: ignore[arg-type]
 
@@ -171,9 +181,8 @@ class _FrameStep:
         is_controlled = constant(np.isin(range(6), servo.axes) * 1.0)
         self._error = is_controlled * feedback.pose_error(self._pose, self._target.pose)
         self._jacobian = self._controlled(self._motion.generalized_jacobian)
-        self._wrench = ca.SX.zeros(6)
-        if servo.applies_wrench:
-            self._wrench = cycle.reference(servo.first_channel + len(POSE_CHANNELS), 6).value
+        self._is_pressing = servo.applies_wrench or servo.wrench.numel() > 0
+        self._wrench = self._wrench_to_apply()
 
     def add_to(self, demand: Demand) -> SX:
         servo = self._servo
@@ -181,10 +190,20 @@ class _FrameStep:
         robot = self._robot
         integrator = Integrator(cycle, 6, servo.gains.ki)
         asked = self._feedback(integrator.term)
-        wanted = self._controlled(asked.acceleration - self._motion.acceleration)
+        drift = self._motion.acceleration
+        if self._is_pressing:
+            demand.external = self._push.on_robot(self._wrench)
+            drift -= axes_to_parent(self._pose.rotation.T, self._push.recoil @ self._wrench)
+        wanted = self._controlled(asked.acceleration - drift)
 
         idle = (1 - self._is_steered) * cycle.guard.clamp(idle_accelerations(cycle, self._arm))
         start = idle - self._is_steered * servo.null_space_damping * robot.rates
+        # Any way to the same acceleration but a wrench would swing the elbow of a blocked hand.
+        if asked.pull is not None:
+            start += self._push.response @ asked.pull
+        elif cycle.is_touching is not None:
+            in_world = axes_to_parent(self._pose.rotation, asked.acceleration - drift)
+            start += cycle.is_touching * self._push.consistent(in_world, list(servo.axes))
         accelerations, near = self._corrected(start, self._weights, wanted)
         if servo.avoids_joint_limits:
             allowed = cycle.guard.clamp(accelerations)
@@ -203,8 +222,6 @@ class _FrameStep:
 
         demand.accelerations = accelerations
         demand.keeps_direction = True
-        if servo.applies_wrench:
-            demand.external = -self._world_jacobian().T @ self._wrench
         # The integral grows only as far as the arm is able to act on it.
         integrand = (1 - near) * asked.integrand
         demand.listeners.append(
@@ -265,20 +282,39 @@ class _FrameStep:
         cruise = ca.fmin(_CRUISE * self._servo.inverse.joint_scale, _CRUISE_SHARE * limits.max_rate)
         return ca.fmin(stiffness, gains.kd / (ca.mmax(ca.fabs(way) / cruise) + 1e-100))
 
-    def _world_jacobian(self) -> SX:
-        return axes_to_parent(self._pose.rotation, self._motion.jacobian)
+    @cached_property
+    def _push(self) -> Push:
+        motion = self._motion
+        jacobians = motion.jacobian, motion.generalized_jacobian
+        whole, generalized = (axes_to_parent(self._pose.rotation, each) for each in jacobians)
+        relative = self._servo.relative
+        knows_target = relative is not None and relative.origin != IN_THE_WORLD
+        return Push(self._cycle, self._servo.frame, whole, generalized, knows_target)
+
+    @cached_property
+    def _felt(self) -> SX | None:
+        """The measured wrench on the frame, in world axes."""
+        at_link = felt_wrench(self._cycle, self._servo.frame)
+        if at_link is None:
+            return None
+        return axes_to_parent(self._pose.rotation, self._motion.wrench_from_link(at_link))
+
+    def _wrench_to_apply(self) -> SX:
+        """In this step, in world axes."""
+        servo = self._servo
+        wrench = ca.SX.zeros(6)
+        if servo.applies_wrench:
+            wrench += self._cycle.reference(servo.first_channel + len(POSE_CHANNELS), 6).value
+        if servo.wrench.numel():
+            wrench += axes_to_parent(self._target.pose.rotation, servo.wrench)
+        if not self._is_pressing or servo.feedback != "impedance" or self._felt is None:
+            return wrench
+        slip = feedback.world_errors(self._pose, self._motion.twist, self._target)[1]
+        sensed = self._felt, servo.wrist_noise, slip
+        return eased_in(self._cycle, servo.gains, wrench, *sensed, self._push.mobility)
 
     def _compliance(self) -> feedback.Compliance:
-        """The wrench is from the last force sensor before the frame."""
-        frame = self._servo.frame
-        robot = self._robot
-        pose = self._pose
-        wrench = None
-        if (at_frame := felt_wrench(self._cycle, frame)) is not None:
-            at_frame = self._motion.wrench_from_link(at_frame)
-            wrench = axes_to_parent(pose.rotation, at_frame) + self._wrench
-        jacobian = self._world_jacobian()
-        mobility = jacobian @ solve_positive(robot.mass_matrix, ca.densify(jacobian.T))
-        to_world = ca.diagcat(pose.rotation, pose.rotation)
-        give = to_world @ ca.diag(1 / self._servo.stiffness) @ to_world.T
-        return feedback.Compliance(self._servo.axes, give, mobility, wrench)
+        wrench = None if self._felt is None else self._felt + self._wrench
+        to_world = ca.diagcat(self._pose.rotation, self._pose.rotation)
+        root = to_world @ ca.diag(ca.sqrt(self._servo.stiffness)) @ to_world.T
+        return feedback.Compliance(self._servo.axes, root, self._push.mobility, wrench)

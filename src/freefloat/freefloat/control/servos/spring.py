@@ -1,10 +1,12 @@
 """Impedance control of a hand whose joints follow a plan."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 
+from freefloat.arrays import Array
 from freefloat.control.cycle import Cycle
 from freefloat.control.pid import Gains
 from freefloat.control.platform import Platform
@@ -12,36 +14,53 @@ from freefloat.control.servos.feedback import DIRECT_DAMPING
 from freefloat.kernels.part import KernelPart, Tunable, tunable
 from freefloat.model.dexterity import reach
 from freefloat.model.se3 import SX, solve_positive
+from freefloat.model.system import Structure
 
 _SOFTNESS = 0.1  # The default stiffness, as a share of what the gains give the frame.
 _REGULARITY = 1e-9  # Of the mobility, for the directions in which the hand cannot move.
 
 
 def spring_stiffness(
-    platform: Platform, frame: str, kp: float, position: float | None, orientation: float | None
-) -> tuple[float, float]:
-    """An impedance law's, in N/m and N·m/rad.
+    platform: Platform,
+    frame: str,
+    kp: float,
+    position: float | Sequence[float] | None = None,
+    orientation: float | Sequence[float] | None = None,
+) -> Array:
+    """An impedance law's, along and about the frame's axes, in N/m and N·m/rad.
 
     Args:
         platform: The robot, in its starting posture.
         frame: The link that hangs on the spring.
         kp: The law's gain, in 1/s².
-        position: The stiffness along each axis, if the user has given it.
-        orientation: The same about each.
+        position: The stiffness along all axes or along each, if the user has given it.
+        orientation: The same about them.
     """
     robot = platform.robot.interpreted
     rows = robot.body_jacobian(platform.q, frame)[:3]
     mobility = np.trace(rows @ np.linalg.solve(robot.mass_matrix(platform.q), rows.T)) / 3
-    position = position or _SOFTNESS * kp / max(float(mobility), 1e-9)
-    return position, orientation or position * (reach(platform.robot, frame) / 4) ** 2
+    usual = _SOFTNESS * kp / max(float(mobility), 1e-9)
+    along = np.broadcast_to(usual if position is None else position, 3)
+    turning = (along.max() or usual) * (reach(platform.robot, frame) / 4) ** 2
+    return np.r_[along, np.broadcast_to(turning if orientation is None else orientation, 3)]
+
+
+def sensor_for(structure: Structure, frame: str) -> str | None:
+    """The link of the last force sensor before a frame, or else of the first one beyond it."""
+    tree = structure.robot
+    before = [wrist for wrist in structure.wrists if frame in wrist.beyond]
+    if before:
+        return min(before, key=lambda wrist: len(wrist.beyond)).link
+    carrier = tree.frame(frame).body
+    beyond = [wrist for wrist in structure.wrists if carrier in tree.chain(wrist.link)]
+    return max(beyond, key=lambda wrist: len(wrist.beyond)).link if beyond else None
 
 
 def felt_wrench(cycle: Cycle, frame: str) -> SX | None:
-    """What the last force sensor before a frame measures, at that frame and in its axes."""
-    wrists = [wrist for wrist in cycle.system.structure.wrists if frame in wrist.beyond]
-    if not wrists:
+    """What the ``sensor_for`` a frame measures, at that frame and in its axes."""
+    link = sensor_for(cycle.system.structure, frame)
+    if link is None:
         return None
-    link = min(wrists, key=lambda wrist: len(wrist.beyond)).link
     sensor = cycle.robot.pose(frame).inverse() @ cycle.robot.pose(link)
     return sensor.wrench_to_parent(cycle.signals.wrists[link])
 

@@ -147,7 +147,9 @@ class RunRecorder:
         if not trace.readings.size:
             grips = inferred_grips(self._rules, trace.whole(self._unmodelled).state, trace.grips)
             readings = np.zeros((len(trace), self._structure.readings.size))
-            readings[:, self._structure.readings.slices["grips"]] = grips
+            slices = self._structure.readings.slices
+            readings[:, slices["grips"]] = grips
+            readings[:, slices["gauges"]] = readings[:, slices["loads"]] = np.nan
             trace = replace(trace, readings=readings)
         stamps = np.rint(trace.time * 1e9).astype(np.int64)
         raw = trace.raw if trace.raw.size and self._estimated else trace.measured

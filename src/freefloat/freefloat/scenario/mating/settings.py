@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from freefloat.arrays import Array
 from freefloat.errors import SettingError, unknown
 from freefloat.inputs.settings import Positive, Settings, Vector
-from freefloat.model.constraints import Constraint, GripEnvelope
+from freefloat.model.constraints import ROBOT, Constraint, GripEnvelope
 from freefloat.model.dexterity import reach
 from freefloat.model.relative import CarriedFrame, RelativeFrame
 from freefloat.model.underactuated import check_driven
@@ -24,6 +24,7 @@ _DISTANCE = 0.05  # The default, as a share of the reach.
 _SHORTEST = 5.0  # The default speed covers the distance in no less than this, in s.
 _PUSH = 0.4  # The default force, as a share of what the weakest joint gives at the full reach,
 _MOST_PUSH = 50.0  # and in N for an arm that is stronger, or has no limits.
+_LOAD_SHARE = 0.4  # Nor is it more than this share of ``loads``, which leaves room for friction.
 _GIVE = 0.1  # The default spring yields to that force by this share of the distance,
 _TILT = math.radians(2)  # and by this angle to the same force on a lever
 _LEVER = 0.125  # of this share of the reach.
@@ -54,7 +55,7 @@ class MatingSettings(Settings):
     ``distance`` a second [m/s]."""
     force: Positive | None = None
     """How hard it pushes on what is in its way. By default it is 40% of what the weakest joint
-    gives at the full reach, and at most 50 [N]."""
+    gives at the full reach, and at most 50 and 40% of the hand's ``loads`` [N]."""
     controller: SoftController = SoftController()
     """The law of the straight stretch."""
     clearance: ClearanceSection = ClearanceSection()
@@ -121,15 +122,29 @@ class Mating:
         envelope = grip.envelope or GripEnvelope()
         speed = settings.speed or min(envelope.speed, distance / _SHORTEST)
         weakest = min(stage.limits[joint].effort for joint in kinematics.motors)
-        force = settings.force or min(_PUSH * weakest / length, _MOST_PUSH)
+        most_force, most_torque = _load_limits(stage, relative.hand)
+        usual = min(_PUSH * weakest / length, _MOST_PUSH, _LOAD_SHARE * most_force)
+        force = settings.force or usual
+        torque = min(force * _LEVER * length, _LOAD_SHARE * most_torque)
         given = settings.controller.stiffness
         position = given.position or force / (_GIVE * distance)
-        orientation = given.orientation or force * _LEVER * length / _TILT
-        stiffness = np.repeat([position, orientation], 3)
-        give = min(force / position, distance / 2)
+        orientation = given.orientation or torque / _TILT
+        stiffness = np.r_[np.broadcast_to(position, 3), np.broadcast_to(orientation, 3)]
+        if not stiffness.all():
+            raise SettingError("task.controller.stiffness", "must be above 0 on every axis")
+        give = min(force / float(direction**2 @ stiffness[:3]), distance / 2)
         return cls(
             grip, held, relative, direction, axes, envelope, distance, speed, stiffness, give
         )
+
+
+def _load_limits(stage: Stage, hand: str) -> tuple[float, float]:
+    """The least force in N and torque in N·m that ``loads`` allows at the hand or before it."""
+    gauges = stage.model.structure.gauges
+    bearing = (x.name for x in gauges if x.body == ROBOT and hand in x.beyond)
+    limits = [stage.loads[name] for name in bearing if name in stage.loads]
+    force, torque = np.min([(math.inf, math.inf), *limits], axis=0)
+    return float(force), float(torque)
 
 
 def _carried(stage: Stage, grip: Constraint, held: tuple[str, ...]) -> RelativeFrame:
