@@ -2,6 +2,7 @@
 
 import math
 
+from freefloat.resources import share
 from support.files import joint, write_urdf
 from support.shapes import block
 
@@ -31,8 +32,8 @@ def servicer(path, reach):
     parent = "bus"
     at = f"0 {0.16 * reach} {0.1 * reach}"
     limit = f'<limit lower="-2.9" upper="2.9" effort="{10 * scale}" velocity="1"/>'
-    for index, (axis, share, mass) in enumerate(zip(_AXES, _LENGTHS, _MASSES, strict=True)):
-        length = share * reach
+    for index, (axis, part, mass) in enumerate(zip(_AXES, _LENGTHS, _MASSES, strict=True)):
+        length = part * reach
         edges = 0.02 * reach, 0.8 * length, 0.02 * reach
         parts.append(block(f"link{index}", mass * scale, edges, f"0 {length / 2} 0"))
         parts.append(joint(f"j{index}", parent, f"link{index}", "revolute", at, axis, limit))
@@ -102,3 +103,20 @@ def plugging(folder, off, is_blocked=False, duration=90):
 
 def _grip(a, b):
     return {"kind": "grip", "a": a, "b": b}
+
+
+def on_the_table(steps, duration):
+    """``table_servicer`` with its target at the hand, and a berth beside its deck."""
+    target = {"urdf": str(share() / "urdf/table_target.urdf"), "base": "planar"}
+    x = 0.21 + 0.44 * math.cos(math.radians(55)) + 0.11 + 0.19
+    berth = {"link": "deck", "position": [0.05, 0.33, 0], "rpy": [0, 0, "170 deg"]}
+    return {
+        "extends": str(share() / "config/testbed/table_servicer.yaml"),
+        "duration": duration,
+        "bodies": {"target": target | {"initial": {"position": [x, 0, 0]}}},
+        "constraints": {
+            "grasp": _grip({"link": "hand"}, {"body": "target", "link": "handle"}),
+            "berth": _grip(berth, {"body": "target"}),
+        },
+        "task": {"kind": "sequence", "steps": list(steps)},
+    }

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from freefloat_msgs.msg import Samples
+from freefloat_msgs.msg import Grips, Samples
 from sensor_msgs.msg import JointState
 
 from freefloat.arrays import Array
@@ -57,6 +57,8 @@ class TestbedEmulator(ScenarioNode):
             self._obey(stream, len(robot.thrusters), testbed.open_valves)
         for stream in drives.wheels:
             self._obey(stream, len(robot.wheel_names), testbed.turn_wheels)
+        if len(self.setup.structure.grip_names) > 1:  # The jaw alone works a single grip.
+            self.create_subscription(Grips, "grips", self._on_grips, 1)
         if drives.wheel_states:
             self._wheel_states = Outlet(self, drives.wheel_states, qos=1)
             self.every(min(self.setup.stage.period, 0.01), self._report_wheels)
@@ -74,6 +76,10 @@ class TestbedEmulator(ScenarioNode):
 
     def _obey(self, stream: JointStream, size: int, act: Callable[[Array, float], None]) -> None:
         Inlet(self, [stream], np.zeros(size), lambda _, values: act(values, time.monotonic()))
+
+    def _on_grips(self, message: Grips) -> None:
+        commanded = self.setup.structure.grip_vector(message.closed)
+        self._testbed.command_grips(commanded, time.monotonic())
 
     def _report_wheels(self) -> None:
         tree, joints = self.setup.structure.robot, self._testbed.joints_at(time.monotonic())

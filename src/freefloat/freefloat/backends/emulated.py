@@ -96,7 +96,8 @@ class InProcessTestbed:
         command, grips = waiting
         commands = self.loop.commands
         if len(grips):
-            commands.grip(arm, bool(grips.any()))
+            commands.grip(arm, grips)
+            self.devices.command_grips(grips, self.devices.now())
         commands.obey(arm, "effort", command[self._parts["efforts"]], self.epoch)
         if len(valves := command[self._parts["valves"]]):
             commands.fire(valves)

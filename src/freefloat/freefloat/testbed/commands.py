@@ -21,11 +21,13 @@ from freefloat.testbed.arm.envelope import arm_joints
 from freefloat.testbed.arm.jaw import JawSwitch
 from freefloat.testbed.arm.motion import TrajectoryFollower
 from freefloat.testbed.drives import Drives
+from freefloat.testbed.latches import LatchSwitches, tied_joints
 from freefloat.testbed.rig import Rig
 
 # The backlash of 0.25° and a tick, in rad. A held body drifts within it, and a joint at rest that
 # went after so small an error would wind up, break away and throw the body to the other side.
 _PLAY = 4 * TICK
+_EASING = 4.0  # The double pole with which a tied joint's target comes to where it is, in rad/s.
 
 
 class Commands:
@@ -44,7 +46,8 @@ class Commands:
         self.seen: Reading | None = None
         self.state_time: float | None = None
         self.jaw = JawSwitch(rig.servos.gripper) if rig.servos.gripper else None
-        self._can_hold = any(rigid_holds(structure))
+        self.latches = LatchSwitches(rig.setup.stage.model)
+        self._holds = structure.grip_vector([x.constraint.name for x in rigid_holds(structure)])
         pole = rig.setup.stage.platform.servo_pole
         self._dead_band = pole**2 * _PLAY if math.isfinite(pole) else 0.0
         self._plan: tuple[Trajectory, Cues] | None = None
@@ -56,6 +59,7 @@ class Commands:
     def reset(self) -> None:
         self.epoch: float | None = None
         self._is_gripping: bool | None = None
+        self._asked = np.zeros(len(self.latches.is_latch), dtype=bool)
         self._release_at = math.inf
         self._followed: tuple[Trajectory, Cues] | None = None
         self._command[:] = 0.0
@@ -64,6 +68,18 @@ class Commands:
     def is_gripping(self) -> bool:
         """Whether the gripper was last told to close."""
         return bool(self._is_gripping)
+
+    @property
+    def holds_anything(self) -> bool:
+        """Whether the gripper or any latch was."""
+        return self.is_gripping or bool(self._asked[self.latches.is_latch].any())
+
+    def grip_readings(self) -> Array:
+        """As in ``Structure.readings``. A jaw that closed before any command has all its grips."""
+        is_jaws = ~self.latches.is_latch
+        chosen = is_jaws & self._asked if self._asked[is_jaws].any() else is_jaws
+        of_jaw = chosen * (self.jaw.reading if self.jaw else 0.0)
+        return np.asarray(of_jaw + self.latches.readings(self._asked, self.state))
 
     def newest_state(self) -> Array:
         """The whole system's, with the joints that the estimator was last given."""
@@ -89,11 +105,14 @@ class Commands:
         elif self._rig.servos.mode == "current":
             arm.command(kind, values[self._rig.arm])
         else:
-            is_holding = self._can_hold and self.is_gripping and self.jaw and self.jaw.reading >= 0
-            accelerations = self._accelerations(arm, bool(is_holding))
-            if is_holding:
+            is_asked = self._asked & (self.latches.is_latch | self.is_gripping)
+            holds = is_asked * (self.grip_readings() >= 0) * 1.0
+            accelerations = self._accelerations(arm, holds)
+            if (holds * self._holds)[~self.latches.is_latch].any():
                 is_still = (self.seen or arm.reading).velocity[: len(accelerations)] == 0
                 accelerations = accelerations * ~(is_still & (abs(accelerations) < self._dead_band))
+            if tied := tied_joints(self._rig.setup.structure, tuple((holds > 0).tolist())):
+                accelerations = np.where(np.isin(self._rig.arm, tied), _easing(arm), accelerations)
             arm.command("acceleration", accelerations, load=values[self._rig.arm])
         if self.epoch is None:
             self.epoch = arm.reading.time if sent_at is None else sent_at
@@ -103,8 +122,13 @@ class Commands:
         self._command[self._rig.setup.structure.command.slices["valves"]] = shares.clip(0, 1)
         self._drives.open_valves(shares)
 
-    def grip(self, arm: Arm, is_closed: bool) -> None:
-        """Before a planned release the jaw sets out early, by the time that it takes to let go."""
+    def grip(self, arm: Arm, grips: Array) -> None:
+        """Take the command for each grip, which is 1 to close it.
+
+        Before a planned release the jaw sets out early, by the time that it takes to let go.
+        """
+        self._asked = grips != 0
+        is_closed = bool(self._asked[~self.latches.is_latch].any())
         gripper = self._rig.servos.gripper
         if gripper and arm.clock() >= self._release_at - gripper.release_time:
             if not is_closed:  # The controller has caught up, and has its say again.
@@ -137,7 +161,7 @@ class Commands:
         except InputError as error:
             arm.disarm(f"the reference was refused: {error}")
 
-    def _accelerations(self, arm: Arm, is_holding: bool) -> Array:
+    def _accelerations(self, arm: Arm, holds: Array) -> Array:
         """At the state that the controller saw, and with the load that it counted on."""
         setup = self._rig.setup
         seen = self.seen or arm.reading
@@ -149,8 +173,15 @@ class Commands:
             self._command,
             arm.envelope.effort,
             setup.stage.model.parameters,
-            is_holding,
+            holds,
         )[0]
+
+
+def _easing(arm: Arm) -> Array:
+    """A joint in a closed chain cannot follow its target, which would run on and wind it up."""
+    target = arm.target
+    error = arm.reading.position[: len(target.position)] - target.position
+    return np.asarray(_EASING**2 * error - 2 * _EASING * target.velocity)
 
 
 def _is_same(old: Trajectory, new: Trajectory) -> bool:
@@ -161,16 +192,17 @@ def _is_same(old: Trajectory, new: Trajectory) -> bool:
 
 @functools.lru_cache(maxsize=8)
 def acceleration_kernel(structure: Structure) -> Kernel:
-    """(state, the arm's angles and rates, command, the arm's most efforts, masses, 1 if the grips
-    hold) to the arm's accelerations. A body that is held counts as part of the hand."""
+    """(state, the arm's angles and rates, command, the arm's most efforts, masses, 1 for each grip
+    that holds) to the arm's accelerations. A body that is held counts as part of the hand."""
     arm, base = arm_joints(structure.robot), structure.robot.base
     sizes = (structure.state.size, len(arm), len(arm), structure.command.size, len(arm))
-    inputs = [ca.SX.sym("input", size) for size in (*sizes, structure.parameters.size, 1)]
-    state, angles, rates, command, most, masses, is_holding = (ca.SX(symbol) for symbol in inputs)
+    others = structure.parameters.size, len(structure.grip_names)
+    inputs = [ca.SX.sym("input", size) for size in (*sizes, *others)]
+    state, angles, rates, command, most, masses, holds = (ca.SX(symbol) for symbol in inputs)
     q, v = structure.split(np.arange(structure.state.size))[ROBOT]
     state[q[base.nq :][arm].tolist()], state[v[base.nv :][arm].tolist()] = angles, rates
     command[arm] = ca.fmin(ca.fmax(command[arm, 0], -most), most)
     system = structure.at(state, masses)
-    loaded = with_held_bodies(system, ca.repmat(is_holding, len(structure.grip_names)))
+    loaded = with_held_bodies(system, holds)
     accelerations = loaded.forward(system.generalized(command)[: structure.robot.nv])
     return Kernel("arm_accelerations", inputs, [accelerations[[base.nv + j for j in arm], 0]])

@@ -102,6 +102,12 @@ class EmulatedPlant:
             self.mechanics.command[self._wheels] = efforts
             self._wheels_coast_at = now + self.rig.servos.reaction_time
 
+    def command_grips(self, commanded: Array, now: float) -> None:
+        """As a latch driver. It also tells which of its grips the jaw is to close on."""
+        with self.lock:
+            self.catch_up(now)
+            self.mechanics.choose_grips(commanded)
+
     def joints_at(self, now: float) -> Array:
         """The true position and rate of every joint, as two rows."""
         with self.lock:

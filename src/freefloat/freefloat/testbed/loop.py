@@ -9,12 +9,14 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.errors import FreefloatError
 from freefloat.kernels.kernel import compile_together
+from freefloat.referee.truth import mismatch_kernel
 from freefloat.testbed.arm.base import Arm, Clock, Reading
 from freefloat.testbed.commands import Commands, acceleration_kernel
 from freefloat.testbed.drives import DriveOutputs, Drives
 from freefloat.testbed.dynamixel import table
 from freefloat.testbed.dynamixel.bus import Wire
 from freefloat.testbed.dynamixel.driver import Driver
+from freefloat.testbed.latches import on_the_jaw
 from freefloat.testbed.rig import Rig
 from freefloat.testbed.stop import EmergencyStop
 from freefloat.testbed.vehicle.guard import VehicleGuard
@@ -39,7 +41,7 @@ class Links(DriveOutputs, Protocol):
         """Write the bodies' newest odometry into ``Commands.state``, and set its time."""
 
     def send_grips(self, moment: float, readings: Array) -> None:
-        """Each grip's ``JawSwitch.reading``, just before the state of the same moment."""
+        """The grips' readings, just before the state of the same moment."""
 
     def send_state(self, moment: float, state: Array) -> None:
         """The positions, then rates, then efforts, of all joints and then of any gripper."""
@@ -204,7 +206,7 @@ class ControlLoop:
                 arm.disarm(guard.reason or f"the vehicle's odometry is {1e3 * age:.0f} ms old")
             return
         was_braking = guard.is_braking
-        guard.watch(arm.reading.time, state, self.commands.is_gripping)
+        guard.watch(arm.reading.time, state, self.commands.holds_anything)
         if guard.is_braking:
             arm.heartbeat()
             if not was_braking:
@@ -219,9 +221,9 @@ class ControlLoop:
         if arm.is_armed and self.vehicle:
             self._guard_vehicle(arm, self.vehicle)
         self._is_unanswered, self.commands.seen = arm.unanswered > 0, reading
-        if (jaw := self.commands.jaw) and (grips := self.rig.setup.structure.grip_names):
+        if (jaw := self.commands.jaw) and self.rig.setup.structure.grip_names:
             jaw.update(reading, self.commands.is_gripping)
-            self._links.send_grips(reading.time, np.full(len(grips), jaw.reading))
+            self._links.send_grips(reading.time, self.commands.grip_readings())
         if not self.drives.reported:
             self._links.send_state(reading.time, np.concatenate(reading[1:]))
         elif not self.drives.is_silent:
@@ -238,4 +240,6 @@ def warm_up(rig: Rig) -> None:
     if rig.setup.structure.robot.base.nv:
         compile_together([VehicleModel(rig.setup.stage).kernel])
     if rig.arm and rig.servos.mode != "current":
-        compile_together([acceleration_kernel(rig.setup.stage.model.structure)])
+        structure = rig.setup.stage.model.structure
+        of_latches = [] if on_the_jaw(structure).all() else [mismatch_kernel(structure)]
+        compile_together([acceleration_kernel(structure), *of_latches])

@@ -19,6 +19,7 @@ from freefloat.testbed.dynamixel.bus import Wire
 from freefloat.testbed.dynamixel.driver import Driver
 from freefloat.testbed.dynamixel.profile import mounts
 from freefloat.testbed.dynamixel.torque_off import switch_off
+from freefloat.testbed.latches import on_the_jaw
 
 _KEY = "testbed.dynamixel"
 _PLAN_TIMEOUT = 10.0  # In s.
@@ -117,7 +118,8 @@ class Rig:
         setup = self.setup
         with contextlib.suppress(PlanningError):  # The planner will say why.
             if setup.structure.grip_names:
-                return bool(Sequencer(setup.task.legs).next(Measurement(0.0, setup.start)).grips)
+                leg = Sequencer(setup.task.legs).next(Measurement(0.0, setup.start))
+                return bool(setup.structure.grip_vector(leg.grips) @ on_the_jaw(setup.structure))
         return False
 
     def _take_differences(self, differences: PlantTestbed) -> None:

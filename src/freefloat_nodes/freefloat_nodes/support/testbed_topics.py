@@ -134,7 +134,7 @@ class TestbedTopics:
             if arm is None:
                 return
             if grips:  # First, since the efforts count on what is held.
-                commands.grip(arm, bool(grips[-1].closed))
+                commands.grip(arm, self.loop.rig.setup.structure.grip_vector(grips[-1].closed))
             if joints:
                 first = leading_stamp(joints[0])
                 commands.obey(arm, *self._decode(joints[-1]), self.moment(first) if first else None)

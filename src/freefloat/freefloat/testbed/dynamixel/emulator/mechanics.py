@@ -37,6 +37,7 @@ from freefloat.testbed.arm.base import GRIP_TRAVEL
 from freefloat.testbed.arm.envelope import arm_joints
 from freefloat.testbed.dynamixel import table
 from freefloat.testbed.dynamixel.emulator.servo import LIMP, Drive, EmulatedServo, Sensed
+from freefloat.testbed.latches import on_the_jaw
 
 STEP = 0.001
 """The period of a servo's loop, in s, and the longest step."""
@@ -81,7 +82,8 @@ class Mechanics:
     """``plant`` must have ``step`` as its period. Until ``release`` it is held where it starts.
 
     ``servos`` follow the arm's joints, with the gripper last. The gripper starts open, and closes
-    every grip of the plant. The rest of ``command``, for wheels and valves, is the caller's to set.
+    the plant's grips that ``choose_grips`` last named, by default all of its own. The rest of
+    ``command``, for wheels and valves, is the caller's to set.
     """
 
     def __init__(self, plant: Plant, start: Array, settings: DynamixelSettings, step: float):
@@ -96,6 +98,8 @@ class Mechanics:
         self.state = self._plant_inputs[0][: structure.state.size]
         """The true state: a view that changes with each step, as ``grips`` does."""
         self.command, self.grips = self._plant_inputs[1:3]
+        self._is_jaws = on_the_jaw(structure)
+        self._chosen = self._is_jaws.copy()
         self._is_compliant = bool(structure.compliant)
         self._applied = np.zeros_like(self._plant_outputs[1])
         self._readings = self._plant_inputs[0][len(self.state) :][: structure.readings.size]
@@ -149,12 +153,19 @@ class Mechanics:
             memory[:] = following
             if self._gripper and len(self.grips):
                 gap = self._memory[-1, 0] / servo_models.TICK - self._gripper.closed
-                self.grips[:] = gap / (self._gripper.open - self._gripper.closed) < GRIP_TRAVEL
+                is_shut = gap / (self._gripper.open - self._gripper.closed) < GRIP_TRAVEL
+                np.copyto(self.grips, self._chosen & is_shut, where=self._is_jaws)
             self.command[self._arm] = efforts
             self._move_plant()
         for servo, values in zip(self.servos, self._memory.tolist(), strict=True):
             if math.isfinite(sum(values)):
                 servo.sensed = Sensed._make(values[: len(Sensed._fields)])
+
+    def choose_grips(self, commanded: Array) -> None:
+        """The latches obey at once. The jaw keeps its grips for as long as it takes to open."""
+        np.copyto(self.grips, commanded, where=~self._is_jaws)
+        if commanded[self._is_jaws].any():
+            self._chosen = commanded != 0
 
     def take_sums(self) -> tuple[Array, Array]:
         """Since the last call: the sum over the steps of what acted, and the plant's readings."""
