@@ -12,9 +12,12 @@ from support.berths import (
     TAKE_UP,
     UNBERTH,
     berthing,
+    on_the_table,
     plugging,
 )
+from support.files import joint
 from support.noise import STANDARD_NOISE
+from support.shapes import block
 from support.verdicts import failed_checks
 
 ROUND_TRIP = [HOLD, BERTH | {"name": "berth"}, RELEASE | {"name": "off"}, TAKE_UP, UNBERTH, RELEASE]
@@ -43,11 +46,75 @@ def test_with_no_tuning_on_any_size_of_arm(reach, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_closed_chain_is_not_loaded_by_a_servo_that_would_move_it(tmp_path):
-    pull = {"kind": "workspace", "reference": {"kind": "goal", "offset": [0, 0, 0.02], "time": 2}}
+@pytest.mark.parametrize(
+    "kind", ["workspace", pytest.param("whole_body", marks=pytest.mark.exhaustive)]
+)
+def test_a_closed_chain_is_not_loaded_by_a_servo_that_would_move_it(kind, tmp_path):
+    goal = {"frame": "hand", "reference": {"kind": "goal", "offset": [0, 0, 0.02], "time": 2}}
+    pull = {"kind": kind} | (goal if kind == "workspace" else {"goals": [goal]})
     run = freefloat.simulate(berthing(tmp_path, [HOLD, BERTH, pull], 70), ROUGH)
-    assert failed_checks(run) == ["final_position_error_m"]
+    (name,) = failed_checks(run)
+    assert name.endswith("position_error_m")
     assert np.abs(run.signals["forces"][run.time > 45]).max() < 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_the_way_goes_round_a_screen_over_the_deck(tmp_path):
+    scenario = berthing(tmp_path, [HOLD, BERTH], 90)
+    screen = block("screen", 0.1, (1.2, 0.05, 0.7)) + joint(
+        "post", "bus", "screen", "fixed", "0 0.1 2"
+    )
+    urdf = scenario["robot"]["urdf"]
+    urdf.write_text(urdf.read_text("utf-8").replace("</robot>", f"{screen}</robot>"))
+    run = freefloat.simulate(scenario, ROUGH)
+    assert run.outcome == "succeeded", run.reason
+    assert run.metrics["min_clearance_m"] > 0.004
+    assert any(getattr(event, "details", {}).get("solves") for event in run._events)
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_a_hand_plugs_into_a_drifting_body_and_leaves_it(tmp_path):
+    changes = {
+        "initial.joints": {"j2": 1.2, "j3": -2.3, "j5": 0.7},
+        "bodies.client.initial.linear_velocity": [0.001, 0.001, 0],
+        "bodies.client.initial.angular_velocity": [0, 0.002, 0.002],
+    }
+    run = freefloat.simulate(berthing(tmp_path, [TAKE_UP, RELEASE], 90), ROUGH | changes)
+    assert run.outcome == "succeeded", run.reason
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("base", ["floating", "fixed"])
+def test_a_berth_in_the_world(base, tmp_path):
+    """A floating base then hangs on its arm."""
+    scenario = berthing(tmp_path, [HOLD, BERTH | {"settle": 30}, RELEASE], 120)
+    scenario["constraints"]["berth"]["a"] = {
+        "body": "world",
+        "position": [0.2, 2, 0.4],
+        "rpy": [0.2, 0, 0],
+    }
+    sensors = STANDARD_NOISE if base == "floating" else {"joint_position": 2e-5, "delay": 0.02}
+    run = freefloat.simulate(scenario, {"robot.base": base, "sensors": sensors})
+    assert run.outcome == "succeeded", run.reason
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "seed", [1, *(pytest.param(x, marks=pytest.mark.exhaustive) for x in range(5, 9))]
+)
+def test_on_emulated_servos_with_a_jaw_and_a_latch(seed):
+    berth = BERTH | {"name": "berth", "axis": [0.17, 0.985, 0], "distance": 0.05}
+    grasp = {"grip": "grasp", "axis": [-1, 0, 0], "distance": 0.05}
+    steps = [HOLD, berth, RELEASE | grasp | {"name": "off"}]
+    if seed > 1:
+        steps += [TAKE_UP | grasp, berth | {"kind": "demate", "name": "unberth"}, RELEASE | grasp]
+    changes = {"sensors.seed": seed, "bodies.target.plant.mass_scale.hull": 0.7 + 0.07 * seed}
+    run = freefloat.simulate(on_the_table(steps, 20 * len(steps) - 15), changes, backend="emulated")
+    assert run.outcome == "succeeded", run.reason
+    assert run.metrics["mate_position_error_m"] < 0.003
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
-from freefloat.control.berthed import within_closed_chains
+from freefloat.control.berthed import within_closed_chains, without_chain_loads
 from freefloat.control.cycle import Allocation, Cycle, Demand
 from freefloat.control.guard import within
 from freefloat.control.health import ActuatorHealth
@@ -136,7 +136,7 @@ class ControlAllocator(KernelPart):
             return ca.SX(0, 1), ca.SX(0, 1), ca.SX(0), ca.SX(0, 1)
         driven = 1 - cycle.among(tree.passive)
         if demand.efforts is not None:
-            efforts = demand.efforts
+            efforts = without_chain_loads(cycle, demand.efforts)
             if demand.wrench is not None:
                 efforts -= cycle.robot.reduced_force(thrust.mean_force - demand.expected_thrust)
             loads = ca.fabs(efforts) / limit

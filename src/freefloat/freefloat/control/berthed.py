@@ -14,8 +14,9 @@ from freefloat.control.inverse import damped_solve
 from freefloat.model.constraints import ROBOT, Anchor, Constraint
 from freefloat.model.held import holders
 from freefloat.model.relative import CarriedFrame, RelativeFrame, RelativeMotion
-from freefloat.model.se3 import SX, Pose, axes_to_parent
+from freefloat.model.se3 import SX, Pose, axes_to_parent, solve_positive
 
+_MOST_POLE = 4.0  # In rad/s.
 _DAMPING = 1e-9  # Of the Jacobian's inverse, for an arm with fewer joints than the grip has axes.
 
 
@@ -39,6 +40,23 @@ def within_closed_chains(cycle: Cycle, asked: SX) -> tuple[SX, SX]:
         asked = ca.if_else(is_closed, asked - damped_solve(jacobian, excess, _DAMPING), asked)
         is_open *= 1 - is_closed
     return asked, is_open
+
+
+def without_chain_loads(cycle: Cycle, efforts: SX) -> SX:
+    """The same for a servo that gives the joints' efforts itself, in N·m or N.
+
+    Such a servo cannot be told that its demand was not met, and would wind the elbow round. So the
+    chain's joints are only damped.
+    """
+    if not (chains := list(_chains(cycle))):
+        return efforts
+    robot = cycle.loaded
+    asked = solve_positive(robot.reduced_mass_matrix, efforts - robot.reduced_bias)
+    damped = asked
+    for _, ends, is_closed in chains:
+        is_tied = is_closed * cycle.among(ends.motors(cycle.system.structure))
+        damped = ca.if_else(is_tied, -cycle.settings.pole(_MOST_POLE, 0.1) * robot.rates, damped)
+    return efforts + robot.reduced_inertial(within_closed_chains(cycle, damped)[0] - asked)
 
 
 def _chains(cycle: Cycle) -> Iterator[tuple[Constraint, RelativeFrame, SX]]:

@@ -23,7 +23,7 @@ from freefloat.arrays import Array
 from freefloat.control.roll_off import ORDER, filter_lag, filter_step
 from freefloat.kernels.part import KernelPart, Tunable, tunable
 from freefloat.model.gears import GearModes, Gears, sampled_inertias
-from freefloat.model.held import HeldBody, loaded_robot, rigid_holds
+from freefloat.model.held import HeldBody, is_on_an_arm, loaded_robot, rigid_holds
 from freefloat.model.robot import Robot
 from freefloat.model.se3 import SX
 from freefloat.model.system import System
@@ -79,8 +79,9 @@ def geared_loop(model: System, period: float, delay: float) -> GearedLoop | None
 
 
 def _loaded(model: System) -> Iterator[Robot]:
-    """The robot with each body that it can hold."""
-    for constraint, name, link in rigid_holds(model.structure):
+    """The robot with each body that an arm can hold."""
+    holds = (hold for hold in rigid_holds(model.structure) if is_on_an_arm(model.structure, hold))
+    for constraint, name, link in holds:
         body = model.bodies[name]
         hand, held = sorted((constraint.a, constraint.b), key=lambda end: end.body == name)
         fixture = body.tree.frame(held.link).offset @ held.placement

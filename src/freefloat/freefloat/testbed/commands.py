@@ -106,7 +106,7 @@ class Commands:
             arm.command(kind, values[self._rig.arm])
         else:
             is_asked = self._asked & (self.latches.is_latch | self.is_gripping)
-            holds = is_asked * (self.grip_readings() >= 0) * 1.0
+            holds = (is_asked & (self.grip_readings() >= 0)).astype(float)
             accelerations = self._accelerations(arm, holds)
             if (holds * self._holds)[~self.latches.is_latch].any():
                 is_still = (self.seen or arm.reading).velocity[: len(accelerations)] == 0

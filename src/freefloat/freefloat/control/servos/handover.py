@@ -17,6 +17,7 @@ class Handover(Servo):
         first: It steers while the channel is 0.
         second: It steers while that is 1.
         channel: Its index.
+        first_faults: How many the first has.
     """
 
     first: Servo
@@ -45,10 +46,23 @@ class Handover(Servo):
         demand.keeps_direction = first.keeps_direction or second.keeps_direction
         for own, is_on in ((first, 1 - is_second), (second, is_second)):
             demand.listeners += [_only_while(is_on, listener) for listener in own.listeners]
+            if own.dynamics is not None:
+                own.external = _bracing(cycle, own)
             if own.external is not None:
                 before = 0 if demand.external is None else demand.external
                 demand.external = before + ca.if_else(is_on, own.external, 0)
         return ca.if_else(is_second, (of_second > 0) * (of_second + self.first_faults), of_first)
+
+
+def _bracing(cycle: Cycle, demand: Demand) -> SX:
+    """Its external force, with the one that makes the cycle's dynamics into the demand's own."""
+    assert demand.dynamics is not None
+    plain, own = (
+        robot.reduced_inertial(demand.accelerations) + robot.reduced_bias
+        for robot in (cycle.robot, demand.dynamics)
+    )
+    force = ca.vertcat(ca.SX.zeros(cycle.tree.base.nv), plain - own)
+    return force if demand.external is None else force + demand.external
 
 
 def _only_while(is_on: SX, listener: Callable[[Allocation], None]) -> Callable[[Allocation], None]:

@@ -15,6 +15,7 @@ from freefloat.errors import PlanningError
 from freefloat.metrics.probes import PathProbe
 from freefloat.metrics.signals import Probe
 from freefloat.model import rotations
+from freefloat.model.constraints import WORLD
 from freefloat.planning.profiles import POSE_CHANNELS
 from freefloat.planning.sequencer import Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
@@ -64,7 +65,8 @@ class MatingTask(Task[M]):
         )
         furthest, turn = soft.abort_errors
         soft = replace(soft, abort_errors=(furthest + 2 * mating.give, turn))
-        servo = Handover.of(self.joint_servo(), soft, len(self.channels) - 1, names)
+        joints = replace(self.joint_servo(), is_braced=self._can_be_moored())
+        servo = Handover.of(joints, soft, len(self.channels) - 1, names)
         return Controller.of(platform, len(self.channels), servo, holding=Holding("latched"))
 
     def probes(self) -> Sequence[Probe]:
@@ -99,6 +101,19 @@ class MatingTask(Task[M]):
         others = np.r_[self.joints_of(now), np.zeros(len(FRAME_CHANNELS)), 1.0]
         reference = replace(poses, channels=FRAME_CHANNELS).widened(self.channels, others)
         return Leg(str(name), reference, end, self._grips(is_closed))
+
+    def _can_be_moored(self) -> bool:
+        """Whether a grip can tie a free base to something fixed, which the arm then has to hold."""
+        bodies = self.stage.model.bodies
+        ends = (
+            end.body
+            for x in self.stage.model.structure.constraints
+            if x.kind == "grip"
+            for end in (x.a, x.b)
+        )
+        return bool(self.stage.robot.tree.base.nv) and any(
+            x == WORLD or not bodies[x].nv for x in ends
+        )
 
     def _grips(self, is_closed: bool) -> tuple[str, ...]:
         return (*self.mating.held, *(self.mating.grip.name,) * is_closed)
