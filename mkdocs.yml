@@ -35,6 +35,7 @@ nav:
       - guides/planning.md
       - guides/capture.md
       - guides/navigation.md
+      - guides/faults.md
       - guides/servicing.md
       - guides/berthing.md
       - guides/cooperative.md

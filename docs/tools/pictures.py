@@ -96,6 +96,23 @@ def navigation():
     return time_lapse("navigation"), chart("Error of the fixture's place (mm)", lines, more=more)
 
 
+def faults():
+    run = freefloat.load("stuck")
+
+    def events(axes):
+        axes.axvspan(8, run.faults[0].time, color="0.85")
+        axes.text(
+            7.6,
+            0.7,
+            "The valve is open,\nand not yet found",
+            ha="right",
+            transform=axes.get_xaxis_transform(),
+        )
+
+    lines = {"across the way": (run.time, 1e3 * run.q[:, 1])}
+    return [chart("The platform's distance from its straight way (mm)", lines, 900, more=events)]
+
+
 def mujoco():
     spins = signal("jaws", "spins", ["target", "base", "relative"], DEGREES)
     held = time_lapse("jaws", options=["--span", "19", "34"])
@@ -226,6 +243,7 @@ PICTURES = {
     "planning": lambda: motion("detour", "The base's yaw (°)", "base_rotation", "z", DEGREES),
     "capture": capture,
     "navigation": navigation,
+    "faults": faults,
     "servicing": servicing,
     "cooperative": lambda: motion("bar", "The wheel's torque (N·m)", "wheel_torque", "z"),
     "grasp-and-place": lambda: alone("grasp"),

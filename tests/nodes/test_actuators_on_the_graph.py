@@ -63,3 +63,16 @@ def test_the_truth_keeps_its_columns_when_a_grip_first_closes(tmp_path):
         batches = messages(tmp_path / name, "simulator/truth")
         assert len(batches) > 1
         assert len({tuple(batch.columns) for batch in batches}) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*burnt")
+def test_a_stuck_valve_is_found_and_told_as_in_one_process(tmp_path):
+    failing = {"failures": {"thruster_py1": {"mode": "stuck", "at": 8}}}
+    scenario = write_scenario(tmp_path / "stuck.yaml", extends="table_flyer", plant=failing)
+    run = on_the_graph(scenario, tmp_path / "run")
+    assert run.faults == freefloat.simulate(scenario).faults != []
+    (status,) = messages(tmp_path / "run", "faults")[-1].status
+    assert (status.name, status.message) == ("thruster_py1", "stuck")
+    told = [x.message for array in messages(tmp_path / "run", "diagnostics") for x in array.status]
+    assert "thruster_py1 is stuck" in told

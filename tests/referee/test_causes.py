@@ -32,7 +32,10 @@ def test_of_two_faults_the_earlier_comes_first():
 
 def test_a_thruster_that_stuck_open():
     name = next(iter(freefloat.Scenario.load("table_flyer").robot.thrusters))
-    run = freefloat.simulate("table_flyer", {f"plant.failures.{name}": {"at": 20, "mode": "stuck"}})
+    stuck = {f"plant.failures.{name}": {"at": 20, "mode": "stuck"}}
+    run = freefloat.simulate(
+        "table_flyer", stuck, estimator=lambda seen: seen
+    )  # It finds no fault.
     assert f"first cause: the thruster {name} stuck open at 20 s" in run.reason
 
 

@@ -15,6 +15,7 @@ from freefloat.graph.live_results import LiveResults
 from freefloat.graph.nodes import VERDICT
 from freefloat.graph.runs import blank_results, collect, judged, note_verdict, noted_trouble
 from freefloat.recording.bag import events
+from freefloat.recording.bag.faults import FAULTS
 from freefloat.recording.bag.messages import deserialize, has_hash, leading_stamp
 from freefloat.recording.bag.sensors import direct_streams, measurement_streams
 from freefloat.recording.bag.streams import command_streams
@@ -81,7 +82,7 @@ class Recorder(ScenarioNode):
         if self._reports:
             self._live = LiveResults(self._blank_results())
         if self._reports and self._backend:
-            of_results = events.REFERENCE, events.TRUTH, events.REPLAN, events.OUTCOME
+            of_results = events.REFERENCE, events.TRUTH, events.REPLAN, events.OUTCOME, FAULTS
         self._judged = {(self.resolve_topic_name(topic), msgtype) for topic, msgtype in of_results}
 
         model = self.setup.stage.model
@@ -96,7 +97,7 @@ class Recorder(ScenarioNode):
         self._needed = self._commands | set(map(self.resolve_topic_name, shown))
         self._unanswered = set(self._commands)
         self._unheard = self._needed - self._commands
-        for topic, msgtype in (events.REFERENCE, events.OUTCOME):
+        for topic, msgtype in (events.REFERENCE, events.OUTCOME, FAULTS):
             self._subscribe(topic, msgtype, latched(_DEPTH))
         self._subscribe(*events.CLOCK, QoSProfile(depth=_DEPTH))
         for stream in commands if self._is_external else ():

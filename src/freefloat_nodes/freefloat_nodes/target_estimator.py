@@ -4,7 +4,7 @@ import functools
 from collections.abc import Mapping
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from freefloat_msgs.msg import Leg
 from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Header
@@ -16,6 +16,7 @@ from freefloat.estimation.live import LiveEstimator
 from freefloat.estimation.samples import STAR_TRACKER
 from freefloat.kernels.kernel import compile_together
 from freefloat.recording.bag import events, sensors
+from freefloat.recording.bag.faults import FAULTS, decode_faults
 from freefloat.recording.bag.messages import nanoseconds
 from freefloat.recording.bag.streams import command_streams
 from freefloat_nodes.support.node import ScenarioNode, spin
@@ -70,6 +71,7 @@ class TargetEstimatorNode(ScenarioNode):
             self.create_subscription(PoseStamped, own.device or own.topic, receive, 100)
         if self._is_lock_step and any(x.may_be_blind for x in setup.stage.sensing.cameras.values()):
             self.create_subscription(Header, sensors.UNSEEN[0], self._on_unseen, 100)
+        self.create_subscription(DiagnosticArray, FAULTS[0], self._on_faults, latched())
         self._listen()
         self._repeating = self.every(0.05, self._repeat)
 
@@ -142,6 +144,12 @@ class TargetEstimatorNode(ScenarioNode):
             self._epoch = None
             for sensor, value in self._newest.items():
                 self._estimator.add_reading(sensor, 0.0, value)
+
+    def _on_faults(self, message: DiagnosticArray) -> None:
+        try:
+            self._estimator.stage.receive((*self.setup.stage.faults, *decode_faults(message)))
+        except InputError as error:
+            self.refuse(error)
 
     def _on_unseen(self, message: Header) -> None:
         if message.frame_id in self._readings:

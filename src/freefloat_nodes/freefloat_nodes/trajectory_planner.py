@@ -13,11 +13,10 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Empty
 
-from freefloat.arrays import Array
-from freefloat.errors import FreefloatError, InputError
-from freefloat.estimation.body_estimate import ESTIMATE
+from freefloat.errors import FreefloatError
 from freefloat.graph.late_plans import LateSequencer
-from freefloat.planning.sequencer import Legs, Measurement, measurement
+from freefloat.graph.leg_requests import requested_measurement
+from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.recording.bag import events
 from freefloat.recording.bag.messages import is_wall_time, nanoseconds
@@ -103,18 +102,7 @@ class PlannerNode(ScenarioNode):
         self._state.refresh()
         stamp = self._state.stamp_ns or 0
         elapsed = 0 if self._epoch is None else stamp - self._epoch
-        return self._measured(elapsed / 1e9, self._state.latest)
-
-    def _measured(self, time: float, vector: Array) -> Measurement:
-        """``vector`` is the state, the bodies' estimates, and the readings if a grip has missed."""
-        structure = self.setup.structure
-        state, estimate, readings = np.split(
-            vector, [structure.state.size, len(self._state.latest)]
-        )
-        missed = structure.missed_grips(readings) if len(readings) else ()
-        rows = estimate.reshape(-1, ESTIMATE.size)
-        estimates = dict(zip(self.setup.stage.sensing.tracked, rows, strict=True))
-        return measurement(time, state, estimates, missed)
+        return requested_measurement(self.setup, elapsed / 1e9, self._state.latest)
 
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
         if self._failure:
@@ -132,16 +120,10 @@ class PlannerNode(ScenarioNode):
             self.destroy_subscription(self._commands)
 
     def _on_request(self, request: Any, response: Any) -> Any:
-        state, size = np.array(request.state, dtype=float), self.setup.structure.state.size
         try:
-            heard = len(self._state.latest)
-            if (
-                len(state) not in (size, heard, heard + self.setup.structure.readings.size)
-                or not np.isfinite([*state, request.time]).all()
-            ):
-                raise InputError(f"next_leg: the state must be {size} finite numbers")
+            now = requested_measurement(self.setup, request.time, np.array(request.state, float))
             self._epoch = nanoseconds(request.stamp) - round(request.time * 1e9)
-            encoded = self._advance(self._measured(request.time, state))
+            encoded = self._advance(now)
             response.success, response.leg = True, deserialize_message(encoded, msg.Leg)
         except FreefloatError as error:
             response.message = self._failure = str(error)

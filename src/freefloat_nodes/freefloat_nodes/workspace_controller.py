@@ -15,13 +15,16 @@ from freefloat_msgs.srv import NextLeg
 from std_msgs.msg import Bool, Empty
 
 from freefloat.arrays import Array
+from freefloat.graph.leg_requests import request_state
 from freefloat.kernels.kernel import compile_together
+from freefloat.model.faults import Faults, newly_found
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
 from freefloat.recording.bag import events
 from freefloat.recording.bag.sensors import measurement_streams
 from freefloat.recording.bag.streams import command_streams, reading_streams
 from freefloat.scenario import endings
 from freefloat.simulation import trace
+from freefloat_nodes.support.fault_watch import FaultWatch
 from freefloat_nodes.support.gain_parameters import GainParameters
 from freefloat_nodes.support.node import ScenarioNode, spin, stamp_message
 from freefloat_nodes.support.ports import Inlet, Outlet
@@ -50,6 +53,9 @@ class ControllerNode(ScenarioNode):
         self._is_ready = not self.parameter(
             "wait_until_ready", False, "Start only once the topic `ready` says that the arm is."
         )
+        is_on_table = self.parameter(
+            "on_table", False, "In looking for faults, allow for a tracker's and servos' lag."
+        )
         setup, model = self.setup, self.setup.stage.model
         self._law = setup.running_law()
         # By the wall clock, a command acts up to a period after the state that it answers.
@@ -73,6 +79,8 @@ class ControllerNode(ScenarioNode):
         self.create_subscription(Outcome, events.OUTCOME[0], self._on_outcome, latched())
         if not self._is_ready:
             self.create_subscription(Bool, "ready", self._on_ready, latched())
+        self._watch = FaultWatch(self, self._realtime, is_on_table)
+        self._told: Faults = ()
         self._startup = self.every(0.02, self._start)
         self._heard_at = time.monotonic()
         if self._patience:
@@ -82,8 +90,12 @@ class ControllerNode(ScenarioNode):
 
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
         values = {"time_s": self._time, "leg": self._leg.name if self._leg else ""}
+        values |= {f"fault/{fault.actuator}": fault.mode for fault in self._watch.faults}
+        found = [str(fault) for fault in self._watch.faults]
         if self._fault:
-            return DiagnosticStatus.ERROR, f"stopping: {self._fault}", values
+            return DiagnosticStatus.ERROR, "; ".join([f"stopping: {self._fault}", *found]), values
+        if found:
+            return DiagnosticStatus.WARN, "; ".join(found), values
         return DiagnosticStatus.OK, "tracking" if self._leg else "waiting for a reference", values
 
     def _start(self) -> None:
@@ -132,6 +144,7 @@ class ControllerNode(ScenarioNode):
             return
         self._time = (stamp_ns - self._epoch) / 1e9
         is_due = self._must_replan or self._time >= self._leg.end - TIME_TOLERANCE
+        is_due |= self._leg.ends_on_fault and bool(newly_found(self._watch.faults, self._told))
         if is_due and not (self._is_asking or self._fault):
             self._ask(stamp_ns, state)
         if self._realtime or not self._is_asking:
@@ -140,8 +153,9 @@ class ControllerNode(ScenarioNode):
     def _ask(self, stamp_ns: int, state: Array) -> None:
         self._is_asking, self._must_replan = True, False
         self._asked_at: float = time.monotonic()
-        if not self.setup.structure.missed_grips(state[self._first_reading :]):
-            state = state[: self._first_reading]  # Only then does a planner need the readings.
+        self._told = self._watch.faults
+        measured, readings = np.split(state, [self._first_reading])
+        state = request_state(self.setup, measured, readings, self._told)
         request = NextLeg.Request(
             stamp=stamp_message(stamp_ns), time=self._time, state=state.tolist()
         )
@@ -168,6 +182,7 @@ class ControllerNode(ScenarioNode):
         # Between the two is any camera's estimate, for the planner.
         if self._first_reading > len(setup.start):
             state = np.concatenate([state[: len(setup.start)], state[self._first_reading :]])
+        self._law.receive(self._watch.faults, state)
         command, self._fault, has_stopped = self._law(
             now, state, leg.reference.at(now), self._grips
         )
@@ -175,6 +190,7 @@ class ControllerNode(ScenarioNode):
             self._end(endings.diverged(now, is_command=True), stamp_ns)
             return
         self._commands.publish(stamp_ns, np.concatenate([command, self._grips]))
+        self._watch.add(stamp_ns, now, state, command)
         if has_stopped:
             self._end(endings.stopped(setup, self._fault, now, state), stamp_ns)
         elif now >= setup.steps * setup.stage.period - TIME_TOLERANCE and not self._fault:
@@ -182,6 +198,7 @@ class ControllerNode(ScenarioNode):
 
     def _end(self, outcome: trace.Outcome, stamp_ns: int) -> None:
         self._has_ended = True
+        self._watch.finish(stamp_ns)
         self._outcome.publish(events.encode_outcome(outcome, stamp_ns))
 
 

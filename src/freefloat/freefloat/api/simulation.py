@@ -1,6 +1,7 @@
 """``freefloat.Simulation``, which is stepped from Python, and ``freefloat.simulate``."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -305,6 +306,8 @@ class Simulation:
                 covariances=_copied(backend.estimator.covariances),
                 from_tracker=backend.estimator.from_tracker,
             )
+        if self._stage is None and (faults := backend.faults):
+            known = replace(known, faults=faults)
         self._seen = Observation(
             self._setup, float(time), state, reference, applied, command, known
         )

@@ -41,6 +41,7 @@ def play(setup: Setup, backend: Backend | None = None) -> Iterator[Event]:
 
 def schedule(setup: Setup, backend: Backend) -> Iterator[Event | Stretch]:
     """The events of a run, and before each trace its Stretch, whose steps the caller takes."""
+    backend.watch(setup.stage.monitor)
     backend.start()
     outcome = yield from _until_the_end(setup, backend)
     backend.end(outcome)
@@ -54,6 +55,7 @@ def _until_the_end(setup: Setup, backend: Backend) -> Generator[Event | Stretch,
     due = 0.0
     fault = ""
     told: Faults = ()
+    asked: Faults | None = None
     retunings = [math.ceil((t.at - TIME_TOLERANCE) / setup.stage.period) for t in setup.tunings]
     while (tick <= setup.steps or fault) and not backend.ending:
         if tick >= due and not fault:
@@ -61,6 +63,7 @@ def _until_the_end(setup: Setup, backend: Backend) -> Generator[Event | Stretch,
             now = measurement(
                 backend.time, backend.measured, backend.estimates, missed, backend.faults
             )
+            asked = now.faults if asked is None else asked  # A live planner may answer later.
             try:
                 planned = next_leg(now)
             except PlanningError as error:
@@ -69,7 +72,8 @@ def _until_the_end(setup: Setup, backend: Backend) -> Generator[Event | Stretch,
                 break
             if planned is not None:
                 leg = planned
-                told = now.faults
+                told = asked
+                asked = None
                 backend.begin(leg)
                 yield leg
                 grips = setup.structure.grip_vector(leg.grips)
@@ -79,8 +83,10 @@ def _until_the_end(setup: Setup, backend: Backend) -> Generator[Event | Stretch,
         times = np.arange(tick, tick + (1 if backend.is_live else rows)) * period_ns / 1e9
         stretch = backend.stretch(times, leg.reference.sample(times), grips)
         yield stretch
-        trace = stretch.trace
         decision = stretch.decision
+        is_last = tick + stretch.row > setup.steps and not decision.fault
+        stretch.show_monitor(bool(is_last or decision.stopped or backend.ending))
+        trace = stretch.trace
         if len(trace):
             yield trace
         tick = tick + len(trace) + backend.skipped

@@ -5,7 +5,7 @@ import weakref
 from freefloat.backends.loop import play
 from freefloat.errors import SettingError
 from freefloat.scenario.setup import Setup
-from freefloat.simulation.actuators import Supply
+from freefloat.simulation.actuators import Failure, Supply
 from freefloat.simulation.plant import Plant
 from freefloat.simulation.simulator import Simulator
 from freefloat.simulation.trace import Trace
@@ -27,8 +27,14 @@ def check_plan(rig: Rig) -> None:
     if setup in _approved or not stage.robot.tree.base.nv:
         return
     step = setup.scenario.plant.step
+    names = stage.model.structure.actuator_names
+    known = [
+        Failure(names.index(fault.actuator), share=1.0, is_stuck=True)
+        for fault in stage.faults
+        if fault.mode == "stuck"
+    ]
     plant = Plant(
-        stage.model, stage.period, step, (), Supply(stage.fuel), (), setup.plant.envelopes
+        stage.model, stage.period, step, (), Supply(stage.fuel), known, setup.plant.envelopes
     )
     events = play(setup, Simulator(plant, setup.start, None, 0, None))
     traces = (event for event in events if isinstance(event, Trace))

@@ -27,6 +27,7 @@ class TableBackend(Backend):
     """
 
     estimator: EstimatorStage
+    is_table = True
 
     def __init__(
         self,

@@ -120,6 +120,8 @@ def conclude(results: Finished, folder: Path, meant_for: Path | None = None) -> 
     if checks := results.checks:
         console.print()
         print_table(*checks_table(checks), failures=sum(not check.passed for check in checks))
+    for fault in getattr(results, "faults", ()):  # A plan has none.
+        console.print(f"\nFound at {fault.time:.1f} s: {fault}", style="yellow", soft_wrap=True)
     outcome, reason = results.outcome
     color = "green" if outcome == "succeeded" else "red"
     console.print(f"\n{results.setup.name} {outcome}: {reason}", style=color, soft_wrap=True)

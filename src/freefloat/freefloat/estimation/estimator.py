@@ -3,7 +3,7 @@
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from freefloat.kernels.branches import called
 from freefloat.kernels.kernel import Kernel
 from freefloat.kernels.part import KernelPart, in_symbols, packed, sizes
 from freefloat.model.constraints import ROBOT
-from freefloat.model.faults import Faults
+from freefloat.model.faults import Faults, condition
 from freefloat.model.system import Structure
 
 
@@ -73,6 +73,9 @@ class EstimatorStage(ABC):
             command: The last step's.
         """
 
+    def receive(self, faults: Faults) -> None:  # noqa: B027 (most do not count on the thrust)
+        """Count on the thrust as these faults leave it. They are all that are known."""
+
 
 @dataclass(frozen=True)
 class EstimatorDesign(KernelPart):
@@ -102,6 +105,8 @@ class BuiltInEstimator(EstimatorStage):
 
     def __init__(self, structure: Structure, design: EstimatorDesign) -> None:
         kernel = _build(structure, design, sizes(design))
+        self._design = design
+        self._thrusters = structure.robot.thrusters
         navigation = design.navigation
         known = np.zeros(kernel.output_shapes[1])
         self.sensed = np.zeros(structure.state.size + structure.readings.size)
@@ -121,6 +126,12 @@ class BuiltInEstimator(EstimatorStage):
         own = self.native
         outputs = own.kernel(time, raw, samples, command, own.memory, own.parameters)
         self.sensed[:], own.known[:], own.memory[:] = outputs
+
+    def receive(self, faults: Faults) -> None:
+        if navigation := self._design.navigation:
+            shares, stuck = condition(self._thrusters, faults)
+            navigation = replace(navigation, shares=shares, stuck=stuck)
+            self.native.parameters[:] = packed(replace(self._design, navigation=navigation))
 
 
 @functools.lru_cache(maxsize=16)

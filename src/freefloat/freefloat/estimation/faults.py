@@ -15,7 +15,7 @@ def checked_faults(given: Any, structure: Structure, time: float) -> Faults:
     """From a user's list of faults or dicts. One with no time was found at ``time``, in s."""
     if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
         raise InputError(f"faults must be a list of dicts, not {given!r:.60}")
-    names = [name.removeprefix("thruster/") for name in structure.command_names]
+    names = structure.actuator_names
     found = []
     for each in given:
         keys = each.as_dict() if isinstance(each, ActuatorFault) else each

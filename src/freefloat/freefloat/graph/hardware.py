@@ -16,6 +16,7 @@ from freefloat.errors import InputError
 from freefloat.estimation.estimator import EstimatorStage
 from freefloat.estimation.state import TrackingLostError
 from freefloat.graph.controller_link import LegRequest, ProgramEnd, TableCommand, TableReport
+from freefloat.graph.leg_requests import request_state
 from freefloat.graph.nodes import testbed_nodes
 from freefloat.graph.runs import (
     check_testbed,
@@ -28,6 +29,7 @@ from freefloat.graph.runs import (
 )
 from freefloat.graph.supervisor import BackgroundNodes, ros_domain
 from freefloat.kernels.kernel import compile_together
+from freefloat.model.faults import newly_found
 from freefloat.outputs import output_folder
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
@@ -137,6 +139,10 @@ class HardwareBackend(TableBackend):
         events = list(_with_estimates(events, played, self._setup.stage.period))
         if not any(isinstance(event, Outcome) for event in events):
             events += [event for event in played if isinstance(event, Outcome)]
+        for trace in (event for event in played if isinstance(event, Trace)):
+            origin = replace(
+                origin, faults=origin.faults + newly_found(trace.faults, origin.faults)
+            )
         results = Results(self._setup, events, controller=controller, origin=origin)
         finish_folder(results, self._folder)
         tell_verdict(self._folder, "", self._domain)
@@ -172,7 +178,8 @@ class HardwareBackend(TableBackend):
         if self._asked_at is None:
             self._asked_at = time.monotonic()
             tracked = [self.estimates[body] for body in self._setup.stage.sensing.tracked]
-            state = np.concatenate([now.state, *tracked, self.readings if now.missed else []])
+            measured = np.concatenate([now.state, *tracked])
+            state = request_state(self._setup, measured, self.readings, now.faults)
             self._link.send(LegRequest(self._stamp_ns, now.time, state))
         if not self.steps:
             self._wait(lambda: self._leg is not None, _STARTUP, "the planner has not answered")

@@ -5,6 +5,7 @@ from collections import deque
 
 from freefloat.errors import InputError
 from freefloat.recording.bag import events
+from freefloat.recording.bag.faults import FAULTS, decode_faults
 from freefloat.recording.bag.messages import deserialize
 from freefloat.scenario.results import Results
 from freefloat.simulation.trace import Outcome
@@ -13,7 +14,7 @@ _DELAY = 0.5  # Seconds that samples are held, since their leg comes on another 
 
 
 class LiveResults:
-    """Give ``add`` each message of ``events.REFERENCE``, ``TRUTH``, ``REPLAN`` and ``OUTCOME``."""
+    """``add`` takes ``events.REFERENCE``, ``TRUTH``, ``REPLAN`` and ``OUTCOME``, and ``FAULTS``."""
 
     def __init__(self, results: Results) -> None:
         self._results, self._codec = results, events.TruthCodec(results.setup.structure)
@@ -29,6 +30,8 @@ class LiveResults:
                 self._add_leg(data)
             elif msgtype == events.REPLAN[1]:
                 self._is_exact = False
+            elif msgtype == FAULTS[1]:
+                self._results.add_faults(decode_faults(deserialize(data, msgtype)))
             elif msgtype == events.OUTCOME[1]:
                 ending = deserialize(data, msgtype)
                 self._outcomes.append(Outcome(ending.outcome, ending.reason))

@@ -129,7 +129,7 @@ def testbed_nodes(
     if rig.setup.stage.estimator is not None:
         nodes.append(NodeSpec(ESTIMATOR, "target_estimator", common | {"restart_with_run": True}))
     pacing = {"realtime": True, "wait_until_ready": True, "state_timeout": rig.state_timeout}
-    pacing["plan_timeout"] = rig.plan_timeout
+    pacing |= {"plan_timeout": rig.plan_timeout, "on_table": True}
     controller = None if external_controller or link else pacing
     if link:
         nodes.append(NodeSpec("python_controller", "python_controller", common | {"link": link}))

@@ -83,6 +83,11 @@ class Structure:
         return [*self.robot.joint_names, *wrench, *valves]
 
     @cached_property
+    def actuator_names(self) -> list[str]:
+        """The ``command_names``, with each thruster by the name of its link."""
+        return [name.removeprefix("thruster/") for name in self.command_names]
+
+    @cached_property
     def compliant(self) -> tuple[Constraint, ...]:
         """The contacts that yield."""
         return tuple(constraint for constraint in self.constraints if constraint.surface)

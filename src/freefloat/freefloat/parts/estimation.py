@@ -8,6 +8,7 @@ import numpy as np
 from freefloat.api.observation import Observation
 from freefloat.arrays import Array
 from freefloat.errors import InputError
+from freefloat.estimation.diagnosis.monitor import FaultMonitor, monitored_state
 from freefloat.estimation.estimator import BuiltInEstimator
 from freefloat.inputs.arguments import checked_numbers
 from freefloat.parts.commanding import Source, checked_observation, stage_of
@@ -22,7 +23,7 @@ class Estimator:
 
     With a gyro, a star tracker or cameras, it filters the base and the bodies that are seen. With
     ``joint_rate: none`` it observes the joints' rates. On the table it first filters the tracker's
-    poses. All else is passed on as it was measured.
+    poses. All else is passed on as it was measured. It also finds the actuators' ``faults``.
 
     Args:
         scenario: A scenario in any form, or a Simulation.
@@ -36,6 +37,8 @@ class Estimator:
         """Forget all that it has seen, as at the start of a run."""
         design = self._stage.estimator
         self._filter = BuiltInEstimator(self._stage.model.structure, design) if design else None
+        self._monitor: FaultMonitor | None = None
+        self._last: tuple[Array, Array, Array] | None = None
         self._time = -np.inf
 
     def __call__(self, seen: Observation) -> Observation:
@@ -47,13 +50,37 @@ class Estimator:
         seen = _with_filtered_poses(self._stage, checked_observation(self._stage, seen))
         if seen.time < self._time:
             self.reset()
-        if self._filter is None:
+        is_new = seen.time > self._time
+        self._time = seen.time
+        found = self._filtered(seen, is_new)
+        if is_new:
+            self._watch(seen, found)
+        if self._monitor and self._monitor.faults:
+            found = found.replace()
+            found._known = replace(found._known, faults=self._monitor.faults)
+        return found
+
+    def _watch(self, seen: Observation, found: Observation) -> None:
+        """A step's command is known only at the next."""
+        if self._last is None and (design := self._stage.monitor):
+            self._monitor = FaultMonitor(design.on_table() if seen._known.from_tracker else design)
+        if (monitor := self._monitor) is None:
+            return
+        if self._last is not None:
+            before = monitor.faults
+            monitor.add(*self._last, seen.applied[None])
+            if self._filter and monitor.faults != before:
+                self._filter.receive(monitor.known)
+        size = self._stage.model.structure.state.size
+        state = monitored_state(monitor.design, found._state[:size], seen._state[:size])
+        self._last = np.array([seen.time]), state[None], seen._readings("grips")[None]
+
+    def _filtered(self, seen: Observation, is_new: bool) -> Observation:
+        if (stage := self._filter) is None:
             return seen
-        if seen.time > self._time:
-            self._time = seen.time
+        if is_new:
             samples = np.concatenate([np.zeros(0), *seen._known.samples.values()])
-            self._filter.update(seen.time, seen._state, samples, seen.applied)
-        stage = self._filter
+            stage.update(seen.time, seen._state, samples, seen.applied)
         found = seen.replace()
         found._state = stage.sensed.copy()
         found._known = replace(

@@ -52,6 +52,8 @@ def write_report(runs: Mapping[str, Results], path: Path) -> None:
             page.text(f"{label} was estimated by {results.origin.estimator}.", "note")
         if results.origin.task:
             page.text(f"{label}'s task was the user's class {results.origin.task}.", "note")
+    for label, results in runs.items():
+        _add_faults(page, f" in {label}" * (len(runs) > 1), results)
     add_gap(page, runs)
     for label, results in runs.items():
         if results is first or label not in first.setup.baselines:
@@ -97,6 +99,16 @@ def _add_findings(page: Page, whose: str, results: Results) -> None:
             page.text(f"{warning}.", "aborted")
         for fact in origin.facts:
             page.text(f"{fact}.", "note")
+
+
+def _add_faults(page: Page, whose: str, results: Results) -> None:
+    if faults := results.faults:
+        page.heading(f"Faults that the estimator found{whose}")
+        rows = [
+            [x.actuator, f"weak, at {x.share:.0%}" if x.mode == "weak" else x.mode, f"{x.time:.1f}"]
+            for x in faults
+        ]
+        page.table(["Actuator", "Fault", "Found at (s)"], rows)
 
 
 def _add_other_verdict(page: Page, label: str, results: Results) -> None:

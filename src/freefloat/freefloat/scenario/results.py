@@ -89,8 +89,12 @@ class Results:
         elif isinstance(event, Outcome):
             self.ending = self.ending or event
         elif len(event):
-            self._found += newly_found(event.faults, self._found)
+            self.add_faults(event.faults)
             self._add_trace(event)
+
+    def add_faults(self, faults: Faults) -> None:
+        """Those that the estimator holds to be there at some time."""
+        self._found += newly_found(faults, self._found)
 
     @property
     def verdict(self) -> Verdict:

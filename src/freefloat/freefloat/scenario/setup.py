@@ -284,7 +284,7 @@ class Setup:
 
 def _failure(name: str, section: FailureSection, system: System) -> Failure:
     commands = system.structure.command_names
-    names = [command.removeprefix("thruster/") for command in commands]
+    names = system.structure.actuator_names
     if name not in (*commands, *names):
         raise SettingError(f"plant.failures.{name}", unknown("actuator", name, names))
     index = commands.index(name) if name in commands else names.index(name)

@@ -14,6 +14,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.control.platform import Platform
 from freefloat.errors import InputError, SettingError, unknown
+from freefloat.estimation.diagnosis.design import MonitorDesign
 from freefloat.estimation.estimator import EstimatorDesign
 from freefloat.model import rotations
 from freefloat.model.base import AXES
@@ -157,6 +158,15 @@ class Stage:
         """The built-in estimator's design, or None where all is passed on as it was measured."""
         valves = condition(self.robot.tree.thrusters, self.faults)
         return self.sensing.estimator(self.start, self._tide, valves)
+
+    @property
+    def monitor(self) -> MonitorDesign | None:
+        """That of the estimator's part which finds faults, or None with nothing that could fail."""
+        if not (self.robot.tree.nj or self.robot.thrusters):
+            return None
+        stated = self.sensing.stated
+        noise = stated.base_linear_velocity, stated.base_angular_velocity
+        return MonitorDesign(self.platform, noise, self._tide, self.fuel)
 
     def copy(self) -> "Stage":
         """For a task, so that nothing it does to its own reaches the plant or the referee."""

@@ -12,6 +12,7 @@ import numpy as np
 from freefloat.arrays import Array, Layout
 from freefloat.kernels.branches import called
 from freefloat.model.constraints import ROBOT
+from freefloat.model.pulses import legal_pulses
 from freefloat.model.se3 import SX, constant
 from freefloat.model.system import Structure, System
 
@@ -149,7 +150,7 @@ class Actuators:
         if not structure.robot.thrusters:
             return Actuation((), steady, stuck["efforts"], phase > 0, following["phase"])
 
-        opens, closes = _pulses(asked["valves"] * period, old["opens"], old["closes"], given)
+        opens, closes = legal_pulses(asked["valves"] * period, old["opens"], old["closes"], given)
         first = (1 - stuck["valves"]) * _clip(opens, period)
         last = ca.if_else(stuck["valves"], period, _clip(closes, period))
         needed = ca.dot(given["flow"], shares["valves"] * (last - first))
@@ -198,21 +199,6 @@ class Actuators:
             most = ca.fmax(room, 0) * given["rotor_inertia"][index] / step
             efforts[joint] = ca.fmin(ca.fmax(efforts[joint], -most[0]), most[1])
         return efforts
-
-
-def _pulses(wanted: SX, opens: SX, closes: SX, given: Mapping[str, SX]) -> tuple[SX, SX]:
-    """When each valve opens and closes, if it is wanted open for the period's first ``wanted`` s.
-
-    A pulse that is too short is stretched and one that is too long is cut, and a valve that has
-    just closed opens late or not at all. Applying this again in the same period changes nothing.
-    """
-    is_asked = wanted > _INSTANT
-    goes_on = (closes > -_INSTANT) * (opens + given["max_on"] > _INSTANT)
-    earliest = ca.fmax(0, closes + given["min_off"])
-    starts = (1 - goes_on) * (earliest < wanted - _INSTANT)
-    opens = ca.if_else(starts, earliest, opens)
-    legal = ca.fmin(ca.fmax(wanted, opens + given["min_on"]), opens + given["max_on"])
-    return opens, ca.if_else(starts + goes_on * is_asked, legal, closes)
 
 
 def _stage_weights(first: SX, last: SX) -> tuple[SX, SX, SX]:

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from freefloat.arrays import Array, Layout
 from freefloat.control.law import Decision, RunningLaw
+from freefloat.estimation.diagnosis.design import MonitorDesign
+from freefloat.estimation.diagnosis.monitor import FaultMonitor, monitored_state
 from freefloat.estimation.estimator import EstimatorStage
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.faults import Faults
@@ -50,6 +52,10 @@ class Backend(ABC):
     """Set if the backend has ended the run itself, as the testbed does after a fault."""
     is_live = False
     """Whether it keeps to the wall clock. Its stretches are then of one step each."""
+    is_table = False
+    """Whether its state comes from a tracker and from servos."""
+    monitor: FaultMonitor | None = None
+    """The estimator's part that finds faults, once ``watch`` has been called."""
     skipped = 0
     """How many control steps went by unseen in the last one, since their caller was late."""
 
@@ -74,6 +80,7 @@ class Backend(ABC):
         self._samples = np.zeros(sample_names.size)
         self._command = np.zeros(structure.command.size)
         self._has_measured = False
+        self._counted: Faults = ()
 
     @abstractmethod
     def _measure(self) -> None:
@@ -137,10 +144,17 @@ class Backend(ABC):
     def faults(self) -> Faults:
         """The actuators', as the estimator has them now."""
         if self.estimator is None or self.estimator.faults is None:
-            return ()
+            return self.monitor.faults if self.monitor else ()
         if np.isfinite(self.state).all():
             self._catch_up()
         return self.estimator.faults
+
+    def watch(self, design: MonitorDesign | None) -> None:
+        """Look for the actuators' faults from now on, unless the estimator does that itself."""
+        if design and (self.estimator is None or self.estimator.faults is None):
+            self.monitor = FaultMonitor(
+                design.on_table() if self.is_table else design, self.is_live
+            )
 
     def start(self) -> None:  # noqa: B027 (most have nothing to do)
         """The run is about to begin, with its kernels compiled. This may set ``ending``."""
@@ -249,6 +263,8 @@ class Stretch:
         self.grips = np.array(grips, dtype=float)
         self.row = 0
         self._faults = backend.faults
+        self._shown = 0
+        self._look_at = backend.monitor.due if backend.monitor else len(times) + 1
         self.decision = Decision(np.zeros(backend.structure.command.size))
 
     @property
@@ -286,4 +302,25 @@ class Stretch:
         rows.grips[row] = self.grips
         rows.applied[row] = backend.advance(rows.command[row], self.grips)
         self.row += bool(np.isfinite(backend.state).all())
+        if self.row == self._look_at:
+            self.show_monitor()
         return self.row > row
+
+    def show_monitor(self, is_last: bool = False) -> None:
+        """Give it the steps that it has not had. With ``is_last`` it looks at once."""
+        backend = self._backend
+        if (monitor := backend.monitor) is None:
+            return
+        rows = self.rows
+        new = slice(self._shown, self.row)
+        if self.row > self._shown and not backend.ending:  # After that, commands are not obeyed.
+            states = monitored_state(monitor.design, rows.measured[new], rows.raw[new])
+            grips = rows.readings[new, backend.structure.readings.slices["grips"]]
+            monitor.add(rows.time[new], states, grips, rows.command[new])
+        if is_last:
+            monitor.finish()
+        self._shown = self.row
+        self._look_at = self.row + monitor.due
+        if backend.estimator and monitor.faults != backend._counted:
+            backend._counted = monitor.faults
+            backend.estimator.receive(monitor.known)

@@ -134,7 +134,16 @@ class _NativeStretch(Stretch):
             super().run(law)
             return
         simulator = self._simulator
-        self.row = self._bind(law)()
+        call = self._bind(law)
+        while True:  # The loop pauses whenever the monitor is to look.
+            end = min(self._look_at, len(self.rows))
+            self._sizes[0] = self.row
+            self._sizes[1] = end
+            self.row = call()
+            if self.row == self._look_at:
+                self.show_monitor()
+            if self.row < end or end == len(self.rows) or self._status[1] > 0 or self.has_news:
+                break
         simulator.steps += self.row
         command = simulator._queue[-1, : simulator._commands].copy()
         self.decision = law.decision(command, self._status)
@@ -152,6 +161,8 @@ class _NativeStretch(Stretch):
         if self._is_in_python:
             self._simulator._command = self.rows.command[row]
             self._simulator._estimate()
+        if self.row == self._look_at:
+            self.show_monitor()
         return True
 
     def _bind(self, running: RunningLaw | None) -> Callable[[], int]:

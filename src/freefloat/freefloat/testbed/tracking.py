@@ -12,6 +12,7 @@ from freefloat.estimation.state import Estimate, StateEstimator
 from freefloat.estimation.tracked import Tracked, TrackedBody
 from freefloat.model import rotations
 from freefloat.model.base import Base
+from freefloat.model.faults import Faults
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.testbed.vicon import ViconSettings
 
@@ -144,6 +145,10 @@ class TableEstimator(EstimatorStage):
         if self.following:
             self.following.update(time, self.sensed, samples, command)
             self.sensed[:] = self.following.sensed
+
+    def receive(self, faults: Faults) -> None:
+        if self.following:
+            self.following.receive(faults)
 
 
 def base_slots(setup: Setup) -> dict[str, NDArray[np.intp]]:

@@ -5,7 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from freefloat.model.faults import Faults, newly_found
 from freefloat.recording.bag import events
+from freefloat.recording.bag.faults import FAULTS, decode_faults
 from freefloat.recording.bag.intake.assumptions import Assumptions
 from freefloat.recording.bag.intake.notes import Notes
 from freefloat.recording.bag.measured import measured_traces
@@ -55,7 +57,10 @@ def read_events(
 def recorded_origin(source: BagSource, setup: Setup, backend: Backend | None = None) -> Origin:
     """What a run's bag tells of where it came from. A known ``backend`` is taken as it is."""
     is_redirected = any(True for _ in source.raw([source.find(events.REPLAN[0]) or ""]))
-    return Origin(backend or _backend_of(source, setup), is_redirected)
+    faults: Faults = ()
+    for _, _, message in source.messages([FAULTS[0]]):
+        faults += newly_found(decode_faults(message), faults)
+    return Origin(backend or _backend_of(source, setup), is_redirected, faults=faults)
 
 
 def noted(origin: Origin, notes: Notes) -> Origin:

@@ -18,9 +18,11 @@ from rosbags.interfaces import (
 )
 
 from freefloat.arrays import Array
+from freefloat.model.faults import Faults
 from freefloat.model.urdf import urdf_text
 from freefloat.planning.trajectory import Leg
 from freefloat.recording.bag import events
+from freefloat.recording.bag.faults import FAULTS, encode_faults
 from freefloat.recording.bag.messages import Rows, Stamps, Template, hash_of, serialize, typestore
 from freefloat.recording.bag.poses import POSE, PoseEncoder, pose_topic
 from freefloat.recording.bag.sensors import (
@@ -123,6 +125,7 @@ class RunRecorder:
         for name, body in model.bodies.items():
             description = serialize(events.DESCRIPTION[1], data=urdf_text(body.description))
             bag.write(description_topic(name), events.DESCRIPTION[1], 0, description, latched=True)
+        self._faults: Faults = ()
         self._tracker = PoseEncoder()
         self._pose_times: dict[str, float] = {}
         self._frames = LinkFrames(model, mounts=camera_frames(setup))
@@ -142,6 +145,10 @@ class RunRecorder:
             self._bag.write(*events.OUTCOME, self._stamp, data, latched=True)
         elif len(event):
             self._add_samples(event)
+            if event.faults != self._faults:
+                self._faults = event.faults
+                data = encode_faults(event.faults, self._stamp)
+                self._bag.write(*FAULTS, self._stamp, data, latched=True)
 
     def _add_samples(self, trace: Trace) -> None:
         if not trace.readings.size:

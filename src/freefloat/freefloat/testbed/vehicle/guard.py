@@ -77,7 +77,7 @@ class VehicleGuard:
         if len(opened) and not model.is_anchored:
             # The forces between tied bodies cancel in their sum, whatever touches what.
             whole = vehicle if held == model.tied else model.at(state, model.tied)
-            pushed = whole.pushes @ opened
+            pushed = whole.pushes @ (opened + self._period * model.stuck)
             self._force.add(time, whole.momentum[:3], pushed[:3])
             self._torque.add(time, whole.momentum[3:], pushed[3:])
             unseen = self._force.recent(self._blind_time)

@@ -11,6 +11,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.constraints import ROBOT, WORLD
+from freefloat.model.faults import condition
 from freefloat.model.se3 import constant
 from freefloat.model.system import Structure
 from freefloat.model.thrust import central_inertia, thrust_wrenches, turning_center
@@ -47,6 +48,7 @@ class VehicleModel:
         tied: The bodies that a constraint can join to the robot, and the robot.
         is_anchored: Whether a constraint can join one of those to the world.
         duties: The share of the time for which each valve can be open, or 0 if it has failed.
+        stuck: 1 for each valve that is known to be stuck open.
     """
 
     def __init__(self, stage: Stage) -> None:
@@ -59,6 +61,7 @@ class VehicleModel:
         self._held = (self._joined(("joint",)), self._joined(("joint", "grip")))
         thrusters = stage.robot.thrusters.items()
         self.duties = np.array([part.duty * (name not in stage.failed) for name, part in thrusters])
+        self.stuck = condition(stage.robot.tree.thrusters, stage.faults)[1]
 
     def held(self, is_gripping: bool) -> set[str]:
         """The robot, and the bodies that move with it."""

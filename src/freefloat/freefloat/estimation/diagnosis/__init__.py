@@ -1,0 +1,1 @@
+"""Finds and names the actuators' faults, from the motion and the commands."""

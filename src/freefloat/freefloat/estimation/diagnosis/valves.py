@@ -1,0 +1,301 @@
+"""Finds a valve that is stuck open, dead or weak, by the wrench that the base's momentum shows.
+
+Each valve may have opened for good, or lost thrust, from any moment on. Each of those, and each
+pair, is tried against the evidence. A fault is named only if it leaves little unexplained, which a
+contact or a swinging panel does not, and if no other valve's explains as much.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.estimation.diagnosis import balance
+from freefloat.estimation.diagnosis.balance import Intervals, RowFunction
+from freefloat.estimation.diagnosis.design import MonitorDesign
+from freefloat.estimation.diagnosis.fit import MEMORY, Evidence, Fit, Shares
+from freefloat.estimation.diagnosis.motors import Findings
+from freefloat.model.faults import ActuatorFault, condition
+from freefloat.model.thrust import wrench_matrix
+
+# In twice the logarithm of a ratio of likelihoods:
+_PROOF = 40.0  # A fault over none. Noise alone gives that once in 10¹⁰ tries.
+_LEAD = 12.0  # One valve's fault over another's.
+_RARITY = 30.0  # What a second fault must add.
+_EXPLAINED = 5.0  # A fault explains at least so many times what it leaves.
+
+_FINALISTS = 4
+_OPENING = 0.6, 1.7  # How large a stuck valve's effect may seem, with wrong masses.
+_LOSING = 0.15, 1.7  # The same for a loss, as a share of the commanded thrust.
+_LEAST_LOSS = 0.15  # A valve is weak if it has surely lost more than this,
+_DEAD = 0.85  # and dead if it has lost this.
+_WEAK_ERROR = 0.2  # The standard deviation of what a weak valve gives, as a share of that.
+_PATIENCE = 3.0  # In s. After this a stuck valve is named even if another would push alike.
+_ALIKE = 1e-3  # Wrenches that differ by a smaller share are the same.
+_PAUSE = 2.0  # In s, between fits while a wrong model may be all that is wrong.
+_LEAST_INTERVALS = 6
+_SCREENS = np.array([5, 15, 50])  # The numbers of intervals over which the residual is summed.
+_SCREEN_SIGMAS = 4.0
+_SCREEN_IMPULSE = 0.1  # What is worth a fit, in s of a small valve.
+_MODEL_ERROR = 0.5  # A residual of more than this share of the thrust is fitted at once.
+_LAST_FUEL = 0.95  # Beyond this share of the fuel, thrust may end for want of it.
+
+
+class _Change(NamedTuple):
+    """A valve opens for good, or loses ``size`` of its thrust, from the interval ``onset`` on."""
+
+    valve: int
+    opens: bool
+    onset: int
+    size: float = 1.0
+    sigma: float = 0.0
+
+
+class _Guess(NamedTuple):
+    changes: tuple[_Change, ...]
+    gain: float
+    misfit: float = 0.0
+
+    @property
+    def valves(self) -> set[tuple[int, bool]]:
+        return {(change.valve, change.opens) for change in self.changes}
+
+
+class ValveDiagnosis:
+    """It starts afresh after each finding, and whenever a grip switches or something touches."""
+
+    def __init__(self, design: MonitorDesign) -> None:
+        self._design = design
+        self._structure = design.platform.model.structure
+        self._flows = np.array([part.flow for part in design.platform.robot.thrusters.values()])
+        wrenches = wrench_matrix(design.platform.robot, design.platform.q).T
+        gaps = np.abs(wrenches[:, None] - wrenches).max(axis=2)
+        self._twins = (gaps < _ALIKE * np.abs(wrenches).max()).argmax(axis=1)
+        """For each valve, the first that pushes as it does. No wait would tell the two apart."""
+        self._burnt = 0.0
+        self._function: RowFunction | None = None
+        self._is_settling = False
+        self._history: Intervals | None = None
+        self._shares: Shares | None = None
+        self._unshared = 0
+        self._since_fit = np.inf
+        self._suspected = 0.0
+
+    def examine(self, new: Intervals, known: Iterable[ActuatorFault]) -> Findings:
+        """The valves that these intervals, with the ones before, show to have changed."""
+        names = self._design.tree.thrusters
+        shares, stuck = condition(names, known)
+        valves = self._structure.command.slices["valves"]
+        self._burnt += float(
+            new.span[:, 0] @ (shares * new.command[:, valves] + stuck) @ self._flows
+        )
+        history = self._extended(new)
+        self._since_fit += float(new.span.sum())
+        if history is None or self._burnt > _LAST_FUEL * self._design.fuel:
+            return {}
+        if len(history.span) < _LEAST_INTERVALS or not self._is_worth_a_fit(history):
+            return {}
+        self._since_fit = 0.0
+        opened = shares * history.command[:, valves] + stuck
+        errors = _WEAK_ERROR * (shares < 1) * (shares > 0)
+        evidence = Evidence(self._design, history, self._shares_of(history), opened, errors)
+        guesses = _Inquiry(evidence, opened, stuck).guesses()
+        self._suspected = (self._suspected + float(new.span.sum())) * bool(guesses)
+        found: Findings = {}
+        for change in self._certain(guesses):
+            if change.opens:
+                found[names[change.valve]] = "stuck", 0.0
+            elif stuck[change.valve]:
+                found[names[change.valve]] = None
+            elif change.size > _DEAD and change.size - 3 * change.sigma > _DEAD - 0.15:
+                found[names[change.valve]] = "dead", 0.0
+            elif _LEAST_LOSS + 3 * change.sigma < change.size < _DEAD + 0.05 - 3 * change.sigma:
+                left = round(float(shares[change.valve] * (1 - change.size)), 2)
+                found[names[change.valve]] = "weak", left
+        if found:
+            self._restart()
+        return found
+
+    def _restart(self) -> None:
+        self._history = None
+        self._shares = None
+        self._unshared = 0
+        self._since_fit = np.inf
+        self._suspected = 0.0
+
+    def _extended(self, new: Intervals) -> Intervals | None:
+        history = self._history.followed_by(new) if self._history else new
+        grips = history.state[-len(new.span) - 1 :, self._structure.state.size :]
+        if new.is_touched.any() or (grips != grips[-1]).any():
+            self._restart()
+            self._is_settling = True
+        elif self._history is None and self._is_settling:
+            self._is_settling = False  # The first of these intervals still has the jolt in it.
+        else:
+            self._history = history.last(MEMORY)
+            self._unshared += len(new.span)
+        return self._history
+
+    def _is_worth_a_fit(self, history: Intervals) -> bool:
+        design = self._design
+        nb = design.tree.base.nv
+        recent = history.last(_SCREENS[-1])
+        rows = np.minimum(_SCREENS, len(recent.span)) - 1
+        given = recent.given[:, :nb] * recent.span
+        residual = np.abs((recent.needed[:, :nb] * recent.span - given)[::-1].cumsum(axis=0)[rows])
+        residual -= _SCREEN_SIGMAS * np.sqrt(2) * design.momentum_noise
+        residual -= _SCREEN_IMPULSE * design.valve_wrench
+        if self._suspected or (residual.max() > 0 and self._since_fit >= _PAUSE):
+            return True
+        is_plain = residual[0] > _MODEL_ERROR * np.abs(given[-_SCREENS[0] :]).sum(axis=0)
+        return bool((is_plain & (residual[0] > _SCREEN_IMPULSE * design.valve_wrench)).any())
+
+    def _shares_of(self, history: Intervals) -> Shares:
+        """Each interval's are worked out once, when a fit first needs them."""
+        self._function = self._function or RowFunction(balance.shares_of_bodies(self._structure))
+        new = history.last(self._unshared)
+        masses = self._design.platform.model.parameters
+        parts = self._function(len(new.span), new.state, new.acceleration, new.command, masses)
+        if self._shares is not None:
+            parts = [np.concatenate(pair) for pair in zip(self._shares, parts, strict=True)]
+        self._shares = Shares(*(part[-len(history.span) :] for part in parts))
+        self._unshared = 0
+        return self._shares
+
+    def _certain(self, guesses: Sequence[_Guess]) -> list[_Change]:
+        """The best guess's changes that each of its rivals has too."""
+        if not guesses:
+            return []
+        best = guesses[0]
+        scale = max(1.0, best.misfit / _PROOF)
+        rivals = [guess for guess in guesses if guess.gain > best.gain - _LEAD * scale]
+        if self._suspected > _PATIENCE:  # Until the two are told apart, either cure works.
+            rivals = [x for x in rivals if not all(change.opens for change in x.changes)] or rivals[
+                :1
+            ]
+        alike = [{(self._twins[j], opens) for j, opens in guess.valves} for guess in rivals]
+        return [
+            change
+            for change in best.changes
+            if all(
+                (self._twins[change.valve], True) in each
+                if change.opens
+                else (change.valve, False) in rival.valves
+                for rival, each in zip(rivals, alike, strict=True)
+            )
+        ]
+
+
+class _Inquiry:
+    """The search for the changes that best explain the evidence."""
+
+    def __init__(self, evidence: Evidence, opened: Array, is_stuck: Array) -> None:
+        self._evidence = evidence
+        self._opened = opened
+        self._is_stuck = is_stuck
+        self._sound = evidence.fit()
+
+    def guesses(self) -> list[_Guess]:
+        """Those that are proven against no fault at all, the best first."""
+        if self._sound.residual @ self._sound.residual < _PROOF / 2:
+            return []
+        rough = sorted(self._candidates(), key=lambda guess: -guess.gain)[:_FINALISTS]
+        square = float(self._sound.residual @ self._sound.residual)
+        left = self._sound.misfit - rough[0].gain if rough else square
+        if not rough or rough[0].gain < max(_PROOF / 2, left):
+            return []
+        exact = sorted(map(self._refined, rough), key=lambda guess: -guess.gain)
+        return exact if exact[0].gain > max(_PROOF, _EXPLAINED * exact[0].misfit) else []
+
+    def _change(self, valve: int, opens: bool) -> Array:
+        return np.asarray(opens - self._opened[:, valve])
+
+    def _candidates(self) -> list[_Guess]:
+        """Each change at its likeliest onset, and the best pairs, to first order."""
+        evidence = self._evidence
+        kinds = [(int(j), True) for j in np.flatnonzero(self._is_stuck == 0)]
+        kinds += [(int(j), False) for j in np.flatnonzero(self._opened.any(axis=0))]
+        changes = np.column_stack([self._change(*kind) for kind in kinds])
+        signatures = evidence.signatures([j for j, _ in kinds], changes, evidence.onsets)
+        signatures = (signatures.reshape(-1, signatures.shape[2]) @ self._sound.whitener.T).reshape(
+            signatures.shape
+        )
+        least, most = np.array(
+            [_OPENING if opens or self._is_stuck[j] else _LOSING for j, opens in kinds]
+        ).T
+        scores = signatures @ self._sound.residual
+        norms = (signatures**2).sum(axis=2) + 1e-12
+        sizes = np.clip(scores / norms, least[:, None], most[:, None])
+        gains = sizes * (2 * scores - sizes * norms)
+        found = []
+
+        def guessed(kind: int, onset: int, size: float) -> _Change:
+            valve, opens = kinds[kind]
+            return _Change(valve, opens, int(evidence.onsets[onset]), min(float(size), 1.0))
+
+        for kind, onset in enumerate(gains.argmax(axis=1)):
+            found.append(_Guess((guessed(kind, onset, sizes[kind, onset]),), gains[kind, onset]))
+        if self._sound.residual @ self._sound.residual < gains.max() + _RARITY:
+            return found
+
+        # Two that began together. Of two that did not, the first is found by itself.
+        both = np.einsum("aoe,boe->oab", signatures, signatures, optimize=True)
+        score = scores.T[:, :, None]
+        norm = norms.T[:, :, None]
+        determinant = norm * norm.swapaxes(1, 2) * (1 + 1e-9) - both**2
+        size = (score * norm.swapaxes(1, 2) - score.swapaxes(1, 2) * both) / determinant
+        size = np.clip(size, least[:, None], most[:, None])
+        half = size * (2 * score - size * norm - size.swapaxes(1, 2) * both)
+        valves = np.array(kinds)[:, 0]
+        pairs = np.where(np.less.outer(valves, valves), half + half.swapaxes(1, 2), -np.inf)
+        best = pairs.max(axis=0)
+        for first, second in zip(
+            *np.unravel_index(best.argsort(axis=None)[-_FINALISTS:], best.shape), strict=True
+        ):
+            onset = int(pairs[:, first, second].argmax())
+            two = (
+                guessed(first, onset, size[onset, first, second]),
+                guessed(second, onset, size[onset, second, first]),
+            )
+            found.append(_Guess(two, best[first, second] - _RARITY))
+        return found
+
+    def _refined(self, guess: _Guess) -> _Guess:
+        """With each onset to an interval and each size as it can be, fitted anew."""
+        changes = [x._replace(size=1.0) if self._is_whole(x) else x for x in guess.changes]
+        for _ in range(2):
+            fit = self._fit(changes)
+            changes = [self._improved(change, fit) for change in changes]
+        fit = self._fit(changes)
+        gain = self._sound.cost - fit.cost - _RARITY * (len(changes) - 1)
+        return _Guess(tuple(changes), gain, fit.misfit)
+
+    def _is_whole(self, change: _Change) -> bool:
+        """A valve opens fully, and one that was stuck shuts fully."""
+        return change.opens or bool(self._is_stuck[change.valve])
+
+    def _fit(self, changes: Sequence[_Change]) -> Fit:
+        added = np.zeros_like(self._opened)
+        for valve, opens, onset, size, _ in changes:
+            added[onset:, valve] = size * self._change(valve, opens)[onset:]
+        return self._evidence.fit(added)
+
+    def _improved(self, change: _Change, fit: Fit) -> _Change:
+        """One step of its onset and its size."""
+        coarse = self._evidence.onsets
+        place = int(np.searchsorted(coarse, change.onset))
+        first = coarse[max(place - 1, 0)]
+        last = coarse[min(place + 1, len(coarse) - 1)]
+        onsets = np.unique(np.r_[np.linspace(first, last, 15).round().astype(int), change.onset])
+        column = self._change(change.valve, change.opens)[:, None]
+        signatures = self._evidence.signatures([change.valve], column, onsets)[0]
+        signatures = signatures @ fit.whitener.T
+        residual = fit.residual + change.size * signatures[np.searchsorted(onsets, change.onset)]
+        scores = signatures @ residual
+        norms = (signatures**2).sum(axis=1) + 1e-12
+        sizes = np.ones(len(onsets)) if self._is_whole(change) else np.clip(scores / norms, 0, 1)
+        best = (sizes * (2 * scores - sizes * norms)).argmax()
+        return change._replace(
+            onset=int(onsets[best]), size=float(sizes[best]), sigma=float(norms[best] ** -0.5)
+        )
