@@ -37,6 +37,7 @@ nav:
       - guides/navigation.md
       - guides/faults.md
       - guides/servicing.md
+      - guides/approaches.md
       - guides/berthing.md
       - guides/cooperative.md
       - guides/grasp-and-place.md

@@ -17,6 +17,10 @@ from PIL import Image
 
 import freefloat
 from freefloat.recording.recording import Recording
+from freefloat.referee.drift import Drifts
+from freefloat.referee.goals import HillFrame
+from freefloat.referee.truth import Truth
+from freefloat.scenario.setup import Setup
 from freefloat.studies.identification.study import Identification
 
 DOCS = Path(__file__).resolve().parents[1]
@@ -139,6 +143,33 @@ def servicing():
     )
 
 
+def approaches():
+    run = freefloat.load("safe")
+    setup = Setup.load("safe.yaml")
+    states = np.hstack([run.q, run.v, *run.body("target")])
+    rows = Truth.of_states(run.time, states, np.empty((len(states), 0)))[::200]
+    drifts = Drifts(setup.rules, HillFrame("target"), 600.0)
+    path = run.signals["hill_position"]
+
+    def surroundings(axes):
+        for drift in drifts.paths(rows[::3], np.linspace(0, 600, 60)):
+            axes.plot(drift[:, 1], drift[:, 0], color="0.7", linewidth=0.6, zorder=0)
+        ring = np.exp(1j * np.linspace(0, 2 * np.pi, 100))
+        for radius, style in ((5, ":"), (5 + drifts.extents(rows).max(), "-")):
+            axes.plot(radius * ring.real, radius * ring.imag, style, color="#d55e00", linewidth=1)
+        cone = -15 * np.r_[0, np.exp(1j * np.radians(np.linspace(-10, 10, 9))), 0]
+        axes.plot(cone.real, cone.imag, color="#009e73", linewidth=1)
+        axes.set(xlim=(-31, 9), ylim=(-9, 15), aspect="equal", xlabel="Along the track (m)")
+
+    now, nearest = drifts.nearest(rows)
+    ranges = {"now": (rows.time, now), "in 600 s of drift": (rows.time, nearest.ranges)}
+    above = {"path": (path[:, 1], path[:, 0])}
+    return (
+        chart("Outwards (m), with the drifts", above, 600, more=surroundings),
+        chart("How near a link can be (m)", ranges, 600, more=lambda axes: axes.set_ylim(0)),
+    )
+
+
 def berthing():
     run = freefloat.load("berthing")
     along, across = run.signals["berth/gap"].T
@@ -256,6 +287,7 @@ PICTURES = {
     "mission": mission,
     "viewing": lambda: alone("crate"),
     "testbed": lambda: motion("rehearsal", "Joint errors (mrad)", "joint_error", JOINTS, 1e3),
+    "approaches": approaches,
     "berthing": berthing,
     "trackers": trackers,
     "calibration": calibration,

@@ -8,6 +8,8 @@ from scipy.optimize import linprog
 
 from freefloat.errors import PlanningError
 from freefloat.model import rotations
+from freefloat.model.faults import ActuatorFault
+from freefloat.model.thrust import wrench_matrix
 from freefloat.model.tumble import Tumble
 from freefloat.planning.departure import DeparturePlanner, Leaving
 from freefloat.planning.free_body import FreeMotion
@@ -27,15 +29,17 @@ def start_of(scenario="rendezvous", changes=NEAR):
 
 
 def planned(stage, start, dead=(), stuck=()):
-    names = list(stage.robot.thrusters)
-    pushes = stage.pushes_at(start)
-    pushes = pushes._replace(
-        least=np.isin(names, stuck) * 1.0, most=pushes.most * ~np.isin(names, dead)
+    """The plan, and the bounds on each valve's duty."""
+    start.now.faults = tuple(
+        ActuatorFault(name, mode, 0.0)
+        for mode, names in (("dead", dead), ("stuck", stuck))
+        for name in names
     )
     body = stage.model.bodies["target"]
     target = Tumble.of(body).at(0.0, body.tree.base, *start.state_of("target"))
-    goal = Leaving(pushes, 0.0, {"target": target}, {"target": 5.0})
-    return DeparturePlanner(stage.hill, stage.clearance(), 0.1).plan(start, goal), pushes
+    goal = Leaving(stage.pushes_at(start), 0.0, {"target": target}, {"target": 5.0})
+    bounds = [((name in stuck) - 0.01, name not in dead) for name in stage.robot.thrusters]
+    return DeparturePlanner(stage.hill, stage.clearance(), 0.1).plan(start, goal), bounds
 
 
 def least_gap(stage, start, plan):
@@ -73,14 +77,13 @@ def forces(stage, plan, times):
 )
 def test_it_leaves_on_the_thrust_that_remains(dead, stuck):
     stage, start = start_of(changes=NEAR | {"initial.position": [0, -4.5, -0.8]})
-    plan, pushes = planned(stage, start, dead, stuck)
+    plan, bounds = planned(stage, start, dead, stuck)
     assert plan.reference(0.0)[0, :7] == pytest.approx(start.q[:7], abs=1e-6)
     assert plan.reference.at(0.0)[1, :3] == pytest.approx([0, 0.03, 0], abs=1e-4)
     assert least_gap(stage, start, plan) > 0.095
     for force in forces(stage, plan, np.linspace(0.1, plan.arrival + 50, 12)):
-        bounds = np.c_[pushes.least - 0.01, pushes.most]
-        wanted = np.r_[force, 0, 0, 0]
-        assert linprog(pushes.costs, A_eq=pushes.wrenches, b_eq=wanted, bounds=bounds).success
+        matrix = wrench_matrix(stage.robot, start.q)
+        assert linprog(np.ones(16), A_eq=matrix, b_eq=np.r_[force, 0, 0, 0], bounds=bounds).success
     coast = np.linspace(plan.arrival + 0.1, plan.arrival + 599, 100)
     ranges = np.linalg.norm(plan.reference(coast)[:, 7:], axis=1)
     assert ranges.min() > 5 + 2.7

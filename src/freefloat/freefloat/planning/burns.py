@@ -18,7 +18,7 @@ from freefloat.model.thrust import central_momenta
 from freefloat.planning.hill import Hill
 from freefloat.planning.planner import Start
 from freefloat.planning.profiles import QUINTIC_ACCELERATION
-from freefloat.planning.pushes import Pushes
+from freefloat.planning.pushes import RemainingThrust
 from freefloat.planning.trajectory import Trajectory
 
 _FORCE_SHARE = 0.7  # Of what the thrust can give. With the torque's, it leaves some for feedback.
@@ -74,7 +74,7 @@ class Agility:
         holds_attitude: Whether the torque of the stuck valves can be cancelled.
     """
 
-    def __init__(self, start: Start, pushes: Pushes, wheel_torque: float) -> None:
+    def __init__(self, start: Start, pushes: RemainingThrust, wheel_torque: float) -> None:
         base = start.robot.tree.base
         self._pushes = pushes
         self._wheel_torque = wheel_torque
@@ -85,7 +85,7 @@ class Agility:
         inertia = np.zeros((6, 6))
         inertia[:, list(base.free)] = central_momenta(start.robot, start.q)[:, : base.nv]
         self._inertia = inertia[3:, 3:]
-        left = pushes.uncancelled()
+        left = pushes.standing
         self.residual = left[:3] / self._mass
         self.holds_attitude = bool(np.linalg.norm(left[3:]) <= wheel_torque)
 

@@ -21,10 +21,11 @@ from freefloat.model.extent import extent
 from freefloat.model.sweep import Collision, Sweep
 from freefloat.model.tumble import Tumble
 from freefloat.planning.burns import Agility, Burn, Timeline, burns
+from freefloat.planning.cone import Cone
 from freefloat.planning.hill import Hill
 from freefloat.planning.planner import CheckedPlan, Planner, Start
 from freefloat.planning.profiles import POSE_CHANNELS
-from freefloat.planning.pushes import Pushes
+from freefloat.planning.pushes import RemainingThrust
 from freefloat.planning.trajectory import Trajectory
 
 CENTER_CHANNELS = ("center/x", "center/y", "center/z")
@@ -53,17 +54,19 @@ class Leaving:
             than the body sweeps. None names the world's origin.
         horizon: For how long the last drift is to stay outside, in s.
         origin: The body from which the ``CENTER_CHANNELS`` count. None is the world's origin.
+        cone: One to keep to if it can, about the ``origin`` in the Hill frame.
     """
 
-    pushes: Pushes
+    pushes: RemainingThrust
     wheel_torque: float
     bodies: Mapping[str, Tumble]
     keep_out: Mapping[str | None, float] = field(default_factory=dict)
     horizon: float = HORIZON
     origin: str | None = None
+    cone: Cone | None = None
 
 
-class Departure(NamedTuple):
+class BestDeparture(NamedTuple):
     """The best way out that there is, and the ``problem`` with it if it is not a safe one."""
 
     plan: CheckedPlan
@@ -93,25 +96,25 @@ class DeparturePlanner(Planner[Leaving]):
             raise PlanningError(problem)
         return plan
 
-    def best(self, start: Start, goal: Leaving) -> Departure:
+    def best(self, start: Start, goal: Leaving) -> BestDeparture:
         """For a robot that must go somewhere, even if no way is safe.
 
         Args:
             start: The state, and what is held.
             goal: The thrust, and the bodies.
         """
-        search = _Search(self, start, goal)
+        search = _BurnSearch(self, start, goal)
         hits: list[tuple[Collision, _Ranked]] = []
         for each in search.ranked():
             if any(search.is_as(each.burn, other.burn, hit.time) for hit, other in hits):
                 continue
             if (hit := search.collision(each)) is None:
-                return Departure(search.checked_plan(each), search.problem(each, None))
+                return BestDeparture(search.checked_plan(each), search.problem(each, None))
             hits.append((hit, each))
             if len(hits) == _MOST_CHECKS:
                 break
         hit, each = max(hits, key=lambda item: item[0].time)
-        return Departure(search.checked_plan(each), search.problem(each, hit))
+        return BestDeparture(search.checked_plan(each), search.problem(each, hit))
 
 
 def center_motion(start: Start, body: str = ROBOT) -> Array:
@@ -146,7 +149,7 @@ class _Ranked(NamedTuple):
     is_safe: bool
 
 
-class _Search:
+class _BurnSearch:
     """``_centers`` has each sphere's states in the Hill frame."""
 
     def __init__(self, planner: DeparturePlanner, start: Start, goal: Leaving) -> None:
@@ -177,7 +180,12 @@ class _Search:
         self._pairs = pairs.only([b.body != ROBOT for _, b in pairs.pairs])
         gaps, normal = self._gaps()
         self._touch = np.minimum(np.minimum(planner.margin, gaps / 2), gaps - _SLACK)
-        self._pushes = self._agility.accelerations(np.array([self._away, -nearest[1], normal]))
+        favoured = [self._away, -nearest[1], normal]
+        if goal.cone:
+            favoured.append(
+                rotations.rotated(self._hill.turns(np.array([start.time]))[0], goal.cone.axis)
+            )
+        self._pushes = self._agility.accelerations(np.array(favoured))
         sizes = np.linalg.norm([*self._pushes, self._agility.residual], axis=1)
         self._gentle = min(sizes.max() or math.inf, self._size / _UNHURRIED**2)
         self._crossing = math.sqrt(2 * self._size / self._gentle)
@@ -221,6 +229,15 @@ class _Search:
         intrusions = (self._first_share - shares.min(axis=1, where=since <= 1, initial=1.0)).clip(0)
         costs = np.divide(spent, self._gentle) + is_inside[:, :-1] @ np.diff(elapsed)
         costs += _INTRUSION * (intrusions + lacks) + [burn.turn.end for burn in found]
+        if cone := self._goal.cone:
+            origin = self._goal.origin
+            apex = 0.0 if origin is None else self._centers[self._names.index(origin)][:, :3]
+            rooms = cone.room(paths - apex)
+            angles = np.minimum(
+                rooms / (np.linalg.norm(paths - apex, axis=2) + 1e-9), cone.half_angle / 2
+            )
+            counts = elapsed <= elapsed[arrivals, None] + self._crossing
+            costs += _INTRUSION * (angles[:, 0] - angles.min(axis=1, where=counts, initial=np.inf))
         order = np.lexsort((costs, ~is_safe))
         return [_Ranked(found[i], int(arrivals[i]), bool(is_safe[i])) for i in order]
 
@@ -288,6 +305,11 @@ class _Search:
         reference = Trajectory.fit(names, channels, np.unique(breaks), tolerance=1e-6)
         seconds = timeline.elapsed[burn.last] - timeline.elapsed[burn.first]
         metrics = {"planned_departure_speed_mps": math.hypot(*burn.acceleration) * float(seconds)}
+        if self._start.robot.thrusters:
+            thrust = self._goal.pushes
+            fuel = thrust.cost_of(self._start.robot.total_mass * burn.acceleration) * seconds
+            standing = thrust.standing_cost * (arrival - timeline.start)
+            metrics["planned_departure_fuel_kg"] = float(fuel + standing)
         return CheckedPlan(reference, arrival, metrics)
 
     def _motion_of(self, name: str | None) -> Array:

@@ -182,6 +182,31 @@ class KeepOut(TaskGoal):
 
 
 @dataclass(frozen=True)
+class PassivelySafe(TaskGoal):
+    """From any instant, ``horizon`` seconds of free drift bring no link within ``radius`` metres
+    of the origin of ``hill``."""
+
+    hill: HillFrame
+    radius: float
+    horizon: float
+
+
+@dataclass(frozen=True)
+class InCone(TaskGoal):
+    """So near to the origin of ``hill``, in m, a frame stays within an angle of its unit ``axis``.
+
+    ``keep_out`` is the step's, in m, and ``counts_links`` says whether that is for every link.
+    """
+
+    frame: BodyLink
+    hill: HillFrame
+    axis: Vector
+    within: float
+    keep_out: float
+    counts_links: bool
+
+
+@dataclass(frozen=True)
 class Gripped(TaskGoal):
     """A grip closes, and then ``stays`` closed, or else ends open with its frames ``apart``, in m.
 

@@ -90,14 +90,23 @@ class JointPathWatch(Watch[AlongJointPath]):
 
 
 class KeepOutWatch(Watch[KeepOut]):
-    """Between two samples the frame is taken to move in a straight line."""
+    """Between two samples the frame is taken to move in a straight line.
+
+    A later step that begins inside the sphere is leaving it, and counts once it is outside.
+    """
 
     def __init__(self, goal: KeepOut, beginning: Beginning) -> None:
         super().__init__(goal, beginning)
         self._least = float(np.linalg.norm(self._offsets(beginning.first)))
+        self._is_leaving = beginning.is_later_step and self._least < goal.radius
 
     def add(self, rows: Truth) -> None:
         points = self._offsets(rows)
+        if self._is_leaving:
+            is_outside = np.linalg.norm(points, axis=1) >= self.goal.radius
+            self._is_leaving = not is_outside.any()
+            points = points[-1 if self._is_leaving else is_outside.argmax() :]
+            self._least = float(np.linalg.norm(points[0]))
         steps = np.diff(points, axis=0)
         along = -(points[:-1] * steps).sum(axis=1) / ((steps * steps).sum(axis=1) + 1e-300)
         nearest = points[:-1] + along.clip(0.0, 1.0)[:, None] * steps

@@ -219,7 +219,7 @@ class Referee:
         length = self._rules.duration - float(rows.time[0])
         if number < len(self._rules.steps) - 1:
             length = min(length, step.duration)
-        beginning = Beginning(self._rules, self._backend, rows.row(0), length)
+        beginning = Beginning(self._rules, self._backend, rows.row(0), length, number > 0)
         self._judges.append(StepJudge(step, beginning))
 
     def _add_to_step(self, rows: Truth) -> None:

@@ -72,6 +72,8 @@ class Rules:
         system: The plant's bodies and constraints.
         limits: The tighter of the plant's and the scenario's.
         rigid: The grips and joints that hold every axis.
+        tide: The ``orbit_rate`` if the orbit's tide acts, and otherwise zero.
+        surface_forces: From times to any drag and sunlight on the robot, in world axes.
         rest_rate: The scenario's own, if it has one.
         most_thrust: The force and the torque that ideal thrust can give.
         has_servos: Whether the scenario describes a testbed, which a ``recording`` may be from.
@@ -89,6 +91,8 @@ class Rules:
     period: float
     delay: float
     orbit_rate: float
+    tide: float
+    surface_forces: Callable[[Array], Array] | None
     rest_rate: float | None
     noise: SensorNoise
     fuel: float

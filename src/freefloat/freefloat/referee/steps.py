@@ -7,6 +7,7 @@ from typing import Any
 from freefloat.referee import goals
 from freefloat.referee.checks import Finding, worst_of_each
 from freefloat.referee.departure import DepartureWatch
+from freefloat.referee.drift import ConeWatch, DriftWatch
 from freefloat.referee.goals import TaskGoal, Weight, Within
 from freefloat.referee.grips import GripWatch, LetGoWatch, ReleaseWatch
 from freefloat.referee.loads import PressWatch
@@ -29,6 +30,8 @@ _WATCHES: dict[type[TaskGoal], type[Watch[Any]]] = {
     goals.AlongPath: PathWatch,
     goals.AlongJointPath: JointPathWatch,
     goals.KeepOut: KeepOutWatch,
+    goals.PassivelySafe: DriftWatch,
+    goals.InCone: ConeWatch,
     goals.Gripped: GripWatch,
     goals.LetGo: LetGoWatch,
     goals.Released: ReleaseWatch,

@@ -51,6 +51,12 @@ class Truth:
         return Truth(*(part[index, None].copy() for part in vars(self).values()))
 
     @classmethod
+    def of_states(cls, time: Array, state: Array, grips: Array) -> "Truth":
+        """Rows of which nothing else is known."""
+        unknown = {field.name: np.empty((len(time), 0)) for field in fields(cls)}
+        return cls(**unknown | {"time": time, "state": state, "grips": grips})
+
+    @classmethod
     def joined(cls, parts: Sequence["Truth"]) -> "Truth":
         if len(parts) == 1:
             return parts[0]

@@ -21,6 +21,7 @@ class Beginning:
     backend: Backend
     first: Truth
     length: float
+    is_later_step: bool = False
 
     @property
     def time(self) -> float:

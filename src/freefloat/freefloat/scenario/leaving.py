@@ -6,10 +6,18 @@ from typing import NoReturn
 
 import numpy as np
 
+from freefloat.control.platform import Platform
 from freefloat.errors import PlanningError
 from freefloat.estimation.body_estimate import ESTIMATE
 from freefloat.model.tumble import Tumble, symmetric_matrix
-from freefloat.planning.departure import HORIZON, Departure, DeparturePlanner, Leaving, robot_extent
+from freefloat.planning.cone import Cone
+from freefloat.planning.departure import (
+    HORIZON,
+    BestDeparture,
+    DeparturePlanner,
+    Leaving,
+    robot_extent,
+)
 from freefloat.planning.planner import Start
 from freefloat.planning.sequencer import Measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg, Trajectory
@@ -30,7 +38,8 @@ def departure(
     horizon: float = HORIZON,
     origin: str | None = None,
     ignore: Sequence[Sequence[str]] = (),
-) -> Departure:
+    cone: Cone | None = None,
+) -> BestDeparture:
     """The best way out from an estimate, on the thrust that is known to remain.
 
     Args:
@@ -40,11 +49,20 @@ def departure(
         horizon: For how long the last drift is to be safe, in s.
         origin: The body from which the plan's ``CENTER_CHANNELS`` count.
         ignore: The task's ``clearance.ignore``.
+        cone: One to keep to if it can, about the ``origin`` in the Hill frame.
     """
     planner = DeparturePlanner(stage.hill, stage.clearance(ignore), _MARGIN * robot_extent(start))
     bodies = {name: _predicted(start, name) for name in start.free_bodies}
     pushes = stage.pushes_at(start)
-    goal = Leaving(pushes, _wheel_torque(stage), bodies, keep_out or {}, horizon, origin)
+    goal = Leaving(
+        pushes,
+        _wheel_torque(stage.platform_at(start.now)),
+        bodies,
+        keep_out or {},
+        horizon,
+        origin,
+        cone,
+    )
     return planner.best(start, goal)
 
 
@@ -52,13 +70,13 @@ def give_up(
     stage: Stage,
     now: Measurement,
     reason: str,
-    way_out: Callable[[Start], Departure],
+    way_out: Callable[[Start], BestDeparture],
     reference: Callable[[Trajectory, Start], Trajectory],
     grips: tuple[str, ...] = (),
 ) -> Generator[Leg, Measurement, NoReturn]:
     """The legs of a departure, after which it raises PlanningError, so that the run fails.
 
-    It plans again whenever it is resumed early, as it is when another fault is found. On a table
+    It plans again when another fault is found. On a table
     or among obstacles it ends once the robot is clear, and otherwise it coasts for the horizon.
 
     Args:
@@ -77,7 +95,7 @@ def give_up(
         plan, problem = way_out(start)
         end = min(plan.reference.end if has_room else plan.arrival, latest)
         own = replace(plan, reference=reference(plan.reference, start), details={GIVES_UP: True})
-        now = yield own.leg(DEPART, end, grips)
+        now = yield replace(own.leg(DEPART, end, grips), ends_on_fault=True)
         if now.time >= end - TIME_TOLERANCE:
             break
     how = f"tried to leave, but {problem}" if problem else "left on a clear path"
@@ -95,10 +113,9 @@ def _predicted(start: Start, name: str) -> Tumble:
     return Tumble(model.time, model.state, found["center_of_mass"].copy(), inertia, model.gravity)
 
 
-def _wheel_torque(stage: Stage) -> float:
+def _wheel_torque(platform: Platform) -> float:
     """The weakest's, in N·m, if there are as many as the base has axes to turn about."""
-    platform = stage.platform
     wheels = list(platform.working_wheels)
-    if len(wheels) < sum(axis >= 3 for axis in stage.robot.tree.base.free):
+    if len(wheels) < sum(axis >= 3 for axis in platform.robot.tree.base.free):
         return 0.0
     return float(platform.of_joints("effort")[wheels].min())

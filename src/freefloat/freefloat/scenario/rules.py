@@ -22,6 +22,7 @@ def build_rules(
     scenario: ScenarioFile[Any], stage: Stage, plant: Plant, steps: tuple[StepGoals, ...]
 ) -> Rules:
     noise = stage.sensing.noise
+    orbit = scenario.plant.orbit
     robot = plant.system.robot
     pairs = zip_longest(stage.limits, robot.tree.limits, fillvalue=Limits())
     modes = (section.mode for section in scenario.plant.failures.values())
@@ -39,6 +40,8 @@ def build_rules(
         period=stage.period,
         delay=scenario.sensors.delay,
         orbit_rate=stage.orbit_rate,
+        tide=stage.hill.tide,
+        surface_forces=orbit.surface_forces if orbit and stage.surface_force else None,
         rest_rate=scenario.rest_rate,
         noise=SensorNoise(
             joint=(noise.joint_position, noise.joint_rate),

@@ -38,7 +38,7 @@ from freefloat.model.unmodelled import locked
 from freefloat.model.urdf import read_urdf
 from freefloat.planning.hill import Hill
 from freefloat.planning.planner import Start
-from freefloat.planning.pushes import Pushes
+from freefloat.planning.pushes import RemainingThrust
 from freefloat.planning.sequencer import Measurement
 from freefloat.scenario.drives import with_drives
 from freefloat.scenario.navigation import SensorSet
@@ -62,6 +62,7 @@ class Stage:
     ``start`` is the state as written. ``period`` is a whole number of nanoseconds, so that times
     are the same in a process and on the graph. ``fuel`` is in kg, and may be infinite.
     ``loads`` has the most force and torque in N and N·m, by link. One of them may be infinite.
+    ``surface_force`` is the most that drag and sunlight push the robot by, in N.
     ``robot_section`` is the scenario's ``robot``, once the task has made it ``complete``.
     ``faults`` are those of ``robot.failed``, and ``failed`` has their actuators' names.
 
@@ -121,6 +122,7 @@ class Stage:
         orbit = scenario.plant.orbit
         self._tide = orbit.rate if orbit and orbit.gravity_gradient else 0.0
         self.hill = Hill(self.orbit_rate, self._tide)
+        self.surface_force = orbit.drag_force + orbit.light_force if orbit else 0.0
         self.limits = _limits(self.robot, scenario.robot.limits)
         self.obstacles = {
             name: Shape(section.shape, section.size, _pose(section.position, section.rpy))
@@ -189,20 +191,16 @@ class Stage:
         """
         return Start(now, self.model, self.limits)
 
-    def pushes_at(self, start: Start) -> Pushes:
+    def pushes_at(self, start: Start) -> RemainingThrust:
         """The thrust that a plan can count on, by all that is known of its faults.
 
         Args:
             start: The state, and what is held.
         """
-        thrust = (
-            self.platform_at(start.now)
-            .thrust(start.q, start.robot)
-            .balanced(self.robot.tree.base.free)
-        )
-        least = np.zeros(len(thrust.duties))
-        return Pushes(
-            thrust.wrenches, least, thrust.duties, thrust.costs, self.robot.tree.base.free
+        axes = self.robot.tree.base.free
+        left = self.platform_at(start.now).thrust(start.q, start.robot).balanced(axes)
+        return RemainingThrust(
+            left.wrenches, left.duties, left.costs, axes, left.standing, left.standing_cost
         )
 
     def clearance(self, ignore: Sequence[Sequence[str]] = ()) -> Clearance:

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 from pydantic import Field, model_validator
 
-from freefloat.arrays import Layout
+from freefloat.arrays import Array, Layout
 from freefloat.inputs.settings import ZERO, NonNegative, Positive, Settings, Vector
 from freefloat.model.constraints import ROBOT
 from freefloat.model.se3 import SX, cross, first_moment
@@ -86,6 +86,30 @@ class OrbitSection(Settings):
         """The mean motion, in rad/s."""
         return math.sqrt(EARTH_MU / (EARTH_RADIUS + self.altitude) ** 3)
 
+    @property
+    def drag_force(self) -> float:
+        """In N."""
+        if not (drag := self.drag):
+            return 0.0
+        speed = self.rate * (EARTH_RADIUS + self.altitude)
+        return drag.density * speed**2 / 2 * drag.coefficient * drag.area
+
+    @property
+    def light_force(self) -> float:
+        """Outside the Earth's shadow, in N."""
+        light = self.solar_pressure
+        return SOLAR_PRESSURE * (1 + light.reflectivity) * light.area if light else 0.0
+
+    def surface_forces(self, times: Array) -> Array:
+        """The two together at each time in s, in world axes, in N."""
+        up = np.c_[np.cos(self.rate * times), np.sin(self.rate * times), np.zeros(len(times))]
+        forces = self.drag_force * np.cross(up, [0, 0, 1])
+        if light := self.solar_pressure:
+            sun = np.array(light.sun) / math.hypot(*light.sun)
+            is_lit = up @ sun > -math.sqrt(1 - (EARTH_RADIUS / (EARTH_RADIUS + self.altitude)) ** 2)
+            forces -= self.light_force * np.outer(is_lit, sun)
+        return forces
+
     def loads(self, system: System) -> list[Load]:
         radius = EARTH_RADIUS + self.altitude
         rate = self.rate
@@ -93,13 +117,12 @@ class OrbitSection(Settings):
         if self.gravity_gradient:
             loads.append(Load(_gravity_gradient, np.array([rate])))
         if drag := self.drag:
-            force = drag.density * (rate * radius) ** 2 / 2 * drag.coefficient * drag.area
-            values = _SURFACE.pack(rate=rate, force=force, center=drag.center)
+            values = _SURFACE.pack(rate=rate, force=self.drag_force, center=drag.center)
             loads.append(Load(_Pressure(is_sunlight=False), values))
         if light := self.solar_pressure:
             values = _SURFACE.pack(
                 rate=rate,
-                force=SOLAR_PRESSURE * (1 + light.reflectivity) * light.area,
+                force=self.light_force,
                 center=light.center,
                 sun=np.array(light.sun) / math.hypot(*light.sun),
                 radius=radius,

@@ -1,7 +1,18 @@
 """What a ``rendezvous``' settings ask for, in the Hill frame of the plant's own orbit."""
 
 from freefloat.referee.checks import Tolerance
-from freefloat.referee.goals import AtPose, AtRate, AtRest, BodyLink, GoalPose, HillFrame, KeepOut
+from freefloat.referee.goals import (
+    AtPose,
+    AtRate,
+    AtRest,
+    BodyLink,
+    GoalPose,
+    HillFrame,
+    InCone,
+    KeepOut,
+    PassivelySafe,
+    TaskGoal,
+)
 from freefloat.referee.rules import StepGoals
 from freefloat.scenario.stage import Stage
 from freefloat.tasks.rendezvous.settings import RendezvousSettings
@@ -26,12 +37,19 @@ def translate(settings: RendezvousSettings, stage: Stage) -> StepGoals:
     )
     place = GoalPose(position=settings.hold_point, rpy=settings.rpy)
     axes = (*stage.robot.tree.base.free, 3, 4, 5)
-    goals = (
+    goals: list[TaskGoal] = [
         AtPose(
             base, place, tuple(sorted(set(axes))), largest=(False, True), hill=hill, tolerances=pose
         ),
         AtRate(base, hill=hill, tolerances=(speed,)),
         KeepOut(base, hill, settings.keep_out, tolerances=(nearest,)),
         AtRest(base.link),
-    )
-    return StepGoals(goals, settings.time)
+    ]
+    if horizon := settings.passive_safety:
+        drift = Tolerance("min_drift_range_m", settings.keep_out, "task.keep_out", "")
+        goals.append(PassivelySafe(hill, settings.keep_out, horizon, tolerances=(drift,)))
+    if cone := settings.approach_cone:
+        angle = Tolerance("peak_cone_angle_rad", cone.half_angle, "task.approach_cone", "")
+        sphere = settings.keep_out, bool(horizon)
+        goals.append(InCone(base, hill, cone.direction, cone.within, *sphere, tolerances=(angle,)))
+    return StepGoals(tuple(goals), settings.time)

@@ -1,8 +1,9 @@
 """The ``task`` section of ``kind: rendezvous``."""
 
-from typing import Annotated, Literal
+import math
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from freefloat.inputs.settings import (
     TIME_SPELLINGS,
@@ -36,6 +37,34 @@ class FlightController(Settings):
     """The poles of the attitude loop [rad/s]."""
 
 
+class ApproachCone(Settings):
+    """A corridor with its apex at the Hill frame's origin."""
+
+    axis: Vector
+    """From the origin towards the robot, in the Hill frame [-]."""
+    half_angle: PositiveAngle
+    """From the axis to the wall, up to a right angle [rad]."""
+    within: Positive
+    """The range inside which the base's origin must be in the cone [m]."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not math.hypot(*self.axis) > 1e-9:
+            raise ValueError("axis is a direction, so it cannot be zero")
+        if self.half_angle > math.pi / 2 + 1e-9:
+            raise ValueError(
+                f"half_angle is {self.half_angle:g} rad, and can be a right angle at the most. "
+                "Angles are in radians unless written like '10 deg'"
+            )
+        return self
+
+    @property
+    def direction(self) -> tuple[float, float, float]:
+        """The unit ``axis``."""
+        x, y, z = (each / math.hypot(*self.axis) for each in self.axis)
+        return x, y, z
+
+
 class RendezvousSettings(Settings):
     """The Hill frame has x away from the Earth, y along the track and z along the orbit's normal.
 
@@ -55,7 +84,13 @@ class RendezvousSettings(Settings):
     """The base's last attitude in the Hill frame, by default its first. It turns in the first half
     of the transfer [rad]."""
     keep_out: NonNegative = 0.0
-    """The radius of a sphere about the origin that the base stays out of [m]."""
+    """The radius of a sphere about the origin that the base stays out of. A later step of a
+    sequence that starts inside it leaves it first [m]."""
+    passive_safety: Annotated[Positive, Field(le=2e5)] | None = None
+    """If the thrust is lost at any instant, every link stays outside ``keep_out`` for this long,
+    however the robot turns [s]."""
+    approach_cone: ApproachCone | None = None
+    """A cone that the base stays in, near the origin."""
     thrust_share: Annotated[Positive, Field(le=1)] = 0.5
     """The share of each thruster that the plan may use. The rest is for feedback [-]."""
     replan_error: Positive = 0.5
@@ -68,3 +103,7 @@ class RendezvousSettings(Settings):
     """The loops that track the transfer."""
     tolerance: ArrivalTolerances = ArrivalTolerances()
     """How far from the hold point the run may end."""
+
+    @property
+    def asks_for_safety(self) -> bool:
+        return bool(self.passive_safety or self.approach_cone)

@@ -1,11 +1,7 @@
 """``kind: rendezvous``: a fuel-optimal approach to a hold point in the Hill frame."""
 
-import contextlib
 import math
 from collections.abc import Sequence
-from enum import StrEnum
-
-import numpy as np
 
 from freefloat.control.allocator import ControlAllocator
 from freefloat.control.controller import Controller
@@ -13,25 +9,21 @@ from freefloat.control.pid import Gains
 from freefloat.control.servos.base import BaseControl
 from freefloat.control.servos.base_references import HILL_CHANNELS, HillReference
 from freefloat.control.servos.joint import JointControl
-from freefloat.errors import InputError, PlanningError, SettingError, unknown
+from freefloat.errors import InputError, SettingError, unknown
 from freefloat.metrics.signals import Probe
 from freefloat.model.constraints import ROBOT
+from freefloat.planning.hill import Hill
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
 from freefloat.simulation.orbit import OrbitSection
+from freefloat.tasks.rendezvous.flight import Flight, RendezvousPhase
 from freefloat.tasks.rendezvous.metrics import RendezvousProbe
 from freefloat.tasks.rendezvous.planner import TransferPlanner
 from freefloat.tasks.rendezvous.settings import RendezvousSettings
 
-_CHECKS = 10  # How often in a transfer the robot's distance from its plan is looked at.
 _SLOW_INTEGRAL = 0.1  # Of the gain that a triple pole would have.
-
-
-class RendezvousPhase(StrEnum):
-    APPROACH = "approach"
-    HOLD_STATION = "hold station"
 
 
 class RendezvousTask(Task[RendezvousSettings]):
@@ -44,9 +36,10 @@ class RendezvousTask(Task[RendezvousSettings]):
         others = [name for name in stage.model.bodies if name != ROBOT]
         self.channels = (*robot.joint_names, *HILL_CHANNELS)
         self.frame = robot.description.root
-        self.rate = (
-            OrbitSection(altitude=settings.altitude).rate if settings.altitude else stage.orbit_rate
-        )
+        hill = stage.hill
+        if settings.altitude:
+            rate = OrbitSection(altitude=settings.altitude).rate
+            hill = Hill(rate, rate)
         if robot.base not in ("floating", "planar"):
             raise SettingError("robot.base", "a rendezvous needs a floating or a planar base")
         if settings.target is not None and settings.target not in others:
@@ -55,30 +48,31 @@ class RendezvousTask(Task[RendezvousSettings]):
             raise SettingError(
                 "task.hold_point", "a planar base has no freedom in z, roll or pitch"
             )
+        if settings.passive_safety and not settings.keep_out:
+            raise SettingError(
+                "task.passive_safety", "needs a keep_out for the drift to stay outside"
+            )
+        if robot.base == "planar" and settings.approach_cone and settings.approach_cone.axis[2]:
+            raise SettingError("task.approach_cone.axis", "a planar base has no freedom in z")
+        self.planner = TransferPlanner(settings, stage, hill, self.channels)
+        self._check_safety()
         if math.hypot(*settings.hold_point) < settings.keep_out:
             raise SettingError("task.hold_point", f"lies inside keep_out ({settings.keep_out:g} m)")
         try:
             stage.platform.thrust().checked_authority(robot.tree.base.free)
         except InputError as error:
             raise SettingError("robot.urdf", str(error)) from error
-        self.planner = TransferPlanner(settings, stage, self.rate, self.channels)
+
+    def _check_safety(self) -> None:
+        """A later step's posture is not known yet, so only what no posture can mend is refused."""
+        start = self.stage.start_at(Measurement(0.0, self.stage.start))
+        if self.stage.is_later_step and not self.planner.refusal(start, extent=0.0):
+            return
+        if problem := self.planner.refusal(start):
+            raise SettingError("task.hold_point", problem)
 
     def legs(self, now: Measurement) -> Legs:
-        given = self.settings
-        start = self.stage.start_at(now)
-        arrival = self.planner.arrival(start)
-        plan = self.planner.plan(start, arrival)
-        metrics = plan.metrics
-        for end in np.linspace(now.time, arrival.time, _CHECKS + 1)[1:].tolist():
-            now = yield Leg(RendezvousPhase.APPROACH.value, plan.reference, end, metrics=metrics)
-            metrics = {}
-            start = self.stage.start_at(now)
-            has_time = arrival.time - now.time > given.time / _CHECKS / 2
-            if has_time and self.planner.distance_from(plan, start) > given.replan_error:
-                # Failing that, the controller has thrust in reserve to catch up with the old plan.
-                with contextlib.suppress(PlanningError):
-                    plan = self.planner.plan(start, arrival)
-        yield Leg(RendezvousPhase.HOLD_STATION.value, plan.reference)
+        return Flight(self.planner, now).legs()
 
     def finish_time(self, leg: Leg) -> float:
         return leg.start
@@ -104,7 +98,7 @@ class RendezvousTask(Task[RendezvousSettings]):
         return [RendezvousProbe(self.settings.target, self.settings.hold_point, axes)]
 
     def explain(self, legs: Sequence[Leg]) -> str | None:
-        is_under_way = bool(legs) and legs[-1].name == RendezvousPhase.APPROACH
+        is_under_way = bool(legs) and legs[-1].name != RendezvousPhase.HOLD_STATION
         return "it ended before the robot was due at the hold point" if is_under_way else None
 
 
