@@ -1,7 +1,8 @@
 """Opposes the angular momentum of the robot and what it holds, as hard as the arm can bear.
 
 The torque is against H = I ω, so it takes energy out whatever the error in I. A throttle follows
-the arm's load, and so needs no model of how the thrust passes through the joints.
+the arm's load, and so needs no model of how the thrust passes through the joints. At rest the
+valves stay shut: each pulse on a sensor's noise would rock a light base against a heavy load.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ from freefloat.model.se3 import SX, constant
 from freefloat.model.thrust import about_center, thrust_wrenches
 
 _LEAST_THROTTLE = 0.01
+_SMOOTHING = 2.0  # The time constant with which the spin is averaged to tell rest, in s.
+_WAKING = 2.0  # The valves open again at this many times the rest rate more.
 _THROTTLE_RATE = 2.0  # In 1/s, for each unit of load that is spare or in excess.
 
 
@@ -28,6 +31,7 @@ class MomentumServo(Servo):
         other_torque: About the most that wheels and ideal thrust can give, in N·m.
         time_constant: With which the last of the spin dies away, in s.
         arm_load: The share of its limit that the most loaded joint is to bear.
+        rest_rate: The spin below which no valve is worth opening, in rad/s.
     """
 
     channel: int
@@ -35,6 +39,7 @@ class MomentumServo(Servo):
     other_torque: Tunable = tunable()
     time_constant: Tunable = tunable()
     arm_load: Tunable = tunable()
+    rest_rate: Tunable = tunable(0.0)
 
     def add_to(self, demand: Demand, cycle: Cycle) -> SX:
         robot = cycle.loaded
@@ -45,7 +50,14 @@ class MomentumServo(Servo):
         turns = constant(np.isin(range(3, 6), tree.base.free) * 1.0)
         torque = -turns * momentum[3:] / self.time_constant
 
-        memory = cycle.memory(throttle=1)
+        memory = cycle.memory(throttle=1, spin=3, is_at_rest=1)
+        spin = memory["spin"] + cycle.period / ca.fmax(cycle.period, _SMOOTHING) * (
+            robot.twists[0][3:] - memory["spin"]
+        )
+        is_at_rest = ca.norm_2(spin) < self.rest_rate * (1 + _WAKING * memory["is_at_rest"])
+        memory.keep(spin=spin, is_at_rest=is_at_rest)
+        if tree.thrusters:
+            demand.is_thrusting *= 1 - is_on * is_at_rest
         throttle = ca.fmax(memory["throttle"], _LEAST_THROTTLE)
         strongest = self.other_torque + (
             ca.norm_fro(thrust_wrenches(robot)[3:, :]) if tree.thrusters else 0

@@ -29,6 +29,7 @@ _SLOW = 2e-3  # A measured rate below this, in rad/s, is near enough to wait for
 _REFINING_SWINGS = 4  # So many may go to a better mass. The rest go only to finding it at all.
 _MOST_SWINGS = 8
 _SETTLING = 5  # Time constants.
+_REST_SHARE = 0.15  # Of the tolerance. Below it the wheels alone go on.
 _UNWEIGHED = "unweighed"  # In a leg's details: why the body was not weighed.
 
 
@@ -106,7 +107,14 @@ class DetumbleTask(Task[DetumbleSettings]):
         of_wheels = platform.of_joints("effort")[list(platform.robot.tree.wheels)]
         ideal = np.linalg.norm(platform.thrust().wrenches[3:]) if platform.has_ideal_thrust else 0.0
         other_torque = ideal + np.linalg.norm(of_wheels)
-        brake = MomentumServo(joints, self._axes, other_torque, given.time_constant, given.arm_load)
+        brake = MomentumServo(
+            joints,
+            self._axes,
+            other_torque,
+            given.time_constant,
+            given.arm_load,
+            _REST_SHARE * self.settings.tolerance.rate,
+        )
         return Controller.of(
             platform,
             len(self.channels),
