@@ -1,6 +1,7 @@
 """A flat picture as plain values, in pixels from its top left corner, and its SVG."""
 
 import html
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -54,6 +55,26 @@ class Drawing:
 def circle(center: Array, radius: float) -> Array:
     angles = np.linspace(0, 2 * np.pi, int(np.clip(8 * radius**0.5, 12, 96)), endpoint=False)
     return np.asarray(center[:2] + radius * np.c_[np.cos(angles), np.sin(angles)])
+
+
+def clipped(marks: Iterable[Mark], box: tuple[float, float, float, float]) -> Iterator[Mark]:
+    """What lies within a box, of polygons: its left, top, width and height."""
+    edges = [
+        (axis, sign, box[axis] + box[2 + axis] * (sign > 0)) for axis in (0, 1) for sign in (-1, 1)
+    ]
+    for mark in marks:
+        points = mark.points
+        for axis, sign, edge in edges:
+            beyond = sign * (points[:, axis] - edge)
+            if (beyond <= 0).all():
+                continue
+            following = np.roll(points, -1, axis=0)
+            crosses = (beyond > 0) != np.roll(beyond > 0, -1)
+            shares = beyond / np.where(crosses, beyond - np.roll(beyond, -1), 1.0)
+            both = np.stack([points, points + shares[:, None] * (following - points)], axis=1)
+            points = both[np.c_[beyond <= 0, crosses]]
+        if len(points):
+            yield mark._replace(points=points)
 
 
 def _path(mark: Mark) -> str:

@@ -1,6 +1,7 @@
 """A run's time-lapse, and the frames of its animation."""
 
-from collections.abc import Callable, Iterable, Sequence
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from freefloat.model.description import Shape
 from freefloat.scenario.results import Results
 from freefloat.viewer import keys
 from freefloat.viewer.camera import FROM_ABOVE, Camera, clearest_view
-from freefloat.viewer.drawing import INK, Drawing, Label, Mark, circle
+from freefloat.viewer.drawing import INK, Drawing, Label, Mark, circle, clipped
+from freefloat.viewer.moments import moments
 from freefloat.viewer.motion import Firing
 from freefloat.viewer.painter import paint
 from freefloat.viewer.parts import Scene
@@ -27,7 +29,14 @@ from freefloat.viewer.paths import (
 from freefloat.viewer.solids import Polyhedra, Polyhedron
 
 _EXPOSURES = 6
-_MARGIN, _HEADER, _FOOTER = 24.0, 40.0, 44.0
+_SMALL = 8.0  # A robot that a picture's extent holds this many times is shown close up below it,
+_CLOSE_UP = 1.8  # in a view that is this many times its size.
+# In pixels.
+_LETTER = 7.6  # A caption's mean width for each.
+_LINE = 17.0
+_MARGIN = 24.0
+_HEADER = 40.0
+_FOOTER = 44.0
 
 
 class Pictures:
@@ -63,7 +72,8 @@ class Pictures:
 
     def timelapse(self, width: float = 1100.0, strip: bool = True) -> Drawing:
         """Poses laid over each other, the earlier the paler, and with ``strip`` each one below."""
-        rows = self._exposures()
+        events = self._exposures()
+        rows = list(events)
         extent = self._extent(rows)
         drawing, camera = self._sheet(extent, width)
         if self.axes is FROM_ABOVE:
@@ -77,7 +87,7 @@ class Pictures:
             for point in camera.project(track.points[rows]):
                 drawing.marks.append(Mark(circle(point, 3.2), "#ffffff", track.color, 1.5))
         if strip and len(rows) > 1:
-            self._add_strip(drawing, rows, extent)
+            self._add_strip(drawing, events, extent)
         return drawing
 
     def frames(self, times: Array, states: Array, width: float = 800.0) -> Iterable[Drawing]:
@@ -92,8 +102,9 @@ class Pictures:
             )
             yield drawing
 
-    def _exposures(self) -> list[int]:
-        """Rows evenly spaced over the time in which anything but a wheel moves."""
+    def _exposures(self) -> dict[int, str]:
+        """Rows, each with its event if it has one. In a run with few phases they are evenly spaced
+        over the time in which anything but a wheel moves."""
         joints = self.scene.bodies[ROBOT].description.joints
         rotors = {(ROBOT, joint.child) for joint in joints if joint.role == "wheel"}
         flat = self._poses[:, [link not in rotors for link in self.scene.links]].reshape(
@@ -101,10 +112,12 @@ class Pictures:
         )
         change = np.r_[0, np.abs(np.diff(flat, axis=0)).max(axis=1).cumsum()]
         if change[-1] < 1e-9:
-            return [len(change) - 1]
+            return {len(change) - 1: ""}
+        if chosen := moments(self._legs, self.times[0], self.times[-1], _EXPOSURES):
+            return {int(self.times.searchsorted(time)): event for time, event in chosen}
         first, last = change.searchsorted(np.array([0.002, 0.99]) * change[-1])
         rows = np.linspace(first, last, _EXPOSURES).round().astype(int)
-        return sorted({0, *rows[1:-1].tolist(), len(change) - 1})
+        return dict.fromkeys(sorted({0, *rows[1:-1].tolist(), len(change) - 1}), "")
 
     def _bodies(self, poses: Array, time: float, camera: Camera) -> list[Mark]:
         solids = self._solids.at(poses, self._firing.at(time))
@@ -153,25 +166,49 @@ class Pictures:
         keys.add_scale(drawing, camera)
         keys.add_axes(drawing, camera)
 
-    def _add_strip(self, drawing: Drawing, rows: Sequence[int], extent: Array) -> None:
-        top, cell = drawing.height, drawing.width / len(rows)
-        height = float(np.clip((cell - 20) * self._aspect(extent), 40, 150))
-        drawing.height += round(height) + 44
+    def _add_strip(self, drawing: Drawing, events: Mapping[int, str], extent: Array) -> None:
+        top = drawing.height
+        cell = drawing.width / len(events)
+        captions = [
+            [
+                self._time(self.times[row]),
+                *textwrap.wrap(
+                    event or phase_at(self._legs, self.times[row]), max(int(cell / _LETTER), 1)
+                ),
+            ]
+            for row, event in events.items()
+        ]
+        views = [self._close_up(row, extent) for row in events]
+        height = float(np.clip((cell - 20) * max(map(self._aspect, views)), 40, 150))
+        drawing.height += round(height + _LINE * max(map(len, captions))) + 27
         drawing.marks.append(Mark(np.array([(0, top), (drawing.width, top)]), stroke="#e1e4ea"))
-        for column, row in enumerate(rows):
+        for column, (row, view, lines) in enumerate(zip(events, views, captions, strict=True)):
+            left = column * cell
             if column:
-                divider = np.array([(column * cell, top + 10), (column * cell, drawing.height - 6)])
+                divider = np.array([(left, top + 10), (left, drawing.height - 6)])
                 drawing.marks.append(Mark(divider, stroke="#e1e4ea"))
-            box = (column * cell + 10, top + 12, cell - 20, height)
-            camera = Camera.fitted(self.axes, extent, box)
-            drawing.marks += self._bodies(self._poses[row], self.times[row], camera)
-            middle = (column + 0.5) * cell
-            text = keys.shortened(self._caption(self.times[row]), int(cell / 6.8))
-            drawing.labels.append(Label(text, middle, drawing.height - 10, "middle", size=13))
+            camera = Camera.fitted(self.axes, view, (left + 10, top + 12, cell - 20, height))
+            bodies = self._bodies(self._poses[row], self.times[row], camera)
+            drawing.marks += clipped(bodies, (left + 4, top + 6, cell - 8, height + 12))
+            for number, line in enumerate(lines, 1):
+                baseline = top + height + 17 + _LINE * number
+                drawing.labels.append(Label(line, left + cell / 2, baseline, "middle", size=13))
+
+    def _close_up(self, row: int, extent: Array) -> Array:
+        """Points for a cell to hold: the whole ``extent``, unless the robot would be lost in it."""
+        own, others = self._solids.corners(self._poses[row])
+        size = np.ptp(own, axis=0).max() if len(own) else np.inf
+        if _SMALL * size > np.ptp(extent @ self.axes[:2].T, axis=0).max():
+            return extent
+        middle = (own.min(axis=0) + own.max(axis=0)) / 2
+        if len(others) and np.linalg.norm(others - middle, axis=1).min() > 2 * size:
+            return np.vstack([own, others])
+        return np.asarray(middle + _CLOSE_UP * size / 2 * np.vstack([self.axes, -self.axes]))
+
+    def _time(self, time: float) -> str:
+        span = self.times[-1] - self.times[0]
+        return f"{time:.{int(span < 100) + int(span < 10)}f} s"
 
     def _caption(self, time: float) -> str:
         """The time, and the phase if there are several."""
-        span = self.times[-1] - self.times[0]
-        text = f"{time:.{int(span < 100) + int(span < 10)}f} s"
-        phase = phase_at(self._legs, time)
-        return f"{text} · {phase}" if phase else text
+        return " · ".join(filter(None, (self._time(time), phase_at(self._legs, time))))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.model.constraints import ROBOT
 from freefloat.model.description import Shape
 from freefloat.viewer.parts import Scene
 
@@ -35,6 +36,7 @@ class Polyhedra:
 
     def __init__(self, scene: Scene, solid: Callable[[Shape], Polyhedron] | None = None) -> None:
         solid = solid or primitive
+        self._is_own = [body == ROBOT for body, _ in scene.links]
         self._parts = [(link, _placed(solid(shape), shape.origin)) for link, shape in scene.parts]
         self._plumes = [(link, _placed(primitive(s), s.origin)) for link, s in scene.plumes]
         self.obstacles = [_placed(solid(s), s.origin) for s in scene.obstacles.values()]
@@ -43,6 +45,14 @@ class Polyhedra:
         """The bodies' solids in the world for one pose of each link, and the plumes that fire."""
         shown = (*self._parts, *itertools.compress(self._plumes, firing))
         return [_placed(solid, poses[link]) for link, solid in shown]
+
+    def corners(self, poses: Array) -> tuple[Array, Array]:
+        """The robot's vertices in the world, and all others, for one pose of each link."""
+        own = [np.empty((0, 3))]
+        others = [np.empty((0, 3)), *(solid.vertices for solid in self.obstacles)]
+        for link, solid in self._parts:
+            (own if self._is_own[link] else others).append(_placed(solid, poses[link]).vertices)
+        return np.vstack(own), np.vstack(others)
 
     def extent(self, poses: Array) -> Array:
         """The outermost world points of everything, for rows of the links' poses."""
