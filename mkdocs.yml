@@ -34,6 +34,7 @@ nav:
       - guides/whole-body.md
       - guides/planning.md
       - guides/capture.md
+      - guides/derelicts.md
       - guides/navigation.md
       - guides/faults.md
       - guides/servicing.md

@@ -267,12 +267,14 @@ def alone(folder, *options):
 
 
 DEGREES = np.degrees(1)
+ENVISAT_VIEW = ["--span", "0", "250", "--camera", "125", "20"]
 JOINTS = ["joint1", "joint2", "joint3"]
 PICTURES = {
     "control": lambda: motion("goal", "The hand's error (mm)", "position_error", "xyz", 1e3),
     "whole-body": lambda: motion("wheels", "Wheel speeds (rpm)", "wheel_speeds", "xyz", 30 / np.pi),
     "planning": lambda: motion("detour", "The base's yaw (°)", "base_rotation", "z", DEGREES),
     "capture": capture,
+    "derelicts": lambda: [time_lapse("envisat", (1100, 900), ENVISAT_VIEW)],
     "navigation": navigation,
     "faults": faults,
     "servicing": servicing,
@@ -303,7 +305,7 @@ def draw(name):
     for part in parts:
         whole.paste(part, (left, (height - part.height) // 2))
         left += part.width
-    small = whole.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    small = whole.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2, dither=Image.Dither.NONE)
     small.save(DOCS / f"images/{name}.png", optimize=True)
 
 

@@ -1,8 +1,20 @@
 """A capture on a table, which is quick to compile and to fly."""
 
+import itertools
+
+from freefloat.backends.loop import play
+from freefloat.scenario.results import Results
+from freefloat.scenario.setup import Setup
 from support.files import joint, link, planar_arm, write_scenario, write_urdf
 
 CAMERA = {"body": "puck", "latency": 0.1, "position": 0.003, "orientation": "0.3 deg"}
+
+
+def flown(scenario, changes=None):
+    setup = Setup.load(scenario, changes)
+    results = Results(setup, play(setup))
+    results.phases = [name for name, _ in itertools.groupby(leg.name for leg in results.legs)]
+    return results
 
 
 def _with_box(text, size, xyz):

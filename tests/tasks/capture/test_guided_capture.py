@@ -1,36 +1,29 @@
 """The capture in closed loop: on a table for its setbacks, and the bundled one in space."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 
 import freefloat
-from freefloat.backends.loop import play
 from freefloat.planning.sequencer import Measurement
-from freefloat.scenario.results import Results
 from freefloat.scenario.setup import Setup
 from freefloat.tasks.capture.guidance import optimiser, plans
-from freefloat.tasks.capture.guidance.legs import Guidance
+from freefloat.tasks.capture.guidance.course import Course
 from freefloat.tasks.capture.guidance.scene import CaptureScene
 from freefloat.tasks.capture.guidance.spline import spline_basis
-from support.captures import write_capture
+from support.captures import flown, write_capture
 
 LINKS = ("bus", "left_wing", "right_wing", "dish", "fixture")
+SLOW_JOINTS = {f"joint{n}": {"rate": 0.05} for n in (1, 2, 3)}
 SPIN = "bodies.target.initial.angular_velocity"
 
 
 @pytest.fixture(scope="module")
 def table(tmp_path_factory):
     return write_capture(tmp_path_factory.mktemp("capture"))
-
-
-def flown(scenario, changes=None):
-    setup = Setup.load(scenario, changes)
-    results = Results(setup, play(setup))
-    results.phases = [name for name, _ in itertools.groupby(leg.name for leg in results.legs)]
-    return results
 
 
 def test_the_spline_basis_is_scipys():
@@ -51,9 +44,7 @@ def test_the_optimisers_gradient_is_that_of_its_cost(link):
     task = setup.task
     start = setup.stage.start_at(Measurement(0.0, setup.start))
     scene = CaptureScene(setup.stage, task.settings, task.grip, task.clearance, start)
-    guidance = Guidance(scene)
-    guidance._begin(Measurement(0.0, setup.start))
-    request = plans._meeting_request(scene, guidance._belief.situation(guidance._joints, 5), 22)
+    request = plans._meeting_request(scene, Course(scene, start.now).situation(5), 22)
     grid = optimiser._Grid(scene, request, 0.2)
     start, end = request.situation.joints[0], np.array([0, 0.1, 0.15, -1.3, 0.4, 0, 1.6])
     trial = grid.trial(
@@ -114,6 +105,55 @@ def test_it_says_why_it_never_set_out(table, changes, reason):
     assert run.outcome.outcome == "failed"
     assert reason in run.outcome.reason
     assert run.phases == ["observe"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason", "by"),
+    [
+        (
+            {"bodies.puck.initial.position": [4, 0, 0]},
+            r"no nearer than 3.\d+ m to the shoulder. The arm reaches 1.5",
+            25,
+        ),
+        (
+            {"bodies.puck.initial.angular_velocity": [0, 0, 0.5], "robot.limits": SLOW_JOINTS},
+            r"following the fixture takes 2.\d+ rad/s of joint\d, whose rate limit is 0.05",
+            25,
+        ),
+        (
+            {
+                "obstacles": {
+                    "wall": {"shape": "box", "size": [0.02, 6, 1], "position": [1.45, 0, 0]}
+                }
+            },
+            r"with the hand on the fixture, link\d and wall would collide, by 0.\d+ m",
+            130,
+        ),
+    ],
+)
+def test_it_gives_up_with_the_limit_that_binds(table, changes, reason, by):
+    run = flown(table, changes | {"duration": 600})
+    assert run.outcome.outcome == "failed"
+    assert re.search(f"the capture cannot work: .*{reason}", run.outcome.reason), run.outcome.reason
+    assert run.legs[-1].end < by
+
+
+@pytest.mark.parametrize("way_out", ["retreat", "escape"])
+def test_a_way_out_keeps_to_the_joints_rate_limits(table, way_out):
+    stretched = {"joint1": 0.3, "joint2": -0.5, "joint3": 0.2}
+    changes = {f"robot.limits.{name}.rate": 0.005 for name in stretched}
+    changes["initial.joints"] = stretched
+    setup = Setup.load(table, changes | {"bodies.puck.initial.position": [2.05, 0.25, 0]})
+    task = setup.task
+    start = setup.stage.start_at(Measurement(0.0, setup.start))
+    scene = CaptureScene(setup.stage, task.settings, task.grip, task.clearance, start)
+    situation = Course(scene, start.now).situation(0.5)
+    if way_out == "escape":
+        plan = plans.escape(scene, situation)
+    else:
+        plan = plans.retreat(scene, situation, np.array([1.3, -2.3, 0.6]), 0.0)
+    rates = plan.joints.sample(np.linspace(0.5, plan.joints.end, 400))[:, 1]
+    assert 0.004 < np.abs(rates).max() <= 0.005
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from freefloat.control.platform import Platform
 from freefloat.control.servos.base_references import BaseReference, BaseTarget, center_motion
 from freefloat.control.servos.base_smoother import BaseSmoother
 from freefloat.control.servos.feedback import pose_error
-from freefloat.control.servos.load_sharing import SharedLoad
+from freefloat.control.servos.load_sharing import PlannedArms, SharedLoad
 from freefloat.kernels.part import Tunable, tunable
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.se3 import SX, Pose, axes_to_parent, constant, cross, solve_positive
@@ -72,7 +72,7 @@ class BaseControl(Servo):
     dead_band: DeadBand = field(default_factory=DeadBand)
     abort_errors: Tunable = tunable((math.inf, math.inf))
     brakes_in_a_stop: bool = False
-    load: SharedLoad | None = None
+    load: PlannedArms | SharedLoad | None = None
     smoother: BaseSmoother | None = None
 
     @classmethod

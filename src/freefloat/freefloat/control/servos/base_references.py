@@ -63,15 +63,23 @@ class BaseReference(ABC):
 
 @dataclass(frozen=True)
 class PoseReference(BaseReference):
-    """The ``POSE_CHANNELS``, and with ``is_switched`` one more that is 1 while they count."""
+    """The ``POSE_CHANNELS``, and with ``is_switched`` one more that is 1 while they count.
+
+    They then count no longer once the grip ``until_grip`` has latched.
+    """
 
     is_switched: bool = False
+    until_grip: str | None = None
 
     def target(self, cycle: Cycle) -> BaseTarget:
         target = BaseTarget.of_pose(cycle.reference(self.first_channel, len(POSE_CHANNELS)))
         if not self.is_switched:
             return target
-        return target._replace(is_on=cycle.signals.value[self.first_channel + len(POSE_CHANNELS)])
+        is_on = cycle.signals.value[self.first_channel + len(POSE_CHANNELS)]
+        if self.until_grip is not None:
+            grip = cycle.system.structure.grip_names.index(self.until_grip)
+            is_on *= 1 - cycle.signals.grips[grip] * cycle.signals.latched[grip]
+        return target._replace(is_on=is_on)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Computed torque for a vehicle whose hands carry one body between them.
+"""Computed torque for a vehicle whose arms move, and whose hands may carry one body between them.
 
 The thrust and the joint efforts are M a + c − Gᵀλ, with λ the least grip forces that take the body
 along. So while one coordinate moves, the others get just the efforts that hold them still.
@@ -12,6 +12,19 @@ from freefloat.control.cycle import Cycle, Demand
 from freefloat.model.constraints import ROBOT
 from freefloat.model.se3 import SX, solve_positive
 from freefloat.model.thrust import about_center
+
+
+@dataclass(frozen=True)
+class PlannedArms:
+    """The joints' reference is the first channels. Its noise-free accelerations are countered."""
+
+    def wrench(self, demand: Demand, cycle: Cycle, of_base: SX) -> SX:
+        """As ``SharedLoad.wrench``."""
+        robot = cycle.loaded
+        base = cycle.tree.base
+        of_joints = cycle.braked * cycle.reference(0, cycle.tree.nj).acceleration
+        forces = robot.inverse(ca.vertcat(of_base, of_joints))
+        return about_center(robot, base.twist(forces[: base.nv]))
 
 
 @dataclass(frozen=True)

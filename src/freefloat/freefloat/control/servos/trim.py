@@ -23,6 +23,7 @@ TRIM_CHANNELS = ("standoff", "servo")
 _FADING = Gains.double_pole(0.6)  # Slow enough for the arm to follow with a heavy load.
 _MOST_ERROR = 0.08  # In m or rad. A larger error on an axis is closed no faster than this one,
 _MOST_SLIP = 0.04  # and the same for a rate, in m/s or rad/s.
+_MOST_JOLT = 0.5  # In m/s² or rad/s². A larger one is a jump of the estimate.
 _DAMPING = 4e-4  # Of the Jacobian's inverse, in m².
 
 
@@ -35,12 +36,15 @@ class FrameTrim(KernelPart):
         first_channel: The index of its first.
         gains: On the hand's error.
         axis: The unit vector from the fixture towards the hand, in the fixture's frame.
+        thrust_channel: The index of one that is 1 while valves hold the base. Each of their pulses
+            would carry the hand along, so the base's motion is then taken out as it comes.
     """
 
     grip: Constraint
     first_channel: int
     gains: Gains
     axis: Tunable = tunable()
+    thrust_channel: int | None = None
 
     def loops(self) -> tuple[Loop, ...]:
         return (self.gains.loop,)
@@ -61,7 +65,7 @@ class FrameTrim(KernelPart):
         channels = cycle.reference(self.first_channel, len(TRIM_CHANNELS))
         latched = cycle.signals.latched[cycle.system.structure.grip_names.index(self.grip.name)]
         fading = -_FADING.kd * rate - _FADING.kp * offset
-        servoing = self._acceleration(cycle, arm, channels, rate, deflection)
+        servoing = self._acceleration(cycle, arm, channels, rate, planned.rate[arm], deflection)
         change = ca.if_else(channels.value[1] * (1 - latched), servoing, fading)
         period = cycle.period
         memory.keep(
@@ -73,7 +77,13 @@ class FrameTrim(KernelPart):
         return corrected
 
     def _acceleration(
-        self, cycle: Cycle, arm: list[int], channels: Setpoint, rate: SX, deflection: SX | None
+        self,
+        cycle: Cycle,
+        arm: list[int],
+        channels: Setpoint,
+        rate: SX,
+        planned_rate: SX,
+        deflection: SX | None,
     ) -> SX:
         """The correction's, while it is on. Errors are in the fixture's axes."""
         robot = cycle.system.robot
@@ -91,6 +101,12 @@ class FrameTrim(KernelPart):
         jacobian = axes_to_parent(pose.rotation, ca.horzcat(*columns)[:, arm])
         gains = self.gains
         wanted = gains.kp * within(error, _MOST_ERROR) + gains.kd * within(slip, _MOST_SLIP)
+        if self.thrust_channel is not None:
+            memory = cycle.memory(slip=6)
+            untrimmed = slip + jacobian @ (robot.rates[arm] - planned_rate)
+            jolt = (untrimmed - memory["slip"]) / (cycle.period + cycle.settings.lag)
+            memory.keep(slip=memory["slip"] + cycle.period * jolt)
+            wanted += cycle.signals.value[self.thrust_channel] * within(jolt, _MOST_JOLT)
         # What does not move the hand is damped.
         return (
             damped_solve(jacobian, wanted + gains.kd * jacobian @ rate, _DAMPING) - gains.kd * rate

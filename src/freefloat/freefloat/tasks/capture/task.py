@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import casadi as ca
 
+from freefloat.control.allocator import ControlAllocator
 from freefloat.control.controller import Controller, Holding
 from freefloat.control.cycle import Servo
 from freefloat.control.pid import Gains
 from freefloat.control.servos.base import BaseControl
 from freefloat.control.servos.base_references import PoseReference
+from freefloat.control.servos.load_sharing import PlannedArms
 from freefloat.control.servos.trim import TRIM_CHANNELS, FrameTrim
 from freefloat.errors import PlanningError, SettingError, unknown
 from freefloat.metrics.signals import Probe
@@ -22,7 +24,8 @@ from freefloat.planning.trajectory import Leg
 from freefloat.scenario.planned_task import PlannedTask
 from freefloat.scenario.stage import Stage
 from freefloat.tasks.capture.goals import contact_tolerances
-from freefloat.tasks.capture.guidance.legs import Guidance, guidance_channels, unfinished
+from freefloat.tasks.capture.guidance.course import guidance_channels
+from freefloat.tasks.capture.guidance.legs import Guidance, unfinished
 from freefloat.tasks.capture.guidance.plans import LEAST_TRANSIT
 from freefloat.tasks.capture.guidance.scene import CaptureScene, approach_axis
 from freefloat.tasks.capture.metrics import GraspProbe
@@ -33,7 +36,7 @@ from freefloat.tasks.capture.settings import CaptureSettings, GuidanceSection
 _MISS = "miss"
 _TRIM_SHARE = 0.6  # Of the fastest pole on servos, since the trim is a loop around the joints'.
 _SETTLING = 4.0  # Time constants.
-_MOST_BASE_POLE = 0.25  # In rad/s. A change of station takes a minute or so.
+_MOST_BASE_POLE = 0.5  # In rad/s. A change of station takes a minute or so.
 
 
 class CaptureTask(PlannedTask[CaptureSettings]):
@@ -79,14 +82,14 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         start = self._start(now)
         if self.guidance is None:
             return self._planned_once(start)
-        return self._guided(start).legs(now)
+        return self._guided(start).legs()
 
     def first_plan(self, now: Measurement) -> Leg:
         if self.guidance is None:
             return super().first_plan(now)
         guidance = self._guided(self._start(now))
         try:
-            return guidance.first_approach(now)
+            return guidance.first_approach()
         except PlanningError as error:
             raise PlanningError(
                 f"there is no approach from the start yet: {error}. In a run, the capture waits "
@@ -100,7 +103,8 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         return start
 
     def _guided(self, start: Start) -> Guidance:
-        return Guidance(CaptureScene(self.stage, self.settings, self.grip, self.clearance, start))
+        scene = CaptureScene(self.stage, self.settings, self.grip, self.clearance, start)
+        return Guidance(scene, start.now)
 
     def control_parts(self) -> Controller:
         """Guided, the hand is trimmed onto the fixture, and any thrusters fly the base."""
@@ -110,13 +114,24 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         joints = platform.robot.tree.nj
         axis = approach_axis(self.stage, self.grip, self.guidance)
         pole = min(self.guidance.bandwidth, _TRIM_SHARE * platform.servo_pole)
-        trim = FrameTrim(self.grip, joints, Gains.double_pole(pole), axis)
+        thrust = self.channels.index("thrust") if platform.robot.thrusters else None
+        trim = FrameTrim(self.grip, joints, Gains.double_pole(pole), axis, thrust)
         servos: list[Servo] = [replace(self.joint_servo(), trim=trim)]
         if platform.robot.thrusters:
-            gains = Gains.double_pole(platform.thrust_pole(_MOST_BASE_POLE))
-            reference = PoseReference(joints + len(TRIM_CHANNELS), is_switched=True)
-            servos.append(BaseControl.of(platform, reference, gains, gains))
-        return Controller.of(platform, len(self.channels), *servos, holding=Holding("latched"))
+            servos.append(self._base_servo(joints + len(TRIM_CHANNELS)))
+        allocator = ControlAllocator.of(platform, uses_wheels=bool(platform.robot.thrusters))
+        return Controller.of(
+            platform, len(self.channels), *servos, allocator=allocator, holding=Holding("latched")
+        )
+
+    def _base_servo(self, first_channel: int) -> BaseControl:
+        """It counters the arm's planned motion, and rests once the grip has latched."""
+        platform = self.stage.platform
+        reference = PoseReference(first_channel, is_switched=True, until_grip=self.grip.name)
+        gains = Gains.double_pole(platform.thrust_pole(_MOST_BASE_POLE))
+        return BaseControl.of(
+            platform, reference, gains, gains, uses_wheels=True, load=PlannedArms()
+        )
 
     def _planned_once(self, start: Start) -> Legs:
         plan = self.planner.plan(start, self.grip)

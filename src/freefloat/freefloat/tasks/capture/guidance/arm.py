@@ -3,6 +3,7 @@
 Small motions are spatial twists: in world axes, about the world's origin.
 """
 
+import copy
 import functools
 from typing import NamedTuple
 
@@ -12,11 +13,14 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.dynamics import Dynamics
+from freefloat.model.held import INERTIAL_NAMES
 from freefloat.model.kinematics import each_column
 from freefloat.model.recoil import NO_LOAD, Recoil, under_load
 from freefloat.model.robot import Robot
 from freefloat.model.se3 import SX, Pose, constant, cross_force, rotation_vector
 from freefloat.model.tree import Tree
+
+_ANCHOR = 1e7  # Times the base's mass.
 
 
 class Postures(NamedTuple):
@@ -41,7 +45,8 @@ class CaptureArm:
         self.hand = in_body @ offset
         """The hand's frame in its body."""
         self.joints = tree.motors_before(link)
-        self.recoil = Recoil(tree, robot.parameters, self.body)
+        self._masses = robot.parameters
+        self.recoil = Recoil(tree, self._masses, self.body)
         self.kernels = _kernels(tree, self.body, self.joints)
         count = len(tree.bodies)
         self.is_carried = np.eye(count)
@@ -52,11 +57,24 @@ class CaptureArm:
             self.is_carried[index] += self.is_carried[body.parent]
             self.drives[index] = np.equal(self.joints, body.joint)
 
+    def anchored(self) -> "CaptureArm":
+        """The same arm on a base that thrust holds still, and so is as if too heavy to recoil."""
+        arm = copy.copy(self)
+        tree = self.robot.tree
+        arm._masses = self._masses.copy()
+        tree.layout.split(arm._masses)["inertias"][: len(INERTIAL_NAMES)] *= _ANCHOR
+        arm.recoil = Recoil(tree, arm._masses, self.body)
+        return arm
+
     def postures(self, q: Array, wanted: Array, load: Array = NO_LOAD) -> Postures:
         """For rows of q, and of the 4 × 4 pose that the hand should have."""
-        arguments = (q, wanted.reshape(-1, 16), self.hand.ravel(), load, self.robot.parameters)
+        arguments = (q, wanted.reshape(-1, 16), self.hand.ravel(), load, self._masses)
         poses, screws, recoil, errors = self.kernels.posture.map(*arguments)
         return Postures(poses.reshape(len(q), -1, 4, 4), screws, recoil, errors)
+
+    def base_twist(self, q: Array, rates: Array, momentum: Array) -> Array:
+        """In the base's axes, in m/s and rad/s, for all joints' rates and a ``momentum``."""
+        return self.kernels.sensitivity(q, rates, momentum, NO_LOAD, self._masses)[2].copy()
 
     def twists(self, postures: Postures) -> Array:
         """The hand's spatial twist for the joints' rates, with the base held still."""
@@ -77,11 +95,11 @@ class CaptureArm:
         self, q: Array, rates: Array, momenta: Array, load: Array
     ) -> tuple[Array, ...]:
         """How the base's twist changes with a small motion of the base, and with the joints."""
-        return self.kernels.sensitivity.map(q, rates, momenta, load, self.robot.parameters)
+        return self.kernels.sensitivity.map(q, rates, momenta, load, self._masses)[:2]
 
     def efforts(self, q: Array, motion: Array, momenta: Array, load: Array) -> Array:
         """The arm's, for rows of all joints' rates and then their accelerations."""
-        return self.kernels.efforts.map(q, motion, momenta, load, self.robot.parameters)[0]
+        return self.kernels.efforts.map(q, motion, momenta, load, self._masses)[0]
 
 
 class ArmKernels(NamedTuple):
@@ -127,7 +145,9 @@ def _kernels(tree: Tree, hand: int, arm: tuple[int, ...]) -> ArmKernels:
     efforts = (moving.reduced_inertial(accelerations) + moving.reduced_bias)[columns]
     return ArmKernels(
         Kernel("arm_posture", [q, wanted, offset, load, masses], posture).matrices(1, 2),
-        Kernel("arm_sensitivity", [q, rates, *constants], [drift, by_joints]).matrices(1),
+        Kernel(
+            "arm_sensitivity", [q, rates, *constants], [drift, by_joints, base.twist(velocity)]
+        ).matrices(1),
         Kernel("arm_efforts", [q, ca.vertcat(rates, accelerations), *constants], [efforts]),
     )
 

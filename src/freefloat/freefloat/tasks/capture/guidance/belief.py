@@ -92,6 +92,21 @@ class Belief:
         bases = scene.arm.recoil.rollout(q[: base.nq], times, motion[:, :2], momenta, loads)
         return Situation(time, bases[-1], motion[-1], momenta[0], dict(self.bodies))
 
+    @property
+    def is_unseen(self) -> bool:
+        """Whether no camera has seen the target yet."""
+        estimate = self.now.estimates.get(self._scene.target)
+        return estimate is not None and bool(ESTIMATE.split(estimate)["age"][0] > UNSEEN)
+
+    @property
+    def drift_sigma(self) -> float:
+        """The standard deviation of the target's velocity from the robot, in m/s."""
+        sensing = self._scene.stage.sensing
+        if self._scene.target not in self.now.estimates:
+            return 2 * float(sensing.noise.base_linear_velocity)
+        sigma = ESTIMATE.split(self.now.estimates[self._scene.target])["sigma"]
+        return math.hypot(*ERRORS.split(sigma)["velocity"])
+
     def mismatch(self, standoff: Trajectory) -> Array:
         """The distance, angle and speed between the hand and where it should be on the fixture's
         axis, over this call and the last few. One measurement alone would be mostly noise."""

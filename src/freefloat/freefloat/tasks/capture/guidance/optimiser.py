@@ -202,6 +202,7 @@ class _Grid:
         scene = self._scene
         arm = self._arm
         situation = self._request.situation
+        x = x if self._request.park is None else self._within_rates(x)
         dense = np.tile(situation.joints, (len(self._dense), 1, 1))
         dense[:, :, self._own] = self._basis @ x + self._fixed
         bases = arm.recoil.rollout(
@@ -288,18 +289,14 @@ class _Grid:
         fault = None
         if (slack := float(slacks.min(initial=math.inf))) < 0:
             worst = slacks.argmin()
-            label = scene.clearance.labels[gaps.pairs[worst]]
-            distance = gaps.distances[worst]
-            fault = f"{label} would " + (
-                f"come within {distance:.3g} m" if distance > 0 else "collide"
-            )
+            fault = scene.nearness(gaps.pairs[worst], gaps.distances[worst])
         basis, fixed = self._affine(knots)
         names = [scene.stage.robot.joint_names[joint] for joint in self._own]
         joints = Trajectory.hermite(names, knots, *(basis @ found.x + fixed).swapaxes(0, 1))
         path = (trial.postures.poses[::2, self._arm.body] @ self._arm.hand)[:, :3, 3]
         error = float(np.abs(trial.postures.errors[self._follows]).max(initial=0.0))
         if not (np.isfinite(trial.q).all() and error <= _MOST_ERROR * leeway**2):
-            fault = "the hand cannot follow the fixture"
+            fault = f"the hand cannot follow the fixture, and is off by {error:.2g} m or rad"
         unmet = self._unmet(trial, names) if np.isfinite(trial.q).all() else fault
         fault = fault or unmet
         harms = bool(unmet or (gaps.distances < least[gaps.pairs].clip(max=0)).any())
@@ -316,14 +313,31 @@ class _Grid:
         motion = trial.samples[:, 1:].reshape(len(self.times), -1)
         efforts = arm.efforts(trial.q, motion, self._momenta, self._loads)
         values, rates, _ = trial.samples[1:, :, self._own].swapaxes(0, 1)
-        for kind, is_beyond in (
-            ("range", (values < scene.lower - 1e-3) | (values > scene.upper + 1e-3)),
-            ("rate limit", np.abs(rates) > scene.rate),
-            ("effort limit", np.abs(efforts) > _RESERVE * scene.effort),
-        ):
-            if is_beyond.any():
-                return f"{names[is_beyond.any(axis=0).argmax()]} would exceed its {kind}"
+        beyond = np.maximum(scene.lower - values, values - scene.upper).max(axis=0)
+        if beyond.max() > 1e-3:
+            return f"{names[beyond.argmax()]} would pass the end of its range by {beyond.max():.2g}"
+        fastest = np.abs(rates).max(axis=0)
+        if (shares := fastest / scene.rate).max() > 1:
+            joint = int(shares.argmax())
+            return f"the plan {scene.excess(joint, 'rate', fastest[joint])}"
+        hardest = np.abs(efforts).max(axis=0) / _RESERVE
+        if (shares := hardest / scene.effort).max() > 1:
+            joint = int(shares.argmax())
+            return f"with its reserve, the plan {scene.excess(joint, 'effort', hardest[joint])}"
         return None
+
+    def _within_rates(self, x: Array) -> Array:
+        """A way out is flown even with a fault, so no cost may outweigh its joints' rate limits.
+
+        A spline's rate lies within those of the polygon through its coefficients.
+        """
+        padded = np.pad(self._request.knots, 3, "edge")
+        spans = (padded[6:] - padded[3:-3]) / 3
+        rows = [self._first[-1]]
+        for wanted, span in zip(x, spans, strict=False):
+            most = _RESERVE * self._scene.rate * span
+            rows.append(wanted.clip(rows[-1] - most, rows[-1] + most))
+        return np.array(rows[1:])
 
     def _affine(self, times: Array) -> tuple[Array, Array]:
         """Position, rate and acceleration at each time are the first @ x + the second."""

@@ -1,15 +1,15 @@
 """The arm's plans: an approach from nothing, a plan corrected, and the ways out."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.errors import PlanningError
-from freefloat.model.inverse_kinematics import descend
 from freefloat.planning.trajectory import Trajectory
-from freefloat.tasks.capture.guidance.arm import Postures
+from freefloat.tasks.capture.guidance.meetings import SAME_MOMENT, Reach, Reaches
 from freefloat.tasks.capture.guidance.optimiser import (
     ArmPlan,
     Request,
@@ -23,12 +23,11 @@ DWELL = 2.5
 """Seconds for which the hand stays on the fixture: time to latch, or else to plan a retreat."""
 _BACK_OFF = 3.0  # Seconds in which a retreat leaves the fixture along its axis.
 LEAST_TRANSIT = 3.0
+PEAK_RATE = 2.0
+"""Of a smooth move, over its mean rate."""
 _TIMES = 12  # The moments of contact that a search tries,
-_STARTS = 16  # the postures from which it reaches for each,
 _TRIES = 5  # and the meetings that it optimises.
-_SPREAD = 2.5  # The furthest that such a posture is from the arm's own, in rad.
-_SAME_MOMENT = 2.0  # Meetings that are closer count as one, in s,
-_SAME_POSTURE = 1.0  # unless a joint differs by more than this, in rad.
+_SWING = 7.0  # On a station, the arm takes this many seconds for a radian, lest the base be rocked.
 _FIRMER = 3.0  # Each further solve of an approach weighs what it must meet this much more,
 _NEAR = 0.1  # if the first left the hand this near the fixture, in m and rad,
 _NEARER = 0.025  # and the second this near.
@@ -36,7 +35,6 @@ _SHORTEST_PIECE = 0.3  # Of a corrected spline, in s.
 _AT_SWEEP = 0.005  # An arm that is in the sweep by less than this share of its reach stays.
 _WARM_STEPS = 4
 _TIGHT = 0.003  # A hand that a plan leaves this far off, in m or rad, is held back by something.
-_HASTE = 1e-3  # The cost of each second of waiting, beside ∫|d²θ/dt²|².
 
 
 def contact_time(plan: ArmPlan) -> float:
@@ -56,9 +54,38 @@ def approach(
     if is_under_way:
         least = scene.given.servo_time + LEAST_TRANSIT / 2
     times = situation.time + np.unique(np.linspace(least, window.most, _TIMES))
+    reaches = Reaches(scene, situation, times)
+    return _first_met(scene, situation, reaches.meetings(), avoid, reaches.obstacle)
+
+
+def approach_from_station(scene: CaptureScene, situation: Situation, posture: Array) -> ArmPlan:
+    """To a fixture that stands still, at or near this posture. Raises PlanningError.
+
+    Each second on station burns fuel, so it is as quick as ``task.time`` and the joints allow.
+    """
+    window = scene.settings.time
+    servo_time = scene.given.servo_time
+    travel = np.abs(posture - _start(scene, situation)[0])
+    transit = max(
+        LEAST_TRANSIT, _SWING * math.sqrt(travel.max()), (PEAK_RATE * travel / scene.rate).max()
+    )
+    least = min(max(window.least, servo_time + transit), window.most)
+    times = situation.time + np.unique([least, (least + window.most) / 2, window.most])
+    meetings = [Reach(time, posture, 0 * posture) for time in times.tolist()]
+    return _first_met(scene, situation, meetings, [], str)
+
+
+def _first_met(
+    scene: CaptureScene,
+    situation: Situation,
+    meetings: Sequence[Reach],
+    avoid: list[float],
+    obstacle: Callable[[], str],
+) -> ArmPlan:
+    """The plan for the first that has one. With none to try, the error tells the ``obstacle``."""
     faults = []
-    for time, joints, rates in _meetings(scene, situation, times):
-        if sum(abs(time - failed) < _SAME_MOMENT for failed in avoid) >= 2:
+    for time, joints, rates in meetings:
+        if sum(abs(time - failed) < SAME_MOMENT for failed in avoid) >= 2:
             continue
         request = _meeting_request(scene, situation, time)
         ends = [situation.time, time, request.knots[-1]]
@@ -78,7 +105,7 @@ def approach(
         faults.append(plan.fault)
         if len(faults) == _TRIES:
             break
-    raise PlanningError(faults[0] if faults else "the hand cannot reach the fixture and keep clear")
+    raise PlanningError(faults[0] if faults else obstacle())
 
 
 def replan(scene: CaptureScene, situation: Situation, old: ArmPlan, shift: float = 0.0) -> ArmPlan:
@@ -175,73 +202,3 @@ def _meeting_request(scene: CaptureScene, situation: Situation, contact: float) 
     spacings = [(servo - now) / min(7, max(3, (servo - now) // 1.5)), given.servo_time / 5, 1.0]
     knots = knots_between([now, servo, contact, held, held + stop], [*spacings, stop / 4])
     return Request(situation, knots, standoff, held)
-
-
-def _meetings(
-    scene: CaptureScene, situation: Situation, times: Array
-) -> list[tuple[float, Array, Array]]:
-    """Moments, with joints and rates that put the hand on the fixture, the most promising first.
-
-    The base recoils as it would from a straight move of the joints.
-    """
-    arm = scene.arm
-    start = _start(scene, situation)[0]
-    spread = np.random.default_rng(0).uniform(-1.0, 1.0, (len(times), _STARTS, len(start)))
-    spread *= np.linspace(0.0, _SPREAD, _STARTS)[:, None]
-    times = np.repeat(times, _STARTS)
-    spans = (times - situation.time)[:, None]
-    others = scene.other_poses(situation, times)
-    target = situation.bodies[scene.target]
-    aims = scene.aims(target.poses(times), np.zeros(len(times)))
-
-    def postures_at(rows: Array) -> Postures:
-        ends = np.tile(situation.joints[0], (len(rows), 1))
-        ends[:, arm.joints] = rows
-        bases = arm.recoil.after_straight_moves(
-            situation.base, situation.joints[0], ends, 1, spans, situation.momentum
-        )
-        return arm.postures(np.hstack([bases, ends]), aims)
-
-    def linearise(rows: Array) -> tuple[Array, Array]:
-        postures = postures_at(rows)
-        return postures.errors, arm.jacobians(postures)
-
-    middle = scene.middle(situation.joints[0])
-    is_endless = np.isinf(scene.upper - scene.lower)
-    is_endless &= ~np.array(scene.stage.robot.tree.slides)[list(arm.joints)]
-
-    def move(rows: Array, steps: Array) -> Array:
-        turns = np.round((rows + steps - middle) / math.tau) * is_endless
-        return np.asarray((rows + steps - math.tau * turns).clip(scene.lower, scene.upper))
-
-    starts = move(start, spread.reshape(len(times), -1))
-    rows = descend(linearise, move, starts, tolerance=1e-3, iterations=24, least_damping=1e-6)[0]
-    postures = postures_at(rows)
-    free = list(scene.stage.robot.tree.base.free)
-    jacobians = arm.jacobians(postures)[:, free]
-    poses = np.concatenate([postures.poses, others], axis=1)
-    gaps = scene.screen.gaps(poses, np.where(scene.is_sweep, -np.inf, scene.comfortable))
-    least = scene.least[gaps.pairs]
-    comfortable = scene.comfortable[gaps.pairs]
-    # From 0 where a pair is comfortable to 1 at its margin.
-    tightness = np.zeros(len(rows))
-    np.maximum.at(
-        tightness, gaps.rows, (comfortable - gaps.distances) / (comfortable - least + 1e-3)
-    )
-
-    states = target.states(times)
-    linear = states[:, 7:10] + np.cross(states[:, 10:], scene.fixture[:3, 3])
-    turns = target.poses(times)[:, :3, :3]
-    twists = np.einsum("nij,nkj->nki", turns, np.stack([linear, states[:, 10:]], axis=1))
-    rates = np.einsum("nij,nj->ni", np.linalg.pinv(jacobians), twists.reshape(-1, 6)[:, free])
-    gains = np.linalg.svd(jacobians, compute_uv=False)[:, -1]
-    transit = spans[:, 0] - scene.given.servo_time / 2
-    costs = 12 * ((rows - start) ** 2).sum(axis=1) / transit**3 + (rates**2).sum(axis=1)
-    costs += _HASTE * spans[:, 0] + 1e-3 / (gains**2 + 1e-9) + 0.1 * tightness**4
-    is_reached = (np.abs(postures.errors).max(axis=1) < 0.02) & (tightness < 1.3)
-    found: list[tuple[float, Array, Array]] = []
-    for row in np.flatnonzero(is_reached)[costs[is_reached].argsort()]:
-        rivals = [joints for time, joints, _ in found if abs(times[row] - time) <= _SAME_MOMENT]
-        if all(np.abs(rows[row] - joints).max() > _SAME_POSTURE for joints in rivals):
-            found.append((float(times[row]), rows[row], rates[row]))
-    return found

@@ -1,8 +1,10 @@
 """What a plan is made for: the things that never change, and the situation at its start."""
 
+import copy
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from freefloat.kernels.kernel import compile_together
 from freefloat.model import rotations
 from freefloat.model.clearance import Clearance, Pair, link_poses
 from freefloat.model.constraints import ROBOT, Constraint
-from freefloat.model.screen import CollisionScreen, in_carrier
+from freefloat.model.screen import CollisionScreen, Gaps, in_carrier
 from freefloat.model.shapes import Solid
 from freefloat.model.stand_ins import in_pieces
 from freefloat.model.tumble import Tumble, mass_properties, tumble_kernel
@@ -19,6 +21,7 @@ from freefloat.planning.planner import Start
 from freefloat.scenario.stage import Stage
 from freefloat.tasks.capture.guidance.arm import CaptureArm
 from freefloat.tasks.capture.guidance.sight import Sight
+from freefloat.tasks.capture.guidance.spline import knots_between
 from freefloat.tasks.capture.planner import anchor_offset
 from freefloat.tasks.capture.settings import CaptureSettings, GuidanceSection
 
@@ -35,7 +38,8 @@ class Situation:
     """The robot at ``time``, and each other body's prediction.
 
     ``joints`` has a row each for the position, rate and acceleration of all joints. Those outside
-    the arm keep theirs. ``base`` is the base's part of q.
+    the arm keep theirs. ``base`` is the base's part of q. One with a ``frame`` is seen from that
+    turning body, as it stands at ``time``.
     """
 
     time: float
@@ -43,6 +47,7 @@ class Situation:
     joints: Array
     momentum: Array
     bodies: Mapping[str, Tumble]
+    frame: Tumble | None = None
 
 
 class CaptureScene:
@@ -54,6 +59,9 @@ class CaptureScene:
         comfortable: What it would like.
         mount: Where the arm starts, in the base.
         reach: The arm's length, in m.
+        slides: 1 for each axis along which the base is free.
+        outer: Screens the robot against all that is outside it. ``outer_labels`` names the pairs.
+        anchored: The same scene, for a base that is held on a station.
     """
 
     def __init__(
@@ -105,6 +113,13 @@ class CaptureScene:
         self.is_sweep = np.arange(len(pairs) + len(own)) >= len(pairs)
         self.clearance = Clearance((*pairs, *((solid, sphere) for solid in own)))
         self.screen = CollisionScreen(stage.model, self.clearance, self.others)
+        outer = self.clearance.only(
+            ~self.is_sweep & (self.screen.carriers[:, 1] >= len(stage.robot.tree.bodies))
+        )
+        self.outer = CollisionScreen(stage.model, outer, self.others)
+        self.outer_labels = outer.labels
+        self._solids = list(dict.fromkeys(solid for solid, _ in outer.pairs))
+        self.slides = np.isin(range(3), stage.robot.tree.base.free).astype(float)
 
         # All symbolic work is done by now, since CasADi's symbols are not thread-safe.
         compile_together([*self.arm.kernels, self.arm.recoil.kernel, tumble_kernel()])
@@ -114,6 +129,20 @@ class CaptureScene:
         self.mount = np.linalg.solve(links[0], points[0])[:3]
         self.reach = float(np.linalg.norm(np.diff(points, axis=0), axis=1).sum())
         self.least, self.wanted, self.comfortable = self._margins(links)
+        self.anchored = copy.copy(self)
+        self.anchored.arm = self.arm.anchored()
+
+    def links(self, joints: Array) -> Array:
+        """The 4 × 4 pose in the base of each body of the robot's tree, for all of its joints."""
+        q = np.r_[self.robot.neutral()[: self.robot.tree.base.nq], joints]
+        return np.asarray(self.arm.postures(q[None], np.eye(4)[None]).poses[0])
+
+    def extent(self, links: Array) -> float:
+        """How far from its base the robot reaches at these ``links``, in m."""
+        tree = self.stage.robot.tree
+        origins = np.linalg.inv(links)[:, :3, 3]
+        reaches = (self._reach(x, origins[tree.frame(x.link).body]) for x in self._solids)
+        return max(reaches, default=0.0)
 
     def _with_stand_ins(self, clearance: Clearance, start: Start) -> tuple[Pair, ...]:
         """The quickest forms of meshes that let the robot be as it starts, and hold the target."""
@@ -159,6 +188,32 @@ class CaptureScene:
         comfortable[gaps.pairs] = np.minimum(comfortable[gaps.pairs], gaps.distances)
         return least, wanted, comfortable
 
+    def tightness(self, gaps: Gaps, rows: int) -> Array:
+        """For each of so many rows, from 0 where every pair is comfortable to 1 at a margin."""
+        comfortable = self.comfortable[gaps.pairs]
+        lacks = (comfortable - gaps.distances) / (comfortable - self.least[gaps.pairs] + 1e-3)
+        tightness = np.zeros(rows)
+        np.maximum.at(tightness, gaps.rows, lacks)
+        return tightness
+
+    def nearness(self, pair: int, distance: float) -> str:
+        """In words, that a pair is too near, at this distance in m."""
+        label = self.clearance.labels[pair]
+        if distance <= 0:
+            return f"{label} would collide, by {-distance:.2g} m"
+        return (
+            f"{label} would come within {distance:.3g} m, and the margin is {self.least[pair]:.2g}"
+        )
+
+    def excess(self, joint: int, limit: Literal["rate", "effort"], needed: float) -> str:
+        """In words, that one of the arm's joints, by its index, is asked for too much."""
+        tree = self.robot.tree
+        index = self.arm.joints[joint]
+        units = {"rate": ("rad/s", "m/s"), "effort": ("N·m", "N")}[limit][tree.slides[index]]
+        most = getattr(self, limit)[joint]
+        name = tree.joint_names[index]
+        return f"takes {needed:.3g} {units} of {name}, whose {limit} limit is {most:.3g}"
+
     def middle(self, joints: Array) -> Array:
         """For each of the arm's joints, halfway between where turning it alone would make two
         links collide. One that can turn all the way round stays where it is."""
@@ -178,6 +233,8 @@ class CaptureScene:
     def sweep_margin(self, situation: Situation) -> float:
         """How far outside the target's sweep the arm should park. It is negative where the base
         is so near that the arm can only fold up."""
+        if situation.frame is not None:  # The base turns with the target, deep in its sweep.
+            return -self.radius - self.reach
         base = self.stage.robot.tree.base
         target = situation.bodies[self.target]
         mount = rotations.to_pose(*base.pose_of(situation.base)) @ np.r_[self.mount, 1.0]
@@ -185,10 +242,25 @@ class CaptureScene:
         possible = np.linalg.norm(mount - center) - self.radius - FOLDED * self.reach
         return float(min(_ROOM * self.settings.clearance.margin, possible))
 
+    def coasted(self, situation: Situation, time: float) -> Situation:
+        """A situation with the arm at rest, at a later time in s."""
+        times = knots_between([situation.time, time], [2.0])
+        motion = np.tile(situation.joints[:2], (2 * len(times) - 1, 1, 1))
+        momenta = np.tile(situation.momentum, (len(times), 1))
+        bases = self.arm.recoil.rollout(
+            situation.base, times, motion, momenta, np.zeros((len(times), 36))
+        )
+        return replace(situation, time=time, base=bases[-1])
+
     def other_poses(self, situation: Situation, times: Array) -> Array:
         """Of each carrier but the robot's, in a row for each time."""
         poses = [situation.bodies[name].poses(times) for name in self.others]
-        return np.stack([*poses, np.broadcast_to(np.eye(4), poses[0].shape)], axis=1)
+        rows = np.stack([*poses, np.broadcast_to(np.eye(4), poses[0].shape)], axis=1)
+        if situation.frame is not None:
+            still = poses[self.others.index(self.target)]
+            rows = (still @ np.linalg.inv(situation.frame.poses(times)))[:, None] @ rows
+            rows[:, self.others.index(self.target)] = still
+        return rows
 
     def aims(self, target: Array, standoffs: Array) -> Array:
         """The hand's poses, at these distances along the axis, for rows of the target's pose."""

@@ -49,6 +49,17 @@ class Sight:
         self._ranges = np.array([own.range or (0.0, np.inf) for own in cameras])
         self._may_stray = bool(cameras) and all(own.field_of_view or own.range for own in cameras)
 
+    def front(self, bodies: Array, otherwise: Array) -> Array:
+        """The direction that is to face the target from afar: that of a camera which needs it to.
+
+        Args:
+            bodies: The 4 × 4 pose of each body of the robot's tree, in the base.
+            otherwise: For cameras that see all round.
+        """
+        if not self._may_stray or np.isinf(self._halves[furthest := self._ranges[:, 1].argmax()]):
+            return otherwise
+        return np.asarray(bodies[self._carriers[furthest], :3] @ self._axes[furthest])
+
     def strays(self, bodies: Array, target: Array) -> Strays:
         """A camera counts only while the target is within its range.
 

@@ -7,19 +7,20 @@ point. The way goes round the target at that distance or further, and ends drift
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.errors import PlanningError
 from freefloat.model import rotations
 from freefloat.model.rotations import turn_between, unit
-from freefloat.model.thrust import at_posture, central_inertia
 from freefloat.model.tumble import Tumble
 from freefloat.planning.profiles import POSE_CHANNELS, QUINTIC_ACCELERATION
 from freefloat.planning.trajectory import Trajectory
+from freefloat.tasks.capture.guidance.flight.base_path import BasePath, eased
+from freefloat.tasks.capture.guidance.flight.thrust import ThrustLimits
+from freefloat.tasks.capture.guidance.flight.vehicle import TORQUE_SHARE
+from freefloat.tasks.capture.guidance.outlook import turn_time
 from freefloat.tasks.capture.guidance.plans import approach
 from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
 
@@ -32,33 +33,11 @@ _PROMISING = math.radians(45)  # A robot that faces the fixture's path this near
 _AGREEING = math.radians(25)  # Predictions of the fixture's direction must be this close.
 _DISTINCT = math.radians(14)  # Stations that are closer count as one.
 _FORCE_SHARE = 0.6  # Of the thrusters' authority. The rest is for feedback.
-_TORQUE_SHARE = 0.3
 _ROOM = 0.035  # Outside the sweep, as a share of the arm's reach.
 _STRETCH = 0.75  # The share of its reach at which the arm is still dexterous.
 _SHORTEST_MOVE = 5.0  # In s.
 _TRIES = 4
 _POINTS = 41
-
-
-class StationMove(NamedTuple):
-    """The base's attitude, and its offset from the target's centre of mass along the axes on which
-    it ``slides``. It has reached the station at ``end``."""
-
-    relative: Trajectory
-    slides: Array
-    end: float
-
-    def path(self, target: Tumble) -> Trajectory:
-        """The base's pose. Early estimates confuse a target's drift with its centre's place, by
-        enough to matter over a move, so ask again as they improve."""
-        turn = rotations.to_matrix(target.state[3:7])
-        breaks = self.relative.breaks[:-1, None]
-        center = target.state[:3] + turn @ target.center
-        drift = turn @ (target.state[7:10] + np.cross(target.state[10:], target.center))
-        coefficients = self.relative.coefficients.copy()
-        coefficients[:, :3, 0] += self.slides * (center + drift * (breaks - target.time))
-        coefficients[:, :3, 1] += self.slides * drift
-        return replace(self.relative, coefficients=coefficients)
 
 
 class Stations:
@@ -74,13 +53,11 @@ class Stations:
         self._earlier = earlier
         self._scene = scene
         self._situation = situation
-        robot = scene.stage.robot
-        self._base = robot.tree.base
+        self._base = scene.robot.tree.base
         self._target = situation.bodies[scene.target]
-        self._slides = np.isin(range(3), self._base.free).astype(float)
+        self._slides = scene.slides
         self._is_planar = not self._slides.all()
-        q = np.r_[robot.neutral()[: self._base.nq], situation.joints[0]]
-        self._links = scene.arm.postures(q[None], np.eye(4)[None]).poses[0]
+        self._links = scene.links(situation.joints[0])
         hand = self._links[scene.arm.body] @ scene.arm.hand
         self._facing = unit(hand[:3, 3] * self._slides)
         self._position, self._attitude = self._base.pose_of(situation.base)
@@ -91,6 +68,10 @@ class Stations:
         fixture = np.linalg.norm(scene.fixture[:3, 3] - self._target.center)
         self._furthest = float(fixture + scene.mount @ self._facing + _STRETCH * scene.reach)
         self._range = self._least_range()
+
+    def is_deep(self) -> bool:
+        """Whether the fixture lies too deep in the sweep to be reached from outside."""
+        return bool(self._furthest < self._scene.radius + self._scene.mount @ self._facing)
 
     def is_promising(self) -> bool:
         """Whether the robot faces the target, within reach, from where the fixture will point."""
@@ -104,13 +85,13 @@ class Stations:
         is_near = np.linalg.norm(self._offset) < self._furthest
         return bool(is_near and min(alignments) > math.cos(_PROMISING))
 
-    def move(self, limits: tuple[float, float]) -> StationMove:
-        """The quickest from which there is a plan. ``limits`` is from ``accelerations``."""
+    def move(self, limits: ThrustLimits) -> BasePath:
+        """The quickest from which there is a plan."""
         scene = self._scene
         reason = "no station is yet known to face the fixture, with a clear way there"
         for move, contact in self._moves(limits):
             start = max(move.end + SETTLING, contact - self._lead())
-            pose, rate, _ = move.path(self._target).at(start)
+            pose, rate, _ = move.in_world(self._target).at(start)
             drift = rate[:3] * scene.robot.total_mass
             there = replace(
                 self._situation,
@@ -127,7 +108,7 @@ class Stations:
             return move
         raise PlanningError(reason)
 
-    def _moves(self, limits: tuple[float, float]) -> Iterator[tuple[StationMove, float]]:
+    def _moves(self, limits: ThrustLimits) -> Iterator[tuple[BasePath, float]]:
         """With the moment at which the fixture will point that way, the soonest first."""
         now = self._situation.time
         here = unit(self._offset)
@@ -157,11 +138,11 @@ class Stations:
                     break
 
     def _shape(
-        self, direction: Array, bulge: float, limits: tuple[float, float]
+        self, direction: Array, bulge: float, limits: ThrustLimits
     ) -> tuple[Array, Array, float]:
         """Offsets from the target and attitudes, at even shares of the least duration."""
         share = np.linspace(0, 1, _POINTS)[:, None]
-        done = share**3 * (10 - 15 * share + 6 * share**2)
+        done = eased(share)
         distance = np.linalg.norm(self._offset)
         here = unit(self._offset)
         turn = turn_between(here, unit(direction), self._is_planar)
@@ -172,11 +153,13 @@ class Stations:
         aiming = turn_between(facing, -here, self._is_planar)
         aimed = rotations.product(rotations.from_vector(done * aiming), self._attitude)
         pushing = np.linalg.norm(np.diff(offsets, 2, axis=0), axis=1).max() * (_POINTS - 1) ** 2
+        pushing /= _FORCE_SHARE * limits.along_axes
         turning = QUINTIC_ACCELERATION * (np.linalg.norm(turn) + np.linalg.norm(aiming))
-        duration = math.sqrt(max(pushing / limits[0], turning / limits[1], _SHORTEST_MOVE**2))
+        turning /= TORQUE_SHARE * limits.angular
+        duration = math.sqrt(max(pushing, turning, _SHORTEST_MOVE**2))
         return offsets, rotations.product(around, aimed), duration
 
-    def _checked(self, offsets: Array, attitudes: Array, duration: float) -> StationMove | None:
+    def _checked(self, offsets: Array, attitudes: Array, duration: float) -> BasePath | None:
         scene = self._scene
         now = self._situation.time
         staying = np.linspace(0, SETTLING + self._lead() + self._turn_time(), 12)[1:]
@@ -187,10 +170,10 @@ class Stations:
         accelerations = np.gradient(rates, times, axis=0)
         accelerations[0] = accelerations[_POINTS - 1 :] = 0.0
         path = Trajectory.hermite(POSE_CHANNELS, times, relative, rates, accelerations)
-        move = StationMove(path, self._slides, now + duration)
+        move = BasePath(path, self._slides, now + duration)
 
         times = np.arange(now, times[-1], 0.5)
-        poses = move.path(self._target)(times)
+        poses = move.in_world(self._target)(times)
         bases = rotations.to_pose(poses[:, :3], unit(poses[:, 3:]))[:, None] @ self._links
         carriers = np.concatenate([bases, scene.other_poses(self._situation, times)], axis=1)
         is_outer = ~scene.clearance.is_own & ~scene.is_sweep
@@ -218,24 +201,9 @@ class Stations:
         return unit(fixtures[:, :3, :3] @ self._scene.axis * self._slides)
 
     def _turn_time(self) -> float:
-        return min(
-            LONGEST_WAIT, math.tau / max(float(np.linalg.norm(self._target.state[10:])), 1e-9)
-        )
+        return turn_time(self._target.state[10:])
 
     def _lead(self) -> float:
         """From the start of an approach to the middle of its window."""
         window = self._scene.settings.time
         return (window.least + window.most) / 2
-
-
-def accelerations(scene: CaptureScene, q: Array) -> tuple[float, float] | None:
-    """The linear and the angular acceleration that a move may use in any direction. None if the
-    thrusters cannot push the base along and about each of its free axes."""
-    robot = scene.robot
-    free = np.array(robot.tree.base.free)
-    most = scene.stage.platform.thrust(q, robot).authority(free.tolist()).min(axis=0)
-    if not most.all():
-        return None
-    inertia = ca.evalf(central_inertia(at_posture(robot, q))).full()
-    least = most / np.diag(inertia)[free]
-    return _FORCE_SHARE * least[free < 3].min(), _TORQUE_SHARE * least[free >= 3].min()

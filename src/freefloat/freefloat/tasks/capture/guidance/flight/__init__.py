@@ -1,0 +1,1 @@
+"""The base's flight with a tumble, to a station that turns with the target."""

@@ -1,0 +1,142 @@
+"""The base's motion about a target: its offset from the centre of mass, and its attitude.
+
+Offsets are in world axes. Early estimates confuse a target's drift with the place of its centre, by
+enough to matter, so a path is put in the world anew for each leg.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.model import rotations
+from freefloat.model.rotations import unit
+from freefloat.model.tumble import Tumble
+from freefloat.planning.profiles import POSE_CHANNELS
+from freefloat.planning.trajectory import Trajectory
+
+_NUDGE = 0.02  # The step of the differences that give a turning pose's rates, in s.
+
+
+class BaseState(NamedTuple):
+    """``rows`` has the offset in m with the quaternion, and then their first two derivatives."""
+
+    time: float
+    rows: Array
+
+    @classmethod
+    def coasting(
+        cls, time: float, offset: Array, drift: Array, attitude: Array, spin: Array
+    ) -> "BaseState":
+        """From the offset's rate in m/s, and the angular velocity in world axes in rad/s."""
+        rows = np.zeros((3, 7))
+        rows[:2, :3] = offset, drift
+        rows[0, 3:] = attitude
+        rows[1, 3:] = rotations.product(np.r_[spin / 2, 0.0], attitude)
+        return cls(time, rows)
+
+    @property
+    def attitude(self) -> Array:
+        return unit(self.rows[0, 3:])
+
+    @property
+    def spin(self) -> Array:
+        """The angular velocity in world axes, in rad/s."""
+        return 2 * rotations.product(self.rows[1, 3:], rotations.inverse(self.attitude))[:3]
+
+    def spinning(self, times: Array) -> Array:
+        """The attitude at each time, if the base kept its angular velocity."""
+        turns = rotations.from_vector((times - self.time)[:, None] * self.spin)
+        return rotations.product(turns, self.attitude)
+
+
+class BasePath(NamedTuple):
+    """The ``relative`` offset and attitude, along the axes on which the base ``slides``.
+
+    It has arrived at ``end``.
+    """
+
+    relative: Trajectory
+    slides: Array
+    end: float
+
+    @classmethod
+    def through(
+        cls, times: Array, offsets: Array, attitudes: Array, ends: Array, slides: Array
+    ) -> "BasePath":
+        """A smooth one.
+
+        Args:
+            times: In s.
+            offsets: For each time, the offset in m and its first two derivatives.
+            attitudes: A quaternion for each time, each near the one before.
+            ends: The quaternion's rate at the first time, and at the last.
+            slides: 1 for each free axis.
+        """
+        from scipy.interpolate import CubicSpline
+
+        turning = CubicSpline(times, attitudes, bc_type=((1, ends[0]), (1, ends[1])))
+        rows = [np.hstack([offsets[:, order], turning(times, order)]) for order in range(3)]
+        return cls(Trajectory.hermite(POSE_CHANNELS, times, *rows), slides, float(times[-1]))
+
+    def state(self, time: float) -> BaseState:
+        return BaseState(time, self.relative.at(time))
+
+    def in_world(self, target: Tumble) -> Trajectory:
+        """The base's pose, by this estimate of the target."""
+        center, drift = center_motion(target)
+        breaks = self.relative.breaks[:-1, None]
+        coefficients = self.relative.coefficients.copy()
+        coefficients[:, :3, 0] += self.slides * (center + drift * (breaks - target.time))
+        coefficients[:, :3, 1] += self.slides * drift
+        return replace(self.relative, coefficients=coefficients)
+
+
+def center_motion(target: Tumble) -> tuple[Array, Array]:
+    """The place of a body's centre of mass at its ``time`` in m, and its velocity in m/s."""
+    turn = rotations.to_matrix(target.state[3:7])
+    drift = turn @ (target.state[7:10] + np.cross(target.state[10:], target.center))
+    return target.state[:3] + turn @ target.center, drift
+
+
+def turning_with(target: Tumble, pose: Array, times: Array, slides: Array) -> Array:
+    """``BaseState.rows`` at each time, for a base that keeps a 4 × 4 pose in the target's root."""
+    near = (times[:, None] + _NUDGE * np.array([-1.0, 0.0, 1.0])).ravel()
+    turns = target.states(near)[:, 3:7]
+    offsets = slides * (rotations.to_matrix(turns) @ (pose[:3, 3] - target.center))
+    attitudes = rotations.product(turns, rotations.from_matrix(pose))
+    values = np.hstack([offsets, attitudes]).reshape(len(times), 3, 7)
+    stencil = np.array([[0, 1, 0], [-0.5, 0, 0.5], [1, -2, 1]]) / np.c_[[1, _NUDGE, _NUDGE**2]]
+    return np.asarray(stencil @ values)
+
+
+def facing(first: Array, front: Array, aims: Array, is_planar: bool) -> Array:
+    """Attitudes that point an axis of the base along each aim, and never roll about it.
+
+    Args:
+        first: A quaternion, from which the least turn leads to the first of them.
+        front: That axis, as a unit vector in the base.
+        aims: Rows of unit vectors in world axes, each near the one before.
+        is_planar: Whether the base can only turn about z.
+    """
+    turn = rotations.turn_between(rotations.rotated(first, front), aims[0], is_planar)
+    halfway = np.c_[np.cross(aims[:-1], aims[1:]), 1 + 1e-9 + (aims[:-1] * aims[1:]).sum(axis=1)]
+    steps = np.vstack([rotations.product(rotations.from_vector(turn), first), unit(halfway)])
+    span = 1
+    while span < len(steps):  # The running product, by doubling.
+        steps[span:] = rotations.product(steps[span:], steps[:-span])
+        span *= 2
+    return steps
+
+
+def blended(old: Array, new: Array, shares: Array) -> Array:
+    """From one series of quaternions to another, as the share goes from 0 to 1."""
+    shares = eased(shares)[:, None]
+    return unit((1 - shares) * old + shares * new)
+
+
+def eased(shares: Array) -> Array:
+    """From 0 to 1 with the share, at rest at both ends."""
+    shares = shares.clip(0, 1)
+    return np.asarray(shares**3 * (10 - 15 * shares + 6 * shares**2))

@@ -1,0 +1,114 @@
+"""The robot as one rigid shape that flies about the target."""
+
+import math
+
+import numpy as np
+
+from freefloat.arrays import Array
+from freefloat.model import rotations
+from freefloat.model.rotations import unit
+from freefloat.model.screen import Gaps
+from freefloat.planning.profiles import QUINTIC_ACCELERATION
+from freefloat.planning.trajectory import Trajectory
+from freefloat.tasks.capture.guidance.flight.base_path import (
+    BasePath,
+    BaseState,
+    blended,
+    center_motion,
+    facing,
+)
+from freefloat.tasks.capture.guidance.flight.thrust import ThrustLimits
+from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
+
+TORQUE_SHARE = 0.3
+"""Of the thrusters' torque, that a plan may use. The rest is for feedback."""
+_LONGEST_TURN = 120.0  # A slower tumble is planned for as if one turn took this long, in s.
+_BRAKING_SHARE = 0.5  # Of the thrust.
+_SHORTEST_SLEW = 10.0  # In s. A quicker half turn would shake the arm.
+_ROOM = 0.3  # From the target on the way, as a share of the arm's reach,
+_FAR_ROOM = 0.1  # or of the sweep's radius, since the tips are where a prediction errs most.
+
+
+class RigidServicer:
+    """With its joints as a situation has them.
+
+    Attributes:
+        target: Its prediction.
+        links: The 4 × 4 pose in the base of each body of the robot's tree.
+        front: The unit vector in the base that is to face the target.
+        room: The distance from the target that a flight aims to keep, in m.
+        outside: Beyond this distance from the target's centre, the base has that room whatever the
+            target does, in m.
+        spin: The target's angular speed, in rad/s, or more for one that hardly turns.
+        pole: The unit vector of its angular momentum.
+        slew_time: In which the base can make half a turn, in s.
+    """
+
+    def __init__(self, scene: CaptureScene, situation: Situation, limits: ThrustLimits) -> None:
+        self.scene = scene
+        self.situation = situation
+        self.limits = limits
+        self.target = situation.bodies[scene.target]
+        self.links = scene.links(situation.joints[0])
+        hand = (self.links[scene.arm.body] @ scene.arm.hand)[:3, 3]
+        self.front = unit(scene.slides * scene.sight.front(self.links, hand))
+        self.room = max(
+            _ROOM * scene.reach, _FAR_ROOM * scene.radius, scene.settings.clearance.margin
+        )
+        self.outside = scene.radius + scene.extent(self.links) + self.room
+        spin = self.target.state[10:]
+        self.spin = max(math.hypot(*spin), math.tau / _LONGEST_TURN)
+        momentum = self.target.inertia @ (spin + 1e-12 * np.eye(3)[2])
+        self.pole = unit(rotations.rotated(self.target.state[3:7], momentum))
+        slewing = QUINTIC_ACCELERATION * math.pi / (TORQUE_SHARE * limits.angular)
+        self.slew_time = max(math.sqrt(slewing), _SHORTEST_SLEW)
+
+    @property
+    def check_step(self) -> float:
+        """In this time, in s, nothing of the target moves further than half of the ``room``."""
+        return self.room / 2 / (self.spin * max(self.scene.radius, self.room))
+
+    def can_halt(self, in_world: BaseState) -> bool:
+        """Whether a base in this state, in the world, could brake to rest outside the sweep."""
+        center, drift = center_motion(self.target)
+        center = center + drift * (in_world.time - self.target.time)
+        distance = math.hypot(*self.scene.slides * (in_world.rows[0, :3] - center))
+        speed = math.hypot(*in_world.rows[1, :3] - drift)
+        return distance - speed**2 / (2 * _BRAKING_SHARE * self.limits.linear) > self.outside
+
+    def halt(self, start: BaseState) -> BasePath:
+        """From a drift well outside the sweep to rest, facing the target."""
+        offset, velocity, _ = start.rows[:, :3]
+        braking = 1.5 * math.hypot(*velocity) / (_BRAKING_SHARE * self.limits.linear)
+        duration = max(braking, self.slew_time)
+        times = start.time + np.linspace(0, duration, 21)
+        ends = [offset, offset + duration / 2 * velocity]
+        offsets = Trajectory.hermite("xyz", times[[0, -1]], ends, [velocity, 0 * velocity]).sample(
+            times
+        )
+        faced = facing(
+            start.attitude, self.front, -unit(offsets[:, 0]), not self.scene.slides.all()
+        )
+        attitudes = blended(start.spinning(times), faced, (times - start.time) / duration)
+        rates = np.array([start.rows[1, 3:], np.zeros(4)])
+        return BasePath.through(times, offsets, attitudes, rates, self.scene.slides)
+
+    def others(self, times: Array) -> Array:
+        """The pose of each other carrier at each time, with the target's centre as the origin."""
+        poses = self.scene.other_poses(self.situation, times).copy()
+        center, drift = center_motion(self.target)
+        centers = center + drift * (times - self.target.time)[:, None]
+        poses[:, :, :3, 3] -= self.scene.slides * centers[:, None]
+        return poses
+
+    def gaps(self, offsets: Array, attitudes: Array, others: Array, horizons: Array) -> Gaps:
+        """The distances to all that is outside the robot, where they are below their horizons.
+
+        Args:
+            offsets: The base's from the target's centre at each time, in m.
+            attitudes: Its quaternion at each.
+            others: From ``others``.
+            horizons: In m: a row for each time, with one for all pairs or one for each.
+        """
+        bodies = rotations.to_pose(offsets, attitudes)[:, None] @ self.links
+        return self.scene.outer.gaps(np.concatenate([bodies, others], axis=1), horizons)
