@@ -25,7 +25,7 @@ def translate(settings: SequenceSettings, stage: Stage) -> Iterator[StepGoals]:
         speeds = [
             Released(x, tolerances=(unbounded(f"{x}_release_speed_mps"),)) for x in keys.let_go
         ]
-        standing = dict.fromkeys((*(() if step.is_plug_in else closed), *keys.close))
+        standing = dict.fromkeys((*(() if step.is_plug_in else closed), *(keys.close or ())))
         kept = [grip for grip in standing if grip not in (*own, *keys.let_go)]
         closed = kept + [grip for grip, stays in own.items() if stays]
         goals = (*opened, *speeds, *step.goals, *map(Gripped, kept))
@@ -37,7 +37,9 @@ def stage_of_step(stage: Stage, index: int, keys: StepKeys, closed: Sequence[str
     own = stage.copy()
     own.is_later_step = index > 0
     own.released = keys.let_go
-    own.closed = tuple(x for x in dict.fromkeys((*closed, *keys.close)) if x not in keys.let_go)
+    own.closed = tuple(
+        x for x in dict.fromkeys((*closed, *(keys.close or ()))) if x not in keys.let_go
+    )
     return own
 
 

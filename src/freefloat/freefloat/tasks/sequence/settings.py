@@ -23,7 +23,7 @@ class StepKeys(Settings):
     """How long the step goes on after its manoeuvre, if it has no ``duration`` [s]."""
     let_go: tuple[str, ...] = ()
     """Grips to open. The others that earlier steps closed stay closed."""
-    close: tuple[str, ...] = ()
+    close: tuple[str, ...] | None = None
     """Grips to close. Each does so as soon as it is within its envelope, and must by the step's
     end."""
 

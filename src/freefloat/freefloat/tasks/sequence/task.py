@@ -68,9 +68,9 @@ class SequenceTask(Task[SequenceSettings]):
             if name in self.steps:
                 raise SettingError(f"{key}.name", f"an earlier step is named {name!r} too")
             for verb in ("let_go", "close"):
-                for grip in (grip for grip in getattr(step, verb) if grip not in grips):
+                for grip in (grip for grip in getattr(step, verb) or () if grip not in grips):
                     raise SettingError(f"{key}.{verb}", unknown("grip", grip, grips))
-            for grip in (grip for grip in step.close if grip in step.let_go):
+            for grip in (grip for grip in step.close or () if grip in step.let_go):
                 raise SettingError(f"{key}.close", f"{grip} is in the step's let_go too")
             own_stage = stage_of_step(stage, index, step, closed)
             try:
@@ -139,9 +139,10 @@ class SequenceTask(Task[SequenceSettings]):
         end = math.inf if keys.duration is None else now.time + keys.duration
         task.stage.duration = min(end, self.stage.duration)
         kept = [grip for grip in closed if grip not in keys.let_go]
-        meeting = meeting_grips(self.stage.model, now.state) if keys.close else ()
-        now = now.holding([*kept, *(grip for grip in keys.close if grip in meeting)])
-        kept += [grip for grip in keys.close if grip not in kept]
+        closing = keys.close or ()
+        meeting = meeting_grips(self.stage.model, now.state) if closing else ()
+        now = now.holding([*kept, *(grip for grip in closing if grip in meeting)])
+        kept += [grip for grip in closing if grip not in kept]
         retuned = self._retuning(index, name, now) if index else {}
         while True:
             leg = sequencer.next(now)
