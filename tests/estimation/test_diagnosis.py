@@ -44,6 +44,16 @@ def test_a_stuck_valve_is_named_within_five_seconds(index, valve):
     run = flown({valve: STUCK | {"at": at}}, scale=(0.7, 1.3)[index % 2], seed=index)
     assert named(run) == [(valve, "stuck")]
     assert at < run.faults[0].time < at + 5
+    assert run.metrics["fault_delay_s"] == pytest.approx(run.faults[0].time - at)
+    assert run.metrics["false_alarms"] == 0
+
+
+def test_a_fault_that_the_plant_lacks_is_a_false_alarm():
+    wrong = [{"actuator": "thruster_py2", "mode": "dead"}]
+    changes = {"duration": 1, "plant.failures.thruster_py1": {}}
+    run = freefloat.simulate("table_flyer", changes, estimator=lambda x: x.replace(faults=wrong))
+    assert run.metrics["false_alarms"] == 1
+    assert "fault_delay_s" not in run.metrics
 
 
 def test_a_dead_valve_and_a_weak_one_are_told_apart():
@@ -88,12 +98,14 @@ def test_a_command_that_the_valves_timing_cuts_short_is_no_fault():
 
 
 def test_an_empty_tank_is_no_fault():
-    run = flown({"thruster_py1": STUCK | {"at": 2}}, **{"robot.fuel": 0.25})
+    changes = {"robot.fuel": 0.25, "plant.failures.thruster_py1": STUCK | {"at": 2}}
+    scenario = freefloat.Scenario.load("table_flyer", changes).to_dict()
+    run = freefloat.simulate(scenario | {"task": {"kind": "coast"}})
     assert run.metrics["fuel_kg"] == pytest.approx(0.25)
     assert named(run) == [("thruster_py1", "stuck")]
 
 
-def test_a_stuck_valve_is_cancelled_in_a_coast():
+def test_a_stuck_valve_is_cancelled_in_a_coast_and_its_push_taken_back():
     coast = {
         "task": {"kind": "coast"},
         "control_rate": 20,
@@ -103,8 +115,8 @@ def test_a_stuck_valve_is_cancelled_in_a_coast():
     robot = {"urdf": str(ROOT / "urdf/table_servicer.urdf"), "base": "planar"}
     run = freefloat.simulate(coast | {"robot": robot, "plant": {"failures": {"px1": STUCK}}})
     assert named(run) == [("px1", "stuck")]
-    speed = np.linalg.norm(run.v[-1, :2])
-    assert speed < 0.45 / run.robot.total_mass * 1.5
+    assert (np.abs(run.v[-1, :3]) < 0.25 * np.abs(run.v[:, :3]).max()).all()
+    assert np.abs(run.v[-1, 2]) < 0.25 * np.abs(run.v[:, 2]).max()
 
 
 @pytest.mark.parametrize(
@@ -127,12 +139,33 @@ def test_a_joint_that_has_failed_is_named(failures):
         ("workspace_pose", {"plant.friction": {"shoulder_x": 5, "elbow": 2, "wrist_x": 0.1}}),
         ("flexible_panel", {}),
         ("soft_docking", {}),
+        pytest.param(
+            "detumble_heavy", {"sensors": NOISE, "duration": 60}, marks=pytest.mark.exhaustive
+        ),
         ("table_mission", {"bodies.target.plant.mass_scale": {"hull": 3}}),
         ("table_mission", {"plant.table": {"tilt": [0, 5e-3], "friction": 0.01}}),
     ],
 )
 def test_friction_hinges_contacts_and_loads_are_no_faults(scenario, changes):
     assert freefloat.simulate(scenario, changes).faults == []
+
+
+@pytest.mark.slow
+def test_a_stuck_valve_shows_through_a_ringing_panel_that_the_model_lacks(tmp_path):
+    panel = """<link name="panel"><inertial><origin xyz="0.5 0 0"/><mass value="10"/>
+      <inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/></inertial></link>
+    <joint name="hinge" type="revolute"><parent link="{root}"/><child link="panel"/>
+      <origin xyz="0.4 0 0"/><axis xyz="0 0 1"/>
+      <limit lower="-1" upper="1" effort="0" velocity="9"/>
+      <freefloat role="passive" stiffness="100"/></joint></robot>"""
+    root = freefloat.Scenario.load("table_flyer").robot.description.root
+    text = (ROOT / "urdf/reacsa.urdf").read_text().replace("</robot>", panel.format(root=root))
+    (tmp_path / "hinged.urdf").write_text(text)
+    ringing = {"plant.urdf": str(tmp_path / "hinged.urdf"), "initial.joints.hinge": 0.1}
+    assert flown({}, **ringing).faults == []
+    run = flown({"thruster_py1": STUCK}, **ringing)
+    assert named(run) == [("thruster_py1", "stuck")]
+    assert run.metrics["fault_delay_s"] < 5
 
 
 def test_it_is_the_same_stepped_from_python_and_as_a_part():
@@ -162,3 +195,13 @@ def test_a_fault_is_in_the_summary_the_report_and_the_bag(tmp_path):
         (recorded,) = (decode_faults(message) for *_, message in source.messages(["faults"]))
     assert [each.as_dict() for each in recorded] == [fault]
     assert freefloat.load(folder).faults == list(recorded)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.slow
+@pytest.mark.parametrize(("valve", "at"), [("py1", 120), ("py2", 150), ("py1", 345)])
+def test_a_mission_with_a_stuck_valve_touches_nothing(valve, at):
+    stuck = {f"plant.failures.thruster_{valve}": STUCK | {"at": at}}
+    run = freefloat.simulate("servicing_mission", stuck)
+    assert named(run) == [(f"thruster_{valve}", "stuck")]
+    assert run.metrics["min_clearance_m"] > 0

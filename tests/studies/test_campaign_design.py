@@ -40,6 +40,18 @@ def test_draws_follow_their_distribution(campaign, variation, wanted):
     assert stats.kstest(campaign({KP: variation}, runs=3000).values[:, 0], wanted.cdf).pvalue > 0.01
 
 
+def test_a_choice_draws_each_name_and_checks_them_all(campaign):
+    key = "plant.failures.motor.actuator"
+    given = {"runs": 300, "set": {"plant.failures.motor": {"actuator": "elbow", "at": 1}}}
+    study = campaign({key: {"kind": "choice", "names": ["elbow", "wrist_x", "wrist_y"]}}, **given)
+    drawn = [study.overrides(run)[key] for run in range(300)]
+    assert all(70 < drawn.count(name) < 130 for name in ("elbow", "wrist_x", "wrist_y"))
+    result = study.job.run(0, study.overrides(drawn.index("wrist_x")))
+    assert "wrist_x's motor failed at 1 s" in result.reason
+    with pytest.raises(InputError, match=r"unknown actuator 'toe'.*gives it toe"):
+        campaign({key: {"kind": "choice", "names": ["elbow", "toe", "wrist_y"]}}, **given)
+
+
 def test_a_column_depends_only_on_its_key_and_the_seed(campaign):
     normal = {"kind": "normal", "sd": 1}
     alone = campaign({KP: normal}, runs=50).values[:, 0]

@@ -95,3 +95,4 @@ def test_the_servicing_mission_on_a_target_unlike_its_model():
     assert np.degrees(np.linalg.norm(v[-1, 3:])) < 0.05
     assert run.metrics["grasp_position_error_m"] < 0.01
     assert run.metrics["min_outside_clearance_m"] > 0
+    assert run.faults == []

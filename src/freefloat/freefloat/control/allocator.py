@@ -96,9 +96,8 @@ class ControlAllocator(KernelPart):
         if not cycle.tree.thrusters:
             return ca.SX(0, 1)
         pulses = cycle.memory_of_command(**valve_memory(cycle.tree))
-        return self.valves.fire(
-            cycle.loaded, ca.SX.zeros(6), (), pulses, cycle.period, cycle.health, 0
-        )
+        health = cycle.health.while_idle(1, cycle.signals.time)
+        return self.valves.fire(cycle.loaded, ca.SX.zeros(6), (), pulses, cycle.period, health, 0)
 
     def _thrust(self, cycle: Cycle, wrench: SX | None, axes: tuple[int, ...], is_on: SX) -> _Thrust:
         tree = cycle.tree
@@ -116,7 +115,7 @@ class ControlAllocator(KernelPart):
             force[: tree.base.nv] = ideal
             return _Thrust(ca.vertcat(ideal, valves), force, force, share)
         pulses = cycle.memory_of_command(**valve_memory(tree))
-        health = cycle.health
+        health = cycle.health.while_idle(1 - is_on, cycle.signals.time)
         valves = self.valves.fire(cycle.loaded, wrench, axes, pulses, cycle.period, health, is_on)
         acting = health.shares * valves + health.stuck
         memory = cycle.memory_of_command(mean=len(tree.thrusters))

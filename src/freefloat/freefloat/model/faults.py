@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,14 @@ class ActuatorFault:
         mode: How it has failed: ``dead``, ``weak`` or ``stuck``. A stuck valve is open.
         time: When that was found, in s.
         share: The part of its thrust or effort that a weak one still gives.
+        unseen: For how long a stuck valve had been open by then, in s, where that is known.
     """
 
     actuator: str
     mode: str
     time: float = math.nan
     share: float = 0.0
+    unseen: float = field(default=0.0, compare=False, repr=False)
 
     def __str__(self) -> str:
         if self.mode == "weak":

@@ -11,6 +11,7 @@ from freefloat.arrays import Array, Layout
 from freefloat.metrics.collisions import clearance_metrics
 from freefloat.metrics.curves import Curves
 from freefloat.metrics.estimation import EstimationErrors
+from freefloat.metrics.faults import fault_metrics
 from freefloat.metrics.reductions import Reducer
 from freefloat.metrics.table import Metric, MetricTable
 from freefloat.model.faults import Faults, newly_found
@@ -94,6 +95,7 @@ class Results:
 
     def add_faults(self, faults: Faults) -> None:
         """Those that the estimator holds to be there at some time."""
+        self._judged = None
         self._found += newly_found(faults, self._found)
 
     @property
@@ -201,6 +203,15 @@ class Results:
         self._judged = _Judged(verdict, table, encounters)
         return self._judged
 
+    def _fault_metrics(self) -> dict[str, float | None]:
+        """Only a simulated plant's failures are known."""
+        structure = self.setup.plant.system.structure
+        failures = self.setup.rules.failures
+        is_simulated = self.origin.backend not in ("hardware", "recording")
+        if not (is_simulated and (structure.robot.thrusters or failures or self.faults)):
+            return {}
+        return fault_metrics(self.faults, failures, structure.actuator_names)
+
     def _table(self, findings: Iterable[Finding], encounters: Encounters) -> MetricTable:
         signals = self.observer.signals
         reductions = {name: how for s in signals.values() for name, how in s.metrics.items()}
@@ -213,6 +224,7 @@ class Results:
             table.signalled[None] |= clearances  # For their place among the others.
             table.judged[None] |= clearances
             table.signalled[None] |= self.estimation.metrics if self.estimation else {}
+            table.signalled[None] |= self._fault_metrics()
             for tally in self._tallies:
                 for name, value in tally.metrics.items():
                     step, own_name = self._split(name)

@@ -187,6 +187,8 @@ class Differences(Settings):
 class FailureSection(Settings):
     """How an actuator fails. No controller is told."""
 
+    actuator: str | None = None
+    """Which one, if that is not the failure's own name. So a campaign can choose it."""
     at: NonNegative = 0.0
     """When the failure starts, rounded to a control period [s]."""
     until: Positive | None = None

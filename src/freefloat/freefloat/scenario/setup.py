@@ -285,9 +285,11 @@ class Setup:
 def _failure(name: str, section: FailureSection, system: System) -> Failure:
     commands = system.structure.command_names
     names = system.structure.actuator_names
-    if name not in (*commands, *names):
-        raise SettingError(f"plant.failures.{name}", unknown("actuator", name, names))
-    index = commands.index(name) if name in commands else names.index(name)
+    actuator = name if section.actuator is None else section.actuator
+    if actuator not in (*commands, *names):
+        key = f"plant.failures.{name}" + ".actuator" * (section.actuator is not None)
+        raise SettingError(key, unknown("actuator", actuator, names))
+    index = commands.index(actuator) if actuator in commands else names.index(actuator)
     is_stuck = section.mode == "stuck"
     wrench = system.structure.command.slices["wrench"]
     if is_stuck and wrench.start <= index < wrench.stop:

@@ -124,6 +124,16 @@ def shares_of_bodies(structure: Structure) -> ca.Function:
 
 
 @functools.lru_cache(maxsize=32)
+def momenta(structure: Structure) -> ca.Function:
+    """(state, masses) to the map from the robot's v to its momentum, row by row."""
+    inputs, _, robot, _ = _symbols(structure)
+    rows = robot.tree.base.select(robot.momentum_matrix)
+    columns = [_central(robot, column) for column in ca.horzsplit(rows)]
+    matrix = ca.densify(ca.vec(ca.horzcat(*columns).T))
+    return ca.Function("momenta", [inputs[0], inputs[-1]], [matrix])
+
+
+@functools.lru_cache(maxsize=32)
 def valve_openings(valves: int, steps: int) -> ca.Function:
     """(edges, commands, timing, period) to the edges after each step, and the shares that act.
 

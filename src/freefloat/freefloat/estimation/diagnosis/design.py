@@ -77,13 +77,6 @@ class MonitorDesign:
         return np.asarray(np.hypot(stated, self.is_on_table * np.array(_TABLE_NOISE))[self.kinds])
 
     @cached_property
-    def momentum_noise(self) -> Array:
-        """The same for the momentum about the centre of mass, on the base's free axes."""
-        platform = self.platform
-        momenta = central_momenta(platform.robot, platform.q)[list(self.tree.base.free)]
-        return np.asarray(np.sqrt(momenta**2 @ self.noise**2))
-
-    @cached_property
     def valve_wrench(self) -> Array:
         """On each of the base's free axes: a small valve's force in N, or its torque in N·m."""
         wrenches = wrench_matrix(self.platform.robot, self.platform.q).reshape(2, 3, -1)

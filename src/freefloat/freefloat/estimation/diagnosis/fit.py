@@ -25,6 +25,8 @@ _HELD_ROUGHNESS = 0.3
 _TILT = 0.01  # The acceleration that a table's slope gives, in m/s².
 _DRAG = 0.003  # That of its friction,
 _PAD_LEVER = 0.3  # which acts so far from the centre of mass, in radii of gyration.
+_TREND = 41  # A mean over so many intervals is taken to be free of any ringing,
+_RINGING = 2.0  # whose variance counts so many times, since it does not average out as noise does.
 
 _GROUPS = (3,) * 10 + (7,) * 10 + (30,) * 10  # Means that are pooled, from the newest back.
 MEMORY = sum(_GROUPS) - 1
@@ -64,6 +66,7 @@ class Evidence:
         history: The intervals.
         shares: Theirs.
         opened: For each of them, the share of each valve's thrust that is taken to have acted.
+        noise: The covariance of a mean of the momentum.
         thrust_errors: For each valve, what adds to the standard deviation of its thrust.
 
     Attributes:
@@ -76,6 +79,7 @@ class Evidence:
         history: Intervals,
         shares: Shares,
         opened: Array,
+        noise: Array,
         thrust_errors: Array,
     ) -> None:
         nb = design.tree.base.nv
@@ -99,6 +103,9 @@ class Evidence:
         pools = ((means >= edges[:-1, None]) & (means < edges[1:, None])) / np.diff(edges)[:, None]
         self._changes = np.diff(pools, axis=0)
         self._pools = pools
+        self._differences = np.diff(np.eye(len(pools)), axis=0)
+        self._spans = history.span
+        self._noise = np.kron(self._changes @ self._changes.T, noise)
         self._weights = -self._changes.cumsum(axis=1)[:, :-1] * history.span[:, 0]
         self.onsets = np.unique(np.minimum(edges, count - 1))
         self._steady = self._disturbances(history, shares.axes.reshape(count, 3, 3))
@@ -128,8 +135,7 @@ class Evidence:
         steps = np.diff(thrust, axis=0, prepend=thrust[:1], append=thrust[-1:]) ** 2
         steps += (np.diff(bodies, axis=0, prepend=bodies[:1], append=bodies[-1:]) ** 2).sum(axis=1)
         late = design.lag**2 * self._pools @ steps @ self._halves
-        sizes = self._pools.max(axis=1)
-        noise = self._of_pools(sizes[:, None] * design.momentum_noise**2)
+        noise = self._noise
         covariance = noise + self._of_pools(late) + np.diag(rough.ravel() ** 2) + spread.T @ spread
 
         from scipy.linalg import lapack
@@ -141,6 +147,20 @@ class Evidence:
         expected = float(((whitener @ noise) * whitener).sum()) + len(self._wrenches[0])
         misfit = max(square - expected - 3 * np.sqrt(2 * expected), 0.0)
         return Fit(whitener, residual, square + 2 * float(np.log(root.diagonal()).sum()), misfit)
+
+    def allow_for_ringing(self) -> bool:
+        """Count as noise what swings about the residual's trend, as a panel or fuel does.
+
+        Returns whether there were enough intervals to tell.
+        """
+        sums = ((self._needed - self._given) * self._spans).cumsum(axis=0)
+        if len(sums) < 1.5 * _TREND:
+            return False
+        windows = np.lib.stride_tricks.sliding_window_view(sums, _TREND, axis=0)
+        swings = windows[..., _TREND // 2] - windows.mean(axis=-1)
+        covariance = _RINGING * swings.T @ swings / len(swings)
+        self._noise += np.kron(self._differences @ self._differences.T, covariance)
+        return True
 
     def signatures(self, valves: list[int], changes: Array, onsets: Array) -> Array:
         """The pooled residuals that changes would leave: changes × onsets × entries.

@@ -6,6 +6,7 @@ the commands should have given. That costs little. Only where the two differ are
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from importlib import import_module
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from freefloat.estimation.diagnosis.balance import Intervals, RowFunction
 from freefloat.estimation.diagnosis.design import MonitorDesign
 from freefloat.estimation.diagnosis.motors import MotorDiagnosis
 from freefloat.estimation.diagnosis.valves import ValveDiagnosis
-from freefloat.model.faults import ActuatorFault, Faults, condition
+from freefloat.model.faults import Faults, condition
 
 _LONG_AGO = -1e9  # In s.
 
@@ -122,7 +123,7 @@ class FaultMonitor:
             found |= self._valves.examine(intervals, self.known) if self._valves else {}
         if found:
             kept = (fault for fault in self.faults if fault.actuator not in found)
-            new = (ActuatorFault(x, how[0], time, how[1]) for x, how in found.items() if how)
+            new = (replace(fault, time=time) for fault in found.values() if fault)
             self.faults = (*kept, *new)
 
     def _intervals(self, times: Array, states: Array, commands: Array) -> Intervals | None:

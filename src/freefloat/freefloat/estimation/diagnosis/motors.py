@@ -18,8 +18,8 @@ from freefloat.estimation.diagnosis.balance import Intervals
 from freefloat.estimation.diagnosis.design import MonitorDesign
 from freefloat.model.faults import ActuatorFault
 
-Findings = dict[str, tuple[str, float] | None]
-"""By actuator: its mode and the share that it gives, or None for one that works again."""
+Findings = dict[str, ActuatorFault | None]
+"""By actuator: its fault, with no time yet, or None for one that works again."""
 
 _MEMORY = 60  # Intervals.
 _SMOOTHED = 3  # So many are averaged, against the noise.
@@ -112,8 +112,9 @@ class MotorDiagnosis:
         bears = np.abs(efforts) > 2 * friction + _SIGMAS * self._noise(inertia)[nb:] + _NEGLIGIBLE
         has_seized = _in_a_row(counts & is_still & bears) & ~_in_a_row(counts & ~is_still)
         return {
-            tree.joint_names[joint]: ("stuck" if has_seized[joint] else "dead", 0.0)
-            for joint in np.flatnonzero(has_failed & is_suspect)
+            name: ActuatorFault(name, "stuck" if has_seized[joint] else "dead")
+            for joint, name in enumerate(tree.joint_names)
+            if has_failed[joint] and is_suspect[joint]
         }
 
     def _errors(self, history: Intervals, inertia: Array) -> Array:

@@ -21,6 +21,7 @@ from freefloat.model.thrust import wrench_matrix
 
 # In twice the logarithm of a ratio of likelihoods:
 _PROOF = 40.0  # A fault over none. Noise alone gives that once in 10¹⁰ tries.
+_DOUBTFUL_PROOF = 80.0  # The same for each fault, where the model is known to lack something.
 _LEAD = 12.0  # One valve's fault over another's.
 _RARITY = 30.0  # What a second fault must add.
 _EXPLAINED = 5.0  # A fault explains at least so many times what it leaves.
@@ -75,6 +76,8 @@ class ValveDiagnosis:
         """For each valve, the first that pushes as it does. No wait would tell the two apart."""
         self._burnt = 0.0
         self._function: RowFunction | None = None
+        self._momenta = RowFunction(balance.momenta(self._structure))
+        self._noise: Array | None = None
         self._is_settling = False
         self._history: Intervals | None = None
         self._shares: Shares | None = None
@@ -99,20 +102,30 @@ class ValveDiagnosis:
         self._since_fit = 0.0
         opened = shares * history.command[:, valves] + stuck
         errors = _WEAK_ERROR * (shares < 1) * (shares > 0)
-        evidence = Evidence(self._design, history, self._shares_of(history), opened, errors)
-        guesses = _Inquiry(evidence, opened, stuck).guesses()
+        self._noise = noise = self._noise_at(history.state[-1])
+        evidence = Evidence(self._design, history, self._shares_of(history), opened, noise, errors)
+        inquiry = _Inquiry(evidence, opened, stuck)
+        guesses = inquiry.guesses()
+        if not guesses and inquiry.misfit > _PROOF and evidence.allow_for_ringing():
+            guesses = _Inquiry(evidence, opened, stuck).guesses()
+            if guesses and guesses[0].gain < _DOUBTFUL_PROOF * len(guesses[0].changes):
+                guesses = []
         self._suspected = (self._suspected + float(new.span.sum())) * bool(guesses)
         found: Findings = {}
         for change in self._certain(guesses):
+            name = names[change.valve]
             if change.opens:
-                found[names[change.valve]] = "stuck", 0.0
+                extra = (1 - opened[:, change.valve]) * history.span[:, 0]
+                found[name] = ActuatorFault(
+                    name, "stuck", unseen=float(extra[change.onset :].sum())
+                )
             elif stuck[change.valve]:
-                found[names[change.valve]] = None
+                found[name] = None
             elif change.size > _DEAD and change.size - 3 * change.sigma > _DEAD - 0.15:
-                found[names[change.valve]] = "dead", 0.0
+                found[name] = ActuatorFault(name, "dead")
             elif _LEAST_LOSS + 3 * change.sigma < change.size < _DEAD + 0.05 - 3 * change.sigma:
                 left = round(float(shares[change.valve] * (1 - change.size)), 2)
-                found[names[change.valve]] = "weak", left
+                found[name] = ActuatorFault(name, "weak", share=left)
         if found:
             self._restart()
         return found
@@ -120,6 +133,7 @@ class ValveDiagnosis:
     def _restart(self) -> None:
         self._history = None
         self._shares = None
+        self._noise = None
         self._unshared = 0
         self._since_fit = np.inf
         self._suspected = 0.0
@@ -144,12 +158,21 @@ class ValveDiagnosis:
         rows = np.minimum(_SCREENS, len(recent.span)) - 1
         given = recent.given[:, :nb] * recent.span
         residual = np.abs((recent.needed[:, :nb] * recent.span - given)[::-1].cumsum(axis=0)[rows])
-        residual -= _SCREEN_SIGMAS * np.sqrt(2) * design.momentum_noise
+        if self._noise is None:
+            self._noise = self._noise_at(history.state[-1])
+        residual -= _SCREEN_SIGMAS * np.sqrt(2 * self._noise.diagonal())
         residual -= _SCREEN_IMPULSE * design.valve_wrench
         if self._suspected or (residual.max() > 0 and self._since_fit >= _PAUSE):
             return True
         is_plain = residual[0] > _MODEL_ERROR * np.abs(given[-_SCREENS[0] :]).sum(axis=0)
         return bool((is_plain & (residual[0] > _SCREEN_IMPULSE * design.valve_wrench)).any())
+
+    def _noise_at(self, state: Array) -> Array:
+        """The covariance of a mean of the momentum. A body in the hand multiplies it."""
+        design = self._design
+        (matrix,) = self._momenta(1, state, design.platform.model.parameters)
+        spread = matrix.reshape(-1, design.tree.nv) * design.noise
+        return np.asarray(spread @ spread.T)
 
     def _shares_of(self, history: Intervals) -> Shares:
         """Each interval's are worked out once, when a fit first needs them."""
@@ -195,6 +218,11 @@ class _Inquiry:
         self._opened = opened
         self._is_stuck = is_stuck
         self._sound = evidence.fit()
+
+    @property
+    def misfit(self) -> float:
+        """That of no fault at all."""
+        return self._sound.misfit
 
     def guesses(self) -> list[_Guess]:
         """Those that are proven against no fault at all, the best first."""
@@ -258,7 +286,7 @@ class _Inquiry:
                 guessed(first, onset, size[onset, first, second]),
                 guessed(second, onset, size[onset, second, first]),
             )
-            found.append(_Guess(two, best[first, second] - _RARITY))
+            found.append(_Guess(two, best[first, second] - self._rarity(two)))
         return found
 
     def _refined(self, guess: _Guess) -> _Guess:
@@ -268,8 +296,13 @@ class _Inquiry:
             fit = self._fit(changes)
             changes = [self._improved(change, fit) for change in changes]
         fit = self._fit(changes)
-        gain = self._sound.cost - fit.cost - _RARITY * (len(changes) - 1)
+        gain = self._sound.cost - fit.cost - self._rarity(changes)
         return _Guess(tuple(changes), gain, fit.misfit)
+
+    def _rarity(self, changes: Sequence[_Change]) -> float:
+        """It is no second fault if another valve is open in place of the one that was named."""
+        is_swap = any(x.opens for x in changes) and any(self._is_stuck[x.valve] for x in changes)
+        return _LEAD if is_swap else _RARITY * (len(changes) - 1)
 
     def _is_whole(self, change: _Change) -> bool:
         """A valve opens fully, and one that was stuck shuts fully."""

@@ -23,7 +23,14 @@ from freefloat.scenario.files import find_scenario, read_scenario
 from freefloat.scenario.setup import Setup
 from freefloat.studies.campaign.fingerprint import fingerprint, first_release_files
 from freefloat.studies.campaign.job import Job, RunResult
-from freefloat.studies.campaign.schema import FORMAT, MAX_RUNS, MAX_VARIED, CampaignFile, GridAxis
+from freefloat.studies.campaign.schema import (
+    FORMAT,
+    MAX_RUNS,
+    MAX_VARIED,
+    CampaignFile,
+    GridAxis,
+    OneOf,
+)
 
 NOISE_SEED = "sensors.seed"
 _MAX_VALUES = 20_000_000
@@ -74,7 +81,8 @@ class Campaign:
 
     def overrides(self, run: int) -> dict[str, Any]:
         """What makes the scenario into this run. Each run has its own sensor noise."""
-        values = dict(zip(self.keys, self.values[run].tolist(), strict=True))
+        drawn = zip(self.keys, self.values[run].tolist(), strict=True)
+        values = {key: self._meant(key, value) for key, value in drawn}
         return {NOISE_SEED: int(self._noise_seeds[run])} | values
 
     def rehearse(self) -> tuple[RunResult, float]:
@@ -96,6 +104,11 @@ class Campaign:
             if metric is not None and metric not in known:
                 self._refuse(key, unknown("metric", metric, known))
         return nominal, seconds
+
+    def _meant(self, key: str, value: float) -> float | str:
+        """The value itself, or the name that it is the index of."""
+        variation = self.settings.vary[self._written[key]]
+        return variation.names[int(value)] if isinstance(variation, OneOf) else value
 
     def _refuse(self, key: tuple[str, ...], problem: str) -> NoReturn:
         raise InputError(f"{self._document.place(key)}: {'.'.join(key)}: {problem}")
@@ -163,12 +176,15 @@ class Campaign:
             self._refuse(("vary", self._written[key]), problem + remark)
 
     def _check_extremes(self) -> None:
-        """Try the least and the greatest value of each key, so that no campaign fails halfway."""
+        """Try each key's least and greatest value, or each name, so that none fails halfway."""
         for key, column in zip(self.keys, self.values.T, strict=True):
             forms = set()
-            for run in (int(column.argmin()), int(column.argmax())):
-                value = column[run].item()
-                setup = self._varied(key, {key: value}, f" (run {run} gives it {value:.6g})")
+            runs = np.unique(column, return_index=True)[1]
+            is_choice = isinstance(self.settings.vary[self._written[key]], OneOf)
+            for run in runs if is_choice else runs[[0, -1]]:
+                value = self._meant(key, column[run].item())
+                shown = value if is_choice else f"{value:.6g}"
+                setup = self._varied(key, {key: value}, f" (run {run} gives it {shown})")
                 forms.add((setup.structure, setup.probes(), setup.law.kernel))
             if len(forms) > 1 and key not in self.sweeps:
                 problem = "shapes the generated code, so every run would compile. Sweep it instead"

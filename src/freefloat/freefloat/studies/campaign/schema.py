@@ -107,13 +107,25 @@ class GridAxis(_Range):
         return np.linspace(self.low or 0.0, self.high or 0.0, self.count or 0)
 
 
+class OneOf(Settings):
+    """A draw among names."""
+
+    kind: Literal["choice"]
+    """One of the ``names``, each as likely as another."""
+    names: Annotated[tuple[str, ...], Field(min_length=1, max_length=MAX_VARIED)]
+    """Such as those of actuators. Statistics and charts take each for its index."""
+
+    def values(self, shares: Array, nominal: float | None) -> Array:
+        return np.floor(shares * len(self.names))
+
+
 def _centre(nominal: float | None, instead: str) -> float:
     if nominal is None:
         raise ValueError(f"the scenario has no number here to vary about: give {instead}")
     return nominal
 
 
-Variation = Annotated[Uniform | LogUniform | Normal | GridAxis, Field(discriminator="kind")]
+Variation = Annotated[Uniform | LogUniform | Normal | GridAxis | OneOf, Field(discriminator="kind")]
 
 
 class CampaignFile(Settings):

@@ -1,0 +1,18 @@
+format: 1
+description: A sound servicer hops, turns and swings its arm, with noise and each link's mass up to 30% off
+scenario: servicing_mission
+runs: 200
+seed: 1
+
+set:
+  duration: 80
+  task.steps:
+    - {kind: rendezvous, target: target, hold_point: [0.5, -19, 0.5], rpy: [10 deg, -10 deg, 20 deg], time: 60,
+       settle: 2, tolerance: {position: 0.2, speed: 0.02}}
+    - {kind: excite, amplitude: 0.2, duration: 18}
+
+vary:
+  plant.mass_scale.*: {kind: uniform, low: 0.7, high: 1.3}
+
+require:
+  false_alarms: {at_most: 0}
