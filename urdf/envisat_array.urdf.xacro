@@ -25,6 +25,12 @@
     <origin xyz="-4.3 0 0" rpy="0 0 ${-pi / 2}"/>
   </joint>
   <link name="grasp_point"/>
+  <!-- For a camera on the wrist, from which the hand itself hides the grasp point. -->
+  <joint name="marker_mount" type="fixed">
+    <parent link="grasp_point"/><child link="marker"/>
+    <origin xyz="0 0.2 0.08"/>
+  </joint>
+  <link name="marker"/>
 
   <xacro:if value="$(arg hinged)">
     <joint name="array_hinge" type="continuous">
