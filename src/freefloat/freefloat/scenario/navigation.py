@@ -34,6 +34,7 @@ from freefloat.simulation.sensors.schedule import Sampling
 from freefloat.simulation.sensors.sensor import Sensor
 from freefloat.simulation.sensors.star_tracker import StarTrackerSensor
 
+_SEEN_PUSH = 5e-3  # A velocity sensor with less noise, in m/s, shows what thrust does by itself.
 _LATER = 2.0  # How much later than its stated latency a reading may come, in s.
 _LONGEST_DELAY = 50  # In control steps. The filter takes a command to act no later.
 _FILTERED = (
@@ -185,6 +186,7 @@ class SensorSet:
             max(trust.acceleration for trust in trusts),
             *valves,
             self._model.robot.parameters,
+            bool(has_thrust) and self.stated.base_linear_velocity > _SEEN_PUSH,
         )
 
     def _body(self, name: str, q: Array) -> BodyModel:

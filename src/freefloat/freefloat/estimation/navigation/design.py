@@ -160,6 +160,7 @@ class Navigation(KernelPart):
         shares: The share of its commanded thrust that each valve is known to give.
         stuck: 1 for each that is known to be stuck open.
         parameters: The robot's masses.
+        learns_thrust: Whether the filter estimates how wrong the thrust's acceleration is.
     """
 
     base: Base
@@ -173,6 +174,7 @@ class Navigation(KernelPart):
     shares: Tunable = tunable(())
     stuck: Tunable = tunable(())
     parameters: Tunable = tunable(())
+    learns_thrust: bool = False
 
     @property
     def calibration(self) -> Layout:

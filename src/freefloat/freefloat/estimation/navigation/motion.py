@@ -10,6 +10,7 @@ import casadi as ca
 
 from freefloat.estimation.navigation.states import (
     ODOMETRY,
+    THRUST_ERROR,
     Parts,
     States,
     bias_of,
@@ -34,6 +35,7 @@ _DOUBLINGS = 20  # A prediction takes at most 2 to this power of steps, which is
 # it. So the shape may drift: by this many s² times the unknown angular acceleration, up to a cap.
 _SHAPE_DRIFT = 150.0
 _MOST_SHAPE_DRIFT = 2e-3  # Per √s.
+_THRUST_DRIFT = 5e-3  # As other valves take over, in shares of the thrust per √s.
 _SLIP = 1e-4  # How a held body may wander in its hand, in m/√s and rad/√s.
 
 
@@ -53,6 +55,12 @@ def moved(states: States, parts: Parts, tracks: SX, start: SX, end: SX) -> Parts
     span = last["time"] - first["time"]
     kick = last["velocity"] - first["velocity"]
     shift = last["position"] - first["position"] - span * first["velocity"]
+    if design.learns_thrust:
+        thrust = first["thrust_velocity"]
+        kick += parts[THRUST_ERROR] * (last["thrust_velocity"] - thrust)
+        shift += parts[THRUST_ERROR] * (
+            last["thrust_position"] - first["thrust_position"] - span * thrust
+        )
     angle = design.orbit_rate * (first["time"] + span / 2)
     up = ca.vertcat(ca.cos(angle), ca.sin(angle), 0)
 
@@ -109,6 +117,8 @@ def process_noise(states: States, span: SX, turn: SX, push: SX, jump: SX) -> SX:
     duration = ca.fabs(span)
     walk = ca.blockcat([[span**2 / 3, span / 2], [span / 2, 1]])
     variances = {"attitude": turn * turns(design.base)}
+    if design.learns_thrust:
+        variances[THRUST_ERROR] = _THRUST_DRIFT**2 * duration
     if design.sensing.has_gyro:
         variances[bias_of(GYRO)] = design.sensing.gyro_bias[1] ** 2 * duration * turns(design.base)
     for camera in design.cameras:

@@ -12,6 +12,7 @@ from freefloat.estimation.navigation import geometry
 from freefloat.estimation.navigation.design import BodyModel
 from freefloat.estimation.navigation.geometry import HAND, POSTURE, QuaternionPose
 from freefloat.estimation.navigation.states import (
+    THRUST_ERROR,
     Parts,
     States,
     bias_of,
@@ -32,6 +33,7 @@ NEVER = -1e9
 _UNKNOWN_POSE = 1.0  # Of a body, in m and rad,
 _UNKNOWN_RATE = 0.5  # and in m/s and rad/s.
 _FIRST_GUESS = 1e-2  # Of the robot's parts, in SI units, beside ten times their sensors' noise.
+_UNKNOWN_THRUST = 0.15  # Of the acceleration that the thrust gives, as a share of it.
 _SNAP = 1e-3  # How far a grip may move a body as it closes, in m and rad.
 _TIP_OFF = 0.02  # What it may add to a body's rates as it opens, in m/s and rad/s.
 
@@ -47,6 +49,8 @@ def first(states: States, robot: Mapping[str, SX]) -> tuple[SX, SX, SX]:
         "velocity": (_FIRST_GUESS + 10 * sensing.velocity) * slides(design.base),
         "attitude": (_FIRST_GUESS + 10 * sensing.attitude) * turns(design.base),
     }
+    if design.learns_thrust:
+        deviations[THRUST_ERROR] = _UNKNOWN_THRUST
     if sensing.has_gyro:
         deviations[bias_of(GYRO)] = sensing.gyro_bias[0] * turns(design.base)
     for camera in design.cameras:

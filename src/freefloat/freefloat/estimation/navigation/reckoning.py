@@ -41,6 +41,7 @@ from freefloat.model.system import Structure
 CYCLE = 0.1
 """How often the covariance is moved on and the direct sensors are fused, in s."""
 _MODEL_ERROR = 0.1  # The standard deviation of each thrust and mass, as a share of it.
+_UNLEARNED = 0.2  # The share of that which is left, where the filter learns the thrust's error.
 _ERROR_TIME = 10.0  # For so long, in s, such an error adds up rather than averages out.
 _SMOOTHING = 0.2  # In s. It keeps the noise on the rates from passing for motion.
 _PUSHED = 0.05  # The density of the acceleration that a contact may give, in m/s²/√Hz.
@@ -146,7 +147,7 @@ class Reckoning:
         mean_rate = (last["rate"] + self.twist[3:]) / 2
         turn = vector_quaternion(span * mean_rate)
         attitude = quaternion_product(before["attitude"], turn)
-        kept, kick, push = self._kick(old, span, attitude, command)
+        kept, kick, thrust, push = self._kick(old, span, attitude, command)
         reckoned = quaternion_product(last["attitude"], turn)
         # A rate that changes between two readings may have done so at either end.
         wobble = (span * self._design.sensing.rate) ** 2
@@ -157,6 +158,8 @@ class Reckoning:
             self.twist[3:],
             last["position"] + span * (last["velocity"] + kick / 2),
             last["velocity"] + kick,
+            last["thrust_position"] + span * (last["thrust_velocity"] + thrust / 2),
+            last["thrust_velocity"] + thrust,
             last["turn_variance"] + wobble,
             last["push_variance"] + push,
         )
@@ -185,7 +188,7 @@ class Reckoning:
         """After the first step, when the state is still zero."""
         layout = reckoning_memory(self._states)
         parts = dict(layout.split(ca.SX.zeros(layout.size)))
-        odometry = ca.vertcat(time, 0, 0, 0, 1, self.twist[3:], ca.SX.zeros(8))
+        odometry = ca.vertcat(time, 0, 0, 0, 1, self.twist[3:], ca.SX.zeros(14))
         fix = ca.vertcat(joined(self.measured(self.pose.attitude)), self.noise)
         smoothed = self.pose.rotation @ self.posture.center_rate
         return joined(
@@ -218,8 +221,9 @@ class Reckoning:
 
     def _kick(
         self, old: Mapping[str, SX], span: SX, attitude: SX, command: SX
-    ) -> tuple[Parts, SX, SX]:
-        """What is kept of this step, the change of the robot's velocity, and its variance."""
+    ) -> tuple[Parts, SX, SX, SX]:
+        """What is kept of this step; the change of the robot's velocity; the part of that whose
+        error the filter learns; and its variance."""
         design = self._design
         robot = self.posture.robot
         base = robot.tree.base
@@ -242,10 +246,12 @@ class Reckoning:
         swing *= slides(base) / mass
         has_switched = ca.sumsqr(self.numbers - old["hands"]) > 0
         rotation = quaternion_matrix(attitude)
-        kick = span * rotation @ queue[:3] / mass - (1 - has_switched) * (swing - old["swing"])
+        thrust = span * rotation @ queue[:3] / mass
+        kick = thrust - (1 - has_switched) * (swing - old["swing"])
 
         # A wrong thrust or mass spoils these in proportion.
-        known = old["known"] + kick
+        thrust *= design.learns_thrust * (ca.sumsqr(self.numbers) == 0)
+        known = old["known"] + kick - (1 - _UNLEARNED) * thrust
         modelled = known + rotation @ self.posture.center_rate
         change = ca.fmin(1, span / _SMOOTHING) * (modelled - old["smoothed"])
         size = ca.norm_2(change)
@@ -260,7 +266,12 @@ class Reckoning:
             "smoothed": old["smoothed"] + change,
             "stirred": stirred,
         }
-        return kept, slides(base) * (kick + span * robot.parameters.gravity), push
+        return (
+            kept,
+            slides(base) * (kick + span * robot.parameters.gravity),
+            slides(base) * thrust,
+            push,
+        )
 
     def _is_touching(self) -> SX:
         """Whether a constraint that the filter has no model of may push the robot."""
@@ -332,5 +343,6 @@ def odometry_at(history: SX, present: SX, time: SX) -> tuple[SX, SX]:
     found["time"] = time
     found["attitude"] = turned(first["attitude"], turn + bend * (first["rate"] - last["rate"]))
     found["position"] += bend * (first["velocity"] - last["velocity"])
+    found["thrust_position"] += bend * (first["thrust_velocity"] - last["thrust_velocity"])
     is_first = history[-ODOMETRY.size] == history[-2 * ODOMETRY.size]
     return joined(found), time > first["time"] - ca.if_else(is_first, _BEFORE_THE_START, CYCLE)

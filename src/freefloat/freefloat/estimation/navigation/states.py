@@ -23,11 +23,23 @@ Parts = dict[str, SX]
 """A state, or anything like one, by name. Each whose name ends in ``attitude`` is a quaternion."""
 
 ODOMETRY = Layout(
-    time=1, attitude=4, rate=3, position=3, velocity=3, turn_variance=1, push_variance=1
+    time=1,
+    attitude=4,
+    rate=3,
+    position=3,
+    velocity=3,
+    thrust_position=3,
+    thrust_velocity=3,
+    turn_variance=1,
+    push_variance=1,
 )
 """Dead reckoning from the first step on, which is never corrected, so that the difference between
 any two times says how the base has moved. The attitude integrates the measured ``rate``, and the
-position and velocity the known forces. The variances sum what may have gone wrong with each."""
+position and velocity the known forces. The ``thrust`` parts are those of the thrust alone, while
+nothing is held. The variances sum what may have gone wrong with each."""
+
+THRUST_ERROR = "thrust error"
+"""The part of the state that has the share by which the thrust's acceleration passes the model's."""
 
 TRACK = Layout(
     is_seen=1, believed=1, seen_at=1, rejected=1, hand=1, since=1, landmark=1, landmark_at=1
@@ -56,6 +68,7 @@ class States:
         for index in range(len(given.bodies)):
             sizes |= {f"{index}.{name}": size for name, size in BODY_PARTS.items()}
         sizes |= {bias_of(name): x.stop - x.start for name, x in given.calibration.slices.items()}
+        sizes |= {THRUST_ERROR: 1} if given.learns_thrust else {}
         self.errors = Layout(**sizes)
         self.values = Layout(**{name: size + _turns(name) for name, size in sizes.items()})
         self.belief = Layout(
