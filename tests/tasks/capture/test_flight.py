@@ -102,6 +102,22 @@ def test_after_its_last_miss_it_ends_outside_the_sweep(table):
     assert final_distance(run) > SWEEP - 0.6
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "failures",
+    [{"py_left": "stuck"}, {"elbow": "dead", "nx_left": "stuck"}],
+    ids=" and ".join,
+)
+def test_a_fault_beside_the_fixture_ends_outside_the_sweep(table, nominal, failures):
+    at = began(nominal, "servo") - 3
+    failed = {name: {"at": at, "mode": mode} for name, mode in failures.items()}
+    run = flown(table, {"plant.failures": failed, "task.guidance.attempts": 1})
+    assert not run.collisions
+    assert at < began(run, "depart") < at + 10
+    assert "the robot left" in run.outcome.reason
+    assert final_distance(run) > SWEEP - 0.6
+
+
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [

@@ -227,6 +227,9 @@ def _guarded(
     )
     is_over = ca.logic_or(stop.has_stopped, demand.is_done * (1 - stop.is_stopping))
     is_shut = is_over if brakes_base else ca.logic_or(is_over, stop.is_stopping)
-    allocation = controller.allocator.allocate(cycle, demand, demand.is_thrusting * (1 - is_shut))
+    is_due = 1 - demand.defers_stop
+    is_thrusting = demand.is_thrusting * (1 - is_due * is_shut)
+    allocation = controller.allocator.allocate(cycle, demand, is_thrusting)
     efforts = _yielded(stop.efforts(allocation.efforts, demand.lagging), yieldings)
-    return ca.vertcat(efforts, allocation.thrust), ca.vertcat(ca.fmax(stop.fault, told), is_over)
+    status = is_due * ca.vertcat(ca.fmax(stop.fault, told), is_over)
+    return ca.vertcat(efforts, allocation.thrust), status

@@ -150,6 +150,8 @@ class Demand:
         thrust_axes: The components of it that count.
         is_thrusting: 0 shuts the valves.
         braked_base_rates: Those that thrust goes on to bring to rest in a stop, if any.
+        defers_stop: 1 while the base must fly on. A fault then brakes the arms, but neither shuts
+            the valves nor is reported, so that the task can take the robot to safety.
         lagging: 1 for each joint that has failed to follow. A stop does not count on its motor.
         is_done: 1 ends the run, with no fault.
         listeners: Each is told the allocation.
@@ -165,6 +167,7 @@ class Demand:
     thrust_axes: tuple[int, ...] = ()
     is_thrusting: SX = 1
     braked_base_rates: SX | None = None
+    defers_stop: SX = 0
     lagging: SX = 0
     is_done: SX = 0
     listeners: list[Callable[[Allocation], None]] = field(default_factory=list)

@@ -56,6 +56,8 @@ class BaseControl(Servo):
         dead_band: The error that is not worth a pulse.
         abort_errors: The errors in m and rad that stop the run.
         brakes_in_a_stop: Whether a stop uses the thrust to bring the base to rest too.
+        defers_stop: Whether a stop leaves the base flying for as long as it is on. Inside a
+            target's sweep, to shut the valves is no way to be safe.
         load: With this the wrench also counters the arms, and takes a carried body along.
         smoother: With this a planar base's measurements are filtered first.
     """
@@ -72,6 +74,7 @@ class BaseControl(Servo):
     dead_band: DeadBand = field(default_factory=DeadBand)
     abort_errors: Tunable = tunable((math.inf, math.inf))
     brakes_in_a_stop: bool = False
+    defers_stop: bool = False
     load: PlannedArms | SharedLoad | None = None
     smoother: BaseSmoother | None = None
 
@@ -162,6 +165,7 @@ class BaseControl(Servo):
         demand.wrench = target.is_on * wrench
         demand.thrust_axes = self.thrust_axes
         demand.is_thrusting = target.is_on
+        demand.defers_stop = self.defers_stop * target.is_on
         if self.brakes_in_a_stop:
             demand.braked_base_rates = twist
         if self.smoother is not None:

@@ -22,7 +22,8 @@ class PlannedArms:
         """As ``SharedLoad.wrench``."""
         robot = cycle.loaded
         base = cycle.tree.base
-        of_joints = cycle.braked * cycle.reference(0, cycle.tree.nj).acceleration
+        planned = cycle.reference(0, cycle.tree.nj).acceleration
+        of_joints = (1 - cycle.is_stopping) * cycle.braked * planned
         forces = robot.inverse(ca.vertcat(of_base, of_joints))
         return about_center(robot, base.twist(forces[: base.nv]))
 

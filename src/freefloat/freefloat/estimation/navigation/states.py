@@ -39,7 +39,7 @@ position and velocity the known forces. The ``thrust`` parts are those of the th
 nothing is held. The variances sum what may have gone wrong with each."""
 
 THRUST_ERROR = "thrust error"
-"""The part of the state that has the share by which the thrust's acceleration passes the model's."""
+"""The part of the state with the share by which the thrust's effect passes the model's."""
 
 TRACK = Layout(
     is_seen=1, believed=1, seen_at=1, rejected=1, hand=1, since=1, landmark=1, landmark_at=1

@@ -130,7 +130,13 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         reference = PoseReference(first_channel, is_switched=True, until_grip=self.grip.name)
         gains = Gains.double_pole(platform.thrust_pole(_MOST_BASE_POLE))
         return BaseControl.of(
-            platform, reference, gains, gains, uses_wheels=True, load=PlannedArms()
+            platform,
+            reference,
+            gains,
+            gains,
+            uses_wheels=True,
+            defers_stop=True,
+            load=PlannedArms(),
         )
 
     def _planned_once(self, start: Start) -> Legs:

@@ -28,6 +28,7 @@ T = TypeVar("T")
 Steps = Generator[Leg, Measurement, T]
 
 _BRAKING = 1.0  # The time in which moving joints are brought to rest, in s.
+_LAGGING = 0.8  # A joint with this share of the error that stops the arm counts as failed.
 _SHORTEST_PIECE = 0.05  # Of a reference, in s.
 
 
@@ -50,6 +51,7 @@ class Course:
         standoff: The hand's distance from the fixture, if that plan goes there.
         base: From the target's estimate to the base's poses. With None the thrusters rest.
         lookout: It is told the end of each leg before that is flown, and may interrupt.
+        is_lame: Whether an arm's joint has failed.
         metrics: For the next leg.
         details: For the next leg.
     """
@@ -64,6 +66,7 @@ class Course:
         self.standoff: Trajectory | None = None
         self.base: Callable[[Tumble], Trajectory] | None = None
         self.lookout: Callable[[float], None] | None = None
+        self.is_lame = False
         self.metrics: dict[str, float] = {}
         self.details: dict[str, Any] = {}
         self._solver = ThreadPoolExecutor(1, "capture planner")
@@ -87,13 +90,6 @@ class Course:
         """The time until the arm is at rest, in s."""
         return self.joints.end - self.time
 
-    @property
-    def dead_joints(self) -> list[int]:
-        """The indices of the arms' that are known not to work."""
-        tree = self.scene.stage.robot.tree
-        dead = {fault.actuator for fault in self.belief.now.faults if fault.mode == "dead"}
-        return [i for i, name in enumerate(tree.joint_names) if name in dead and tree.is_arm[i]]
-
     def close(self) -> None:
         self._solver.shutdown(wait=False, cancel_futures=True)
 
@@ -102,13 +98,8 @@ class Course:
         return self.belief.situation(self.joints, time)
 
     def hold_arm(self) -> None:
-        """Bring the reference to rest. A dead joint's goes with it, lest the run be stopped."""
-        stage = self.scene.stage
-        joints, rates, _ = self.joints.at(self.time)
-        dead = self.dead_joints
-        joints[dead] = stage.robot_state(self.belief.now.state)[0][stage.robot.tree.base.nq :][dead]
-        rates[dead] = 0.0
-        self._brake(joints, rates)
+        """Bring the joints' reference to rest."""
+        self._brake(*self.joints.at(self.time)[:2])
 
     def follow(self, plan: ArmPlan) -> None:
         own = self.scene.arm.joints
@@ -195,6 +186,17 @@ class Course:
     def _flown(self, leg: Leg) -> Steps[None]:
         now = yield leg
         self.belief.update(now, was_thrusting=self.base is not None)
+        tree = self.scene.stage.robot.tree
         wheels = self.scene.stage.robot.wheel_names
-        if faults := [x for x in now.new_faults if self.lookout or x.actuator not in wheels]:
-            raise Interruption(" and ".join(map(str, faults)))
+        arms = {name for name, is_arm in zip(tree.joint_names, tree.is_arm, strict=True) if is_arm}
+        faults = [x for x in now.new_faults if self.lookout or x.actuator not in wheels]
+        findings = [str(fault) for fault in faults]
+        self.is_lame |= any(x.actuator in arms and x.mode != "weak" for x in faults)
+        if self.base is not None and not self.is_lame:  # The stop then waits for the task.
+            joints = self.scene.stage.robot_state(now.state)[0][tree.base.nq :]
+            errors = np.abs(joints - self.joints.at(now.time)[0]) * tree.is_arm
+            if errors.max() > _LAGGING * self.scene.settings.controller.abort_error:
+                self.is_lame = True
+                findings.append(f"{tree.joint_names[errors.argmax()]} lagged by {errors.max():.2g}")
+        if findings:
+            raise Interruption(" and ".join(findings))

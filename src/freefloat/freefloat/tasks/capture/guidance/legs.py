@@ -98,8 +98,8 @@ class Guidance:
     @property
     def _handicap(self) -> str | None:
         """What rules out another attempt, after a fault."""
-        if set(self._course.dead_joints) & set(self._scene.arm.joints):
-            return "the arm cannot reach without that joint"
+        if self._course.is_lame:
+            return "the arm cannot go on without all its joints"
         if self._pilot is not None and self._pilot.limits is None:
             return "the thrust that remains cannot fly the base every way"
         return None

@@ -30,7 +30,6 @@ from freefloat.tasks.capture.phases import CapturePhase
 
 _REPLAN_TURN = 0.25  # The way in is corrected, and a way out checked, each time that the target has
 _LONGEST_LEG = 5.0  # turned by this many rad, and at least this often, in s.
-_LIMP_LEG = 1.0  # How often a dead joint's reference is brought back to it, in s.
 _STATION_AHEAD = 12.0  # For how long a leg's reference stays on station, in s.
 _FUEL_RESERVE = 2.0  # Times what the way in would take on thrusters that all point along it.
 _STATIONS = 2  # To which a way in is sought.
@@ -116,10 +115,11 @@ class Pilot:
             plan.reference.coefficients[:, : len(POSE_CHANNELS)],
         )
         course.base = lambda _: poses.between(course.time, course.time + _STATION_AHEAD)
-        longest = _LIMP_LEG if course.dead_joints else _LONGEST_LEG
+        course.hold_arm()
         while course.time < plan.arrival - TIME_TOLERANCE:
-            course.hold_arm()
-            yield from course.go_on(CapturePhase.DEPART, min(longest, plan.arrival - course.time))
+            yield from course.go_on(
+                CapturePhase.DEPART, min(_LONGEST_LEG, plan.arrival - course.time)
+            )
         return problem
 
     def look_for_target(self) -> Steps[None]:
