@@ -183,6 +183,16 @@ def berthing():
     return way, chart("From the ring to the berth (mm)", lines)
 
 
+def refuelling():
+    run = freefloat.load("refuelling")
+    lines = {}
+    for step in ("insert", "withdraw"):
+        depth = 41 - 1e3 * run.signals[f"{step}/gap"][:, 0]
+        is_near = depth > -10
+        lines[step] = depth[is_near], run.signals[f"{step}/force"][is_near, 0]
+    return [chart("Force at the hand (N)", lines, 900, "Depth of the nozzle's tip (mm)")]
+
+
 def plant():
     lines = signal("soft", "contact_force", ["impedance law"])
     lines |= signal("stiff", "contact_force", ["pose law"])
@@ -291,10 +301,14 @@ PICTURES = {
     "testbed": lambda: motion("rehearsal", "Joint errors (mrad)", "joint_error", JOINTS, 1e3),
     "approaches": approaches,
     "berthing": berthing,
+    "refuelling": refuelling,
     "trackers": trackers,
     "calibration": calibration,
     "extending": lambda: motion("unfold", "The base's turn (°)", "base_rotation", "xyz", DEGREES),
 }
+
+
+SECOND_PICTURES = {"refuelling": "berthing"}  # With the guide that each is in.
 
 
 def draw(name):
@@ -312,5 +326,5 @@ def draw(name):
 if __name__ == "__main__":
     for name in sys.argv[1:] or PICTURES:
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            examples.run(DOCS / f"guides/{name}.md", Path(folder))
+            examples.run(DOCS / f"guides/{SECOND_PICTURES.get(name, name)}.md", Path(folder))
             draw(name)

@@ -235,3 +235,18 @@ def test_rough_pads_have_not_closed_while_the_bar_still_turns_in_them():
 def test_a_hand_reaches_into_a_marker():
     run = freefloat.simulate("policy_reach", backend="mujoco")
     assert run.outcome == "succeeded", run.reason
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_a_run_ends_once_the_steps_no_longer_follow_it():
+    """The stiff law shakes the bare wrist apart. To go on gave forces of 1e9 N."""
+    changes = {
+        "task.controller.law": "computed_torque",
+        "sensors.seed": 4,
+        "duration": 32,
+        "bodies.target.plant.misplaced": [{"links": ["bar"], "position": [0.02, 0, 0]}],
+    }
+    run = freefloat.simulate("capture_jaws", changes, backend="mujoco")
+    assert run.reason.startswith("the simulated state was not finite")
+    assert run.metrics["peak_contact_force_n"] < 1e4

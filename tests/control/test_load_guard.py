@@ -5,7 +5,8 @@ import pytest
 
 import freefloat
 from support.files import planar_arm, write_urdf
-from support.pressing import HAND, STANDARD_NOISE, facing
+from support.noise import STANDARD_NOISE
+from support.pressing import HAND, facing
 
 pytestmark = pytest.mark.slow
 BACKED_OUT = "so the arm yielded and backed out"

@@ -6,7 +6,8 @@ import pytest
 import freefloat
 from freefloat import parts
 from freefloat.errors import InputError
-from support.pressing import HAND, STANDARD_NOISE, facing
+from support.noise import STANDARD_NOISE
+from support.pressing import HAND, facing
 
 PRESS = {"kind": "workspace", "controller": {"law": "impedance"}, "wrench": {"force": [0, 10, 0]}}
 

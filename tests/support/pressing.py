@@ -5,15 +5,6 @@ from scipy.spatial.transform import Rotation
 
 import freefloat
 
-STANDARD_NOISE = {
-    "joint_position": 2e-5,
-    "joint_rate": 2e-4,
-    "base_position": 1e-3,
-    "base_orientation": 1e-3,
-    "base_linear_velocity": 1e-3,
-    "base_angular_velocity": 2e-4,
-    "delay": 0.02,
-}
 SERVICER = "package://freefloat_bringup/urdf/servicer.urdf"
 CLIENT = "package://freefloat_bringup/urdf/target_satellite.urdf"
 HAND = "end_effector"

@@ -20,6 +20,7 @@ from freefloat.control.pid import Gains, PidLaw
 from freefloat.control.platform import Platform
 from freefloat.control.roll_off import roll_off_memory, rolled_off
 from freefloat.control.stop import Stop, stop_memory
+from freefloat.control.touch import TouchSense
 from freefloat.kernels.kernel import Kernel
 from freefloat.kernels.part import UNBOUNDED, KernelPart, in_symbols, packed, sizes, with_each
 from freefloat.model.dynamics import Dynamics
@@ -78,6 +79,7 @@ class Controller(KernelPart):
             are zero, and it has no stop.
         geared: What the elastic gears ask of the loop, if there are any.
         loads: Keeps the scenario's bounds on the loads, where a force sensor allows that.
+        touch: Tells a contact from friction, where there is such a sensor.
     """
 
     channels: int
@@ -89,6 +91,7 @@ class Controller(KernelPart):
     drives: tuple[int, ...] | None = None
     geared: GearedLoop | None = None
     loads: LoadGuard | None = None
+    touch: TouchSense | None = None
 
     @classmethod
     def of(
@@ -104,7 +107,8 @@ class Controller(KernelPart):
         """
         allocator = ControlAllocator.of(platform)
         plain = cls(channels, servos, allocator, platform.guard(), geared=platform.geared)
-        plain = replace(plain, loads=LoadGuard.of(platform) if servos else None)
+        if servos:
+            plain = replace(plain, loads=LoadGuard.of(platform), touch=TouchSense.of(platform))
         return replace(plain, **options)  # type: ignore[arg-type]
 
     def faults(self, joint_names: Sequence[str]) -> tuple[str, ...]:
@@ -141,6 +145,8 @@ def _build(
     )
     command = ca.SX.zeros(structure.command.size)
     status = ca.SX.zeros(2)
+    if controller.touch is not None:
+        cycle.is_obstructed = controller.touch.is_felt(cycle)
     yieldings = [Yielding(x, cycle) for x in (controller.loads.limits if controller.loads else ())]
     if yieldings:
         cycle.is_touching = sum(x.is_touching * (1 - x.is_gripping) for x in yieldings) > 0

@@ -44,6 +44,7 @@ class Cycle:
         is_rigid: Whether no gear is elastic.
         is_stopping: 1 from the step after the first fault.
         health_place: Where ``health`` begins in the memory, once a part has asked for it.
+        is_obstructed: 1 while a force sensor shows that it is not friction that holds the arm back.
         is_touching: 1 while the guard of the loads feels something. None if there is no such guard.
     """
 
@@ -69,6 +70,7 @@ class Cycle:
         self.is_partial = is_partial
         self.is_rigid = is_rigid
         self.is_stopping = ca.SX(0)
+        self.is_obstructed = ca.SX(0)
         self.is_touching: SX | None = None
         self.pool = MemoryPool()
         self.health_place: int | None = None
@@ -106,7 +108,8 @@ class Cycle:
         """
         memory = self.memory_of_command(state=friction_memory(self.tree.nj).size)
         settings = self.settings.of_friction(self.tree)._replace(
-            is_unobstructed=is_unobstructed(self.signals), is_rigid=self.is_rigid
+            is_unobstructed=is_unobstructed(self.signals) * (1 - self.is_obstructed),
+            is_rigid=self.is_rigid,
         )
         is_bare = self.loaded is self.system.robot
         bare = None if is_bare else underactuated(self.system.robot)

@@ -18,8 +18,8 @@ from freefloat.control.platform import Platform
 from freefloat.control.servos.joint import default_pole
 from freefloat.control.servos.pressing import is_internal
 from freefloat.control.servos.spring import felt_wrench, sensor_for
+from freefloat.control.touch import DEVIATIONS, FORGETTING, is_gripping
 from freefloat.kernels.part import KernelPart, Tunable, tunable
-from freefloat.model.constraints import ROBOT
 from freefloat.model.dexterity import reach
 from freefloat.model.se3 import SX, Pose, rotation_vector, solve_positive
 from freefloat.model.underactuated import underactuated
@@ -31,10 +31,8 @@ PATIENCE = 1.0
 BACKING_TIME = 5.0
 """In s."""
 
-_TOUCH_SHARE = 0.02  # Of a limit: the least load that counts as a touch,
-_DEVIATIONS = 6.0  # with this many times the sensor's noise on top.
-_FORGETTING = 0.5  # In s: a measured load fades no faster, which bridges a bounce.
-_FOLDING = 0.15  # In rad: a link that is touched and turns so far in that time is giving way.
+_TOUCH_SHARE = 0.02  # Of a limit: the least load that counts as a touch, beyond the noise.
+_FOLDING = 0.15  # In rad: a link that is touched and turns so far in a moment is giving way.
 _TRIM_RATE = 5.0  # In 1/s: how fast a load above the bound lowers that. Well below any contact.
 _URGENT_SHARE = 0.85  # Of a limit. A load above this is not the arm's steady push,
 _URGENCY = 10.0  # and uses up the patience so many times as fast.
@@ -94,7 +92,7 @@ class LoadGuard(KernelPart):
             is_moved = link in robot.frame_names and robot.tree.motors_before(link)
             if sensor := is_moved and sensor_for(platform.model.structure, link):
                 noise = np.divide(platform.wrist_noise.get(sensor, 0.0), most).max()
-                touch = _TOUCH_SHARE + _DEVIATIONS * noise
+                touch = _TOUCH_SHARE + DEVIATIONS * noise
                 limits.append(LoadLimit(link, most, reach(robot, link), touch))
         return cls(tuple(limits), Gains.double_pole(default_pole(platform))) if limits else None
 
@@ -129,15 +127,16 @@ class Yielding:
         self._cycle = cycle
         self._memory = old = cycle.memory(load=1, trim=1, pressed_for=1, swing=3)
         self._felt: SX = felt_wrench(cycle, limit.link)
-        fading = old["load"] * (1 - cycle.period / _FORGETTING)
+        fading = old["load"] * (1 - cycle.period / FORGETTING)
         self._load = ca.fmax(limit.usage(self._felt), ca.fmin(fading, 1))
-        self.is_gripping = self._is_gripping()
+        gauges = {gauge.name: gauge for gauge in cycle.system.structure.gauges}
+        self.is_gripping = is_gripping(cycle, gauges[limit.link])
         self.is_touching = self._load > limit.touch
         self.is_pressed = old["pressed_for"] > 0
         self.has_given_up = old["pressed_for"] > PATIENCE
         robot = cycle.system.robot
         turning = robot.body_jacobian(limit.link)[3:, robot.tree.base.nv :] @ robot.rates
-        swing = old["swing"] + cycle.period * (turning - old["swing"] / _FORGETTING)
+        swing = old["swing"] + cycle.period * (turning - old["swing"] / FORGETTING)
         old.keep(swing=self.is_touching * (1 - self.is_gripping) * swing)
         self.is_folding = ca.norm_2(old["swing"]) > _FOLDING
 
@@ -206,17 +205,6 @@ class Yielding:
         mobility += _REGULARITY * ca.trace(mobility) * ca.SX.eye(6)
         free = response.T @ (efforts - robot.reduced_bias)
         return scale @ solve_positive(mobility, scale @ free), jacobian.T
-
-    def _is_gripping(self) -> SX:
-        structure = self._cycle.system.structure
-        beyond = next(gauge.beyond for gauge in structure.gauges if gauge.name == self._limit.link)
-        closed = (
-            self._cycle.signals.grips[structure.grip_names.index(grip.name)]
-            for grip in structure.constraints
-            if grip.kind == "grip"
-            and any(end.body == ROBOT and end.link in beyond for end in (grip.a, grip.b))
-        )
-        return sum(closed, ca.SX(0)) > 0
 
 
 class BackingOut:

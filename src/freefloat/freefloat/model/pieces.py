@@ -10,6 +10,7 @@ import hashlib
 import io
 import itertools
 import zipfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -19,14 +20,14 @@ from numpy.typing import NDArray
 
 from freefloat.arrays import Array
 from freefloat.kernels.compiler import cache_folders
-from freefloat.model.triangles import TriangleMesh, box_around, principal_axes
+from freefloat.model.triangles import TriangleMesh, box_around, encloses, principal_axes
 from freefloat.outputs import write_file
 
 if TYPE_CHECKING:
     from scipy.spatial import ConvexHull
 
 MOST_PIECES = 10
-_VERSION = b"1"  # Of the method. It is part of the cache's key.
+_VERSION = b"2"  # Of the method. It is part of the cache's key.
 _MOST_PARTS = 24  # Before they are joined.
 _SAMPLES = 300  # Points on a part's surface, by which its cut is chosen.
 _FACE_CUTS = 6  # Cuts that are tried along its most deeply sunken faces.
@@ -69,8 +70,15 @@ def convex_pieces(mesh: TriangleMesh) -> tuple[Piece, ...]:
     Args:
         mesh: As ``solids.mesh_of`` gives it, or a ``Solid``'s.
     """
+    return stored_pieces(mesh, _VERSION, lambda: _fit(mesh))
+
+
+def stored_pieces(
+    mesh: TriangleMesh, method: bytes, fit: Callable[[], tuple[Piece, ...]]
+) -> tuple[Piece, ...]:
+    """Those on the disk for this mesh and this ``method``, or else those that ``fit`` gives."""
     content = mesh.vertices.round(9).tobytes() + np.asarray(mesh.faces, dtype=np.int64).tobytes()
-    name = f"pieces-{hashlib.sha256(_VERSION + content).hexdigest()[:32]}.npz"
+    name = f"pieces-{hashlib.sha256(method + content).hexdigest()[:32]}.npz"
     for folder in cache_folders():
         with (
             contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
@@ -78,7 +86,7 @@ def convex_pieces(mesh: TriangleMesh) -> tuple[Piece, ...]:
             np.load(file) as stored,
         ):
             return tuple(Piece(stored[key]) for key in stored.files)
-    pieces = _fit(mesh)
+    pieces = fit()
     archive = io.BytesIO()
     np.savez(archive, *(piece.corners for piece in pieces))
     for folder in cache_folders():
@@ -89,10 +97,11 @@ def convex_pieces(mesh: TriangleMesh) -> tuple[Piece, ...]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
-    """The triangles that lie behind some ``planes``, each a unit normal and an offset."""
+class MeshPart:
+    """The triangles of a ``shell`` that lie behind some ``planes``: unit normals and offsets."""
 
     triangles: Array
+    shell: Array
     planes: tuple[Array, ...] = ()
 
     @cached_property
@@ -113,17 +122,15 @@ class _Part:
 
     @cached_property
     def depths(self) -> Array:
-        return _depths(*self.samples[:2], self.hull)
+        return depths_under(*self.samples[:2], self.hull)
 
     @property
     def hollow(self) -> float:
         """About how much of its hull is empty, in m³."""
         return float(self.depths.sum() * self.samples[2] / 3)
 
-    def halves(self, hair: float) -> list["_Part"]:
+    def halves(self, hair: float) -> list["MeshPart"]:
         """On the two sides of the plane that leaves their hulls smallest and least hollow."""
-        from trimesh.intersections import slice_faces_plane
-
         points, normals, area = self.samples
         sunken = np.argsort(-self.depths)[: _SAMPLES // 4]
         faces = np.column_stack([normals, (points * normals).sum(axis=1) + hair])[sunken]
@@ -134,7 +141,7 @@ class _Part:
 
         def bulk(side: NDArray[np.bool_]) -> float:
             hull = _hull(points[side])
-            hollow = _depths(points[side], normals[side], hull).sum() * area / 3
+            hollow = depths_under(points[side], normals[side], hull).sum() * area / 3
             return float(hull.volume + _FORESIGHT * hollow)
 
         def left(plane: Array) -> float:
@@ -143,33 +150,37 @@ class _Part:
                 return np.inf
             return bulk(is_behind) + bulk(~is_behind)
 
-        best = min(cuts, key=left)
+        return self.cut(min(cuts, key=left))
+
+    def cut(self, along: Array) -> list["MeshPart"]:
+        """What lies behind a plane, and then what lies before it. An empty side is left out."""
+        from trimesh.intersections import slice_faces_plane
+
         corners = self.triangles.reshape(-1, 3)
         numbers = np.arange(len(corners)).reshape(-1, 3)
         found = []
-        for plane in (best, -best):
+        for plane in (along, -along):
             kept, faces, _ = slice_faces_plane(corners, numbers, -plane[:3], plane[3] * plane[:3])
             if len(faces):
-                found.append(_Part(kept[faces], (*self.planes, plane)))
+                found.append(MeshPart(kept[faces], self.shell, (*self.planes, plane)))
         return found
 
-    def piece(self, mesh: TriangleMesh) -> Piece:
+    def piece(self) -> Piece:
         """Where three of its planes meet inside the solid, it has a corner that no triangle has."""
-        points = [self.hull.points[self.hull.vertices]]
         planes = np.reshape(self.planes, (-1, 4))
-        for three in map(np.array, itertools.combinations(planes, 3)):
-            if abs(np.linalg.det(three[:, :3])) > 1e-9:
-                corner = np.linalg.solve(three[:, :3], three[:, 3]).astype(float)
-                if (planes[:, :3] @ corner < planes[:, 3] + 1e-9).all() and mesh.contains(corner):
-                    points.append(corner[None])
-        return _piece_around(*points)
+        threes = np.reshape(list(itertools.combinations(planes, 3)), (-1, 3, 4))
+        threes = threes[np.abs(np.linalg.det(threes[..., :3])) > 1e-9]
+        corners = np.linalg.solve(threes[..., :3], threes[..., 3:])[..., 0]
+        corners = corners[(corners @ planes[:, :3].T < planes[:, 3] + 1e-9).all(axis=1)]
+        inner = (corner[None] for corner in corners if encloses(self.shell, corner))
+        return _piece_around(self.hull.points[self.hull.vertices], *inner)
 
 
 def _fit(mesh: TriangleMesh) -> tuple[Piece, ...]:
     diagonal = 2 * float(np.linalg.norm(mesh.half))
     coat = min(_THIN, _THIN_SHARE * diagonal)
-    parts = _components(mesh)
-    whole = list[_Part]()
+    parts = shells(mesh)
+    whole = list[MeshPart]()
     while parts and len(parts) + len(whole) < _MOST_PARTS:
         volume = sum(max(x.hull.volume - x.hollow, 0.0) for x in (*parts, *whole))
         part = max(parts, key=lambda part: part.hollow)
@@ -180,10 +191,10 @@ def _fit(mesh: TriangleMesh) -> tuple[Piece, ...]:
             parts += halves
         else:
             whole.append(part)
-    return _joined([part.piece(mesh) for part in (*whole, *parts)], coat)
+    return _joined([part.piece() for part in (*whole, *parts)], coat)
 
 
-def _components(mesh: TriangleMesh) -> list[_Part]:
+def shells(mesh: TriangleMesh) -> list[MeshPart]:
     """Its separate surfaces, facing outwards, if they are few and closed. Otherwise all as one."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -199,8 +210,9 @@ def _components(mesh: TriangleMesh) -> list[_Part]:
     graph = coo_array((np.ones(len(edges)), edges.T), shape=(len(points),) * 2)
     count, labels = connected_components(graph, directed=False)
     if (uses % 2).any() or count > _MOST_PARTS:
-        return [_Part(triangles)]
-    return [_Part(triangles[labels[faces[:, 0]] == label]) for label in range(count)]
+        return [MeshPart(triangles, triangles)]
+    found = (triangles[labels[faces[:, 0]] == label] for label in range(count))
+    return [MeshPart(shell, shell) for shell in found]
 
 
 def _joined(pieces: list[Piece], coat: float) -> tuple[Piece, ...]:
@@ -243,7 +255,7 @@ def _hull(points: Array) -> "ConvexHull":
         return ConvexHull((points[:, None] + steps).reshape(-1, 3), qhull_options="QJ")
 
 
-def _depths(points: Array, normals: Array, hull: "ConvexHull") -> Array:
+def depths_under(points: Array, normals: Array, hull: "ConvexHull") -> Array:
     """How far it is from each point to the hull, along its normal."""
     planes = hull.equations
     room = -(points @ planes[:, :3].T + planes[:, 3])

@@ -94,6 +94,15 @@ class Solid:
     def geometry(self) -> Geometry:
         return self.mesh.geometry if self.mesh else primitive(self.size)
 
+    @property
+    def is_concave(self) -> bool:
+        return self.mesh is not None and self.geometry.concave is not None
+
+    @property
+    def filled(self) -> "Solid":
+        """A concave mesh as its box. No overlap with the mesh is deeper than with that."""
+        return replace(self, mesh=None) if self.is_concave else self
+
     def facing(self, direction: Array) -> "Solid":
         """A mesh as a box that holds it, and is tight along a unit direction in its own axes."""
         if self.mesh is None:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from freefloat.arrays import Array
 from freefloat.model.clearance import Clearance, Pair
+from freefloat.model.close_pieces import close_pieces
 from freefloat.model.pieces import Piece, convex_pieces
 from freefloat.model.shapes import Links, Solid
 
@@ -59,6 +60,22 @@ def in_pieces(clearance: Clearance, postures: Links, *, is_quick: bool = False) 
     return Clearance(tuple(pairs))
 
 
+def with_holes(clearance: Clearance, is_chosen: NDArray[np.bool_]) -> Clearance:
+    """With the larger concave mesh of some pairs in its ``close_pieces``, which keep its holes.
+
+    Args:
+        clearance: The pairs of true shapes.
+        is_chosen: For each pair. Those must have a concave mesh.
+    """
+    pairs = list(clearance.only(~is_chosen).pairs)
+    for a, b in clearance.only(is_chosen).pairs:
+        holed = max((x for x in (a, b) if x.is_concave), key=lambda solid: solid.radius)
+        assert holed.mesh is not None
+        hulls = [_hull_of(holed, piece) for piece in close_pieces(holed.mesh, np.empty((0, 3)))]
+        pairs += [(hull, b) if holed is a else (a, hull) for hull in hulls]
+    return Clearance(tuple(pairs))
+
+
 def _touch(pairs: tuple[Pair, ...], postures: Links) -> NDArray[np.bool_]:
     return np.asarray(Clearance(pairs).between(postures, _TOUCHING).min(axis=0) < _TOUCHING)
 
@@ -68,17 +85,17 @@ def _forms(solid: Solid) -> tuple[tuple[Solid, Solid], ...]:
     """For each of its pieces, the primitive and the hull. Both keep the solid's name."""
     if solid.mesh is None:
         return ((solid, solid),)
-    is_convex = solid.mesh.geometry.concave is None
     forms = []
-    for piece in [Piece(solid.mesh.vertices)] if is_convex else convex_pieces(solid.mesh):
+    for piece in convex_pieces(solid.mesh) if solid.is_concave else [Piece(solid.mesh.vertices)]:
         pose, size = piece.primitive
         box = replace(solid, origin=_within(solid, pose), size=tuple(size.tolist()), mesh=None)
-        hull = solid
-        if not is_convex:
-            origin = _within(solid, piece.hull.placement)
-            hull = replace(solid, origin=origin, size=(*piece.hull.half, 0, 0), mesh=piece.hull)
-        forms.append((box, hull))
+        forms.append((box, _hull_of(solid, piece) if solid.is_concave else solid))
     return tuple(forms)
+
+
+def _hull_of(solid: Solid, piece: Piece) -> Solid:
+    origin = _within(solid, piece.hull.placement)
+    return replace(solid, origin=origin, size=(*piece.hull.half, 0, 0), mesh=piece.hull)
 
 
 def _within(solid: Solid, pose: Array) -> tuple[float, ...]:

@@ -42,14 +42,8 @@ class TriangleMesh:
         )
 
     def contains(self, point: Array) -> bool:
-        """By the winding number, which a few holes in the surface do not upset."""
-        if (np.abs(point) > self.half).any():
-            return False
-        rays = self.vertices - point
-        rays /= np.linalg.norm(rays, axis=1, keepdims=True) + 1e-300
-        a, b, c = rays[self.faces].swapaxes(0, 1)
-        angles = np.arctan2((a * np.cross(b, c)).sum(1), 1 + (a * b + b * c + c * a).sum(1))
-        return bool(abs(angles.sum()) > np.pi)
+        is_in_box = bool((np.abs(point) <= self.half).all())
+        return is_in_box and encloses(self.vertices[self.faces], point)
 
     @cached_property
     def geometry(self) -> "Geometry":
@@ -135,6 +129,15 @@ def mesh_separation(a_in_b: Array, a: Geometry, b: Geometry, horizon: float) -> 
         ):
             return between_hulls, normal
     return (distance if distance > 0 else between_hulls), normal
+
+
+def encloses(triangles: Array, point: Array) -> bool:
+    """By the winding number, which a few holes in the surface do not upset."""
+    rays = triangles - point
+    rays /= np.linalg.norm(rays, axis=2, keepdims=True) + 1e-300
+    a, b, c = rays.swapaxes(0, 1)
+    angles = np.arctan2((a * np.cross(b, c)).sum(1), 1 + (a * b + b * c + c * a).sum(1))
+    return bool(abs(angles.sum()) > np.pi)
 
 
 def box_around(points: Array, axes: Array) -> tuple[Array, Array]:

@@ -94,7 +94,8 @@ def _depth(
         return 0.0
     if constraint.kind != "contact":
         as_drawn = rotations.relative(in_b, in_a)[None]
-        overlap = max(overlap, -float(Clearance((pair,)).separations(0, as_drawn)[0][0]))
+        filled = Clearance(((pair[0].filled, pair[1].filled),))
+        overlap = max(overlap, -float(filled.separations(0, as_drawn)[0][0]))
     if not is_rigid or (envelope and envelope.orientation > _WIDE_ANGLE):
         overlap = max(overlap, 0.0) + _corner(structure, pair)
     return max(overlap, 0.0) + slack

@@ -18,14 +18,24 @@ from freefloat.backends.mujoco.elements import Element, Names, add, placed, sect
 from freefloat.errors import InputError
 from freefloat.inputs.meshes import read_mesh
 from freefloat.model import rotations
-from freefloat.model.clearance import Clearance, Pair, in_anchor, is_fixed_to, jaw_pairs
-from freefloat.model.constraints import WORLD, Constraint
+from freefloat.model.clearance import (
+    Clearance,
+    Pair,
+    in_anchor,
+    is_fixed_to,
+    jaw_pairs,
+    link_poses,
+    seen_from,
+)
+from freefloat.model.close_pieces import close_pieces
+from freefloat.model.constraints import ROBOT, WORLD, Constraint
 from freefloat.model.contacts import contact_names
 from freefloat.model.description import Shape
-from freefloat.model.pieces import convex_pieces
+from freefloat.model.pieces import Piece, convex_pieces
 from freefloat.model.shapes import Solid, solid_name, solids_of
 from freefloat.model.solids import bounding_solid
-from freefloat.model.triangles import TriangleMesh
+from freefloat.model.system import System
+from freefloat.model.triangles import Geometry, mesh_separation
 from freefloat.referee.excuses import excused_groups
 from freefloat.referee.rules import Rules
 from freefloat.resources import resolve
@@ -62,7 +72,7 @@ def add_collisions(root: Element, bodies: Bodies, names: Names, rules: Rules, st
                 group=None if solid.body == WORLD else _COLLISION_GROUP,
                 user=places.index(solid.name),
             ).get("name")
-            for form in _forms(root, names, solid)
+            for form in _forms(root, names, solid, _pieces_of(rules.system, solid))
         ]
 
     # Two links whose shapes all push each other are left to MuJoCo's own search for near pairs.
@@ -107,7 +117,11 @@ def pushing_pairs(rules: Rules, start: Array) -> list[Pair]:
             allowed.add((a, b))
     if doubtful := Clearance(tuple(allowed - joined)):
         distances = doubtful.distances(system, start, horizon=0.0)[0]
-        joined.update(itertools.compress(doubtful.pairs, distances < -_OVERLAP))
+        states = system.structure.split(start[None])
+        links = {name: link_poses(body, states[name][0]) for name, body in system.bodies.items()}
+        for a, b in itertools.compress(doubtful.pairs, distances < -_OVERLAP):
+            if _overlap(system, (a, b), seen_from(b.poses(links), a.poses(links)).reshape(3, 4)):
+                joined.add((a, b))
     jaws = jaw_pairs(system, solids_of(system.bodies, rules.obstacles))
     return [*(pair for pair in watched.pairs if pair not in joined), *jaws]
 
@@ -123,7 +137,26 @@ def _stands_in(rules: Rules, constraint: Constraint, pair: Pair) -> bool:
     as_drawn = rotations.relative(
         in_anchor(structure, b, constraint.b), in_anchor(structure, a, constraint.a)
     )
-    return bool(Clearance(((a, b),)).separations(0, as_drawn[None])[0][0] < -_OVERLAP)
+    return _overlap(rules.system, (a, b), as_drawn)
+
+
+def _overlap(system: System, pair: Pair, a_in_b: Array) -> bool:
+    """Whether two solids are drawn into each other. A peg that only touches its hole is not."""
+    if Clearance((pair,)).separations(0, a_in_b[None])[0][0] >= -_OVERLAP:
+        return False
+    if not any(solid.mesh for solid in pair):
+        return True
+    pose = np.vstack([a_in_b[:3], [0, 0, 0, 1]])
+    for (a, in_a), (b, in_b) in itertools.product(*(_convex(system, solid) for solid in pair)):
+        if mesh_separation(rotations.relative(in_b, pose @ in_a), a, b, 0.0)[0] < -_OVERLAP:
+            return True
+    return False
+
+
+def _convex(system: System, solid: Solid) -> list[tuple[Geometry, Array]]:
+    """Each of its convex parts, with its 4 × 4 pose in the solid."""
+    hulls = (piece.hull for piece in _pieces_of(system, solid))
+    return [(hull.geometry, hull.placement) for hull in hulls] or [(solid.geometry, np.eye(4))]
 
 
 def add_visuals(root: Element, bodies: Bodies, names: Names, rules: Rules) -> None:
@@ -165,20 +198,40 @@ def _visual_forms(
         yield {"type": "mesh", "mesh": mesh, "rgba": surface.color or shape.color}
 
 
-def _forms(root: Element, names: Names, solid: Solid) -> Iterator[dict[str, object]]:
+def _pieces_of(system: System, solid: Solid) -> tuple[Piece, ...]:
+    """A mesh's. They follow its holes closely, but along an arm, where nothing is plugged in."""
+    if solid.mesh is None:
+        return ()
+    structure = system.structure
+    ends = (end for each in structure.constraints for end in (each.a, each.b))
+    anchors = [end for end in ends if is_fixed_to(system, solid, end)]
+    if solid.body == ROBOT and not anchors:
+        carrier = structure.robot.frame(solid.link).body
+        is_along_arm = carrier and any(x.parent == carrier for x in structure.robot.bodies)
+    else:
+        is_along_arm = False
+    if is_along_arm or solid.is_far_end:
+        return convex_pieces(solid.mesh)
+    places = [np.linalg.inv(in_anchor(structure, solid, end))[:3, 3] for end in anchors]
+    return close_pieces(solid.mesh, np.reshape(places, (-1, 3)))
+
+
+def _forms(
+    root: Element, names: Names, solid: Solid, pieces: tuple[Piece, ...]
+) -> Iterator[dict[str, object]]:
     """The attributes of each convex geom that makes up a solid."""
     if solid.mesh is None:
         yield _primitive(solid.size)
         return
-    for corners in _pieces(solid.mesh):
+    for corners in _corners(pieces):
         mesh = names.new("mesh", solid.name)
         add(section(root, "asset"), "mesh", name=mesh, vertex=corners.round(9))
         yield {"type": "mesh", "mesh": mesh}
 
 
-def _pieces(mesh: TriangleMesh) -> Iterator[Array]:
+def _corners(pieces: tuple[Piece, ...]) -> Iterator[Array]:
     """The corners of each. MuJoCo refuses a flat one, so that is given a thickness."""
-    for corners in (piece.corners for piece in convex_pieces(mesh)):
+    for corners in (piece.corners for piece in pieces):
         spread, axes = np.linalg.svd(corners - corners.mean(axis=0), full_matrices=False)[1:]
         if np.ptp(corners @ axes[-1]) < _OVERLAP or spread[-1] < 1e-4 * spread[0]:
             yield np.vstack([corners + side * _OVERLAP * axes[-1] for side in (-1, 1)])

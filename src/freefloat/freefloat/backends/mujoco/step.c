@@ -27,6 +27,9 @@ static const double ROUGHNESS = 1e-3;
 /* A step with a contact is halved while its stages disagree by more than this rate, in m/s or rad/s,
    but to no less than this share of it. */
 static const double BLOW = 1e-2, LEAST_SHARE = 1 / 16.;
+/* If they still disagree by this much, no step follows the motion and its forces would mean nothing.
+   The state is then NaN, which ends the run. */
+static const double LOST = 10;
 
 struct engine {
   mjModel *model;
@@ -310,6 +313,10 @@ static double advance(const struct engine *e, struct step *s, const double *cont
     s->number = number;
     const double extra = advance(e, s, steady, done, share / 2);
     return extra > 0 ? extra : advance(e, s, steady, done + share / 2, share / 2);
+  }
+  if (change > LOST) {
+    s->motion[0] = NAN;
+    return 0;
   }
   for (int i = 0; i < size; ++i)
     s->motion[i] += span / 6 * (slopes[0][i] + 2 * (slopes[1][i] + slopes[2][i]) + slopes[3][i]);

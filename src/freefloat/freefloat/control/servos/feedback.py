@@ -24,6 +24,10 @@ DIRECT_DAMPING = 0.2
 """The share of the damping that bypasses an impedance law's spring. It gives a damping ratio of at
 least 0.7 at any stiffness, for the usual gains."""
 
+# Where the spring is stiffer than the PD law, the integral has to make up its force, and the law's
+# damping lets it grow this much faster. For the usual gains it stays at a sixth of what is stable.
+_HASTE = 4.0
+
 
 class FrameTarget(NamedTuple):
     """The reference's pose, its body twist, and that twist's rate of change."""
@@ -144,7 +148,8 @@ def with_impedance(
     integrand = ca.SX.zeros(6)
     if compliance.wrench is not None:
         spare = compliance.wrench[axes] / gains.kp
-        integrand[axes] = series @ (error[axes] + mobility @ spare) - spare
+        unbalanced = series @ (error[axes] + mobility @ spare) - spare
+        integrand[axes] = unbalanced + _HASTE * series @ (mobility @ unbalanced)
     return FrameDemand(_corrected(pose, twist, target, correction), integrand, pull)
 
 

@@ -95,6 +95,8 @@ class FrameControl(Servo):
         abort_errors: The errors in m and rad that stop the run.
         stiffness: For ``impedance``: along and about the frame's axes, in N/m and N·m/rad.
             Along an axis with none, the frame keeps to the wrench alone.
+        second_stiffness: Another, which takes its place while the ``second_channel`` is over 1.5.
+        second_channel: That channel's index, if there is one.
         wrench: One for the frame to apply throughout, along and about its reference's axes, in N
             and N·m. It is empty if there is none.
         wrist_noise: The standard deviations of its force sensor, in N and N·m.
@@ -116,6 +118,8 @@ class FrameControl(Servo):
     null_space_damping: Tunable = tunable(NULL_SPACE_DAMPING)
     abort_errors: Tunable = tunable((math.inf, math.inf))
     stiffness: Tunable = tunable((0.0,) * 6)
+    second_stiffness: Tunable = tunable(())
+    second_channel: int | None = None
     wrench: Tunable = tunable(())
     wrist_noise: Tunable = tunable((0.0, 0.0))
     applies_wrench: bool = False
@@ -313,8 +317,15 @@ class _FrameStep:
         sensed = self._felt, servo.wrist_noise, slip
         return eased_in(self._cycle, servo.gains, wrench, *sensed, self._push.mobility)
 
+    def _stiffness(self) -> SX:
+        servo = self._servo
+        if servo.second_channel is None:
+            return servo.stiffness
+        is_second = self._cycle.reference(servo.second_channel, 1).value > 1.5
+        return ca.if_else(is_second, servo.second_stiffness, servo.stiffness)
+
     def _compliance(self) -> feedback.Compliance:
         wrench = None if self._felt is None else self._felt + self._wrench
         to_world = ca.diagcat(self._pose.rotation, self._pose.rotation)
-        root = to_world @ ca.diag(ca.sqrt(self._servo.stiffness)) @ to_world.T
+        root = to_world @ ca.diag(ca.sqrt(self._stiffness())) @ to_world.T
         return feedback.Compliance(self._servo.axes, root, self._push.mobility, wrench)

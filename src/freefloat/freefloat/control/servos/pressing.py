@@ -4,6 +4,7 @@ import casadi as ca
 
 from freefloat.control.cycle import Cycle
 from freefloat.control.pid import Gains
+from freefloat.control.touch import DEVIATIONS
 from freefloat.model.constraints import ROBOT
 from freefloat.model.held import holders
 from freefloat.model.se3 import SX, constant, solve_positive
@@ -12,8 +13,7 @@ TOUCH_SPEED = 0.005
 """In m/s: a frame that feels nothing yet moves this fast. 2 kg then meet 1e6 N/m with 7 N."""
 
 _LEVER = 0.1  # In m, about a tool's length: it weighs torques against forces.
-_DEVIATIONS = 5.0  # Of the sensor's noise: the least that counts as a touch,
-_LEAST_SHARE = 1e-3  # with this share of the wrench on top.
+_LEAST_SHARE = 1e-3  # Of the wrench: the least that counts as a touch, beyond the noise.
 _RISE = 0.5  # In s, from the touch to the whole wrench.
 _SLIPPING = 10.0  # Times ``TOUCH_SPEED``: a frame that is so fast, and feels nothing, has come off.
 _REGULARITY = 1e-9  # Of the mobility, for the directions in which the frame cannot move.
@@ -41,7 +41,7 @@ def eased_in(
     weighted = wrench * constant([1.0] * 3 + [_LEVER**-2] * 3)
     square = ca.dot(weighted, wrench) + 1e-100
     doubt = ca.norm_2(weighted * ca.vec(ca.repmat(noise.T, 3, 1)))
-    is_felt = -ca.dot(weighted, felt) > _DEVIATIONS * doubt + _LEAST_SHARE * square
+    is_felt = -ca.dot(weighted, felt) > DEVIATIONS * doubt + _LEAST_SHARE * square
     pace = ca.dot(wrench, slip) / (TOUCH_SPEED * ca.sqrt(square))
     has_touched = ca.logic_or(is_felt, old["has_touched"] * (pace < _SLIPPING))
     share = old["share"] * (has_touched >= old["has_touched"])

@@ -17,6 +17,7 @@ from freefloat.errors import FreefloatWarning, PlanningError
 from freefloat.kernels.kernel import compile_together
 from freefloat.kernels.tape import player
 from freefloat.model.clearance import before_each_mesh
+from freefloat.model.stand_ins import with_holes
 from freefloat.planning import planner as interface
 from freefloat.planning.pseudospectral import diagnosis, ipopt
 from freefloat.planning.pseudospectral.assessment import (
@@ -58,6 +59,7 @@ _POLISHING = 100  # A way round is optimised again while the iterations so far a
 _WORTH_MORE = 0.05  # and the last time saved this share of the cost.
 _BETTER = 1e-3  # The share of the cost that a later plan must save.
 _SOME_FUEL = 0.05  # A typical burn, as a share of all valves open throughout.
+_OUT_OF_TIME = "within the time limit"
 _ONE_AT_A_TIME = threading.RLock()  # Neither CasADi's symbols nor MUMPS are thread-safe.
 
 
@@ -106,6 +108,21 @@ def plan(
     problem: Problem, solver: Solver | None = None, watch: Watcher | None = None
 ) -> OptimalPlan:
     """A checked, locally optimal trajectory, the same each time. Raises PlanningError."""
+    try:
+        return _plan(problem, solver, watch)
+    except PlanningError as error:
+        # A mesh's few pieces may have closed a hole that the motion needs.
+        pairs = problem.clearance
+        is_blamed = [
+            f"between {label} (" in str(error) and any(solid.is_concave for solid in pair)
+            for label, pair in zip(pairs.labels, pairs.pairs, strict=True)
+        ]
+        if not any(is_blamed) or _OUT_OF_TIME in str(error):
+            raise
+    return _plan(replace(problem, clearance=with_holes(pairs, np.array(is_blamed))), solver, watch)
+
+
+def _plan(problem: Problem, solver: Solver | None, watch: Watcher | None) -> OptimalPlan:
     with _ONE_AT_A_TIME:
         diagnosis.check_request(problem)
         prepare(problem)
@@ -115,7 +132,7 @@ def plan(
         try:
             search.run()
         except _OutOfTimeError:
-            within = f" within the time limit of {search.time_limit:g} s"
+            within = f" {_OUT_OF_TIME} of {search.time_limit:g} s"
         finally:
             before_each_mesh.reset(checking)
             _announce("")

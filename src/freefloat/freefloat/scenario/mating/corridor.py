@@ -72,7 +72,9 @@ class Corridor:
             rows.append(found[0])
         distances = self.distances(np.array(rows), _GRAZING, self._all)
         # A part may be drawn inside its socket, and so overlap it at home.
-        least = np.minimum(distances[0 if travel < 0 else -1], 0) - _RAMMING * abs(travel)
+        filled = Clearance(tuple((a.filled, b.filled) for a, b in self._all.pairs))
+        at_home = self.distances(rows[0 if travel < 0 else -1][None], _GRAZING, filled)[0]
+        least = np.minimum(at_home, 0) - _RAMMING * abs(travel)
         least = np.where(self._is_mating, least, -_GRAZING)
         for pair in np.flatnonzero((distances < least).any(axis=0)):
             return f"{self._all.labels[pair]} collide on the straight stretch"

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from freefloat.arrays import Array
+from freefloat.control.servos.spring import sensor_for
 from freefloat.errors import SettingError, unknown
 from freefloat.inputs.settings import Positive, Settings, Vector
 from freefloat.model.constraints import ROBOT, Constraint, GripEnvelope
@@ -28,6 +29,9 @@ _LOAD_SHARE = 0.4  # Nor is it more than this share of ``loads``, which leaves r
 _GIVE = 0.1  # The default spring yields to that force by this share of the distance,
 _TILT = math.radians(2)  # and by this angle to the same force on a lever
 _LEVER = 0.125  # of this share of the reach.
+# With a force sensor the spring has this share of that across the axis, so a chamfer leads it in
+# before much force has built up. With none, the joints' friction would push it off its line.
+_ACROSS = 0.2
 _IN_PLANE = 1e-6
 
 
@@ -39,7 +43,7 @@ class SoftController(Settings):
     yield."""
     stiffness: Stiffness = Stiffness()
     """The spring, about the grip's frame. By default ``force`` moves that by a tenth of
-    ``distance``."""
+    ``distance``, and with a force sensor five times as far across the axis."""
 
 
 class MatingSettings(Settings):
@@ -83,6 +87,7 @@ class Mating:
         distance: In m.
         speed: In m/s.
         stiffness: Along and about the frame's axes, in N/m and N·m/rad.
+        sliding_stiffness: The same for a search, which must press lightly and overcome friction.
         give: The most that the reference leads the frame by, in m. That bounds the force.
     """
 
@@ -95,6 +100,7 @@ class Mating:
     distance: float
     speed: float
     stiffness: Array
+    sliding_stiffness: Array
     give: float
 
     @classmethod
@@ -127,15 +133,17 @@ class Mating:
         force = settings.force or usual
         torque = min(force * _LEVER * length, _LOAD_SHARE * most_torque)
         given = settings.controller.stiffness
-        position = given.position or force / (_GIVE * distance)
+        across = _ACROSS if sensor_for(structure, relative.hand) else 1.0
+        shares = across + (1 - across) * direction**2
+        position = given.position or force / (_GIVE * distance) * shares / (direction**2 @ shares)
         orientation = given.orientation or torque / _TILT
         stiffness = np.r_[np.broadcast_to(position, 3), np.broadcast_to(orientation, 3)]
         if not stiffness.all():
             raise SettingError("task.controller.stiffness", "must be above 0 on every axis")
-        give = min(force / float(direction**2 @ stiffness[:3]), distance / 2)
-        return cls(
-            grip, held, relative, direction, axes, envelope, distance, speed, stiffness, give
-        )
+        axial = float(direction**2 @ stiffness[:3])
+        sliding = np.r_[axial * (1 + across - shares), stiffness[3:]] if across < 1 else stiffness
+        springs = stiffness, sliding, min(force / axial, distance / 2)
+        return cls(grip, held, relative, direction, axes, envelope, distance, speed, *springs)
 
 
 def _load_limits(stage: Stage, hand: str) -> tuple[float, float]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.control.servos.relative import AVERAGING
+from freefloat.control.servos.spring import sensor_for
 from freefloat.model import rotations
 from freefloat.model.base import AXES
 from freefloat.planning import profiles
@@ -26,6 +27,11 @@ _SMOOTHING = 0.4  # The weight of each new measurement of the lag.
 _BRAKING = 0.3  # From the top speed to rest, in s.
 _PATIENCE = 2.0  # A frame that lags for this long, in s, and does not catch up, is held back.
 _CAUGHT_UP = 0.6  # With this share of the most lag, it goes on.
+_RUBBING = 0.3  # A frame that binds gives way once it lags by this share.
+_ASIDE = 0.1  # A frame binds if it is pushed sideways by this share of the most lag,
+_ASKEW = 0.004  # or turned by this, in rad.
+_MOST_TILT = 0.025  # In rad: how far the reference turns with it. Sideways it goes by the most lag.
+_GIVINGS = 4  # How often the reference follows it, before it goes on.
 _TURN_RATE = 0.05  # The most, in rad/s.
 _PEAK = 15 / 8  # A quintic's top speed, over its mean.
 _HOME = profiles.FrameState(np.zeros(3), np.array([0.0, 0.0, 0.0, 1.0]))
@@ -45,6 +51,8 @@ class SoftStretch:
         now: The latest.
         lag: The reference's offset less the measured one, smoothed, along the axes that it steers.
         is_closing: Whether its legs command the grip.
+        is_felt: Whether the hand has a force sensor.
+        is_sliding: Whether they ask for the spring of a search.
     """
 
     def __init__(self, task: MatingTask[Any], now: Measurement) -> None:
@@ -55,11 +63,14 @@ class SoftStretch:
         self._is_steered = np.isin(range(6), task.mating.axes)
         self._poll = stage.period * math.ceil(_POLL / stage.period - 1e-9)
         self._answering = stage.sensors.delay + 1.5 * self._poll
+        self.is_felt = sensor_for(stage.model.structure, task.frame) is not None
+        self._line = np.zeros(6)
         self._count = 1
         self._closed_for = 0.0
         self.now = now
         self.lag = np.zeros(6)
         self.is_closing = False
+        self.is_sliding = False
         self._set(Trajectory.constant(AXES, self._measured(), now.time, now.time + self._poll))
 
     @property
@@ -126,17 +137,53 @@ class SoftStretch:
         def lead() -> float:
             return sense * self.along(self.lag)
 
-        goal = self.at_depth(self.reference, depth)
-        while not (yield from self.follow(name, self.glide(goal, speed), lambda: lead() > give)):
-            if not self.has_latched:
+        self._line = self.reference
+        gave_at = -math.inf
+
+        def is_held_up() -> bool:
+            has_moved_on = abs(self.along(self.reference) - gave_at) > _RUBBING * give
+            return lead() > give or (has_moved_on and lead() > _RUBBING * give and self._binds())
+
+        while True:
+            path = self.glide(self.at_depth(self.reference, depth), speed)
+            if (yield from self.follow(name, path, is_held_up)):
+                return True
+            is_stopped = lead() > give
+            yield from self.give_way(name)
+            gave_at = self.along(self.reference)
+            if is_stopped and not self.has_latched:
                 yield from self.pause(name, _PATIENCE, lambda: lead() < _CAUGHT_UP * give)
-            if self.has_latched or lead() >= _CAUGHT_UP * give:
+            if self.has_latched or (is_stopped and lead() >= _CAUGHT_UP * give):
                 return False
-        return True
+
+    def give_way(self, name: str) -> Generator[Leg, Measurement, None]:
+        """Let the reference follow the frame sideways and in its tilt, for as long as it binds.
+
+        A chamfer or a bore has then shown where the true axis is. A spring that went on pulling
+        towards the drawing would only add to the friction, and so jam it.
+        """
+        for _ in range(_GIVINGS):
+            if self.has_latched or not self._binds():
+                return
+            value, rate, _ = self._offsets.at(self.now.time)
+            goal = self.at_depth(self._given(), self.along(value + rate * _BRAKING))
+            yield from self.follow(name, self.glide(goal, self._mating.speed))
 
     def relax(self, name: str) -> Flight:
         """Bring the reference back to where the frame is, so that it presses no more."""
         return (yield from self.follow(name, self.glide(self.offset, self._mating.speed)))
+
+    def _binds(self) -> bool:
+        """Never with no force sensor: the joints' friction then gives such a lag too."""
+        change = self._given() - self.reference
+        is_aside = np.linalg.norm(self.across(change)) > _ASIDE * self._mating.give
+        return self.is_felt and bool(is_aside or np.linalg.norm(change[3:]) > _ASKEW)
+
+    def _given(self) -> Array:
+        """The offset to follow, within bounds: a light wrist folds and skids under any push."""
+        halves = np.array([self.across(self.offset - self._line), self.offset[3:] - self._line[3:]])
+        shares = np.linalg.norm(halves, axis=1) / [self._mating.give, _MOST_TILT]
+        return np.asarray(self._line + (halves / shares.clip(1)[:, None]).ravel())
 
     def _set(self, offsets: Trajectory) -> None:
         self._offsets = offsets
@@ -146,7 +193,7 @@ class SoftStretch:
         began = self.now.time
         poses = self._poses.between(began, began + _AHEAD)
         self.now = now = yield self._task.softly(
-            name, self.now, poses, self.is_closing, began + self._poll
+            name, self.now, poses, self.is_closing, began + self._poll, self.is_sliding
         )
         self._count += 1
         self._kinematics.observe(now.state, max(1 / self._count, self._poll / AVERAGING))

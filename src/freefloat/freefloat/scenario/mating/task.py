@@ -31,7 +31,10 @@ M = TypeVar("M", bound=MatingSettings)
 
 
 class MatingTask(Task[M]):
-    """Its channels are the joints, the ``FRAME_CHANNELS``, and 1 while those steer."""
+    """Its channels are the joints, the ``FRAME_CHANNELS``, and 1 while those steer.
+
+    That last one is 2 while the frame slides over a face, on its ``sliding_stiffness``.
+    """
 
     controller_node = "joint_controller"
     frame: str
@@ -61,6 +64,8 @@ class MatingTask(Task[M]):
             gains=published_gains(law, platform),
             stiffness=mating.stiffness,
             relative=mating.relative,
+            second_stiffness=mating.sliding_stiffness,
+            second_channel=len(self.channels) - 1,
             first_channel=len(names),
         )
         furthest, turn = soft.abort_errors
@@ -71,7 +76,10 @@ class MatingTask(Task[M]):
 
     def probes(self) -> Sequence[Probe]:
         axis = rotations.unit(np.array(self.settings.axis))
-        return [MatingProbe(self.mating.grip, tuple(axis.tolist())), PathProbe(self.frame)]
+        return [
+            MatingProbe(self.mating.grip, tuple(axis.tolist()), self.frame),
+            PathProbe(self.frame),
+        ]
 
     def check_held(self, now: Measurement) -> None:
         """Raises PlanningError if one of the other grips, which it counts on, is not closed."""
@@ -95,10 +103,16 @@ class MatingTask(Task[M]):
         return self.in_joints(name, joints, is_closed, **others)
 
     def softly(
-        self, name: str, now: Measurement, poses: Trajectory, is_closed: bool, end: float
+        self,
+        name: str,
+        now: Measurement,
+        poses: Trajectory,
+        is_closed: bool,
+        end: float,
+        is_sliding: bool = False,
     ) -> Leg:
         """A leg until ``end``, in s, along the carried frame's poses in the other."""
-        others = np.r_[self.joints_of(now), np.zeros(len(FRAME_CHANNELS)), 1.0]
+        others = np.r_[self.joints_of(now), np.zeros(len(FRAME_CHANNELS)), 1.0 + is_sliding]
         reference = replace(poses, channels=FRAME_CHANNELS).widened(self.channels, others)
         return Leg(str(name), reference, end, self._grips(is_closed))
 

@@ -20,6 +20,7 @@ _TOUCHING = 0.5  # A frame that lags by this share of the give is pressing on so
 _PRESS = 0.6  # A search presses with this share of it,
 _SUNK = 0.4  # and has found a way in once the frame has sunk by this share.
 _WEDGED = 0.25  # A frame that follows less than this share of the spiral's width is wedged.
+_EASING = 4.0  # In s: with a force sensor, the press takes so long to ease off before a search.
 _TURNS = 4  # Of a spiral on a face, by default,
 _MOST_FREE_TURNS = 6  # and of one with nothing to touch.
 _KNOTS = 12  # In each turn.
@@ -48,6 +49,7 @@ class Insertion:
         self._pitch = settings.search.pitch if settings.search else None
         self._creep = _CREEP * min(mating.speed, mating.envelope.speed)
         self._name = mating.grip.name
+        self._attitude = stretch.reference[3:]
 
     def attempt(self) -> Attempt:
         """Whatever comes of it, the frame is left where it then is."""
@@ -65,6 +67,8 @@ class Insertion:
         mating = self._mating
         is_home = yield from stretch.advance(MatePhase.INSERT, 0.0, mating.speed)
         stretch.is_closing = True
+        if stretch.along(stretch.lag) > _TOUCHING * mating.give:
+            yield from stretch.give_way(MatePhase.INSERT)
         yield from stretch.pause(MatePhase.INSERT, _LATCHING)
         if is_home and not stretch.has_latched:
             yield from stretch.advance(MatePhase.INSERT, mating.give, self._creep)
@@ -92,10 +96,15 @@ class Insertion:
             return has_sunk() or is_wedged()
 
         while len(points) > 1:
+            stretch.is_sliding = True
             pressing = stretch.at_depth(stretch.reference, depth + _PRESS * give)
+            pressing[3:] = self._attitude
             yield from stretch.follow(MatePhase.SEARCH, stretch.glide(pressing, self._mating.speed))
+            if stretch.is_felt:
+                yield from stretch.pause(MatePhase.SEARCH, _EASING)
             path = self._through(points, depth + _PRESS * give, self._mating.speed)
             yield from stretch.follow(MatePhase.SEARCH, path, must_stop)
+            stretch.is_sliding = False
             if stretch.has_latched or not has_sunk():
                 break
             points = points[int(path.breaks.searchsorted(stretch.now.time)) :]

@@ -1,0 +1,5 @@
+"""The force against the depth."""
+
+from freefloat.report.mating import add
+
+__all__ = ["add"]
