@@ -95,3 +95,12 @@ def test_a_light_wrist_with_a_sensor_finds_a_slick_hole(tmp_path):
     scenario["sensors"] = {"wrists": {"hand": {"force": 0.05, "torque": 0.002}}}
     run = freefloat.simulate(scenario | {"loads": {"hand": {"force": 20, "torque": 2}}})
     assert run.outcome == "succeeded", run.reason
+
+
+@pytest.mark.exhaustive
+def test_a_nozzle_that_slides_off_the_port_has_missed():
+    pytest.importorskip("mujoco")
+    changes = {"duration": 120, "bodies.target.plant.misplaced.0.position": [0.03, 0, 0]}
+    run = freefloat.simulate("refuelling", changes | {"baselines": {}}, backend="mujoco")
+    assert run.reason.startswith("insert: coupling missed: it touched 41")
+    assert run.metrics["peak_end_effector_force_n"] < 10

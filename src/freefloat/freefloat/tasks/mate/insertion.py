@@ -113,7 +113,8 @@ class Insertion:
             yield from stretch.follow(MatePhase.SEARCH, stretch.glide(over, self._mating.speed))
             stretch.is_closing = False
             yield from self._go_in()
-            if stretch.has_latched:
+            has_gone_past = stretch.along(stretch.lag) < _TOUCHING * give  # It slid off an edge.
+            if stretch.has_latched or has_gone_past:
                 break
             touch = stretch.offset
             depth = stretch.along(touch)
