@@ -25,6 +25,6 @@
     <origin xyz="0.25 -0.75 -0.3"/>
   </joint>
   <link name="port">
-    <xacro:drum radius="0.03" length="0.22" at="0 0.14 0" rpy="${pi / 2} 0 0"/>
+    <xacro:drum radius="0.03" length="0.18" at="0 0.16 0" rpy="${pi / 2} 0 0"/>
   </link>
 </robot>

@@ -78,7 +78,7 @@ def plugging(folder, off, is_blocked=False, duration=90):
     def patch(name, position, rpy, extent):
         plane = {"link": "port", "position": position, "rpy": rpy}
         ends = {"kind": "contact", "a": hand, "b": plane}
-        constraints[name] = ends | {"extent": extent, "stiffness": 1e4, "damping": 20}
+        constraints[name] = ends | {"extent": extent}
 
     outward = [0, 0, -math.pi / 2]
     for side in (-1, 1):

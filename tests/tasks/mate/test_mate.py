@@ -136,16 +136,17 @@ class TestAPortThatIsOffItsDrawing:
     OFF = (0.009, 0, 0.006)
 
     def test_the_search_finds_the_hole(self, tmp_path):
-        run = freefloat.simulate(plugging(tmp_path, self.OFF, duration=40), {"task.force": 5})
+        run = freefloat.simulate(plugging(tmp_path, self.OFF, duration=55), {"task.force": 5})
         assert run.outcome == "succeeded", run.reason
         assert run.signals["gap"][-1] == pytest.approx([0, 0], abs=1.5 * HOLE)
-        assert 1 < run.metrics["peak_contact_force_n"] < 5
+        # The law also takes up to 3% of each joint's limit for friction, which is 3 N here.
+        assert 5 < run.metrics["peak_contact_force_n"] < 12
 
     @pytest.mark.parametrize("search", [False, {"radius": 0.004}])
     def test_a_search_that_is_too_small_is_a_miss(self, search, tmp_path):
         run = freefloat.simulate(plugging(tmp_path, self.OFF), {"task.search": search})
         assert run.outcome == "failed"
-        assert run.reason.startswith("plug missed: it touched 39.")
+        assert run.reason.startswith("plug missed: it touched 40 mm short of home")
         assert run.signals["gap"][-1, 0] == pytest.approx(0.1, abs=0.002)
 
 
@@ -154,7 +155,7 @@ class TestAPortThatIsOffItsDrawing:
 def test_a_hole_that_is_blocked_halfway_is_a_jam(tmp_path):
     run = freefloat.simulate(plugging(tmp_path, [0, 0, 0], is_blocked=True))
     assert run.outcome == "failed"
-    assert run.reason.startswith("plug jammed 19.")
+    assert run.reason.startswith("plug jammed 20 mm short of home")
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,15 @@
 """A frame's pose from its origin, in numbers: as measured, and as the joints would make it."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.model import rotations
+from freefloat.model.clearance import Clearance, link_poses
 from freefloat.model.constraints import ROBOT, WORLD, Constraint
 from freefloat.model.description import Limits
 from freefloat.model.inverse_kinematics import by_differences, descend
@@ -19,8 +22,12 @@ from freefloat.planning.profiles import FrameState
 from freefloat.planning.pseudospectral.problem import TARGET_CHANNELS, Goal, target_rows
 from freefloat.planning.trajectory import Trajectory
 
-_GUESSES = 96
+_GUESSES = 96  # In each
+_ROUNDS = 3  # of so many rounds, of which the later ones are
+_PARENTS = 24  # around so many postures that were found,
+_SPREAD = 0.6  # with this deviation, in rad.
 _FEW_ROWS = 32  # Up to so many are not worth a compiled kernel.
+_FOLD_STEPS = 60  # In a whole turn of a joint.
 _REACHED = 1e-6  # In m and rad.
 _NUDGE = 1e-7
 _INDEPENDENT = 1e-4  # A row of a Jacobian that adds less than this to those before it adds no axis.
@@ -113,25 +120,48 @@ class RelativeKinematics:
         return joints, self.errors(joints, goal) * counts
 
     def postures(
-        self, goal: Array, axes: Sequence[int], limits: Sequence[Limits]
+        self,
+        goal: Array,
+        axes: Sequence[int],
+        limits: Sequence[Limits],
+        room: Callable[[Array], Array],
     ) -> tuple[Array, Array]:
         """Rows of joints that give a pose, the nearest first, and the least error that was found.
 
-        The arguments are those of ``solve``. There may be no rows.
+        There may be no rows. The first three arguments are those of ``solve``. ``room`` gives, for
+        rows of joints, the least share of its margin that any pair of shapes keeps. Few postures
+        may have room, so if the nearest has none, more are sought around those that have most.
         """
         start = self.joints
+        random = np.random.default_rng(0)
         lower, upper = np.array([(limit.lower, limit.upper) for limit in limits]).T
-        spans = np.maximum(lower, start - np.pi), np.minimum(upper, start + np.pi)
-        anywhere = np.random.default_rng(0).uniform(*spans, (_GUESSES, len(start)))
-        shares = np.linspace(0, 1, _GUESSES)[:, None] ** 0.5 * (self._nudges > 0)
-        joints, errors = self.solve(goal, axes, limits, start + shares * (anywhere - start))
-        turns = np.round((joints - start) / (2 * np.pi)) * 2 * np.pi
-        turns *= np.isinf(upper - lower) & ~np.array(self._model.robot.tree.slides)
-        sizes = np.linalg.norm(errors, axis=1)
-        found = (joints - turns)[sizes < _REACHED]
-        found = found[np.linalg.norm(found - start, axis=1).argsort()]
-        distinct = np.sort(np.unique(found.round(1), axis=0, return_index=True)[1])
-        return found[distinct], errors[sizes.argmin()]
+        is_endless = np.isinf(upper - lower) & ~np.array(self._model.robot.tree.slides)
+        is_moved = self._nudges > 0
+        spans = np.where(
+            np.isinf(upper - lower), start + np.array([[-np.pi], [np.pi]]), [lower, upper]
+        )
+        anywhere = random.uniform(spans[0], spans[1], (_GUESSES, len(start)))
+        guesses = start + np.linspace(0, 1, _GUESSES)[:, None] ** 0.5 * is_moved * (
+            anywhere - start
+        )
+        found = np.empty((0, len(start)))
+        least = np.full(6, np.inf)
+        for _ in range(_ROUNDS):
+            joints, errors = self.solve(goal, axes, limits, guesses)
+            joints -= is_endless * math.tau * np.round((joints - start) / math.tau)
+            sizes = np.linalg.norm(errors, axis=1)
+            least = min(least, errors[sizes.argmin()], key=lambda error: float(error @ error))
+            found = np.vstack([found, joints[sizes < _REACHED]])
+            found = found[np.linalg.norm(found - start, axis=1).argsort()]
+            found = found[np.sort(np.unique(found.round(1), axis=0, return_index=True)[1])]
+            if not len(found) or (shares := room(found))[0] >= 1:
+                break
+            parents = found[np.argsort(-shares.clip(max=1), kind="stable")[:_PARENTS]]
+            guesses = parents[np.arange(_GUESSES) % len(parents)]
+            guesses = (guesses + is_moved * random.normal(0, _SPREAD, guesses.shape)).clip(
+                lower, upper
+            )
+        return found, least
 
     def jacobian(self, joints: Array) -> Array:
         """The frame's rates in the origin's axes for each joint's, at these joints."""
@@ -162,6 +192,34 @@ class RelativeKinematics:
     def _placement(self, end: CarriedFrame, link: str, state: Array) -> Array:
         carrier = self._model.robot.interpreted.pose(self.q, link)
         return rotations.relative(carrier, end.pose(self._model, state))
+
+
+def within_folds(start: Start, pairs: Clearance) -> list[Limits]:
+    """The limits, with a range for each endless joint whose own two links would meet.
+
+    Else the nearest way to a posture might be to fold an elbow through itself.
+    """
+    robot = start.model.robot
+    tree = robot.tree
+    limits = list(start.limits)
+    between = [
+        {tree.bodies[index].joint for index in set(tree.chain(a.link)) ^ set(tree.chain(b.link))}
+        if is_own
+        else set()
+        for (a, b), is_own in zip(pairs.pairs, pairs.is_own, strict=True)
+    ]
+    turns = np.arange(1, _FOLD_STEPS) * math.tau / _FOLD_STEPS
+    for joint, limit in enumerate(limits):
+        own = pairs.only([each == {joint} for each in between])
+        if not len(own) or math.isfinite(limit.upper - limit.lower) or tree.slides[joint]:
+            continue
+        q = np.tile(start.q, (len(turns), 1))
+        q[:, tree.base.nq + joint] += turns
+        hits = turns[(own.between({ROBOT: link_poses(robot, q)}, 0.0) < 0).any(axis=1)]
+        if len(hits):
+            here = start.joints[joint]
+            limits[joint] = replace(limit, lower=here + hits[-1] - math.tau, upper=here + hits[0])
+    return limits
 
 
 def pose_goal(

@@ -114,13 +114,15 @@ class Compliance(NamedTuple):
 
     ``root`` is the square root of the spring's 6 × 6 stiffness, and ``mobility`` the frame's
     acceleration under a unit wrench. ``wrench`` is the measured one on the frame, beyond any that
-    it is to meet, or None where there is no sensor.
+    it is to meet, or None where there is no sensor. With ``infers_wrench`` the law's own pull then
+    stands in for it, so that the spring comes to be as stiff as it is given, however light the arm.
     """
 
     axes: Sequence[int]
     root: SX
     mobility: SX
     wrench: SX | None
+    infers_wrench: bool = False
 
 
 def with_impedance(
@@ -146,8 +148,12 @@ def with_impedance(
     pull[axes] = -series @ stiff[axes] - integral[axes]
     correction[axes] -= mobility @ pull[axes]
     integrand = ca.SX.zeros(6)
-    if compliance.wrench is not None:
-        spare = compliance.wrench[axes] / gains.kp
+    wrench = compliance.wrench
+    if wrench is None and compliance.infers_wrench:
+        wrench = ca.SX.zeros(6)
+        wrench[axes] = gains.kp * series @ error[axes] + integral[axes]
+    if wrench is not None:
+        spare = wrench[axes] / gains.kp
         unbalanced = series @ (error[axes] + mobility @ spare) - spare
         integrand[axes] = unbalanced + _HASTE * series @ (mobility @ unbalanced)
     return FrameDemand(_corrected(pose, twist, target, correction), integrand, pull)

@@ -99,6 +99,7 @@ class FrameControl(Servo):
         second_channel: That channel's index, if there is one.
         wrench: One for the frame to apply throughout, along and about its reference's axes, in N
             and N·m. It is empty if there is none.
+        infers_wrench: See ``feedback.Compliance``.
         wrist_noise: The standard deviations of its force sensor, in N and N·m.
         applies_wrench: Whether six more channels give a wrench for the frame to apply, about its
             origin in world axes, in N and N·m.
@@ -123,6 +124,7 @@ class FrameControl(Servo):
     wrench: Tunable = tunable(())
     wrist_noise: Tunable = tunable((0.0, 0.0))
     applies_wrench: bool = False
+    infers_wrench: bool = False
     departure: SingularityExit | None = None
     first_channel: int = 0
     relative: RelativeFrame | None = None
@@ -328,4 +330,7 @@ class _FrameStep:
         wrench = None if self._felt is None else self._felt + self._wrench
         to_world = ca.diagcat(self._pose.rotation, self._pose.rotation)
         root = to_world @ ca.diag(ca.sqrt(self._stiffness())) @ to_world.T
-        return feedback.Compliance(self._servo.axes, root, self._push.mobility, wrench)
+        servo = self._servo
+        return feedback.Compliance(
+            servo.axes, root, self._push.mobility, wrench, servo.infers_wrench
+        )

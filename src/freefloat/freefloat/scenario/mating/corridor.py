@@ -52,12 +52,13 @@ class Corridor:
             links[name] = link_poses(start.model.bodies[name], start.state_of(name)[0][None])
         return (self.pairs if pairs is None else pairs).between(links, horizon)
 
-    def obstacle(self, joints: Array, travel: float) -> str | None:
+    def obstacle(self, joints: Array, travel: float, sideways: float = 0.0) -> str | None:
         """What stops the frame from moving so far along the direction of mating, in m, in words.
 
         Args:
             joints: Where it sets out from.
             travel: It is negative for backing out.
+            sideways: How far it may have to search at the end, in m.
         """
         mating = self._mating
         goal = self.kinematics.poses(joints[None])[0]
@@ -70,7 +71,9 @@ class Corridor:
             if np.abs(errors).max() > _ON_TRACK or np.abs(found - rows[-1]).max() > _JUMP:
                 return "the straight stretch leaves the arm's reach or its joints' ranges"
             rows.append(found[0])
-        distances = self.distances(np.array(rows), _GRAZING, self._all)
+        distances = self.distances(
+            np.array([*rows, *self._aside(rows[-1], sideways)]), _GRAZING, self._all
+        )
         # A part may be drawn inside its socket, and so overlap it at home.
         filled = Clearance(tuple((a.filled, b.filled) for a, b in self._all.pairs))
         at_home = self.distances(rows[0 if travel < 0 else -1][None], _GRAZING, filled)[0]
@@ -79,3 +82,10 @@ class Corridor:
         for pair in np.flatnonzero((distances < least).any(axis=0)):
             return f"{self._all.labels[pair]} collide on the straight stretch"
         return None
+
+    def _aside(self, joints: Array, distance: float) -> Array:
+        """Rows of the joints that move the frame so far to each side, in m, to first order."""
+        mating = self._mating
+        moves = np.pad(distance * np.vstack([mating.across, -mating.across]), ((0, 0), (0, 3)))
+        jacobian = self.kinematics.jacobian(joints)[list(mating.axes)]
+        return np.asarray(joints + moves[:, list(mating.axes)] @ np.linalg.pinv(jacobian, 1e-3).T)

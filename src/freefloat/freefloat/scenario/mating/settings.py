@@ -103,6 +103,13 @@ class Mating:
     sliding_stiffness: Array
     give: float
 
+    @property
+    def across(self) -> Array:
+        """Rows of the unit vectors across the axis that the arm can follow: two, one or none."""
+        can_move = np.diag(np.isin(range(3), self.axes) * 1.0)
+        sizes, vectors = np.linalg.eigh(can_move - np.outer(self.direction, self.direction))
+        return np.asarray(vectors[:, sizes > 0.5].T)
+
     @classmethod
     def of(cls, settings: MatingSettings, stage: Stage) -> "Mating":
         """Raises SettingError."""

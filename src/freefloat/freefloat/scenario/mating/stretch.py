@@ -25,7 +25,7 @@ _POLL = 0.1  # Between two measurements, in s.
 _AHEAD = 2.0  # A leg's reference runs on this long, in s, in case the next one is late.
 _SMOOTHING = 0.4  # The weight of each new measurement of the lag.
 _BRAKING = 0.3  # From the top speed to rest, in s.
-_PATIENCE = 2.0  # A frame that lags for this long, in s, and does not catch up, is held back.
+_PATIENCE = 1.5  # A frame that lags for so many of its law's time constants is held back.
 _CAUGHT_UP = 0.6  # With this share of the most lag, it goes on.
 _RUBBING = 0.3  # A frame that binds gives way once it lags by this share.
 _ASIDE = 0.1  # A frame binds if it is pushed sideways by this share of the most lag,
@@ -65,6 +65,7 @@ class SoftStretch:
         self._answering = stage.sensors.delay + 1.5 * self._poll
         self.is_felt = sensor_for(stage.model.structure, task.frame) is not None
         self._line = np.zeros(6)
+        self._patience = _PATIENCE * task.lag_time()
         self._count = 1
         self._closed_for = 0.0
         self.now = now
@@ -129,6 +130,15 @@ class SoftStretch:
         offsets = Trajectory.hermite(AXES, times, [value, end, end], [rate, still, still])
         return (yield from self.follow(name, offsets, until))
 
+    def persists(self, name: str, lag: Callable[[], float], most: float) -> Flight:
+        """Whether a lag stays above this, in m, while the reference waits.
+
+        The joints' friction and a load that is not well known make one that fades.
+        """
+        if lag() > most:
+            yield from self.pause(name, self._patience, lambda: lag() <= most)
+        return lag() > most and not self.has_latched
+
     def advance(self, name: str, depth: float, speed: float) -> Flight:
         """Straight along the axis to a depth in m, unless the frame is held back or it latches."""
         give = self._mating.give
@@ -152,7 +162,10 @@ class SoftStretch:
             yield from self.give_way(name)
             gave_at = self.along(self.reference)
             if is_stopped and not self.has_latched:
-                yield from self.pause(name, _PATIENCE, lambda: lead() < _CAUGHT_UP * give)
+                # It has run on since the lag was last measured, and is taken back to the most.
+                most = self.at_depth(self.reference, self.along(self.offset) + sense * give)
+                yield from self.follow(name, self.glide(most, speed))
+                yield from self.pause(name, self._patience, lambda: lead() < _CAUGHT_UP * give)
             if self.has_latched or (is_stopped and lead() >= _CAUGHT_UP * give):
                 return False
 

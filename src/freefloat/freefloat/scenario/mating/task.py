@@ -1,5 +1,6 @@
 """The base of the tasks that move a grip's two frames together or apart."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -63,6 +64,7 @@ class MatingTask(Task[M]):
             feedback=law,
             gains=published_gains(law, platform),
             stiffness=mating.stiffness,
+            infers_wrench=True,
             relative=mating.relative,
             second_stiffness=mating.sliding_stiffness,
             second_channel=len(self.channels) - 1,
@@ -73,6 +75,14 @@ class MatingTask(Task[M]):
         joints = replace(self.joint_servo(), is_braced=self._can_be_moored())
         servo = Handover.of(joints, soft, len(self.channels) - 1, names)
         return Controller.of(platform, len(self.channels), servo, holding=Holding("latched"))
+
+    def lag_time(self) -> float:
+        """The time constant with which the stretch's law takes out a lag, in s."""
+        platform = self.stage.platform
+        gains = published_gains("impedance", platform)
+        loaded = replace(platform, is_holding=self.mating.relative.frame.is_held)
+        pace = min(1.0, 3 * loaded.pole(math.inf) / gains.kd) if platform.geared else 1.0
+        return float(gains.kp / gains.ki / pace)
 
     def probes(self) -> Sequence[Probe]:
         axis = rotations.unit(np.array(self.settings.axis))

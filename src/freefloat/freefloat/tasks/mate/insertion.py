@@ -1,7 +1,7 @@
 """The last stretch of a ``mate``: straight in, and a spiral search if that does not lead home."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from enum import StrEnum
 
 import numpy as np
@@ -21,6 +21,7 @@ _PRESS = 0.6  # A search presses with this share of it,
 _SUNK = 0.4  # and has found a way in once the frame has sunk by this share.
 _WEDGED = 0.25  # A frame that follows less than this share of the spiral's width is wedged.
 _EASING = 4.0  # In s: with a force sensor, the press takes so long to ease off before a search.
+_FREED = 0.6  # One that has lagged aside is free again at this share of the give.
 _TURNS = 4  # Of a spiral on a face, by default,
 _MOST_FREE_TURNS = 6  # and of one with nothing to touch.
 _KNOTS = 12  # In each turn.
@@ -55,11 +56,14 @@ class Insertion:
         """Whatever comes of it, the frame is left where it then is."""
         stretch = self._stretch
         yield from self._go_in()
-        if stretch.has_latched:
-            return None
-        if stretch.along(stretch.lag) > _TOUCHING * self._mating.give:
+        touching = _TOUCHING * self._mating.give
+        if (
+            yield from stretch.persists(
+                MatePhase.INSERT, lambda: stretch.along(stretch.lag), touching
+            )
+        ):
             return (yield from self._search_face())
-        return (yield from self._search_freely())
+        return None if stretch.has_latched else (yield from self._search_freely())
 
     def _go_in(self) -> Generator[Leg, Measurement, None]:
         """Home as drawn, and then on by the give, in case it lies deeper."""
@@ -83,17 +87,15 @@ class Insertion:
         touch = stretch.offset
         depth = stretch.along(touch)
         widest = 0.0
+        is_wedged = False
 
         def has_sunk() -> bool:
             return stretch.along(stretch.offset) > depth + _SUNK * give
 
-        def is_wedged() -> bool:
-            return bool(np.linalg.norm(stretch.across(stretch.lag)) > give)
-
         def must_stop() -> bool:
             nonlocal widest
             widest = max(widest, float(np.linalg.norm(stretch.across(stretch.offset - touch))))
-            return has_sunk() or is_wedged()
+            return has_sunk()
 
         while len(points) > 1:
             stretch.is_sliding = True
@@ -102,12 +104,12 @@ class Insertion:
             yield from stretch.follow(MatePhase.SEARCH, stretch.glide(pressing, self._mating.speed))
             if stretch.is_felt:
                 yield from stretch.pause(MatePhase.SEARCH, _EASING)
-            path = self._through(points, depth + _PRESS * give, self._mating.speed)
-            yield from stretch.follow(MatePhase.SEARCH, path, must_stop)
+            points, is_wedged = yield from self._sweep(
+                points, depth + _PRESS * give, self._mating.speed, must_stop
+            )
             stretch.is_sliding = False
             if stretch.has_latched or not has_sunk():
                 break
-            points = points[int(path.breaks.searchsorted(stretch.now.time)) :]
             over = np.r_[stretch.across(stretch.offset), stretch.reference[3:]]
             over = stretch.at_depth(over, stretch.along(stretch.reference))
             yield from stretch.follow(MatePhase.SEARCH, stretch.glide(over, self._mating.speed))
@@ -122,7 +124,7 @@ class Insertion:
         if stretch.has_latched:
             return None
         where = f"{abs(depth) * 1e3:.3g} mm {'short of' if depth < 0 else 'beyond'} home"
-        if is_wedged() or widest < _WEDGED * self._radius:
+        if is_wedged or widest < _WEDGED * self._radius:
             return f"{self._name} jammed {where}, and could be moved neither on nor sideways"
         return f"{self._name} missed: it touched {where}, and {self._searched('way in')}"
 
@@ -132,19 +134,37 @@ class Insertion:
         pitch = self._pitch or max(self._mating.envelope.position, self._radius / _MOST_FREE_TURNS)
         points = self._spiral(min(pitch, self._radius))
 
-        def is_wedged() -> bool:
-            return bool(np.linalg.norm(stretch.across(stretch.lag)) > self._mating.give)
-
         if len(points) > 1:
             yield from stretch.advance(MatePhase.SEARCH, 0.0, self._creep)
-        if len(points) > 1 and not stretch.has_latched:
-            path = self._through(points, 0.0, self._creep)
-            yield from stretch.follow(MatePhase.SEARCH, path, is_wedged)
+        is_wedged = (yield from self._sweep(points, 0.0, self._creep, lambda: False))[1]
         if stretch.has_latched:
             return None
-        if is_wedged():
+        if is_wedged:
             return f"{self._name} jammed: it is in as far as its drawing says, but does not close"
         return f"{self._name} missed: it stayed open at home, and {self._searched('latch')}"
+
+    def _sweep(
+        self, points: Array, depth: float, speed: float, until: Callable[[], bool]
+    ) -> Generator[Leg, Measurement, tuple[Array, bool]]:
+        """Through the points at a depth, until a condition holds. It waits for a frame that lags.
+
+        Returns the points that are left, and whether the frame is wedged.
+        """
+        stretch = self._stretch
+        give = self._mating.give
+
+        def aside() -> float:
+            return float(np.linalg.norm(stretch.across(stretch.lag)))
+
+        while len(points) > 1 and not (stretch.has_latched or until()):
+            path = self._through(points, depth, speed)
+            yield from stretch.follow(MatePhase.SEARCH, path, lambda: until() or aside() > give)
+            points = points[int(path.breaks.searchsorted(stretch.now.time)) :]
+            if aside() > give and (
+                yield from stretch.persists(MatePhase.SEARCH, aside, _FREED * give)
+            ):
+                return points, True
+        return points, False
 
     def _searched(self, what: str) -> str:
         if not self._radius:
@@ -156,11 +176,7 @@ class Insertion:
 
         In a plane it is a swing from side to side.
         """
-        mating = self._mating
-        can_move = np.diag(np.isin(range(3), mating.axes) * 1.0)
-        sideways = can_move - np.outer(mating.direction, mating.direction)
-        sizes, vectors = np.linalg.eigh(sideways)
-        across = vectors[:, sizes > 0.5].T
+        across = self._mating.across
         if not (self._radius and len(across)):
             return np.zeros((1, 3))
         turns = np.arange(1, math.ceil((self._radius / pitch + 1) * _KNOTS) + 1) / _KNOTS

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from freefloat.arrays import Array
 from freefloat.control.servos.joint import default_pole
@@ -13,7 +12,7 @@ from freefloat.planning.planner import CheckedPlan, Start
 from freefloat.planning.pseudospectral.legs import joined
 from freefloat.planning.pseudospectral.planner import OptimalPlan, plan, plan_straight
 from freefloat.planning.pseudospectral.problem import Goal, Problem
-from freefloat.planning.relative import pose_goal
+from freefloat.planning.relative import pose_goal, within_folds
 from freefloat.scenario.collocation import CollocationPlanner
 from freefloat.scenario.mating.corridor import Corridor
 from freefloat.scenario.mating.settings import Mating
@@ -46,13 +45,16 @@ class WayPlanner(CollocationPlanner[Array]):
         )
         super().__init__(planned, stage, mating.relative.hand, corridor.every)
         self._time = settings.time
+        self._radius = settings.search_radius(mating.distance)
         self._mating = mating
         self._corridor = corridor
         self._is_moved = np.isin(range(stage.robot.tree.nj), corridor.kinematics.motors)
 
     def plan(self, start: Start, goal: Array) -> CheckedPlan:
         mating = self._mating
-        postures, nearest = self._corridor.kinematics.postures(goal, mating.axes, start.limits)
+        postures, nearest = self._corridor.kinematics.postures(
+            goal, mating.axes, within_folds(start, self._corridor.pairs), self._room
+        )
         try:
             if mating.relative.origin.carrier is None:
                 way = self._to_pose(start, goal, postures)
@@ -69,13 +71,18 @@ class WayPlanner(CollocationPlanner[Array]):
         return joined([way], start.time)
 
     def _to_posture(self, start: Start, postures: Array) -> OptimalPlan:
-        """Both frames ride on the robot, so the joints alone say where the goal is."""
+        """Both frames ride on the robot, so the joints alone say where the goal is.
+
+        Postures that leave room for errors and for a search come first.
+        """
         obstacles = []
-        is_roomy = self._is_roomy(postures)
-        for alike in (postures[is_roomy], postures[~is_roomy]):
+        for alike, sideways in (
+            (postures[self._room(postures) >= 1], self._radius),
+            (postures, 0.0),
+        ):
             blocked = []
             for joints in alike:
-                if obstacle := self._obstacle(joints):
+                if obstacle := self._obstacle(joints, sideways):
                     obstacles.append(obstacle)
                 elif way := self._straight(start, joints):
                     return way
@@ -88,12 +95,12 @@ class WayPlanner(CollocationPlanner[Array]):
                     obstacles.insert(0, str(error))
         raise PlanningError(obstacles[0])
 
-    def _is_roomy(self, postures: Array) -> NDArray[np.bool_]:
-        """Whether each keeps the robot's links twice their margin apart."""
+    def _room(self, postures: Array) -> Array:
+        """The share of twice their margin that the links keep in each. A collision gives less."""
         pairs = self._corridor.pairs
         margin = 2 * self._planned.clearance.self_margin
-        distances = self._corridor.distances(postures, margin)
-        return np.asarray((distances >= pairs.margins(margin))[:, pairs.is_own].all(axis=1))
+        shares = self._corridor.distances(postures, margin) / pairs.margins(margin)
+        return np.asarray(shares.min(axis=1, initial=1.0, where=pairs.is_own | (shares < 0)))
 
     def _straight(self, start: Start, joints: Array) -> OptimalPlan | None:
         """The quintic in each joint, if that is allowed."""
@@ -116,11 +123,11 @@ class WayPlanner(CollocationPlanner[Array]):
         wanted = replace(wanted, joints=joints, joint_rates=problem.goal.joint_rates)
         return plan(replace(problem, goal=wanted), self.solver)
 
-    def _obstacle(self, joints: Array) -> str | None:
+    def _obstacle(self, joints: Array, sideways: float) -> str | None:
         corridor = self._corridor
         for pair in np.flatnonzero(corridor.distances(joints[None], 1e-3)[0] <= 0):
             return f"{corridor.pairs.labels[pair]} collide where the straight stretch begins"
-        return corridor.obstacle(joints, self._mating.distance)
+        return corridor.obstacle(joints, self._mating.distance, sideways)
 
     def _ending_at(self, start: Start, joints: Array, slowing: float) -> Problem:
         """The wheels keep their speed. The margins are no wider than half of those at the goal."""

@@ -10,7 +10,7 @@ from freefloat.model import rotations
 from freefloat.model.relative import RelativeFrame
 from freefloat.planning.planner import Start
 from freefloat.planning.pseudospectral.problem import TARGET, Goal, Problem
-from freefloat.planning.relative import RelativeKinematics, pose_goal, relative_state
+from freefloat.planning.relative import RelativeKinematics, pose_goal, relative_state, within_folds
 from freefloat.planning.trajectory import Trajectory
 from freefloat.scenario.references import PoseSection
 
@@ -43,19 +43,26 @@ def _nearest_posture(
     kinematics.joints[:] = np.where(np.isnan(given), start.joints, given)
     between = kinematics.motors
     kinematics.motors = tuple(joint for joint in between if np.isnan(given[joint]))
-    postures, nearest = kinematics.postures(pose, axes, start.limits)
+
+    def room(joints: Array) -> Array:
+        distances = problem.distances(np.zeros(len(joints)), kinematics.configurations(joints))
+        return np.asarray((distances / problem.least_distances).min(axis=1, initial=1.0))
+
+    postures, nearest = kinematics.postures(
+        pose, axes, within_folds(start, problem.clearance), room
+    )
     if not len(postures):
         length, turn = np.linalg.norm(nearest.reshape(2, 3), axis=1)
         raise PlanningError(
             "no posture within the joints' ranges gives the goal's pose: the nearest is "
             f"{length:.3g} m and {turn:.3g} rad away"
         )
-    distances = problem.distances(np.zeros(len(postures)), kinematics.configurations(postures))
-    is_clear = (distances >= problem.least_distances).all(axis=1)
     moved = relative.frame.motors(start.model.structure) ^ relative.origin.motors(
         start.model.structure
     )
-    return np.where(np.isin(range(len(given)), list(moved)), postures[is_clear.argmax()], given)
+    return np.where(
+        np.isin(range(len(given)), list(moved)), postures[room(postures).argmax()], given
+    )
 
 
 def _joined(others: Goal, posed: Goal) -> Goal:
