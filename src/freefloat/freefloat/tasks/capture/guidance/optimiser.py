@@ -17,6 +17,7 @@ from freefloat.arrays import Array
 from freefloat.model.screen import Gaps
 from freefloat.planning.trajectory import Trajectory
 from freefloat.tasks.capture.guidance.arm import Postures
+from freefloat.tasks.capture.guidance.descent import descended
 from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
 from freefloat.tasks.capture.guidance.sight import Strays
 from freefloat.tasks.capture.guidance.spline import knots_between, spline_basis
@@ -101,25 +102,7 @@ def optimise(
 ) -> ArmPlan:
     """The nearest minimum to a guess of the arm's joints, checked on a finer grid."""
     grid = _Grid(scene, request, _NODE_SPACING)
-    trial = grid.trial(grid.fit(guess))
-    damping = 1e-3
-    taken = 0
-    while taken < steps:
-        taken += 1
-        hessian, gradient = grid.normal_equations(trial)
-        for _ in range(6):
-            change = np.linalg.solve(hessian + damping * np.eye(len(gradient)), -gradient)
-            following = grid.trial(trial.x + change.reshape(trial.x.shape))
-            if following.cost < trial.cost:
-                break
-            damping = max(8 * damping, 1e-2)
-        else:
-            break
-        gain = 1 - following.cost / trial.cost
-        trial = following
-        damping = damping / 4
-        if gain < _LEAST_PROGRESS:
-            break
+    trial, taken = descended(grid, grid.trial(grid.fit(guess)), steps, _LEAST_PROGRESS)
     return _Grid(scene, request, _CHECK_SPACING).checked(trial, taken)
 
 

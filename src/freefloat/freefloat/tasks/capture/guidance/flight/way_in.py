@@ -15,6 +15,7 @@ from freefloat.errors import PlanningError
 from freefloat.model import rotations
 from freefloat.model.rotations import unit
 from freefloat.model.screen import Gaps
+from freefloat.tasks.capture.guidance.descent import descended
 from freefloat.tasks.capture.guidance.flight.base_path import (
     BasePath,
     BaseState,
@@ -39,6 +40,7 @@ _KEEPING = 3.0  # The square roots of the weights, beside the acceleration's sha
 _LIMITING = 10.0  # the share of the room that is lacking, and of the thrust's excess.
 _HASTE = 0.002  # The cost of each second.
 _LEAST_PROGRESS = 0.01
+_DAMPING = 0.01  # Of the steps, beside the weight that the accelerations give a coefficient.
 
 
 class _Candidate(NamedTuple):
@@ -161,24 +163,9 @@ class _Way:
         return _Candidate(x, offsets, attitudes, gaps, float(cost))
 
     def optimised(self, trial: _Candidate, steps: int) -> _Candidate:
-        damping = 1e-6
-        for _ in range(steps):
-            hessian, gradient = self._normal_equations(trial)
-            for _ in range(5):
-                ridge = damping * np.diag(hessian).mean() * np.eye(len(gradient))
-                change = np.linalg.solve(hessian + ridge, -gradient)
-                following = self.trial(trial.x + change.reshape(trial.x.shape))
-                if following.cost < trial.cost:
-                    break
-                damping = max(10 * damping, 1e-4)
-            else:
-                break
-            gain = 1 - following.cost / trial.cost
-            trial = following
-            damping /= 5
-            if gain < _LEAST_PROGRESS:
-                break
-        return trial
+        pushes = self._basis[:, 2] / self._vehicle.limits.linear
+        scale = _DAMPING * (self._weights @ pushes**2).mean()
+        return descended(self, trial, steps, _LEAST_PROGRESS, scale)[0]
 
     def path(self, trial: _Candidate) -> BasePath:
         last = self._there[-1, :, 3:]
@@ -264,7 +251,7 @@ class _Way:
         attitudes = blended(before, faced, (times - times[0]) / slew)
         return blended(attitudes, there, 1 + (times - times[-1]) / slew)
 
-    def _normal_equations(self, trial: _Candidate) -> tuple[Array, Array]:
+    def normal_equations(self, trial: _Candidate) -> tuple[Array, Array]:
         """The attitudes count as fixed."""
         vehicle = self._vehicle
         gaps = trial.gaps
