@@ -125,6 +125,11 @@ def test_a_fault_beside_the_fixture_ends_outside_the_sweep(table, nominal, failu
             {"bodies.target.initial.angular_velocity": [0, 0, 0.25]},
             r"following the fixture takes \S+ N (mostly )?along -?[xy], and the thrusters give 2",
         ),
+        (
+            {"robot.limits.shoulder.effort": 0.01, "robot.limits.elbow.effort": 0.01},
+            r"takes 0.\d+ N·m of \w+, whose effort limit is 0.01",
+        ),
+        ({"task.clearance.margin": 1.5}, r"keep \S+ m on station, and the margin is 1.5"),
         ({"robot.fuel": 0.005}, r"takes 0.0\d+ kg of fuel, and the tank holds 0.005"),
     ],
 )

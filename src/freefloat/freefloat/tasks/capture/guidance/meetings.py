@@ -8,7 +8,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.model.inverse_kinematics import descend
 from freefloat.tasks.capture.guidance.arm import Postures
-from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
+from freefloat.tasks.capture.guidance.scene import TOO_TIGHT, CaptureScene, Situation
 
 SAME_MOMENT = 2.0
 """Meetings that are closer count as one, in s, unless their postures differ."""
@@ -17,7 +17,6 @@ _STARTS = 16  # The postures from which the hand reaches for each moment.
 _SPREAD = 2.5  # The furthest that such a posture is from the arm's own, in rad.
 _HASTE = 1e-3  # The cost of each second of waiting, beside ∫|d²θ/dt²|².
 _REACHED = 0.02  # In m and rad.
-_TOO_TIGHT = 1.3  # No optimiser will win room from a posture of this tightness.
 
 
 class Reach(NamedTuple):
@@ -68,7 +67,7 @@ class Reaches:
         transit = spans - self._scene.given.servo_time / 2
         costs = 12 * ((rows - self._start) ** 2).sum(axis=1) / transit**3 + (rates**2).sum(axis=1)
         costs += _HASTE * spans + 1e-3 / (gains**2 + 1e-9) + 0.1 * self._tightness**4
-        is_fit = self._is_reached & (self._tightness < _TOO_TIGHT)
+        is_fit = self._is_reached & (self._tightness < TOO_TIGHT)
         found: list[Reach] = []
         for row in np.flatnonzero(is_fit)[costs[is_fit].argsort()]:
             time = float(self._times[row])
@@ -91,15 +90,8 @@ class Reaches:
 
     def too_tight(self) -> str | None:
         """What is in the way, if something is wherever the hand reaches."""
-        scene = self._scene
-        gaps = self._gaps
-        tightness = np.where(self._is_reached, self._tightness, np.inf)
-        if not _TOO_TIGHT <= tightness.min() < math.inf:
-            return None
-        own = np.flatnonzero(gaps.rows == tightness.argmin())
-        worst = own[(gaps.distances - scene.least[gaps.pairs])[own].argmin()]
-        nearness = scene.nearness(gaps.pairs[worst], gaps.distances[worst])
-        return f"with the hand on the fixture, {nearness}"
+        best = int(np.where(self._is_reached, self._tightness, np.inf).argmin())
+        return self._scene.too_tight(self._gaps, best) if self._is_reached.any() else None
 
     def too_fast(self, excess: float) -> str | None:
         """The joint that cannot keep up, if one needs ``excess`` times its limit everywhere."""

@@ -279,7 +279,8 @@ class _Grid:
         path = (trial.postures.poses[::2, self._arm.body] @ self._arm.hand)[:, :3, 3]
         error = float(np.abs(trial.postures.errors[self._follows]).max(initial=0.0))
         if not (np.isfinite(trial.q).all() and error <= _MOST_ERROR * leeway**2):
-            fault = f"the hand cannot follow the fixture, and is off by {error:.2g} m or rad"
+            astray = f"the hand cannot follow the fixture, by {error:.2g} m or rad"
+            fault = f"{astray}, and {fault}" if fault else astray
         unmet = self._unmet(trial, names) if np.isfinite(trial.q).all() else fault
         fault = fault or unmet
         harms = bool(unmet or (gaps.distances < least[gaps.pairs].clip(max=0)).any())

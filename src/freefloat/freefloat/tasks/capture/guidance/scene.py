@@ -25,6 +25,8 @@ from freefloat.tasks.capture.guidance.spline import knots_between
 from freefloat.tasks.capture.planner import anchor_offset
 from freefloat.tasks.capture.settings import CaptureSettings, GuidanceSection
 
+TOO_TIGHT = 1.3
+"""No optimiser will win room from a posture of this ``tightness``."""
 _ROOM = 1.4  # The optimiser aims for this many times each margin.
 _KEPT = 0.9  # And for this share of a distance that is smaller by design.
 # Shares of the arm's reach.
@@ -195,6 +197,15 @@ class CaptureScene:
         tightness = np.zeros(rows)
         np.maximum.at(tightness, gaps.rows, lacks)
         return tightness
+
+    def too_tight(self, gaps: Gaps, row: int) -> str | None:
+        """What is in the way in a row that has the hand on the fixture, if it is ``TOO_TIGHT``."""
+        own = np.flatnonzero(gaps.rows == row)
+        if not len(own) or self.tightness(gaps, gaps.rows.max() + 1)[row] < TOO_TIGHT:
+            return None
+        worst = own[(gaps.distances - self.least[gaps.pairs])[own].argmin()]
+        nearness = self.nearness(gaps.pairs[worst], gaps.distances[worst])
+        return f"with the hand on the fixture, {nearness}"
 
     def nearness(self, pair: int, distance: float) -> str:
         """In words, that a pair is too near, at this distance in m."""
