@@ -1,6 +1,6 @@
 format: 1
 description: The servicer puts a nozzle into the port of a berthed satellite and draws it out, within 20 N, on MuJoCo
-duration: 70
+duration: 75
 control_rate: 100
 
 robot:
@@ -58,7 +58,7 @@ task:
   kind: sequence
   steps:
     - {kind: mate, name: insert, grip: coupling, axis: [0, -1, 0], distance: 0.06, speed: 0.006, close: [berth]}
-    - {kind: demate, name: withdraw, grip: coupling, axis: [0, -1, 0], distance: 0.06}
+    - {kind: demate, name: withdraw, grip: coupling, axis: [0, -1, 0], distance: 0.06, speed: 0.006}
 
 baselines:
   stiff: {task.steps.0.controller.law: pose, task.steps.1.controller.law: pose}

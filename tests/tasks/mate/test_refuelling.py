@@ -71,7 +71,7 @@ def test_the_planner_takes_a_peg_into_the_hole(socket, peg, aside, outcome):
 
 def test_the_bundled_nozzle_goes_in_and_out_within_its_loads(tmp_path):
     pytest.importorskip("mujoco")
-    run = freefloat.simulate("refuelling", {"baselines": {}, "duration": 55}, backend="mujoco")
+    run = freefloat.simulate("refuelling", {"baselines": {}, "duration": 65}, backend="mujoco")
     assert run.outcome == "succeeded", run.reason
     along, across = run.signals["insert/gap"].T
     assert np.nanmin(along) < 1e-3
@@ -84,7 +84,7 @@ def test_the_bundled_nozzle_goes_in_and_out_within_its_loads(tmp_path):
 @pytest.mark.exhaustive
 def test_a_port_beyond_its_chamfer_is_found_by_sliding_over_its_face():
     pytest.importorskip("mujoco")
-    changes = {"duration": 90, "bodies.target.plant.misplaced.0.position": [0.006, 0, 0.005]}
+    changes = {"duration": 100, "bodies.target.plant.misplaced.0.position": [0.006, 0, 0.005]}
     run = freefloat.simulate("refuelling", changes | {"baselines": {}}, backend="mujoco")
     assert run.outcome == "succeeded", run.reason
 

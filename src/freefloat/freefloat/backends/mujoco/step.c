@@ -45,9 +45,9 @@ struct pair {
   double force[3], depth, point[3];
 };
 
-/* What the step tells `conclude`, in the order of its layout. */
+/* What the step tells `conclude`, in the order of its layout. The gauges follow the wrists. */
 struct felt {
-  double *constraints, *wrists, *gauges, *stops, *hardest, *squeezes;
+  double *constraints, *wrists, *stops, *hardest, *squeezes;
 };
 
 /* MuJoCo ends the process on an error. One within a step makes that step's result NaN instead. */
@@ -123,12 +123,13 @@ static void probe(const struct engine *e, const count *probes, count number, dou
   }
 }
 
-/* Adds this share of each gauge's wrench to its mean over the step. */
-static void add_gauges(const struct engine *e, double share, double *means) {
+/* Adds this share of each wrist's wrench, and then of each gauge's, to its mean over the step. */
+static void add_wrenches(const struct engine *e, double share, double *means) {
   const count *n = e->tables[SIZES];
-  double wrenches[6 * n[GAUGES] + 1];
-  probe(e, e->tables[PROBES] + 4 * (n[CONSTRAINTS] + n[WRISTS]), n[GAUGES], wrenches);
-  mju_addToScl(means, wrenches, share, 6 * n[GAUGES]);
+  const count sensors = n[WRISTS] + n[GAUGES];
+  double wrenches[6 * sensors + 1];
+  probe(e, e->tables[PROBES] + 4 * n[CONSTRAINTS], sensors, wrenches);
+  mju_addToScl(means, wrenches, share, 6 * sensors);
 }
 
 /* Adds the rate that each stop takes from its joint in this time. */
@@ -223,7 +224,7 @@ static void tell(const struct engine *e, const struct pair *pairs, int number, s
 /* One step under way. Its motion is qpos, qvel, the compliant contacts' slips and the gears. */
 struct step {
   const double *clock;
-  double *motion;
+  double *motion, *last_wrists;
   int is_whole, number;
   struct felt felt;
   struct pair pairs[MOST_PAIRS];
@@ -270,12 +271,13 @@ static double advance(const struct engine *e, struct step *s, const double *cont
   const int size = m->nq + m->nv + n[OUR_MOTION], number = s->number;
   const double span = share * s->clock[STEP], time = s->clock[TIME] + done * s->clock[STEP];
   double slopes[4][size + 1], at[size + 1], stops[n[JOINTS] + 1], pressing[2];
-  double gauges[6 * n[GAUGES] + 1];
+  const count sensed = 6 * (n[WRISTS] + n[GAUGES]);
+  double means[sensed + 1];
   struct pair pairs[number + 1];
   memcpy(pairs, s->pairs, number * sizeof *pairs);
   mju_copy(stops, s->felt.stops, n[JOINTS]);
-  mju_copy(gauges, s->felt.gauges, 6 * n[GAUGES]);
-  mju_zero(s->felt.wrists, 6 * n[WRISTS]);
+  mju_copy(means, s->felt.wrists, sensed);
+  mju_zero(s->last_wrists, 6 * n[WRISTS]);
   int is_constrained = 0, is_touching = 0;
   for (int stage = 0; stage < 4; ++stage) {
     for (int i = 0; i < size; ++i) {
@@ -288,13 +290,13 @@ static double advance(const struct engine *e, struct step *s, const double *cont
     slope_at(e, time + ahead[stage] * span, at, controls + (stage + 1) / 2 * m->nu, slopes[stage], pressing);
     const int is_loaded = d->nefc || pressing[0] > 0, is_first = stage == 0 && done == 0;
     if (is_loaded && is_first) probe(e, e->tables[PROBES], n[CONSTRAINTS], s->felt.constraints);
-    if (is_loaded && stage == 3) probe(e, wrists, n[WRISTS], s->felt.wrists);
+    if (is_loaded && stage == 3) probe(e, wrists, n[WRISTS], s->last_wrists);
     const double extra = fmax(d->nefc ? s->clock[FINE_PARTS] : 0, pressing[1]);
     if (s->is_whole && extra > 0) return extra;
     if (is_first) *s->felt.hardest = pressing[0];
     is_constrained |= d->nefc;
     is_touching |= d->ncon;
-    if (is_loaded) add_gauges(e, weights[stage] * share, s->felt.gauges);
+    if (is_loaded) add_wrenches(e, weights[stage] * share, s->felt.wrists);
     add_stops(e, weights[stage] * span, s->felt.stops);
     s->number = add_contacts(e, weights[stage] * share, s->pairs, s->number);
   }
@@ -309,7 +311,7 @@ static double advance(const struct engine *e, struct step *s, const double *cont
     }
     memcpy(s->pairs, pairs, number * sizeof *pairs);
     mju_copy(s->felt.stops, stops, n[JOINTS]);
-    mju_copy(s->felt.gauges, gauges, 6 * n[GAUGES]);
+    mju_copy(s->felt.wrists, means, sensed);
     s->number = number;
     const double extra = advance(e, s, steady, done, share / 2);
     return extra > 0 ? extra : advance(e, s, steady, done + share / 2, share / 2);
@@ -333,7 +335,11 @@ static double integrate(const struct engine *e, const double *clock, const doubl
   s.is_whole = next[n[MEMORY] - 2] == 0;
   s.number = 0;
   s.felt = felt;
+  double last_wrists[6 * n[WRISTS] + 1];
+  s.last_wrists = last_wrists;
   const double extra = advance(e, &s, controls, 0, 1);
+  /* A sensor reads the step's end. Between shapes one stage's force can be thrice the mean. */
+  if (!s.number) mju_copy(felt.wrists, last_wrists, 6 * n[WRISTS]);
   tell(e, s.pairs, s.number, felt, next + n[CONTACTS_AT]);
   return extra;
 }
@@ -352,8 +358,7 @@ void kernel_call(double *const *slots) {
   double told[6 * (n[CONSTRAINTS] + n[WRISTS] + n[GAUGES]) + n[JOINTS] + 1 + n[JAWS]];
   memset(told, 0, sizeof told);
   struct felt felt = {told, told + 6 * n[CONSTRAINTS]};
-  felt.gauges = felt.wrists + 6 * n[WRISTS];
-  felt.stops = felt.gauges + 6 * n[GAUGES];
+  felt.stops = felt.wrists + 6 * (n[WRISTS] + n[GAUGES]);
   felt.hardest = felt.stops + n[JOINTS];
   felt.squeezes = felt.hardest + 1;
   jmp_buf on_error;

@@ -6,6 +6,7 @@ reference, so a lag that is bounded is a force that is.
 
 import math
 from collections.abc import Callable, Generator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,16 @@ class SoftStretch:
         self.is_closing = False
         self.is_sliding = False
         self._set(Trajectory.constant(AXES, self._measured(), now.time, now.time + self._poll))
+
+    def watch(self, leg: Leg) -> Generator[Leg, Measurement, None]:
+        """Fly another servo's leg, and then start from the offset as it was measured throughout.
+
+        One measurement alone would put the reference a sensor's noise to one side.
+        """
+        while self.now.time < leg.end - TIME_TOLERANCE:
+            self._observe((yield replace(leg, end=min(self.now.time + self._poll, leg.end))))
+        time = self.now.time
+        self._set(Trajectory.constant(AXES, self._measured(), time, time + self._poll))
 
     @property
     def reference(self) -> Array:
@@ -205,14 +216,18 @@ class SoftStretch:
     def _step(self, name: str) -> Generator[Leg, Measurement, None]:
         began = self.now.time
         poses = self._poses.between(began, began + _AHEAD)
-        self.now = now = yield self._task.softly(
+        now = yield self._task.softly(
             name, self.now, poses, self.is_closing, began + self._poll, self.is_sliding
         )
-        self._count += 1
-        self._kinematics.observe(now.state, max(1 / self._count, self._poll / AVERAGING))
+        self._observe(now)
         self.lag += _SMOOTHING * (self._is_steered * (self.reference - self._measured()) - self.lag)
         is_held = self.is_closing and self._mating.grip.name not in now.missed
         self._closed_for = is_held * (self._closed_for + now.time - began)
+
+    def _observe(self, now: Measurement) -> None:
+        self.now = now
+        self._count += 1
+        self._kinematics.observe(now.state, max(1 / self._count, self._poll / AVERAGING))
 
     def _measured(self) -> Array:
         pose = self._kinematics.pose

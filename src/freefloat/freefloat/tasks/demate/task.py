@@ -75,8 +75,9 @@ class DemateTask(MatingTask[DemateSettings]):
             )
         # The same reference goes on, since a new one would start with a step of the sensors' noise.
         end = now.time + _OPENING + self.stage.sensors.delay
-        now = yield replace(still, name=DematePhase.OPEN.value, end=end, grips=mating.held)
         stretch = SoftStretch(self, now)
+        opening = replace(still, name=DematePhase.OPEN.value, end=end, grips=mating.held)
+        yield from stretch.watch(opening)
         if not (yield from stretch.advance(DematePhase.BACK_OUT, -mating.distance, mating.speed)):
             out = max(-stretch.along(stretch.offset), 0.0)
             yield from stretch.relax(DematePhase.BACK_OUT)
