@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import freefloat
+from support.noise import STANDARD_NOISE
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*times its plan")]
 
@@ -27,12 +28,40 @@ def ranges(run):
     return np.linalg.norm(run.q[:, :3], axis=1)
 
 
+@pytest.mark.exhaustive
+def test_no_two_faults_on_one_side_bring_a_collision():
+    """With the built-in finder, beside a tumbling satellite."""
+    random = np.random.default_rng(2)
+    changes = {"control_rate": 10, "plant.step": 0.1, "duration": 260, "task.time": 120}
+    changes |= {"initial.position": [0, -12, 0], "initial.linear_velocity": [0.0127, 0, 0]}
+    changes |= {"task.hold_point": [-0.3, -4.2, -0.8], "task.keep_out": 4}
+    changes["initial.joints"] = {"shoulder_x": "85 deg", "elbow": "-160 deg"}
+    changes["bodies.target.initial"] = {"angular_velocity": np.radians([0.5, 0.5, 3]).tolist()}
+    for seed in range(20):
+        side = random.choice(["py", "ny", "pz", "nz"])
+        times = np.sort(random.uniform(40, 130, 2)).tolist()
+        changes["plant.failures"] = {
+            f"thruster_{side}{number}": {
+                "at": at,
+                "mode": str(random.choice(["stuck", "stuck", "dead"])),
+            }
+            for number, at in enumerate(times, 1)
+        }
+        changes["plant.mass_scale"] = {"base_link": random.uniform(0.85, 1.2)}
+        run = freefloat.simulate(
+            "rendezvous", changes | {"sensors": STANDARD_NOISE | {"seed": seed}}
+        )
+        assert run.metrics["min_outside_clearance_m"] > 0.1
+        assert run.outcome == "succeeded" or "the robot left on a clear path" in run.reason
+
+
 def test_it_arrives_on_the_thrust_that_remains():
     run = fly({"thruster_py1": "stuck", "thruster_px2": "dead"}, 100, {})
     assert run.outcome == "succeeded", run.reason
     assert run.metrics["peak_transfer_error_m"] < 0.1
 
 
+@pytest.mark.exhaustive
 def test_with_half_of_its_brakes_gone_it_arrives_late():
     run = fly({"thruster_ny1": "dead"}, 185, {"task.thrust_share": 0.9, "task.time": 200})
     assert np.linalg.norm(run.signals["hill_velocity"][run.time > 200][0]) > 0.005
@@ -63,6 +92,7 @@ def test_it_leaves_when_the_hold_point_is_lost(faults, at, reason):
     assert ranges(run)[-1] > max(ranges(run)[-100], 10)
 
 
+@pytest.mark.exhaustive
 def test_a_sequence_does_not_go_on_after_it_has_given_up():
     fly_in = {"kind": "rendezvous", "target": "target", "hold_point": [0, -28, 0], "time": 80}
     steps = [fly_in | {"duration": 100}, {"kind": "coast", "duration": 10}]

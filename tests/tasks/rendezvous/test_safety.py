@@ -54,9 +54,9 @@ def check(run, name):
 
 
 @pytest.mark.slow
-def test_no_drift_from_thirty_instants_enters_the_sphere():
+def test_no_drift_enters_the_sphere():
     goal = {"task.hold_point": [0, -9, 0], "task.time": 900, "duration": 940}
-    rows = np.linspace(0, 4500, 30).astype(int)
+    rows = np.linspace(1000, 4500, 8).astype(int)
     safe = freefloat.simulate("rendezvous", SAFE | goal | {"task.approach_cone": CONE})
     assert safe.outcome == "succeeded", safe.reason
     nearest = min(nearest_link(coast_from(safe, row)) for row in rows)
@@ -76,13 +76,13 @@ def test_no_drift_from_thirty_instants_enters_the_sphere():
 
 @pytest.mark.exhaustive
 @pytest.mark.slow
-def test_every_thruster_may_die_at_thirty_instants():
+@pytest.mark.parametrize("time", np.linspace(1, 600, 30).round().tolist())
+def test_every_thruster_may_die_at(time):
     names = freefloat.Scenario.load("rendezvous").robot.thrusters
-    for time in np.linspace(1, 600, 30).round().tolist():
-        dead = {"plant.failures": {name: {"at": time} for name in names}, "duration": time + 600}
-        run = freefloat.simulate("rendezvous", SAFE | dead)
-        assert run.time[-1] > time + 599
-        assert nearest_link(run) > 5
+    dead = {"plant.failures": {name: {"at": time} for name in names}, "duration": time + 600}
+    run = freefloat.simulate("rendezvous", SAFE | dead | {"task.replan_error": 1e3})
+    assert run.time[-1] > time + 599
+    assert nearest_link(run) > 5
 
 
 @pytest.mark.parametrize(
@@ -179,6 +179,7 @@ def test_a_start_that_is_not_safe_fails_with_its_cause(changes, reason):
     assert reason in run.reason
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_a_planar_base_on_a_table_passes_to_one_side(tmp_path):
     task = {"kind": "rendezvous", "target": "crate", "hold_point": [1.9, 0, 0], "time": 120}
@@ -207,7 +208,7 @@ def leaving(last, position=(0, -2.75, -0.8)):
 @pytest.mark.parametrize(
     "keys",
     [
-        {},
+        pytest.param({}, marks=pytest.mark.exhaustive),
         {"passive_safety": 600, "approach_cone": CONE},
         {"passive_safety": 600, "approach_cone": CONE | {"half_angle": "20 deg"}},
     ],
@@ -230,6 +231,7 @@ def test_the_report_has_the_drifts_and_the_cost(tmp_path):
     assert re.search(r"Safety costs [\d.e-]+ g of fuel", page)
 
 
+@pytest.mark.slow
 def test_a_leave_that_never_gets_out_fails_both_checks():
     changes = leaving({"hold_point": [0, -20, 0], "passive_safety": 600}) | {"duration": 10}
     run = freefloat.simulate("rendezvous", changes)

@@ -8,20 +8,19 @@ The planes follow the answer, from several guesses, on few intervals at first. T
 guess need not be feasible. The interval in which the base enters the cone's range is searched for.
 """
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from freefloat.arrays import Array
 from freefloat.model.rotations import unit
+from freefloat.tasks.rendezvous.patches import Patches
 from freefloat.tasks.rendezvous.programme import TRESPASS, Coasts, Planes, Programme
 from freefloat.tasks.rendezvous.safety import Safety
-from freefloat.tasks.rendezvous.transfer import nearest_of_segments
 
 _BEZIER = np.array([[1.0, 0.0, 0.0], [-0.5, 2.0, -0.5], [0.0, 0.0, 1.0]])  # From three samples.
 _PATCH_ANGLE = 0.2  # Of the orbit, in rad. A drift at 0.1 m/s is then a parabola to within 3 cm.
@@ -40,67 +39,9 @@ _CROSSINGS = (0.1, 0.3, 0.55, 0.8)  # The shares of the time at which to try to 
 _ROUNDINGS = (0.45, 0.7, 1.0)  # And by which to try to be round the sphere, on the goal's side.
 _ALIGNED = 0.7  # The cosine between two directions that count as one.
 _BOW = 1.5  # How far a guess leans aside, as the tangent of an angle.
+_FIRST_BOW = 0.3  # The share of its bow that a guess straight ahead begins at.
 _FINALISTS = 3
 _COARSE = 20  # The intervals with which the guesses are tried.
-
-
-class _Patches(NamedTuple):
-    """Control points, each ``maps`` · start - ``offsets``, to be ``radii`` from the origin.
-
-    The axes are the intervals, the patches of one, and the points of one. ``maps`` lacks the first.
-    ``lags`` is what a lag of 1 m/s adds to a radius, in m.
-    """
-
-    maps: Array
-    offsets: Array
-    radii: Array
-    lags: Array
-
-    def planes(self, normals: Array, intervals: NDArray[np.intp]) -> Planes:
-        """Those of some ``intervals``, from a normal for each interval and patch."""
-        normals = normals[intervals]
-        gains = np.einsum("kpi,pcij->kpcj", normals, self.maps)
-        gains = np.concatenate([gains, -self.lags[intervals, ..., None]], axis=-1)
-        least = self.radii[intervals] + np.einsum("kpi,kpci->kpc", normals, self.offsets[intervals])
-        return Planes(
-            intervals.repeat(math.prod(least.shape[1:])), gains.reshape(-1, 10), least.ravel()
-        )
-
-    def points(self, transfer: Coasts) -> Array:
-        return np.asarray(np.einsum("pcij,kj->kpci", self.maps, transfer.starts) - self.offsets)
-
-    def tilts(self, normals: Array, transfer: Coasts) -> Any:
-        """Sparse: what a radian of each plane's tilt, two ways, adds to its points' gaps."""
-        from scipy import sparse
-
-        first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=2)]))
-        ways = np.stack([first, np.cross(normals, first)], axis=3)
-        blocks = (self.points(transfer) @ ways).reshape(-1, self.maps.shape[1], 2)
-        return sparse.bsr_matrix(
-            (blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1))
-        ).tocsr()
-
-    def normals(self, transfer: Coasts, lags: Array, earlier: Array) -> Array:
-        """For each interval and patch, that of the plane that leaves a transfer the most room."""
-        points = self.points(transfer)
-        radii = self.radii + self.lags * lags[:, None, None]
-        ends = np.array(list(itertools.combinations(range(points.shape[2]), 2))).T
-        edges = unit(nearest_of_segments(points[:, :, ends[0]], points[:, :, ends[1]]))
-        tried = np.concatenate([earlier[:, :, None], edges], axis=2)
-        rooms = (tried @ points.swapaxes(2, 3) - radii[:, :, None]).min(axis=3)
-        best = np.take_along_axis(tried, rooms.argmax(axis=2)[..., None, None], axis=2)[:, :, 0]
-        most = rooms.max(axis=2)
-        # The nearest point may be on a face. Tilting towards the worst point climbs to its normal.
-        for tilt in 0.1 * 0.7 ** np.arange(16):
-            gaps = np.einsum("kpi,kpci->kpc", best, points) - radii
-            weights = np.exp(-(gaps - gaps.min(axis=2, keepdims=True)) / (tilt * radii))
-            pull = np.einsum("kpc,kpci->kpi", weights, points)
-            pull -= best * (pull * best).sum(axis=2, keepdims=True)
-            normal = unit(best + tilt * unit(pull))
-            room = (np.einsum("kpi,kpci->kpc", normal, points) - radii).min(axis=2)
-            best = np.where((room > most)[..., None], normal, best)
-            most = np.maximum(room, most)
-        return np.asarray(best)
 
 
 class _Iterate(NamedTuple):
@@ -236,27 +177,27 @@ class _PlaneSearch:
             yield self.around(direct)
         if self._is_in[0] == self._is_in[1]:
             for share in _ROUNDINGS:
-                arcs = self._arcs(first, last, (shares / share).clip(0, 1))
+                done = (shares / share).clip(0, 1)
+                arcs = self._arcs(first, last, done, done)
                 yield from (self._facing(arc, 0) for arc in arcs)
             return
         for share in _CROSSINGS:
             crossing = min(max(round(share * count), 1), count - 1)
             outer = shares / share if self._is_in[1] else (shares - share) / (1 - share)
-            arcs = self._arcs(first, last, outer.clip(0, 1))
+            arcs = self._arcs(first, last, outer.clip(0, 1), shares)
             yield from (self._facing(arc, crossing) for arc in arcs)
 
-    def _arcs(self, first: Array, last: Array, shares: Array) -> Iterator[Array]:
+    def _arcs(self, first: Array, last: Array, shares: Array, bowed: Array) -> Iterator[Array]:
         """Directions from one to another: straight, and bowed to each side.
 
         A drift that passes to one side of the sphere can be far faster than one that stops short.
+        So where the two are alike it still bows, and has come back when ``bowed`` reaches 1.
         """
         straight = first + np.outer(shares, last - first)
         along = unit(last - first)
         if first @ last > _ALIGNED:
             along = last
-            shares = 0.3 + 0.7 * (
-                np.linspace(0, 1, len(shares)) if shares[-2] == 1 and self._is_in[1] else shares
-            )
+            shares = np.interp(bowed, [0, 1], [_FIRST_BOW, 1])
         if first @ last > -_ALIGNED:
             yield straight
         level = unit(np.cross(along, [0, 0, 1] if abs(along[2]) < 0.9 else [0, 1, 0]))
@@ -332,7 +273,7 @@ class _PlaneSearch:
                 parts.append(self._walls.only(is_in[self._walls.intervals]))
         return Planes.joined(parts)
 
-    def _drifts(self) -> _Patches:
+    def _drifts(self) -> Patches:
         safety = self._safety
         horizon = safety.horizon or 0.0
         count = max(1, math.ceil(safety.hill.rate * horizon / _PATCH_ANGLE))
@@ -349,11 +290,11 @@ class _PlaneSearch:
         lags[0, :, 0] = 0.0  # Nothing lags before it has begun.
         shape = (self._count, count, 9)
         offsets = np.zeros((*shape, 3))
-        return _Patches(
+        return Patches(
             maps.reshape(count, 9, 3, 9), offsets, radii.reshape(shape), lags.reshape(shape)
         )
 
-    def _around(self, radius: float) -> _Patches:
+    def _around(self, radius: float) -> Patches:
         """The base's own path, outside a sphere."""
         first, last = np.linalg.norm(self._ends, axis=1)
         radii = radius + self._margins * bool(radius)
@@ -362,7 +303,7 @@ class _PlaneSearch:
         radii -= np.clip(radii[0, 0] - first, 0, 2 * self._margins[0, 0]) * self._lacking
         maps = np.einsum("ab,bij->aij", _BEZIER, self._inner[:, :3])
         radii = np.maximum(radii, 1e-9)[:, None]
-        return _Patches(maps[None], self._offsets[:, None], radii, 0 * radii)
+        return Patches(maps[None], self._offsets[:, None], radii, 0 * radii)
 
     def _pyramid(self, faces: Array) -> Planes:
         """The base's own path, inside the cone."""
@@ -371,7 +312,7 @@ class _PlaneSearch:
         depth = depth - max(0.0, depth[0, 0] - first) * self._is_in[0] * self._lacking
         path = self._around(0.0)
         shape = (self._count, len(faces), 3)
-        walls = _Patches(
+        walls = Patches(
             path.maps.repeat(len(faces), axis=0),
             path.offsets.repeat(len(faces), axis=1),
             np.broadcast_to(depth[:, None], shape),
