@@ -59,7 +59,9 @@ class Stream(ABC):
             numbers = self._read(message)
             if numbers is None:
                 message = deserialize(message, self.msgtype)
-        self._store(_finite(self.topic, numbers or self._numbers(message)), vector)
+        if numbers is None:  # A robot with no joints has none, and that is a whole message.
+            numbers = self._numbers(message)
+        self._store(_finite(self.topic, numbers), vector)
 
     def _read(self, data: bytes) -> Sequence[float] | None:
         """The numbers, if the message has the shape that ``encode`` gives it."""
