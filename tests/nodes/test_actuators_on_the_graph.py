@@ -36,6 +36,18 @@ def test_valves_are_commanded_on_their_topic(tmp_path):
 
 
 @pytest.mark.slow
+def test_the_predictive_law_flies_and_tells_of_failed_solves(tmp_path):
+    run = on_the_graph("table_mpc", tmp_path, "--set", "task.controller.mpc={iterations: 1}")
+    assert "solves failed" in run.reason
+
+
+@pytest.mark.exhaustive
+@pytest.mark.slow
+def test_the_predictive_law_keeps_the_area(tmp_path):
+    assert on_the_graph("table_mpc", tmp_path).q[:, 1].max() < 0.65
+
+
+@pytest.mark.slow
 def test_a_missed_grip_and_a_wrist_are_reported_on_theirs(tmp_path):
     block = {"urdf": str(write_urdf(tmp_path / "block.urdf", [link("block", 50)]))}
     hold = {"kind": "grip", "a": {"link": "tip"}, "b": {"body": "block"}, "envelope": {}}

@@ -92,6 +92,8 @@ class ControllerNode(ScenarioNode):
         values = {"time_s": self._time, "leg": self._leg.name if self._leg else ""}
         values |= {f"fault/{fault.actuator}": fault.mode for fault in self._watch.faults}
         found = [str(fault) for fault in self._watch.faults]
+        due, failed = self._law.solves
+        values |= {"solves": due, "failed_solves": failed} if due else {}
         if self._fault:
             return DiagnosticStatus.ERROR, "; ".join([f"stopping: {self._fault}", *found]), values
         if found:
@@ -199,6 +201,7 @@ class ControllerNode(ScenarioNode):
     def _end(self, outcome: trace.Outcome, stamp_ns: int) -> None:
         self._has_ended = True
         self._watch.finish(stamp_ns)
+        outcome = endings.with_failed_solves(outcome, self._law)
         self._outcome.publish(events.encode_outcome(outcome, stamp_ns))
 
 

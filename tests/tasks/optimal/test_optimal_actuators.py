@@ -68,6 +68,14 @@ def test_thrusters_are_used_for_a_goal_beyond_the_arm_with_a_wrong_mass(tmp_path
         freefloat.plan(given, {"robot.fuel": 1e-4})
 
 
+@pytest.mark.exhaustive
+def test_the_predictive_law_flies_the_planned_thrust(tmp_path):
+    given = scenario(tmp_path, {"pose": {"offset": [1.5, 0.5, 0]}}, 25, objective={"fuel": 1})
+    run = flown(given, {"plant.mass_scale.base": 1.05, "task.controller.law": "mpc"})
+    assert run.metrics["fuel_kg"] < 1.5 * run.metrics["planned_fuel_kg"]
+    assert "solves failed" not in run.reason
+
+
 def test_thrusters_that_are_not_there_are_refused():
     with pytest.raises(InputError, match="no working thruster"):
         freefloat.Scenario.load("min_reaction", {"task.thrusters": True})

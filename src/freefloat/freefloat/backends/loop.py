@@ -10,7 +10,7 @@ from freefloat.kernels.kernel import compile_together
 from freefloat.model.faults import Faults, newly_found
 from freefloat.planning.sequencer import measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
-from freefloat.scenario.endings import FINISHED, diverged, stopped
+from freefloat.scenario.endings import FINISHED, diverged, stopped, with_failed_solves
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.backend import Backend, Stretch
 from freefloat.simulation.trace import Event, Outcome
@@ -36,7 +36,7 @@ def play(setup: Setup, backend: Backend | None = None) -> Iterator[Event]:
             continue
         if isinstance(item, Leg):
             law.begin(item)
-        yield item
+        yield with_failed_solves(item, law) if isinstance(item, Outcome) else item
 
 
 def schedule(setup: Setup, backend: Backend) -> Iterator[Event | Stretch]:

@@ -1,6 +1,8 @@
 """Shares the servos' demand out among the joints' motors, the wheels and the thrust."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import NamedTuple
 
 import casadi as ca
@@ -28,6 +30,7 @@ class _Thrust(NamedTuple):
     force: SX
     mean_force: SX
     share: SX
+    valve_memory: Mapping[str, SX] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -80,12 +83,19 @@ class ControlAllocator(KernelPart):
             wrench = wrench * constant(np.isin(range(6), tree.base.free) * 1.0)
             if self.uses_wheels and tree.wheels:
                 accelerations[list(tree.wheels)], wrench = self.wheels.share(cycle, wrench)
-        thrust = self._thrust(cycle, wrench, demand.thrust_axes, is_thrusting)
+        thrust = self._thrust(cycle, demand, wrench, is_thrusting)
         efforts, is_met, is_holding, loads = self._efforts(cycle, demand, accelerations, thrust)
         arm_load = ca.mmax(ca.vertcat(0, cycle.braked * loads))
         base_force = thrust.force[: tree.base.nv, 0]
         allocation = Allocation(
-            efforts, thrust.command, is_met, is_holding, arm_load, thrust.share, base_force
+            efforts,
+            thrust.command,
+            is_met,
+            is_holding,
+            arm_load,
+            thrust.share,
+            base_force,
+            thrust.valve_memory,
         )
         for listener in demand.listeners:
             listener(allocation)
@@ -99,7 +109,8 @@ class ControlAllocator(KernelPart):
         health = cycle.health.while_idle(1, cycle.signals.time)
         return self.valves.fire(cycle.loaded, ca.SX.zeros(6), (), pulses, cycle.period, health, 0)
 
-    def _thrust(self, cycle: Cycle, wrench: SX | None, axes: tuple[int, ...], is_on: SX) -> _Thrust:
+    def _thrust(self, cycle: Cycle, demand: Demand, wrench: SX | None, is_on: SX) -> _Thrust:
+        axes = demand.thrust_axes
         tree = cycle.tree
         layout = cycle.system.structure.command
         ideal = ca.SX.zeros(layout.size - tree.nj - len(tree.thrusters))
@@ -116,14 +127,18 @@ class ControlAllocator(KernelPart):
             return _Thrust(ca.vertcat(ideal, valves), force, force, share)
         pulses = cycle.memory_of_command(**valve_memory(tree))
         health = cycle.health.while_idle(1 - is_on, cycle.signals.time)
-        valves = self.valves.fire(cycle.loaded, wrench, axes, pulses, cycle.period, health, is_on)
+        valves = self.valves.fire(
+            cycle.loaded, wrench, axes, pulses, cycle.period, health, is_on, demand.pulses
+        )
         acting = health.shares * valves + health.stuck
         memory = cycle.memory_of_command(mean=len(tree.thrusters))
         gain = cycle.period / ca.fmax(cycle.period, self.smoothing)
         mean = memory["mean"] + gain * (acting - memory["mean"])
         memory.keep(mean=mean)
         matrix = cycle.loaded.thrust_matrix
-        return _Thrust(ca.vertcat(ideal, valves), matrix @ acting, matrix @ mean, ca.SX(1))
+        return _Thrust(
+            ca.vertcat(ideal, valves), matrix @ acting, matrix @ mean, ca.SX(1), pulses.following
+        )
 
     def _efforts(
         self, cycle: Cycle, demand: Demand, accelerations: SX, thrust: _Thrust

@@ -118,13 +118,14 @@ class Controller(KernelPart):
 
     def law(self, model: System) -> PidLaw:
         """The kernel, which is built once for each shape of controller, with its numbers."""
-        kernel, is_of_command, places = _build(model.structure, self, sizes(self))
+        kernel, is_of_command, places, solves = _build(model.structure, self, sizes(self))
         return PidLaw(
             kernel,
             np.r_[model.parameters, packed(self)],
             with_health(np.zeros(len(is_of_command)), places, self.allocator.health),
             self.faults(model.robot.joint_names),
             places,
+            solves,
             tuple(loop for servo in self.servos for loop in servo.loops()),
             is_of_command,
         )
@@ -133,7 +134,7 @@ class Controller(KernelPart):
 @functools.lru_cache(maxsize=128)
 def _build(
     structure: Structure, given: Controller, _sizes: tuple[int, ...]
-) -> tuple[Kernel, NDArray[np.bool_], tuple[int, ...]]:
+) -> tuple[Kernel, NDArray[np.bool_], tuple[int, ...], tuple[int, ...]]:
     controller, settings = in_symbols(given)
     signals = LawSignals(structure, controller.channels)
     controller, corner = _on_gears(controller, signals)
@@ -168,7 +169,8 @@ def _build(
         command[:joints] = within(efforts, controller.guard.max_effort)
     pool = cycle.pool
     kernel = signals.compiled("law", pool.old, settings, command, pool.following, status)
-    return kernel, pool.marked, () if cycle.health_place is None else (cycle.health_place,)
+    health, solves = (() if x is None else (x,) for x in (cycle.health_place, cycle.solves_place))
+    return kernel, pool.marked, health, solves
 
 
 def _on_gears(controller: Controller, signals: LawSignals) -> tuple[Controller, SX | None]:

@@ -1,7 +1,7 @@
 """One control step in symbols: what its parts are given, and what they ask of the actuators."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -46,6 +46,7 @@ class Cycle:
         health_place: Where ``health`` begins in the memory, once a part has asked for it.
         is_obstructed: 1 while a force sensor shows that it is not friction that holds the arm back.
         is_touching: 1 while the guard of the loads feels something. None if there is no such guard.
+        solves_place: The same for ``solves``.
     """
 
     def __init__(
@@ -74,6 +75,7 @@ class Cycle:
         self.is_touching: SX | None = None
         self.pool = MemoryPool()
         self.health_place: int | None = None
+        self.solves_place: int | None = None
 
     def memory(self, **sizes: int) -> Memory:
         """New vectors to keep from step to step. They start at zero."""
@@ -84,6 +86,12 @@ class Cycle:
         """The faults that are known. They are written into this memory from outside the kernel."""
         self.health_place = self.pool.old.numel()
         return ActuatorHealth(**self.memory(**ActuatorHealth.sizes(self.tree)))
+
+    @cached_property
+    def solves(self) -> Memory:
+        """How many solves were ``due``, and how many ``failed``. They are read from outside."""
+        self.solves_place = self.pool.old.numel()
+        return self.memory(due=1, failed=1)
 
     def memory_of_command(self, **sizes: int) -> Memory:
         """The same, for what holds only if this step's command is the one that is applied."""
@@ -127,6 +135,7 @@ class Allocation(NamedTuple):
         arm_load: The greatest share of its limit that an arm's motor was asked for.
         thrust_share: The share of the wrench that ideal thrust could give.
         base_force: The generalized force of this period's thrust on the base.
+        valve_memory: The modulator's, as this step leaves it.
     """
 
     efforts: SX
@@ -136,6 +145,7 @@ class Allocation(NamedTuple):
     arm_load: SX
     thrust_share: SX
     base_force: SX
+    valve_memory: Mapping[str, SX]
 
 
 @dataclass
@@ -151,6 +161,7 @@ class Demand:
             of the above, and count on the ``expected_thrust``, a generalized force.
         wrench: For wheels and thrust, about the centre of mass in the base's axes, in N and N·m.
         thrust_axes: The components of it that count.
+        pulses: Each valve's opening time from now on, in s, beside what the wrench takes.
         is_thrusting: 0 shuts the valves.
         braked_base_rates: Those that thrust goes on to bring to rest in a stop, if any.
         defers_stop: 1 while the base must fly on. A fault then brakes the arms, but neither shuts
@@ -168,6 +179,7 @@ class Demand:
     expected_thrust: SX = 0
     wrench: SX | None = None
     thrust_axes: tuple[int, ...] = ()
+    pulses: SX = 0
     is_thrusting: SX = 1
     braked_base_rates: SX | None = None
     defers_stop: SX = 0

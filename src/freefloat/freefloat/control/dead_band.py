@@ -75,8 +75,14 @@ def least_impulses(platform: Platform, uses_wheels: bool) -> Array:
     each = thrust.wrenches * shortest * (thrust.duties > 0)
     impulses = np.maximum(each.clip(min=0).sum(axis=1), -each.clip(max=0).sum(axis=1))
     impulses *= np.isin(range(6), robot.tree.base.free)
-    if uses_wheels and platform.working_wheels:
-        columns = [robot.tree.base.nv + wheel for wheel in platform.working_wheels]
-        momenta = central_momenta(robot, platform.q)[3:, columns]
-        impulses[3:] *= np.diag(momenta @ np.linalg.pinv(momenta, 1e-6)) < 0.99
+    impulses[3:] *= 1 - uses_wheels * wheel_axes(platform)
     return np.asarray(impulses)
+
+
+def wheel_axes(platform: Platform) -> Array:
+    """1 for each of the base's three axes about which the working wheels can give a pure torque."""
+    if not platform.working_wheels:
+        return np.zeros(3)
+    columns = [platform.robot.tree.base.nv + wheel for wheel in platform.working_wheels]
+    momenta = central_momenta(platform.robot, platform.q)[3:, columns]
+    return np.asarray(np.diag(momenta @ np.linalg.pinv(momenta, 1e-6)) > 0.99, dtype=float)

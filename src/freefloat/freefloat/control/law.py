@@ -105,6 +105,7 @@ class Law:
         memory: At time zero.
         faults: The reason for each fault, in words.
         health_places: Where its memory has what the allocator is told of the actuators' faults.
+        solves_places: Where its memory counts the solves that were due, and then those that failed.
     """
 
     kernel: Kernel
@@ -112,6 +113,7 @@ class Law:
     memory: Array
     faults: tuple[str, ...] = ()
     health_places: tuple[int, ...] = ()
+    solves_places: tuple[int, ...] = ()
 
 
 def with_health(memory: Array, places: tuple[int, ...], health: Array) -> Array:
@@ -147,6 +149,12 @@ class RunningLaw:
             time, sensed, reference.ravel(), grips, self.memory, self.law.parameters
         )
         return self.decision(command, status)
+
+    @property
+    def solves(self) -> tuple[int, int]:
+        """How many a predictive law has been due so far, and how many of them failed."""
+        places = list(self.law.solves_places)
+        return int(self.memory[places].sum()), int(self.memory[1:][places].sum())
 
     def decision(self, command: Array, status: Array) -> Decision:
         fault, stopped = status.tolist()

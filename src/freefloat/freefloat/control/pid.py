@@ -34,6 +34,11 @@ class Gains(KernelPart):
     def loop(self) -> Loop:
         return float(self.kp), float(self.ki), float(self.kd)
 
+    @property
+    def pole(self) -> Tunable:
+        """The double pole in rad/s that has the same ratio of ``kp`` to ``kd``."""
+        return 2 * self.kp / (self.kd + 1e-100)
+
     def slowed(self, most: SX) -> "Gains":
         """The same response at a slower pace, if ``kd`` is above ``most``, in 1/s. In symbols."""
         pace = ca.fmin(1, most / (self.kd + 1e-100))

@@ -35,6 +35,8 @@ class Platform:
             loops. Those see to friction themselves.
         loads: The most force in N and torque in N·m that a link may bear, by its name.
         wrist_noise: The standard deviations of each force sensor, in the same form.
+        area: Where a table lets the base's origin be: the least x and y, then the greatest, in m.
+        most_base_rates: The speed in m/s and the turn rate in rad/s that it allows.
     """
 
     model: System
@@ -50,6 +52,8 @@ class Platform:
     servo_pole: float = math.inf
     loads: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     wrist_noise: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    area: Sequence[float] = (-math.inf, -math.inf, math.inf, math.inf)
+    most_base_rates: tuple[float, float] = (math.inf, math.inf)
 
     @property
     def robot(self) -> Robot:

@@ -5,7 +5,7 @@ Each has its own memory, which stands still outside its turn.
 
 import functools
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -50,16 +50,17 @@ class SwitchedLaw(Law):
         """``channels`` is how many each law's reference has. They follow the first, in order."""
         faults = tuple(len(law.faults) for law in laws)
         firsts = _starts([len(law.memory) for law in laws])
+
+        def joined(places: Iterable[tuple[int, ...]]) -> tuple[int, ...]:
+            return tuple(first + x for first, own in zip(firsts, places, strict=False) for x in own)
+
         return cls(
             _build(tuple(law.kernel for law in laws), tuple(channels), faults),
             np.concatenate([law.parameters for law in laws]),
             np.concatenate([law.memory for law in laws]),
             tuple(fault for law in laws for fault in law.faults),
-            tuple(
-                first + x
-                for first, law in zip(firsts, laws, strict=False)
-                for x in law.health_places
-            ),
+            joined(law.health_places for law in laws),
+            joined(law.solves_places for law in laws),
             _starts([len(law.parameters) for law in laws]),
             _starts(faults),
         )

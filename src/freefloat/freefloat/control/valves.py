@@ -12,7 +12,7 @@ is asked. What is asked is given on top of that trim, or by easing it off.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import casadi as ca
@@ -110,6 +110,7 @@ class Valves(KernelPart):
         period: SX,
         health: ActuatorHealth,
         is_enabled: SX = 1,
+        pulses: SX = 0,
     ) -> SX:
         """Legal pulses whose mean is a wrench, as each valve's share of this period.
 
@@ -124,6 +125,8 @@ class Valves(KernelPart):
             health: The faults that are known.
             is_enabled: 0 shuts the valves at once and forgets their backlog, as a stop must. Only
                 those of the trim go on.
+            pulses: Opening times in s that begin now, within the ``outlook``. For a valve of the
+                trim it is what to add to that in this period.
         """
         count = len(robot.tree.thrusters)
         if not count:
@@ -133,7 +136,8 @@ class Valves(KernelPart):
         # A longer backlog would go on firing after the demand has ended.
         longest = self.min_on + self.min_off + 2 * period
         most = (health.shares > 0) * ca.fmax(0, longest - left)
-        trim = ca.fmin(period * health.trim, most)
+        pulses = is_enabled * pulses
+        trim = ca.fmin(period * health.trim + (health.trim > 0) * pulses, most)
         backlog = memory["backlog"]
         if axes:
             matrix = thrust_wrenches(robot) @ ca.diag(health.shares)
@@ -150,7 +154,7 @@ class Valves(KernelPart):
         is_open = age > 0
         is_ready = (memory["rest_left"] < _INSTANT) * (backlog > self.min_on + _INSTANT)
         taken = ca.logic_or(is_open, is_ready) * ca.fmin(backlog, self.max_on - age - left)
-        left = is_enabled * (left + taken)
+        left = is_enabled * (left + taken + (health.trim == 0) * pulses)
         opening = ca.fmin(left, period) * (left > _INSTANT)
         goes_on = (left > period - _INSTANT) * (age + period < self.max_on - _INSTANT)
         # After a pulse that is cut at its longest, the valve must be seen to close.
@@ -163,6 +167,18 @@ class Valves(KernelPart):
             rest_left=ca.fmax(rest - period, 0),
         )
         return opening / period
+
+    def outlook(self, memory: Mapping[str, SX], health: ActuatorHealth) -> tuple[SX, SX]:
+        """Each valve's opening time still to come, and the longest pulse it can begin, in s.
+
+        Args:
+            memory: As ``fire`` has left it.
+            health: The faults that are known.
+        """
+        left = memory["pulse_left"]
+        age = memory["pulse_age"]
+        is_ready = (left < _INSTANT) * ca.logic_or(age > 0, memory["rest_left"] < _INSTANT)
+        return left + (health.trim > 0) * memory["backlog"], is_ready * (self.max_on - age)
 
 
 @functools.cache

@@ -15,6 +15,8 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 
+import casadi as ca
+
 from freefloat.errors import FreefloatWarning
 
 # -O1 with these passes runs straight-line code as fast as -O2 and compiles it in half the time.
@@ -29,6 +31,8 @@ _SHORT_LINES = 7000
 UNOPTIMISED = '__attribute__((optimize("O0"))) '
 """Marks a function in C that runs too seldom to repay the compiler's time."""
 _UNOPTIMISED_FUNCTION = re.compile(rf"^{re.escape(UNOPTIMISED)}.*?^\}}$", re.MULTILINE | re.DOTALL)
+SOLVER_HEADER = "#include <daqp/api.h>"
+"""C that has this is linked with CasADi's own copy of that solver."""
 
 announce: Callable[[str], AbstractContextManager[object]] = contextlib.nullcontext
 """Entered with a kernel's name while it compiles. The command line shows progress with it."""
@@ -86,6 +90,15 @@ def _build(
         code = Path(scratch, "kernel.c")
         library = Path(scratch, "kernel.so")
         code.write_text(text := source(), encoding="utf-8")
+        if SOLVER_HEADER in text:
+            casadi = Path(ca.__file__).parent
+            options = [
+                *options,
+                f"-I{casadi}/include",
+                f"-L{casadi}",
+                "-ldaqp",
+                f"-Wl,-rpath,{casadi}",
+            ]
         command = [compiler, *_PORTABLE_FLAGS, str(code), "-o", str(library), *options, "-lm"]
         tunings = [_TUNED_FLAGS + _SHORT_FLAGS, _TUNED_FLAGS] if is_short(text) else [_TUNED_FLAGS]
         for flags in tunings:  # A compiler may not know them.

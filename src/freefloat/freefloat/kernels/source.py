@@ -5,7 +5,7 @@ from pathlib import Path
 
 import casadi as ca
 
-from freefloat.kernels.compiler import UNOPTIMISED, is_short
+from freefloat.kernels.compiler import SOLVER_HEADER, UNOPTIMISED, is_short
 
 _PRELUDE = Path(__file__).with_name("prelude.c").read_text(encoding="utf-8")
 _ENTRY_POINTS = """
@@ -29,6 +29,11 @@ void kernel_map(double **slots, const long long *strides, long long count) {{
 """
 _FUNCTION = re.compile(r"^(?=.*static int casadi_f\d+\(.*\{$)", re.MULTILINE)
 _RARE_HEADING = re.compile(r"^/\* \w+_rare:.*\n", re.MULTILINE)  # See ``branches.rarely``.
+# A solver that fails would end the whole kernel, where ``quadratic`` is to find that out and go on.
+_GIVING_UP = re.compile(r"if \(!d_qp\.success\) \{?\s*return -?1;\s*\}?")
+_SOLVER_MEMORY = re.compile(
+    r"^static ((?:int|struct \w+) casadi_f\d+_(?:mem|unused_stack))", re.MULTILINE
+)
 _READ = re.compile(r"=arg\[(\d+)\]\? arg\[\1\]\[(\d+)\] : 0;")
 _WRITE = re.compile(r"if \(res\[(\d+)\]!=0\) res\[\1\]\[(\d+)\]=")
 
@@ -53,6 +58,8 @@ def source(function: ca.Function) -> str:
         storage="static _Thread_local" if function.sz_w() > 20_000 else "",
     )
     functions = _RARE_HEADING.sub(UNOPTIMISED, str(generator.dump()))
+    if SOLVER_HEADER in functions:
+        functions = _SOLVER_MEMORY.sub(r"static _Thread_local \1", _GIVING_UP.sub("", functions))
     code = _PRELUDE + functions + entry_points
     return "".join(map(_checked_once, _FUNCTION.split(code))) if is_short(code) else code
 

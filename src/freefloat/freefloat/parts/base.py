@@ -10,12 +10,13 @@ from freefloat.api.observation import Observation
 from freefloat.arrays import Array
 from freefloat.control import allocator
 from freefloat.control.controller import Controller
+from freefloat.control.dead_band import USUAL_TOLERANCE
 from freefloat.control.pid import Gains
 from freefloat.control.platform import Platform
 from freefloat.control.servos import base
 from freefloat.control.servos.base_references import PoseReference
 from freefloat.control.servos.direct import GivenWrench
-from freefloat.errors import InputError
+from freefloat.errors import InputError, unknown
 from freefloat.inputs.arguments import checked_numbers
 from freefloat.model.base import AXES
 from freefloat.parts.commanding import (
@@ -29,6 +30,9 @@ from freefloat.parts.commanding import (
 from freefloat.parts.motion import Motion
 from freefloat.parts.poses import PosePart
 from freefloat.planning.profiles import POSE_CHANNELS
+from freefloat.scenario.base_law import base_mpc
+
+_LAWS = ("pid", "mpc")
 
 
 class BaseServo(PosePart):
@@ -42,6 +46,9 @@ class BaseServo(PosePart):
         bandwidth: The PID's triple pole, in rad/s. By default 2, or what the valves' timing allows,
             or less where the sensors' noise would use up the actuators.
         attitude_bandwidth: The attitude's own, if it is to differ.
+        tolerance: The distance in m and the angle in rad that the base is to keep within. Fuel is
+            saved inside them.
+        law: ``"pid"``, or ``"mpc"`` to choose the thrust by prediction, within ``testbed.limits``.
     """
 
     channels = tuple(f"base/{name}" for name in POSE_CHANNELS)
@@ -53,6 +60,8 @@ class BaseServo(PosePart):
         relative_to: str | None = None,
         bandwidth: float | None = None,
         attitude_bandwidth: float | None = None,
+        tolerance: ArrayLike = USUAL_TOLERANCE,
+        law: str = "pid",
     ) -> None:
         stage = stage_of(scenario)
         platform = stage.platform
@@ -66,7 +75,20 @@ class BaseServo(PosePart):
         angular = chosen_gains(servo.angular, bandwidth, None, None, None)
         if attitude_bandwidth is not None:
             angular = Gains.triple_pole(checked_gain("attitude_bandwidth", attitude_bandwidth))
-        servo = replace(servo, linear=linear, angular=angular)
+        if law not in _LAWS:
+            raise InputError(f"law: {unknown('law', str(law), _LAWS)}")
+        if law == "mpc" and not platform.has_thrust:
+            raise InputError("law: mpc needs thrusters or base_thrust")
+        within = [
+            checked_gain("tolerance", x) for x in checked_numbers("tolerance", tolerance, (2,))
+        ]
+        servo = replace(
+            servo,
+            linear=linear,
+            angular=angular,
+            dead_band=replace(servo.dead_band, tolerance=within),
+            mpc=base_mpc(law, None, platform, uses_wheels=True),
+        )
         super().__init__(
             stage, *_on_the_base(platform, len(POSE_CHANNELS), servo, uses_wheels=True)
         )

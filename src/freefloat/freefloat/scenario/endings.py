@@ -3,6 +3,7 @@
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.control.law import RunningLaw
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.trace import Outcome
 
@@ -24,3 +25,12 @@ def diverged(time: float, is_command: bool) -> Outcome:
     what = "the controller's command" if is_command else "the simulated state"
     advice = "" if is_command else ". Lower the gains, or raise control_rate"
     return Outcome("aborted", f"{what} was not finite at {time:.3f} s{advice}")
+
+
+def with_failed_solves(outcome: Outcome, law: RunningLaw) -> Outcome:
+    """With a warning in its reason if the PID had to stand in for a predictive law."""
+    due, failed = law.solves
+    if not failed:
+        return outcome
+    warning = f"warning: {failed} of the MPC's {due} solves failed, and the PID flew in its place"
+    return outcome._replace(reason=f"{outcome.reason}; {warning}")

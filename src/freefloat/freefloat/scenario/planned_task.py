@@ -25,6 +25,7 @@ from freefloat.metrics.signals import Probe
 from freefloat.model.held import rigid_holds
 from freefloat.planning.pseudospectral.planner import MAX_INTERVALS, Solver
 from freefloat.planning.pseudospectral.problem import Objective
+from freefloat.scenario.base_law import MpcSection
 from freefloat.scenario.frame_task import Stiffness
 from freefloat.scenario.schema import IgnoredPairs
 from freefloat.scenario.stage import Stage
@@ -114,11 +115,14 @@ class JointController(Settings):
     """The law that tracks a plan."""
 
     renamed = LAW_SPELLINGS
-    law: Literal["computed_torque", "impedance", "transpose_jacobian"] = "computed_torque"
+    law: Literal["computed_torque", "impedance", "transpose_jacobian", "mpc"] = "computed_torque"
     """``computed_torque`` is a PID on the reduced dynamics, and counts a gripped body as part of
     the hand. ``impedance`` is the same with the frame on a spring, and with no integral action.
     ``transpose_jacobian`` pulls the frame along with a spring and a damper, both seen from the
-    base, and does not control a redundant arm's self-motion."""
+    base, and does not control a redundant arm's self-motion. ``mpc`` is ``computed_torque`` with
+    the base's pulses chosen by prediction, within ``testbed.limits``."""
+    mpc: MpcSection | None = None
+    """That law's own settings."""
     stiffness: Stiffness | None = None
     """The impedance law's spring. By default it is a tenth as stiff as the gains would make it."""
     bandwidth: Annotated[Positive, Field(le=1e5)] | None = None

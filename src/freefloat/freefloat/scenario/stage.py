@@ -115,6 +115,7 @@ class Stage:
         self.model = System(bodies, constraints, own.base_thrust is not None, wrists, gauges)
         self.start = np.concatenate(states)
         self._servos = servos = scenario.testbed.dynamixel if scenario.testbed else None
+        self._table = scenario.testbed.limits if scenario.testbed else None
         self._drives_motors = servos is None or servos.mode == "current"
         self.sensors = scenario.sensors
         self.camera = scenario.sensors.camera
@@ -132,6 +133,8 @@ class Stage:
     @property
     def platform(self) -> Platform:
         """What a controller's parts take their gains and limits from."""
+        table = self._table
+        corners = table.area if table else None
         return Platform(
             self.model,
             self.limits,
@@ -145,6 +148,8 @@ class Stage:
             servo_pole=servo_pole(self.robot, self._servos),
             loads=self.loads,
             wrist_noise={link: (x.force, x.torque) for link, x in self.sensors.wrists.items()},
+            area=np.sort(corners, axis=0).ravel().tolist() if corners else Platform.area,
+            most_base_rates=(table.speed, table.yaw_rate) if table else Platform.most_base_rates,
         )
 
     def platform_at(self, now: Measurement) -> Platform:

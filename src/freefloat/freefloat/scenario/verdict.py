@@ -80,6 +80,8 @@ def decide(
         texts += explanations
     if failed:
         texts.append(referee.first_cause(before=max(finding.time for finding in failed)))
+        warnings = [text for text in ending.reason.split("; ") if text.startswith("warning: ")]
+        remarks = [*remarks, *warnings]
         ending = Outcome("failed", "") if has_finished else ending
     # An ending that was read from a summary has been through here before.
     added = [text for text in dict.fromkeys((*texts, *remarks)) if text not in ending.reason]

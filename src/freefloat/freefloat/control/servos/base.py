@@ -1,7 +1,7 @@
 """The base servo: a PID on a point's position and on the attitude, which asks for a wrench.
 
 It takes the robot for one rigid body, and the arms' motion for a disturbance, unless it is given a
-``SharedLoad``.
+``SharedLoad``. With a ``BaseMpc`` it chooses the valves' pulses by prediction instead.
 """
 
 import math
@@ -20,6 +20,8 @@ from freefloat.control.servos.base_references import BaseReference, BaseTarget, 
 from freefloat.control.servos.base_smoother import BaseSmoother
 from freefloat.control.servos.feedback import pose_error
 from freefloat.control.servos.load_sharing import PlannedArms, SharedLoad
+from freefloat.control.servos.mpc.law import BaseMpc
+from freefloat.control.servos.mpc.step import BaseState, MpcStep, ServoTuning
 from freefloat.kernels.part import Tunable, tunable
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.se3 import SX, Pose, axes_to_parent, constant, cross, solve_positive
@@ -60,6 +62,7 @@ class BaseControl(Servo):
             target's sweep, to shut the valves is no way to be safe.
         load: With this the wrench also counters the arms, and takes a carried body along.
         smoother: With this a planar base's measurements are filtered first.
+        mpc: With this a predictive law has the thrust, and the PID the wheels.
     """
 
     reference: BaseReference
@@ -77,6 +80,7 @@ class BaseControl(Servo):
     defers_stop: bool = False
     load: PlannedArms | SharedLoad | None = None
     smoother: BaseSmoother | None = None
+    mpc: BaseMpc | None = None
 
     @classmethod
     def of(
@@ -155,14 +159,24 @@ class BaseControl(Servo):
             pose, twist, expect = self.smoother.smoothed(cycle, pose, twist, target.acceleration)
         is_free = constant(np.isin(range(6), cycle.tree.base.free) * 1.0)
         error = is_free * pose_error(target.pose, pose)
-        asked = self._asked(demand, cycle, target, error, twist)
+        feedforward = target.acceleration if target.wrench is None else 0
+        to_base = robot.in_parent[0].rotation.T
+        if self.mpc is None:
+            asked = self._asked(demand, cycle, target, error, twist)
+        else:
+            state = BaseState(pose, twist, target, error, self._lever(robot))
+            step = MpcStep(self.mpc, cycle, state, self._tuning())
+            asked = self._asked(demand, cycle, step.target, step.error, twist, step.left_to_pid)
+            asked = step.braked(asked)
 
-        in_base = is_free * axes_to_parent(robot.in_parent[0].rotation.T, asked)
+        in_base = is_free * axes_to_parent(to_base, asked)
         if self.load is not None:
             wrench = self.load.wrench(demand, cycle, self._base_acceleration(robot, in_base))
         else:
             wrench = self._rigid_wrench(robot, in_base, target.wrench)
         demand.wrench = target.is_on * wrench
+        if self.mpc is not None:
+            step.fire(demand, wrench, axes_to_parent(to_base, asked - feedforward))
         demand.thrust_axes = self.thrust_axes
         demand.is_thrusting = target.is_on
         demand.defers_stop = self.defers_stop * target.is_on
@@ -175,6 +189,10 @@ class BaseControl(Servo):
         errors = (target.is_on * ca.norm_2(half) for half in ca.vertsplit(error, 3))
         return first_fault(*(size > self.abort_errors[i] for i, size in enumerate(errors)))
 
+    def _tuning(self) -> ServoTuning:
+        poles = ca.vertcat(self.linear.pole, self.angular.pole)
+        return ServoTuning(poles, self.most_wrench, self.has_feedback, self.dead_band)
+
     def _measured(self, robot: Dynamics) -> tuple[Pose, SX]:
         """The point's position with the base's rotation, and their rates in world axes."""
         base = robot.in_parent[0]
@@ -185,8 +203,10 @@ class BaseControl(Servo):
             position, velocity = center_motion(robot)
         return Pose(base.rotation, position), ca.vertcat(velocity, base.rotation @ twist[3:])
 
-    def _asked(self, demand: Demand, cycle: Cycle, target: BaseTarget, error: SX, twist: SX) -> SX:
-        """The point's and the base's acceleration, in world axes."""
+    def _asked(
+        self, demand: Demand, cycle: Cycle, target: BaseTarget, error: SX, twist: SX, axes: SX = 1
+    ) -> SX:
+        """The point's and the base's acceleration in world axes. Only ``axes`` get feedback."""
         rotation = cycle.loaded.in_parent[0].rotation
         inertias = ca.diag(central_inertia(cycle.loaded))
         kp, ki, kd, stiffness = (ca.SX.zeros(6) for _ in range(4))
@@ -204,14 +224,15 @@ class BaseControl(Servo):
         pull = target.is_on * (memory["smoothed"] + gain * (pull - memory["smoothed"]))
         memory.keep(smoothed=pull)
         planned = axes_to_parent(rotation.T, target.acceleration)
-        band = self.dead_band.widths(inertias, 2 * kp / (kd + 1e-100), planned)
+        band = self.dead_band.widths(inertias, Gains(kp, ki, kd).pole, planned)
         pull -= within(pull, kp * band)
 
         integrator = Integrator(cycle, 6, ki)
-        beyond = error - axes_to_parent(rotation, within(axes_to_parent(rotation.T, error), band))
+        own = axes_to_parent(rotation.T, error)
+        beyond = axes_to_parent(rotation, axes * (own - within(own, band)))
         integrand = target.is_on * (stiffness == kp) * within(beyond, _INTEGRAL_ZONE)
         feedforward = target.acceleration if target.wrench is None else 0
-        in_base = self.has_feedback * (pull + axes_to_parent(rotation.T, integrator.term))
+        in_base = axes * self.has_feedback * (pull + axes_to_parent(rotation.T, integrator.term))
         asked = feedforward + axes_to_parent(rotation, in_base)
         steadying = 0
         if self.brakes_in_a_stop:  # The integral term becomes what holds it against a steady load.
@@ -230,10 +251,14 @@ class BaseControl(Servo):
         demand.listeners.append(learn)
         return asked
 
+    def _lever(self, robot: Dynamics) -> SX:
+        """From the point to the centre of mass, in the base's axes."""
+        return ca.SX.zeros(3) if self.is_at_center else turning_center(robot) - self.point
+
     def _rigid_wrench(self, robot: Dynamics, asked: SX, planned: SX | None) -> SX:
         """For accelerations in the base's axes. A planned wrench has the gyroscopic part in it."""
         spin = robot.twists[0][3:]
-        lever = ca.SX.zeros(3) if self.is_at_center else turning_center(robot) - self.point
+        lever = self._lever(robot)
         linear = asked[:3] + cross(asked[3:], lever)
         wrench = central_inertia(robot) @ ca.vertcat(linear, asked[3:])
         if planned is not None:

@@ -21,6 +21,7 @@ from freefloat.model.se3 import constant
 from freefloat.planning.planner import Start
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
+from freefloat.scenario.base_law import base_mpc
 from freefloat.scenario.planned_task import PlannedTask
 from freefloat.scenario.stage import Stage
 from freefloat.tasks.capture.goals import contact_tolerances
@@ -61,6 +62,9 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         self.planner = CapturePlanner(settings, stage, self.frame, self.clearance)
         is_guided = settings.is_guided(stage)
         self.guidance = (settings.guidance or GuidanceSection()) if is_guided else None
+        if settings.controller.law == "mpc" and not (is_guided and stage.robot.thrusters):
+            problem = "mpc flies the base, which takes thrusters and a guided capture"
+            raise SettingError("task.controller.law", problem)
         if self.guidance is not None:
             self._check_guidance(self.guidance)
             self.channels = guidance_channels(stage.robot)
@@ -129,6 +133,8 @@ class CaptureTask(PlannedTask[CaptureSettings]):
         platform = self.stage.platform
         reference = PoseReference(first_channel, is_switched=True, until_grip=self.grip.name)
         gains = Gains.double_pole(platform.thrust_pole(_MOST_BASE_POLE))
+        given = self.settings.controller
+        mpc = base_mpc(given.law, given.mpc, platform, uses_wheels=True)
         return BaseControl.of(
             platform,
             reference,
@@ -137,6 +143,7 @@ class CaptureTask(PlannedTask[CaptureSettings]):
             uses_wheels=True,
             defers_stop=True,
             load=PlannedArms(),
+            mpc=mpc,
         )
 
     def _planned_once(self, start: Start) -> Legs:

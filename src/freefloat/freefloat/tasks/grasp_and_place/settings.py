@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from freefloat.inputs.settings import Angle, NonNegative, Number, Positive, PositiveAngle, Settings
+from freefloat.scenario.base_law import MpcSection
 from freefloat.scenario.schema import BaseThrust
 
 _Coordinate = Annotated[Number, Field(ge=-1e6, le=1e6)]
@@ -43,6 +44,11 @@ class AbortErrors(Settings):
 class VehicleController(Settings):
     """Gains on acceleration, for the base and the joints alike."""
 
+    law: Literal["pid", "mpc"] | None = None
+    """By default ``pid``. ``mpc`` chooses the base's thrust by prediction, within
+    ``testbed.limits``."""
+    mpc: MpcSection | None = None
+    """That law's own settings."""
     kp: Positive | None = None
     """By default 25, or (0.2 × ``control_rate``)² below 25 Hz [1/s²]."""
     ki: NonNegative = 0.0

@@ -9,6 +9,7 @@ import numpy as np
 
 from freefloat.control.allocator import ControlAllocator
 from freefloat.control.controller import Controller, Holding
+from freefloat.control.dead_band import DeadBand
 from freefloat.control.pid import Gains
 from freefloat.control.servos.base import BaseControl
 from freefloat.control.servos.base_references import PlanarReference
@@ -22,6 +23,7 @@ from freefloat.model.constraints import ROBOT, Anchor
 from freefloat.model.robot import Robot
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
+from freefloat.scenario.base_law import base_mpc
 from freefloat.scenario.schema import BaseThrust, RobotSection
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
@@ -53,6 +55,13 @@ class GraspTask(Task[GraspSettings]):
         super().__init__(settings, stage)
         self.channels = vehicle_channels(stage.robot.joint_names)
         self._check_bodies()
+        if (
+            settings.controller.law == "mpc"
+            and stage.robot.thrusters
+            and stage.model.structure.base_wrench
+        ):
+            problem = "mpc flies on the robot's own thrusters: take robot.base_thrust away"
+            raise SettingError("task.controller.law", problem)
         self._hands, self._marks = self._anchors()
         self._q = stage.robot_state(stage.start)[0]
         self._thrust = self._thrust_limits()
@@ -122,7 +131,8 @@ class GraspTask(Task[GraspSettings]):
     def control_parts(self) -> Controller:
         """Every coordinate has the same PID, and the thrust also counters the arms and the load."""
         platform = self.stage.platform
-        abort = self.settings.controller.abort_error
+        given = self.settings
+        abort = given.controller.abort_error
         sensors = self.stage.sensing.noise
         gains = Gains(*self._gains())
         smoother = BaseSmoother(
@@ -145,6 +155,8 @@ class GraspTask(Task[GraspSettings]):
             brakes_in_a_stop=True,
             load=SharedLoad(self.settings.object),
             smoother=smoother,
+            dead_band=DeadBand(tolerance=(given.tolerance.position, given.tolerance.orientation)),
+            mpc=base_mpc(given.controller.law, given.controller.mpc, platform),
         )
         joints = JointControl(gains, abort.angle, first_channel=3)
         finish = Finish(self.channels.index("phase", platform.robot.nv), int(Phase.DONE))

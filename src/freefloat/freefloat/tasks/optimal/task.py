@@ -17,6 +17,7 @@ from freefloat.planning.pseudospectral.planner import OptimalPlan
 from freefloat.planning.pseudospectral.problem import Problem
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
+from freefloat.scenario.base_law import base_mpc
 from freefloat.scenario.planned_task import PlannedTask
 from freefloat.scenario.stage import Stage
 from freefloat.tasks.optimal.goals import goal_frame, goal_tolerances
@@ -43,6 +44,9 @@ class OptimalTask(PlannedTask[OptimalSettings]):
         self.frame = self._goal.link
         self.planner = MovePlanner(settings, stage, self._goal, self.clearance)
         self.channels += THRUST_CHANNELS if self.planner.thrusters else ()
+        if settings.controller.law == "mpc" and not self.planner.thrusters:
+            problem = "mpc flies the base on thrusters, and this move fires none (task.thrusters)"
+            raise SettingError("task.controller.law", problem)
         # This checks the names.
         self.planner.end_state(stage.start_at(Measurement(0.0, stage.start)), settings.goal)
         if settings.path == "straight" and settings.goal.model_dump(
@@ -67,7 +71,8 @@ class OptimalTask(PlannedTask[OptimalSettings]):
         gains = Gains.double_pole(pole)
         reference = PlannedThrust(platform.robot.tree.nj)
         smoothing = 1 / (_SMOOTHING_POLES * pole)
-        base = BaseControl.of(platform, reference, gains, gains, smoothing=smoothing)
+        mpc = base_mpc(self.settings.controller.law, self.settings.controller.mpc, platform)
+        base = BaseControl.of(platform, reference, gains, gains, smoothing=smoothing, mpc=mpc)
         base = replace(
             base, dead_band=replace(base.dead_band, tolerance=_TOLERANCE, least=_DEAD_BAND)
         )

@@ -15,6 +15,7 @@ from freefloat.inputs.settings import (
     Settings,
     Vector,
 )
+from freefloat.scenario.base_law import MpcSection
 
 
 class ArrivalTolerances(Settings):
@@ -31,6 +32,11 @@ class ArrivalTolerances(Settings):
 class FlightController(Settings):
     """The loops that track the transfer."""
 
+    law: Literal["pid", "mpc"] | None = None
+    """By default ``pid``. ``mpc`` chooses the pulses by prediction, within ``keep_out`` and
+    ``testbed.limits``."""
+    mpc: MpcSection | None = None
+    """That law's own settings."""
     bandwidth: Annotated[Positive, Field(le=100)] = 0.1
     """The poles of the position loop [rad/s]."""
     attitude_bandwidth: Annotated[Positive, Field(le=100)] = 0.4

@@ -9,12 +9,15 @@ from freefloat.control.pid import Gains
 from freefloat.control.servos.base import BaseControl
 from freefloat.control.servos.base_references import HILL_CHANNELS, HillReference
 from freefloat.control.servos.joint import JointControl
+from freefloat.control.servos.mpc.limits import KeepOut
 from freefloat.errors import InputError, SettingError, unknown
 from freefloat.metrics.signals import Probe
 from freefloat.model.constraints import ROBOT
+from freefloat.planning.departure import robot_extent
 from freefloat.planning.hill import Hill
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
+from freefloat.scenario.base_law import base_mpc
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
 from freefloat.simulation.orbit import OrbitSection
@@ -80,6 +83,7 @@ class RendezvousTask(Task[RendezvousSettings]):
     def control_parts(self) -> Controller:
         platform = self.stage.platform
         given = self.settings.controller
+        mpc = base_mpc(given.law, given.mpc, platform, uses_wheels=True, keep_out=self._keep_out())
         base = BaseControl.of(
             platform,
             HillReference(platform.robot.tree.nj, self.settings.target),
@@ -88,10 +92,17 @@ class RendezvousTask(Task[RendezvousSettings]):
             uses_wheels=True,
             tolerance=(self.settings.tolerance.position, self.settings.tolerance.orientation),
             is_at_center=True,
+            mpc=mpc,
         )
         allocator = ControlAllocator.of(platform, uses_wheels=True)
         joints = JointControl.holding(platform)
         return Controller.of(platform, len(self.channels), joints, base, allocator=allocator)
+
+    def _keep_out(self) -> KeepOut:
+        given = self.settings
+        start = self.stage.start_at(Measurement(0.0, self.stage.start).holding(self.stage.held))
+        extent = robot_extent(start) if given.passive_safety else 0.0
+        return KeepOut(given.keep_out, given.target, extent)
 
     def probes(self) -> Sequence[Probe]:
         axes = "the Hill frame" if self.stage.orbit_rate else "world axes"
@@ -99,7 +110,12 @@ class RendezvousTask(Task[RendezvousSettings]):
 
     def explain(self, legs: Sequence[Leg]) -> str | None:
         is_under_way = bool(legs) and legs[-1].name != RendezvousPhase.HOLD_STATION
-        return "it ended before the robot was due at the hold point" if is_under_way else None
+        if is_under_way:
+            return "it ended before the robot was due at the hold point"
+        is_limited = math.isfinite(self.stage.platform.most_base_rates[0])
+        if is_limited and self.settings.controller.law == "mpc":
+            return "the MPC keeps within testbed.limits, even where the plan does not"
+        return None
 
 
 TASK = RendezvousTask

@@ -1,0 +1,1 @@
+"""Model-predictive control of the base, as an option of its servo."""
