@@ -14,7 +14,7 @@ vary:
             thruster_nx1, thruster_nx2, thruster_nx3, thruster_nx4,
             thruster_py1, thruster_py2, thruster_ny1, thruster_ny2,
             thruster_pz1, thruster_pz2, thruster_nz1, thruster_nz2]
-  plant.failures.valve.at: {kind: uniform, low: 0, high: 350}  # With no fault it grips at 350 s.
+  plant.failures.valve.at: {kind: uniform, low: 0, high: 265}  # With no fault it seldom grips sooner.
 
 require:
   false_alarms: {at_most: 0}

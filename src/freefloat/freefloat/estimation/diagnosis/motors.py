@@ -69,11 +69,14 @@ class MotorDiagnosis:
 
     @cached_property
     def _least(self) -> Array:
-        """The least effort of each joint that its modelled friction could not swallow."""
+        """The least effort of each joint that neither its modelled friction nor noise could hide."""
         robot = self._design.platform.robot
         friction = robot.tree.layout.split(robot.parameters)["friction"]
         effort = np.array([min(limit.effort, 1.0) for limit in robot.tree.limits])
-        return np.asarray(2 * friction + _NEGLIGIBLE * effort)
+        noise = self._noise(robot.interpreted.mass_matrix(self._design.platform.q))
+        return np.asarray(
+            2 * friction + _SIGMAS * noise[robot.tree.base.nv :] + _NEGLIGIBLE * effort
+        )
 
     def _judged(
         self, history: Intervals, commanded: Array, shown: Array, is_suspect: NDArray[np.bool_]
