@@ -34,6 +34,17 @@ def flown(failures, scale=1.3, seed=0, **changes):
     return freefloat.simulate("table_flyer", wrong | {"plant.failures": failures} | changes)
 
 
+def in_a_coast(seed, failures):
+    return {
+        "duration": 30,
+        "control_rate": 20,
+        "robot": {"urdf": str(ROOT / "urdf/table_servicer.urdf"), "base": "planar"},
+        "plant": {"failures": failures},
+        "sensors": NOISE | {"delay": 0.05, "seed": seed},
+        "task": {"kind": "coast"},
+    }
+
+
 def named(run):
     return sorted((fault.actuator, fault.mode) for fault in run.faults)
 
@@ -77,6 +88,18 @@ def test_two_faults_at_once_are_both_named(failures):
     assert named(flown(failures)) == sorted((name, x["mode"]) for name, x in failures.items())
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_valve_that_sticks_against_one_at_full_thrust_is_named_in_the_end(seed):
+    sim = freefloat.Simulation(in_a_coast(seed, {"px1": STUCK | {"at": 2}}), {"duration": 14})
+    seen = sim.reset()
+    opposite = sim.command_names.index("thruster/nx1")
+    while not sim.done:
+        command = np.zeros(len(sim.command_names))
+        command[opposite] = seen.time < 10 and not seen.faults
+        seen = sim.step(command)
+    assert [str(fault) for fault in seen.faults] == ["px1 is stuck"]
+
+
 def test_a_valve_that_shuts_again_is_no_longer_cancelled():
     run = flown({"thruster_py1": STUCK | {"until": 12}}, duration=40)
     assert named(run) == [("thruster_py1", "stuck")]
@@ -106,14 +129,7 @@ def test_an_empty_tank_is_no_fault():
 
 
 def test_a_stuck_valve_is_cancelled_in_a_coast_and_its_push_taken_back():
-    coast = {
-        "task": {"kind": "coast"},
-        "control_rate": 20,
-        "duration": 30,
-        "sensors": NOISE | {"delay": 0.05},
-    }
-    robot = {"urdf": str(ROOT / "urdf/table_servicer.urdf"), "base": "planar"}
-    run = freefloat.simulate(coast | {"robot": robot, "plant": {"failures": {"px1": STUCK}}})
+    run = freefloat.simulate(in_a_coast(0, {"px1": STUCK}))
     assert named(run) == [("px1", "stuck")]
     assert (np.abs(run.v[-1, :3]) < 0.25 * np.abs(run.v[:, :3]).max()).all()
     assert np.abs(run.v[-1, 2]) < 0.25 * np.abs(run.v[:, 2]).max()

@@ -69,7 +69,7 @@ class MotorDiagnosis:
 
     @cached_property
     def _least(self) -> Array:
-        """The least effort of each joint that neither its modelled friction nor noise could hide."""
+        """Each joint's least effort that neither its modelled friction nor noise could hide."""
         robot = self._design.platform.robot
         friction = robot.tree.layout.split(robot.parameters)["friction"]
         effort = np.array([min(limit.effort, 1.0) for limit in robot.tree.limits])

@@ -30,9 +30,10 @@ _FINALISTS = 4
 _OPENING = 0.6, 1.7  # How large a stuck valve's effect may seem, with wrong masses.
 _LOSING = 0.15, 1.7  # The same for a loss, as a share of the commanded thrust.
 _LEAST_LOSS = 0.15  # A valve is weak if it has surely lost more than this,
+_MOST_LOSS = 0.9  # and less than this,
 _DEAD = 0.85  # and dead if it has lost this.
 _WEAK_ERROR = 0.2  # The standard deviation of what a weak valve gives, as a share of that.
-_PATIENCE = 3.0  # In s. After this a stuck valve is named even if another would push alike.
+_PATIENCE = 3.0  # In s. After this the best guess is named, even if a stuck valve fits too.
 _ALIKE = 1e-3  # Wrenches that differ by a smaller share are the same.
 _PAUSE = 2.0  # In s, between fits while a wrong model may be all that is wrong.
 _LEAST_INTERVALS = 6
@@ -58,10 +59,6 @@ class _Guess(NamedTuple):
     gain: float
     misfit: float = 0.0
 
-    @property
-    def valves(self) -> set[tuple[int, bool]]:
-        return {(change.valve, change.opens) for change in self.changes}
-
 
 class ValveDiagnosis:
     """It starts afresh after each finding, and whenever a grip switches or something touches."""
@@ -74,6 +71,8 @@ class ValveDiagnosis:
         gaps = np.abs(wrenches[:, None] - wrenches).max(axis=2)
         self._twins = (gaps < _ALIKE * np.abs(wrenches).max()).argmax(axis=1)
         """For each valve, the first that pushes as it does. No wait would tell the two apart."""
+        self._blamed_instead: dict[int, str] = {}
+        """A valve at full thrust seems dead if the one opposite sticks open. By that other one."""
         self._burnt = 0.0
         self._function: RowFunction | None = None
         self._momenta = RowFunction(balance.momenta(self._structure))
@@ -104,27 +103,26 @@ class ValveDiagnosis:
         errors = _WEAK_ERROR * (shares < 1) * (shares > 0)
         self._noise = noise = self._noise_at(history.state[-1])
         evidence = Evidence(self._design, history, self._shares_of(history), opened, noise, errors)
-        inquiry = _Inquiry(evidence, opened, stuck)
-        guesses = inquiry.guesses()
-        if not guesses and inquiry.misfit > _PROOF and evidence.allow_for_ringing():
-            guesses = _Inquiry(evidence, opened, stuck).guesses()
-            if guesses and guesses[0].gain < _DOUBTFUL_PROOF * len(guesses[0].changes):
-                guesses = []
+        guesses = _proven(evidence, opened, stuck, bool(history.is_loaded.any()))
         self._suspected = (self._suspected + float(new.span.sum())) * bool(guesses)
+        rivals = _rivals(guesses)
         found: Findings = {}
-        for change in self._certain(guesses):
-            name = names[change.valve]
+        for change in self._certain(rivals):
+            valve = change.valve
+            name = names[valve]
             if change.opens:
-                extra = (1 - opened[:, change.valve]) * history.span[:, 0]
-                found[name] = ActuatorFault(
-                    name, "stuck", unseen=float(extra[change.onset :].sum())
-                )
-            elif stuck[change.valve]:
+                extra = ((1 - opened[:, valve]) * history.span[:, 0])[change.onset :].sum()
+                found[name] = ActuatorFault(name, "stuck", unseen=float(extra))
+                if valve in self._blamed_instead:
+                    found[self._blamed_instead.pop(valve)] = None
+            elif stuck[valve]:
                 found[name] = None
-            elif change.size > _DEAD and change.size - 3 * change.sigma > _DEAD - 0.15:
+            elif change.size > _DEAD and change.size - 3 * change.sigma > _DEAD - _LEAST_LOSS:
                 found[name] = ActuatorFault(name, "dead")
-            elif _LEAST_LOSS + 3 * change.sigma < change.size < _DEAD + 0.05 - 3 * change.sigma:
-                left = round(float(shares[change.valve] * (1 - change.size)), 2)
+                opposed = (x.changes[0] for x in rivals if len(x.changes) == 1)
+                self._blamed_instead |= {x.valve: name for x in opposed if x.opens}
+            elif _LEAST_LOSS + 3 * change.sigma < change.size < _MOST_LOSS - 3 * change.sigma:
+                left = round(float(shares[valve] * (1 - change.size)), 2)
                 found[name] = ActuatorFault(name, "weak", share=left)
         if found:
             self._restart()
@@ -186,28 +184,41 @@ class ValveDiagnosis:
         self._unshared = 0
         return self._shares
 
-    def _certain(self, guesses: Sequence[_Guess]) -> list[_Change]:
-        """The best guess's changes that each of its rivals has too."""
-        if not guesses:
+    def _certain(self, rivals: Sequence[_Guess]) -> list[_Change]:
+        """The first guess's changes that each of the others has too."""
+        if not rivals:
             return []
-        best = guesses[0]
-        scale = max(1.0, best.misfit / _PROOF)
-        rivals = [guess for guess in guesses if guess.gain > best.gain - _LEAD * scale]
-        if self._suspected > _PATIENCE:  # Until the two are told apart, either cure works.
-            rivals = [x for x in rivals if not all(change.opens for change in x.changes)] or rivals[
-                :1
-            ]
-        alike = [{(self._twins[j], opens) for j, opens in guess.valves} for guess in rivals]
-        return [
-            change
-            for change in best.changes
-            if all(
-                (self._twins[change.valve], True) in each
-                if change.opens
-                else (change.valve, False) in rival.valves
-                for rival, each in zip(rivals, alike, strict=True)
-            )
-        ]
+        best, *others = rivals
+        if self._suspected > _PATIENCE:
+            # A wrong name then shows, by what happens once the allocator has acted on it.
+            others = [x for x in others if not all(change.opens for change in x.changes)]
+
+        def meaning(change: _Change) -> tuple[int, bool]:
+            return self._twins[change.valve] if change.opens else change.valve, change.opens
+
+        meanings = [set(map(meaning, guess.changes)) for guess in others]
+        return [x for x in best.changes if all(meaning(x) in each for each in meanings)]
+
+
+def _proven(evidence: Evidence, opened: Array, stuck: Array, is_loaded: bool) -> list[_Guess]:
+    """The guesses, the best first, or none unless that one is proven."""
+    inquiry = _Inquiry(evidence, opened, stuck)
+    guesses = inquiry.guesses()
+    is_doubtful = bool(guesses) and is_loaded and len(guesses[0].changes) > 1
+    if not guesses and inquiry.misfit > _PROOF and evidence.allow_for_ringing():
+        guesses = _Inquiry(evidence, opened, stuck).guesses()
+        is_doubtful = bool(guesses)
+    if is_doubtful and guesses[0].gain < _DOUBTFUL_PROOF * len(guesses[0].changes):
+        return []
+    return guesses
+
+
+def _rivals(guesses: Sequence[_Guess]) -> list[_Guess]:
+    """The best, and those that it has no clear lead over."""
+    if not guesses:
+        return []
+    least = guesses[0].gain - _LEAD * max(1.0, guesses[0].misfit / _PROOF)
+    return [guess for guess in guesses if guess.gain > least]
 
 
 class _Inquiry:
