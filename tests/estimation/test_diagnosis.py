@@ -184,6 +184,14 @@ def test_a_stuck_valve_shows_through_a_ringing_panel_that_the_model_lacks(tmp_pa
     assert run.metrics["fault_delay_s"] < 5
 
 
+def test_a_finding_leaves_the_sensors_on_their_clock():
+    def noise(**how):
+        run = freefloat.simulate(in_a_coast(0, {"px1": STUCK}), **how)
+        return run.estimate.q[:, :2] - run.q[:, :2]
+
+    np.testing.assert_allclose(noise(), noise(estimator=lambda seen: seen), atol=1e-12)
+
+
 def test_it_is_the_same_stepped_from_python_and_as_a_part():
     changes = {"plant.failures.thruster_py1": STUCK, "sensors": NOISE, "duration": 12}
     played = freefloat.simulate("table_flyer", changes)

@@ -15,6 +15,7 @@ from freefloat.estimation.body_estimate import ESTIMATE, UNSEEN
 from freefloat.estimation.live import LiveEstimator
 from freefloat.estimation.samples import STAR_TRACKER
 from freefloat.kernels.kernel import compile_together
+from freefloat.model.faults import Faults
 from freefloat.recording.bag import events, sensors
 from freefloat.recording.bag.faults import FAULTS, decode_faults
 from freefloat.recording.bag.messages import nanoseconds
@@ -60,6 +61,7 @@ class TargetEstimatorNode(ScenarioNode):
         self._answer: tuple[int, Array] | None = None
         self._epoch: int | None = None
         self._frames = 0
+        self._faults: tuple[int, Faults] | None = None
         self._newest: dict[str, Array] = {}
         self._has_restarted = False
         if self.parameter("restart_with_run", False, "Start afresh with the first reference."):
@@ -146,8 +148,10 @@ class TargetEstimatorNode(ScenarioNode):
                 self._estimator.add_reading(sensor, 0.0, value)
 
     def _on_faults(self, message: DiagnosticArray) -> None:
+        """They count from the second step after their stamp, as in one process."""
+        due_ns = nanoseconds(message.header.stamp) + round(1.5 * self.setup.stage.period_ns)
         try:
-            self._estimator.stage.receive((*self.setup.stage.faults, *decode_faults(message)))
+            self._faults = due_ns, (*self.setup.stage.faults, *decode_faults(message))
         except InputError as error:
             self.refuse(error)
 
@@ -182,6 +186,9 @@ class TargetEstimatorNode(ScenarioNode):
         grips = self._layout.split(self._switches.latest)["grips"]
         raw = np.concatenate([self._sensed_state(parts), structure.readings.pack(grips=grips)])
         command = parts["command"] + sum(inlet.latest for inlet in self._commands)
+        if self._faults and stamp_ns > self._faults[0]:
+            self._estimator.stage.receive(self._faults[1])
+            self._faults = None
         self._estimator.update((stamp_ns - self._epoch) / 1e9, raw, command)
         self._waiting = None
         stage = self._estimator.stage

@@ -83,6 +83,7 @@ def _until_the_end(setup: Setup, backend: Backend) -> Generator[Event | Stretch,
         times = np.arange(tick, tick + (1 if backend.is_live else rows)) * period_ns / 1e9
         stretch = backend.stretch(times, leg.reference.sample(times), grips)
         yield stretch
+        stretch.close()
         decision = stretch.decision
         is_last = tick + stretch.row > setup.steps and not decision.fault
         stretch.show_monitor(bool(is_last or decision.stopped or backend.ending))

@@ -306,6 +306,9 @@ class Stretch:
             self.show_monitor()
         return self.row > row
 
+    def close(self) -> None:
+        """No more steps will be taken, though there may be room for them."""
+
     def show_monitor(self, is_last: bool = False) -> None:
         """Give it the steps that it has not had. With ``is_last`` it looks at once."""
         backend = self._backend

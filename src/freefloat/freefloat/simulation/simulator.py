@@ -165,6 +165,10 @@ class _NativeStretch(Stretch):
             self.show_monitor()
         return True
 
+    def close(self) -> None:
+        if self._call and (sensors := self._simulator._sensors) and self.row < len(self.rows):
+            sensors.put_back(self._draws[self.row :])
+
     def _bind(self, running: RunningLaw | None) -> Callable[[], int]:
         """Lay out what loop.c works on, in the order of its two enums and its struct."""
         simulator = self._simulator
@@ -175,6 +179,7 @@ class _NativeStretch(Stretch):
         memory = running.memory if running else _NOTHING
         simulator._begin(self.grips)
         draws = sensors.draws(len(rows)) if sensors else np.zeros((len(rows), 0))
+        self._draws = draws
         self._status = np.zeros(2)
         reference = rows.reference[0].size
         if law is not None:

@@ -54,12 +54,24 @@ class SensorSuite:
         self._sources = [sensor.draws(structure, seed, period_ns / 1e9) for sensor in sensors]
         self._period_ns = period_ns
         self._steps = 0
+        self._spare: Array | None = None
 
     def draws(self, steps: int) -> Array:
         """A row for each of so many more steps: its time in s, and then each sensor's numbers."""
-        times = np.arange(self._steps, self._steps + steps) * self._period_ns / 1e9
-        self._steps += steps
-        return np.hstack([times[:, None], *(source(steps) for source in self._sources)])
+        spare = self._spare
+        if spare is not None and steps <= len(spare):
+            self._spare = spare[steps:]
+            return spare[:steps]
+        self._spare = None
+        count = steps if spare is None else steps - len(spare)
+        times = np.arange(self._steps, self._steps + count) * self._period_ns / 1e9
+        self._steps += count
+        new = np.hstack([times[:, None], *(source(count) for source in self._sources)])
+        return new if spare is None else np.vstack([spare, new])
+
+    def put_back(self, rows: Array) -> None:
+        """The last of the ``draws`` were not used, and are to come again."""
+        self._spare = rows if self._spare is None else np.vstack([rows, self._spare])
 
     def measure(self, truth: Array) -> tuple[Array, Array]:
         """The next step. Returns what is sensed, laid out like the truth, and the samples."""
