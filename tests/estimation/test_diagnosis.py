@@ -187,7 +187,7 @@ def test_a_stuck_valve_shows_through_a_ringing_panel_that_the_model_lacks(tmp_pa
 def test_a_finding_leaves_the_sensors_on_their_clock():
     def noise(**how):
         run = freefloat.simulate(in_a_coast(0, {"px1": STUCK}), **how)
-        return run.estimate.q[:, :2] - run.q[:, :2]
+        return run.estimate.q[:, 3:] - run.q[:, 3:]
 
     np.testing.assert_allclose(noise(), noise(estimator=lambda seen: seen), atol=1e-12)
 
