@@ -24,10 +24,10 @@ task:
       clearance: {margin: 0.05}
       tolerance: {position: 0.01, orientation: 2 deg, speed: 0.01}
       guidance: {attempts: 3}
-    - {kind: mate, name: berth, grip: berth, axis: [0, 0, -1], distance: 0.1}
+    - {kind: mate, name: berth, grip: berth, axis: [0, 0, -1], distance: 0.1, clearance: {margin: 0.05}}
     - {kind: demate, name: let_go, grip: grasp, axis: [0, -1, 0], distance: 0.1}
     - kind: optimal
       name: stow
       time: 20
       goal:
-        joints: {shoulder_z: 0, shoulder_y: 0, shoulder_x: 75 deg, elbow: -160 deg}
+        joints: {shoulder_z: 0, shoulder_y: 0, shoulder_x: 0, elbow: 150 deg}
