@@ -42,7 +42,7 @@ def servicer(path, reach):
     parts += _marker("hand", parent, at)
     parts += _marker("berth", "bus", f"0 {-0.03 * reach} {0.165 * reach}", f"{-math.pi / 2} 0 0")
     parts += _marker("port", "bus", f"0 {0.82 * reach} {0.2 * reach}")
-    return write_urdf(path, parts)
+    return str(write_urdf(path, parts))
 
 
 def berthing(folder, steps, duration, reach=2.0):
@@ -52,7 +52,7 @@ def berthing(folder, steps, duration, reach=2.0):
     parts += _marker("ring", "body", f"0 {0.1 * reach} 0")
     y = 0.26 + 0.4 * math.cos(0.9) + 0.4 * math.cos(0.7) + 0.1 + 0.15
     z = 0.1 + 0.4 * math.sin(0.9) - 0.4 * math.sin(0.7)
-    client = {"urdf": write_urdf(folder / "client.urdf", parts)}
+    client = {"urdf": str(write_urdf(folder / "client.urdf", parts))}
     return {
         "duration": duration,
         "robot": {"urdf": servicer(folder / "servicer.urdf", reach)},

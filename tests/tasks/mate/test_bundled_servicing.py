@@ -35,7 +35,7 @@ def test_servicing_full_ends_far_from_a_satellite_at_rest():
 @needs_ros
 def test_the_graph_gives_the_states_of_simulate(tmp_path):
     quick = {"distance": 0.03}
-    scenario = berthing(tmp_path, [HOLD, BERTH | quick, RELEASE | quick], 36)
+    scenario = berthing(tmp_path, [HOLD, BERTH | quick, RELEASE | quick], 44)
     scenario |= {"sensors": STANDARD_NOISE, "control_rate": 50}
     command("run", write_scenario(tmp_path / "berth.yaml", **scenario), "--out", tmp_path / "run")
     on_graph = freefloat.load(tmp_path / "run")

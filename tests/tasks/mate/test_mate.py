@@ -65,7 +65,7 @@ def test_the_way_goes_round_a_screen_over_the_deck(tmp_path):
     screen = block("screen", 0.1, (1.2, 0.05, 0.7)) + joint(
         "post", "bus", "screen", "fixed", "0 0.1 2"
     )
-    urdf = scenario["robot"]["urdf"]
+    urdf = tmp_path / "servicer.urdf"
     urdf.write_text(urdf.read_text("utf-8").replace("</robot>", f"{screen}</robot>"))
     run = freefloat.simulate(scenario, ROUGH)
     assert run.outcome == "succeeded", run.reason
