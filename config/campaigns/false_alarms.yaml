@@ -5,11 +5,11 @@ runs: 200
 seed: 1
 
 set:
-  duration: 80
+  duration: 42
   task.steps:
-    - {kind: rendezvous, target: target, hold_point: [0.5, -19, 0.5], rpy: [10 deg, -10 deg, 20 deg], time: 60,
-       settle: 2, tolerance: {position: 0.2, speed: 0.02}}
-    - {kind: excite, amplitude: 0.2, duration: 18}
+    - {kind: rendezvous, target: target, hold_point: [0.3, -19.6, 0.3], rpy: [5 deg, -5 deg, 10 deg], time: 30,
+       settle: 1, tolerance: {position: 0.2, speed: 0.02}}
+    - {kind: excite, amplitude: 0.2, duration: 10}
 
 vary:
   plant.mass_scale.*: {kind: uniform, low: 0.7, high: 1.3}

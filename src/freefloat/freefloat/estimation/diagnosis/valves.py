@@ -34,6 +34,7 @@ _MOST_LOSS = 0.9  # and less than this,
 _DEAD = 0.85  # and dead if it has lost this.
 _WEAK_ERROR = 0.2  # The standard deviation of what a weak valve gives, as a share of that.
 _PATIENCE = 3.0  # In s. After this the best guess is named, even if a stuck valve fits too.
+_LOADED_WAIT = 1.9  # In s. A load winds up the arm's gears, which seems a push for a moment.
 _ALIKE = 1e-3  # Wrenches that differ by a smaller share are the same.
 _PAUSE = 2.0  # In s, between fits while a wrong model may be all that is wrong.
 _LEAST_INTERVALS = 6
@@ -105,6 +106,8 @@ class ValveDiagnosis:
         evidence = Evidence(self._design, history, self._shares_of(history), opened, noise, errors)
         guesses = _proven(evidence, opened, stuck, bool(history.is_loaded.any()))
         self._suspected = (self._suspected + float(new.span.sum())) * bool(guesses)
+        if history.is_loaded.any() and self._suspected < _LOADED_WAIT:
+            return {}
         rivals = _rivals(guesses)
         found: Findings = {}
         for change in self._certain(rivals):
