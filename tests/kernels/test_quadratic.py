@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import lsq_linear
 
 from freefloat.kernels.kernel import Kernel
-from freefloat.kernels.quadratic import Programme, solve_quadratic
+from freefloat.kernels.quadratic import QuadraticProgramme, solve_quadratic
 
 SIZE = 12
 
@@ -21,7 +21,7 @@ def solver(iterations, compiled=True):
     wanted = ca.MX.sym("wanted", SIZE)
     matrix = ca.reshape(entries, SIZE, SIZE).T
     ones = ca.MX.ones(SIZE)
-    programme = Programme(
+    programme = QuadraticProgramme(
         matrix.T @ matrix, -matrix.T @ wanted, ca.MX.eye(SIZE), -ones, -9 * ones, ones
     )
     answer = solve_quadratic(programme, iterations)

@@ -7,7 +7,7 @@ import casadi as ca
 _TOLERANCE = 1e-4  # By which an answer may miss a bound, or be out of balance for its size.
 
 
-class Programme(NamedTuple):
+class QuadraticProgramme(NamedTuple):
     """Asks for the x of least ½ xᵀ ``hessian`` x + ``gradient``ᵀ x, with ``rows`` x ≥ ``least``.
 
     The Hessian is positive definite, and x lies between ``lower`` and ``upper``, which are finite.
@@ -34,7 +34,7 @@ class Answer(NamedTuple):
     is_solved: Any
 
 
-def solve_quadratic(programme: Programme, iterations: int) -> Answer:
+def solve_quadratic(programme: QuadraticProgramme, iterations: int) -> Answer:
     """In MX. The answer is checked here against the conditions of optimality.
 
     So a solver that gives up, or that was given something not finite, is always found out.

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from freefloat.control.platform import Platform
 from freefloat.control.servos.mpc.law import BaseMpc
-from freefloat.control.servos.mpc.limits import BaseLimits, KeepOut
+from freefloat.control.servos.mpc.limits import BaseLimits, KeepOutSphere
 from freefloat.inputs.settings import Count, Positive, Settings
 
 
@@ -28,7 +28,7 @@ def base_mpc(
     section: MpcSection | None,
     platform: Platform,
     uses_wheels: bool = False,
-    keep_out: KeepOut | None = None,
+    keep_out: KeepOutSphere | None = None,
 ) -> BaseMpc | None:
     """The base servo's ``mpc``, if a task's ``controller`` asks for one.
 
@@ -42,5 +42,5 @@ def base_mpc(
     if law != "mpc":
         return None
     given = section or MpcSection()
-    limits = BaseLimits(platform.area, platform.most_base_rates, keep_out or KeepOut())
+    limits = BaseLimits(platform.area, platform.most_base_rates, keep_out or KeepOutSphere())
     return BaseMpc.of(platform, uses_wheels, limits, given.horizon, given.rate, given.iterations)

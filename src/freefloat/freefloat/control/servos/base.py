@@ -21,7 +21,7 @@ from freefloat.control.servos.base_smoother import BaseSmoother
 from freefloat.control.servos.feedback import pose_error
 from freefloat.control.servos.load_sharing import PlannedArms, SharedLoad
 from freefloat.control.servos.mpc.law import BaseMpc
-from freefloat.control.servos.mpc.step import BaseState, MpcStep, ServoTuning
+from freefloat.control.servos.mpc.step import MpcStep, ServoState, ServoTuning
 from freefloat.kernels.part import Tunable, tunable
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.se3 import SX, Pose, axes_to_parent, constant, cross, solve_positive
@@ -164,7 +164,7 @@ class BaseControl(Servo):
         if self.mpc is None:
             asked = self._asked(demand, cycle, target, error, twist)
         else:
-            state = BaseState(pose, twist, target, error, self._lever(robot))
+            state = ServoState(pose, twist, target, error, self._lever(robot))
             step = MpcStep(self.mpc, cycle, state, self._tuning())
             asked = self._asked(demand, cycle, step.target, step.error, twist, step.left_to_pid)
             asked = step.braked(asked)

@@ -61,7 +61,7 @@ class Sphere(NamedTuple):
 
 
 @dataclass(frozen=True)
-class KeepOut(KernelPart):
+class KeepOutSphere(KernelPart):
     """A sphere to stay out of. By default there is none.
 
     Attributes:
@@ -99,7 +99,7 @@ class BaseLimits(KernelPart):
 
     area: Tunable = tunable()
     rates: Tunable = tunable()
-    keep_out: KeepOut = field(default_factory=KeepOut)
+    keep_out: KeepOutSphere = field(default_factory=KeepOutSphere)
 
     def correction(self, sphere: Sphere, motion: SX, gap: SX) -> SX:
         """What brings a reference within the limits, as columns like those of ``motion``.

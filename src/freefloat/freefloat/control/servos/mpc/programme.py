@@ -16,7 +16,7 @@ import casadi as ca
 
 from freefloat.kernels.branches import called, greatest, only_if
 from freefloat.kernels.part import UNBOUNDED, Tunable
-from freefloat.kernels.quadratic import Answer, Programme, solve_quadratic
+from freefloat.kernels.quadratic import Answer, QuadraticProgramme, solve_quadratic
 
 _DAMPING = 2.0  # The weight of a rate error, for an error that it makes in a time constant.
 _FORESIGHT = 3.0  # An error counts e times less after so many of its axis' time constants.
@@ -26,7 +26,7 @@ _URGENT = 2  # The stages in which legal pulses must keep the limits. Later ones
 _ROUNDING = 1e-3  # A smaller share of the shortest pulse is none.
 
 
-class Problem(NamedTuple):
+class MpcProblem(NamedTuple):
     """In numbers or in symbols. Errors are the robot's less the reference's, in the base's axes.
 
     Attributes:
@@ -70,7 +70,7 @@ class _Rules(NamedTuple):
     price: Tunable
 
 
-def first_pulses(problem: Problem, iterations: int, is_due: Tunable) -> tuple[Tunable, Tunable]:
+def first_pulses(problem: MpcProblem, iterations: int, is_due: Tunable) -> tuple[Tunable, Tunable]:
     """Each valve's opening time from now on in s, and 1 if the solve failed. In SX.
 
     Args:
@@ -87,10 +87,10 @@ def first_pulses(problem: Problem, iterations: int, is_due: Tunable) -> tuple[Tu
 @functools.cache
 def _solver(shapes: tuple[tuple[int, int], ...], iterations: int) -> ca.Function:
     """In matrix operations, which become loops, and so compile quickly."""
-    given = Problem(*(ca.MX.sym("input", *shape) for shape in shapes))
+    given = MpcProblem(*(ca.MX.sym("input", *shape) for shape in shapes))
     valves, stages = given.upper.shape
     limits = given.margins.size1()
-    small = Problem(*(ca.SX.sym("input", *shape) for shape in shapes))
+    small = MpcProblem(*(ca.SX.sym("input", *shape) for shape in shapes))
     curvature, slope, rows = called("mpc_terms", small, _in_velocities(small))(*given)
 
     # Each unknown is scaled to do as much as any other, for the solver's sake.
@@ -111,7 +111,7 @@ def _solver(shapes: tuple[tuple[int, int], ...], iterations: int) -> ca.Function
     upper = ca.vertcat(ca.vec(given.upper) / each, ca.DM.ones(limits) * UNBOUNDED)
 
     opposites = ca.diag(1 / units) @ given.opposites @ ca.diag(units)
-    programme = Programme(hessian, gradient, rows, -margins, lower, upper)
+    programme = QuadraticProgramme(hessian, gradient, rows, -margins, lower, upper)
     valve_rules = _Rules(given.shortest / units, opposites, price)
 
     # A coast is the answer at most steps, and that is seen without solving.
@@ -123,9 +123,11 @@ def _solver(shapes: tuple[tuple[int, int], ...], iterations: int) -> ca.Function
     return only_if(called("mpc", [nothing, *given], [found * ca.vertcat(units, 1)]))
 
 
-def _solve(like: Programme, rules_like: _Rules, urgent: int, iterations: int) -> ca.Function:
+def _solve(
+    like: QuadraticProgramme, rules_like: _Rules, urgent: int, iterations: int
+) -> ca.Function:
     """A branch, for arguments of these shapes, to the legal pulses and whether the solve failed."""
-    programme = Programme(*(ca.MX.sym("input", *part.shape) for part in like))
+    programme = QuadraticProgramme(*(ca.MX.sym("input", *part.shape) for part in like))
     rules = _Rules(*(ca.MX.sym("input", *part.shape) for part in rules_like))
     answer = solve_quadratic(programme, iterations)
     pulses = ca.if_else(answer.is_solved, _legal(programme, answer, rules, urgent), 0)
@@ -133,7 +135,7 @@ def _solve(like: Programme, rules_like: _Rules, urgent: int, iterations: int) ->
     return only_if(called("mpc_solve", inputs, [ca.vertcat(pulses, 1 - answer.is_solved)]))
 
 
-def _in_velocities(given: Problem) -> tuple[Tunable, Tunable, Tunable]:
+def _in_velocities(given: MpcProblem) -> tuple[Tunable, Tunable, Tunable]:
     """The cost's curvature and slope, and the limits' rows, in each stage's change of rates."""
     times = given.times
     stages = times.numel()
@@ -166,7 +168,7 @@ def _in_velocities(given: Problem) -> tuple[Tunable, Tunable, Tunable]:
     return curvature, slope, rows
 
 
-def _legal(programme: Programme, answer: Answer, rules: _Rules, urgent: int) -> Tunable:
+def _legal(programme: QuadraticProgramme, answer: Answer, rules: _Rules, urgent: int) -> Tunable:
     """The legal pulses that add least to the cost, and keep the ``urgent`` first rows if any do.
 
     Of the pulses that are too short, the longest few are kept and the rest dropped. A kept one is

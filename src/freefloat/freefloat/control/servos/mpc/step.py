@@ -15,7 +15,7 @@ from freefloat.control.servos.base_references import BaseTarget
 from freefloat.control.servos.mpc.law import BaseMpc
 from freefloat.control.servos.mpc.limits import Braking
 from freefloat.control.servos.mpc.observer import ErrorObserver
-from freefloat.control.servos.mpc.programme import Problem, first_pulses
+from freefloat.control.servos.mpc.programme import MpcProblem, first_pulses
 from freefloat.model.se3 import SX, Pose, axes_to_parent, constant, solve_positive
 from freefloat.model.thrust import about_center, central_inertia, thrust_wrenches
 
@@ -31,7 +31,7 @@ _RELIED_ON = 0.5  # The share of the weakest thrust that a stop short of a limit
 _REACTION = 0.5  # In s, beside the loop's own lag. The table's guard allows 0.4 for its tracker.
 
 
-class BaseState(NamedTuple):
+class ServoState(NamedTuple):
     """What the servo knows at one step. Twists are in world axes.
 
     Attributes:
@@ -80,7 +80,7 @@ class MpcStep:
         left_to_pid: 1 for each of the base's axes that the PID has at this step.
     """
 
-    def __init__(self, mpc: BaseMpc, cycle: Cycle, state: BaseState, tuning: ServoTuning) -> None:
+    def __init__(self, mpc: BaseMpc, cycle: Cycle, state: ServoState, tuning: ServoTuning) -> None:
         self._mpc = mpc
         self._cycle = cycle
         self._state = state
@@ -221,7 +221,7 @@ class MpcStep:
         moved[:3, :] += ca.skew(self._state.lever) @ moved[3:, :]
         return moved + ca.diag(self._mpc.on_wheels / (ca.diag(self._inertia) + 1e-100))
 
-    def _problem(self, pushes: SX, drift: SX) -> tuple[Problem, SX]:
+    def _problem(self, pushes: SX, drift: SX) -> tuple[MpcProblem, SX]:
         """Also 1 for each push that is given steadily until the next solve, and not as one pulse.
 
         Args:
@@ -256,7 +256,7 @@ class MpcStep:
         errors = axes_to_parent(to_base, self._observer.errors - self._correction)
         errors = ca.diag(self._on_thrust) @ (errors + ca.horzcat(ca.SX(6, 1), owed + late, drift))
         errors[:, 0] *= self._stoppable(errors[:, 0])
-        problem = Problem(
+        problem = MpcProblem(
             times,
             errors,
             self._scales,
