@@ -9,7 +9,7 @@ from freefloat.control.pid import Gains
 from freefloat.control.servos.base import BaseControl
 from freefloat.control.servos.base_references import HILL_CHANNELS, HillReference
 from freefloat.control.servos.joint import JointControl
-from freefloat.control.servos.mpc.limits import KeepOut
+from freefloat.control.servos.mpc.limits import KeepOutSphere
 from freefloat.errors import InputError, SettingError, unknown
 from freefloat.metrics.signals import Probe
 from freefloat.model.constraints import ROBOT
@@ -98,11 +98,11 @@ class RendezvousTask(Task[RendezvousSettings]):
         joints = JointControl.holding(platform)
         return Controller.of(platform, len(self.channels), joints, base, allocator=allocator)
 
-    def _keep_out(self) -> KeepOut:
+    def _keep_out(self) -> KeepOutSphere:
         given = self.settings
         start = self.stage.start_at(Measurement(0.0, self.stage.start).holding(self.stage.held))
         extent = robot_extent(start) if given.passive_safety else 0.0
-        return KeepOut(given.keep_out, given.target, extent)
+        return KeepOutSphere(given.keep_out, given.target, extent)
 
     def probes(self) -> Sequence[Probe]:
         axes = "the Hill frame" if self.stage.orbit_rate else "world axes"
