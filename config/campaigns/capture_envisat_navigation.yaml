@@ -1,7 +1,7 @@
 format: 1
 description: Envisat's capture by a gyro, a star tracker and two biased cameras, with the fixture 30 mm off
 scenario: capture_envisat
-runs: 10  # In each of four directions.
+runs: 5  # In each of four directions.
 seed: 1
 
 set:
