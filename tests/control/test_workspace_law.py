@@ -28,7 +28,7 @@ def test_the_se3_law_gives_the_stated_error_dynamics():
         Gains(60, 10, 15),
         ca.SX(10 * integral),
     )
-    change, feedback = (ca.DM(part).full().ravel() for part in terms.on_se3(*arguments))
+    change, feedback = (ca.DM(part).full().ravel() for part in terms.on_se3(*arguments)[:2])
 
     def errors(t):
         error = (wanted * pin.exp6(wanted_twist * t)).inverse() * pose * pin.exp6(twist * t)
