@@ -11,18 +11,10 @@ from freefloat.recording.bag.faults import decode_faults
 from freefloat.recording.bag.source import BagSource
 from support import commands
 from support.files import ROOT, write_scenario
+from support.noise import STANDARD_NOISE
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*burnt")
 
-NOISE = {
-    "joint_position": 2e-5,
-    "joint_rate": 2e-4,
-    "base_position": 1e-3,
-    "base_orientation": 1e-3,
-    "base_linear_velocity": 1e-3,
-    "base_angular_velocity": 2e-4,
-    "delay": 0.02,
-}
 VALVES = [f"thruster_{way}{number}" for way in ("px", "nx", "py", "ny") for number in (1, 2)]
 STUCK = {"mode": "stuck", "at": 8}
 
@@ -30,7 +22,7 @@ STUCK = {"mode": "stuck", "at": 8}
 def flown(failures, scale=1.3, seed=0, **changes):
     """REACSA, whose valves have long pulses and must rest between them."""
     root = freefloat.Scenario.load("table_flyer").robot.description.root
-    wrong = {"sensors": NOISE | {"seed": seed}, "plant.mass_scale": {root: scale}}
+    wrong = {"sensors": STANDARD_NOISE | {"seed": seed}, "plant.mass_scale": {root: scale}}
     return freefloat.simulate("table_flyer", wrong | {"plant.failures": failures} | changes)
 
 
@@ -40,7 +32,7 @@ def in_a_coast(seed, failures):
         "control_rate": 20,
         "robot": {"urdf": str(ROOT / "urdf/table_servicer.urdf"), "base": "planar"},
         "plant": {"failures": failures},
-        "sensors": NOISE | {"delay": 0.05, "seed": seed},
+        "sensors": STANDARD_NOISE | {"delay": 0.05, "seed": seed},
         "task": {"kind": "coast"},
     }
 
@@ -156,7 +148,9 @@ def test_a_joint_that_has_failed_is_named(failures):
         ("flexible_panel", {}),
         ("soft_docking", {}),
         pytest.param(
-            "detumble_heavy", {"sensors": NOISE, "duration": 60}, marks=pytest.mark.exhaustive
+            "detumble_heavy",
+            {"sensors": STANDARD_NOISE, "duration": 60},
+            marks=pytest.mark.exhaustive,
         ),
         ("table_mission", {"bodies.target.plant.mass_scale": {"hull": 3}}),
         ("table_mission", {"plant.table": {"tilt": [0, 5e-3], "friction": 0.01}}),
@@ -193,7 +187,7 @@ def test_a_finding_leaves_the_sensors_on_their_clock():
 
 
 def test_it_is_the_same_stepped_from_python_and_as_a_part():
-    changes = {"plant.failures.thruster_py1": STUCK, "sensors": NOISE, "duration": 12}
+    changes = {"plant.failures.thruster_py1": STUCK, "sensors": STANDARD_NOISE, "duration": 12}
     played = freefloat.simulate("table_flyer", changes)
     sim = freefloat.Simulation("table_flyer", changes)
     seen = sim.reset()

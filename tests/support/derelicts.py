@@ -9,16 +9,10 @@ from freefloat.model import rotations
 from support import pairs
 from support.files import joint, write_urdf
 from support.flyer import flyer_urdf
+from support.noise import STANDARD_NOISE
 from support.shapes import block
 
-NOISE = {
-    "joint_position": 2e-5,
-    "joint_rate": 2e-4,
-    "base_position": 1e-3,
-    "base_orientation": 1e-3,
-    "base_linear_velocity": 1e-3,
-    "base_angular_velocity": 2e-4,
-    "delay": 0.02,
+NOISE = STANDARD_NOISE | {
     "camera": {
         "body": "target",
         "rate": 10,
