@@ -17,7 +17,7 @@ from freefloat.model import rotations
 from freefloat.model.thrust import central_momenta
 from freefloat.planning.hill import Hill
 from freefloat.planning.planner import Start
-from freefloat.planning.profiles import QUINTIC_ACCELERATION
+from freefloat.planning.profiles import QUINTIC_ACCELERATION, eased
 from freefloat.planning.pushes import RemainingThrust
 from freefloat.planning.trajectory import Trajectory
 
@@ -55,8 +55,7 @@ class Turn(NamedTuple):
         """
         share = ((elapsed - self.keeping) / self.braking).clip(0, 1)
         spun = np.minimum(elapsed, self.keeping) + self.braking * (share - share**3 + share**4 / 2)
-        share = ((elapsed - self.keeping - self.braking) / max(self.slewing, 1e-9)).clip(0, 1)
-        slewed = share**3 * (10 - 15 * share + 6 * share**2)
+        slewed = eased((elapsed - self.keeping - self.braking) / max(self.slewing, 1e-9))
         stopped = rotations.product(self.first, rotations.from_vector(np.outer(spun, self.spin)))
         return rotations.product(stopped, rotations.from_vector(np.outer(slewed, self.slew)))
 

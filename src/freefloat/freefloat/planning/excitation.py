@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from freefloat.arrays import Array
 from freefloat.model.description import Limits
+from freefloat.planning.profiles import eased
 from freefloat.planning.trajectory import Trajectory
 
 _TONES = 3
@@ -47,9 +48,9 @@ def multisine_positions(
     amplitude = np.minimum(amplitudes, np.minimum(room, slow_enough))
 
     def positions(times: Array) -> Array:
-        share = (np.minimum(times, duration - times) / fade).clip(0, 1)[:, None]
+        faded = eased(np.minimum(times, duration - times) / fade)[:, None]
         swing = np.sin(rates * times[:, None, None] + phases).mean(axis=1)
-        return np.asarray(start + amplitude * swing * share**3 * (10 - 15 * share + 6 * share**2))
+        return np.asarray(start + amplitude * swing * faded)
 
     return positions
 

@@ -43,6 +43,16 @@ class FrameState:
         return np.r_[np.asarray(position) - self.position, rotations.to_vector(turn)]
 
 
+def eased(shares: Array) -> Array:
+    """The quintic from 0 to 1, at rest at both ends.
+
+    Args:
+        shares: Of its duration. Beyond 0 and 1 it stays there.
+    """
+    shares = shares.clip(0, 1)
+    return np.asarray(shares**3 * (10 - 15 * shares + 6 * shares**2))
+
+
 def from_offsets(start: FrameState, offsets: Trajectory) -> Trajectory:
     """Poses from six channels: a translation in world axes and a rotation vector in the start's."""
 

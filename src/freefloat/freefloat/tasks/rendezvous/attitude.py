@@ -9,6 +9,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.model import rotations
 from freefloat.model.rotations import unit
+from freefloat.planning.profiles import eased
 
 _KNOTS = 25  # Of the line of sight. With so few, the base does not follow each start of a burn.
 _LOOKING = 0.25  # The share of the time in which it turns to its target, and away at the end.
@@ -31,8 +32,7 @@ class Slew(NamedTuple):
         )
 
     def quaternions(self, times: Array) -> Array:
-        share = ((times - self.start) / (self.end - self.start)).clip(0, 1)
-        blend = share**3 * (10 - 15 * share + 6 * share**2)
+        blend = eased((times - self.start) / (self.end - self.start))
         return rotations.from_vector(np.outer(blend, self.turn))
 
 

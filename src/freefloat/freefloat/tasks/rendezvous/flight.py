@@ -57,7 +57,8 @@ class Flight:
         checks = np.linspace(start.time, goal.time, _CHECKS + 1)[1:].tolist()
         now = start.now
         while True:
-            phase, end = RendezvousPhase.HOLD_STATION, math.inf
+            phase = RendezvousPhase.HOLD_STATION
+            end = math.inf
             if now.time < route.goal.time - TIME_TOLERANCE:
                 phase = RendezvousPhase.APPROACH
                 end = next((x for x in checks if x > now.time + TIME_TOLERANCE), route.goal.time)

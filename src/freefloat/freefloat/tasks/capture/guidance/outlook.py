@@ -10,9 +10,8 @@ from freefloat.model import rotations
 from freefloat.tasks.capture.guidance import plans
 from freefloat.tasks.capture.guidance.flight.base_path import center_motion
 from freefloat.tasks.capture.guidance.meetings import Reaches
-from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
+from freefloat.tasks.capture.guidance.scene import LONGEST_TURN, CaptureScene, Situation
 
-_LONGEST_TURN = 120.0  # A slower tumble counts as seen whole after this time, in s.
 _TIMES = 400  # At which the fixture's distance is looked at,
 _CHANCES = 12  # of which these many get inverse kinematics,
 _PLANNED = 3  # and these many a plan.
@@ -36,7 +35,7 @@ def hopeless(
     target = situation.bodies[scene.target]
     window = scene.settings.time
     turns = watched / turn_time(target.state[10:])
-    last = min(scene.stage.duration, situation.time + 10 * _LONGEST_TURN)
+    last = min(scene.stage.duration, situation.time + 10 * LONGEST_TURN)
     spans = np.linspace(window.least, max(last - situation.time, window.least), _TIMES)
     times = situation.time + spans
     base = rotations.to_pose(*scene.robot.tree.base.pose_of(situation.base))
@@ -44,8 +43,7 @@ def hopeless(
     mounts = (base @ np.r_[scene.mount, 1.0])[:3] + spans[:, None] * velocity
     distances = np.linalg.norm((target.poses(times) @ scene.fixture)[:, :3, 3] - mounts, axis=1)
 
-    center, drift = center_motion(target)
-    centers = center + (times - target.time)[:, None] * drift
+    centers = center_motion(target, times[:, None])[0]
     radius = math.hypot(*scene.fixture[:3, 3] - target.center)
     nearest = np.linalg.norm(centers - mounts, axis=1) - radius if turns < 1 else distances
     leeway = 3 * drift_sigma * spans + 2 * math.hypot(*scene.mount) * (turns < 1)
@@ -80,7 +78,7 @@ def hopeless(
 
 def turn_time(spin: Array) -> float:
     """In which all of a tumble is seen, in s, for its angular velocity in rad/s."""
-    return min(_LONGEST_TURN, math.tau / max(math.hypot(*spin), 1e-9))
+    return min(LONGEST_TURN, math.tau / max(math.hypot(*spin), 1e-9))
 
 
 def _best(times: Array, distances: Array, reach: float) -> Array:

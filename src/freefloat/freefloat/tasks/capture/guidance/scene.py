@@ -25,6 +25,8 @@ from freefloat.tasks.capture.guidance.spline import knots_between
 from freefloat.tasks.capture.planner import anchor_offset
 from freefloat.tasks.capture.settings import CaptureSettings, GuidanceSection
 
+LONGEST_TURN = 120.0
+"""A slower tumble counts as if one turn took this long, in s."""
 TOO_TIGHT = 1.3
 """No optimiser will win room from a posture of this ``tightness``."""
 _ROOM = 1.4  # The optimiser aims for this many times each margin.

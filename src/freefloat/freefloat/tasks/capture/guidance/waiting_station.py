@@ -15,9 +15,9 @@ from freefloat.errors import PlanningError
 from freefloat.model import rotations
 from freefloat.model.rotations import turn_between, unit
 from freefloat.model.tumble import Tumble
-from freefloat.planning.profiles import POSE_CHANNELS, QUINTIC_ACCELERATION
+from freefloat.planning.profiles import POSE_CHANNELS, QUINTIC_ACCELERATION, eased
 from freefloat.planning.trajectory import Trajectory
-from freefloat.tasks.capture.guidance.flight.base_path import BasePath, eased
+from freefloat.tasks.capture.guidance.flight.base_path import BasePath
 from freefloat.tasks.capture.guidance.flight.thrust import ThrustLimits
 from freefloat.tasks.capture.guidance.flight.vehicle import TORQUE_SHARE
 from freefloat.tasks.capture.guidance.outlook import turn_time

@@ -13,7 +13,7 @@ from freefloat.arrays import Array
 from freefloat.model import rotations
 from freefloat.model.rotations import unit
 from freefloat.model.tumble import Tumble
-from freefloat.planning.profiles import POSE_CHANNELS
+from freefloat.planning.profiles import POSE_CHANNELS, eased
 from freefloat.planning.trajectory import Trajectory
 
 _NUDGE = 0.02  # The step of the differences that give a turning pose's rates, in s.
@@ -85,19 +85,18 @@ class BasePath(NamedTuple):
 
     def in_world(self, target: Tumble) -> Trajectory:
         """The base's pose, by this estimate of the target."""
-        center, drift = center_motion(target)
-        breaks = self.relative.breaks[:-1, None]
+        centers, drift = center_motion(target, self.relative.breaks[:-1, None])
         coefficients = self.relative.coefficients.copy()
-        coefficients[:, :3, 0] += self.slides * (center + drift * (breaks - target.time))
+        coefficients[:, :3, 0] += self.slides * centers
         coefficients[:, :3, 1] += self.slides * drift
         return replace(self.relative, coefficients=coefficients)
 
 
-def center_motion(target: Tumble) -> tuple[Array, Array]:
-    """The place of a body's centre of mass at its ``time`` in m, and its velocity in m/s."""
+def center_motion(target: Tumble, time: float | Array) -> tuple[Array, Array]:
+    """A body's centre of mass in m at a time in s, or at a column of them, and its velocity."""
     turn = rotations.to_matrix(target.state[3:7])
     drift = turn @ (target.state[7:10] + np.cross(target.state[10:], target.center))
-    return target.state[:3] + turn @ target.center, drift
+    return target.state[:3] + turn @ target.center + drift * (time - target.time), drift
 
 
 def turning_with(target: Tumble, pose: Array, times: Array, slides: Array) -> Array:
@@ -134,9 +133,3 @@ def blended(old: Array, new: Array, shares: Array) -> Array:
     """From one series of quaternions to another, as the share goes from 0 to 1."""
     shares = eased(shares)[:, None]
     return unit((1 - shares) * old + shares * new)
-
-
-def eased(shares: Array) -> Array:
-    """From 0 to 1 with the share, at rest at both ends."""
-    shares = shares.clip(0, 1)
-    return np.asarray(shares**3 * (10 - 15 * shares + 6 * shares**2))

@@ -100,7 +100,7 @@ class Pilot:
         course.base = self._on_station
 
     def leave(self) -> Steps[str | None]:
-        """Take the way out, with the arm held, and then halt if it can. Returns what was unsafe.
+        """Take the way out, with the arm held. Returns what was unsafe.
 
         Raises Interruption if another fault is found meanwhile.
         """
@@ -197,8 +197,7 @@ class Pilot:
         scene = self._scene
         target = situation.bodies[scene.target]
         position, attitude = scene.robot.tree.base.pose_of(situation.base)
-        center, drift = center_motion(target)
-        center = center + drift * (situation.time - target.time)
+        center, drift = center_motion(target, situation.time)
         twist = scene.arm.base_twist(
             np.r_[situation.base, situation.joints[0]], situation.joints[1], situation.momentum
         )

@@ -18,11 +18,10 @@ from freefloat.tasks.capture.guidance.flight.base_path import (
     facing,
 )
 from freefloat.tasks.capture.guidance.flight.thrust import ThrustLimits
-from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
+from freefloat.tasks.capture.guidance.scene import LONGEST_TURN, CaptureScene, Situation
 
 TORQUE_SHARE = 0.3
 """Of the thrusters' torque, that a plan may use. The rest is for feedback."""
-_LONGEST_TURN = 120.0  # A slower tumble is planned for as if one turn took this long, in s.
 _BRAKING_SHARE = 0.5  # Of the thrust.
 _SHORTEST_SLEW = 10.0  # In s. A quicker half turn would shake the arm.
 _ROOM = 0.3  # From the target on the way, as a share of the arm's reach,
@@ -57,7 +56,7 @@ class RigidServicer:
         )
         self.outside = scene.radius + scene.extent(self.links) + self.room
         spin = self.target.state[10:]
-        self.spin = max(math.hypot(*spin), math.tau / _LONGEST_TURN)
+        self.spin = max(math.hypot(*spin), math.tau / LONGEST_TURN)
         momentum = self.target.inertia @ (spin + 1e-12 * np.eye(3)[2])
         self.pole = unit(rotations.rotated(self.target.state[3:7], momentum))
         slewing = QUINTIC_ACCELERATION * math.pi / (TORQUE_SHARE * limits.angular)
@@ -70,8 +69,7 @@ class RigidServicer:
 
     def can_halt(self, in_world: BaseState) -> bool:
         """Whether a base in this state, in the world, could brake to rest outside the sweep."""
-        center, drift = center_motion(self.target)
-        center = center + drift * (in_world.time - self.target.time)
+        center, drift = center_motion(self.target, in_world.time)
         distance = math.hypot(*self.scene.slides * (in_world.rows[0, :3] - center))
         speed = math.hypot(*in_world.rows[1, :3] - drift)
         return distance - speed**2 / (2 * _BRAKING_SHARE * self.limits.linear) > self.outside
@@ -96,8 +94,7 @@ class RigidServicer:
     def others(self, times: Array) -> Array:
         """The pose of each other carrier at each time, with the target's centre as the origin."""
         poses = self.scene.other_poses(self.situation, times).copy()
-        center, drift = center_motion(self.target)
-        centers = center + drift * (times - self.target.time)[:, None]
+        centers = center_motion(self.target, times[:, None])[0]
         poses[:, :, :3, 3] -= self.scene.slides * centers[:, None]
         return poses
 

@@ -15,12 +15,12 @@ from freefloat.errors import PlanningError
 from freefloat.model import rotations
 from freefloat.model.rotations import unit
 from freefloat.model.screen import Gaps
+from freefloat.planning.profiles import eased
 from freefloat.tasks.capture.guidance.descent import descended
 from freefloat.tasks.capture.guidance.flight.base_path import (
     BasePath,
     BaseState,
     blended,
-    eased,
     facing,
     turning_with,
 )
