@@ -30,12 +30,34 @@ def start(graph, folder, *options):
 
 
 def node_of(run, module):
-    return next(c for c in psutil.Process(run.pid).children() if module in c.cmdline()[2])
+    children = psutil.Process(run.pid).children()
+    return next((c for c in children if module in "".join(c.cmdline()[2:3])), None)
+
+
+def hold_until_discovered(graph, run):
+    """Keep a short run from ending, and its nodes with it, before DDS has found this client."""
+    from diagnostic_msgs.msg import DiagnosticArray
+
+    reports = graph.listen(DiagnosticArray, "/diagnostics")
+    planner = graph.until(lambda: node_of(run, "trajectory_planner"))
+    planner.suspend()
+
+    def is_mutual():
+        # DDS announces a client's subscriptions in order, and the one to /diagnostics came last.
+        knows_client = {status.name.lstrip("/") for each in reports for status in each.status}
+        known = {each.node_name for each in graph.node.get_publishers_info_by_topic("/outcome")}
+        return {"simulator", "workspace_controller", "recorder"} <= knows_client & known
+
+    try:
+        graph.until(is_mutual)
+    finally:
+        planner.resume()
 
 
 def test_a_run_that_ends_well_but_misses_its_goal_has_failed(graph, tmp_path):
     run, verdicts, outcomes, _ = start(graph, tmp_path, "--set", "duration=0.5")
-    graph.until(lambda: verdicts and run.poll() is not None)
+    hold_until_discovered(graph, run)
+    graph.until(lambda: verdicts and outcomes and run.poll() is not None)
     stored = summary(tmp_path)
     assert outcomes[0].outcome == "succeeded"
     assert [(v.outcome, v.reason) for v in verdicts] == [("failed", stored["reason"])]
