@@ -2,7 +2,6 @@ site_name: freefloat
 site_description: Planning, control and testbed drivers for robots whose base floats
 use_directory_urls: false
 exclude_docs: /tools/
-hooks: [docs/tools/hooks.py]
 
 # The site fetches nothing: it uses the reader's own fonts, and names no repository.
 theme:

@@ -5,6 +5,10 @@ import re
 
 import freefloat
 
+INTRODUCTION = """# The Python API
+
+Units are SI, and [Notation](notation.md) lays out `q` and `v`. Submodules that the manual does not
+mention are internal."""
 # These are handed to a task, or only subclassed, so their constructors are not for users.
 GIVEN = {"Observation", "Plan", "Robot", "Run", "Scenario", "FrameTask"}
 NAMED_ONLY = {"Page", "Results", "Stage", "View", "Settings", "FrameSettings"}
@@ -26,12 +30,23 @@ def signature(name, value):
         if not re.search(rf"^\s+{parameter.name}: ", value.__doc__ or "", re.M):
             raise ValueError(f"{name} does not document its argument {parameter.name}")
     bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters]
-    return f"{name}{inspect.Signature(bare)}"
+    return f"{name}{inspect.Signature(bare)}".replace("<factory>", "...")
+
+
+def heading(name, value):
+    """A function's says so, or else ``plan`` and ``Plan`` would share an anchor."""
+    return f"{name} (function)" if inspect.isfunction(value) else name
+
+
+def link(name, value):
+    anchor = "-".join(re.findall(r"\w+", heading(name, value).lower()))
+    has_entry = inspect.isfunction(value) or inspect.isclass(value)
+    return f"[`{name}`](#{anchor})" if has_entry else f"`{name}`"
 
 
 def entries(name, value):
     if inspect.isfunction(value):
-        yield f"### {name}\n\n`{signature(name, value)}`\n\n{prose(value)}"
+        yield f"### {heading(name, value)}\n\n`{signature(name, value)}`\n\n{prose(value)}"
     elif inspect.isclass(value):
         is_plain_error = issubclass(value, Exception) and "__init__" not in vars(value)
         is_called = not (is_plain_error or name in GIVEN | NAMED_ONLY)
@@ -51,13 +66,13 @@ def entries(name, value):
 
 
 def paragraphs():
+    yield INTRODUCTION
+    described = set()
     for module in (freefloat, freefloat.parts, freefloat.extend):
+        names = [name for name in module.__all__ if name not in ("extend", "parts")]
         yield f"## {module.__name__}"
-        others = []
-        for name in module.__all__:
-            found = list(entries(name, getattr(module, name)))
-            yield from found
-            if not found and name not in ("extend", "parts"):
-                others.append(f"`{name}`")
-        if others:
-            yield f"Also, for settings and plans: {', '.join(others)}."
+        yield ", ".join(link(name, getattr(module, name)) for name in names) + "."
+        for name in names:
+            if name not in described:
+                yield from entries(name, getattr(module, name))
+        described.update(names)

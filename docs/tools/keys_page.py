@@ -11,11 +11,16 @@ from pathlib import Path
 
 from freefloat.inputs.settings import Settings
 from freefloat.scenario.schema import ScenarioFile
-from freefloat.scenario.task import task_class, task_kinds
+from freefloat.scenario.task import is_bundled, task_class, task_kinds
 from freefloat.studies.campaign.schema import CampaignFile
 from freefloat.studies.mission.schema import MissionFile
 from freefloat.tasks.sequence.settings import StepKeys
 
+INTRODUCTION = """# Every key
+
+These are the keys of a [scenario](#scenario), its [task](#task), a [campaign](#campaign) and a
+[mission](#mission). `NAME` stands for a name of your own and `N` for a list's index.
+[Scenarios](scenarios.md) explains how values are written."""
 HEADER = "| Key | Default | Unit | Meaning |\n|---|---|---|---|"
 SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
@@ -84,6 +89,10 @@ def default(value):
     return "required" if value is ... else f"`{written(value)}`"
 
 
+def links(headings):
+    return ", ".join(f"[`{heading}`](#{heading})" for heading in headings)
+
+
 def kinds_of(model):
     return choices(model.model_fields["kind"].annotation)
 
@@ -109,7 +118,7 @@ def rows(model, prefix, variants, given=None, only=None):
         if len(inner) > 1:
             variants |= dict.fromkeys(inner, key) | variants
             words = [
-                f"[`{kind}`](#{variants[each]}-{kinds_of(each)[0]})"
+                f"[`{kind}`](#{variants[each]}-{'-'.join(kinds_of(each))})"
                 for each in inner
                 for kind in kinds_of(each)
             ]
@@ -134,21 +143,23 @@ def paragraphs():
     def new_variants(shown):
         while left := [model for model in variants if model not in shown]:
             shown.append(model := left[0])
-            key, kinds = variants[model], kinds_of(model)
-            yield f"### {key}: {', '.join(kinds)} {{#{key}-{kinds[0]}}}"
+            yield f"### {variants[model]}: {', '.join(kinds_of(model))}"
             yield table(model)
 
     shown = []
     fields = ScenarioFile.model_fields
     nested = [key for key, field in fields.items() if any(sections(field.annotation))]
+    kinds = list(filter(is_bundled, task_kinds()))
+    yield INTRODUCTION
     yield "## Scenario"
+    yield f"Its sections are {links(nested)}."
     yield table(ScenarioFile, only=set(fields) - set(nested))
     for key in nested:
         yield f"### {key}"
         yield table(ScenarioFile, only=[key])
     yield "## Task"
-    yield "These keys go under `task`, or in a step of a sequence."
-    for kind in task_kinds():
+    yield f"These keys go under `task`, or in a step of a sequence. The kinds are {links(kinds)}."
+    for kind in kinds:
         yield f"### {kind}"
         yield table(task_class(kind).schema)
         if kind == "sequence":

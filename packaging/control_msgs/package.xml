@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>control_msgs</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>The trajectory and gripper actions, for installs from wheels.</description>
   <maintainer email="maintainers@freefloat.example">The freefloat maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -7,7 +7,7 @@ from setuptools import find_packages, setup
 modules = sorted((Path(__file__).parent / "freefloat_nodes").glob("[a-z]*.py"))
 setup(
     name="freefloat_nodes",
-    version="0.1.0",
+    version="0.2.0",
     packages=find_packages(),
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/freefloat_nodes"]),

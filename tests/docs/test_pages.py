@@ -19,7 +19,6 @@ from support.files import ROOT
 from support.manual import tool
 
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-GENERATED = ("api.md", "keys.md")
 
 
 class Undescribed(Settings):
@@ -37,6 +36,14 @@ def sources(tmp_path):
     shutil.copytree(ROOT / "docs", tmp_path / "docs")
     shutil.copy(ROOT / "mkdocs.yml", tmp_path)
     return tmp_path
+
+
+@pytest.mark.parametrize("name", ["keys.md", "api.md"])
+def test_a_generated_page_is_fresh(name, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs/tools")
+    references = tool("references")
+    is_fresh = (references.FOLDER / name).read_text("utf-8") == references.text(name)
+    assert is_fresh, f"docs/reference/{name} is stale. Run: {references.COMMAND}"
 
 
 def test_every_key_is_described():
@@ -59,7 +66,8 @@ def test_every_public_name_and_argument_is_described():
     page = "\n".join(api.paragraphs())
     names = {*freefloat.__all__, *freefloat.extend.__all__, *freefloat.parts.__all__}
     for name in names - {"extend", "parts"}:
-        assert f"### {name}\n" in page or f"`{name}`" in page
+        assert f"`{name}`" in page
+    assert "### Plan\n" in page and "### plan (function)\n" in page
     with pytest.raises(ValueError, match="does not document its argument length"):
         api.signature("stretch", lambda length: None)
 
@@ -69,7 +77,7 @@ def test_links_lead_somewhere_on_a_code_host(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         file = page.parent / target if target else page
         assert file.exists(), target
-        if anchor and file.name not in GENERATED:
+        if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.M)
             slugs = [re.sub(r"[^\w\- ]", "", h.lower()).replace(" ", "-") for h in headings]
             assert anchor in slugs, f"{target}#{anchor}"

@@ -2,16 +2,19 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import zipfile
 from pathlib import Path
 
 import pytest
 from lxml import etree
 
+import freefloat
 from support.commands import summary
 from support.files import ROOT
 from support.ros import needs_ros
@@ -104,6 +107,17 @@ def test_with_no_ros_the_wheel_simulates_and_run_says_what_is_missing(checkout, 
     assert refusal.returncode == 1
     assert "rclpy" in refusal.stderr
     assert "freefloat simulate" in refusal.stderr
+
+
+def test_every_manifest_has_the_librarys_version():
+    found = {
+        "pyproject.toml": tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    }
+    for file in [*ROOT.glob("src/*/package.xml"), *ROOT.glob("packaging/*/package.xml")]:
+        found[file] = etree.parse(file).findtext("version")
+    for file in ROOT.glob("src/*/setup.py"):
+        found[file] = re.search(r'version="(.*)"', file.read_text())[1]
+    assert found == dict.fromkeys(found, freefloat.__version__)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from freefloat.estimation.target_filter import TargetEstimate, TargetFilter
     from freefloat.model.robot import Robot
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "FreefloatError",
     "FreefloatWarning",
