@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from freefloat.api.simulation import Simulation, simulate
     from freefloat.estimation.target_filter import TargetEstimate, TargetFilter
     from freefloat.model.robot import Robot
+    from freefloat.studies.campaign.study import campaign
 
 __version__ = "0.2.0"
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "Simulation",
     "TargetEstimate",
     "TargetFilter",
+    "campaign",
     "extend",
     "load",
     "parts",
@@ -48,6 +50,7 @@ _HOMES = {
     "Simulation": "api.simulation",
     "TargetEstimate": "estimation.target_filter",
     "TargetFilter": "estimation.target_filter",
+    "campaign": "studies.campaign.study",
     "load": "api.run",
     "plan": "api.planning",
     "simulate": "api.simulation",

@@ -60,7 +60,7 @@ class Run:
         self.scenario = scenario
         self._setup = scenario._setup
         self._events = events
-        results = Results(self._setup, events, curves=False, origin=origin)
+        self._results = results = Results(self._setup, events, curves=False, origin=origin)
         self._origin = results.origin
         self.checks: list[Check] = results.checks
         self.backend: str = results.origin.backend

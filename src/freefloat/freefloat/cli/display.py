@@ -1,17 +1,15 @@
 """Progress bars and tables. Progress goes to standard error, results to standard output."""
 
-import contextlib
-import math
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 import typer
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
+
+from freefloat.studies.progress import progress as progress
 
 if TYPE_CHECKING:
     from freefloat.metrics.table import Metric
@@ -19,65 +17,9 @@ if TYPE_CHECKING:
     from freefloat.scenario.setup import Setup
     from freefloat.simulation.trace import Outcome
 
-_QUIET = 5.0  # Seconds between the lines of a log that say what a planner is doing.
-
 console = Console(markup=False, highlight=False, emoji=False)
 if not console.is_terminal:
     console.width = 160  # So that rows do not wrap in a pipe or a log.
-
-
-@contextlib.contextmanager
-def progress(label: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
-    """Show a bar, and another for each kernel that compiles. Yields a way to set how much is done.
-
-    A planner at work has one too. Away from a terminal it prints a line for each kernel instead,
-    and one every few seconds of a long search for a plan.
-    """
-    from freefloat.kernels import compiler
-    from freefloat.planning import planner
-
-    errors = Console(stderr=True)
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
-    bars = Progress(
-        *columns,
-        TimeElapsedColumn(),
-        console=errors,
-        transient=True,
-        disable=not errors.is_terminal,
-    )
-
-    @contextlib.contextmanager
-    def compiling(name: str) -> Iterator[None]:
-        text = f"Compiling {name.replace('_', ' ')} (once; it is then cached)"
-        if not errors.is_terminal:
-            typer.echo(text, err=True)
-        bar = bars.add_task(text, total=None)
-        try:
-            yield
-        finally:
-            bars.remove_task(bar)
-
-    due = math.inf
-
-    def planning(doing: str) -> None:
-        nonlocal due
-        bars.update(search, description=f"Planner: {doing}", visible=bool(doing))
-        now = time.monotonic()
-        due = min(due, now + _QUIET) if doing else math.inf
-        if now > due and not errors.is_terminal:
-            typer.echo(f"Planner: {doing}", err=True)
-            due = math.inf
-
-    previous = compiler.announce, planner.announce
-    compiler.announce = compiling
-    planner.announce = planning
-    try:
-        with bars:
-            main = bars.add_task(label, total=total)
-            search = bars.add_task("", total=None, visible=False)
-            yield lambda done: bars.update(main, completed=done)
-    finally:
-        compiler.announce, planner.announce = previous
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], failures: int = 0) -> None:

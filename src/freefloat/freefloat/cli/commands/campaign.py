@@ -2,7 +2,8 @@ from typing import Annotated
 
 import typer
 
-from freefloat.cli.options import BackendOption, Out, Overwrite, output_folder
+from freefloat.backends.choice import BACKENDS
+from freefloat.cli.options import Out, Overwrite, output_folder
 
 _RANKED = 5
 
@@ -24,7 +25,10 @@ def command(
         typer.Option(min=1, max=256, metavar="N", help="Local processes. By default one a core."),
     ] = None,
     overwrite: Overwrite = False,
-    backend: BackendOption = "sim",
+    backend: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help=f"In place of the file's: {', '.join(BACKENDS)}."),
+    ] = None,
 ) -> None:
     """Run a scenario many times, with dispersions or sweeps.
 
@@ -34,14 +38,12 @@ def command(
     from freefloat.extras import require
 
     require("campaign", "dask", "distributed")
-    if scheduler is not None and workers is not None:
-        raise InputError("--workers starts local processes, so it cannot go with --scheduler")
 
-    from freefloat.cli.display import console, print_table, progress
+    from freefloat.cli.display import console, print_table
     from freefloat.recording.folder import REPORT
     from freefloat.scenario.files import parse_overrides
     from freefloat.studies.campaign.design import Campaign
-    from freefloat.studies.campaign.folder import JOURNAL, run_campaign
+    from freefloat.studies.campaign.folder import JOURNAL, run_campaigns
     from freefloat.studies.campaign.report import verdict
 
     campaign = Campaign(file, parse_overrides(assignments or []), backend)
@@ -49,16 +51,13 @@ def command(
         typer.echo(f"warning: {warning}", err=True)
     folder = output_folder(out, campaign.name)
     try:
-        with progress(f"{campaign.count} runs of {campaign.job.setup.name}", campaign.count) as bar:
-            summary = run_campaign(
-                campaign,
-                folder,
-                scheduler=scheduler,
-                workers=workers,
-                overwrite=overwrite,
-                on_progress=bar,
-                say=lambda text: typer.echo(text, err=True),
-            )
+        summary = run_campaigns(
+            {folder: campaign},
+            label=campaign.label,
+            scheduler=scheduler,
+            workers=workers,
+            overwrite=overwrite,
+        )[folder]
     except (KeyboardInterrupt, FreefloatError) as error:
         if isinstance(error, InputError) or not (folder / JOURNAL).exists():
             raise

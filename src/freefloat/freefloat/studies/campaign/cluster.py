@@ -6,10 +6,12 @@ import itertools
 import logging
 import os
 import signal
+import sys
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
+from importlib.machinery import ModuleSpec
 from typing import Any
 
 import dask
@@ -41,6 +43,7 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
         address: Any = scheduler
         if scheduler is None:
             stack.enter_context(dask.config.set(_QUIET))
+            stack.enter_context(_script_not_run_again())
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -63,6 +66,21 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
         yield stack.enter_context(client)
 
 
+@contextlib.contextmanager
+def _script_not_run_again() -> Iterator[None]:
+    """A spawned process first runs its parent's script, which would start the campaign again.
+
+    It skips a module that is named ``__main__``. The script's functions are sent to it by value.
+    """
+    main = sys.modules["__main__"]
+    spec = getattr(main, "__spec__", None)
+    main.__spec__ = ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec
+
+
 def dask_setup(worker: object) -> None:
     """Dask calls this in each local worker. Ctrl-C is left to the client, which then stops them."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -73,40 +91,40 @@ def usable_cores() -> int:
 
 
 def run_batches(
-    client: Any, campaign: Campaign, batches: Iterable[list[int]]
-) -> Iterator[list[RunResult]]:
+    client: Any, batches: Iterable[tuple[Campaign, list[int]]]
+) -> Iterator[tuple[Campaign, list[RunResult]]]:
     """Only a few batches for each worker are in flight, so memory does not grow with their number.
 
     Dask runs a lost worker's batches again elsewhere. If it gives up on one, that is sent again.
     """
     waiting, finished, flying = iter(batches), as_completed(loop=client.loop), {}
 
-    def send(runs: list[int], attempt: int = 1) -> None:
+    def send(campaign: Campaign, runs: list[int], attempt: int = 1) -> None:
         batch = [(run, campaign.overrides(run)) for run in runs]
         # Bound in a partial, so that Dask does not search the data for tasks.
         task = functools.partial(run_batch, campaign.job, batch)
         future = client.submit(task, key=f"freefloat-{uuid.uuid4().hex}")
-        flying[future] = runs, attempt
+        flying[future] = campaign, runs, attempt
         finished.add(future)
 
     def fill() -> None:
         room = 3 * max(1, len(client.nthreads())) - len(flying)
-        for runs in itertools.islice(waiting, max(0, room)):
-            send(runs)
+        for campaign, runs in itertools.islice(waiting, max(0, room)):
+            send(campaign, runs)
 
     try:
         fill()
         for future in finished:
-            runs, attempt = flying.pop(future)
+            campaign, runs, attempt = flying.pop(future)
             try:
                 rows = future.result()
             except KilledWorker as error:
                 if attempt == _ATTEMPTS:
-                    where = f"runs {runs[0]} to {runs[-1]}"
+                    where = f"runs {runs[0]} to {runs[-1]} of {campaign.name}"
                     raise FreefloatError(f"workers keep dying during {where}") from error
-                send(runs, attempt + 1)
+                send(campaign, runs, attempt + 1)
                 continue
-            yield rows
+            yield campaign, rows
             fill()
     except (CancelledError, OSError) as error:
         raise FreefloatError("the connection to the scheduler was lost") from error

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from freefloat import __version__
 from freefloat.arrays import Array
 from freefloat.backends.choice import checked_backend
 from freefloat.errors import InputError, unknown
@@ -17,12 +18,14 @@ from freefloat.inputs.documents import Document, read_document
 from freefloat.inputs.keys import KeyPath
 from freefloat.inputs.settings import LAW_SPELLINGS, TIME_SPELLINGS, validate
 from freefloat.inputs.text import stem_text
+from freefloat.referee.rules import Backend
 from freefloat.resources import find_file
 from freefloat.scenario.drives import FIGURES
 from freefloat.scenario.files import find_scenario, read_scenario
 from freefloat.scenario.setup import Setup
 from freefloat.studies.campaign.fingerprint import fingerprint, first_release_files
 from freefloat.studies.campaign.job import Job, RunResult
+from freefloat.studies.campaign.own_parts import BUILT_IN, OwnParts, PartError
 from freefloat.studies.campaign.schema import (
     FORMAT,
     MAX_RUNS,
@@ -41,12 +44,21 @@ class Campaign:
     """``values`` has a row for each run and a column for each of ``keys``.
 
     A column depends only on the seed and its key, so more runs or keys leave it as it was.
+
+    Args:
+        name: A campaign's file, or a bundled name.
+        overrides: Values of that file, by dotted key.
+        backend: In place of the file's.
+        own: A user's controller and estimator.
     """
 
     def __init__(
-        self, name: str | Path, overrides: Mapping[str, Any] | None = None, backend: str = "sim"
+        self,
+        name: str | Path,
+        overrides: Mapping[str, Any] | None = None,
+        backend: str | None = None,
+        own: OwnParts = BUILT_IN,
     ) -> None:
-        played_on = checked_backend(backend)
         path = find_file("campaign", name)
         self._document = document = read_document(path)
         for key, value in (overrides or {}).items():
@@ -56,7 +68,8 @@ class Campaign:
         if "scenario" not in document.data and document.data.keys() & {"task", "extends"}:
             raise InputError(f"{path}: is a scenario. A campaign file names one, as 'scenario: …'")
         self.name, self.settings = stem_text(path), validate(CampaignFile, document)
-        self.job = Job.of(self._scenario(path.parent), played_on)
+        played_on = self._backend() if backend is None else checked_backend(backend)
+        self.job = Job.of(self._scenario(path.parent), played_on, own)
         self._written = dict(self._expanded())
         self.keys = list(self._written)
         variations = {key: self.settings.vary[written] for key, written in self._written.items()}
@@ -71,13 +84,26 @@ class Campaign:
         self._noise_seeds = self._random(NOISE_SEED).integers(2**31, size=self.count)
         self._check_extremes()
 
+    @property
+    def label(self) -> str:
+        return f"{self.count} runs of {self.job.setup.name}"
+
     @cached_property
     def fingerprints(self) -> tuple[str, ...]:
         """Today's, and then the one that the first release gave the same campaign."""
         written = list(read_scenario(self._scenario_path).places)
         versions = self.job.files, first_release_files(self.job.files, written)
         runs = (self.keys, self.values, self._noise_seeds, self.job.backend)
-        return tuple(fingerprint(files, *runs) for files in versions)
+        own = self.job.own.identity(self.job.setup)
+        return tuple(fingerprint(files, *runs, own) for files in versions)
+
+    @cached_property
+    def results_fingerprint(self) -> str:
+        """Equal for two campaigns if their finished folders would be the same."""
+        judging = self.settings.model_dump_json(include={"require", "rank_by", "worst_cases"})
+        return hashlib.sha256(
+            f"{self.fingerprints[0]} {__version__} {judging}".encode()
+        ).hexdigest()
 
     def overrides(self, run: int) -> dict[str, Any]:
         """What makes the scenario into this run. Each run has its own sensor noise."""
@@ -91,7 +117,10 @@ class Campaign:
         Returns its result, and about how many seconds a run takes.
         """
         began = time.process_time()
-        results = self.job.results({})
+        try:
+            results = self.job.results({})
+        except PartError as error:
+            return RunResult.of_error(-1, error), time.process_time() - began
         nominal = RunResult.of(-1, results)
         seconds = time.process_time() - began
         if seconds < 5:  # That was mostly building the kernels.
@@ -112,6 +141,12 @@ class Campaign:
 
     def _refuse(self, key: tuple[str, ...], problem: str) -> NoReturn:
         raise InputError(f"{self._document.place(key)}: {'.'.join(key)}: {problem}")
+
+    def _backend(self) -> Backend:
+        try:
+            return checked_backend(self.settings.backend)
+        except InputError as error:
+            self._refuse(("backend",), str(error).removeprefix("backend: "))
 
     def _scenario(self, folder: Path) -> Setup:
         try:

@@ -44,7 +44,12 @@ _SERVO_DEFAULTS = {"friction": 0.04, "rotor_inertia": 0.004}
 
 
 def fingerprint(
-    files: Files, keys: Sequence[str], values: Array, noise_seeds: NDArray[np.int64], backend: str
+    files: Files,
+    keys: Sequence[str],
+    values: Array,
+    noise_seeds: NDArray[np.int64],
+    backend: str,
+    own: str,
 ) -> str:
     """Equal for two campaigns if their runs are the same. The text is the releases', to the letter.
 
@@ -54,12 +59,14 @@ def fingerprint(
         values: A row for each run, and a column for each key.
         noise_seeds: One for each run.
         backend: What they are played on. The releases had ``sim`` alone, and did not name it.
+        own: The identity of a user's controller and estimator. It is empty for the built-in ones.
     """
     digest = hashlib.sha256(f"(Job(files={files!r}, version='0.1.0'), {list(keys)!r})".encode())
     digest.update(values.data)
     digest.update(noise_seeds.data)
     if backend != "sim":
         digest.update(backend.encode())
+    digest.update(own.encode())
     return digest.hexdigest()
 
 

@@ -16,6 +16,8 @@ from freefloat.scenario.packing import scenario_files, unpack, write_files
 from freefloat.scenario.results import Results
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.verdict import Origin
+from freefloat.studies.campaign.fingerprint import Files
+from freefloat.studies.campaign.own_parts import BUILT_IN, OwnParts, PartError
 
 INVALID = "invalid"
 """The outcome of a run whose values the scenario refuses."""
@@ -37,23 +39,29 @@ class RunResult(NamedTuple):
         failed = tuple(check.full_name for check in results.checks if not check.passed)
         return cls(run, *results.outcome, results.metrics, failed)
 
+    @classmethod
+    def of_error(cls, run: int, error: PartError) -> "RunResult":
+        """It has failed a check that is named after the part, and it has no metrics."""
+        return cls(run, "failed", str(error), {}, (error.part,))
+
 
 @dataclass(frozen=True)
 class Job:
-    """A resolved scenario and the files that it reads, by name, the version that read them, and
-    the backend to play it on."""
+    """A resolved scenario and the files that it reads, by name, the version that read them, the
+    backend to play it on, and any parts of the user's."""
 
-    files: tuple[tuple[str, bytes], ...]
+    files: Files
     version: str = __version__
     backend: Backend = "sim"
+    own: OwnParts = BUILT_IN
 
     @classmethod
-    def of(cls, setup: Setup, backend: Backend = "sim") -> "Job":
-        return cls(tuple(sorted(scenario_files(setup).items())), backend=backend)
+    def of(cls, setup: Setup, backend: Backend = "sim", own: OwnParts = BUILT_IN) -> "Job":
+        return cls(tuple(sorted(scenario_files(setup).items())), backend=backend, own=own)
 
     @property
     def setup(self) -> Setup:
-        return _unpacked(self)
+        return _unpacked(self.files)
 
     def write(self, folder: Path) -> None:
         write_files(dict(self.files), folder)
@@ -66,14 +74,18 @@ class Job:
         return message
 
     def results(self, overrides: dict[str, Any]) -> Results:
-        """Of one run. Raises InputError."""
+        """Of one run. Raises InputError, or PartError."""
         setup = self.setup.varied(overrides)
+        if self.own.names:
+            return self.own.results(setup, self.backend)
         events = play(setup, backend_named(self.backend)(setup, None))
         return Results(setup, events, curves=False, origin=Origin(self.backend))
 
     def run(self, number: int, overrides: dict[str, Any]) -> RunResult:
         try:
             return RunResult.of(number, self.results(overrides))
+        except PartError as error:
+            return RunResult.of_error(number, error)
         except InputError as error:
             return RunResult(number, INVALID, self.explain(error), {})
 
@@ -87,7 +99,7 @@ def run_batch(job: Job, batch: Sequence[tuple[int, dict[str, Any]]]) -> list[Run
 
 
 @functools.lru_cache(maxsize=4)
-def _unpacked(job: Job) -> Setup:
-    setup = unpack(dict(job.files), {"baselines": {}})
+def _unpacked(files: Files) -> Setup:
+    setup = unpack(dict(files), {"baselines": {}})
     setup.document.places.clear()  # They are lines of a copy, and each override would sift them.
     return setup

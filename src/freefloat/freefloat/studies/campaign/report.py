@@ -8,6 +8,7 @@ import numpy as np
 
 from freefloat.referee.units import label_and_unit
 from freefloat.report.page import COLORS, Page
+from freefloat.studies.campaign.job import Job
 from freefloat.studies.campaign.table import OUTCOMES, PERCENTILES, RunTable
 from freefloat.studies.statistics import success_interval
 
@@ -33,6 +34,8 @@ def write_report(table: RunTable, summary: dict[str, Any], path: Path) -> None:
     campaign = table.campaign
     page = Page(campaign.name, campaign.settings.description)
     page.text(verdict(summary), "succeeded" if table.succeeded.all() else "failed")
+    for part, name in campaign.job.own.names.items():
+        page.text(f"The {part} is the user's, made by {name}", "note")
     for name, requirement in campaign.settings.require.items():
         given = requirement.model_dump(exclude_none=True)
         bounds = " and ".join(f"{word.replace('_', ' ')} {x:.4g}" for word, x in given.items())
@@ -45,7 +48,7 @@ def write_report(table: RunTable, summary: dict[str, Any], path: Path) -> None:
         [
             _label(name),
             table.count_with(name),
-            table.nominal.metrics.get(name, "–"),
+            table.nominal.get(name, "–"),
             *found.values(),
         ]
         for name, found in summary["percentiles"].items()
@@ -125,10 +128,7 @@ def _add_worst(page: Page, table: RunTable, runs: list[int]) -> None:
     if not runs:
         return
     page.heading("Worst cases")
-    command = f"freefloat simulate worst/{case_file(runs[0])}"
-    if (backend := table.campaign.job.backend) != "sim":
-        command += f" --backend {backend}"
-    page.text(f"To see one in full: {command}", "note")
+    page.text(f"To see one in full: {_repeating(table.campaign.job, runs[0])}", "note")
     metrics = [table.leading] if table.leading else []
     rows = []
     for run in runs:
@@ -140,6 +140,17 @@ def _add_worst(page: Page, table: RunTable, runs: list[int]) -> None:
             [f"worst/{case_file(run)}", outcome, checks, *cells, table.reasons.get(run, "")]
         )
     page.table(["Scenario", "Outcome", "Failed checks", *map(_label, metrics), "Reason"], rows)
+
+
+def _repeating(job: Job, run: int) -> str:
+    """The command, or with a user's parts the Python, that plays a run again."""
+    path = f"worst/{case_file(run)}"
+    if not job.own.names:
+        return f"freefloat simulate {path}" + f" --backend {job.backend}" * (job.backend != "sim")
+    keywords = [f"{part}=make_{part}(scenario)" for part in job.own.names]
+    keywords += [f"backend={job.backend!r}"] * (job.backend != "sim")
+    loading = f"scenario = freefloat.Scenario.load({path!r})"
+    return f"{loading}; freefloat.simulate(scenario, {', '.join(keywords)})"
 
 
 def _is_wide(values: Any) -> bool:

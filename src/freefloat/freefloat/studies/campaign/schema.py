@@ -137,6 +137,9 @@ class CampaignFile(Settings):
     """A line that is shown in the report."""
     scenario: str
     """A bundled name, or a path relative to this file."""
+    backend: str = "sim"
+    """What the runs are played on: ``sim``, ``mujoco`` or ``emulated``. ``--backend`` outranks
+    it."""
     set: dict[str, Any] = Field(default_factory=dict)
     """Dotted keys of the scenario, changed for all runs."""
     runs: Annotated[Count, Field(ge=1, le=MAX_RUNS)] = 1

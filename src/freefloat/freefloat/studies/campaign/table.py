@@ -24,8 +24,11 @@ OUTCOMES = ("succeeded", "failed", "aborted", INVALID)
 class RunTable:
     """A run that succeeded but broke a requirement has failed. A metric that a run lacks is NaN."""
 
-    def __init__(self, campaign: Campaign, nominal: RunResult) -> None:
-        self.campaign, self.nominal = campaign, nominal
+    def __init__(self, campaign: Campaign, nominal: RunResult | None = None) -> None:
+        self.campaign = campaign
+        self.nominal = nominal.metrics if nominal else {}
+        """The metrics of the scenario as it is, if that was played."""
+        self._first: dict[str, float] = {}
         self.outcomes = np.full(campaign.count, -1, dtype=np.int8)
         """Indices into ``OUTCOMES``, or −1 where the run is still to do."""
         self.reasons: dict[int, str] = {}
@@ -34,7 +37,9 @@ class RunTable:
 
     def add(self, rows: Iterable[RunResult]) -> None:
         for run, outcome, reason, metrics, failed in rows:
-            broken = [] if outcome == INVALID else self._broken(metrics)
+            if run == 0:
+                self._first = metrics
+            broken = self._broken(metrics) if metrics or outcome == "succeeded" else []
             if failed or broken:
                 self.failed_checks[run] = list(dict.fromkeys([*failed, *(f.name for f in broken)]))
             if outcome == "succeeded":
@@ -59,7 +64,7 @@ class RunTable:
     @property
     def metrics(self) -> dict[str, Array]:
         """In an order that does not depend on which run came back first."""
-        names = dict.fromkeys([*self.nominal.metrics, *sorted(self._metrics)])
+        names = dict.fromkeys([*self.nominal, *self._first, *sorted(self._metrics)])
         return {name: self._metrics[name] for name in names if name in self._metrics}
 
     @property
@@ -100,6 +105,8 @@ class RunTable:
         return {
             "format": SUMMARY_FORMAT,
             "backend": campaign.job.backend,
+            **campaign.job.own.names,
+            "fingerprint": campaign.results_fingerprint,
             "runs": campaign.count,
             "outcomes": {name: int((self.outcomes == i).sum()) for i, name in enumerate(OUTCOMES)},
             "success_rate": successes / campaign.count,
