@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from freefloat.api.observation import NOTHING_MORE, Knowledge, Observation
-from freefloat.api.own_controller import fits, taking_observations
+from freefloat.api.own_controller import closed_grips, fits, taking_observations
 from freefloat.api.own_estimator import Estimator, OwnEstimator, name_of
 from freefloat.api.run import Run
 from freefloat.api.scenario import Scenario, ScenarioSource
@@ -18,11 +18,12 @@ from freefloat.backends.loop import play, schedule
 from freefloat.control.law import Decision
 from freefloat.errors import FreefloatError, InputError
 from freefloat.estimation.estimator import EstimatorStage
-from freefloat.inputs.arguments import checked_name, checked_numbers
+from freefloat.inputs.arguments import checked_numbers
 from freefloat.model.robot import Robot
 from freefloat.planning.trajectory import Leg
 from freefloat.referee.rules import Backend as BackendName
 from freefloat.scenario.gains import TunedLaw
+from freefloat.scenario.own_guidance import OwnGuidance
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.task import Task
 from freefloat.scenario.verdict import Origin
@@ -333,13 +334,8 @@ class Simulation:
         self._has_own_grips = grips is not None
         if grips is None:
             closed = self._planned_grips
-        elif isinstance(grips, Mapping | str) or not np.iterable(grips):
-            raise InputError(f"grips must be a list of names, or of booleans, not {grips!r:.60}")
-        elif all(isinstance(name, str) for name in grips):
-            names = [checked_name("grips", name, "grip", structure.grip_names) for name in grips]
-            closed = structure.grip_vector(names)
         else:
-            closed = (checked_numbers("grips", grips, (len(structure.grip_names),)) != 0) * 1.0
+            closed = structure.grip_vector(closed_grips(grips, structure.grip_names))
         self._is_own_law &= np.array_equal(closed, self._planned_grips)
         stretch.grips[:] = closed
 
@@ -363,12 +359,18 @@ def simulate(
         controller: Replaces the scenario's law. It is called at each step as ``controller(seen)``
             with an Observation, as ``controller(t, q, v)`` or as
             ``controller(t, q, v, reference)``. It returns the joint efforts in N·m or N, followed
-            by any thrusters' command.
+            by any thrusters' command. If it has an attribute ``commanded_grips``, it guides itself:
+            no planner runs, and after each call that attribute names the grips to keep closed.
         backend: As for ``Simulation``.
         estimator: As for ``Simulation``.
         task: As for ``Simulation``.
         arm: As for ``Simulation``.
     """
+    guides = hasattr(controller, "commanded_grips")
+    if guides and task is None:
+        scenario = Scenario.load(scenario, overrides)
+        overrides = None
+        task = None if scenario._setup.own_task else OwnGuidance
     with Simulation(scenario, overrides, None, backend, estimator, task, arm) as simulation:
         if controller is None:
             return simulation._play()
@@ -382,7 +384,8 @@ def simulate(
                     f"the controller must return {len(names)} efforts, for {', '.join(names)}; "
                     f"it returned {command!r:.80}"
                 )
-            seen = simulation.step(command)
+            grips = getattr(controller, "commanded_grips", None) if guides else None
+            seen = simulation.step(command, grips)
         return simulation.result()
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from freefloat.api.observation import Observation
-from freefloat.api.own_controller import fits, taking_observations
+from freefloat.api.own_controller import closed_grips, fits, taking_observations
 from freefloat.api.own_estimator import name_of
 from freefloat.api.scenario import Scenario
 from freefloat.api.simulation import simulate
@@ -126,12 +126,21 @@ class _Controller:
 
     def __init__(self, function: Any, setup: Setup) -> None:
         self._names = setup.structure.command_names
+        self._function = function
+        self._grip_names = setup.structure.grip_names
         with _blaming(CONTROLLER, "as it was made"):
             self._control = taking_observations(function)
+            self._guides = hasattr(function, "commanded_grips")
+        if self._guides:
+            self.commanded_grips: list[str] = []
 
     def __call__(self, seen: Observation) -> Any:
         try:
             command = self._control(seen)
+            if self._guides:
+                self.commanded_grips = closed_grips(
+                    self._function.commanded_grips, self._grip_names
+                )
         except (Exception, SystemExit) as error:
             raise _raised(CONTROLLER, f"at {seen.time:g} s", error) from error
         if not (fits(command, len(self._names)) and np.isfinite(np.asarray(command, float)).all()):
