@@ -1,5 +1,6 @@
 """Whatever state the cache and the compiler are in, a run ends correctly."""
 
+import functools
 import json
 import os
 import subprocess
@@ -46,19 +47,36 @@ def finish(process, scenario):
     return errors
 
 
-def test_two_processes_fill_the_cache_at_once_and_damage_is_mended(scenario):
-    for process in [start(scenario), start(scenario)]:
+def cached(scenario):
+    return sorted(path for path in (scenario.parent / "cache").rglob("*") if path.is_file())
+
+
+def spy_on_compiler(scenario):
+    """A compiler that adds each source that it is given to ``spy.log``."""
+    spy = scenario.parent / "spy"
+    spy.write_text(
+        f'#!/bin/sh\nfor a; do case $a in *.c) cat "$a";; esac; done >> {spy}.log\nexec cc "$@"\n'
+    )
+    spy.chmod(0o755)
+    return spy
+
+
+def test_two_processes_share_the_compiling_and_damage_is_mended(scenario):
+    spy = spy_on_compiler(scenario)
+    start_with_spy = functools.partial(start, scenario, CC=str(spy))
+    for process in [start_with_spy(), start_with_spy()]:
         assert not finish(process, scenario)
-    entries = sorted((scenario.parent / "cache").iterdir())
-    assert {entry.suffix for entry in entries} == {".so"}
+    assert spy.with_suffix(".log").read_text().count("SYMBOL_EXPORT int ff_plant(") == 1
+    entries = cached(scenario)
+    assert {entry.suffix for entry in entries} == {".so", ".o"}
     built = [entry.stat().st_mtime_ns for entry in entries]
-    finish(start(scenario), scenario)
+    finish(start_with_spy(), scenario)
     assert [entry.stat().st_mtime_ns for entry in entries] == built
 
     for entry in entries:
-        entry.write_bytes(entry.read_bytes()[:5000])
-    assert not finish(start(scenario), scenario)
-    assert all(entry.stat().st_size > 5000 for entry in (scenario.parent / "cache").iterdir())
+        entry.write_bytes(entry.read_bytes()[:500])
+    assert not finish(start_with_spy(), scenario)
+    assert all(entry.stat().st_size > 500 for entry in cached(scenario))
 
 
 def test_a_home_that_cannot_be_written_falls_back_to_a_private_folder(scenario):
@@ -74,11 +92,7 @@ def test_with_no_working_compiler_the_interpreter_runs_with_one_warning(scenario
 
 
 def test_names_from_the_urdf_never_reach_the_compiler(scenario):
-    spy = scenario.parent / "spy"
-    spy.write_text(
-        f'#!/bin/sh\nfor a; do case $a in *.c) cat "$a";; esac; done >> {spy}.log\nexec cc "$@"\n'
-    )
-    spy.chmod(0o755)
+    spy = spy_on_compiler(scenario)
     finish(start(scenario, CC=str(spy)), scenario)
     source = spy.with_suffix(".log").read_text()
     assert "kernel_call" in source

@@ -13,13 +13,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from freefloat.arrays import Array
-from freefloat.kernels.compiler import load_library
+from freefloat.kernels.compiler import Sources, load_library
 from freefloat.kernels.source import identity, source
 
 
 def addresses(arrays: Sequence[Array]) -> Any:
     """A C array of pointers to the arrays, which the caller must keep alive."""
-    return (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
+    return (ctypes.c_void_p * len(arrays))(*map(_address, arrays))
+
+
+def _address(array: Array) -> int:
+    try:  # This is three times as quick, where it can be had.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    except (TypeError, ValueError):
+        return array.ctypes.data
 
 
 class Kernel:
@@ -27,10 +34,17 @@ class Kernel:
 
     ``name`` reaches the C source and the cache's file names: never take it from a user's file.
     With ``compiled=False``, or with no compiler, CasADi's interpreter does the same work.
+    One that ``is_batched`` works on several rows at once: ``map`` is quicker, and a call slower.
     """
 
     def __init__(
-        self, name: str, inputs: Sequence[Any], outputs: Sequence[Any], *, compiled: bool = True
+        self,
+        name: str,
+        inputs: Sequence[Any],
+        outputs: Sequence[Any],
+        *,
+        compiled: bool = True,
+        is_batched: bool = False,
     ) -> None:
         symbol = type(inputs[0])
         results = [symbol(output) for output in outputs]
@@ -40,6 +54,7 @@ class Kernel:
         # Transposed, because CasADi stores columns and NumPy rows.
         flat = [ca.densify(ca.vec(result.T)) for result in results]
         self.function = ca.Function(f"ff_{name}", list(inputs), flat, {"cse": symbol is ca.SX})
+        self._is_batched = is_batched
         self._local = threading.local()
         self._library: ctypes.CDLL | None = None
         self.is_loaded = not compiled
@@ -55,7 +70,7 @@ class Kernel:
         """The native code, or None where the interpreter is used."""
         if not self.is_loaded:
             with _GENERATING:
-                content = identity(self.function)
+                content = identity(self.function, self._is_batched)
             self._library = load_library(self.name, content, self._source)
             self.is_loaded = True
         return self._library
@@ -95,6 +110,21 @@ class Kernel:
         """Evaluate for each row of the 2-D arguments. The 1-D ones are the same for all rows."""
         arrays, count = self.rows_of(arguments)
         outputs = [np.empty((count, *shape)) for shape in self.output_shapes]
+        self._fill(arrays, outputs, count)
+        return tuple(outputs)
+
+    def accumulate(self, first: Array, *arguments: ArrayLike) -> Array:
+        """``first``, and then the result for each row, which is the next row's first argument.
+
+        The kernel has one output, and is not batched. The other arguments are as for ``map``.
+        """
+        arrays, count = self.rows_of([first, *arguments])
+        rows = np.empty((count + 1, len(first)))
+        rows[0] = first
+        self._fill([rows[:-1], *arrays[1:]], [rows[1:]], count)
+        return rows
+
+    def _fill(self, arrays: list[Array], outputs: list[Array], count: int) -> None:
         if self.library is None:
             for row in range(count):
                 results = self(*(a[row] if a.ndim == 2 else a for a in arrays))
@@ -107,7 +137,6 @@ class Kernel:
                 (ctypes.c_longlong * len(strides))(*strides),
                 ctypes.c_longlong(count),
             )
-        return tuple(outputs)
 
     def rows_of(self, arguments: Sequence[ArrayLike]) -> tuple[list[Array], int]:
         """The arguments of ``map`` as C reads them, and how many rows they have."""
@@ -118,9 +147,9 @@ class Kernel:
                 raise ValueError(f"{self.name}: got shape {array.shape}, not {(count, size)}")
         return arrays, count
 
-    def _source(self) -> str:
+    def _source(self) -> Sources:
         with _GENERATING:
-            return source(self.function)
+            return source(self.function, self._is_batched)
 
 
 _GENERATING = threading.Lock()  # CasADi is not thread-safe; the compiler runs outside this.

@@ -1,13 +1,45 @@
-"""The C of a kernel: CasADi's, with a prelude and the entry points that Python and loop.c call."""
+"""The C of a kernel: CasADi's, made quicker, with the entry points that Python and loop.c call."""
 
+import functools
+import hashlib
 import re
 from pathlib import Path
 
 import casadi as ca
 
-from freefloat.kernels.compiler import SOLVER_HEADER, UNOPTIMISED, is_short
+from freefloat.kernels.compiler import SOLVER_HEADER, Effort, Sources, Unit
+from freefloat.kernels.lanes import in_lanes
+from freefloat.kernels.scalar import rewritten, statements_of
 
-_PRELUDE = Path(__file__).with_name("prelude.c").read_text(encoding="utf-8")
+
+def _text(*names: str) -> str:
+    return "".join(Path(__file__).with_name(name).read_text(encoding="utf-8") for name in names)
+
+
+_PRELUDE = _text("series.c", "prelude.c")
+_LANES = _text("series.c", "lanes.c")
+_ROUTINES = _text("routines.c")
+_WRITERS = hashlib.sha256(
+    (_PRELUDE + _LANES + _ROUTINES + _text("source.py", "scalar.py", "lanes.py")).encode()
+).hexdigest()
+# What CasADi defines at the top of its file, for a function that is compiled apart from that.
+_SCALAR_DEFINITIONS = """
+#define casadi_inf INFINITY
+#define casadi_nan NAN
+#define casadi_sq(x) ((x) * (x))
+#define casadi_sign(x) ((x) < 0 ? -1 : (x) > 0 ? 1 : (x))
+#define casadi_fabs fabs
+#define casadi_fmin fmin
+#define casadi_fmax fmax
+#define casadi_log1p log1p
+#define casadi_expm1 expm1
+#define casadi_hypot hypot
+"""
+_SHORTEST_UNIT = 400  # Statements. Fewer do not repay starting the compiler.
+# A function that is called from this many places, as by RK4, is compiled whole and with every pass.
+# That gains a seventh, for a time that grows as the square of its statements.
+_OFTEN = 4
+_LONGEST_WHOLE = 3000
 _ENTRY_POINTS = """
 /* slots: the inputs' addresses, then the outputs'. */
 void kernel_call(double *const *slots) {{
@@ -27,26 +59,47 @@ void kernel_map(double **slots, const long long *strides, long long count) {{
   }}
 }}
 """
-_FUNCTION = re.compile(r"^(?=.*static int casadi_f\d+\(.*\{$)", re.MULTILINE)
-_RARE_HEADING = re.compile(r"^/\* \w+_rare:.*\n", re.MULTILINE)  # See ``branches.rarely``.
+_FUNCTION = re.compile(
+    r"^(/\* (\w+):.*\nstatic int (casadi_f\d+)\(.*\{\n)((?:(?!\}\n).*\n)*)\}\n", re.MULTILINE
+)
+_CALLEE = re.compile(r"\bcasadi_f\d+\b")
+_CASADI_NAME = re.compile(r"\bcasadi_\w+")
+_DEFINED = frozenset(_CASADI_NAME.findall(_SCALAR_DEFINITIONS))
+_ROUTINE = re.compile(
+    r"^(void|casadi_real) casadi_(\w+)\(([^)]*)\) \{\n(?:(?!\}\n).*\n)*\}\n", re.MULTILINE
+)
 # A solver that fails would end the whole kernel, where ``quadratic`` is to find that out and go on.
 _GIVING_UP = re.compile(r"if \(!d_qp\.success\) \{?\s*return -?1;\s*\}?")
 _SOLVER_MEMORY = re.compile(
     r"^static ((?:int|struct \w+) casadi_f\d+_(?:mem|unused_stack))", re.MULTILINE
 )
-_READ = re.compile(r"=arg\[(\d+)\]\? arg\[\1\]\[(\d+)\] : 0;")
-_WRITE = re.compile(r"if \(res\[(\d+)\]!=0\) res\[\1\]\[(\d+)\]=")
 
 
-def identity(function: ca.Function) -> bytes:
+def identity(function: ca.Function, is_batched: bool = False) -> bytes:
     """All that ``source`` depends on, which is quicker to find than the source itself."""
-    parts = ca.__version__, _PRELUDE, _ENTRY_POINTS, function.serialize()
-    return "".join(parts).encode()
+    return f"{ca.__version__}{_WRITERS}{is_batched}{function.serialize()}".encode()
 
 
-def source(function: ca.Function) -> str:
+def source(function: ca.Function, is_batched: bool = False) -> Sources:
+    """What to compile.
+
+    Args:
+        function: Its inputs and outputs are dense.
+        is_batched: Whether it is to work on several rows at once, if it is made of scalars alone.
+    """
     generator = ca.CodeGenerator("kernel.c")
     generator.add(function)
+    code = str(generator.dump())
+    bodies = [body for *_, body in _FUNCTION.findall(code)] if is_batched else []
+    if len(bodies) == 1 and (statements := statements_of(bodies[0])):
+        inputs = [function.nnz_in(index) for index in range(function.n_in())]
+        outputs = [function.nnz_out(index) for index in range(function.n_out())]
+        return Sources(_LANES + in_lanes(statements, inputs, outputs), effort=Effort.STRAIGHT)
+    units: dict[str, Unit] = {}
+    code = _FUNCTION.sub(functools.partial(_function, units), code)
+    code = _ROUTINE.sub(functools.partial(_routine, units), code)
+    if SOLVER_HEADER in code:
+        code = _SOLVER_MEMORY.sub(r"static _Thread_local \1", _GIVING_UP.sub("", code))
     entry_points = _ENTRY_POINTS.format(
         name=function.name(),
         n_in=function.n_in(),
@@ -57,27 +110,41 @@ def source(function: ca.Function) -> str:
         n_w=function.sz_w() + 1,
         storage="static _Thread_local" if function.sz_w() > 20_000 else "",
     )
-    functions = _RARE_HEADING.sub(UNOPTIMISED, str(generator.dump()))
-    if SOLVER_HEADER in functions:
-        functions = _SOLVER_MEMORY.sub(r"static _Thread_local \1", _GIVING_UP.sub("", functions))
-    code = _PRELUDE + functions + entry_points
-    return "".join(map(_checked_once, _FUNCTION.split(code))) if is_short(code) else code
+    return Sources(_PRELUDE + code + entry_points, tuple(units.values()))
 
 
-def _checked_once(code: str) -> str:
-    """A function that tests each pointer for null at its start, and not at each read and write.
+def _function(units: dict[str, Unit], found: re.Match[str]) -> str:
+    """A long function of scalars becomes a unit, which every kernel that has it can share.
 
-    Those tests cut it into small blocks, across which the compiler cannot order or fuse anything.
+    So it is named by its content, and is told at run time which functions it calls.
     """
-    reads = _READ.findall(code)
-    writes = _WRITE.findall(code)
-    if not (reads or writes):
-        return code
-    size = 1 + max(int(entry) for _, entry in reads + writes)
-    start = f" static const double zeros[{size}]; double unused[{size}];"
-    for index in sorted(dict(reads)):
-        start += f" const double *in{index} = arg[{index}] ? arg[{index}] : zeros;"
-    for index in sorted(dict(writes)):
-        start += f" double *out{index} = res[{index}] ? res[{index}] : unused;"
-    code = _WRITE.sub(r"out\1[\2]=", _READ.sub(r"=in\1[\2];", code))
-    return code.replace("\n", start + "\n", 1)
+    heading, title, function, body = found.groups()
+    if (statements := statements_of(body)) is None:
+        return found[0]
+    callees = list(dict.fromkeys(_CALLEE.findall(statements)))
+    statements = _CALLEE.sub(lambda callee: f"callees[{callees.index(callee[0])}]", statements)
+    length = statements.count("\n")
+    is_busy = length < _LONGEST_WHOLE and found.string.count(f"if ({function}(") >= _OFTEN
+    effort = Effort.USUAL if is_busy else Effort.STRAIGHT
+    if title.endswith("_rare"):  # See ``branches.rarely``.
+        effort = Effort.NONE
+    name = "ff_" + hashlib.sha256(f"{_WRITERS}{effort}{statements}".encode()).hexdigest()[:32]
+    if length > _SHORTEST_UNIT and _DEFINED.issuperset(_CASADI_NAME.findall(statements)):
+        start = _PRELUDE + _SCALAR_DEFINITIONS
+        units[name] = Unit(name, lambda: start + rewritten(name, statements, "", is_busy), effort)
+        before = f"int {name}(const double **, double **, long long *, double *, const void *);\n"
+    else:
+        name += f"_{found.start()}"
+        before = rewritten(name, statements, "static")
+    table = f"static const ff_function callees[] = {{{', '.join(callees) or 0}}};"
+    return f"{before}{heading}  {table}\n  return {name}(arg, res, iw, w, callees);\n}}\n"
+
+
+def _routine(units: dict[str, Unit], found: re.Match[str]) -> str:
+    """One of CasADi's is replaced if routines.c has it, with the very same parameters."""
+    result, name, parameters = found.groups()
+    heading = f"{result} ff_{name}({parameters})"
+    if " ".join(heading.split()) not in " ".join(_ROUTINES.split()):
+        return found[0]
+    units["routines"] = Unit(f"routines_{_WRITERS}", lambda: _ROUTINES, Effort.LOOPS)
+    return f"{heading};\n#undef casadi_{name}\n#define casadi_{name} ff_{name}\n"

@@ -61,6 +61,7 @@ def build_observer(structure: Structure, probes: tuple[Probe, ...], channels: in
     signals: dict[str, Signal] = {}
     for signal in (signal for probe in probes for signal in probe(view)):
         signals.setdefault(signal.name, signal)  # A task's own signal replaces the general one.
-    kernel = Kernel("observer", inputs, [ca.vertcat(*(s.value for s in signals.values()))])
+    values = ca.vertcat(*(signal.value for signal in signals.values()))
+    kernel = Kernel("observer", inputs, [values], is_batched=True)
     layout = Layout(**{name: signal.value.numel() for name, signal in signals.items()})
     return Observer(kernel, {n: replace(s, value=None) for n, s in signals.items()}, layout)

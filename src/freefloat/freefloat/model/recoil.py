@@ -45,12 +45,10 @@ class Recoil:
             momenta: A row for each time.
             loads: A row for each time.
         """
-        rows = [base]
-        for index, span in enumerate(np.diff(times).tolist()):
-            path = motion[2 * index : 2 * index + 3].ravel()
-            constants = (momenta[index], loads[index], self._parameters)
-            rows.append(self.kernel(rows[-1], span, path, *constants)[0])
-        return np.array(rows)
+        points = motion.reshape(len(motion), -1)
+        paths = np.hstack([points[:-2:2], points[1::2], points[2::2]])
+        constants = (momenta[: len(paths)], loads[: len(paths)], self._parameters)
+        return self.kernel.accumulate(base, np.diff(times)[:, None], paths, *constants)
 
     def after_straight_moves(
         self,

@@ -151,4 +151,4 @@ def _face_gap(rows: SX, size_a: SX, size_b: SX) -> SX:
 @functools.cache
 def _face_gap_kernel() -> Kernel:
     pair = [ca.SX.sym("input", size) for size in (12, 5, 5)]
-    return Kernel("face_gap", pair, [_face_gap(*pair)])
+    return Kernel("face_gap", pair, [_face_gap(*pair)], is_batched=True)

@@ -83,7 +83,7 @@ def extents(size: Array, directions: Array) -> Array:
 @functools.cache
 def _separation_kernel(has_disc: bool) -> Kernel:
     inputs = _symbols()
-    return Kernel("separation", inputs, _best_gap(inputs, has_disc))
+    return Kernel("separation", inputs, _best_gap(inputs, has_disc), is_batched=True)
 
 
 @functools.cache

@@ -14,7 +14,7 @@ from freefloat.backends.mujoco.mjcf import Mjcf
 from freefloat.backends.mujoco.rules import PlantRules, step_kernels
 from freefloat.errors import InputError
 from freefloat.estimation.estimator import EstimatorStage
-from freefloat.kernels.compiler import load_library
+from freefloat.kernels.compiler import Sources, load_library
 from freefloat.kernels.kernel import Kernel, addresses, compile_together
 from freefloat.model.clearance import jaw_pairs
 from freefloat.model.contacts import MOST_CONTACTS, contact_names
@@ -204,7 +204,8 @@ def _step_library() -> ctypes.CDLL | None:
     engine = next(folder.glob("libmujoco.*"))
     source = f"#define SKIN {_SKIN}\n" + Path(__file__).with_name("step.c").read_text("utf-8")
     options = [f"-I{folder / 'include'}", str(engine)]
-    library = load_library("mujoco_step", (version + source).encode(), lambda: source, options)
+    content = (version + source).encode()
+    library = load_library("mujoco_step", content, lambda: Sources(source), options)
     if library is not None:
         library.catch_errors()
     return library

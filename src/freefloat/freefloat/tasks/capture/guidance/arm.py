@@ -143,12 +143,13 @@ def _kernels(tree: Tree, hand: int, arm: tuple[int, ...]) -> ArmKernels:
 
     moving = Dynamics(tree, q, ca.vertcat(velocity, rates), robot.parameters)
     efforts = (moving.reduced_inertial(accelerations) + moving.reduced_bias)[columns]
+    batched = functools.partial(Kernel, is_batched=True)
     return ArmKernels(
-        Kernel("arm_posture", [q, wanted, offset, load, masses], posture).matrices(1, 2),
-        Kernel(
+        batched("arm_posture", [q, wanted, offset, load, masses], posture).matrices(1, 2),
+        batched(
             "arm_sensitivity", [q, rates, *constants], [drift, by_joints, base.twist(velocity)]
         ).matrices(1),
-        Kernel("arm_efforts", [q, ca.vertcat(rates, accelerations), *constants], [efforts]),
+        batched("arm_efforts", [q, ca.vertcat(rates, accelerations), *constants], [efforts]),
     )
 
 
