@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from freefloat import FreefloatWarning, InputError, Robot
+from freefloat.inputs.meshes import read_mesh
 from freefloat.model.urdf import parse_urdf, read_urdf, urdf_text
 from support.files import SERVICER, joint, link, planar_arm, public_data, write_urdf
 
@@ -86,6 +87,23 @@ def test_encodings_and_line_ends_do_not_matter(tmp_path, encoding):
 
 
 XACRO = '<robot name="x" xmlns:xacro="http://www.ros.org/wiki/xacro">{}</robot>'
+
+
+def test_a_file_of_macros_alone_says_which_file_to_give(tmp_path):
+    path = tmp_path / "arm.urdf.xacro"
+    path.write_text(
+        '<robot xmlns:xacro="http://www.ros.org/wiki/xacro">'
+        '<xacro:macro name="arm"><link name="base"/></xacro:macro></robot>'
+    )
+    with pytest.raises(InputError, match="only defines macros, give the one that includes it"):
+        read_urdf(path)
+
+
+def test_a_mesh_that_git_lfs_has_not_fetched_is_named_as_such(tmp_path):
+    path = tmp_path / "bus.stl"
+    path.write_text("version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 84\n")
+    with pytest.raises(InputError, match=r"bus\.stl: is a Git LFS pointer.*git lfs pull"):
+        read_mesh(path)
 
 
 def test_xacro_macros_and_includes_expand(tmp_path):

@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -77,9 +78,12 @@ def test_colcon_builds_the_workspace_and_a_node_starts_from_it(graph, checkout):
     assert 'name="servicer"' in graph.until(lambda: descriptions)[0].data
 
 
-def test_with_no_ros_the_wheel_simulates_and_run_says_what_is_missing(checkout, tmp_path):
-    """The wheel is built, and run, by a Python that cannot see any ROS package."""
-    site, hidden = tmp_path / "site", ("ament", "rclpy", "ros_", "rosidl", "_editable", "freefloat")
+def test_the_small_wheel_simulates_and_run_says_what_is_missing(tmp_path):
+    """The wheel is built, and run, by a Python that cannot see coal or any ROS package."""
+    checkout = tmp_path / "checkout"
+    runpy.run_path(str(ROOT / "packaging/install_small.py"))["write_small_copy"](checkout)
+    site = tmp_path / "site"
+    hidden = ("ament", "rclpy", "ros_", "rosidl", "_editable", "freefloat", "coal", "cmeel")
     site.mkdir()
     for entry in Path(sysconfig.get_path("purelib")).iterdir():
         if (
@@ -95,6 +99,9 @@ def test_with_no_ros_the_wheel_simulates_and_run_says_what_is_missing(checkout, 
     run(python, "-m", "pip", "wheel", "--no-deps", "--no-build-isolation", checkout, **options)
     (wheel,) = tmp_path.glob("freefloat-*.whl")
     assert not [name for name in zipfile.ZipFile(wheel).namelist() if name.endswith(".so")]
+    metadata = f"freefloat-{freefloat.__version__}.dist-info/METADATA"
+    needs = re.findall(r"Requires-Dist: ([\w-]+)", zipfile.ZipFile(wheel).read(metadata).decode())
+    assert "casadi" in needs and not [name for name in needs if name.startswith(("ros-", "coal"))]
     run(python, "-m", "pip", "install", "--no-deps", "--no-index", wheel, **options)
     shutil.rmtree(checkout)
 

@@ -171,6 +171,7 @@ def test_the_graph_agrees(tmp_path):
     [
         ({"plant.urdf": "motor.urdf"}, r"plant\.urdf: nothing can drive the joint hinge"),
         ({"bodies.client.urdf": "motor.urdf"}, r"client\.urdf: nothing can drive the joint hinge"),
+        ({"bodies.client.locked": ["hing"]}, r"client\.locked: unknown joint 'hing'.*hinge"),
         ({"initial.joints.hing": 0}, r"initial\.joints\.hing: unknown joint .*hinge"),
         ({"bodies.client.initial.joints.hinge": 2}, r"joints\.hinge: 2 is outside"),
     ],
@@ -181,6 +182,27 @@ def test_what_is_wrong_is_named(tmp_path, monkeypatch, changes, problem):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(freefloat.InputError, match=problem):
         freefloat.Simulation(scene(tmp_path), changes)
+
+
+def test_a_locked_joint_and_its_mimic_move_as_if_they_were_drawn_fixed(tmp_path):
+    def client(name, kind, mimic):
+        second = [link("dish", 1), joint("gimbal", "bus", "dish", kind, "0.4 0 0", extra=mimic)]
+        parts = [link("bus", 9, (0.3, 0.4, 0.5)), *array("bus", kind, ""), *second]
+        urdf = str(write_urdf(tmp_path / name, parts))
+        initial = {"position": [0, 4, 0], "angular_velocity": [0.5, 0.2, 0.3]}
+        return {"urdf": urdf, "initial": initial, "plant": {"mass_scale": {"array": 1.5}}}
+
+    def coast(body):
+        robot = {"urdf": str(write_urdf(tmp_path / "robot.urdf", [link("base")]))}
+        scenario = {"duration": 2, "robot": robot, "task": {"kind": "coast"}}
+        return freefloat.simulate(scenario | {"bodies": {"client": body}})
+
+    fixed = coast(client("fixed.urdf", "fixed", ""))
+    driven = client("driven.urdf", "continuous", '<mimic joint="hinge"/>')
+    run = coast(driven | {"locked": ["hinge"]})
+    run.save(tmp_path / "run")
+    for again in (run, freefloat.simulate(tmp_path / "run/scenario.yaml")):
+        np.testing.assert_allclose(again.body("client")[0], fixed.body("client")[0], atol=1e-12)
 
 
 def mounted_arm(path, kind, extra=""):

@@ -11,8 +11,9 @@ from freefloat.studies.starters.arm import ArmSurvey
 from freefloat.studies.starters.grasp import fixture_of, likely_links, pointing
 from freefloat.studies.starters.outline import Outline
 from support import pairs
-from support.files import ROOT, SERVICER, planar_arm, write_urdf
+from support.files import ROOT, SERVICER, joint, planar_arm, write_urdf
 from support.meshed import with_meshes
+from support.shapes import block
 
 SATELLITE = ROOT / "urdf/target_satellite.urdf"
 
@@ -78,6 +79,35 @@ def test_the_hand_comes_to_the_end_of_a_fixtures_shapes_from_outside(tmp_path):
         assert pointing(ArmSurvey(servicer, frame)).tolist() == [1, 0, 0]
 
 
+@pytest.mark.parametrize("sensor", ["ft_frame", "wrist_camera_optical_frame"])
+def test_the_hand_is_the_tool_and_points_away_from_a_flange_that_lies_behind_it(tmp_path, sensor):
+    """As industrial arms are drawn, with the last joint's frame on the face of the flange."""
+    beyond = "0 0 0" if sensor == "ft_frame" else "0.1 0 0.05"
+    parts = [block("bus", 50, (0.4,) * 3), block("arm", 2, (0.4, 0.05, 0.05), "0.2 0 0")]
+    parts += [block("wrist", 0.2, (0.04,) * 3, "-0.02 0 0")]
+    parts += [f'<link name="{sensor}"/>', '<link name="tool0"/>']
+    parts += [joint("shoulder", "bus", "arm", "continuous", "0.25 0 0", "0 0 1")]
+    parts += [joint("roll", "arm", "wrist", "continuous", "0.5 0 0", "1 0 0")]
+    parts += [joint("a", "wrist", sensor, "fixed", beyond), joint("b", "wrist", "tool0", "fixed")]
+    robot = freefloat.Robot.from_urdf(write_urdf(tmp_path / "a.urdf", parts), compiled=False)
+    arm = ArmSurvey(robot)
+    assert arm.frame == "tool0"
+    assert pointing(arm).tolist() == [1, 0, 0]
+
+
+def test_a_targets_driven_joints_are_locked_and_its_xacro_takes_arguments(tmp_path, monkeypatch):
+    monkeypatch.setattr(Outline, "_failure", lambda *_: "")
+    target = pairs.target(tmp_path / "b.urdf.xacro", 2, 100)
+    text = target.read_text().replace('"hinge" type="fixed"', '"hinge" type="$(arg drive)"')
+    target.write_text(text.replace("<robot", '<robot xmlns:xacro="http://www.ros.org/wiki/xacro"'))
+    file = tmp_path / "capture.yaml"
+    options = "--fixture", "handle", "--target-xacro", "drive:=continuous", "--out", file
+    new(SERVICER, "--capture", target, *options)
+    written = freefloat.Scenario.load(file).to_dict()["bodies"]["target"]
+    assert written["xacro"] == {"drive": "continuous"}
+    assert written["locked"] == ["hinge"]
+
+
 def test_the_likely_fixtures_are_those_named_so_and_bare_frames():
     satellite = freefloat.Robot.from_urdf(SATELLITE, compiled=False)
     assert likely_links(satellite) == ["grasp_point", "fixture"]
@@ -90,7 +120,7 @@ def test_the_likely_fixtures_are_those_named_so_and_bare_frames():
         (["--capture", SATELLITE, "--fixture", "grasp"], "unknown link 'grasp'.*Likely fixtures"),
         (["--fixture", "bar"], "needs --capture"),
         (["--capture", "absent.urdf"], "absent.urdf"),
-        (["--capture", SERVICER, "--fixture", "forearm"], "fixed joints only.*shoulder_z"),
+        (["--target-xacro", "a:=1"], "--target-xacro describes the target"),
         (["--capture", SATELLITE, "--base", "fixed"], "needs --base floating or planar"),
         (
             ["--capture", SATELLITE, "--fixture", "dish", "--frame", "forearm"],

@@ -13,6 +13,7 @@ from freefloat.inputs.text import read_text
 
 MAX_BYTES = 200_000_000
 _FORMATS = ("stl", "obj", "dae", "ply", "glb", "gltf")
+_LFS_POINTER = b"version https://git-lfs."
 _Y_UP_TO_Z_UP = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, -1.0], [0.0, 1.0, 0.0]])
 
 
@@ -38,6 +39,8 @@ def read_mesh(path: Path) -> list[Surface]:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES / 1e6:g} MB for a mesh")
     try:
         data = path.read_bytes()
+        if data.startswith(_LFS_POINTER):
+            raise InputError(f"{path}: is a Git LFS pointer, not the mesh. Run `git lfs pull`")
         if kind == "obj" or (kind == "stl" and not _is_binary_stl(data)):
             data = read_text(path, MAX_BYTES).encode()
         elif kind == "stl":

@@ -11,6 +11,7 @@ from freefloat.arrays import Array
 from freefloat.model.robot import Robot
 
 _TOOL = re.compile(r"(?<![a-z])(tool|tcp|eef?|end_?effector|gripper_frame)(?![a-z])", re.IGNORECASE)
+_SENSOR = re.compile(r"(?<![a-z])(cam|camera|optical|imu|ft|sensor|lidar)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +107,20 @@ def tip_frame(robot: Robot) -> str:
 
 
 def tool_frame(robot: Robot) -> str:
-    """The same, unless that is a finger: then the link between the fingers, if its name tells."""
-    tree, tip = robot.tree, tip_frame(robot)
-    arm = list(tree.chain(tip))
+    """The same, unless the names tell that it is a finger or a sensor, or that another is the tool.
+
+    For a finger it is the link between the fingers.
+    """
+    tree = robot.tree
+    leaf = tip_frame(robot)
+    arm = list(tree.chain(leaf))
+    if not arm:
+        return leaf
+    reaches = {x: round(reach(robot, x), 9) for x in tree.frames if list(tree.chain(x)) == arm}
+    tip = max(
+        (name for name in reaches if reaches[name] <= reaches[leaf]),
+        key=lambda x: (not _SENSOR.search(x), reaches[x], bool(_TOOL.search(x)), x == leaf),
+    )
     wrists = [arm[:-joints] for joints in (1, 2) if len(arm) > joints]
     named = [name for name in tree.frames if _TOOL.search(name)]
     if any(list(tree.chain(name)) == arm for name in named):

@@ -7,10 +7,13 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
+from lxml import etree
 
 from freefloat.arrays import Array
+from freefloat.model.description import Joint
 from freefloat.model.robot import Robot
 from freefloat.model.system import Structure
+from freefloat.model.xml import parse_xml
 
 
 def with_unmodelled(body: Robot, modelled: Collection[str]) -> Robot:
@@ -26,7 +29,7 @@ def with_unmodelled(body: Robot, modelled: Collection[str]) -> Robot:
         if is_extra and joint.role != "passive":
             raise ValueError(
                 f"nothing can drive the joint {joint.name}. Make it fixed, or give it "
-                '<freefloat role="passive"/>'
+                '<freefloat role="passive"/>. A body can also list it under `locked`'
             )
         joints.append(replace(joint, is_unmodelled=True) if is_extra else joint)
     if not any(joint.is_unmodelled for joint in joints):
@@ -35,15 +38,39 @@ def with_unmodelled(body: Robot, modelled: Collection[str]) -> Robot:
     return Robot(description, body.base, gravity=body.gravity)
 
 
+def with_joints_fixed(body: Robot, names: Collection[str]) -> Robot:
+    """The body as if its URDF had these joints fixed at zero, and those that mimic them."""
+    description = body.description
+    chosen = {
+        joint.name
+        for joint in description.joints
+        if joint.kind != "fixed"
+        and (joint.name in names or (joint.mimic and joint.mimic.joint in names))
+    }
+    if not chosen:
+        return body
+    root = parse_xml(description.xml, description.source)
+    for element in root.findall("joint"):
+        if element.get("name") in chosen:
+            element.set("type", "fixed")
+            etree.strip_elements(element, "mimic", "freefloat")
+    joints = tuple(_fixed(x) if x.name in chosen else x for x in description.joints)
+    xml = etree.tostring(root, encoding="unicode")
+    description = replace(description, joints=joints, xml=xml, on_fixed_base=None)
+    return Robot(description, body.base, gravity=body.gravity)
+
+
 def locked(body: Robot) -> Robot:
     """The body with all its joints fixed at zero."""
     if not body.joint_names:
         return body
-    joints = tuple(
-        replace(joint, kind="fixed", mimic=None, role="") for joint in body.description.joints
-    )
+    joints = tuple(map(_fixed, body.description.joints))
     description = replace(body.description, joints=joints, on_fixed_base=None, is_locked=True)
     return Robot(description, body.base, gravity=body.gravity)
+
+
+def _fixed(joint: Joint) -> Joint:
+    return replace(joint, kind="fixed", mimic=None, role="")
 
 
 class Unmodelled:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from lxml import etree
 
-from freefloat.errors import unknown
+from freefloat.errors import InputError, unknown
 from freefloat.model.description import Description
 from freefloat.model.roles import with_role
 from freefloat.model.urdf_elements import ElementReader
@@ -29,6 +29,11 @@ MAX_LINKS = 2000
 def read_urdf(path: Path, xacro: Mapping[str, object] | None = None) -> Description:
     """Read a URDF file, or a xacro file with these arguments."""
     root, warnings = read_xml(path, xacro)
+    if path.suffix == ".xacro" and root.tag == "robot" and root.find("link") is None:
+        raise InputError(
+            f"{path}: the robot has no <link>. If this file only defines macros, give the one that "
+            "includes it and calls them"
+        )
     find = functools.cache(lambda address: _find_mesh(address, path.absolute().parent, warnings))
     for mesh in root.iter("mesh"):  # Pinned down, so that a copy in a run folder finds them.
         if file := find(mesh.get("filename", "")):

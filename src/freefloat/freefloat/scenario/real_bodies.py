@@ -5,7 +5,7 @@ from dataclasses import replace
 from freefloat.errors import SettingError
 from freefloat.model.jaws import with_fingers
 from freefloat.model.robot import Robot
-from freefloat.model.unmodelled import with_unmodelled
+from freefloat.model.unmodelled import with_joints_fixed, with_unmodelled
 from freefloat.scenario.drives import with_drives
 from freefloat.scenario.misplaced import with_misplaced
 from freefloat.scenario.schema import (
@@ -28,6 +28,8 @@ def real_body(
         file = differences.urdf or section.urdf
         arguments = inherited | differences.xacro
         body = load_robot(file, model.base, model.gravity, arguments)
+        if isinstance(section, BodySection):
+            body = with_joints_fixed(body, section.locked or ())
         movable = {joint.name for joint in model.description.joints if joint.kind != "fixed"}
         with blaming(f"{key if is_other else key.removesuffix('.plant')}.urdf"):
             body = with_unmodelled(body, movable)

@@ -237,10 +237,12 @@ class BodySection(Settings):
     """A free body: a target, a payload or another vehicle."""
 
     urdf: Urdf
-    """The body's URDF or xacro file. Its joints must be fixed or passive, and its model has them
-    all fixed at zero."""
+    """The body's URDF or xacro file. Its joints must be fixed, passive or ``locked``, and its model
+    has them all fixed at zero."""
     xacro: XacroArguments = Field(default_factory=dict)
     """The xacro file's arguments, by name."""
+    locked: tuple[str, ...] | None = None
+    """Joints that stay at zero in the plant too, such as a dead satellite's array drives."""
     base: BaseKind | None = None
     """How the body moves. By default it is as the URDF says, or else floating."""
     initial: Initial = Initial()

@@ -34,7 +34,7 @@ from freefloat.model.robot import Robot
 from freefloat.model.roles import with_role
 from freefloat.model.shapes import solid_name
 from freefloat.model.system import System, Wrist
-from freefloat.model.unmodelled import locked
+from freefloat.model.unmodelled import locked, with_joints_fixed
 from freefloat.model.urdf import read_urdf
 from freefloat.planning.hill import Hill
 from freefloat.planning.planner import Start
@@ -105,7 +105,7 @@ class Stage:
         for name, section in scenario.bodies.items():
             if name in (ROBOT, WORLD, "base"):
                 raise SettingError(f"bodies.{name}", "this name is reserved; choose another")
-            bodies[name] = locked(load_robot(section.urdf, section.base, gravity, section.xacro))
+            bodies[name] = _modelled_body(section, gravity, f"bodies.{name}")
             states.append(_modelled_state(bodies[name], section, f"bodies.{name}.initial"))
         constraints = [_constraint(*item, bodies) for item in scenario.constraints.items()]
         check_names(scenario.sensors.wrists, self.robot.frame_names, "link", "sensors.wrists")
@@ -317,6 +317,14 @@ def joint_vector(robot: Robot, values: Mapping[str, float], key: str, default: A
     check_names(values, robot.joint_names, "joint", key)
     pairs = zip(robot.joint_names, np.broadcast_to(default, robot.tree.nj), strict=True)
     return np.array([values.get(name, fallback) for name, fallback in pairs], dtype=float)
+
+
+def _modelled_body(section: BodySection, gravity: tuple[float, ...], key: str) -> Robot:
+    body = load_robot(section.urdf, section.base, gravity, section.xacro)
+    joints = [joint.name for joint in body.description.joints]
+    for name in (name for name in section.locked or () if name not in joints):
+        raise SettingError(f"{key}.locked", unknown("joint", name, joints))
+    return locked(with_joints_fixed(body, section.locked or ()))
 
 
 def _modelled_state(body: Robot, section: ScenarioFile[Any] | BodySection, key: str) -> Array:

@@ -1,8 +1,10 @@
 """A first capture, by camera, for a servicer and a target of any size."""
 
 import itertools
+import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from freefloat.errors import InputError, PlanningError
 from freefloat.model import rotations
 from freefloat.model.base import AXES
 from freefloat.model.robot import Robot
+from freefloat.model.unmodelled import locked
 from freefloat.studies.starters.arm import ArmSurvey
 from freefloat.studies.starters.grasp import Fixture, checked_link, fixture_of
 from freefloat.studies.starters.meeting import MARGIN, Meeting, Meetings
@@ -43,7 +46,7 @@ plant:
 bodies:
   target:
     urdf: {target}  # {mass:.4g} kg, within {radius:.3g} m of its centre of mass
-    base: {base}  # the same as the servicer's
+{target_keys}    base: {base}  # the same as the servicer's
     initial:
       position: {position}  # m, at a distance that brings the fixture within reach
       rpy: {rpy}  # rad, so that the fixture turns to face the hand
@@ -98,17 +101,27 @@ task:
 """
 
 
-def captures(outline: Outline, arm: ArmSurvey, urdf: Path, link: str | None) -> Iterator[str]:
+@dataclass(frozen=True)
+class TargetFile:
+    """A target's URDF or xacro file, the link that is gripped, and the file's arguments."""
+
+    urdf: Path
+    fixture: str | None
+    xacro: Mapping[str, str] = field(default_factory=dict)
+
+
+def captures(outline: Outline, arm: ArmSurvey, file: TargetFile) -> Iterator[str]:
     """Scenarios, the most promising first. Raises InputError, or PlanningError if there is none.
 
     Args:
         outline: For the servicer.
         arm: The one that grips.
-        urdf: The target's file.
-        link: The target's link that is gripped.
+        file: The target's.
     """
-    target = _target(arm, urdf)
-    fixture = fixture_of(target, checked_link(target, link), _FREE * arm.reach)
+    drawn = _target(arm, file)
+    target = locked(drawn)
+    keys = _target_keys(file, drawn)
+    fixture = fixture_of(target, checked_link(target, file.fixture), _FREE * arm.reach)
     _check_arm(arm)
     meetings = Meetings(arm, target, fixture)
     for spin in _SPINS:
@@ -120,20 +133,27 @@ def captures(outline: Outline, arm: ArmSurvey, urdf: Path, link: str | None) -> 
                 "too light for that, the joints' ranges too narrow, or the fixture too enclosed"
             )
         for meeting in found:
-            yield _text(outline, arm, urdf, target, fixture, meeting, meetings.radius)
+            yield _text(outline, arm, file.urdf, keys, target, fixture, meeting, meetings.radius)
 
 
-def _target(arm: ArmSurvey, urdf: Path) -> Robot:
+def _target(arm: ArmSurvey, file: TargetFile) -> Robot:
     base = arm.robot.base
     if base not in ("floating", "planar"):
         raise InputError(f"a capture needs --base floating or planar, and this base is {base}")
-    target = Robot.from_urdf(urdf, base, compiled=False)
-    if target.joint_names:
-        raise InputError(
-            f"{urdf}: a target can have fixed joints only, and these move: "
-            f"{', '.join(target.joint_names)}"
-        )
-    return target
+    return Robot.from_urdf(file.urdf, base, compiled=False, xacro=dict(file.xacro))
+
+
+def _target_keys(file: TargetFile, target: Robot) -> str:
+    """The lines for its xacro arguments and its driven joints. Passive joints go on swinging."""
+    lines = ""
+    if file.xacro:
+        lines += f"    xacro: {json.dumps(file.xacro, ensure_ascii=False)}\n"
+    joints = target.description.joints
+    driven = [x.name for x in joints if x.kind != "fixed" and not x.mimic and x.role != "passive"]
+    if driven:
+        lines += "    # Nothing drives a target's joints, so these stay at zero.\n"
+        lines += f"    locked: [{', '.join(map(quoted, driven))}]\n"
+    return lines
 
 
 def _check_arm(arm: ArmSurvey) -> None:
@@ -151,6 +171,7 @@ def _text(
     outline: Outline,
     arm: ArmSurvey,
     urdf: Path,
+    target_keys: str,
     target: Robot,
     fixture: Fixture,
     meeting: Meeting,
@@ -170,6 +191,7 @@ def _text(
         reach=reach,
         joints=outline.joints(meeting.q),
         target=outline.path_to(urdf),
+        target_keys=target_keys,
         mass=target.total_mass,
         radius=radius,
         base=target.base,

@@ -1,11 +1,10 @@
 """Chooses a first scenario: the most promising one whose run succeeds."""
 
 import warnings
-from pathlib import Path
 
 from freefloat.errors import FreefloatWarning
 from freefloat.studies.starters.arm import ArmSurvey, light_base_warning
-from freefloat.studies.starters.capture import captures
+from freefloat.studies.starters.capture import TargetFile, captures
 from freefloat.studies.starters.move import moves
 from freefloat.studies.starters.outline import Outline, Rehearsed
 from freefloat.studies.starters.vehicle import flights
@@ -26,18 +25,15 @@ def first_move(outline: Outline, frame: str | None = None) -> Rehearsed:
     return outline.rehearse(moves(outline, _arm(outline, frame)))
 
 
-def first_capture(
-    outline: Outline, frame: str | None, target: Path, fixture: str | None
-) -> Rehearsed:
+def first_capture(outline: Outline, frame: str | None, target: TargetFile) -> Rehearsed:
     """Of a tumbling target, by camera.
 
     Args:
         outline: The servicer and the files.
         frame: The link that grips, by default the tool of the longest arm.
-        target: Its URDF or xacro file.
-        fixture: The target's link that is gripped. With none, the error lists the likely ones.
+        target: Its file. With no fixture, the error lists the likely ones.
     """
-    return outline.rehearse(captures(outline, _arm(outline, frame), target, fixture), _SEEDS)
+    return outline.rehearse(captures(outline, _arm(outline, frame), target), _SEEDS)
 
 
 def _arm(outline: Outline, frame: str | None) -> ArmSurvey:

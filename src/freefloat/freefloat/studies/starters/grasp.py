@@ -23,6 +23,7 @@ _MOST_LIKELY = 5
 _DIRECTIONS = np.vstack([np.eye(3), -np.eye(3)])
 _SAMPLES = 200  # Along a ray from the fixture.
 _NEGLIGIBLE = 1e-3  # As a share of the arm's reach.
+_BACKWARDS = -0.7  # The cosine of about 135°.
 
 
 class Fixture(NamedTuple):
@@ -96,22 +97,26 @@ def pointing(arm: ArmSurvey) -> Array:
     """The axis of the hand's link that points away from the arm, as a unit vector in that link.
 
     It is from the last joint to the link, or else to its centre of mass, or else from the joint
-    before that.
+    before that. Shapes that lie back along the arm, as a flange's do, tell nothing.
     """
     tree = arm.robot.tree
     body, offset = tree.frame(arm.frame)
     links = arm.robot.description.links
-    rays = [offset[:3, 3]]
+    to_shapes = []
     for name, frame in tree.frames.items():
         if frame.body == body:
             centers = [
                 shape.origin[:, 3] for shape in links[name].collisions or links[name].visuals
             ]
-            rays += [(frame.offset @ x)[:3] for x in (*centers, np.r_[links[name].center, 1.0])]
+            centers.append(np.r_[links[name].center, 1.0])
+            to_shapes += [(frame.offset @ x)[:3] for x in centers]
     parent = np.eye(4)
+    from_joints = []
     for index in reversed(tree.chain(arm.frame)):
         parent = parent @ np.linalg.inv(tree.bodies[index].placement)
-        rays.append(-parent[:3, 3])
+        from_joints.append(-parent[:3, 3])
+    ahead = [ray for ray in to_shapes if unit(ray) @ unit(from_joints[0]) > _BACKWARDS]
+    rays = [offset[:3, 3], *ahead, *from_joints]
     is_long = np.linalg.norm(rays, axis=1) > _NEGLIGIBLE * arm.reach
     return np.asarray(
         _DIRECTIONS[(_DIRECTIONS @ (rays[is_long.argmax()] @ offset[:3, :3])).argmax()]
