@@ -130,7 +130,40 @@ def gears():
             yield f"`{name}`, {state}", f"{filtered:.0f} rad/s", f"{pole:.1f} rad/s"
 
 
-TABLES = (whole_body, grasp_and_place, soft_docking, known_friction, unknown_friction, gears)
+def safe_approach():
+    cone = {"axis": [0, -1, 0], "half_angle": "10 deg", "within": 15}
+    approach = {"kind": "rendezvous", "target": "target", "keep_out": 5, "time": 900}
+    approach |= {"passive_safety": 600, "approach_cone": cone}
+    standard = freefloat.Scenario.load("capture_camera").to_dict()["sensors"]
+    hard = freefloat.Scenario.load("capture_navigation").to_dict()["sensors"]
+    del hard["cameras"]["wrist"]
+    for name, sensors, behind in (("Standard", standard, 9), ("Hard", hard, 10.5)):
+        steps = [{"kind": "coast", "duration": 30}, approach | {"hold_point": [0, -behind, 0]}]
+        runs = []
+        for seed in range(4):
+            changes = {
+                "duration": 970,
+                "control_rate": 50,
+                "task": {"kind": "sequence", "steps": steps},
+                "sensors": sensors | {"seed": seed},
+                "plant.mass_scale.base_link": 1.2 if seed % 2 else 0.8,
+                "bodies.target.initial.angular_velocity": np.radians([1, 2, 2]).tolist(),
+            }
+            runs.append(freefloat.simulate("rendezvous", ONE_RUN | changes))
+        count = sum(run.outcome == "succeeded" for run in runs)
+        least = min(run.metrics["min_drift_range_m"] for run in runs)
+        yield name, f"{count} of {len(runs)}", f"{least:.2f} m"
+
+
+TABLES = (
+    whole_body,
+    grasp_and_place,
+    soft_docking,
+    known_friction,
+    unknown_friction,
+    gears,
+    safe_approach,
+)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
