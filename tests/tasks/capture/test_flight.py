@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,8 +12,12 @@ import freefloat
 from freefloat.control.authority import valve_thrust
 from freefloat.model import rotations
 from freefloat.model.tumble import Tumble, mass_properties
+from freefloat.planning.profiles import POSE_CHANNELS
+from freefloat.planning.trajectory import Trajectory
+from freefloat.tasks.capture.guidance.course import Course
 from freefloat.tasks.capture.guidance.flight.base_path import facing, turning_with
 from freefloat.tasks.capture.guidance.flight.thrust import ThrustLimits
+from freefloat.tasks.capture.phases import CapturePhase
 from support import derelicts
 from support.captures import flown
 from support.files import ROOT, write_scenario
@@ -178,3 +183,23 @@ def test_other_servicers_catch_other_derelicts(tmp_path, kind, servicer):
     run = flown(write_scenario(tmp_path / "derelict.yaml", **scenario))
     assert run.outcome.outcome == "succeeded", run.outcome.reason
     assert "fly in" in run.phases
+
+
+def test_a_leg_can_begin_a_moment_before_the_bases_path_ends():
+    robot = freefloat.Scenario.load("detumble_heavy").robot
+    still = np.zeros((2, len(robot.joint_names)))
+    here = [1, 2, 3, 0, 0, 0, 1]
+    course = SimpleNamespace(
+        scene=SimpleNamespace(stage=SimpleNamespace(robot=robot)),
+        time=9.98,
+        target=None,
+        joints=Trajectory.hermite(robot.joint_names, [0, 1], still),
+        base=lambda _: Trajectory.hermite(POSE_CHANNELS, [0, 10], [here, here]),
+        standoff=None,
+        metrics={},
+        details={},
+    )
+    leg = Course.leg(course, CapturePhase.DEPART, 15.0)
+    assert leg.reference.sample(np.array([9.98, 12]))[:, 0, -8:-1] == pytest.approx(
+        np.array([here, here])
+    )

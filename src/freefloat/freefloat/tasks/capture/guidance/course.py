@@ -147,7 +147,8 @@ class Course:
             breaks = breaks[breaks.searchsorted(self.time, "right") - 1 :]
             is_apart = np.abs(path.breaks[:, None] - breaks).min(axis=1) > _SHORTEST_PIECE
             breaks = np.union1d(breaks, path.breaks[is_apart])
-            breaks = np.r_[self.time, breaks[breaks > self.time + _SHORTEST_PIECE]]
+            soonest = self.time + _SHORTEST_PIECE  # The path may end sooner still.
+            breaks = np.r_[self.time, breaks[breaks > soonest] if breaks[-1] > soonest else soonest]
 
         def columns(part: Trajectory | None, *constants: float) -> Array:
             still = np.zeros((len(breaks), 3, len(constants)))
