@@ -26,6 +26,13 @@ def product(a: Array, b: Array) -> Array:
     return _stacked(parts, a, b)
 
 
+def cross(a: Array, b: Array) -> Array:
+    """As NumPy's, which takes ten times as long for one pair of vectors."""
+    ax, ay, az = _components(a)
+    bx, by, bz = _components(b)
+    return _stacked((ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx), a, b)
+
+
 def _components(rows: Array) -> list[Any]:
     """Along the last axis. For one row they are plain floats, which cost a tenth as much."""
     if rows.size == rows.shape[-1]:

@@ -34,6 +34,12 @@ def symmetric_matrix(moments: Array) -> Array:
 
 def mass_properties(body: Robot) -> tuple[Array, Array]:
     """The centre of mass, and the 3 × 3 inertia about it, in the root link, with joints at zero."""
+    center, inertia = _mass_properties(body)
+    return center.copy(), inertia.copy()
+
+
+@functools.lru_cache(maxsize=16)  # A controller in Python asks at every step.
+def _mass_properties(body: Robot) -> tuple[Array, Array]:
     floating = Robot(body.description, "floating").interpreted
     inertia = floating.mass_matrix(floating.neutral())
     offset = inertia[3:6, :3] / inertia[0, 0]

@@ -9,6 +9,7 @@ from freefloat.arrays import Array
 from freefloat.inputs.arguments import checked_name, checked_numbers, checked_pose
 from freefloat.model import rotations
 from freefloat.model.constraints import ROBOT
+from freefloat.model.rotations import cross
 from freefloat.model.shapes import solid_name
 from freefloat.model.tumble import Tumble, free_fall
 from freefloat.scenario.stage import Stage
@@ -38,12 +39,12 @@ class Motion(NamedTuple):
         lever = rotation @ inner.pose[:3, 3]
         velocity, own_spin = inner.twist.reshape(2, 3) @ rotation.T
         linear, angular = inner.acceleration.reshape(2, 3) @ rotation.T
-        swept = np.cross(spin, lever)
-        linear = linear + np.cross(turning, lever) + np.cross(spin, swept + 2 * velocity)
+        swept = cross(spin, lever)
+        linear = linear + cross(turning, lever) + cross(spin, swept + 2 * velocity)
         return Motion(
             self.pose @ inner.pose,
             self.twist + np.r_[swept + velocity, own_spin],
-            self.acceleration + np.r_[linear, angular + np.cross(spin, own_spin)],
+            self.acceleration + np.r_[linear, angular + cross(spin, own_spin)],
         )
 
     def channels(self) -> Array:
@@ -84,8 +85,8 @@ class BodyFrame:
         """The frame's in the world, in one of the body's states, while nothing touches it."""
         pose = rotations.to_pose(state[:3], state[3:7])
         spin = state[10:]
-        turning = np.linalg.solve(tumble.inertia, np.cross(tumble.inertia @ spin, spin))
-        linear = -np.cross(turning, tumble.center) - np.cross(spin, np.cross(spin, tumble.center))
+        turning = np.linalg.solve(tumble.inertia, cross(tumble.inertia @ spin, spin)).astype(float)
+        linear = -cross(turning, tumble.center) - cross(spin, cross(spin, tumble.center))
         twist, acceleration = (
             np.reshape([state[7:], np.r_[linear, turning]], (2, 2, 3)) @ pose[:3, :3].T
         )
