@@ -23,6 +23,7 @@ def translate(settings: MateSettings, stage: Stage) -> StepGoals:
             "mate_orientation_error_rad", _GIVE * envelope.orientation, f"{key}.orientation", text
         ),
         unbounded("mate_speed_mps"),
+        unbounded("mate_time_s"),
     )
     closed = Gripped(settings.grip, tolerances=tolerances)
     reach = math.hypot(mating.distance, settings.search_radius(mating.distance))
