@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from freefloat.api.simulation import Simulation, simulate
     from freefloat.estimation.target_filter import TargetEstimate, TargetFilter
     from freefloat.model.robot import Robot
+    from freefloat.studies.benchmark.study import benchmark
     from freefloat.studies.campaign.study import campaign
 
 __version__ = "0.2.0"
@@ -33,6 +34,7 @@ __all__ = [
     "Simulation",
     "TargetEstimate",
     "TargetFilter",
+    "benchmark",
     "campaign",
     "extend",
     "load",
@@ -50,6 +52,7 @@ _HOMES = {
     "Simulation": "api.simulation",
     "TargetEstimate": "estimation.target_filter",
     "TargetFilter": "estimation.target_filter",
+    "benchmark": "studies.benchmark.study",
     "campaign": "studies.campaign.study",
     "load": "api.run",
     "plan": "api.planning",

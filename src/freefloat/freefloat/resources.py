@@ -8,6 +8,8 @@ from freefloat.packages import find_model, find_package, installed_package
 
 MISSING_PACKAGES = "/missing-package"
 """The folder, which does not exist, of the packages that were not found."""
+BENCHMARK = "benchmark"
+"""The group of the benchmark's scenarios and campaigns, which are named ``benchmark/NAME``."""
 _FINDERS = {"package": find_package, "model": find_model}
 
 
@@ -20,9 +22,10 @@ def share(package: str = "freefloat_bringup") -> Path:
     return folder
 
 
-def bundled(kind: str) -> dict[str, Path]:
-    """The bundled files of a kind, such as ``scenario``, by name."""
-    return {path.stem: path for path in sorted((share() / f"config/{kind}s").glob("*.yaml"))}
+def bundled(kind: str, group: str = "") -> dict[str, Path]:
+    """The bundled files of a kind, such as ``scenario``, by name; or those of one of its groups."""
+    folder = share() / f"config/{kind}s" / group
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
 def find_file(kind: str, name: str | Path, folder: Path = Path()) -> Path:
@@ -31,8 +34,11 @@ def find_file(kind: str, name: str | Path, folder: Path = Path()) -> Path:
     if path.is_file():
         return path
     shared = share() / f"config/{kind}s" / f"{name}.yaml"
-    if shared.stem == str(name) and shared.is_file():
+    if str(name) in (shared.stem, f"{BENCHMARK}/{shared.stem}") and shared.is_file():
         return shared
+    if Path(name).parent == Path(BENCHMARK) and not path.suffix:
+        known = [f"{BENCHMARK}/{each}" for each in bundled(kind, BENCHMARK)]
+        raise InputError(unknown(kind, str(name), known))
     if path.suffix or len(Path(name).parts) > 1:
         raise InputError(f"{path}: no such file")
     raise InputError(unknown(kind, str(name), bundled(kind)))

@@ -28,6 +28,13 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is al
 BackendOption = Annotated[
     str, typer.Option(metavar="NAME", help=f"What it is played on: {', '.join(BACKENDS)}.")
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use this existing Dask cluster.")
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, max=256, metavar="N", help="Local processes. By default one a core."),
+]
 Urdf = Annotated[Path, typer.Argument(metavar="URDF", help="A URDF or xacro file.")]
 XacroArguments = Annotated[
     list[str] | None, typer.Argument(metavar="[NAME:=VALUE]...", help="A xacro file's arguments.")

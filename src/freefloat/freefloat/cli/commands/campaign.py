@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from freefloat.backends.choice import BACKENDS
-from freefloat.cli.options import Out, Overwrite, output_folder
+from freefloat.cli.options import Out, Overwrite, Scheduler, Workers, output_folder
 
 _RANKED = 5
 
@@ -17,13 +17,8 @@ def command(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Override a value, as in runs=100."),
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use this existing Dask cluster.")
-    ] = None,
-    workers: Annotated[
-        int | None,
-        typer.Option(min=1, max=256, metavar="N", help="Local processes. By default one a core."),
-    ] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     overwrite: Overwrite = False,
     backend: Annotated[
         str | None,

@@ -1,0 +1,8 @@
+format: 1
+description: The small servicer captures a dead satellite of 500 kg, with the hard sensors
+extends: [small_derelict_standard.yaml, parts/small_hard.yaml]
+
+bodies:
+  target:
+    plant:
+      misplaced: [{links: [grasp_point], position: [-0.0106, 0, -0.0106]}]
