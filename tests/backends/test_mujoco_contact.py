@@ -8,6 +8,7 @@ import pytest
 import trimesh
 
 import freefloat
+from freefloat.studies.benchmark.suite import campaign_of
 from support.files import link, write_urdf
 from support.plants import momentum_error, random_blow
 from support.shapes import block, gripper, shaped
@@ -250,3 +251,16 @@ def test_a_run_ends_once_the_steps_no_longer_follow_it():
     run = freefloat.simulate("capture_jaws", changes, backend="mujoco")
     assert run.reason.startswith("the simulated state was not finite")
     assert run.metrics["peak_contact_force_n"] < 1e4
+
+
+@pytest.mark.exhaustive
+@pytest.mark.slow
+def test_a_welds_force_is_sound_while_wheels_stick_and_slip():
+    """The coupled nozzle closes a chain, in which nothing pushes."""
+    joints = dict.fromkeys(("shoulder_z", "shoulder_y", "wrist_z", "wrist_y"), 0)
+    joints |= {"shoulder_x": "30 deg", "elbow": "140 deg", "wrist_x": "100 deg"}
+    changes = campaign_of("insertion", 1, seed=1).overrides(0) | {"initial.joints": joints}
+    run = freefloat.simulate("benchmark/insertion", changes | {"duration": 45}, backend="mujoco")
+    assert run.outcome == "succeeded", run.reason
+    is_coupled = run.time > run.metrics["mate_time_s"] + 0.5
+    assert np.abs(run.readings["wrist/hand"].value[is_coupled, :3]).max() < 2

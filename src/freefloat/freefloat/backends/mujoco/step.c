@@ -22,7 +22,7 @@ enum { SIZES, DOFS, PROBES, PUSHED, HELD, SEIZED, SIDES, LENIENCE };
 /* What `prepare` gives first, and the layout of one contact. */
 enum { STEP, TIME, IS_UNDER_WAY, FINE_PARTS, CLOCK };
 enum { FORCE, FIRST, SECOND, DEPTH, POINT, CONTACT = POINT + 3 };
-enum { MOST_PAIRS = 64, MOST_PARTS = 16 };
+enum { MOST_PAIRS = 64, MOST_PARTS = 16, MOST_SOLVES = 4 };
 static const double ROUGHNESS = 1e-3;
 /* A step with a contact is halved while its stages disagree by more than this rate, in m/s or rad/s,
    but to no less than this share of it. */
@@ -30,6 +30,8 @@ static const double BLOW = 1e-2, LEAST_SHARE = 1 / 16.;
 /* If they still disagree by this much, no step follows the motion and its forces would mean nothing.
    The state is then NaN, which ends the run. */
 static const double LOST = 10;
+/* The share by which the constraints' forces may miss the accelerations, and as much in N or N·m. */
+static const double IMBALANCE = 1e-2;
 
 struct engine {
   mjModel *model;
@@ -86,6 +88,16 @@ static void hold(const struct engine *e, const double *holds, const double *seiz
   }
 }
 
+/* Whether the constraints' forces are those that give the accelerations. */
+static int is_balanced(const mjModel *m, const mjData *d) {
+  double needed[m->nv + 1];
+  mj_mulM(m, d, needed, d->qacc);
+  mju_subFrom(needed, d->qfrc_smooth, m->nv);
+  const double size = mju_norm(needed, m->nv);
+  mju_subFrom(needed, d->qfrc_constraint, m->nv);
+  return mju_norm(needed, m->nv) <= IMBALANCE * (1 + size);
+}
+
 /* A contact holds its shapes a little deeper than where it begins. At the very surface it would open
    and close from one stage to the next. */
 static void accelerate(const mjModel *m, mjData *d) {
@@ -93,6 +105,12 @@ static void accelerate(const mjModel *m, mjData *d) {
   for (int i = 0; i < d->ncon; ++i)
     if (d->contact[i].efc_address >= 0) d->efc_margin[d->contact[i].efc_address] -= SKIN;
   mj_forwardSkip(m, d, mjSTAGE_POS, 1);
+  /* Beside a joint's friction the solver may stop early. A weld is so stiff that its force is then
+     out by hundreds of newtons, though the accelerations are all but right. */
+  for (int solves = 1; d->nefc && solves < MOST_SOLVES && !is_balanced(m, d); ++solves) {
+    mju_copy(d->qacc_warmstart, d->qacc, m->nv);
+    mj_fwdConstraint(m, d);
+  }
 }
 
 static void position_rate(const mjModel *m, const double *qpos, const double *qvel, double *rate) {
