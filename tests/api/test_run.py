@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import freefloat
-from freefloat.metrics.curves import Curves
 from freefloat.recording.recording import Recording
 from support.commands import summary
 
@@ -59,14 +58,3 @@ def test_a_users_controller_that_goes_wrong_is_named():
     )
     assert (run.outcome, run.time[-1]) == ("aborted", 1)
     assert "command was not finite at 1.010 s" in run.reason
-
-
-def test_thinned_curves_keep_every_peak():
-    rows = np.column_stack([np.arange(50_001.0), np.zeros(50_001)])
-    rows[[777, 31_001], 1] = 5, -3
-    curves = Curves(2)
-    for part in np.array_split(rows, 37):
-        curves.add(part)
-    envelope = curves.envelope()
-    assert len(envelope) <= 4000
-    assert (envelope[:, 1].min(), envelope[:, 1].max(), curves.samples()[-1, 0]) == (-3, 5, 50_000)

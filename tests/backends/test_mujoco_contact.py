@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import re
 
 import numpy as np
 import pytest
@@ -51,7 +52,7 @@ def test_a_blow_fails_the_run_with_its_force_and_keeps_the_momentum(tmp_path):
     assert "bus and other/ball came into collision at 0.5" in run.reason
     (force,) = (check.value for check in run.checks if check.name == "collision_force_n")
     assert 0.2 * 1.8 / 0.01 < force < 0.2 * 1.8 / 0.002  # The impulse, over a few milliseconds.
-    assert f"with a force of {force:.3g} N" in run.reason
+    assert re.search(rf"m deep at 0\.5\d s, with a force of {force:.3g} N", run.reason)
     before, after = momentum(run)
     assert np.abs(after - before).max() < 1e-6 * np.abs(before).max()
     assert run.v[-1, 0] < -0.01

@@ -48,6 +48,9 @@ def test_a_collision_is_named_timed_and_marked(urdf, tmp_path):
     touch = run.time[np.argmax(distances < 0)]
     assert touch - 0.01 <= hit["time"] <= touch
     assert f"bus and hand came into collision at {hit['time']:.2f} s" in run.reason
+    assert hit["deepest_time"] == pytest.approx(run.time[distances.argmin()], abs=0.05)
+    assert hit["deepest_time"] > hit["time"] + 0.1
+    assert f"{hit['depth']:.3g} m deep at {hit['deepest_time']:.2f} s" in run.reason
     assert "bus hits hand at" in (folder / "report.html").read_text("utf-8")
     assert freefloat.load(folder).reason == run.reason
 

@@ -24,10 +24,11 @@ def test_a_short_grip_outranks_the_long_phases():
         ("detumble", 114, held),
         ("settle", 200, held),
     )
-    expected = [Moment(0), Moment(60), Moment(112, "grasp closes"), Moment(157), Moment(900)]
-    assert moments(run, 0, 900, 5) == expected
-    assert moments(run, 120, 250, 3) is None
-    assert len(moments(run, 0, 900, 9)) == 9
+    grips = [Moment(111.8, "grasp closes")]
+    expected = [Moment(0), Moment(60), *grips, Moment(157), Moment(900)]
+    assert moments(run, grips, 0, 900, 5) == expected
+    assert moments(run, grips, 120, 250, 3) is None
+    assert len(moments(run, grips, 0, 900, 9)) == 9
 
 
 def test_a_polygon_is_cut_to_a_box():

@@ -16,6 +16,7 @@ from freefloat.api.scenario import Scenario
 from freefloat.arrays import Array
 from freefloat.errors import FreefloatWarning, InputError
 from freefloat.inputs.arguments import checked_name, checked_path
+from freefloat.metrics.curves import Series
 from freefloat.model.constraints import ROBOT
 from freefloat.model.robot import Robot
 from freefloat.referee.checks import Check
@@ -26,7 +27,10 @@ from freefloat.simulation.trace import Event, Trace
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
+    from freefloat.viewer.events import RunEvent
     from freefloat.viewer.player import Player
+
+_FIGURE_WIDTH = 600  # Of the plot in Plotly's default figure, in pixels.
 
 
 class Run:
@@ -146,15 +150,16 @@ class Run:
         }
 
     def figure(self, signal: str) -> "Figure":
-        """A Plotly figure of one signal against time.
+        """A Plotly figure of one signal against time, with every sample and the run's events.
 
         Args:
             signal: A key of ``signals``, or a chart's title in the report, in any case.
         """
         from plotly.graph_objects import Figure
 
-        from freefloat.report.page import chart_layout
-        from freefloat.report.runs import signal_lines
+        from freefloat.report.page import TIME, chart_layout
+        from freefloat.report.signals import signal_lines
+        from freefloat.report.time_marks import time_marks, with_marks
 
         signals = self._setup.signals
         names = {s.title: name for name, s in signals.items() if s.title}
@@ -163,10 +168,15 @@ class Run:
         spelled = {f"joint {text}": name for text, name in spelled.items()} | spelled
         name = spelled.get(_words(str(signal))) or checked_name("signal", signal, "signal", names)
         found = signals[name]
-        lines = signal_lines(self.time, self.signals[name], found.labels)
+        columns = [Series(self.time, values, len(values)) for values in self.signals[name].T]
+        lines = signal_lines(columns, found.labels)
         title = {"text": found.title or _words(name).capitalize(), "y": 0.97}
         own = {"title": title, "height": 420, "margin": {"t": 100}, "template": "plotly_white"}
-        return Figure(lines, chart_layout(lines, "Time (s)", found.unit, own))
+        layout = chart_layout(lines, TIME, found.unit, own)
+        if len(self.time):
+            marks = time_marks({"": self._run_events}, ())
+            layout = with_marks(layout, marks, (self.time[0], self.time[-1]), _FIGURE_WIDTH)
+        return Figure(lines, layout)
 
     def view(self, port: int = 8080, wait: bool = True) -> "Player":
         """Play the run in 3-D in a browser, served on loopback. The address is printed.
@@ -207,6 +217,12 @@ class Run:
     @property
     def _traces(self) -> list[Trace]:
         return [event for event in self._events if isinstance(event, Trace)]
+
+    @cached_property
+    def _run_events(self) -> "list[RunEvent]":
+        from freefloat.viewer.events import run_events
+
+        return run_events(Results(self._setup, self._events, origin=self._origin))
 
     @cached_property
     def _states(self) -> Array:

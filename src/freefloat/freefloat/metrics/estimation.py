@@ -7,7 +7,7 @@ import numpy as np
 from freefloat.arrays import Array, Layout
 from freefloat.estimation.body_estimate import ERRORS, ESTIMATE, TRIANGLE, UNSEEN
 from freefloat.estimation.navigation.design import BodyModel, Navigation, placement
-from freefloat.metrics.curves import Curves
+from freefloat.metrics.curves import Curves, Peaks
 from freefloat.model import rotations
 from freefloat.model.constraints import ROBOT
 from freefloat.model.system import System
@@ -36,6 +36,7 @@ class EstimationErrors:
         layout: Of the errors: ``BASE_ERRORS`` under ``robot``, ``BODY_ERRORS`` under each body's
             name, and the ``Navigation.calibration`` under the empty name.
         sightings: For each camera, when it took each frame that came, in s.
+        peaks: Each vector's errors, by its name in ``layout`` and its first column there.
     """
 
     def __init__(self, plant: System, design: Navigation, curves: bool) -> None:
@@ -51,7 +52,12 @@ class EstimationErrors:
         self._within = np.zeros(self.layout.size)
         self._counted = np.zeros(self.layout.size)
         self._last: Array | None = None
-        self._curves = Curves(1 + 2 * self.layout.size) if curves else None
+        self._curves = Curves(1 + self.layout.size) if curves else None
+        spans = [(ROBOT, x) for x in BASE_ERRORS.slices.values()]
+        spans += [(name, x) for name in bodies for x in BODY_ERRORS.slices.values()]
+        spans += [("", slice(x, x + 3)) for x in range(0, design.calibration.size, 3)]
+        self._spans = spans if curves else []
+        self.peaks = {(name, x.start): Peaks(x.stop - x.start) for name, x in self._spans}
 
     def add(self, trace: Trace) -> None:
         """Take the next samples. A recording may lack some of the columns."""
@@ -69,7 +75,10 @@ class EstimationErrors:
             for row in np.flatnonzero(is_estimated[:, own].any(axis=1))[-1:]:
                 self._last = errors[row, own]
         if self._curves is not None:
-            self._curves.add(np.column_stack([trace.time, errors, sigmas * is_estimated]))
+            self._curves.add(np.column_stack([trace.time, sigmas * is_estimated]))
+            known = self.layout.split(np.where(is_estimated, errors, np.nan))
+            for name, span in self._spans:
+                self.peaks[name, span.start].add(trace.time, known[name][:, span])
             for name, times in self.sightings.items():
                 samples = trace.samples.get(name, np.zeros((0, 2)))
                 times += samples[samples[:, 0] > 0, 1].tolist()
@@ -95,11 +104,10 @@ class EstimationErrors:
                 metrics["estimate_relative_error_m"] = last["relative"]
         return metrics
 
-    def curves(self) -> tuple[Array, Mapping[str, Array], Mapping[str, Array]]:
-        """Times, errors and standard deviations, thinned and split by the ``layout``."""
-        size = self.layout.size
-        rows = self._curves.samples() if self._curves else np.empty((0, 1 + 2 * size))
-        return rows[:, 0], self.layout.split(rows[:, 1:]), self.layout.split(rows[:, 1 + size :])
+    def deviations(self) -> tuple[Array, Mapping[str, Array]]:
+        """Times and standard deviations, thinned evenly and split by the ``layout``."""
+        rows = self._curves.samples() if self._curves else np.empty((0, 1 + self.layout.size))
+        return rows[:, 0], self.layout.split(rows[:, 1:])
 
     def _parts(self, trace: Trace) -> Iterator[tuple[str, Array, Array]]:
         found, true = (self._motion(states, ROBOT) for states in (trace.measured, trace.state))

@@ -35,6 +35,7 @@ class Collision(NamedTuple):
     """Two names, when they first touched (s), their deepest overlap (m), and where they touched.
 
     On a plant whose shapes push each other it has their greatest ``force`` too, in N.
+    ``deepest_time`` is when they overlapped most, in s.
     """
 
     first: str
@@ -43,6 +44,12 @@ class Collision(NamedTuple):
     depth: float
     point: tuple[float, ...]
     force: float | None = None
+    deepest_time: float = math.nan
+
+    def deepened(self, later: "Collision") -> "Collision":
+        """This first touch, with the deeper of the two overlaps."""
+        deeper = later if later.depth > self.depth else self
+        return self._replace(depth=deeper.depth, deepest_time=deeper.deepest_time)
 
 
 class Sweep:
@@ -85,9 +92,9 @@ class Sweep:
         for pair in np.argsort(self._hits, kind="stable")[: np.isfinite(self._hits).sum()]:
             (a, b), depth = self.clearance.pairs[pair], -float(self.nearest[pair])
             point = tuple(_meeting((a, b), *self._poses[pair]).tolist())
-            hit = Collision(a.name, b.name, float(self._hits[pair]), depth, point)
-            earlier = found.get((a.name, b.name), hit)
-            found[a.name, b.name] = earlier._replace(depth=max(depth, earlier.depth))
+            deepest = float(self.nearest_times[pair])
+            hit = Collision(a.name, b.name, float(self._hits[pair]), depth, point, None, deepest)
+            found[a.name, b.name] = found.get((a.name, b.name), hit).deepened(hit)
         return list(found.values())
 
     def add(

@@ -14,7 +14,7 @@ from freefloat.errors import InputError
 from freefloat.outputs import Draft, deferring, replacing, write_file, writing
 from freefloat.recording.bag.writer import BagWriter, RunRecorder
 from freefloat.report.runs import write_report
-from freefloat.scenario.packing import INPUTS, SCENARIO, scenario_files, write_files
+from freefloat.scenario.packing import INPUTS, SCENARIO, scenario_files, write_files, xacro_record
 from freefloat.scenario.results import Results
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.verdict import Origin
@@ -52,7 +52,7 @@ def new_folder(
     A run that was there stays until the block has ended well: see ``outputs.replacing``.
     """
     check_folder(folder, overwrite)
-    files = scenario_files(setup)
+    files = scenario_files(setup) | xacro_record(setup)
     with replacing(folder, (*_PARTS, *other_parts), precious) as draft:
         write_files(files, draft.folder)
         yield draft

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from freefloat.arrays import Array
 from freefloat.outputs import write_rows
 from freefloat.planning.pseudospectral.legs import table
@@ -14,7 +12,6 @@ from freefloat.report.solves import add_solves
 from freefloat.scenario.planned import Planned
 from freefloat.scenario.results import SUMMARY_FORMAT
 
-_MOST_POINTS = 1000
 _CHARTS = (
     ("value/", "Reference", ""),
     ("rate/", "Its rate", "per s"),
@@ -54,10 +51,9 @@ def _add_charts(page: Page, columns: dict[str, Array], wheels: list[str]) -> Non
     """A wheel's many turns would flatten the other lines, so it is shown only on request."""
     hidden = {f"{kind}/{name}" for kind in ("value", "rate", "acceleration") for name in wheels}
     page.heading("Trajectory")
-    rows = np.unique(np.linspace(0, len(columns["time"]) - 1, _MOST_POINTS).astype(int))
     for prefix, title, unit in _CHARTS:
         traces = [
-            line(columns["time"][rows], values[rows], name.removeprefix(prefix))
+            line(columns["time"], values, name.removeprefix(prefix))
             | {"visible": "legendonly" if name in hidden else True}
             for name, values in columns.items()
             if name.startswith(prefix) and not name.startswith(("base/v", "base/w", "base/qw"))

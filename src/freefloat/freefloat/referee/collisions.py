@@ -53,7 +53,7 @@ class Encounters(NamedTuple):
         every += [hit for each in pushes for hit in each.collisions]
         for hit in sorted(every, key=lambda hit: hit.time):
             first = hits.get((hit.first, hit.second), hit)
-            hits[hit.first, hit.second] = first._replace(depth=max(first.depth, hit.depth))
+            hits[hit.first, hit.second] = first.deepened(hit)
         for names, hit in hits.items():
             forces = [each.found[names].force or 0.0 for each in pushes if names in each.found]
             hits[names] = hit._replace(force=max(forces, default=None))
@@ -228,7 +228,8 @@ def in_words(collisions: list[Collision]) -> list[str]:
     """A finding for each of the first few, and a count of the rest."""
     findings = [
         f"{hit.first} and {hit.second} came into collision at {hit.time:.2f} s, "
-        f"{hit.depth:.3g} m deep" + (f", with a force of {hit.force:.3g} N" if hit.force else "")
+        f"{hit.depth:.3g} m deep at {hit.deepest_time:.2f} s"
+        + (f", with a force of {hit.force:.3g} N" if hit.force else "")
         for hit in collisions[:_MOST_NAMED]
     ]
     if more := len(collisions[_MOST_NAMED:]):

@@ -53,8 +53,9 @@ class Pushes:
                 continue
             own = np.flatnonzero((places == pair).all(axis=1))
             point = tuple(told["point"][own[0]].tolist())
-            first = self.found.get(names, Collision(*names, float(times[own[0]]), 0.0, point))
-            self.found[names] = first._replace(
-                depth=max(first.depth, float(told["depth"][own].max())),
-                force=max(first.force or 0.0, float(told["force"][own].max())),
-            )
+            deepest = own[told["depth"][own, 0].argmax()]
+            depth = float(told["depth"][deepest, 0])
+            hit = Collision(*names, float(times[own[0]]), depth, point, None, float(times[deepest]))
+            first = self.found.get(names, hit)
+            force = max(first.force or 0.0, float(told["force"][own].max()))
+            self.found[names] = first.deepened(hit)._replace(force=force)

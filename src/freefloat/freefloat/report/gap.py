@@ -9,7 +9,8 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.model import rotations
 from freefloat.model.constraints import ROBOT
-from freefloat.report.page import COLORS, Page, line
+from freefloat.report.page import TIME, Page, line
+from freefloat.report.signals import even_note
 from freefloat.scenario.results import Results
 
 _SIMULATED = ("sim", "mujoco")
@@ -95,42 +96,47 @@ def add_gap(page: Page, runs: Mapping[str, Results]) -> None:
         for gap in found
     ]
     page.table(("Gap", "Parts at (s)", "By", "Largest", "At the end", "Unit"), rows)
+    recorded = {label: results for label, results in runs.items() if results.rows}
+    note = f"{even_note(recorded)} The simulation is interpolated to the table's times.".strip()
     for unit, title in (("mm", "Gaps in position"), ("°", "Gaps in angle")):
         if traces := [line(x.time, x.size, x.name) for x in found if x.unit == unit]:
             style = {"color": "#9aa1ad", "width": 1, "dash": "dot"}
             ends = {"x0": 0, "x1": 1, "xref": "paper", "y0": _APART[unit], "y1": _APART[unit]}
             marks = {"shapes": [{"type": "line", "line": style, **ends}], "showlegend": True}
-            page.chart(title, traces, "Time (s)", unit, marks)
-    _add_overlays(page, {label: runs[label] for label in labels}, list(runs), found)
+            page.chart(
+                f"{title}, between {' and '.join(labels)}", traces, TIME, unit, marks, note=note
+            )
+    with page.noting(even_note(recorded)):
+        _add_overlays(page, recorded, labels, found)
 
 
 def _add_overlays(
-    page: Page, pair: Mapping[str, Results], order: list[str], found: Sequence[Gap]
+    page: Page, runs: Mapping[str, Results], pair: tuple[str, str], found: Sequence[Gap]
 ) -> None:
     """Each run keeps the colour that it has in the rest of the report."""
     paths = []
     headings = []
     moment = found[0].parts_at if found else math.inf
-    for label, results in pair.items():
+    for label, results in runs.items():
         base = results.setup.structure.robot.base
-        time, states = _motion(results, is_table=label == next(iter(pair)))
+        time, states = _motion(results, is_table=label == pair[0])
         position, quaternion = base.pose_of(results.setup.stage.robot_state(states)[0])
-        color = COLORS[order.index(label) % len(COLORS)]
+        style = page.style_of(label)
         if 0 in base.free:
-            paths.append(line(position[:, 0], position[:, 1], label, color=color))
-        if 0 in base.free and math.isfinite(moment):
-            x, y = ([np.interp(moment, time, position[:, axis])] for axis in (0, 1))
-            point = {"mode": "markers", "marker": {"color": color, "size": 9}, "showlegend": False}
+            paths.append(line(position[:, 0], position[:, 1], label, **style))
+        if 0 in base.free and math.isfinite(moment) and label in pair:
+            x, y = position[np.abs(time - moment).argmin(), :2, None]
+            point = {"mode": "markers", "marker": {"color": style["color"]}, "showlegend": False}
             paths.append(line(x, y, "where they part") | point)
         if base.nv:
             ahead = rotations.rotated(quaternion, np.array([1.0, 0.0, 0.0]))
             yaw = np.degrees(np.unwrap(np.arctan2(ahead[:, 1], ahead[:, 0])))
-            headings.append(line(time, yaw, label, color=color))
+            headings.append(line(time, yaw, label, **style))
     if paths:
         title = "The base's path from above" + ", and where they part" * math.isfinite(moment)
         page.chart(title, paths, "x (m)", "y (m)", {"yaxis": {"scaleanchor": "x"}})
     if headings:
-        page.chart("The base's heading", headings, "Time (s)", "°")
+        page.chart("The base's heading", headings, TIME, "°")
 
 
 def _motion(results: Results, is_table: bool) -> tuple[Array, Array]:

@@ -13,17 +13,18 @@ _SHOWN = 1.1  # Times the stretch's length.
 
 def add(page: Page, runs: Mapping[str, Results]) -> None:
     """A run that has no load at its hand to show is left out."""
-    traces = []
+    traces = {}
     for label, results in runs.items():
         task = results.setup.task
         if not isinstance(task, MatingTask) or "force" not in results.observer.signals:
             continue
-        times, forces = results.curve("force")
-        sampled, gaps = results.curve("gap", envelope=False)
-        along, across = (np.interp(times, sampled, column) for column in gaps.T)
+        forces = results.curve("force")[1]
+        along, across = results.curve("gap")[1].T
         is_near = (np.hypot(along, across) < _SHOWN * task.mating.distance) & (forces[:, 0] >= 0)
         if is_near.any():
-            traces.append(line(-1e3 * along[is_near], forces[is_near, 0], label))
-            title = f"Force against depth, for {task.settings.grip}"
+            depths = -1e3 * along[is_near]
+            traces[label] = line(depths, forces[is_near, 0], label, **page.style_of(label))
+            title = f"Force against depth, to {task.settings.kind} {task.settings.grip}"
     if traces:
-        page.chart(title, traces, "Depth along the axis, with home at 0 (mm)", "N", wide=True)
+        depth = "Depth along the axis, with home at 0 (mm)"
+        page.chart(title, list(traces.values()), depth, "N", wide=True, runs=traces)

@@ -1,12 +1,13 @@
 """Self-contained HTML pages of text, tables and charts. All text is escaped."""
 
 import base64
+import contextlib
 import html
 import importlib.util
 import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from freefloat.outputs import write_file
+from freefloat.report.time_marks import TimeMark, with_marks
+from freefloat.report.traces import drawn, numbers, quiet_range, thinning_note
 
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#52525b", "#8c6d31")
 """Okabe and Ito's, which colour-blind readers can tell apart, and two more."""
+TIME = "Time (s)"
+"""A chart with this label on its x axis gets the page's marks."""
+_PLOT_WIDTHS = {False: 470, True: 1050}  # In pixels, by whether a chart is wide.
+_WIDEST_LINE = 3.0
+_THINNEST_LINE = 1.2
 _HEAD = '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
 _MOST_READ = 1_000_000
 
@@ -45,8 +53,41 @@ class Page:
     def __init__(self, title: str, subtitle: str = "") -> None:
         self._title, self._charts = title, list[dict[str, Any]]()
         self._parts = [f"<h1>{html.escape(title)}</h1>"]
+        self._runs: list[str] = []
+        self._marks: Sequence[TimeMark] = ()
+        self._usual_note = ""
         if subtitle:
             self.text(subtitle, "subtitle")
+
+    def show_runs(self, labels: Iterable[str], marks: Sequence[TimeMark]) -> None:
+        """Say which runs the page is of, and which events to mark on each axis of their time."""
+        self._runs = list(labels)
+        self._marks = marks
+
+    @property
+    def is_comparison(self) -> bool:
+        """Whether the page is of several runs."""
+        return len(self._runs) > 1
+
+    def style_of(self, run: str) -> dict[str, Any]:
+        """A run's colour and width for ``line``. Earlier runs are wider, so none hides another."""
+        if not self.is_comparison:
+            return {"color": COLORS[0]}
+        number = self._runs.index(run)
+        width = np.linspace(_WIDEST_LINE, _THINNEST_LINE, len(self._runs))[number]
+        return {"color": COLORS[number % len(COLORS)], "width": float(width)}
+
+    def titled(self, title: str, run: str) -> str:
+        """A title that names its run, if the page has several."""
+        return f"{title}, of {run}" if self.is_comparison else title
+
+    @contextlib.contextmanager
+    def noting(self, note: str) -> Iterator[None]:
+        """Within the block, a chart that is given no ``note`` has this one."""
+        before = self._usual_note
+        self._usual_note = note
+        yield
+        self._usual_note = before
 
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{html.escape(text)}</h2>")
@@ -77,10 +118,34 @@ class Page:
         y_label: str,
         layout: Mapping[str, Any] | None = None,
         wide: bool = False,
+        note: str | None = None,
+        runs: Collection[str] | None = None,
     ) -> None:
-        """A Plotly chart from plain dicts. ``layout`` adds to, or overrides, the common one."""
+        """A Plotly chart from plain dicts. Long lines are thinned, and the chart says so.
+
+        Args:
+            title: Its caption.
+            traces: Such as ``line`` gives.
+            x_label: With ``Time (s)``, the run's events are marked.
+            y_label: Usually the unit.
+            layout: It adds to, or overrides, the common one.
+            wide: Whether it takes a whole row.
+            note: Small text below it.
+            runs: The labels of the runs that it shows. It then names any that it lacks.
+        """
+        traces = [drawn(trace) for trace in traces]
         common = chart_layout(traces, x_label, y_label, layout, wide)
-        self.figure(title, f'<div id="chart-{len(self._charts)}"></div>', wide)
+        notes = [thinning_note(traces), self._usual_note if note is None else note]
+        notes += _quieten(common, traces, x_label, y_label)
+        if x_label == TIME and len(times := numbers(traces, "x")):
+            span = common["xaxis"].get("range") or (float(times.min()), float(times.max()))
+            common = with_marks(common, self._marks, span, _PLOT_WIDTHS[wide])
+        if runs is not None and (absent := [run for run in self._runs if run not in runs]):
+            notes.append(f"There is none of this in {', '.join(absent)}.")
+        markup = f'<div id="chart-{len(self._charts)}"></div>'
+        if any(notes):
+            markup += f'<p class="note">{html.escape(" ".join(filter(None, notes)))}</p>'
+        self.figure(title, markup, wide)
         self._charts.append({"data": traces, "layout": common})
 
     def write(self, path: Path) -> None:
@@ -122,7 +187,7 @@ def chart_layout(
     common: dict[str, Any] = {
         "colorway": COLORS,
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#27303f"},
-        "height": 280 + 20 * _legend_rows(traces, 1050 if wide else 470),
+        "height": 280 + 20 * _legend_rows(traces, _PLOT_WIDTHS[wide]),
         "margin": {"l": 60, "r": 12, "t": 8, "b": 42},
         "showlegend": len(traces) > 1,
         "legend": {
@@ -139,6 +204,23 @@ def chart_layout(
     for key, value in (layout or {}).items():
         common[key] = common[key] | value if isinstance(common.get(key), dict) else value
     return common
+
+
+def _quieten(
+    layout: dict[str, Any], traces: Sequence[Mapping[str, Any]], x_label: str, y_label: str
+) -> list[str]:
+    """Give a range to each axis that would magnify numerical noise. Returns the notes on that."""
+    found = {
+        f"{axis}axis": quiet_range(traces, axis, unit)
+        for axis, unit in (("x", x_label), ("y", y_label))
+        if not {"range", "type"} & set(layout[f"{axis}axis"]) and unit != TIME
+    }
+    if "scaleanchor" in layout["yaxis"] and not all(found.values()):
+        return []
+    for axis, quiet in found.items():
+        if quiet:
+            layout[axis] = layout[axis] | {"range": quiet[0]}
+    return [quiet[1] for quiet in found.values() if quiet][-1:]
 
 
 def _legend_rows(traces: Sequence[Mapping[str, Any]], width: int) -> int:

@@ -1,5 +1,7 @@
 """A scenario as a set of files that needs nothing outside it but meshes."""
 
+import contextlib
+import json
 import tempfile
 import weakref
 from collections.abc import Mapping
@@ -15,6 +17,8 @@ from freefloat.scenario.task import Task
 
 SCENARIO = "scenario.yaml"
 INPUTS = "inputs"
+_XACRO = f"{INPUTS}/xacro.json"
+_XACRO_FORMAT = 1
 
 _OF_MASSES = {"xacro", "masses", "mass_scale"}
 
@@ -59,6 +63,33 @@ def scenario_files(setup: Setup) -> dict[str, bytes]:
 
     resolved = stored(data) | {"baselines": data["baselines"]}  # There, a null is an override.
     return files | {SCENARIO: dump_document(resolved).encode()}
+
+
+def xacro_record(setup: Setup) -> dict[str, bytes]:
+    """One more file for a run's folder, if its URDFs were expanded with any arguments."""
+    record = {"format": _XACRO_FORMAT, "arguments": xacro_arguments(setup)}
+    return {_XACRO: json.dumps(record, indent=2).encode()} if record["arguments"] else {}
+
+
+def xacro_arguments(setup: Setup) -> dict[str, str]:
+    """By their dotted keys, with those that a stored run's URDFs were expanded with.
+
+    They only name what differs between runs, so a record that cannot be read is left out.
+    """
+    scenario = setup.scenario
+    sections: dict[str, Any] = {"robot": scenario.robot, "plant": scenario.plant}
+    for name, body in scenario.bodies.items():
+        sections |= {f"bodies.{name}": body, f"bodies.{name}.plant": body.plant}
+    found = {}
+    source = Path(setup.document.source)
+    if source.name == SCENARIO:
+        with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+            record = json.loads((source.parent / _XACRO).read_bytes())
+            if record["format"] == _XACRO_FORMAT:
+                found = {key: str(value) for key, value in record["arguments"].items()}
+    for key, section in sections.items():
+        found |= {f"{key}.xacro.{name}": str(value) for name, value in section.xacro.items()}
+    return found
 
 
 def _expanded(setup: Setup, stem: str, files: dict[str, bytes]) -> dict[str, str]:

@@ -9,16 +9,17 @@ import numpy as np
 
 from freefloat.arrays import Array, Layout
 from freefloat.metrics.collisions import clearance_metrics
-from freefloat.metrics.curves import Curves
+from freefloat.metrics.curves import Curves, Peaks, Series
 from freefloat.metrics.estimation import EstimationErrors
 from freefloat.metrics.faults import fault_metrics
+from freefloat.metrics.grips import GripChange, GripChanges
 from freefloat.metrics.reductions import Reducer
 from freefloat.metrics.table import Metric, MetricTable
 from freefloat.model.faults import Faults, newly_found
 from freefloat.model.sweep import Collision
 from freefloat.planning.trajectory import Leg
 from freefloat.referee.checks import Check, Finding, required
-from freefloat.referee.collisions import Encounters
+from freefloat.referee.collisions import Encounters, Nearest
 from freefloat.referee.goals import Weight
 from freefloat.referee.referee import Referee
 from freefloat.referee.steps import named
@@ -75,6 +76,8 @@ class Results:
             time=1, state=setup.plant.system.structure.state.size, signals=self.observer.layout.size
         )
         self._curves = Curves(self._layout.size) if curves else None
+        self._peaks = {name: Peaks(len(s.labels)) for name, s in signals if curves and s.title}
+        self._grips = GripChanges(setup.rules)
         self._has_gaps = False
         self._judged: _Judged | None = None
         self.estimation = None
@@ -169,11 +172,36 @@ class Results:
         return summary | {part: name for part, name in own.items() if name}
 
     def curve(self, signal: str, envelope: bool = True) -> tuple[Array, Array]:
-        """Times and values, thinned: through every extreme, or else at evenly spaced samples."""
+        """Times in s, and a row of values for each. Each is a real sample.
+
+        A long run is thinned to at most 2001 that are evenly spaced, and the clearance to 400.
+
+        Args:
+            signal: Its name.
+            envelope: Whether to add the samples at which any signal is least or greatest.
+        """
         if signal in self.setup.clearance.signals:
             return self._clearance_curve(signal)
         parts = self._thinned(envelope)
         return parts["time"][:, 0], parts["signals"][:, self.observer.layout.slices[signal]]
+
+    def lines(self, signal: str) -> list[Series]:
+        """For a signal with a title: a line through each column's peaks, and then one through
+        those of their largest magnitude."""
+        if signal in self._peaks:
+            return self._peaks[signal].lines()
+        times, values = self.curve(signal)
+        columns = (*values.T, np.fmax.reduce(np.abs(values), axis=1))
+        return [Series(times, column, len(times)) for column in columns]
+
+    def least_clearances(self, signal: str) -> list[Nearest]:
+        """For each column of a signal of clearance: the least that the referee found, and when."""
+        return self.setup.clearance.least(signal, self._judge().encounters)
+
+    @property
+    def grip_changes(self) -> list[GripChange]:
+        """When each grip truly closed, opened or missed."""
+        return self._grips.found
 
     def motion(self) -> tuple[Array, Array]:
         """Times and true states, at most about 2000, evenly spaced."""
@@ -279,16 +307,9 @@ class Results:
         return self.setup.task.step_of(leg) if self._steps else 0
 
     def _clearance_curve(self, signal: str) -> tuple[Array, Array]:
-        """At a few hundred samples, and at the least of each column, wherever that fell."""
         times, states = self.motion()
-        shapes = self.setup.clearance
         rows = np.unique(np.linspace(0, len(times) - 1, _CLEARANCE_SAMPLES).astype(int))
-        times = times[rows]
-        values = shapes.values(states[rows])[signal]
-        for column, (least, when) in enumerate(shapes.least(signal, self._judge().encounters)):
-            if math.isfinite(least):
-                values[np.abs(times - when).argmin(), column] = least
-        return times, values
+        return times[rows], self.setup.clearance.values(states[rows])[signal]
 
     def _thinned(self, envelope: bool) -> Any:
         if self._curves is None:
@@ -327,3 +348,6 @@ class Results:
                 tally.add(time, signals)
         if self._curves is not None:
             self._curves.add(np.hstack([trace.time[:, None], trace.state, rows]))
+            self._grips.add(trace)
+            for name, peaks in self._peaks.items():
+                peaks.add(trace.time, signals[name])

@@ -11,6 +11,10 @@ from freefloat.arrays import Array
 
 INK = "#27303f"
 DASH = (7.0, 5.0)
+LETTER = 0.6
+"""A letter's mean width in the widest of the usual fonts, as a share of its size."""
+_EDGE = 3.0
+_SHARES_BEFORE = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
 
 class Mark(NamedTuple):
@@ -44,11 +48,22 @@ class Drawing:
     marks: list[Mark] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
 
+    def placed_labels(self) -> Iterator[Label]:
+        """Each moved, and if need be made smaller, so that the edges do not cut it off."""
+        room = self.width - 2 * _EDGE
+        for label in self.labels:
+            size = min(label.size, room / (LETTER * max(len(label.text), 1)))
+            length = LETTER * size * len(label.text)
+            before = length * _SHARES_BEFORE[label.anchor]
+            x = min(max(label.x, _EDGE + before), self.width - _EDGE - length + before)
+            y = min(max(label.y, size), self.height - size / 3)
+            yield label._replace(x=x, y=y, size=size)
+
     def svg(self) -> str:
         return (
             f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {self.width:g} {self.height:g}" '
             'role="img" font-family="system-ui, sans-serif" stroke-linejoin="round">'
-            f"{''.join(map(_path, self.marks))}{''.join(map(_text, self.labels))}</svg>"
+            f"{''.join(map(_path, self.marks))}{''.join(map(_text, self.placed_labels()))}</svg>"
         )
 
 

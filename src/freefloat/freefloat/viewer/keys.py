@@ -1,25 +1,26 @@
 """What lets a picture be read: its legend, scale bar, axes and grid."""
 
 import math
+import textwrap
 from collections.abc import Iterable
 
 import numpy as np
 
 from freefloat.viewer.camera import Camera
-from freefloat.viewer.drawing import INK, Drawing, Label, Mark
+from freefloat.viewer.drawing import INK, LETTER, Drawing, Label, Mark
 from freefloat.viewer.paths import Track
 
 _AXIS_COLORS = ("#c0392b", "#1e8449", "#2166ac")
+# In pixels.
+_LEGEND_ROW = 20.0
+_INDENT = 8.0
+_LETTER = 14 * LETTER
 
 
 def round_length(most: float) -> float:
     """The greatest 1, 2 or 5 times a power of ten that is no more than ``most``."""
     power = 10.0 ** math.floor(math.log10(most))
     return max(step * power for step in (1, 2, 5) if step * power <= most * (1 + 1e-9))
-
-
-def shortened(text: str, length: int) -> str:
-    return text if len(text) <= length else f"{text[: length - 1]}…"
 
 
 def legend_entries(tracks: Iterable[Track]) -> list[tuple[str, str, bool]]:
@@ -30,16 +31,23 @@ def legend_entries(tracks: Iterable[Track]) -> list[tuple[str, str, bool]]:
     return [(", ".join(labels), *style) for style, labels in styles.items()]
 
 
-def add_legend(drawing: Drawing, tracks: Iterable[Track]) -> None:
-    """Along the top, for as many entries as fit."""
-    x = 8.0
+def legend(width: float, tracks: Iterable[Track]) -> Drawing:
+    """A drawing to lay along the top of one that is as wide, with as many rows as it needs."""
+    drawing = Drawing(width, _LEGEND_ROW)
+    x = _INDENT
     for label, color, is_dashed in legend_entries(tracks):
-        text = shortened(label, 44)
-        if x + 38 + 7.6 * len(text) > drawing.width:
-            break
-        drawing.marks.append(Mark(np.array([(x, 16), (x + 31, 16)]), "", color, 2.2, is_dashed))
-        drawing.labels.append(Label(text, x + 38, 21))
-        x += 60 + 7.6 * len(text)
+        for number, text in enumerate(textwrap.wrap(label, int((width - 50) / _LETTER))):
+            if x > _INDENT and (number or x + 38 + _LETTER * len(text) > width):
+                x = _INDENT
+                drawing.height += _LEGEND_ROW
+            y = drawing.height - 4
+            if not number:
+                drawing.marks.append(
+                    Mark(np.array([(x, y), (x + 31, y)]), "", color, 2.2, is_dashed)
+                )
+            drawing.labels.append(Label(text, x + 38, y + 5))
+            x += 55 + _LETTER * len(text)
+    return drawing
 
 
 def add_scale(drawing: Drawing, camera: Camera) -> None:

@@ -16,24 +16,26 @@ class Moment(NamedTuple):
     event: str = ""
 
 
-def moments(legs: Sequence[Leg], first: float, last: float, count: int) -> list[Moment] | None:
-    """Both ends, each grip that closes or opens, and the middle of the longest other phases.
+def moments(
+    legs: Sequence[Leg], grips: Sequence[Moment], first: float, last: float, count: int
+) -> list[Moment] | None:
+    """Both ends, each change of a grip, and the middle of the longest other phases.
 
     It is None for a run with too few phases.
 
     Args:
         legs: The run's.
+        grips: When each truly closed, opened or missed, in order.
         first: The earliest time that is shown, in s.
         last: The latest.
         count: How many moments there are to be.
     """
     starts = [next(group) for _, group in itertools.groupby(legs, lambda leg: leg.name)]
-    changes = []
-    for before, after in itertools.pairwise(starts):
-        events = [f"{grip} closes" for grip in after.grips if grip not in before.grips]
-        events += [f"{grip} opens" for grip in before.grips if grip not in after.grips]
-        if events and first < after.start < last:
-            changes.append(Moment(after.start, ", ".join(events)))
+    changes = [
+        Moment(time, ", ".join(moment.event for moment in together))
+        for time, together in itertools.groupby(grips, lambda moment: moment.time)
+        if first < time < last
+    ]
     bounds = [leg.start for leg in starts if first < leg.start < last]
     if len(bounds) + 1 < _LEAST_PHASES:
         return None

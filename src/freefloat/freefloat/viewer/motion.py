@@ -54,13 +54,14 @@ class Firing:
     """Which thrusters to show as firing. A pulse too short to see is drawn for longer."""
 
     def __init__(self, results: Results) -> None:
-        self._times, self._pulses = np.zeros(1), np.zeros((2, 0))
-        if results.setup.structure.robot.thrusters:
-            self._times, thrusts = results.curve("thrusters")
-            self._pulses = np.vstack([0 * thrusts[:1], thrusts > 0]).cumsum(axis=0)
-        self._window = max(_AFTERGLOW, float(np.ptp(self._times)) / 500)
+        has_thrusters = results.setup.structure.robot.thrusters
+        self._lines = results.lines("thrusters")[:-1] if has_thrusters else []
+        self._window = max(_AFTERGLOW, results.end_time / 500)
 
     def at(self, time: float) -> NDArray[np.bool_]:
         """For each thruster: whether it fired at this time or just before."""
-        first, last = self._times.searchsorted([time - self._window, time + 1e-9])
-        return np.asarray(self._pulses[last] > self._pulses[max(min(first, last - 1), 0)])
+        fired = []
+        for times, thrusts, _ in self._lines:
+            first, last = times.searchsorted([time - self._window, time + 1e-9])
+            fired.append((thrusts[max(min(first, last - 1), 0) : last] > 0).any())
+        return np.array(fired, dtype=bool)

@@ -118,10 +118,8 @@ def annotations(legs: Iterable[Leg], key: str) -> Iterator[tuple[str, Array]]:
 
 def collision_marks(results: Results) -> list[tuple[str, Collision]]:
     """The first collision and its label. What follows is of a motion that could not have been."""
-    return [
-        (f"{hit.first} hits {hit.second} at {hit.time:.2f} s", hit)
-        for hit in results.collisions[:1]
-    ]
+    label = "{0.first} hits {0.second} at {0.time:.2f} s, deepest at {0.deepest_time:.2f} s"
+    return [(label.format(hit), hit) for hit in results.collisions[:1]]
 
 
 def phase_at(legs: Sequence[Leg], time: float) -> str:

@@ -11,8 +11,8 @@ from freefloat.model.description import Shape
 from freefloat.scenario.results import Results
 from freefloat.viewer import keys
 from freefloat.viewer.camera import FROM_ABOVE, Camera, clearest_view
-from freefloat.viewer.drawing import INK, Drawing, Label, Mark, circle, clipped
-from freefloat.viewer.moments import moments
+from freefloat.viewer.drawing import INK, LETTER, Drawing, Label, Mark, circle, clipped
+from freefloat.viewer.moments import Moment, moments
 from freefloat.viewer.motion import Firing
 from freefloat.viewer.painter import paint
 from freefloat.viewer.parts import Scene
@@ -32,10 +32,10 @@ _EXPOSURES = 6
 _SMALL = 8.0  # A robot that a picture's extent holds this many times is shown close up below it,
 _CLOSE_UP = 1.8  # in a view that is this many times its size.
 # In pixels.
-_LETTER = 7.6  # A caption's mean width for each.
+_LETTER = 13 * LETTER  # Of a caption.
 _LINE = 17.0
 _MARGIN = 24.0
-_HEADER = 40.0
+_BELOW_LEGEND = 20.0
 _FOOTER = 44.0
 
 
@@ -59,7 +59,11 @@ class Pictures:
         if span is not None:
             nearest = np.abs(times - span[0]) + np.where(shown, 0, np.inf)
             shown &= ((span[0] <= times) & (times <= span[1])) | (nearest == nearest.min())
-        self.times, states = thinned(times[shown]), thinned(states[shown])
+        times = thinned(times[shown])
+        changes = [x for x in results.grip_changes if times[0] < x.time < times[-1]]
+        self._grips = [Moment(x.time, f"{x.grip} {x.verb}") for x in changes]
+        self.times, rows = np.unique([*times, *(x.time for x in changes)], return_index=True)
+        states = np.vstack([thinned(states[shown]), *(x.state for x in changes)])[rows]
         self._poses = self.scene.poses(states)
         self._solids, self._firing = Polyhedra(self.scene, solid), Firing(results)
         self._points = {} if span else dict(annotations(results.legs, "points"))
@@ -113,7 +117,7 @@ class Pictures:
         change = np.r_[0, np.abs(np.diff(flat, axis=0)).max(axis=1).cumsum()]
         if change[-1] < 1e-9:
             return {len(change) - 1: ""}
-        if chosen := moments(self._legs, self.times[0], self.times[-1], _EXPOSURES):
+        if chosen := moments(self._legs, self._grips, self.times[0], self.times[-1], _EXPOSURES):
             return {int(self.times.searchsorted(time)): event for time, event in chosen}
         first, last = change.searchsorted(np.array([0.002, 0.99]) * change[-1])
         rows = np.linspace(first, last, _EXPOSURES).round().astype(int)
@@ -133,10 +137,11 @@ class Pictures:
     def _sheet(self, extent: Array, width: float) -> tuple[Drawing, Camera]:
         inner = width - 2 * _MARGIN
         height = round(np.clip(inner * self._aspect(extent), 180, max(0.44 * width, 380)) / 2) * 2
-        drawing = Drawing(width, _HEADER + height + _FOOTER)
-        camera = Camera.fitted(self.axes, extent, (_MARGIN, _HEADER, inner, height))
+        header = keys.legend(width, self.tracks).height + _BELOW_LEGEND
+        drawing = Drawing(width, header + height + _FOOTER)
+        camera = Camera.fitted(self.axes, extent, (_MARGIN, header, inner, height))
         if self.axes is FROM_ABOVE:
-            keys.add_grid(drawing, camera, _HEADER - 8, _HEADER + height + 8)
+            keys.add_grid(drawing, camera, header - 8, header + height + 8)
         return drawing, camera
 
     def _aspect(self, extent: Array) -> float:
@@ -162,7 +167,9 @@ class Pictures:
                 side = "end" if point[0] > drawing.width / 2 else "start"
                 x, y = point[0] + (-14 if side == "end" else 14), point[1] - 12
                 drawing.labels.append(Label(label, x, y, side, size=13, has_halo=True))
-        keys.add_legend(drawing, self.tracks)
+        legend = keys.legend(drawing.width, self.tracks)
+        drawing.marks += legend.marks
+        drawing.labels += legend.labels
         keys.add_scale(drawing, camera)
         keys.add_axes(drawing, camera)
 

@@ -63,7 +63,7 @@ def _figure(drawing: Drawing) -> Figure:
         transform=to_figure + figure.transFigure,
     )
     figure.add_artist(shapes)
-    for text, x, y, anchor, color, height, has_halo in drawing.labels:
+    for text, x, y, anchor, color, height, has_halo in drawing.placed_labels():
         across, up = to_figure.transform((x, y))
         figure.text(
             across,

@@ -66,14 +66,14 @@ def workspace(
 ) -> None:
     """Plot where the hand can go, and where the arm would collide."""
     from freefloat.report.page import Page
-    from freefloat.tasks.hop.reach_chart import add_reach_chart
+    from freefloat.tasks.hop.reach_chart import ArmMotion, add_reach_chart
 
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: the plot is a web page, so its name must end in .html")
     _check_free(out, overwrite)
     arm, frame, start = _planar_arm(load_setup(scenario, assignments))
     page = Page(arm.robot.description.name, "The hand's place over a grid of joint positions")
-    add_reach_chart(page, arm, frame, start[None])
+    add_reach_chart(page, {"": ArmMotion(arm, frame, start[None])})
     page.write(out)
     typer.echo(f"Wrote {out}")
 

@@ -1,11 +1,10 @@
 """How a payload's move was planned: its coordinates, the reference torques and the search."""
 
-import itertools
 from collections.abc import Mapping
 
 import numpy as np
 
-from freefloat.report.page import COLORS, Page, line
+from freefloat.report.page import TIME, Page, line
 from freefloat.scenario.results import Results
 from freefloat.tasks.cooperative.task import CooperativeTask
 
@@ -13,29 +12,41 @@ _POINTS = 200
 
 
 def add(page: Page, runs: Mapping[str, Results]) -> None:
-    first = next(iter(runs.values()))
-    if not first.legs or "prediction" not in first.legs[0].details:
+    planned = {k: r for k, r in runs.items() if r.legs and "prediction" in r.legs[0].details}
+    if not planned:
         return
     page.heading("The reference")
     _add_coordinates(page, runs)
-    columns, costs = (first.legs[0].details[key] for key in ("prediction", "costs"))
-    efforts = [
-        line(np.array(columns["time"]), np.array(values), name.removeprefix("effort/"))
-        for name, values in columns.items()
-        if name != "time"
-    ]
-    page.chart("Reference torques of least weighted norm", efforts, "Time (s)", "N·m or N")
-    if costs:
-        is_peak = first.setup.scenario.task.reference.minimise == "peak"
-        cost = "Peak wheel torque (N·m)" if is_peak else "Wheel impulse (N·m·s)"
-        rows = [(n, "outside the limits" if x is None else x) for n, x in enumerate(costs, 1)]
-        page.table(["The optimiser's start", cost], rows)
+    _add_efforts(page, {label: r.legs[0].details["prediction"] for label, r in planned.items()})
+    for label, results in planned.items():
+        if costs := results.legs[0].details["costs"]:
+            is_peak = results.setup.scenario.task.reference.minimise == "peak"
+            cost = "Peak wheel torque (N·m)" if is_peak else "Wheel impulse (N·m·s)"
+            rows = [(n, "outside the limits" if x is None else x) for n, x in enumerate(costs, 1)]
+            page.table([page.titled("The optimiser's start", label), cost], rows)
+
+
+def _add_efforts(page: Page, predictions: Mapping[str, Mapping[str, list[float]]]) -> None:
+    """Alone, a run has a line for each joint. Beside others it has one, of the largest."""
+    traces = []
+    for label, columns in predictions.items():
+        time = np.array(columns["time"])
+        efforts = {
+            k.removeprefix("effort/"): np.array(x) for k, x in columns.items() if k != "time"
+        }
+        if page.is_comparison:
+            largest = np.abs(list(efforts.values())).max(axis=0)
+            traces.append(line(time, largest, label, **page.style_of(label)))
+        else:
+            traces += [line(time, values, name) for name, values in efforts.items()]
+    title = "Reference torques of least weighted norm" + ": the largest" * page.is_comparison
+    page.chart(title, traces, TIME, "N·m or N", note="", runs=predictions)
 
 
 def _add_coordinates(page: Page, runs: Mapping[str, Results]) -> None:
     """A chart for each of the payload's coordinates, with a line for each run that has a path."""
-    charts: dict[str, list[dict[str, object]]] = {}
-    for (label, results), color in zip(runs.items(), itertools.cycle(COLORS)):
+    charts: dict[str, dict[str, dict[str, object]]] = {}
+    for label, results in runs.items():
         task = results.setup.task
         if isinstance(task, CooperativeTask) and results.legs:
             reference = results.legs[0].reference
@@ -43,9 +54,10 @@ def _add_coordinates(page: Page, runs: Mapping[str, Results]) -> None:
                 times = np.linspace(reference.start, reference.end, _POINTS)
                 values = task.chain.positions.split(reference(times))["payload"]
                 for name, column in zip(task.chain.payload.base.coordinates, values.T, strict=True):
-                    charts.setdefault(name, []).append(line(times, column, label, color=color))
+                    trace = line(times, column, label, **page.style_of(label))
+                    charts.setdefault(name, {})[label] = trace
     for name, traces in charts.items():
         if not name.startswith("q"):  # A quaternion's parts say little; the time-lapse shows it.
-            page.chart(
-                f"Planned payload {name}", traces, "Time (s)", "rad" if name == "yaw" else "m"
-            )
+            unit = "rad" if name == "yaw" else "m"
+            title = f"Planned payload {name}"
+            page.chart(title, list(traces.values()), TIME, unit, note="", runs=traces)

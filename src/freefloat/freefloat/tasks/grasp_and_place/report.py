@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 
 from freefloat.planning.trajectory import Leg
-from freefloat.report.page import Page, line
+from freefloat.report.page import TIME, Page, line
 from freefloat.scenario.results import Results
 from freefloat.tasks.grasp_and_place.planner.escape import CASES
 from freefloat.tasks.grasp_and_place.planner.sequence import Phase
@@ -14,10 +14,15 @@ from freefloat.viewer.pictures import Pictures
 
 
 def add(page: Page, runs: Mapping[str, Results]) -> None:
-    results = next(iter(runs.values()))
+    for label, results in runs.items():
+        _add_strategy(page, label, results)
+    _add_final_approach(page, runs)
+
+
+def _add_strategy(page: Page, label: str, results: Results) -> None:
     task = results.setup.task
     assert isinstance(task, GraspTask)
-    page.heading("Strategy")
+    page.heading(page.titled("Strategy", label))
     if (case := results.metrics.get("escape_case")) is not None:
         page.text(f"Escape case {case:.0f}: {CASES[int(case)]}.")
     vehicle = task.vehicle
@@ -37,15 +42,27 @@ def add(page: Page, runs: Mapping[str, Results]) -> None:
         if title and span[0] < span[1]:
             drawing = Pictures(results, span=span).timelapse(540, strip=False)
             page.figure(f"{title}, {span[0]:.1f} to {span[1]:.1f} s", drawing.svg(), wide=False)
-    for title, group in itertools.groupby(results.legs, key=_stretch):
-        if title == Phase.ACQUISITION.name.capitalize():
-            legs = list(group)
+
+
+def _add_final_approach(page: Page, runs: Mapping[str, Results]) -> None:
+    traces = []
+    shown = set()
+    for label, results in runs.items():
+        task = results.setup.task
+        assert isinstance(task, GraspTask)
+        if legs := [x for x in results.legs if _stretch(x) == Phase.ACQUISITION.name.capitalize()]:
+            shown.add(label)
             time, distances = results.curve("hand_distance")
             during = (legs[0].start <= time) & (time <= legs[-1].end)
-            columns = zip(vehicle.arms, distances[during].T, ("solid", "dash"), strict=True)
-            traces = [line(time[during], d, arm.hand_link, dash=dash) for arm, d, dash in columns]
-            layout = {"yaxis": {"type": "log"}}
-            page.chart("Final approach: hand to gripping point", traces, "Time (s)", "m", layout)
+            style = page.style_of(label) if page.is_comparison else {}
+            columns = zip(task.vehicle.arms, distances[during].T, ("solid", "dash"), strict=True)
+            traces += [
+                line(time[during], values, page.titled(arm.hand_link, label), dash=dash, **style)
+                for arm, values, dash in columns
+            ]
+    if traces:
+        layout = {"yaxis": {"type": "log"}}
+        page.chart("Final approach: hand to gripping point", traces, TIME, "m", layout, runs=shown)
 
 
 def _stretch(leg: Leg) -> str:

@@ -45,10 +45,13 @@ def add(page: Page, runs: Mapping[str, Results]) -> None:
         for note in details["notes"]:
             page.text(named(label, f"Note: {note}."), "note")
     _add_bodies(page, bodies)
-    _add_charts(page, bodies, centers)
-    _add_gaps(page, bodies)
-    for title, center in centers.items():
-        _add_center(page, title, center)
+    frames = max(runs[label].rows for label in found)
+    is_thinned = any(len(body["path"][0]) < frames for body in bodies)
+    with page.noting(f"Thinned evenly from {frames:,} frames." * is_thinned):
+        _add_charts(page, bodies, centers)
+        _add_gaps(page, bodies)
+        for title, center in centers.items():
+            _add_center(page, title, center)
 
 
 def _line(columns: Sequence[Any], name: str, color: str) -> dict[str, Any]:
@@ -102,8 +105,9 @@ def _add_charts(page: Page, bodies: Sequence[Details], centers: Mapping[str, Det
         speeds.append(band | {"opacity": 0.25, "showlegend": False})
         speeds.append(_line(body["speed"], body["name"], body["color"]))
     if speeds:
+        note = "Each point is the mean over a block of frames."
         from_zero = legend | {"yaxis": {"rangemode": "tozero"}}
-        page.chart("Speed, with the coast shaded", speeds, "Time (s)", "m/s", from_zero)
+        page.chart("Speed, with the coast shaded", speeds, "Time (s)", "m/s", from_zero, note=note)
 
 
 def _add_gaps(page: Page, bodies: Sequence[Details]) -> None:

@@ -7,19 +7,23 @@ from typing import Any
 from freefloat.arrays import Array
 from freefloat.planning.trajectory import Leg
 from freefloat.report.page import Page
-from freefloat.report.runs import add_task_section
+from freefloat.report.runs import add_task_sections
 from freefloat.scenario.results import Results
 from freefloat.scenario.task import Task
 from freefloat.tasks.sequence.task import SequenceTask
 
 
 def add(page: Page, runs: Mapping[str, Results]) -> None:
-    results = next(iter(runs.values()))
-    sequence = results.setup.task
-    assert isinstance(sequence, SequenceTask)
-    for name, task, legs in sequence.flown(results.legs):
-        assert name is not None
-        add_task_section(page, {name: _StepResults(results, sequence, name, task, legs)})
+    """Steps of the same name are drawn together."""
+    steps: dict[str, dict[str, Results]] = {}
+    for label, results in runs.items():
+        sequence = results.setup.task
+        assert isinstance(sequence, SequenceTask)
+        for name, task, legs in sequence.flown(results.legs):
+            assert name is not None
+            steps.setdefault(name, {})[label] = _StepResults(results, sequence, name, task, legs)
+    for own in steps.values():
+        add_task_sections(page, own)
 
 
 class _StepResults(Results):
