@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 
 import freefloat as library
 from support.browser import open_page, wait_for_picture
@@ -16,9 +17,22 @@ from support.commands import COMMAND, freefloat, summary
 from support.ros import needs_ros
 from support.scenes import CYAN, MAGENTA, RED, pixels_of, write_scene
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*absent/arm.stl was not found")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::freefloat.errors.FreefloatWarning"),
+]
 
 NAME = "<img src=x onerror=alert(1)></script>"
+IN_STEP = """([first, last]) => {
+    const time = Number(document.querySelector('[role=slider]').getAttribute('aria-valuenow'));
+    return first <= time && time <= last
+        && document.body.innerText.split('\\n').some(x => x.startsWith(Math.floor(time) + '.00 s'));
+}"""
+CUT_OFF = """() => [...document.querySelectorAll('figure svg text')].filter(text => {
+    const inner = text.getBoundingClientRect();
+    const outer = text.closest('svg').getBoundingClientRect();
+    return inner.width && (inner.left < outer.left - 1 || inner.right > outer.right + 1);
+}).map(text => text.textContent)"""
 
 
 @contextlib.contextmanager
@@ -59,6 +73,23 @@ def test_a_report_draws_its_time_lapse_and_every_chart(tmp_path):
         for chart in charts:
             chart.locator(".scatterlayer .js-line").first.wait_for(state="attached")
             assert chart.locator(".nsewdrag").bounding_box()["height"] > 180
+        assert page.evaluate(CUT_OFF) == []
+
+
+def test_long_names_are_not_cut_off(tmp_path):
+    name = "a_wall_whose_name_is_far_longer_than_any_caption_has_room_for"
+    wall = {name: {"shape": "box", "size": [0.1, 1, 0.3], "position": [1.8, 0, 0]}}
+    steps = [{"kind": "coast", "name": f"{name}_{n}", "duration": 0.5} for n in range(4)]
+    scene = write_scene(tmp_path, obstacles=wall, task={"kind": "sequence", "steps": steps})
+    for folder in "ab":
+        library.simulate(scene).save(tmp_path / folder)
+    freefloat("report", "a", "b", cwd=tmp_path)
+    with open_page(1300, 1000) as page:
+        for file in ("a/report.html", "comparison.html"):
+            page.goto((tmp_path / file).as_uri())
+            page.locator("[id^=chart-]").last.locator(".annotation").first.wait_for()
+            assert page.locator("svg text", has_text=f"arm hits {name}").count()
+            assert page.evaluate(CUT_OFF) == []
 
 
 def test_a_comparison_names_what_differs_and_draws_each_run(tmp_path):
@@ -90,25 +121,69 @@ def test_the_player_plays_pauses_and_scrubs(tmp_path):
             page.goto(address)
             page.get_by_text(NAME).wait_for()
             page.get_by_role("alert").get_by_role("button").click()  # It warns of software WebGL.
-            clock, play = page.get_by_role("textbox").first, page.get_by_role("button", name="Play")
+            clock = page.get_by_role("textbox").first
+            play = page.get_by_role("button", name="Play")
+            slider = page.get_by_role("slider")
             page.get_by_text(re.compile(r"^[1-9]\d*\.00 s")).wait_for()
             page.get_by_role("button", name="Pause").click()
             play.wait_for()
-            paused_at = clock.input_value()
+            paused_at = slider.get_attribute("aria-valuenow")
             start = wait_for_picture(page, lambda picture: base_x(picture) > 0)
             assert len(pixels_of(start, CYAN)) > 200  # The collision box of the missing mesh.
             assert len(pixels_of(start, RED)) > 200
-            assert clock.input_value() == paused_at
+            assert slider.get_attribute("aria-valuenow") == paused_at
 
             clock.fill("500")
             page.get_by_text("500.00 s").wait_for()
             wait_for_picture(page, lambda picture: base_x(picture) > base_x(start) + 60)
-            page.get_by_role("slider").press("End")
+            slider.press("End")
             page.get_by_text("600.00 s · succeeded").wait_for()
             play.click()  # At the end, it starts again.
             page.get_by_text(re.compile(r"^\d\d?\.00 s")).wait_for()
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 0
+
+
+def test_while_it_plays_a_typed_time_a_click_and_an_event_each_go_there(tmp_path):
+    """The run lasts an hour, so the clock cannot reach by itself a time that is awaited."""
+    steps = [{"kind": "coast", "name": "out", "duration": 2700}, {"kind": "coast", "name": "on"}]
+    task = {"kind": "sequence", "steps": steps}
+    scene = write_scene(tmp_path, duration=3600, control_rate=1, task=task)
+    run = library.simulate(scene, {"initial.linear_velocity": [0.0003, 0, 0], "plant.step": 1})
+    with contextlib.closing(run.view(0, wait=False)) as player, open_page() as page:
+        page.goto(player.address)
+        page.get_by_role("alert").get_by_role("button").click()
+        slider = page.get_by_role("slider")
+        play = page.get_by_role("button", name="Play")
+        pause = page.get_by_role("button", name="Pause")
+        status = page.get_by_text(re.compile(r"^\d+\.00 s"))
+
+        def wait_until_paused_within(first, last):
+            """Until the slider is there, and the sample that is shown is the slider's."""
+            page.wait_for_function(IN_STEP, arg=[first, last])
+            play.wait_for()
+
+        page.get_by_text(re.compile(r"^[1-9]\d*\.00 s")).wait_for()
+        page.get_by_role("textbox").first.press_sequentially("1234.5", delay=60)
+        wait_until_paused_within(1234.5, 1234.5)
+
+        track = page.locator(".mantine-Slider-track").bounding_box()
+        for share in (0.9, 0.5):
+            play.click()
+            pause.wait_for()
+            expect(status).not_to_have_text(status.inner_text(), timeout=120_000)
+            page.mouse.click(track["x"] + share * track["width"], track["y"] + track["height"] / 2)
+            wait_until_paused_within(3600 * share - 60, 3600 * share + 60)
+
+        mark = page.locator(".mantine-Slider-markLabel").last.bounding_box()
+        share = (mark["x"] + mark["width"] / 2 - track["x"]) / track["width"]
+        assert share == pytest.approx(2700 / 3600, abs=0.02)
+        play.click()
+        pause.wait_for()
+        page.get_by_label("Event").first.click()
+        page.get_by_role("option", name="2700.00 s: the step on begins").click()
+        wait_until_paused_within(2700, 2700)
+        assert slider.get_attribute("aria-valuenow") == "2700"
 
 
 def test_the_player_refuses_a_folder_that_holds_no_run(tmp_path):

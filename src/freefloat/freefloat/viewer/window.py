@@ -6,7 +6,7 @@ import html
 import io
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,7 @@ class Window:
 
     The camera starts out so that it sees ``states`` and ``tracks``. If ``port`` is taken the next
     free one is used, and 0 means any. One that ``commands`` a robot refuses other sites' pages.
+    A panel that ``is_docked`` is wide, and stands beside the scene. Otherwise it floats over it.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class Window:
         port: int,
         tracks: Iterable[Track] = (),
         commands: bool = False,
+        is_docked: bool = False,
     ) -> None:
         self._meshes = Meshes()
         self.scene = Scene(setup, self._meshes.has)
@@ -74,11 +76,16 @@ class Window:
         self.address = f"http://{HOST}:{self._server.get_port()}"
         self.gui, self._world = self._server.gui, self._server.scene
         self.gui.configure_theme(
-            show_logo=False, show_share_button=False, brand_color=(0, 114, 178)
+            show_logo=False,
+            show_share_button=False,
+            brand_color=(0, 114, 178),
+            control_width="large" if is_docked else "medium",
         )
+        if is_docked:
+            self.gui.main_panel.dock_right()
         self.gui.add_html(_paragraph(f"<b>{html.escape(setup.name)}</b>"))
         self._status, self._legend = self.gui.add_html(""), self.gui.add_html("", order=1e6)
-        self._set_the_stage(extent, poses)
+        self._set_the_stage(extent, poses, is_docked)
 
         # Nodes are numbered, since a name from a file could hold the slash that nests them.
         shown = {part.link for part in (*self.scene.parts, *self.scene.plumes)}
@@ -104,6 +111,10 @@ class Window:
     @property
     def is_watched(self) -> bool:
         return bool(self._server.get_clients())
+
+    def call_soon(self, function: Callable[..., object], *arguments: object) -> None:
+        """Call it in the thread that runs the controls' callbacks."""
+        self._server.get_event_loop().call_soon_threadsafe(function, *arguments)
 
     def close(self) -> None:
         with contextlib.redirect_stdout(io.StringIO()):
@@ -171,7 +182,7 @@ class Window:
         self._world.add_icosphere("/collision", self._size / 40, red, opacity=0.6, position=at)
         self._world.add_label("/collision_label", label, position=at)
 
-    def _set_the_stage(self, extent: Array, poses: Array) -> None:
+    def _set_the_stage(self, extent: Array, poses: Array, is_docked: bool) -> None:
         """The camera, the lights, and a grid below everything."""
         is_planar, world = self.scene.is_planar, self._world
         axes = (
@@ -182,10 +193,12 @@ class Window:
         seen = extent @ axes.T
         middle = (seen.min(axis=0) + seen.max(axis=0)) / 2
         across, down, away = (seen - middle).T
-        half = 1.25 * np.maximum(np.abs(across) / 1.4, np.abs(down))
+        aspect = 1.15 if is_docked else 1.4  # Of what the panel leaves of a laptop's page.
+        half = 1.25 * np.maximum(np.abs(across) / aspect, np.abs(down))
         distance = max((half / np.tan(_FIELD_OF_VIEW / 2) - away).max(), self._size)
         camera, center = self._server.initial_camera, middle @ axes
-        center += 0.25 * half.max() * axes[0]  # The panel covers the right of the page.
+        if not is_docked:
+            center += 0.25 * half.max() * axes[0]  # The panel covers the right of the page.
         camera.look_at, camera.position = center, center - distance * axes[2]
         camera.fov, camera.near, camera.far = _FIELD_OF_VIEW, distance / 100, distance * 100
 
