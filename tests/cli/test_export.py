@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from lxml import etree
 from PIL import Image
+from scipy.io import loadmat
 
 import freefloat as library
+from freefloat.recording import matlab
 from freefloat.recording.recording import Recording
 from freefloat.viewer import motion
 from support.commands import freefloat
@@ -52,6 +54,30 @@ def test_a_name_from_the_urdf_stays_one_heading_and_is_no_formula(folder, tmp_pa
     assert table["ball/q/base/y"] == pytest.approx(1)
 
 
+@pytest.mark.slow
+def test_the_mat_file_holds_every_sample_and_the_verdict(folder, tmp_path):
+    freefloat("export", folder, "--out", tmp_path / "run.mat")
+    stored = loadmat(tmp_path / "run.mat", simplify_cells=True)
+    run = library.load(folder)
+    assert (stored["format"], stored["outcome"], stored["reason"]) == (1, run.outcome, run.reason)
+    assert np.array_equal(stored["time"], run.time)
+    assert np.array_equal(stored["q"], run.q)
+    assert np.array_equal(stored["bodies"]["ball"]["v"], run.body("ball")[1])
+    assert np.array_equal(stored["signals"]["path"], run.signals["path"])
+    assert stored["columns"]["q"].tolist() == ["base/x", "base/y", "base/yaw", r"=\xe9,1"]
+    assert stored["units"]["angular_momentum"] == "kg*m^2/s"
+    assert stored["metrics"] == run.metrics
+    assert [check["name"] for check in stored["checks"]] == [check.name for check in run.checks]
+    refused = freefloat("export", folder, "--out", tmp_path / "a.mat", "--span", 0, 1, code=2)
+    assert "for pictures only" in refused.stderr
+
+
+def test_any_name_becomes_a_field_of_its_own():
+    names = ["a/b", "a b", "1st", "_", "end", "é", "x" * 70, "x" * 71]
+    fields = list(matlab._struct(dict.fromkeys(names)))
+    assert fields == ["a_b", "a_b_2", "x1st", "x_", "xend", "x__2", "x" * 63, "x" * 61 + "_2"]
+
+
 def test_the_animation_keeps_time_and_shows_the_motion(folder, tmp_path):
     freefloat("export", folder, "--out", tmp_path / "a.gif", "--speed", 4)
     with Image.open(tmp_path / "a.gif") as animation:
@@ -88,7 +114,7 @@ def test_stills_are_written_as_their_names_say(folder, tmp_path):
     ("arguments", "message"),
     [
         (["kept.csv"], "already exists"),
-        (["a.jpg"], "Valid: csv, gif"),
+        (["a.jpg"], "Valid: csv, mat, gif"),
         (["a.gif", "--span", "90", "99"], "must take in part of the run"),
         (["a.gif", "--speed", "nan"], "positive number"),
         (["a.gif", "--speed", "0.01"], "Use --speed 0.07 or more"),

@@ -8,6 +8,7 @@ import numpy as np
 
 from freefloat.errors import InputError, unknown
 from freefloat.outputs import atomic_file
+from freefloat.recording.matlab import write_mat
 from freefloat.recording.recording import Recording
 from freefloat.recording.table import write_csv
 from freefloat.viewer.camera import looking_from
@@ -18,7 +19,8 @@ from freefloat.viewer.parts import Scene
 from freefloat.viewer.paths import thinned
 from freefloat.viewer.pictures import Pictures
 
-FORMATS = ("csv", "gif", "png", "svg", "pdf")
+TABLES = ("csv", "mat")
+FORMATS = (*TABLES, "gif", "png", "svg", "pdf")
 _FRAME_PERIOD = 0.04
 _USUAL_SECONDS, _MAX_SECONDS = 10.0, 30.0
 
@@ -49,9 +51,13 @@ def export(
     A picture shows the run between the two times of ``span``, in s, or else the whole of it.
     """
     kind = check_target(path, overwrite)
-    if kind == "csv":
+    if kind in TABLES:
         with atomic_file(path) as file:
-            if not write_csv(recording.setup, recording.events(), file):
+            if kind == "mat":
+                count = write_mat(recording, file)
+            else:
+                count = write_csv(recording.setup, recording.events(), file)
+            if not count:
                 raise InputError(f"{recording.bag}: holds no samples")
         return
     motion, meshes = SampledMotion(recording.setup, recording.events(), recording.origin), Meshes()

@@ -24,7 +24,7 @@ def command(
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="A table (.csv), an animation (.gif) or a time-lapse (.png, .svg, .pdf). "
+            help="A table (.csv, .mat), an animation (.gif) or a time-lapse (.png, .svg, .pdf). "
             "Or the plant as MuJoCo's MJCF (.xml). By default the run's samples.csv.",
         ),
     ] = None,
@@ -50,9 +50,9 @@ def command(
     topics: TopicOption = None,
     assume: AssumeOption = None,
 ) -> None:
-    """Write a run as a CSV table, an animation or a picture, or a scenario as MJCF."""
+    """Write a run as CSV, a MAT-file, an animation or a picture, or a scenario as MJCF."""
     from freefloat.cli.display import progress
-    from freefloat.recording.export import check_target, export
+    from freefloat.recording.export import TABLES, check_target, export
 
     if out is not None and out.suffix.lower() == ".xml":
         if speed is not None or any((camera, span, xacro, urdf, base, topics, assume)):
@@ -67,9 +67,9 @@ def command(
     kind = check_target(out, overwrite)
     if speed is not None and not (kind == "gif" and 0 < speed < math.inf):
         raise InputError("--speed must be a positive number, and is for a .gif only")
-    if camera is not None and (kind == "csv" or not all(map(math.isfinite, camera))):
+    if camera is not None and (kind in TABLES or not all(map(math.isfinite, camera))):
         raise InputError("--camera must be two angles in degrees, and is for pictures only")
-    if span is not None and (kind == "csv" or not span[0] < span[1]):
+    if span is not None and (kind in TABLES or not span[0] < span[1]):
         raise InputError("--span must be a time and a later one, and is for pictures only")
     angles = camera and (math.radians(camera[0]), math.radians(camera[1]))
     with progress("Exporting", 1.0 if kind == "gif" else None) as advance:
