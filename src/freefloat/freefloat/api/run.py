@@ -16,7 +16,7 @@ from freefloat.api.scenario import Scenario
 from freefloat.arrays import Array
 from freefloat.errors import FreefloatWarning, InputError
 from freefloat.inputs.arguments import checked_name, checked_path
-from freefloat.metrics.curves import Series
+from freefloat.metrics.curves import SampledLine
 from freefloat.model.constraints import ROBOT
 from freefloat.model.robot import Robot
 from freefloat.referee.checks import Check
@@ -168,7 +168,7 @@ class Run:
         spelled = {f"joint {text}": name for text, name in spelled.items()} | spelled
         name = spelled.get(_words(str(signal))) or checked_name("signal", signal, "signal", names)
         found = signals[name]
-        columns = [Series(self.time, values, len(values)) for values in self.signals[name].T]
+        columns = [SampledLine(self.time, values, len(values)) for values in self.signals[name].T]
         lines = signal_lines(columns, found.labels)
         title = {"text": found.title or _words(name).capitalize(), "y": 0.97}
         own = {"title": title, "height": 420, "margin": {"t": 100}, "template": "plotly_white"}

@@ -52,7 +52,7 @@ class Curves:
         return rows[np.unique(rows[:, 0], return_index=True)[1]]
 
 
-class Series(NamedTuple):
+class SampledLine(NamedTuple):
     """Some of a column's ``samples``, each at its own time. A NaN stands for a gap."""
 
     time: Array
@@ -98,7 +98,7 @@ class Peaks:
             self._waiting = []
             self._waiting_rows = 0
 
-    def lines(self) -> list[Series]:
+    def lines(self) -> list[SampledLine]:
         """One for each column, and then one of the largest magnitude among them."""
         times, values, _ = self._thinned()
         gaps = self._gaps[:-1] if self._is_in_a_gap else self._gaps
@@ -106,7 +106,7 @@ class Peaks:
         for column, ends in enumerate(self._ends[:, 1:].T):
             time, first = np.unique(np.r_[times[:, column], self._ends[:, 0], gaps], True)
             value = np.r_[values[:, column], ends, np.full(len(gaps), np.nan)][first]
-            lines.append(Series(time, value, self._samples))
+            lines.append(SampledLine(time, value, self._samples))
         return lines
 
     def _thinned(self) -> tuple[Array, Array, int]:

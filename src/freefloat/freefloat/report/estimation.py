@@ -10,7 +10,7 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.estimation.body_estimate import AXIS_NAMES
 from freefloat.estimation.samples import GYRO
-from freefloat.metrics.curves import Series
+from freefloat.metrics.curves import SampledLine
 from freefloat.metrics.estimation import BASE_ERRORS, BODY_ERRORS, EstimationErrors
 from freefloat.model.constraints import ROBOT
 from freefloat.report.page import COLORS, TIME, Page, line
@@ -35,7 +35,7 @@ class _Errors(NamedTuple):
     """A vector's: ``lines`` as ``Peaks`` gives them, and a row of 3σ for each of the ``times``."""
 
     axes: Sequence[str]
-    lines: list[Series]
+    lines: list[SampledLine]
     times: Array
     bounds: Array
 
@@ -127,7 +127,7 @@ def _add_chart(page: Page, title: str, unit: str, runs: Mapping[str, _Errors]) -
     """Alone, a run has a line for each axis. Beside others it has one, of its worst axis."""
     traces = []
     for label, (axes, lines, times, bounds) in runs.items():
-        columns: list[tuple[str, Series, list[Array], dict[str, Any]]] = [
+        columns: list[tuple[str, SampledLine, list[Array], dict[str, Any]]] = [
             (axis, kept, [bound, -bound], {"color": color})
             for axis, kept, bound, color in zip(axes, lines, bounds.T, COLORS, strict=False)
         ]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from freefloat.metrics.curves import Series
+from freefloat.metrics.curves import SampledLine
 from freefloat.report.page import COLORS, TIME, Page, line
 from freefloat.scenario.results import Results
 
@@ -43,12 +43,12 @@ def add_signals(page: Page, runs: Mapping[str, Results]) -> None:
         page.chart(title, traces, TIME, signal.unit, layout, note=note, runs=lines)
 
 
-def sampled(kept: Series, name: str, **style: Any) -> dict[str, Any]:
+def sampled(kept: SampledLine, name: str, **style: Any) -> dict[str, Any]:
     """A trace from which a chart can tell that it is thinned."""
     return line(kept.time, kept.value, name, **style) | {"meta": {"samples": kept.samples}}
 
 
-def signal_lines(lines: Sequence[Series], labels: Sequence[str]) -> list[dict[str, Any]]:
+def signal_lines(lines: Sequence[SampledLine], labels: Sequence[str]) -> list[dict[str, Any]]:
     """A trace for each column. The dash changes once the colours have run out."""
     dashes = (dash for dash in itertools.cycle(_DASHES) for _ in COLORS)
     return [sampled(x, label, dash=next(dashes)) for label, x in zip(labels, lines, strict=True)]
@@ -61,7 +61,7 @@ def even_note(runs: Mapping[str, Results]) -> str:
 
 
 def _side_by_side(
-    page: Page, lines: Mapping[str, list[Series]], labels: Mapping[str, Sequence[str]]
+    page: Page, lines: Mapping[str, list[SampledLine]], labels: Mapping[str, Sequence[str]]
 ) -> list[dict[str, Any]]:
     """Runs differ in colour and columns in dash. The legend names each once."""
     dashes = dict(zip(dict.fromkeys(itertools.chain(*labels.values())), _DASHES, strict=False))

@@ -9,7 +9,7 @@ import numpy as np
 
 from freefloat.arrays import Array, Layout
 from freefloat.metrics.collisions import clearance_metrics
-from freefloat.metrics.curves import Curves, Peaks, Series
+from freefloat.metrics.curves import Curves, Peaks, SampledLine
 from freefloat.metrics.estimation import EstimationErrors
 from freefloat.metrics.faults import fault_metrics
 from freefloat.metrics.grips import GripChange, GripChanges
@@ -185,14 +185,14 @@ class Results:
         parts = self._thinned(envelope)
         return parts["time"][:, 0], parts["signals"][:, self.observer.layout.slices[signal]]
 
-    def lines(self, signal: str) -> list[Series]:
+    def lines(self, signal: str) -> list[SampledLine]:
         """For a signal with a title: a line through each column's peaks, and then one through
         those of their largest magnitude."""
         if signal in self._peaks:
             return self._peaks[signal].lines()
         times, values = self.curve(signal)
         columns = (*values.T, np.fmax.reduce(np.abs(values), axis=1))
-        return [Series(times, column, len(times)) for column in columns]
+        return [SampledLine(times, column, len(times)) for column in columns]
 
     def least_clearances(self, signal: str) -> list[Nearest]:
         """For each column of a signal of clearance: the least that the referee found, and when."""
