@@ -16,6 +16,7 @@ from freefloat.model.base import AXES
 from freefloat.model.faults import ActuatorFault, condition
 from freefloat.model.robot import Robot
 from freefloat.model.thrust import center_in_base, central_momenta, wrench_matrix
+from freefloat.planning.linear import solve_linear
 
 _AMPLE = 1.0  # Ideal thrust with no limit is planned as if it gave this, in m/s² and rad/s².
 _LEFT_OVER = 1e3, 1e5  # What a valve's force and torque cost uncancelled, in valves' flows.
@@ -50,8 +51,6 @@ class ThrustSet(NamedTuple):
         Args:
             axes: Those that count, as indices into x, y, z, rx, ry, rz of the base.
         """
-        from scipy.optimize import linprog
-
         rows = list(axes)
         if not (self.standing[rows].any() and self.duties.any()):
             return np.zeros(len(self.duties))
@@ -59,7 +58,7 @@ class ThrustSet(NamedTuple):
         scales = np.repeat(1 / sizes, 3)[rows]
         penalties = np.repeat(_LEFT_OVER, 3)[rows]
         slack = np.eye(len(rows))
-        best = linprog(
+        best = solve_linear(
             np.r_[self.costs / self.costs.max(), penalties, penalties],
             A_eq=np.c_[scales[:, None] * self.wrenches[rows], slack, -slack],
             b_eq=-scales * self.standing[rows],
@@ -179,11 +178,10 @@ def ideal_thrust(robot: Robot, q: Array, force: float, torque: float) -> ThrustS
 def _authority(entries: bytes, axes: int) -> Array:
     """One linear programme with a block for each direction, which is quicker than one for each."""
     from scipy.linalg import block_diag
-    from scipy.optimize import linprog
 
     matrix = np.frombuffer(entries).reshape(axes, -1)
     along = np.vstack([matrix, -matrix])
     others = block_diag(*[np.delete(matrix, axis, axis=0) for axis in range(axes)] * 2)
-    best = linprog(-along.ravel(), A_eq=others, b_eq=np.zeros(len(others)), bounds=(0, 1))
+    best = solve_linear(-along.ravel(), A_eq=others, b_eq=np.zeros(len(others)), bounds=(0, 1))
     most = (along * best.x.reshape(along.shape)).sum(axis=1).reshape(2, axes)
     return np.where(most > 1e-6 * np.abs(matrix).max() + 1e-12, most, 0.0)

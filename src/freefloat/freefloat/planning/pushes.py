@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.planning.linear import solve_linear
 
 _ROUNDING = 1e-6  # Of the strongest push.
 
@@ -38,14 +39,14 @@ class RemainingThrust(NamedTuple):
         Args:
             force: In the base's axes, in N.
         """
-        from scipy.optimize import linprog
-
         if not force.any():
             return 0.0
         axes = list(self.axes)
         wanted = np.r_[force, 0, 0, 0][axes]
         bounds = np.outer(self.duties, [0, 1])
-        return float(linprog(self.costs, A_eq=self.wrenches[axes], b_eq=wanted, bounds=bounds).fun)
+        return float(
+            solve_linear(self.costs, A_eq=self.wrenches[axes], b_eq=wanted, bounds=bounds).fun
+        )
 
     def furthest(self, directions: Array) -> Array:
         """How many times each of some wrenches can be added to the ``standing`` one.
@@ -54,7 +55,6 @@ class RemainingThrust(NamedTuple):
             directions: Rows of wrenches, none of which is zero along all of the ``axes``.
         """
         from scipy import sparse
-        from scipy.optimize import linprog
 
         count = len(directions)
         if not (count and self.duties.any()):
@@ -62,7 +62,7 @@ class RemainingThrust(NamedTuple):
         axes = list(self.axes)
         matrix = self.wrenches[axes]
         blocks = sparse.block_diag([np.c_[matrix, -each[axes]] for each in directions])
-        best = linprog(
+        best = solve_linear(
             np.tile(np.r_[np.zeros(len(self.duties)), -1.0], count),
             A_eq=blocks,
             b_eq=np.zeros(blocks.shape[0]),

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from freefloat.arrays import Array
 from freefloat.planning.hill import Hill
+from freefloat.planning.linear import solve_linear
 from freefloat.planning.pushes import RemainingThrust
 
 TRESPASS = 1.0
@@ -158,7 +159,6 @@ class Programme:
                 from -1 to 1, can be added to their gaps.
         """
         from scipy import sparse
-        from scipy.optimize import linprog
 
         problem = self.problem
         worth = self._speed_per_fuel * self.step
@@ -179,7 +179,7 @@ class Programme:
                 sparse.bmat([[own, -play], [lags, None]]) if extra else sparse.vstack([own, lags])
             )
             limits = np.r_[-planes.least, np.zeros(lags.shape[0])]
-        answer = linprog(
+        answer = solve_linear(
             np.r_[costs / problem.pushes.costs.max(), np.zeros(extra)],
             A_ub=rows,
             b_ub=limits,

@@ -13,6 +13,7 @@ from freefloat.model import rotations
 from freefloat.model.robot import Robot
 from freefloat.model.rotations import unit
 from freefloat.model.thrust import at_posture, central_inertia
+from freefloat.planning.linear import solve_linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,11 +101,10 @@ def _directions(slides: Array) -> Array:
 def _sustained(thrust: ThrustSet, free: list[int], pushes: Array) -> Array:
     """The most force in each direction, in N, with no torque. One linear programme has them all."""
     from scipy.linalg import block_diag
-    from scipy.optimize import linprog
 
     wanted = np.pad(pushes, ((0, 0), (0, 3)))[:, free]
     matrix = block_diag(*(np.c_[thrust.wrenches[free], -each] for each in wanted))
     bounds = [*((0.0, duty) for duty in thrust.duties), (0.0, None)] * len(pushes)
     is_force = np.tile(np.r_[0 * thrust.duties, 1.0], len(pushes))
-    best = linprog(-is_force, A_eq=matrix, b_eq=np.zeros(len(matrix)), bounds=bounds)
+    best = solve_linear(-is_force, A_eq=matrix, b_eq=np.zeros(len(matrix)), bounds=bounds)
     return np.asarray(best.x[is_force > 0])
