@@ -122,7 +122,11 @@ class FrictionCompensator:
         # With no losses in the model it sleeps, at next to no cost, until a joint may be stuck. All
         # that it learns is then in one branch, whose estimate serves the step after.
         self._may_sleep = not (robot.tree.has("damping") or robot.tree.has("friction"))
-        self._in_use = old["estimate"] if self._may_sleep else self._estimate
+        estimate = old["estimate"] if self._may_sleep else self._estimate
+        # What was found cannot be corrected under a load, and the least excess makes the light
+        # links chatter. The servo is then stiff enough to do without it.
+        beyond = self._is_found * ca.fmax(0, estimate - self._friction)
+        self._in_use = estimate - (1 - self._unloaded) * beyond
 
     def bias(self, accelerations: SX) -> SX:
         """The efforts to use in place of ``reduced_bias``. Those of ``added_inertia`` are apart."""
@@ -282,7 +286,8 @@ class FrictionCompensator:
         }
         # The other joints must not brace for an acceleration that a stuck one will not have.
         is_left = self._is_found * is_still * (1 - is_pushed) * (self._estimate > push)
-        unmet = (is_held + is_left) * accelerations * (self._shortfall is None)
+        # Under a load that effort is the load's, and would throw the light links if it came loose.
+        unmet = self._unloaded * (is_held + is_left) * accelerations * (self._shortfall is None)
         return {key: ca.if_else(self._is_found, x, ramped[key]) for key, x in searched.items()} | {
             "uncoupling": self._inertia * unmet - self._robot.reduced_inertial(unmet),
             "is_searching": ca.mmax(is_held * is_first * (self._estimate < self._most)),
