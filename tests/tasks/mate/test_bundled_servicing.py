@@ -23,6 +23,25 @@ def test_berthing_ends_with_the_ring_on_the_deck():
     assert in_base[:3, 3] == pytest.approx([0, -0.3, 0.5], abs=0.003)
 
 
+@pytest.mark.parametrize(
+    ("friction", "seed"),
+    [
+        ([0.22, 0.22, 0.45, 0.35, 0.01, 0.22, 0.47], 843657245),
+        ([0.04, 0.16, 0.33, 0.20, 0.48, 0.02, 0.08], 72913520),
+        ([0.49, 0.45, 0.01, 0.20, 0.28, 0.23, 0.15], 1562005337),
+    ],
+)
+def test_unknown_friction_neither_throws_nor_swings_a_loaded_arm(friction, seed):
+    joints = [f"shoulder_{x}" for x in "zyx"] + ["elbow"] + [f"wrist_{x}" for x in "zyx"]
+    rubbing = {"plant.friction": dict(zip(joints, friction, strict=True)), "sensors.seed": seed}
+    run = freefloat.simulate("berthing", HEAVY | rubbing)
+    assert run.outcome == "succeeded", run.reason
+    assert np.abs(run.tau).max() < 40
+    along, across = run.signals["berth/gap"].T
+    is_on_stretch = (along > 0) & (along < 0.095) & (across < 0.05)
+    assert np.ptp(run.q[is_on_stretch, 7:], axis=0).max() < 0.1
+
+
 def test_servicing_full_ends_far_from_a_satellite_at_rest():
     run = freefloat.simulate("servicing_full", HEAVY)
     assert run.outcome == "succeeded", run.reason

@@ -112,7 +112,8 @@ def test_on_emulated_servos_with_a_jaw_and_a_latch(seed):
     if seed > 1:
         steps += [TAKE_UP | grasp, berth | {"kind": "demate", "name": "unberth"}, RELEASE | grasp]
     changes = {"sensors.seed": seed, "bodies.target.plant.mass_scale.hull": 0.7 + 0.07 * seed}
-    run = freefloat.simulate(on_the_table(steps, 20 * len(steps) - 15), changes, backend="emulated")
+    duration = 45 if seed == 1 else 115  # Before it frees a body, it may wait 30 s for quiet.
+    run = freefloat.simulate(on_the_table(steps, duration), changes, backend="emulated")
     assert run.outcome == "succeeded", run.reason
     assert run.metrics["mate_position_error_m"] < 0.003
 

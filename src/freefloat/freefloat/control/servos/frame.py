@@ -92,6 +92,8 @@ class FrameControl(Servo):
         inverse: How the Jacobian is inverted near a singularity.
         avoids_joint_limits: Whether joints that have room take over from those that have none.
         null_space_damping: Of the joint motion that the frame does not see, in 1/s.
+        keeps_posture: Whether that motion also has a spring. With damping alone, any error in
+            the joints' friction swings the elbow round.
         abort_errors: The errors in m and rad that stop the run.
         stiffness: For ``impedance``: along and about the frame's axes, in N/m and N·m/rad.
             Along an axis with none, the frame keeps to the wrench alone.
@@ -117,6 +119,7 @@ class FrameControl(Servo):
     inverse: DampedInverse
     avoids_joint_limits: bool
     null_space_damping: Tunable = tunable(NULL_SPACE_DAMPING)
+    keeps_posture: bool = False
     abort_errors: Tunable = tunable((math.inf, math.inf))
     stiffness: Tunable = tunable((0.0,) * 6)
     second_stiffness: Tunable = tunable(())
@@ -166,7 +169,12 @@ class FrameControl(Servo):
         kp, ki, kd = self.gains.loop
         # Where the integrator accumulates the PD term, it adds to the stiffness.
         tracked = (kp + ki * kd, ki * kp, kd) if self.feedback == "pose" else (kp, ki, kd)
-        return tracked, (0.0, 0.0, self.null_space_damping)
+        return tracked, (self.null_space_stiffness, 0.0, self.null_space_damping)
+
+    @property
+    def null_space_stiffness(self) -> Tunable:
+        """In 1/s². The damping is critical for it."""
+        return self.keeps_posture * self.null_space_damping**2 / 4
 
     def add_to(self, demand: Demand, cycle: Cycle) -> SX:
         return _FrameStep(self, cycle).add_to(demand)
@@ -204,6 +212,12 @@ class _FrameStep:
 
         idle = (1 - self._is_steered) * cycle.guard.clamp(idle_accelerations(cycle, self._arm))
         start = idle - self._is_steered * servo.null_space_damping * robot.rates
+        if servo.keeps_posture:
+            posture = Integrator(cycle, cycle.tree.nj, servo.null_space_stiffness)
+            start += posture.term
+            rates = self._is_steered * robot.rates
+            strayed = rates - self._least_motion(self._jacobian @ rates)
+            demand.listeners.append(lambda given: posture.add(-given.is_met[0] * strayed))
         # Any way to the same acceleration but a wrench would swing the elbow of a blocked hand.
         if asked.pull is not None:
             start += self._push.response @ asked.pull
@@ -273,13 +287,17 @@ class _FrameStep:
         change = damped_solve(weighted, wanted - self._jacobian @ start, damping * near**2)
         return start + weights * change, near
 
+    def _least_motion(self, of_frame: SX) -> SX:
+        """Of the joints, for a motion along the controlled axes. It is all but undamped."""
+        weighted = self._jacobian @ ca.diag(self._weights)
+        return self._weights * damped_solve(weighted, of_frame, self._servo.inverse.damping / 100)
+
     def _stoppable_stiffness(self) -> SX:
         """kp, or less where the joints could not run the error's way so fast, or brake in time."""
         gains = self._servo.gains
         limits = self._cycle.settings
         error = self._controlled(axes_to_parent(self._pose.rotation.T, self._error))
-        weighted = self._jacobian @ ca.diag(self._weights)
-        way = self._weights * damped_solve(weighted, error, self._servo.inverse.damping / 100)
+        way = self._least_motion(error)
         room = ca.fmax(
             limits.max_effort - ca.fabs(self._robot.reduced_bias), limits.max_effort / 10
         )

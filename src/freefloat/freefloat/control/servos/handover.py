@@ -15,20 +15,25 @@ class Handover(Servo):
 
     Attributes:
         first: It steers while the channel is 0.
-        second: It steers while that is 1.
+        second: It steers while that is 1, until the ``grip`` has latched.
         channel: Its index.
+        grip: The one that the second closes or leaves. Its frame cannot move once that holds, and
+            whatever it still asked for would throw the elbow about.
         first_faults: How many the first has.
     """
 
     first: Servo
     second: Servo
     channel: int
+    grip: str
     first_faults: int
 
     @classmethod
-    def of(cls, first: Servo, second: Servo, channel: int, joints: Sequence[str]) -> "Handover":
+    def of(
+        cls, first: Servo, second: Servo, channel: int, grip: str, joints: Sequence[str]
+    ) -> "Handover":
         """For a robot with these joints."""
-        return cls(first, second, channel, len(first.faults(joints)))
+        return cls(first, second, channel, grip, len(first.faults(joints)))
 
     def faults(self, joint_names: Sequence[str]) -> tuple[str, ...]:
         return (*self.first.faults(joint_names), *self.second.faults(joint_names))
@@ -37,7 +42,9 @@ class Handover(Servo):
         return (*self.first.loops(), *self.second.loops())
 
     def add_to(self, demand: Demand, cycle: Cycle) -> SX:
-        is_second = cycle.reference(self.channel, 1).value > 0.5
+        grip = cycle.system.structure.grip_names.index(self.grip)
+        is_open = cycle.signals.grips[grip] * cycle.signals.latched[grip] == 0
+        is_second = is_open * (cycle.reference(self.channel, 1).value > 0.5)
         first, second = (Demand(ca.SX.zeros(cycle.tree.nj)) for _ in range(2))
         of_first = self.first.add_to(first, cycle)
         of_second = self.second.add_to(second, cycle)

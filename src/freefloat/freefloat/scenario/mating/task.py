@@ -11,7 +11,7 @@ from freefloat.arrays import Array
 from freefloat.control.controller import Controller, Holding
 from freefloat.control.servos.frame import FrameControl, published_gains
 from freefloat.control.servos.handover import Handover
-from freefloat.control.servos.joint import JointControl
+from freefloat.control.servos.joint import JointControl, default_pole
 from freefloat.errors import PlanningError
 from freefloat.metrics.probes import PathProbe
 from freefloat.metrics.signals import Probe
@@ -27,6 +27,8 @@ from freefloat.scenario.task import Task
 
 FRAME_CHANNELS = tuple(f"frame/{name}" for name in POSE_CHANNELS)
 """The carried frame's pose in the other."""
+
+_POSTURE_POLE = 4.0  # Of the elbow's spring on the straight stretch, in rad/s.
 
 M = TypeVar("M", bound=MatingSettings)
 
@@ -65,6 +67,8 @@ class MatingTask(Task[M]):
             gains=published_gains(law, platform),
             stiffness=mating.stiffness,
             infers_wrench=True,
+            null_space_damping=2 * default_pole(platform, _POSTURE_POLE),
+            keeps_posture=True,
             relative=mating.relative,
             second_stiffness=mating.sliding_stiffness,
             second_channel=len(self.channels) - 1,
@@ -73,7 +77,7 @@ class MatingTask(Task[M]):
         furthest, turn = soft.abort_errors
         soft = replace(soft, abort_errors=(furthest + 2 * mating.give, turn))
         joints = replace(self.joint_servo(), is_braced=self._can_be_moored())
-        servo = Handover.of(joints, soft, len(self.channels) - 1, names)
+        servo = Handover.of(joints, soft, len(self.channels) - 1, mating.grip.name, names)
         return Controller.of(platform, len(self.channels), servo, holding=Holding("latched"))
 
     def lag_time(self) -> float:

@@ -18,18 +18,12 @@ from freefloat.scenario.mating.corridor import Corridor
 from freefloat.scenario.mating.settings import Mating
 from freefloat.scenario.planned_task import PlannedSettings, TimeWindow
 from freefloat.scenario.stage import Stage
+from freefloat.tasks.mate.pace import SHORTEST, quintic_duration
 from freefloat.tasks.mate.settings import MateSettings
 
 _WAYS_ROUND = 2  # So many postures at the goal are given to the global planner.
 _SAMPLES = 40  # Of a straight move in the joints, which is screened before it is verified.
-_RATE = 0.4  # The fastest that a joint moves, in rad/s or m/s,
-_RATE_SHARE = 0.5  # or this share of its limit.
-_LOAD = 0.25  # The share of its effort limit that the way asks of a joint.
-_LAG = 0.03  # A joint's acceleration is at most this many rad times the square of the servo's pole.
-_SHORTEST = 2.0  # In s.
 _DETOUR = 1.5  # A way round has this many times as long as the straight move.
-_PEAK_RATE = 15 / 8
-_PEAK_ACCELERATION = 10 / math.sqrt(3)
 
 
 class WayPlanner(CollocationPlanner[Array]):
@@ -39,7 +33,7 @@ class WayPlanner(CollocationPlanner[Array]):
         self, settings: MateSettings, stage: Stage, mating: Mating, corridor: Corridor
     ) -> None:
         planned = PlannedSettings(
-            time=TimeWindow(least=_SHORTEST, most=_SHORTEST),
+            time=TimeWindow(least=SHORTEST, most=SHORTEST),
             clearance=settings.clearance,
             solver=settings.solver,
         )
@@ -153,14 +147,5 @@ class WayPlanner(CollocationPlanner[Array]):
         )
 
     def _duration(self, start: Start, joints: Array) -> float:
-        """Of a quintic that leaves the motors and the servo room for an uncertain load."""
-        change = joints - start.joints
-        rates, efforts = np.array([(limit.rate, limit.effort) for limit in start.limits]).T
-        robot = start.robot.interpreted
-        rows = self._corridor.kinematics.configurations(np.linspace(start.joints, joints, 3))
-        inertial = [robot.reduced_dynamics(q, 0 * change)[0] @ change for q in rows]
-        load = (np.abs(inertial) / (_LOAD * efforts))[:, self._is_moved].max()
         platform = replace(self._stage.platform, is_holding=self._mating.relative.frame.is_held)
-        lag = np.abs(change).max() / (_LAG * default_pole(platform) ** 2)
-        cruise = _PEAK_RATE * (np.abs(change) / np.minimum(_RATE, _RATE_SHARE * rates)).max()
-        return float(max(math.sqrt(_PEAK_ACCELERATION * max(load, lag)), cruise, _SHORTEST))
+        return quintic_duration(start, joints, self._is_moved, default_pole(platform))
