@@ -17,13 +17,18 @@ class Cost(NamedTuple):
 
 def cost_of(*arguments: object, code: int = 0, **environment: str) -> Cost:
     """Wall time and peak memory of ``freefloat``, the latter of its largest process."""
+    return cost_of_python("-m", "freefloat", *arguments, code=code, **environment)
+
+
+def cost_of_python(*arguments: object, code: int = 0, **environment: str) -> Cost:
+    """The same of any Python program."""
     # A child's peak starts at its parent's size, so a small process stands in between.
     meter = (
         "import resource, subprocess, sys; "
         "code = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode; "
         "print(code, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    command = [sys.executable, "-m", "freefloat", *map(str, arguments)]
+    command = [sys.executable, *map(str, arguments)]
     began = time.perf_counter()
     result = subprocess.run(
         [sys.executable, "-S", "-c", meter, *command],
