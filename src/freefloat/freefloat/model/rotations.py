@@ -13,6 +13,18 @@ from numpy.typing import ArrayLike
 from freefloat.arrays import Array
 
 
+def _to_matrix_terms() -> Array:
+    """From the products of two of a quaternion's components, to its matrix less the identity."""
+    skews = np.cross(np.eye(3)[:, None], np.eye(3)).swapaxes(1, 2)
+    terms = np.zeros((4, 4, 3, 3))
+    terms[:3, :3] = 2 * skews[:, None] @ skews
+    terms[3, :3] = 2 * skews
+    return terms.reshape(16, 9)
+
+
+_TO_MATRIX = _to_matrix_terms()
+
+
 def product(a: Array, b: Array) -> Array:
     """The quaternion of rotation ``a`` after ``b``."""
     ax, ay, az, aw = _components(a)
@@ -117,9 +129,9 @@ def to_rpy(quaternion: Array) -> Array:
 
 def to_matrix(quaternion: Array) -> Array:
     """The rotation matrix of a unit quaternion."""
-    vector, scalar = quaternion[..., None, :3], quaternion[..., None, 3:]
-    twice = 2 * np.cross(vector, np.eye(3))
-    return np.swapaxes(np.eye(3) + scalar * twice + np.cross(vector, twice), -1, -2)
+    rows = quaternion.shape[:-1]
+    products = (quaternion[..., :, None] * quaternion[..., None, :]).reshape(*rows, 16)
+    return np.asarray(np.eye(3) + (products @ _TO_MATRIX).reshape(*rows, 3, 3))
 
 
 def to_pose(position: Array, quaternion: Array) -> Array:

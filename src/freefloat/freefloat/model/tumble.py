@@ -126,14 +126,17 @@ class Tumble:
 
     def states(self, times: Array) -> Array:
         """A row for each time, none of which is long before ``time``."""
-        kernel, table = tumble_kernel(), self._table
+        kernel = tumble_kernel()
         constants = (self.center, self.inertia.ravel(), self.gravity)
         step = LONGEST_STEP / step_count(LONGEST_STEP, self.state[10:])
         rows = np.maximum((times - self.time) // step, 0).astype(int)
-        while len(table) <= rows.max():
-            table.append(kernel(table[-1], step, *constants)[0] if table else self.state)
+        table = self._table[0] if self._table else self.state[None]
+        if (lacking := rows.max() + 1 - len(table)) > 0:
+            later = kernel.accumulate(table[-1], np.full((lacking, 1), step), *constants)
+            table = np.vstack([table[:-1], later])
+            self._table[:] = [table]
         remainders = (times - self.time - rows * step)[:, None]
-        return kernel.map(np.array([table[row] for row in rows]), remainders, *constants)[0]
+        return kernel.map(table[rows], remainders, *constants)[0]
 
     def poses(self, times: Array) -> Array:
         """The root link's 4 × 4 pose at each time."""

@@ -12,7 +12,7 @@ import casadi as ca
 from freefloat.arrays import Layout
 from freefloat.kernels.branches import called
 from freefloat.model.driven import constraint_forces, pushes_only
-from freefloat.model.se3 import SX, Pose
+from freefloat.model.se3 import MX, SX, Pose
 from freefloat.model.system import Structure, SystemDynamics
 
 TOUCHING = 1e-7
@@ -48,6 +48,14 @@ def update_holds(system: SystemDynamics, holds: SX, commanded: SX, envelopes: SX
         parts += [is_closed, ca.if_else(was_closed, old[grip.name][1:], present)]
         readings.append(2 * is_closed - is_asked)
     return [ca.vertcat(*parts), ca.vertcat(*readings)]
+
+
+def may_strike(structure: Structure, before: MX, after: MX) -> MX:
+    """Whether a settled state may be due an impact, once the holds have changed like this."""
+    if any(constraint.kind == "contact" for constraint in structure.constraints):
+        return ca.MX(1)
+    flags = [part.start for part in holds_layout(structure).slices.values()]
+    return ca.mmax(ca.vertcat(0, after[flags] > before[flags]))
 
 
 def displaced(system: SystemDynamics, steps: Mapping[str, SX], parameters: SX) -> SX:

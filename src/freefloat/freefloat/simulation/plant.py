@@ -18,7 +18,7 @@ from freefloat.model.se3 import MX
 from freefloat.model.system import System
 from freefloat.simulation.actuators import Actuators, Failure, Supply
 from freefloat.simulation.compliance import SLIP_SIZE, contact_step, first_slips, surface_values
-from freefloat.simulation.contact import AT_START, holds_layout, impact_function, settle_function
+from freefloat.simulation.contact import (AT_START, holds_layout, impact_function, may_strike, settle_function,)
 from freefloat.simulation.fingers import finger_drive, finger_memory, finger_settings, finger_values
 from freefloat.simulation.gears import (
     first_gear_motion,
@@ -232,7 +232,7 @@ def _step(actuators: Actuators, stages: Stages, stops: Stops | None, inputs: lis
     old, command, grips, parameters = inputs
     given, parts = stages.layout.split(parameters), dict(_memory_layout(actuators).split(old))
     state, step, time = parts["state"], given["step"] / (1 + parts["split"]), parts["time"]
-    rate, readings = stages.rate, dict(structure.readings.split(parts["readings"]))
+    readings = dict(structure.readings.split(parts["readings"]))
 
     def with_efforts(efforts: Sequence[MX], added: MX) -> list[MX]:
         return [acting + ca.vertcat(added, ca.MX.zeros(commands - joints)) for acting in efforts]
@@ -240,11 +240,14 @@ def _step(actuators: Actuators, stages: Stages, stops: Stops | None, inputs: lis
     blows = []
     is_struck = bool(structure.gauges and rigid.constraints)
     if structure.grip_names:
+        before = parts["holds"]
         parts["holds"], readings["grips"] = stages.holds(state, parts["holds"], grips, parameters)
         blows += [stages.blow(state, parts["holds"], parameters)] if is_struck else []
-        state = impact_function(rigid)(state, parts["holds"], given["masses"])
+        is_due = may_strike(rigid, before, parts["holds"]) + (time == 0)
+        state = only_if(impact_function(rigid))(is_due, state, parts["holds"], given["masses"])
     loadable = stages.loadable(state, parts["holds"]) if rigid.constraints else ca.MX(0, 1)
     setting = loadable, time, parameters
+    rate = stages.rate_for(loadable)
     if structure.jawed:
         command, parts["fingers"] = finger_drive(structure)(
             state, command, grips, parts["fingers"], given["fingers"], step
@@ -263,7 +266,8 @@ def _step(actuators: Actuators, stages: Stages, stops: Stops | None, inputs: lis
         mean = efforts[0]
         if rigid.robot.thrusters:
             mean = (efforts[0] + 4 * efforts[1] + efforts[2]) / 6
-        parts["friction"], most = stages.friction(motion, mean, *setting, step, parts["friction"])
+        rub = stages.friction_for(loadable)
+        parts["friction"], most = rub(motion, mean, *setting, step, parts["friction"])
         efforts = with_efforts(efforts, parts["friction"])
         friction = ca.vertcat(parts["friction"], most)
 
@@ -274,7 +278,7 @@ def _step(actuators: Actuators, stages: Stages, stops: Stops | None, inputs: lis
         )
         efforts = with_efforts(efforts, holding)
         first, forces, felt = _again_if(
-            is_held, rate, [first, forces, felt], motion, efforts[0], *setting
+            is_held, stages.rate, [first, forces, felt], motion, efforts[0], *setting
         )
     slopes, feelings = [first], [felt]
     for fraction, acting in ((0.5, efforts[1]), (0.5, efforts[1]), (1.0, efforts[2])):
@@ -300,7 +304,9 @@ def _step(actuators: Actuators, stages: Stages, stops: Stops | None, inputs: lis
         blows.append(stages.blow(state, parts["holds"], parameters))
     if rigid.constraints:
         elapsed = step + AT_START * (time == 0)
-        state = settle_function(rigid)(state, parts["holds"], given["masses"], elapsed)
+        is_engaged = stages.is_engaged(state, parts["holds"])
+        settle = only_if(settle_function(rigid))
+        state = settle(is_engaged, state, parts["holds"], given["masses"], elapsed)
     if readings["contact"].numel():
         readings["contact"] = ca.fmax(is_under_way * readings["contact"], at_first["contact"])
     readings["wrists"] = at_last["wrists"]

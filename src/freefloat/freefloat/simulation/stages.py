@@ -1,6 +1,7 @@
 """The scalar functions that the plant's step is made of. Each is compiled once, however often it
 is called."""
 
+import functools
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -10,7 +11,7 @@ import numpy as np
 from freefloat.arrays import Layout
 from freefloat.kernels.branches import called
 from freefloat.model.constraints import ROBOT
-from freefloat.model.se3 import SX, Pose
+from freefloat.model.se3 import MX, SX, Pose
 from freefloat.model.system import Structure, SystemDynamics, Wrist
 from freefloat.simulation.compliance import SLIP_SIZE, Touch, touch
 from freefloat.simulation.contact import Constrained, holds_layout, update_holds
@@ -68,22 +69,42 @@ class Stages:
             values = given["surfaces"][3 * index : 3 * index + 3]
             self._touches[contact.name] = touch(system, contact, values, slip)
             force += self._touches[contact.name].generalized
+        self._force = force
         if self.rigid.constraints:
             self._constrained = Constrained(system, self._held)
             self._acceleration, self._forces = self._constrained.acceleration(force, may_load)
         else:
-            self._acceleration, self._forces = system.free_acceleration(force), ca.SX(0, 1)
+            self._acceleration, self._forces = self._slack
+        kinds = {constraint.kind for constraint in self.rigid.constraints}
+        self.can_be_slack = bool(kinds) and "joint" not in kinds
+        """Whether there are constraints, and at times none of them may act."""
+
+    @cached_property
+    def _slack(self) -> tuple[SX, SX]:
+        """The acceleration and the constraint forces while no constraint carries any."""
+        return self._system.free_acceleration(self._force), ca.SX.zeros(len(self.rigid.force_names))
 
     @cached_property
     def rate(self) -> ca.Function:
         """(motion, efforts, loadable, time, parameters) to the motion's rate, the forces of
         ``force_names``, and what is felt, which ``felt`` lays out."""
+        return self._rate(self._acceleration, self._forces)
+
+    def rate_for(self, loadable: MX) -> Callable[..., list[MX]]:
+        """``rate`` for this ``loadable``. It takes a third of the time while that is all zero."""
+        return functools.partial(self._rates, ca.sum1(loadable)) if self.can_be_slack else self.rate
+
+    @cached_property
+    def _rates(self) -> ca.Function:
+        return ca.Function.if_else("rates", self.rate, self._rate(*self._slack))
+
+    def _rate(self, acceleration: SX, constraint_forces: SX) -> ca.Function:
         structure = self.structure
         touches = self._touches.values()
-        wrenches = self._wrenches(self._forces)
+        wrenches = self._wrenches(constraint_forces)
         wrenches |= {name: each.wrench for name, each in self._touches.items()}
         slipping = (each.slip_rate for each in touches)
-        rate = ca.vertcat(self._system.state_rate(self._acceleration), *slipping, self._gear_rate)
+        rate = ca.vertcat(self._system.state_rate(acceleration), *slipping, self._gear_rate)
         forces = [wrenches[name][axis] for name, axis in structure.force_components]
         contacts = (c.name for c in structure.constraints if c.kind == "contact")
         peak = ca.mmax(ca.vertcat(0, *(ca.norm_2(wrenches[name][:3]) for name in contacts)))
@@ -115,6 +136,11 @@ class Stages:
     def loadable(self) -> ca.Function:
         return called("loadable", [self._state, self._held], [self._constrained.loadable()])
 
+    @cached_property
+    def is_engaged(self) -> ca.Function:
+        """(state, holds) to whether any grip is closed, or any contact touches."""
+        return called("is_engaged", [self._state, self._held], [ca.mmax(self._constrained.engaged)])
+
     @property
     def rubbing(self) -> list[int]:
         """The joints whose friction acts on their links."""
@@ -122,15 +148,23 @@ class Stages:
         joints = np.flatnonzero(tree.layout.split(tree.nonzero)["friction"]).tolist()
         return [joint for joint in joints if joint not in self._geared]
 
-    @cached_property
-    def friction(self) -> ca.Function:
-        """The friction efforts within their bounds that leave least joint rate after the step, and
-        those bounds.
+    def friction_for(self, loadable: MX) -> Callable[..., list[MX]]:
+        """From the arguments of ``rate``, the step and the last answer, to the friction efforts
+        within their bounds that leave least joint rate after the step, and those bounds."""
+        is_loaded = [ca.sum1(loadable)] if self.can_be_slack else []
+        return functools.partial(self._frictions, *is_loaded)
 
-        Projected Gauss-Seidel, started from the last step's answer.
-        """
+    @cached_property
+    def _frictions(self) -> ca.Function:
+        loaded = self._friction(self._acceleration)
+        if not self.can_be_slack:
+            return loaded
+        return ca.Function.if_else("frictions", loaded, self._friction(self._slack[0]))
+
+    def _friction(self, acceleration: SX) -> ca.Function:
+        """Projected Gauss-Seidel, started from the last step's answer."""
         tree, step, system = self.structure.robot, ca.SX.sym("step"), self._system
-        accelerations = system.velocities.split(self._acceleration)[ROBOT][tree.base.nv :, 0]
+        accelerations = system.velocities.split(acceleration)[ROBOT][tree.base.nv :, 0]
         mobility = step * ca.jacobian(accelerations, self._efforts)[:, : tree.nj]
         coasted = system.robot.rates + step * accelerations
         last = ca.SX.sym("last", tree.nj)

@@ -139,7 +139,7 @@ class Filter:
     def mapped(self, belief: MX, matrix: MX) -> MX:
         """The covariance of a matrix times the errors."""
         covariance = self.states.square(self.states.belief.split(belief)["covariance"])
-        return matrix @ (matrix @ covariance).T
+        return (covariance @ matrix.T).T @ matrix.T  # A sparse matrix is quickest on the right.
 
     def _attempt(self, index: int) -> ca.Function:
         """As ``seen``, but an outlier is only counted."""
@@ -214,13 +214,13 @@ class Filter:
         """The belief after a reading, and 1 if it was used. With ``is_usable`` it is gated."""
         old = self.states.belief.split(belief)
         covariance = self.states.square(old["covariance"])
-        shared = matrix @ covariance
-        weight = _inverse(innovation.numel())(matrix @ shared.T + noise)
+        shared = covariance @ matrix.T
+        weight = _inverse(innovation.numel())(shared.T @ matrix.T + noise)
         is_used = ca.MX(1)
         if is_usable is not None:
             is_used = is_usable * (ca.dot(innovation, weight @ innovation) <= _GATE)
-        gain = shared.T @ (is_used * weight)
-        covariance -= gain @ shared
+        gain = shared @ (is_used * weight)
+        covariance -= gain @ shared.T
         state = self.states.shift(old["state"], gain @ innovation)
         return self._with(belief, state, (covariance + covariance.T) / 2), is_used
 

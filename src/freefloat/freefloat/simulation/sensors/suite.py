@@ -16,6 +16,8 @@ from freefloat.model.unmodelled import Unmodelled
 from freefloat.simulation.gears import at_motors, gear_motion
 from freefloat.simulation.sensors.sensor import Sensing, Sensor
 
+_BLOCK = 256  # The fewest steps that are drawn at once.
+
 
 @dataclass(frozen=True)
 class _Sensors(KernelPart):
@@ -62,12 +64,13 @@ class SensorSuite:
         if spare is not None and steps <= len(spare):
             self._spare = spare[steps:]
             return spare[:steps]
-        self._spare = None
-        count = steps if spare is None else steps - len(spare)
+        count = max(_BLOCK, steps if spare is None else steps - len(spare))
         times = np.arange(self._steps, self._steps + count) * self._period_ns / 1e9
         self._steps += count
         new = np.hstack([times[:, None], *(source(count) for source in self._sources)])
-        return new if spare is None else np.vstack([spare, new])
+        rows = new if spare is None else np.vstack([spare, new])
+        self._spare = rows[steps:]
+        return rows[:steps]
 
     def put_back(self, rows: Array) -> None:
         """The last of the ``draws`` were not used, and are to come again."""
