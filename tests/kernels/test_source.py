@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from freefloat.kernels.branches import called, rarely
+from freefloat.kernels.branches import called, rarely, repeated
 from freefloat.kernels.compiler import Effort
 from freefloat.kernels.kernel import Kernel
 from freefloat.kernels.source import source
@@ -116,3 +116,14 @@ def test_accumulating_gives_each_result_to_the_next_row(compiled):
     terms = np.arange(8.0).reshape(4, 2)
     found = kernel.accumulate(np.ones(2), terms, [2.0])
     assert found.tolist() == [[1, 1], *(1 + 2 * terms.cumsum(axis=0)).tolist()]
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_loop_goes_on_until_it_is_done_or_has_taken_its_most_steps(compiled):
+    state, gain = ca.MX.sym("state", 2), ca.MX.sym("gain")
+    step = called("count", [state, gain], [ca.vertcat(state[0] + gain, state[1] - 1)])
+    kernel = Kernel("looping", [state, gain], [repeated(step, 3)(state, gain)], compiled=compiled)
+    assert "while (++count < 8" in source(kernel.function).text
+    for wanted in range(1, 11):
+        taken = min(wanted, 8)
+        assert kernel([0, wanted], 2)[0].tolist() == [2 * taken, wanted - taken]

@@ -35,15 +35,18 @@ def rarely(name: str, condition: Any, value: Any, otherwise: Any) -> Any:
 def repeated(step: ca.Function, doublings: int) -> ca.Function:
     """Applies ``step`` to its first argument once, and then while that one's last entry is not 0.
 
-    It stops after 2 ** ``doublings`` steps.
+    It stops after 2 ** ``doublings`` steps. CasADi has no such loop, so it is made of branches,
+    in whose place ``source`` writes a real one.
     """
     state, *others = step.mx_in()
     loop = step
+    last = step(state, *others)
     for depth in range(doublings):
+        last = only_if(loop)(last[-1], last, *others)
         half = loop(state, *others)
         whole = only_if(loop)(half[-1], half, *others)
         loop = called(f"{step.name()}_{depth}", [state, *others], [whole])
-    return loop
+    return called(f"{step.name()}_repeated_{2**doublings}", [state, *others], [last])
 
 
 def greatest(values: Any) -> Any:

@@ -33,6 +33,13 @@ _NEEDLESS_PASSES = (
     *("tree-dse", "tree-slsr", "tree-reassoc", "thread-jumps", "dse", "forward-propagate"),
     *("cprop-registers", "ipa-modref"),
 )
+_SCHEDULING = ("-fschedule-insns", "-fsched-pressure")
+# For the loops over vectors that CasADi writes. This halves the time of the thrusters' allocation.
+_VECTORISING = (
+    "-ftree-loop-vectorize",
+    "-fvect-cost-model=dynamic",
+    "-ftree-loop-distribute-patterns",
+)
 _UNITS = "units"  # The folder within the cache.
 SOLVER_HEADER = "#include <daqp/api.h>"
 """C that has this is linked with CasADi's own copy of that solver."""
@@ -46,7 +53,7 @@ class Effort(enum.Enum):
 
     NONE = ("-O0",)
     STRAIGHT = tuple(f"-fno-{name}" for name in _NEEDLESS_PASSES)
-    USUAL = ("-fschedule-insns", "-fsched-pressure")
+    USUAL = (*_SCHEDULING, *_VECTORISING)
     LOOPS = ("-O2",)
 
 

@@ -16,6 +16,8 @@ from freefloat.arrays import Array
 from freefloat.kernels.compiler import Sources, load_library
 from freefloat.kernels.source import identity, source
 
+_NO_BYTES = ctypes.c_char * 0
+
 
 def addresses(arrays: Sequence[Array]) -> Any:
     """A C array of pointers to the arrays, which the caller must keep alive."""
@@ -24,7 +26,7 @@ def addresses(arrays: Sequence[Array]) -> Any:
 
 def _address(array: Array) -> int:
     try:  # This is three times as quick, where it can be had.
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+        return ctypes.addressof(_NO_BYTES.from_buffer(array.data))
     except (TypeError, ValueError):
         return array.ctypes.data
 
@@ -131,7 +133,7 @@ class Kernel:
                 for output, result in zip(outputs, results, strict=True):
                     output[row] = result
         elif count:
-            strides = [a[0].size if a.ndim > 1 else 0 for a in (*arrays, *outputs)]
+            strides = [a.size // count if a.ndim > 1 else 0 for a in (*arrays, *outputs)]
             self.library.kernel_map(
                 addresses([*arrays, *outputs]),
                 (ctypes.c_longlong * len(strides))(*strides),

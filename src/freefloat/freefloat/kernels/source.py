@@ -59,6 +59,21 @@ void kernel_map(double **slots, const long long *strides, long long count) {{
   }}
 }}
 """
+_REPEATED = re.compile(r"/\* \w+_repeated_(\d+):\(i0\[(\d+)\]")  # See ``branches.repeated``.
+_LOOP = """  double states[2][{size}], *const out = res[0];
+  const double *const first = arg[0];
+  long long count = 0;
+  do {{
+    res[0] = states[count % 2];
+    if ({step}(arg, res, iw, w, 0)) return 1;
+    arg[0] = res[0];
+  }} while (++count < {most} && arg[0][{size} - 1] != 0);
+  casadi_copy(arg[0], {size}, out);
+  arg[0] = first;
+  res[0] = out;
+  return 0;
+}}
+"""
 _FUNCTION = re.compile(
     r"^(/\* (\w+):.*\nstatic int (casadi_f\d+)\(.*\{\n)((?:(?!\}\n).*\n)*)\}\n", re.MULTILINE
 )
@@ -119,6 +134,9 @@ def _function(units: dict[str, Unit], found: re.Match[str]) -> str:
     So it is named by its content, and is told at run time which functions it calls.
     """
     heading, title, function, body = found.groups()
+    if loop := _REPEATED.match(heading):
+        step = _CALLEE.findall(body)[0]
+        return heading + _LOOP.format(step=step, most=loop[1], size=loop[2])
     if (statements := statements_of(body)) is None:
         return found[0]
     callees = list(dict.fromkeys(_CALLEE.findall(statements)))
