@@ -220,7 +220,7 @@ class Clearance:
 
         ``pairs`` is a pair's number, or one for each row. Every numeric distance comes from here.
         """
-        distances, normals = separations(a_in_b, self._sizes[pairs, 0], self._sizes[pairs, 1])
+        distances, normals = separations(a_in_b, *self._sizes.take(pairs, axis=1))
         if self.has_mesh.any():
             pairs, horizons = (np.broadcast_to(x, len(a_in_b)) for x in (pairs, horizon))
             check_time = before_each_mesh.get(lambda: None)
@@ -239,7 +239,9 @@ class Clearance:
 
     @cached_property
     def _sizes(self) -> Array:
-        return np.array([(a.size, b.size) for a, b in self.pairs])
+        """Of each pair's first solid, and then of each one's second."""
+        sizes = [[pair[end].size for pair in self.pairs] for end in (0, 1)]
+        return np.array(sizes, dtype=float).reshape(2, -1, 5)
 
     @cached_property
     def has_mesh(self) -> NDArray[np.bool_]:

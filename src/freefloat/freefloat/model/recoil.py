@@ -31,7 +31,8 @@ class Recoil:
 
     def __init__(self, tree: Tree, parameters: Array, hand: int = 0, compiled: bool = True) -> None:
         self._parameters = parameters
-        self.kernel = _step_kernel(tree, hand, compiled)
+        self.kernels = _step_kernels(tree, hand, compiled)
+        self.kernel, self._batched = self.kernels
 
     def rollout(
         self, base: Array, times: Array, motion: Array, momenta: Array, loads: Array
@@ -77,7 +78,7 @@ class Recoil:
         for step in range(steps):
             paths[:, :, 0] = start + change * (step + np.c_[[0.0, 0.5, 1.0]]) / steps
             arguments = (bases, spans / steps, paths.reshape(len(ends), -1), momentum, NO_LOAD)
-            bases = self.kernel.map(*arguments, self._parameters)[0]
+            bases = self._batched.map(*arguments, self._parameters)[0]
         return bases
 
 
@@ -90,8 +91,8 @@ def under_load(tree: Tree, q: SX, masses: SX, hand: int, load: SX) -> Dynamics:
 
 
 @functools.lru_cache(maxsize=32)
-def _step_kernel(tree: Tree, hand: int, compiled: bool) -> Kernel:
-    """Its stages call one function, which compiles faster than four copies."""
+def _step_kernels(tree: Tree, hand: int, compiled: bool) -> tuple[Kernel, Kernel]:
+    """One step, and the same batched. The first's stages call one function, to compile faster."""
     sizes = (tree.nq, tree.nj, 6, 36, tree.size)
     symbols = [ca.SX.sym("input", size) for size in sizes]
     q, rates, momentum, load, masses = symbols
@@ -108,4 +109,8 @@ def _step_kernel(tree: Tree, hand: int, compiled: bool) -> Kernel:
     end = start + span / 6 * (slopes[0] + 2 * (slopes[1] + slopes[2]) + slopes[3])
     if tree.base.has_quaternion:
         end = ca.vertcat(end[:3], end[3:] / ca.norm_2(end[3:]))
-    return Kernel("recoil_step", inputs, [end], compiled=compiled)
+    step = Kernel("recoil_step", inputs, [end], compiled=compiled)
+    if not compiled:
+        return step, step
+    scalars = step.function.sx_in()
+    return step, Kernel("recoil_steps", scalars, [step.function(*scalars)], is_batched=True)

@@ -25,6 +25,17 @@ from freefloat.model.solids import separation_function
 _NUDGE = 1e-5  # The step of a distance's differences, in m and rad.
 
 
+def _nudges() -> tuple[Array, Array]:
+    """Rows of 3 × 4 poses times the first, plus the second, are moved along or about each axis."""
+    turns = rotations.to_matrix(rotations.from_vector(_NUDGE * np.eye(6)[:, 3:]))
+    shifts = np.zeros((6, 3, 4))
+    shifts[:3, :, 3] = _NUDGE * np.eye(3)
+    return np.array([np.kron(turn.T, np.eye(4)) for turn in turns]), shifts.reshape(6, 1, 12)
+
+
+_NUDGES = _nudges()
+
+
 @functools.cache
 def screened_distance(has_disc: bool) -> ca.Function:
     """From a horizon in m and the arguments of ``separation_function``, to the signed distance.
@@ -77,8 +88,9 @@ class CollisionScreen:
         carriers = [tree.frame(s.link).body if s.body == ROBOT else others[s.body] for s in solids]
         self._carriers = np.array(carriers, dtype=int)
         self._offsets = np.array([in_carrier(system, solid) for solid in solids]).reshape(-1, 4, 4)
-        self._radii = np.array([solid.radius for solid in solids])
-        self._sizes = np.array([solid.size for solid in solids]).reshape(-1, 5)
+        radii = np.array([solid.radius for solid in solids])
+        self._radii = radii[self._pairs].sum(axis=1)
+        self._sizes = np.array([solid.size for solid in solids]).reshape(-1, 5)[self._pairs]
         self._bound = _face_gap_kernel()
         self.carriers = self._carriers[self._pairs]
 
@@ -89,24 +101,27 @@ class CollisionScreen:
             poses: Each carrier's 4 × 4 pose in the world, in a row for each time.
             horizons: In m: one for each pair, or a row of them for each time.
         """
-        solids = poses[:, self._carriers] @ self._offsets
+        solids = poses.take(self._carriers, axis=1) @ self._offsets
         first, second = self._pairs.T
-        horizons = np.broadcast_to(horizons, (len(poses), len(first)))
-        centers = solids[:, :, :3, 3]
-        apart = centers[:, first] - centers[:, second]
-        spheres = np.sqrt((apart**2).sum(axis=2)) - self._radii[first] - self._radii[second]
-        rows, pairs = np.nonzero(spheres < horizons)
-        a = first[pairs]
-        b = second[pairs]
-        horizon = horizons[rows, pairs]
-        relative = seen_from(solids[rows, b], solids[rows, a])
-        (bounds,) = self._bound.map(relative.reshape(-1, 12), self._sizes[a], self._sizes[b])
+        centers = np.ascontiguousarray(solids[:, :, :3, 3].transpose(1, 2, 0))
+        apart = centers.take(first, axis=0)
+        apart -= centers.take(second, axis=0)
+        spheres = np.sqrt(np.einsum("pin,pin->np", apart, apart, order="C")) - self._radii
+        found = np.flatnonzero(spheres < horizons)
+        rows, pairs = np.divmod(found, len(first))
+        horizon = np.broadcast_to(horizons, spheres.shape).take(found)
+        listed = solids.reshape(-1, 16)
+        a, b = (listed.take(rows * len(centers) + x.take(pairs), axis=0) for x in (first, second))
+        (bounds,) = self._bound.map(a, b, self._sizes.take(pairs, axis=0).reshape(-1, 10))
         near = np.flatnonzero(bounds[:, 0] < horizon)
-        distances = self._clearance.separations(pairs[near], relative[near], horizon[near])[0]
+        frames = b.take(near, axis=0).reshape(-1, 4, 4)
+        relative = seen_from(frames, a.take(near, axis=0).reshape(-1, 4, 4))
+        distances = self._clearance.separations(pairs[near], relative, horizon[near])[0]
         is_below = distances < horizon[near]
         near = near[is_below]
-        frames = solids[rows[near], b[near]]
-        return Gaps(rows[near], pairs[near], distances[is_below], relative[near], frames)
+        return Gaps(
+            rows[near], pairs[near], distances[is_below], relative[is_below], frames[is_below]
+        )
 
     def gradients(self, gaps: Gaps) -> Array:
         """Of each distance, with respect to a small spatial twist of the pair's first solid.
@@ -114,15 +129,11 @@ class CollisionScreen:
         Args:
             gaps: As ``gaps`` gave them.
         """
-        moved = np.repeat(gaps.a_in_b[None], 6, axis=0)
-        for axis, unit in enumerate(np.eye(3)):
-            turn = rotations.to_matrix(rotations.from_vector(_NUDGE * unit))
-            moved[axis, :, axis, 3] += _NUDGE
-            moved[3 + axis] = turn @ gaps.a_in_b
+        moved = gaps.a_in_b.reshape(-1, 12) @ _NUDGES[0] + _NUDGES[1]
         found = self._clearance.separations(np.tile(gaps.pairs, 6), moved.reshape(-1, 3, 4))[0]
         slopes = (found.reshape(2, 3, -1) - gaps.distances) / _NUDGE
         force, moment = np.einsum("nij,kjn->kni", gaps.b_in_world[:, :3, :3], slopes)
-        return np.hstack([force, moment + np.cross(gaps.b_in_world[:, :3, 3], force)])
+        return np.hstack([force, moment + rotations.cross(gaps.b_in_world[:, :3, 3], force)])
 
 
 def in_carrier(system: ShapedBodies, solid: Solid) -> Array:
@@ -150,5 +161,9 @@ def _face_gap(rows: SX, size_a: SX, size_b: SX) -> SX:
 
 @functools.cache
 def _face_gap_kernel() -> Kernel:
-    pair = [ca.SX.sym("input", size) for size in (12, 5, 5)]
-    return Kernel("face_gap", pair, [_face_gap(*pair)], is_batched=True)
+    """From the rows of a's and b's 4 × 4 poses in the world, and their sizes."""
+    inputs = [ca.SX.sym("input", size) for size in (16, 16, 10)]
+    a, b = (ca.reshape(rows, 4, 4).T for rows in inputs[:2])
+    relative = b[:3, :3].T @ ca.horzcat(a[:3, :3], a[:3, 3] - b[:3, 3])
+    gap = _face_gap(ca.vec(relative.T), inputs[2][:5], inputs[2][5:])
+    return Kernel("face_gap", inputs, [gap], is_batched=True)

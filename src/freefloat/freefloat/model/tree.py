@@ -197,7 +197,7 @@ class Tree:
     def is_arm(self) -> Array:
         """1 for each joint that is not a wheel, a finger, passive or locked, and else 0."""
         others = self.wheels + self.fingers + self.passive + self.locked
-        return np.where(np.isin(range(self.nj), others), 0.0, 1.0)
+        return np.array([joint not in others for joint in range(self.nj)], dtype=float)
 
     def joints_before(self, frame: str) -> set[int]:
         """The joints that carry a frame, but for those that are locked."""

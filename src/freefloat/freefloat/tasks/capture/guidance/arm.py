@@ -12,6 +12,7 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.kernels.kernel import Kernel
+from freefloat.model import rotations
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.held import INERTIAL_NAMES
 from freefloat.model.kinematics import each_column
@@ -83,9 +84,10 @@ class CaptureArm:
 
     def at_hand(self, postures: Postures, twists: Array) -> Array:
         """Columns of spatial twists, as the rates of ``Postures.errors``."""
-        point = (postures.poses[:, self.body] @ self.hand)[:, :3, 3:]
-        linear = twists[:, :3] + np.cross(twists[:, 3:], point, axis=1)
-        return np.concatenate([linear, twists[:, 3:]], axis=1)
+        point = np.einsum("nij,j->ni", postures.poses[:, self.body, :3], self.hand[:, 3])
+        rates = twists.copy()
+        rates[:, :3] -= rotations.skew(point) @ twists[:, 3:]
+        return rates
 
     def jacobians(self, postures: Postures) -> Array:
         """The generalized Jacobians of ``Postures.errors``."""

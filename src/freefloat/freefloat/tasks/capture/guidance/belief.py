@@ -72,7 +72,7 @@ class Belief:
     def _follow_world(self, linear: Array, center: Array) -> None:
         """A filter's idea of the world shifts, for the robot and the bodies alike. So only the
         momentum about the centre of mass is averaged: the earlier ones get the newest orbit."""
-        orbit = np.r_[linear, np.cross(center, linear)]
+        orbit = np.r_[linear, rotations.cross(center, linear)]
         for momentum in self._momenta:
             momentum += orbit - self._orbit
         self._orbit = orbit
@@ -115,12 +115,12 @@ class Belief:
         q, v = scene.stage.robot_state(now.state)
         hand = self._robot.pose(q, scene.hand_link)
         twist = self._robot.twist(q, v, scene.hand_link)
-        velocity = hand[:3, :3] @ (twist[:3] + np.cross(twist[3:], scene.hand_offset[:3, 3]))
+        velocity = hand[:3, :3] @ (twist[:3] + rotations.cross(twist[3:], scene.hand_offset[:3, 3]))
         hand = hand @ scene.hand_offset
         state = self.bodies[scene.target].states(np.array([now.time]))[0]
         root = rotations.to_pose(state[:3], state[3:7])
         lever = root[:3, :3].T @ (hand[:3, 3] - state[:3])
-        velocity -= root[:3, :3] @ (state[7:10] + np.cross(state[10:], lever))
+        velocity -= root[:3, :3] @ (state[7:10] + rotations.cross(state[10:], lever))
         fixture = root @ scene.fixture
         error = rotations.relative(fixture, hand)
         distance, closing, _ = standoff.at(now.time)[:, 0]

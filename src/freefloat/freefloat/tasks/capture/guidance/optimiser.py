@@ -94,6 +94,7 @@ class _Trial(NamedTuple):
     weights: Array  # Of each gap's lack, which is from ``goals``.
     goals: Array
     strays: Strays
+    joint_terms: tuple[Array, Array]
     cost: float
 
 
@@ -129,11 +130,13 @@ class _Grid:
         self.times = times = knots_between(knots.tolist(), [spacing] * (len(knots) - 1))
         self._dense = np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
         count = len(knots) + 2
-        start = spline_basis(knots, knots[:1])[0, :, :3]
-        self._first = np.linalg.solve(start, situation.joints[:, self._own])
+        whole = spline_basis(knots, self._dense)
+        start = situation.joints[:, self._own]
+        self._first = np.asarray(np.linalg.solve(whole[0, :, :3], start), dtype=float)
         self._tied = np.eye(count)[:, 3:-2].copy()
         self._tied[-2:, -1] = 1.0
-        self._basis, self._fixed = self._affine(self._dense)
+        self._basis, self._fixed = self._affine(whole)
+        self._nodes = np.ascontiguousarray(self._basis[::2])
         self._weights = np.gradient(times)
 
         self._others = scene.other_poses(situation, times)
@@ -187,7 +190,7 @@ class _Grid:
         situation = self._request.situation
         x = x if self._request.park is None else self._within_rates(x)
         dense = np.tile(situation.joints, (len(self._dense), 1, 1))
-        dense[:, :, self._own] = self._basis @ x + self._fixed
+        dense[:, :, self._own] = _product(self._basis, x) + self._fixed
         bases = arm.recoil.rollout(
             situation.base, self.times, dense[:, :2], self._momenta, self._loads
         )
@@ -207,25 +210,28 @@ class _Grid:
         lacks = hard * (wanted - gaps.distances) ** 2 + soft * (horizon - gaps.distances) ** 2
         cost = spans @ lacks
         cost += self._following * (self._weights * self._follows) @ (postures.errors**2).sum(axis=1)
-        weights, errors = self._joint_terms(samples)
+        terms = weights, errors = self._joint_terms(samples)
         cost += (weights * errors**2).sum()
         strays = scene.sight.strays(postures.poses, poses[:, scene.target_carrier])
         cost += self._watching[strays.rows] @ strays.angles**2
         goals = (hard * wanted + soft * horizon) / (hard + soft)
         cost = float(cost) if np.isfinite(cost) else math.inf
-        return _Trial(x, samples, q, postures, gaps, spans * (hard + soft), goals, strays, cost)
+        firmness = spans * (hard + soft)
+        return _Trial(x, samples, q, postures, gaps, firmness, goals, strays, terms, cost)
 
     def normal_equations(self, trial: _Trial) -> tuple[Array, Array]:
         scene = self._scene
         arm = self._arm
         postures = trial.postures
         gaps = trial.gaps
-        values = self._basis[::2, 0]
+        values = self._nodes[:, 0]
         size = trial.x.size
         of_base = self._base_sensitivity(trial)
 
-        own = np.einsum("nij,nk->nikj", arm.twists(postures), values).reshape(-1, 6, size)
-        following = arm.at_hand(postures, of_base + own)[self._follows].reshape(-1, size)
+        follows = np.flatnonzero(self._follows)
+        aiming = Postures(*(part[follows] for part in postures))
+        own = arm.twists(aiming)[:, :, None] * values[follows, None, :, None]
+        following = arm.at_hand(aiming, of_base[follows] + own.reshape(-1, 6, size))
         scales = np.repeat(self._following * self._weights[self._follows], 6)
 
         bodies = len(arm.is_carried)
@@ -240,22 +246,23 @@ class _Grid:
         moves = carried[carriers[:, 0]] - carried[carriers[:, 1]]
         slopes = np.vstack([scene.screen.gradients(gaps), strays.slopes])
         by_joint = (np.einsum("nbi,ni->nb", postures.screws[nodes], slopes) * moves) @ arm.drives
-        keeping = (values[nodes, :, None] * by_joint[:, None]).reshape(-1, size)
-        keeping += np.einsum("ni,nij->nj", slopes * moves[:, :1], of_base[nodes])
+        keeping = np.einsum("nk,nj->nkj", values[nodes], by_joint).reshape(-1, size)
+        keeping += ((slopes * moves[:, :1])[:, None] @ of_base[nodes])[:, 0]
 
-        rows = np.vstack([following, keeping])
+        rows = np.vstack([following.reshape(-1, size), keeping])
         scales = np.r_[scales, trial.weights, self._watching[strays.rows]]
         lacks = gaps.distances - trial.goals
-        residuals = np.r_[postures.errors[self._follows].ravel(), lacks, strays.angles]
-        hessian = (rows.T * scales) @ rows
-        gradient = rows.T @ (scales * residuals)
-        weights, errors = self._joint_terms(trial.samples)
-        basis = self._basis[::2].reshape(-1, len(trial.x))
+        residuals = np.r_[aiming.errors.ravel(), lacks, strays.angles]
+        gradient = (scales * residuals) @ rows
+        rows *= np.sqrt(scales)[:, None]
+        hessian = rows.T @ rows
         count = len(self._own)
-        for joint in range(count):
-            weighted = basis.T * weights[:, :, joint].ravel()
-            hessian[joint::count, joint::count] += weighted @ basis
-            gradient[joint::count] += weighted @ errors[:, :, joint].ravel()
+        weights, errors = (part.reshape(-1, count) for part in trial.joint_terms)
+        basis = self._nodes.reshape(-1, len(trial.x))
+        joints = np.arange(count)
+        blocks = hessian.reshape(len(trial.x), count, len(trial.x), count)
+        blocks[:, joints, :, joints] += (basis.T * weights.T[:, None]) @ basis
+        gradient += (basis.T @ (weights * errors)).ravel()
         return hessian, gradient
 
     def checked(self, found: _Trial, steps: int) -> ArmPlan:
@@ -273,7 +280,7 @@ class _Grid:
         if (slack := float(slacks.min(initial=math.inf))) < 0:
             worst = slacks.argmin()
             fault = scene.nearness(gaps.pairs[worst], gaps.distances[worst])
-        basis, fixed = self._affine(knots)
+        basis, fixed = self._affine(spline_basis(knots, knots))
         names = [scene.stage.robot.joint_names[joint] for joint in self._own]
         joints = Trajectory.hermite(names, knots, *(basis @ found.x + fixed).swapaxes(0, 1))
         path = (trial.postures.poses[::2, self._arm.body] @ self._arm.hand)[:, :3, 3]
@@ -323,10 +330,9 @@ class _Grid:
             rows.append(wanted.clip(rows[-1] - most, rows[-1] + most))
         return np.array(rows[1:])
 
-    def _affine(self, times: Array) -> tuple[Array, Array]:
-        """Position, rate and acceleration at each time are the first @ x + the second."""
-        whole = spline_basis(self._request.knots, times)
-        return whole @ self._tied, whole[:, :, :3] @ self._first
+    def _affine(self, whole: Array) -> tuple[Array, Array]:
+        """At the times of a ``spline_basis``, the motion is the first @ x + the second."""
+        return _product(whole, self._tied), _product(whole[:, :, :3], self._first)
 
     def _joint_terms(self, samples: Array) -> tuple[Array, Array]:
         """Weights and errors of the joints' positions, rates and accelerations."""
@@ -352,15 +358,19 @@ class _Grid:
         """The base's small motion at each time, for a change of each unknown. Trapezoidal rule."""
         arguments = (trial.q, trial.samples[:, 1], self._momenta, self._loads)
         drift, by_joints = self._arm.sensitivities(*arguments)
-        basis = self._basis[::2]
-        pushes = by_joints[:, :, None] * basis[:, None, 0, :, None]
-        pushes += trial.postures.recoil[:, :, None] * basis[:, None, 1, :, None]
-        pushes = pushes.reshape(len(basis), 6, -1)
+        by_motion = np.stack([by_joints, trial.postures.recoil], axis=2)
+        pushes = self._nodes[:, None, :2].swapaxes(2, 3) @ by_motion
+        pushes = pushes.reshape(len(self.times), 6, -1)
         halves = np.diff(self.times)[:, None, None] / 2
         implicit = np.linalg.inv(np.eye(6) - halves * drift[1:])
         carried = implicit @ (np.eye(6) + halves * drift[:-1])
         found = np.zeros_like(pushes)
-        found[1:] = implicit @ (halves * (pushes[:-1] + pushes[1:]))
-        for index, carry in enumerate(carried):
-            found[index + 1] += carry @ found[index]
+        np.matmul(halves * implicit, pushes[:-1] + pushes[1:], out=found[1:])
+        for carry, before, after in zip(carried, found, found[1:], strict=False):
+            after += carry.dot(before)
         return found
+
+
+def _product(rows: Array, matrix: Array) -> Array:
+    """``rows @ matrix`` as one product, where NumPy would take one for each of the first axis."""
+    return np.asarray(rows.reshape(-1, len(matrix)) @ matrix).reshape(*rows.shape[:-1], -1)

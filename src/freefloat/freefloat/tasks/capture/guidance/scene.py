@@ -126,7 +126,7 @@ class CaptureScene:
         self.slides = np.isin(range(3), stage.robot.tree.base.free).astype(float)
 
         # All symbolic work is done by now, since CasADi's symbols are not thread-safe.
-        compile_together([*self.arm.kernels, self.arm.recoil.kernel, tumble_kernel()])
+        compile_together([*self.arm.kernels, *self.arm.recoil.kernels, tumble_kernel()])
         links = self.arm.postures(start.q[None], np.eye(4)[None]).poses[0]
         chain = links[stage.robot.tree.chain(self.hand_link), :, 3]
         points = np.vstack([chain, (links[self.arm.body] @ self.arm.hand)[:, 3]])
@@ -284,10 +284,10 @@ class CaptureScene:
     def load(self, situation: Situation, time: float) -> tuple[Array, Array]:
         """The target's flattened inertia in the hand's body, and its momentum."""
         tumble = situation.bodies[self.target]
-        offset = np.cross(np.eye(3), tumble.center) * self._mass
+        offset = rotations.skew(tumble.center) * self._mass
         moments = tumble.inertia * self._trace / np.trace(tumble.inertia)
         moments = moments - offset @ offset / self._mass
-        inertia = np.block([[self._mass * np.eye(3), -offset], [offset, moments]])
+        inertia = _blocks(self._mass * np.eye(3), -offset, offset, moments)
         state = tumble.states(np.array([time]))[0]
         in_world = _wrench_to_parent(rotations.to_pose(state[:3], state[3:7]))
         in_hand = _wrench_to_parent(self.held_at)
@@ -311,4 +311,9 @@ def approach_axis(stage: Stage, grip: Constraint, given: GuidanceSection) -> Arr
 
 def _wrench_to_parent(pose: Array) -> Array:
     turn = pose[:3, :3]
-    return np.block([[turn, np.zeros((3, 3))], [np.cross(np.eye(3), pose[:3, 3]) @ turn, turn]])
+    return _blocks(turn, np.zeros((3, 3)), rotations.skew(pose[:3, 3]) @ turn, turn)
+
+
+def _blocks(*quarters: Array) -> Array:
+    """The 6 × 6 matrix with these, row by row. ``numpy.block`` takes five times as long."""
+    return np.array(quarters).reshape(2, 2, 3, 3).swapaxes(1, 2).reshape(6, 6)
