@@ -200,7 +200,7 @@ class Simulation:
             self._next_stretch()
         applied = rows.applied[row] if has_stepped else np.full(rows.applied.shape[1], np.nan)
         ended = rows.time[row] + self._setup.stage.period if self.done else 0.0
-        return self._observe(ended, rows.reference[row], applied, rows.command[row])
+        return self._observe(ended, stretch.references[row], applied, rows.command[row])
 
     def result(self) -> Run:
         """The run so far, judged. Before ``done`` it is ``aborted``, and ``hardware`` stops."""
@@ -293,7 +293,7 @@ class Simulation:
         """``time`` and ``reference`` serve once the run has ended."""
         if (stretch := self._stretch) is not None:
             time = stretch.rows.time[stretch.row]
-            reference = stretch.rows.reference[stretch.row]
+            reference = stretch.references[stretch.row]
         backend = self._backend
         state = backend.sensed.copy()
         known = NOTHING_MORE

@@ -89,7 +89,7 @@ def _until_the_end(setup: Setup, backend: Backend) -> Generator[Event | Stretch,
         stretch.show_monitor(bool(is_last or decision.stopped or backend.ending))
         trace = stretch.trace
         if len(trace):
-            yield trace
+            yield trace.compacted()
         tick = tick + len(trace) + backend.skipped
         fault = decision.fault
         if backend.ending:

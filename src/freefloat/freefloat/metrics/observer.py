@@ -27,7 +27,7 @@ class Observer(NamedTuple):
 
     def rows(self, trace: Trace, start: Array, parameters: Array) -> Array:
         """The signals at each sample, for the run's first state and the plant's masses."""
-        reference = trace.reference.reshape(len(trace), trace.reference[0].size)
+        reference = np.asarray(trace.reference).reshape(len(trace), -1)
         samples = (trace.time[:, None], trace.state, trace.applied, trace.grips, reference)
         readings = trace.readings if trace.readings.size else np.zeros(self.kernel.input_sizes[-1])
         return self.kernel.map(*samples, start, parameters, [self.orbit_rate], readings)[0]

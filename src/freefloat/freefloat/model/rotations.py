@@ -61,13 +61,6 @@ def _stacked(parts: tuple[Any, ...], a: Array, b: Array) -> Array:
     return stacked.reshape((1,) * missing + stacked.shape)
 
 
-def cross(a: Array, b: Array) -> Array:
-    """``numpy.cross`` along the last axis, in a third of its time."""
-    x, y, z = _components(a)
-    i, j, k = _components(b)
-    return _stacked((y * k - z * j, z * i - x * k, x * j - y * i), a, b)
-
-
 def skew(vector: Array) -> Array:
     """The matrix that takes the cross product of a vector with another."""
     return np.asarray(vector @ _SKEWS.reshape(3, 9)).reshape(*vector.shape, 3)

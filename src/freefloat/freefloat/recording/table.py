@@ -53,7 +53,8 @@ class SampleTable:
             start = states[0].copy() if start is None else start
             values = self._setup.signal_values(trace, start)
             columns = [trace.time, states, *[trace.measured] * bool(self.groups["measured"])]
-            columns += [trace.command, trace.applied, trace.grips, trace.reference[:, 0]]
+            reference = np.asarray(trace.reference)[:, 0]
+            columns += [trace.command, trace.applied, trace.grips, reference]
             yield np.column_stack([*columns, *(values[name] for name in self.signals)])
 
 

@@ -28,10 +28,11 @@ from freefloat.scenario.fuel import FuelLedger
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.task import WEIGHTS
 from freefloat.scenario.verdict import Origin, Verdict, decide
-from freefloat.simulation.trace import Event, Outcome, Trace
+from freefloat.simulation.trace import Event, Outcome, Trace, joined
 
 SUMMARY_FORMAT = 1
 UNFINISHED = Outcome("aborted", "the recording ends before the run did")
+_ESTIMATED_AT_ONCE = 2048  # Rows. A short leg takes as long as three hundred of them.
 _CLEARANCE_SAMPLES = 400
 _REDIRECTED = "a client replaced the scenario's goals with its own"
 
@@ -80,9 +81,11 @@ class Results:
         self._grips = GripChanges(setup.rules)
         self._has_gaps = False
         self._judged: _Judged | None = None
-        self.estimation = None
+        self._estimation = None
+        self._waiting: list[Trace] = []
+        self._estimated_rows = 0
         if (design := setup.stage.estimator) and design.navigation:
-            self.estimation = EstimationErrors(setup.plant.system, design.navigation, curves)
+            self._estimation = EstimationErrors(setup.plant.system, design.navigation, curves)
         for event in events:
             self.add(event)
 
@@ -100,6 +103,12 @@ class Results:
         """Those that the estimator holds to be there at some time."""
         self._judged = None
         self._found += newly_found(faults, self._found)
+
+    @property
+    def estimation(self) -> EstimationErrors | None:
+        """None for a run with no navigation filter."""
+        self._add_estimates()
+        return self._estimation
 
     @property
     def verdict(self) -> Verdict:
@@ -325,9 +334,18 @@ class Results:
         for body, numbers in stated.items():
             self._referee.state_weight(body, Weight.of(np.array(numbers)))
 
+    def _add_estimates(self) -> None:
+        for trace in joined(self._waiting):
+            assert self._estimation is not None
+            self._estimation.add(trace)
+            self._estimated_rows += len(trace)
+        self._waiting.clear()
+
     def _add_trace(self, trace: Trace) -> None:
-        if self.estimation is not None:
-            self.estimation.add(trace)
+        if self._estimation is not None:
+            self._waiting.append(trace)
+            if self.rows + len(trace) >= self._estimated_rows + _ESTIMATED_AT_ONCE:
+                self._add_estimates()
         trace = trace.whole(self.setup.unmodelled)
         if not self.rows:
             self._start = trace.state[0].copy()

@@ -252,6 +252,7 @@ class Stretch:
 
     Attributes:
         rows: Room for them all.
+        references: Theirs.
         row: How many have been taken.
         decision: The law's latest.
         grips: Those to close. They may be written to between steps.
@@ -260,6 +261,7 @@ class Stretch:
     def __init__(self, backend: Backend, times: Array, references: Array, grips: Array) -> None:
         self._backend = backend
         self.rows, self._sources = backend.blank_trace(times, references)
+        self.references = np.asarray(self.rows.reference)
         self.grips = np.array(grips, dtype=float)
         self.row = 0
         self._faults = backend.faults
@@ -282,7 +284,7 @@ class Stretch:
 
     def run(self, law: RunningLaw) -> None:
         """Take every step, unless the law stops, a fault is found or something is not finite."""
-        for time, reference in zip(self.rows.time.tolist(), self.rows.reference, strict=True):
+        for time, reference in zip(self.rows.time.tolist(), self.references, strict=True):
             self.decision = law(time, self._backend.sensed, reference, self.grips)
             has_stepped = self.step(self.decision.command)
             if not has_stepped or self.decision.stopped or self._backend.ending or self.has_news:

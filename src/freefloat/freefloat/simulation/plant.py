@@ -18,7 +18,13 @@ from freefloat.model.se3 import MX
 from freefloat.model.system import System
 from freefloat.simulation.actuators import Actuators, Failure, Supply
 from freefloat.simulation.compliance import SLIP_SIZE, contact_step, first_slips, surface_values
-from freefloat.simulation.contact import (AT_START, holds_layout, impact_function, may_strike, settle_function,)
+from freefloat.simulation.contact import (
+    AT_START,
+    holds_layout,
+    impact_function,
+    may_strike,
+    settle_function,
+)
 from freefloat.simulation.fingers import finger_drive, finger_memory, finger_settings, finger_values
 from freefloat.simulation.gears import (
     first_gear_motion,
@@ -127,7 +133,7 @@ class Plant:
             f"the {cause}, give the {moved} its true inertia, or make the joint fixed"
         ]
 
-    @property
+    @functools.cached_property
     def kernel(self) -> Kernel:
         can_hold = has_stops(self.system.structure) or self.actuators.failures > 0
         return _step_kernel(self.actuators, self.load_sizes, can_hold)

@@ -181,7 +181,7 @@ class _NativeStretch(Stretch):
         draws = sensors.draws(len(rows)) if sensors else np.zeros((len(rows), 0))
         self._draws = draws
         self._status = np.zeros(2)
-        reference = rows.reference[0].size
+        reference = self.references[0].size
         if law is not None:
             given = [
                 1,
@@ -216,7 +216,7 @@ class _NativeStretch(Stretch):
             *(len(source) for source, _ in self._sources),
         )
         self._arrays = (
-            *(rows.time, rows.reference, draws, self.grips, simulator._queue, self._status),
+            *(rows.time, self.references, draws, self.grips, simulator._queue, self._status),
             *(
                 memory,
                 law.parameters if law else _NOTHING,

@@ -1,16 +1,45 @@
 """What a run is made of: legs, stretches of samples, and one outcome."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from freefloat.arrays import Array
 from freefloat.model.faults import Faults
 from freefloat.model.system import Structure
 from freefloat.model.unmodelled import Unmodelled
 from freefloat.planning.trajectory import Leg
+
+_MANY_CHANNELS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Compact:
+    """Rows of which few entries change, as in the reference of a sequence: only one step's do.
+
+    ``numpy.asarray`` gives the rows back.
+    """
+
+    first: Array
+    changes: NDArray[np.bool_]
+    values: Array
+
+    @classmethod
+    def of(cls, rows: Array) -> "Compact":
+        changes = (rows != rows[0]).any(axis=0)
+        return cls(rows[0].copy(), changes, rows[:, changes])
+
+    def __getitem__(self, rows: slice) -> "Compact":
+        return replace(self, values=self.values[rows])
+
+    def __array__(self, dtype: object = None, copy: object = None) -> Array:
+        rows = np.repeat(self.first[None], len(self.values), axis=0)
+        rows[:, self.changes] = self.values
+        return rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +67,7 @@ class Trace:
     measured: Array
     command: Array
     applied: Array
-    reference: Array
+    reference: Array | Compact
     grips: Array
     estimate: Array = field(default_factory=lambda: np.empty((0, 0)))
     readings: Array = field(default_factory=lambda: np.empty((0, 0)))
@@ -62,11 +91,19 @@ class Trace:
 
     def __getitem__(self, rows: slice) -> "Trace":
         def cut(part: Any) -> Any:
+            if isinstance(part, np.ndarray):
+                return part[rows]
             if isinstance(part, Mapping):
                 return {k: x[rows] for k, x in part.items()}
             return part if isinstance(part, tuple) else part[rows]
 
-        return Trace(*(cut(getattr(self, part.name)) for part in fields(self)))
+        return Trace(*(cut(part) for part in vars(self).values()))
+
+    def compacted(self) -> "Trace":
+        """The same, in less memory if its reference has many channels."""
+        if isinstance(self.reference, Compact) or self.reference.shape[2] < _MANY_CHANNELS:
+            return self
+        return replace(self, reference=Compact.of(self.reference))
 
     def whole(self, unmodelled: Unmodelled) -> "Trace":
         """With ``state``, ``applied`` and ``readings`` laid out as the plant's.
@@ -91,6 +128,23 @@ class Trace:
         return (
             self.readings if self.readings.size else np.zeros((len(self), structure.readings.size))
         )
+
+
+def joined(traces: Iterable[Trace]) -> Iterator[Trace]:
+    """Consecutive traces as one, wherever they have the same columns. The reference is left out."""
+
+    def columns(trace: Trace) -> list[object]:
+        parts = [part for part in vars(trace).values() if isinstance(part, np.ndarray | Mapping)]
+        return [part.shape[1:] if isinstance(part, np.ndarray) else list(part) for part in parts]
+
+    def join(parts: tuple[Any, ...]) -> Any:
+        if isinstance(parts[0], Mapping):
+            return {name: join(tuple(part[name] for part in parts)) for name in parts[0]}
+        return parts[-1] if isinstance(parts[0], tuple) else np.concatenate(parts)
+
+    bare = (replace(trace, reference=np.empty((len(trace), 3, 0))) for trace in traces)
+    for _, alike in itertools.groupby(bare, columns):
+        yield Trace(*map(join, zip(*(vars(trace).values() for trace in alike), strict=True)))
 
 
 class Outcome(NamedTuple):
