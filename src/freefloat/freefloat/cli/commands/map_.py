@@ -22,14 +22,14 @@ def command(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Draw an arm's reachable and path-independent workspace, and its dynamic singularities."""
+    """Draw where an arm can reach and move, postures to start from, and its singularities."""
     from freefloat.cli.display import print_table, progress
     from freefloat.errors import InputError
     from freefloat.model.dexterity import tool_frame
     from freefloat.model.robot import Robot
     from freefloat.model.urdf import read_urdf
     from freefloat.studies.workspace.mapping import map_workspace
-    from freefloat.studies.workspace.report import HEADER, table_rows, write_map
+    from freefloat.studies.workspace.report import HEADER, starting_joints, table_rows, write_map
 
     robot, page = (
         Robot(read_urdf(urdf, xacro_arguments(xacro)), base),
@@ -49,10 +49,32 @@ def command(
             "reachable_m": found.reachable,
             "singular_m": found.singular,
             "path_independent_m": found.path_independent,
+            "movable_m": found.moves.bands if found.moves else [],
+            "postures": [
+                {
+                    "radius_m": posture.radius,
+                    "joints": dict(zip(found.joints, posture.joints.tolist(), strict=True)),
+                    "dexterity": posture.dexterity,
+                    "shortest_move_m": min(posture.lengths),
+                    "shortest_held_move_m": min(posture.held_lengths, default=None),
+                }
+                for posture in (found.moves.postures if found.moves else ())
+            ],
             "page": str(page),
         }
         typer.echo(json.dumps(facts, indent=2))
         return
     typer.echo(f"The distance of {found.frame} from {found.center}\n")
     print_table(HEADER, table_rows(found))
+    if found.moves:
+        best = found.moves.best
+        shortest = f"{best.lengths.min():.3g} m"
+        if len(best.held_lengths):
+            shortest += f", or {best.held_lengths.min():.3g} m with its attitude held"
+        typer.echo(
+            f"\nFrom this posture each of {len(best.lengths)} straight moves goes {shortest}:"
+        )
+        typer.echo(f"initial: {{joints: {starting_joints(robot, found, best)}}}")
+    else:
+        typer.echo(f"\n{found.why_no_moves}")
     typer.echo(f"\nMap: {page}")

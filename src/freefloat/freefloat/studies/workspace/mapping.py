@@ -6,26 +6,19 @@ each singular posture rules out a whole shell, and the reachable shells that hol
 path-independent workspace (Papadopoulos and Dubowsky, 1993).
 """
 
-import math
 from dataclasses import dataclass
 
-import casadi as ca
 import numpy as np
-from numpy.typing import NDArray
 
 from freefloat.arrays import Array
-from freefloat.errors import InputError
-from freefloat.kernels.kernel import Kernel
-from freefloat.model.dexterity import reach
-from freefloat.model.dynamics import Dynamics
+from freefloat.errors import InputError, PlanningError
 from freefloat.model.robot import Robot
-from freefloat.model.se3 import constant
+from freefloat.studies.workspace.moves import Moves, find_moves
+from freefloat.studies.workspace.postures import Band, PostureSpace, merged
 
-Band = tuple[float, float]
-"""The least and the greatest radius, in m."""
-
-_POSTURES, _CLIMBERS, _CLIMBS = 1500, 60, 80
-_DIFFERENCE, _SINGULAR, _LONGEST_STEP = 1e-7, 1e-7, 0.15
+_POSTURES = 1500
+_CLIMBERS = 60
+_THINNEST = 0.01  # Of the reach. A thinner gap is more likely the search's than the arm's.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +32,8 @@ class WorkspaceMap:
     joints: list[str]
     postures: Array
     radii: Array
+    moves: Moves | None
+    why_no_moves: str
 
     @property
     def path_independent(self) -> list[Band]:
@@ -50,13 +45,13 @@ class WorkspaceMap:
 def map_workspace(robot: Robot, frame: str) -> WorkspaceMap:
     """The map of a frame's origin, at zero momentum and within the joints' ranges.
 
-    Joints that do not carry the frame stay at zero. Collisions are not considered.
+    Joints that do not carry the frame stay at zero. Only the moves heed collisions.
     """
     if not robot.tree.base.nv:
         raise InputError("a fixed base has no dynamic singularities: choose another --base")
     if not robot.tree.chain(frame):
         raise InputError(f"no joint lies between the base and {frame!r}: choose another --frame")
-    arm = _PostureSpace(robot, frame)
+    arm = PostureSpace(robot, frame)
     starts = arm.sample(_POSTURES)
     reachable = _bands(arm, starts, is_singular=False)
     postures, is_found = arm.onto_singularity(starts, 30)
@@ -67,122 +62,26 @@ def map_workspace(robot: Robot, frame: str) -> WorkspaceMap:
     center = centers.get(robot.base, "the vertical through the centre of mass")
     names = [robot.joint_names[joint] for joint in arm.joints]
     whole = float(ends.min()), float(ends.max())
+    moves = None
+    why = ""
+    try:
+        moves = find_moves(arm)
+    except PlanningError as error:
+        why = f"No straight move can start: {error}."
     return WorkspaceMap(
-        frame, center, whole, singular, names, arm.wrapped(postures), arm.radii(postures)
+        frame,
+        center,
+        whole,
+        singular,
+        names,
+        arm.wrapped(postures),
+        arm.radii(postures),
+        moves,
+        why,
     )
 
 
-class _PostureSpace:
-    """The joints that carry the frame. Each method takes a row for each posture."""
-
-    def __init__(self, robot: Robot, frame: str) -> None:
-        tree, self._masses = robot.tree, robot.parameters
-        self.joints = sorted({tree.bodies[index].joint for index in tree.chain(frame)})
-        lower, upper = np.array([(limit.lower, limit.upper) for limit in tree.limits]).T
-        self._lower, self._upper = lower[self.joints], upper[self.joints]
-        self._is_endless = np.isinf(self._upper - self._lower)
-        for joint in np.compress(self._is_endless, self.joints):
-            if tree.slides[joint]:
-                raise InputError(f"{tree.joint_names[joint]} slides without limit: give it a range")
-        posture, masses = ca.SX.sym("posture", len(self.joints)), ca.SX.sym("masses", tree.size)
-        q = constant(np.r_[robot.neutral()[: tree.base.nq], np.clip(0.0, lower, upper)])
-        q[[tree.base.nq + joint for joint in self.joints]] = posture
-        model = Dynamics(tree, q, None, masses)
-        slides = constant(np.isin(range(3), tree.base.free) * 1.0)
-        offset = model.pose(frame).position - slides * model.center_of_mass
-        radius = ca.norm_2(offset if tree.base.has_quaternion else offset[:2])
-        jacobian = model.pose(frame).rotation @ model.generalized_jacobian(frame)[:3, self.joints]
-        outputs = [radius, jacobian / reach(robot, frame)]
-        self._kernel = Kernel("workspace_map", [posture, masses], outputs).matrices(1)
-        values = np.linalg.svd(self._evaluate(self.sample(50))[1], compute_uv=False)
-        self._rank = int((values.max(axis=0) > 1e-9).sum())
-        if not self._rank:
-            raise InputError(f"the joints cannot move {frame!r}: choose another --frame")
-
-    def sample(self, count: int) -> Array:
-        lower = np.where(self._is_endless, -math.pi, self._lower)
-        upper = np.where(self._is_endless, math.pi, self._upper)
-        return np.random.default_rng(0).uniform(lower, upper, (count, len(self.joints)))
-
-    def wrapped(self, postures: Array) -> Array:
-        return np.where(self._is_endless, (postures + math.pi) % math.tau - math.pi, postures)
-
-    def radii(self, postures: Array) -> Array:
-        return self._evaluate(postures)[0][:, 0]
-
-    def onto_singularity(self, postures: Array, steps: int) -> tuple[Array, NDArray[np.bool_]]:
-        """Nearby singular postures by Gauss and Newton's method, and whether each was found."""
-        postures = postures.copy()
-        is_open = np.ones(len(postures), dtype=bool)
-        for _ in range(steps):
-            _, residuals, slopes = self._linearize(postures[is_open])
-            is_far = np.abs(residuals).max(axis=(1, 2)) > _SINGULAR
-            is_open[is_open] = is_far
-            if not is_open.any():
-                break
-            moving, residuals, slopes = postures[is_open], residuals[is_far], slopes[is_far]
-            step = -(_inverse(slopes) @ residuals)[..., 0]
-            slopes = slopes * self._has_room(moving, step)[:, None]
-            postures[is_open] = self._moved(moving, -(_inverse(slopes) @ residuals)[..., 0], 0.5)
-        return postures, ~is_open
-
-    def climb(self, postures: Array, signs: Array, is_singular: bool) -> Array:
-        """The radii at which small steps outward (1) or inward (−1) come to an end."""
-        postures, lengths = postures.copy(), np.full(len(postures), _LONGEST_STEP)
-        heights = signs * self.radii(postures)
-        for _ in range(_CLIMBS):
-            gradient, _, slopes = self._linearize(postures)
-            step = gradient = signs[:, None] * gradient
-            is_free = np.ones(postures.shape)
-            for _ in range(3):  # Along the singular postures, with the joints that have room.
-                held = slopes * is_free[:, None] * is_singular
-                step = is_free * (gradient - (_inverse(held) @ held @ gradient[..., None])[..., 0])
-                is_free *= self._has_room(postures, step)
-            tried = self._moved(postures, 1e12 * step, lengths[:, None])
-            is_better = np.ones(len(postures), dtype=bool)
-            if is_singular:
-                landed, is_found = self.onto_singularity(tried, 6)
-                is_near = np.linalg.norm(landed - tried, axis=1) < 2 * lengths
-                tried, is_better = landed, np.logical_and(is_found, is_near)
-            reached = signs * self.radii(tried)
-            is_better &= reached > heights
-            postures[is_better], heights[is_better] = tried[is_better], reached[is_better]
-            lengths = np.minimum(lengths * np.where(is_better, 1.3, 0.5), _LONGEST_STEP)
-        return signs * heights
-
-    def _evaluate(self, postures: Array) -> tuple[Array, ...]:
-        return self._kernel.map(postures, self._masses)
-
-    def _linearize(self, postures: Array) -> tuple[Array, Array, Array]:
-        """The radius' gradient; and the Jacobian's weakest block, which is zero at a singularity,
-        as a column with its derivatives."""
-        count, size = postures.shape
-        nudged = postures[:, None] + _DIFFERENCE * np.eye(size + 1, size, -1)
-        radii, jacobians = self._evaluate(nudged.reshape(-1, size))
-        radii, jacobians = radii.reshape(count, -1), jacobians.reshape(count, -1, 3, size)
-        left, _, right = np.linalg.svd(jacobians[:, :1])
-        left, right = left[:, 0, :, self._rank - 1 :], right[:, 0, self._rank - 1 :]
-        weakest = np.einsum("pia,pnij,pbj->pabn", left, jacobians, right, optimize=True)
-        weakest = weakest.reshape(count, -1, size + 1)
-        slopes = (weakest[..., 1:] - weakest[..., :1]) / _DIFFERENCE
-        return (radii[:, 1:] - radii[:, :1]) / _DIFFERENCE, weakest[..., :1], slopes
-
-    def _has_room(self, postures: Array, step: Array) -> Array:
-        return np.where(step > 0, postures < self._upper, postures > self._lower) | (step == 0)
-
-    def _moved(self, postures: Array, step: Array, longest: Array | float) -> Array:
-        share = np.minimum(1, longest / (np.linalg.norm(step, axis=1, keepdims=True) + 1e-300))
-        return np.asarray((postures + share * step).clip(self._lower, self._upper))
-
-
-def _inverse(matrices: Array) -> Array:
-    """A pseudo-inverse that leaves out what is only the error of a finite difference."""
-    transposed = matrices.swapaxes(1, 2)
-    gram = transposed @ matrices + 1e-9 * np.eye(matrices.shape[-1])
-    return np.asarray(np.linalg.solve(gram, transposed), dtype=float)
-
-
-def _bands(arm: _PostureSpace, postures: Array, is_singular: bool) -> list[Band]:
+def _bands(arm: PostureSpace, postures: Array, is_singular: bool) -> list[Band]:
     """The radii that these postures are joined to. Those beside the widest gaps are followed."""
     radii = arm.radii(postures)
     postures, radii = postures[radii.argsort()], np.sort(radii)
@@ -192,10 +91,4 @@ def _bands(arm: _PostureSpace, postures: Array, is_singular: bool) -> list[Band]
     chosen = np.unique(np.r_[spread, beside])
     signs = np.repeat([-1.0, 1.0], len(chosen))
     ends = arm.climb(np.tile(postures[chosen], (2, 1)), signs, is_singular).reshape(2, -1).T
-    bands: list[Band] = []
-    for inner, outer in sorted([*ends.tolist(), *([radius, radius] for radius in radii.tolist())]):
-        if bands and inner <= bands[-1][1] + 1e-3 * radii[-1]:
-            bands[-1] = bands[-1][0], max(outer, bands[-1][1])
-        else:
-            bands.append((inner, outer))
-    return bands
+    return merged([*ends.tolist(), *([x, x] for x in radii.tolist())], _THINNEST * radii[-1])
