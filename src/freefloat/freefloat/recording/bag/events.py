@@ -1,7 +1,8 @@
 """A run's legs, true samples and outcome, as messages and back."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ STATIC_TRANSFORMS = ("/tf_static", TRANSFORMS[1])
 SHARED_TOPICS = ("/diagnostics", TRANSFORMS[0], STATIC_TRANSFORMS[0])
 """Those that every robot of a graph publishes on, whatever its namespace."""
 _FLEXURE = "flexure"
+_JOINED = 2**19  # Values in a table, from which on the cost of judging it is that of its rows.
 # The parts of a trace that have a table for each name.
 _BY_NAME = ("samples", "covariances", "other_estimates", "calibration", "unfiltered")
 
@@ -156,6 +158,26 @@ class TruthCodec:
         parts[_FLEXURE] = table[:, [x for name, x in columns.items() if name.startswith(_FLEXURE)]]
         time = table[:, columns["time"]]
         return Trace(time=time, reference=references_at(legs, time, channels), **parts)
+
+
+def joined_tables(tables: Iterable[Any]) -> Iterator[Any]:
+    """The rows of ``Samples`` messages, in fewer and longer tables.
+
+    A simulator on the graph sends a few rows at a time, and judging a table has a fixed cost.
+    """
+    columns: list[str] = []
+    parts: list[Any] = []
+    size = 0
+    for table in tables:
+        if parts and (size >= _JOINED or table.columns != columns):
+            yield SimpleNamespace(columns=columns, values=np.concatenate(parts))
+            parts = []
+            size = 0
+        columns = table.columns
+        parts.append(np.reshape(table.values, (-1, len(columns))))
+        size += len(table.values)
+    if parts:
+        yield SimpleNamespace(columns=columns, values=np.concatenate(parts))
 
 
 def _listed(value: Any) -> Any:

@@ -46,7 +46,7 @@ def read_events(
         legs = [leg for leg in legs if leg.reference.channels == setup.task.channels]
         yield from legs
         codec, has_truth = events.TruthCodec(setup.structure), False
-        for table in on(*events.TRUTH):
+        for table in events.joined_tables(on(*events.TRUTH)):
             has_truth = True
             yield codec.decode(table, legs, len(setup.task.channels))
         if not has_truth:
