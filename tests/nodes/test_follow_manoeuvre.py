@@ -21,9 +21,11 @@ def follow(graph, scenario, folder, overrides):
 
     changes = [word for item in overrides.items() for word in ("--set", "{}={}".format(*item))]
     process = graph.freefloat("run", scenario, "--out", folder, *changes)
-    client, heard = graph.action(FollowManoeuvre, "follow_manoeuvre"), []
-    sent = client.send_goal_async(FollowManoeuvre.Goal(), lambda each: heard.append(each.feedback))
-    return process, graph.result(sent), heard
+    heard = []
+    with graph.holding(process, "workspace_controller"):
+        client = graph.action(FollowManoeuvre, "follow_manoeuvre")
+        sent = client.send_goal_async(FollowManoeuvre.Goal(), lambda x: heard.append(x.feedback))
+        return process, graph.result(sent), heard
 
 
 @pytest.mark.slow

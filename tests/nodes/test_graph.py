@@ -1,5 +1,6 @@
 """``freefloat run``: real processes on real DDS."""
 
+import contextlib
 import itertools
 import math
 import signal
@@ -228,7 +229,7 @@ def test_a_goal_gives_feedback_succeeds_and_can_be_cancelled(graph, tmp_path):
         return graph.result(client.send_goal_async(goal, lambda m: feedback.append(m.feedback)))
 
     start = here().position.z
-    answer = graph.result(send(0.1, 20.0).get_result_async())
+    answer = graph.result(send(0.1, 60.0).get_result_async())
     assert (answer.status, answer.result.success) == (GoalStatus.STATUS_SUCCEEDED, True)
     assert answer.result.position_error < 1e-5
     assert here().position.z == pytest.approx(start + 0.1, abs=1e-5)
@@ -284,9 +285,11 @@ def test_a_controller_node_of_the_users_own(graph, tmp_path):
 
 @pytest.mark.slow
 def test_two_robots_share_a_graph_without_crosstalk(graph, tmp_path):
+    from diagnostic_msgs.msg import DiagnosticArray
     from tf2_msgs.msg import TFMessage
 
     frames = graph.listen(TFMessage, "/tf")
+    reports = graph.listen(DiagnosticArray, "/diagnostics")
     names = {"left": "workspace_circle", "right": "workspace_pose_uncertain"}
     runs = [
         graph.freefloat(
@@ -294,7 +297,19 @@ def test_two_robots_share_a_graph_without_crosstalk(graph, tmp_path):
         )
         for side, name in names.items()
     ]
+
+    def is_mutual():
+        # DDS announces a client's subscriptions in order, and the one to /diagnostics came last.
+        knows_client = {status.name for report in reports for status in report.status}
+        models = {f"/{side}/dynamics_model" for side in names}
+        return models <= knows_client and graph.node.count_publishers("/tf") == len(models)
+
+    with contextlib.ExitStack() as stack:
+        for run in runs:
+            stack.enter_context(graph.holding(run, "trajectory_planner"))
+        graph.until(is_mutual)
     graph.until(lambda: all(process.poll() is not None for process in runs))
+    graph.until(lambda: len({message.transforms[0].child_frame_id for message in frames}) > 1)
     for side, name in names.items():
         alone = freefloat.simulate(name, {"duration": 20})
         np.testing.assert_allclose(recorded_states(tmp_path / side)[:, :14], alone.q, atol=1e-9)

@@ -5,12 +5,11 @@ import signal
 import subprocess
 import sys
 
-import psutil
 import pytest
 
 from freefloat.graph.nodes import LAUNCHER, NodeSpec
 from support.commands import summary
-from support.ros import needs_ros
+from support.ros import needs_ros, node_of
 
 pytestmark = [needs_ros, pytest.mark.slow]
 
@@ -29,18 +28,11 @@ def start(graph, folder, *options):
     return run, verdicts, outcomes, states
 
 
-def node_of(run, module):
-    children = psutil.Process(run.pid).children()
-    return next((c for c in children if module in "".join(c.cmdline()[2:3])), None)
-
-
 def hold_until_discovered(graph, run):
     """Keep a short run from ending, and its nodes with it, before DDS has found this client."""
     from diagnostic_msgs.msg import DiagnosticArray
 
     reports = graph.listen(DiagnosticArray, "/diagnostics")
-    planner = graph.until(lambda: node_of(run, "trajectory_planner"))
-    planner.suspend()
 
     def is_mutual():
         # DDS announces a client's subscriptions in order, and the one to /diagnostics came last.
@@ -48,10 +40,8 @@ def hold_until_discovered(graph, run):
         known = {each.node_name for each in graph.node.get_publishers_info_by_topic("/outcome")}
         return {"simulator", "workspace_controller", "recorder"} <= knows_client & known
 
-    try:
+    with graph.holding(run, "trajectory_planner"):
         graph.until(is_mutual)
-    finally:
-        planner.resume()
 
 
 def test_a_run_that_ends_well_but_misses_its_goal_has_failed(graph, tmp_path):

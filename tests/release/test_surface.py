@@ -79,7 +79,7 @@ def test_topics_services_and_parameters(backend, graph, tmp_path):
     pinned = {name for each in SURFACES.values() for name in each["graph"].get(backend, ())}
     nodes = {name.split()[0] for name in pinned}
     patient = ["--set", "testbed.dynamixel.reaction_time=3"] if "emulated" in RUNS[backend] else []
-    graph.freefloat("run", *RUNS[backend], *patient, "--set", "duration=600", "--out", tmp_path)
+    graph.freefloat("run", *RUNS[backend], *patient, "--set", "duration=6000", "--out", tmp_path)
     graph.until(lambda: pinned <= set(surface.graph_names(graph, nodes)))
 
 

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 
 from support.commands import COMMAND
@@ -18,6 +19,12 @@ needs_ros = pytest.mark.skipif(
     not _HAS_WHEELS and importlib.util.find_spec("rclpy") is None,
     reason="ROS 2 is not installed, and this platform has no wheels for it",
 )
+
+
+def node_of(run, module):
+    """The process of that module of ``freefloat_nodes``, once the run has started it."""
+    children = psutil.Process(run.pid).children()
+    return next((c for c in children if module in "".join(c.cmdline()[2:3])), None)
 
 
 class Graph:
@@ -49,6 +56,16 @@ class Graph:
             assert time.monotonic() < deadline, f"still waiting after {timeout} s"
             self.executor.spin_once(timeout_sec=0.02)
         return result
+
+    @contextlib.contextmanager
+    def holding(self, run, module):
+        """Suspend a run's node. Else a short run can end before DDS has found a client."""
+        node = self.until(lambda: node_of(run, module))
+        node.suspend()
+        try:
+            yield
+        finally:
+            node.resume()
 
     def result(self, future):
         self.until(future.done)

@@ -19,6 +19,7 @@ from freefloat.recording.bag.messages import Template, header
 from freefloat.recording.bag.sensors import camera_frames
 from freefloat.recording.bag.streams import WORLD_FRAME, description_topic
 from freefloat.recording.bag.transforms import TF_RATE, LinkFrames
+from freefloat_nodes.support.direct import Need
 from freefloat_nodes.support.displays import Displays
 from freefloat_nodes.support.geometry import pose_message
 from freefloat_nodes.support.node import ScenarioNode, spin
@@ -31,6 +32,7 @@ class DynamicsModel(ScenarioNode):
 
     def __init__(self) -> None:
         super().__init__("dynamics_model")
+        self.link(Need.NEWEST)
         rate = self.parameter("publish_rate", TF_RATE, "TF and momentum, in Hz.", (0.1, 1000.0))
         self._model = self.setup.stage.model
         self._bodies = {name: body.interpreted for name, body in self._model.bodies.items()}

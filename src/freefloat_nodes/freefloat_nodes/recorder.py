@@ -1,6 +1,7 @@
 """``recorder``: writes the graph's topics to the run folder's bag, and ends with the run."""
 
 import contextlib
+import functools
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -27,6 +28,7 @@ from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Outcome
 from freefloat_nodes.support import launcher
 from freefloat_nodes.support.definitions import definition_of
+from freefloat_nodes.support.direct import Need
 from freefloat_nodes.support.node import ScenarioNode, message_class, spin
 from freefloat_nodes.support.ports import Mailbox
 from freefloat_nodes.support.qos import latched
@@ -52,6 +54,7 @@ class Recorder(ScenarioNode):
 
     def __init__(self) -> None:
         super().__init__("recorder")
+        self.link(Need.ALL)
         folder = self.parameter("folder", "", "The run folder. By default the scenario file's.")
         self._reports = self.parameter("report", False, "Write the summary and report at the end.")
         self._is_external = self.parameter(
@@ -71,6 +74,7 @@ class Recorder(ScenarioNode):
         self._left_out: set[str] = set()
         self._latest: dict[str, int] = {}
         self._unstamped: list[tuple[str, bytes]] = []
+        self._stamped: list[tuple[int, str, bytes]] = []
         self._now = self._told = self._count = 0
         self._first: int | None = None
         self._ended_at: float | None = None
@@ -210,23 +214,35 @@ class Recorder(ScenarioNode):
         is_stream = name in self._timed and msgtype != events.OUTCOME[1]
         is_latched = qos.durability == DurabilityPolicy.TRANSIENT_LOCAL and not is_stream
         mailbox = Mailbox(self, msgtype, topic, qos, raw=True)
+        self.receiver.add(mailbox.subscription, functools.partial(self._on_linked, name))
         self._topics[name] = _Topic(
             mailbox, msgtype, is_latched, name in self._timed - self._commands
         )
 
+    def _on_linked(self, name: str, data: bytes) -> None:
+        if self._topics[name].sets_time:
+            self._keep_timed(self.receiver.stamp_ns, name, data)
+        else:
+            self._unanswered.discard(name)
+            self._stamped.append((self.receiver.stamp_ns, name, data))
+
+    def _keep_timed(self, stamp: int, name: str, data: bytes) -> None:
+        if stamp != self._latest.get(name):  # The first state is repeated until a command comes.
+            self._stamped.append((stamp, name, data))
+            self._latest[name] = stamp
+
     def _drain(self, is_last: bool = False) -> None:
-        stamped = []
         for name, topic in self._topics.items():
             for data in topic.mailbox:
-                if not topic.sets_time:
+                if topic.sets_time:
+                    self._keep_timed(leading_stamp(data), name, data)
+                else:
                     self._unstamped.append((name, data))
-                elif (stamp := leading_stamp(data)) != self._latest.get(name):
-                    # The simulator repeats its first state until a command comes.
-                    stamped.append((stamp, name, data))
-                    self._latest[name] = stamp
+        self.receiver.empty()
         if not (self._latest or is_last):
             return  # Until then there is no telling whether time is simulated or the wall clock's.
-        stamped += self._stamped_commands()
+        stamped = self._stamped + self._stamped_commands()
+        self._stamped.clear()
         stamped.sort(key=lambda entry: entry[0])
         before = self._now if self._count or not stamped else stamped[0][0]
         for stamp, name, data in [*((before, *entry) for entry in self._unstamped), *stamped]:

@@ -1,5 +1,6 @@
 """``simulator``: the plant. Commands in; the clock, the measured state and the truth out."""
 
+import functools
 import time
 from collections.abc import Mapping
 
@@ -18,6 +19,7 @@ from freefloat.simulation import trace
 from freefloat.simulation.backend import Stretch
 from freefloat_nodes.support.clock import ClockOutlet
 from freefloat_nodes.support.command_inlet import CommandInlet
+from freefloat_nodes.support.direct import Need, Source
 from freefloat_nodes.support.node import ScenarioNode, spin
 from freefloat_nodes.support.qos import STREAM, latched
 from freefloat_nodes.support.sensor_outlet import SensorOutlet
@@ -34,6 +36,7 @@ class SimulatorNode(ScenarioNode):
 
     def __init__(self) -> None:
         super().__init__("simulator")
+        self.link(Need.AT_ONCE, Source.SIMULATOR)
         self._realtime = self.parameter("realtime", False, "Step by the wall clock.")
         self._is_external = self.parameter(
             "external_controller", False, "End the run here, since the controller will not."
@@ -54,6 +57,7 @@ class SimulatorNode(ScenarioNode):
         self._has_begun = self._has_ended = self._is_truth_due = False
         self._rows: Stretch | None = None
         self._split = len(setup.structure.command_names)
+        self._command = np.zeros(self._split)
 
         self._sensors = SensorOutlet(self, self._plant)
         self._clock_out = ClockOutlet(self)
@@ -103,6 +107,7 @@ class SimulatorNode(ScenarioNode):
         if not (self._realtime and self._has_begun) or self._has_ended:
             self._publish_truth()
         is_heard = self._truth.get_subscription_count() or not self._awaits_recorder
+        is_heard = is_heard and self.sender.may_start
         if not self._has_begun and is_heard and (not self._is_watched or self._has_viewer()):
             self._publish_state()  # Again and again, for a controller that is still starting.
         self._goals.watch()
@@ -162,7 +167,10 @@ class SimulatorNode(ScenarioNode):
         if self._rows is None:
             ticks = np.arange(self._tick, self._tick + _TRUTH_ROWS)
             times = ticks * self.setup.stage.period_ns / 1e9
-            self._rows = Stretch(plant, times, np.empty((_TRUTH_ROWS, 0)), grips)
+            # The plant's own takes quicker steps, but its first is too slow for the wall clock.
+            stretch = functools.partial(Stretch, plant) if self._realtime else plant.stretch
+            self._rows = stretch(times, np.empty((_TRUTH_ROWS, 0)), grips)
+        self._command = command
         self._rows.grips[:] = grips
         if not self._rows.step(command):
             self._end(
@@ -179,12 +187,14 @@ class SimulatorNode(ScenarioNode):
 
     def _publish_state(self) -> None:
         self._clock_out.publish(self._stamp)  # First, for a controller that stamps with now().
-        self._sensors.publish(self._stamp)
+        self._sensors.publish(self._stamp, self._command)
 
     def _publish_truth(self) -> None:
         self._is_truth_due = False
-        if self._rows is not None and self._rows.row:
-            self._truth.publish(self._codec.encode(self._rows.trace))
+        if self._rows is not None:
+            self._rows.close()
+            if self._rows.row:
+                self._truth.publish(self._codec.encode(self._rows.trace))
         self._rows = None
 
     def _end(self, outcome: trace.Outcome) -> None:

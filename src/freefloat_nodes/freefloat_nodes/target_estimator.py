@@ -18,8 +18,10 @@ from freefloat.kernels.kernel import compile_together
 from freefloat.model.faults import Faults
 from freefloat.recording.bag import events, sensors
 from freefloat.recording.bag.faults import FAULTS, decode_faults
-from freefloat.recording.bag.messages import nanoseconds
+from freefloat.recording.bag.messages import deserialize, nanoseconds
+from freefloat.recording.bag.poses import POSE
 from freefloat.recording.bag.streams import command_streams
+from freefloat_nodes.support.direct import Need, Source
 from freefloat_nodes.support.node import ScenarioNode, spin
 from freefloat_nodes.support.ports import Inlet, Outlet
 from freefloat_nodes.support.qos import latched
@@ -37,6 +39,7 @@ class TargetEstimatorNode(ScenarioNode):
 
     def __init__(self) -> None:
         super().__init__("target_estimator")
+        self.link(Need.AT_ONCE, Source.ESTIMATOR)
         self._is_lock_step = self.parameter(
             "lock_step", False, "Wait for the simulated sensors' readings and the grips' switches."
         )
@@ -62,6 +65,7 @@ class TargetEstimatorNode(ScenarioNode):
         self._epoch: int | None = None
         self._frames = 0
         self._faults: tuple[int, Faults] | None = None
+        self._faults_due_ns = 0
         self._newest: dict[str, Array] = {}
         self._has_restarted = False
         if self.parameter("restart_with_run", False, "Start afresh with the first reference."):
@@ -70,10 +74,10 @@ class TargetEstimatorNode(ScenarioNode):
         self._out = Outlet(self, sensors.filter_streams(setup, self.frame_prefix))
         for name, own in self._topics.items():
             receive = functools.partial(self._on_pose, name)
-            self.create_subscription(PoseStamped, own.device or own.topic, receive, 100)
+            self.receiver.subscribe(PoseStamped, own.device or own.topic, receive, 100)
         if self._is_lock_step and any(x.may_be_blind for x in setup.stage.sensing.cameras.values()):
-            self.create_subscription(Header, sensors.UNSEEN[0], self._on_unseen, 100)
-        self.create_subscription(DiagnosticArray, FAULTS[0], self._on_faults, latched())
+            self.receiver.subscribe(Header, sensors.UNSEEN[0], self._on_unseen, 100)
+        self.receiver.subscribe(DiagnosticArray, FAULTS[0], self._on_faults, latched())
         self._listen()
         self._repeating = self.every(0.05, self._repeat)
 
@@ -127,12 +131,12 @@ class TargetEstimatorNode(ScenarioNode):
         """The first answer goes out again and again, for a controller that is still starting."""
         if self._answer is not None and self._answer[0] != self._epoch:
             self.destroy_timer(self._repeating)
-        elif self._answer is not None:
+        elif self._answer is not None and self.sender.may_start:
             self._out.publish(*self._answer)
 
-    def _on_pose(self, sensor: str, message: PoseStamped) -> None:
+    def _on_pose(self, sensor: str, data: bytes) -> None:
         try:
-            stamp_ns, value = self._topics[sensor].decode(message)
+            stamp_ns, value = self._topics[sensor].decode(deserialize(data, POSE))
         except InputError as error:
             self.refuse(error)
             return
@@ -147,15 +151,20 @@ class TargetEstimatorNode(ScenarioNode):
             for sensor, value in self._newest.items():
                 self._estimator.add_reading(sensor, 0.0, value)
 
-    def _on_faults(self, message: DiagnosticArray) -> None:
+    def _on_faults(self, data: bytes) -> None:
         """They count from the second step after their stamp, as in one process."""
+        message = deserialize(data, FAULTS[1])
         due_ns = nanoseconds(message.header.stamp) + round(1.5 * self.setup.stage.period_ns)
+        if self._is_lock_step and due_ns <= self._faults_due_ns:
+            return  # They came by a direct link, and now by DDS.
+        self._faults_due_ns = due_ns
         try:
             self._faults = due_ns, (*self.setup.stage.faults, *decode_faults(message))
         except InputError as error:
             self.refuse(error)
 
-    def _on_unseen(self, message: Header) -> None:
+    def _on_unseen(self, data: bytes) -> None:
+        message = deserialize(data, sensors.UNSEEN[1])
         if message.frame_id in self._readings:
             self._keep(message.frame_id, nanoseconds(message.stamp), None)
 
@@ -194,7 +203,8 @@ class TargetEstimatorNode(ScenarioNode):
         stage = self._estimator.stage
         state = stage.sensed[: structure.state.size]
         self._answer = stamp_ns, np.concatenate([state, *stage.estimates.values()])
-        self._out.publish(*self._answer)
+        if stamp_ns != self._epoch or self.sender.may_start:
+            self._out.publish(*self._answer)
 
     def _sensed_state(self, parts: Mapping[str, Array]) -> Array:
         """With the gyro's rate and the star tracker's attitude in place of the odometry's."""

@@ -22,6 +22,7 @@ from freefloat.recording.bag import events
 from freefloat.recording.bag.messages import is_wall_time, nanoseconds
 from freefloat.simulation.trace import Outcome
 from freefloat_nodes import actions
+from freefloat_nodes.support.direct import Need
 from freefloat_nodes.support.node import ScenarioNode, spin
 from freefloat_nodes.support.ports import LatestState
 from freefloat_nodes.support.qos import latched
@@ -37,6 +38,7 @@ class PlannerNode(ScenarioNode):
 
     def __init__(self) -> None:
         super().__init__("trajectory_planner")
+        self.link(Need.NEWEST)
         self._is_external = self.parameter(
             "external_controller",
             False,

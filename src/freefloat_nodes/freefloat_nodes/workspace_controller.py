@@ -24,6 +24,7 @@ from freefloat.recording.bag.sensors import measurement_streams
 from freefloat.recording.bag.streams import command_streams, reading_streams
 from freefloat.scenario import endings
 from freefloat.simulation import trace
+from freefloat_nodes.support.direct import Need, Source
 from freefloat_nodes.support.fault_watch import FaultWatch
 from freefloat_nodes.support.gain_parameters import GainParameters
 from freefloat_nodes.support.node import ScenarioNode, spin, stamp_message
@@ -40,6 +41,7 @@ class ControllerNode(ScenarioNode):
 
     def __init__(self) -> None:
         super().__init__("workspace_controller")
+        self.link(Need.AT_ONCE, Source.CONTROLLER)
         self._realtime = self.parameter("realtime", False, "Never wait for the planner.")
         self._patience = self.parameter(
             "state_timeout",
@@ -104,7 +106,7 @@ class ControllerNode(ScenarioNode):
         """Ask for the first leg once the planner, a state and a listener are all there."""
         is_heard = all(p.get_subscription_count() for p in self._commands.publishers.values())
         can_start = self._is_ready and is_heard and self._planner.service_is_ready()
-        if can_start and self._states.stamp_ns is not None:
+        if can_start and self.sender.may_start and self._states.stamp_ns is not None:
             self.destroy_timer(self._startup)
             self._ask(self._states.stamp_ns, self._states.latest)
 

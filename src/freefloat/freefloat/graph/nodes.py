@@ -87,11 +87,13 @@ def simulation_nodes(
     own = paced | {"external_controller": external_controller, "watched": watched, "backend": plant}
     simulator = NodeSpec("simulator", "simulator", {"scenario": str(scenario.resolve())} | own)
     backend = [simulator]
+    is_lock_step = not (realtime or has_real_devices(setup))
     if setup.stage.estimator is not None:
-        is_lock_step = not (realtime or has_real_devices(setup))
         given = {"scenario": str(scenario.resolve())} | {"lock_step": is_lock_step}
         backend.append(NodeSpec(ESTIMATOR, "target_estimator", given))
     nodes = _around(plant, backend, setup, scenario, None if external_controller else paced, report)
+    if is_lock_step and not (external_controller or watched):
+        return [replace(node, parameters={**node.parameters, "direct": True}) for node in nodes]
     return _prioritised(nodes) if realtime else nodes
 
 

@@ -20,6 +20,7 @@ class ClockOutlet:
     def __init__(self, node: ReportingNode) -> None:
         self._node, self._template = node, Template(events.CLOCK[1], 0)
         self.publisher = node.create_publisher(Clock, events.CLOCK[0], 100)
+        self._linked = node.sender.linked(self.publisher)
         self._common: Publisher | None = None
         self._is_decided = self.publisher.topic_name == _COMMON
 
@@ -29,7 +30,7 @@ class ClockOutlet:
             self._decide()
             self._node.every(0.5, self._decide)
         data = self._template.fill(stamp_ns)
-        self.publisher.publish(data)
+        self._linked.publish(data)
         if self._common is not None:
             self._common.publish(data)
 

@@ -31,7 +31,8 @@ class FaultWatch:
         setup = node.setup
         self._node = node
         self._structure = setup.structure
-        self._publisher = node.create_publisher(DiagnosticArray, FAULTS[0], latched(100))
+        publisher = node.create_publisher(DiagnosticArray, FAULTS[0], latched(100))
+        self._publisher = node.sender.linked(publisher, is_latched=True)
         self._monitor = None
         self._raw: Inlet | None = None
         self.faults: Faults = ()
@@ -71,4 +72,5 @@ class FaultWatch:
         if faults != self.faults:
             self.faults = faults
             self._publisher.publish(encode_faults(faults, stamp_ns))
+            self._node.sender.flush(stamp_ns)
             self._node.publish_diagnostics()

@@ -21,6 +21,7 @@ from rclpy.time import Time
 from freefloat.errors import FreefloatError, InputError
 from freefloat.graph.nodes import RECORDER
 from freefloat.scenario.setup import Setup
+from freefloat_nodes.support.direct import Need, Receiver, Sender, Source
 from freefloat_nodes.support.launcher import watch_launcher
 from freefloat_nodes.support.scheduling import Scheduling
 from freefloat_nodes.support.transport import choose_transport
@@ -52,6 +53,9 @@ class Reporting:
     """The subscriptions that the node empties by itself."""
     findings: dict[object, list[str]]
     """What is amiss in the topics that it hears, by who found it."""
+    sender: Sender
+    receiver: Receiver
+    """Its direct links to the other nodes, once it has called ``link``."""
     prefers_events = True
     """Whether to use the events executor, which is experimental but far cheaper for each wake."""
 
@@ -60,6 +64,8 @@ class Reporting:
         self.frame_prefix = f"{self.get_namespace().strip('/')}/".lstrip("/")
         self.mailboxes = set()
         self.findings = {}
+        self.sender = Sender(self)
+        self.receiver = Receiver(self)
         self.scheduling = Scheduling(self.parameter("priority", "normal", Scheduling.HELP))
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.every(1.0, self.publish_diagnostics)
@@ -107,7 +113,7 @@ class Reporting:
 
     def publish_diagnostics(self: Any) -> None:
         level, summary, values = self.status()
-        values = {**values, **self.scheduling.report()}
+        values = {**values, **self.scheduling.report(), **self.sender.report()}
         if found := list(dict.fromkeys(x for lines in self.findings.values() for x in lines)):
             level = max(level, DiagnosticStatus.WARN)
             summary = ". ".join([summary, *found])
@@ -148,6 +154,18 @@ class ScenarioNode(ReportingNode):
             raise InputError("set the parameter 'scenario' to a bundled name or a YAML file")
         self.setup = Setup.load(self.scenario_path)
 
+    def link(self, need: Need, source: Source | None = None) -> None:
+        """Use direct links if the parameter asks for them. Call it before making any port.
+
+        Args:
+            need: What it needs of the control loop's messages.
+            source: Its own part in that loop, if any.
+        """
+        purpose = "In lock-step: link to the run's other nodes for the messages of each cycle."
+        if self.parameter("direct", False, purpose) and sys.platform == "linux":
+            self.sender = Sender(self, source)
+            self.receiver = Receiver(self, need, source)
+
     @functools.cached_property
     def is_filtered(self) -> bool:
         """Whether it takes the robot's state from the estimator.
@@ -166,6 +184,13 @@ def _executor(prefers_events: bool) -> Any:
         with contextlib.suppress(ImportError):  # Early releases of Jazzy lack it.
             return import_module("rclpy.experimental").EventsExecutor()
     return SingleThreadedExecutor()
+
+
+def _catch_up(executor: Any) -> None:
+    """Run the callbacks that are due, with no wait for more."""
+    last = executor.create_task(lambda: None)
+    while not last.done():
+        executor.spin_once(timeout_sec=0.0)
 
 
 def spin(make_node: Callable[[], Any]) -> None:
@@ -189,7 +214,11 @@ def spin(make_node: Callable[[], Any]) -> None:
             gc.freeze()  # Collecting the imported modules again would stall it for 50 ms or more.
             node.publish_diagnostics()
             while not (signalled or node.is_finished):
-                executor.spin_once(timeout_sec=0.2)
+                if node.receiver.is_in_the_loop:
+                    node.receiver.serve()
+                    _catch_up(executor)
+                else:
+                    executor.spin_once(timeout_sec=0.2)
     except (FreefloatError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(getattr(error, "exit_code", 1))

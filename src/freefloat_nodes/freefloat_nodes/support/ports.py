@@ -4,6 +4,7 @@ import copy
 import functools
 import time
 from abc import ABC, abstractmethod
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -19,11 +20,13 @@ from freefloat.recording.bag.intake.stage import is_state, message_types
 from freefloat.recording.bag.messages import leading_stamp
 from freefloat.recording.bag.sensors import estimated_streams, measurement_streams
 from freefloat.recording.bag.streams import Stream
+from freefloat_nodes.support.direct import Sender
 from freefloat_nodes.support.node import ScenarioNode, message_class
 from freefloat_nodes.support.qos import STREAM, latched
 from freefloat_nodes.support.vetting import Vetting, assumptions
 
 _SHARED_DEPTH = 100
+_LINKED_DEPTH = 32  # Cycles by which the reading of one link may trail that of another.
 
 
 class Outlet:
@@ -34,9 +37,16 @@ class Outlet:
             stream: node.create_publisher(message_class(stream.msgtype), stream.topic, qos)
             for stream in streams
         }
+        self._sender = getattr(node, "sender", None) or Sender(node)
+        self._linked = {s: self._sender.linked(each) for s, each in self.publishers.items()}
 
     def publish(self, stamp_ns: int, vector: Array) -> None:
-        for stream, publisher in self.publishers.items():
+        self.add(stamp_ns, vector)
+        self._sender.flush(stamp_ns)
+
+    def add(self, stamp_ns: int, vector: Array) -> None:
+        """The same, but on a direct link it waits for the node's ``Sender.flush``."""
+        for stream, publisher in self._linked.items():
             publisher.publish(stream.encode(stamp_ns, vector))
 
 
@@ -103,6 +113,7 @@ class _Listener(Assembler, ABC):
                 fitting.depth = _SHARED_DEPTH
             if (msgtype, fitting) != self._asked[stream]:
                 self._node.mailboxes.discard(old)
+                self._node.receiver.remove(old)
                 self._node.destroy_subscription(old)
                 self._asked[stream] = (msgtype, fitting)
                 self._subscriptions[stream] = self._subscribe(stream, msgtype, fitting)
@@ -126,8 +137,7 @@ class Inlet(_Listener):
 
     def _subscribe(self, stream: Stream, msgtype: str, qos: QoSProfile) -> Subscription:
         receive = functools.partial(self._receive, stream, msgtype)
-        kind = message_class(msgtype)
-        return self._node.create_subscription(kind, stream.topic, receive, qos, raw=True)
+        return self._node.receiver.subscribe(message_class(msgtype), stream.topic, receive, qos)
 
     def _receive(self, stream: Stream, msgtype: str, data: bytes) -> None:
         if self._accept(stream, msgtype, data) and self.stamp_ns is not None:
@@ -174,23 +184,29 @@ class LatestState(_Listener):
             streams = measurement_streams(setup, prefix, node.is_filtered)
             start = setup.blank_measurement()
         self._mailboxes: dict[Stream, Mailbox] = {}
+        self._linked = {stream: deque[bytes](maxlen=_LINKED_DEPTH) for stream in streams}
         qos = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)
         super().__init__(node, streams, start, qos, for_display=True)
 
     def refresh(self) -> bool:
         """Whether a newer state has arrived."""
+        self._node.receiver.empty()
         arrived = [
-            (stream, self._asked[stream][0], data)
+            (leading_stamp(data.ljust(12, b"\0")), stream, data)
             for stream, mailbox in self._mailboxes.items()
-            for data in mailbox
+            for data in (*mailbox, *self._linked[stream])
         ]
-        arrived.sort(key=lambda entry: leading_stamp(entry[2].ljust(12, b"\0")))
+        for linked in self._linked.values():
+            linked.clear()
+        arrived.sort(key=lambda entry: entry[0])
         if self.is_in_step and self.is_trusted:  # Only the newest whole state need be decoded.
-            stamps = [leading_stamp(data.ljust(12, b"\0")) for _, _, data in arrived]
-            whole = [stamp for stamp in stamps if stamps.count(stamp) == len(self.streams)]
+            stamps = [stamp for stamp, _, _ in arrived]
+            whole = [x for x, count in Counter(stamps).items() if count == len(self.streams)]
             arrived = arrived[stamps.index(whole[-1]) :] if whole else arrived
-        return sum(self._accept(*entry) for entry in arrived) > 0
+        return sum(self._accept(s, self._asked[s][0], data) for _, s, data in arrived) > 0
 
     def _subscribe(self, stream: Stream, msgtype: str, qos: QoSProfile) -> Subscription:
         self._mailboxes[stream] = Mailbox(self._node, msgtype, stream.topic, qos, raw=True)
-        return self._mailboxes[stream].subscription
+        subscription = self._mailboxes[stream].subscription
+        self._node.receiver.add(subscription, self._linked[stream].append)
+        return subscription
