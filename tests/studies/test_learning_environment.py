@@ -8,6 +8,7 @@ from freefloat.model import rotations
 from freefloat.planning.free_body import FreeMotion
 from freefloat.planning.policy import Policy
 from freefloat.studies.learning import rules
+from freefloat.tasks.policy.metrics import OWN_CLEARANCE
 from support.files import ROOT, planar_arm, write_scenario, write_urdf
 
 gymnasium = pytest.importorskip("gymnasium")
@@ -95,6 +96,44 @@ def test_the_gap_to_a_solid_target_is_the_least_of_all_pairs():
     assert 30 < (every < 0).sum() < 270
     gaps = episodes.drawer.clearance.map(states, np.zeros((count, 0)))[0]
     np.testing.assert_allclose(gaps[:, 0], every, atol=1e-9)
+
+
+def test_the_robots_gap_to_itself_is_the_least_of_all_pairs():
+    episodes = ReachEnv().episodes
+    stage = episodes.setup.stage
+    random = np.random.default_rng(0)
+    draw = episodes.drawer.draw(random)
+    found = []
+    for _ in range(40):
+        state = draw.state.copy()
+        state[7:14] = random.uniform(-1.2, 1.2, 7)
+        episodes.start(0, draw._replace(state=state))
+        episodes.step(np.zeros((1, 6)))
+        ends = np.vstack([state, episodes.states[0]])
+        found.append(episodes.task.reaching.own.distances(stage.model, ends).min())
+        assert episodes.outcome(0)[OWN_CLEARANCE] == pytest.approx(found[-1], abs=1e-3)
+    assert 5 < sum(gap < 0 for gap in found) < 35
+
+
+@pytest.mark.parametrize(
+    ("overrides", "rewards", "observed"),
+    [
+        ({}, -34.997292397621, -4.5272998),
+        (
+            JOINT_SPACE | {"sensors.joint_position": 1e-4, "sensors.delay": 0.02},
+            -37.4728145,
+            -3.2276039,
+        ),
+    ],
+)
+def test_a_seeded_episode_is_the_one_that_stored_policies_learnt_from(overrides, rewards, observed):
+    """The sums of its rewards and of its last observation."""
+    environment = ReachEnv(overrides=overrides)
+    environment.reset(seed=0)
+    actions = np.random.default_rng(0).uniform(-1, 1, (32, *environment.action_space.shape))
+    steps = [environment.step(action) for action in actions]
+    assert sum(step[1] for step in steps) == pytest.approx(rewards, abs=1e-6)
+    assert steps[-1][0].sum() == pytest.approx(observed, abs=1e-5)
 
 
 def test_a_solid_target_tumbles_until_its_grasp_is_where_it_was_drawn():

@@ -31,6 +31,16 @@ def _address(array: Array) -> int:
         return array.ctypes.data
 
 
+def _map_arguments(arrays: list[Array], outputs: list[Array], count: int) -> tuple[Any, Any, Any]:
+    """Those of the C function ``kernel_map``."""
+    strides = [a.size // count if a.ndim > 1 else 0 for a in (*arrays, *outputs)]
+    return (
+        addresses([*arrays, *outputs]),
+        (ctypes.c_longlong * len(strides))(*strides),
+        ctypes.c_longlong(count),
+    )
+
+
 class Kernel:
     """Column vectors in, vectors and matrices out. It compiles on first use.
 
@@ -115,6 +125,23 @@ class Kernel:
         self._fill(arrays, outputs, count)
         return tuple(outputs)
 
+    def bind_map(self, *arguments: Array) -> tuple[list[Array], Callable[[], object]]:
+        """The outputs of ``map``, and a call that fills them from what these arrays then hold.
+
+        The arrays must be of floats, and contiguous.
+        """
+        arrays, count = self.rows_of(arguments)
+        if any(array is not given for array, given in zip(arrays, arguments, strict=True)):
+            raise ValueError(f"{self.name}: an argument would have to be copied")
+        outputs = [np.zeros((count, *shape)) for shape in self.output_shapes]
+        if self.library is None:
+            return outputs, functools.partial(self._fill, arrays, outputs, count)
+        call = self.library.kernel_map
+        first, strides, rows = _map_arguments(arrays, outputs, count)
+        slots = type(first)  # The C moves them on, row by row.
+        kept = arrays, outputs
+        return outputs, lambda keep_alive=kept: call(slots.from_buffer_copy(first), strides, rows)
+
     def accumulate(self, first: Array, *arguments: ArrayLike) -> Array:
         """``first``, and then the result for each row, which is the next row's first argument.
 
@@ -133,12 +160,7 @@ class Kernel:
                 for output, result in zip(outputs, results, strict=True):
                     output[row] = result
         elif count:
-            strides = [a.size // count if a.ndim > 1 else 0 for a in (*arrays, *outputs)]
-            self.library.kernel_map(
-                addresses([*arrays, *outputs]),
-                (ctypes.c_longlong * len(strides))(*strides),
-                ctypes.c_longlong(count),
-            )
+            self.library.kernel_map(*_map_arguments(arrays, outputs, count))
 
     def rows_of(self, arguments: Sequence[ArrayLike]) -> tuple[list[Array], int]:
         """The arguments of ``map`` as C reads them, and how many rows they have."""

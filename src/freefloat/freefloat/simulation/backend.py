@@ -308,6 +308,17 @@ class Stretch:
             self.show_monitor()
         return self.row > row
 
+    def rewind(self) -> None:
+        """Take the next steps in the same room, at the times and references that it then has.
+
+        That is far quicker than making a new stretch, where each has few steps.
+        """
+        self.show_monitor()
+        self._backend.sensed  # noqa: B018 (it brings the sources up to date)
+        self._look_at -= self.row if self._backend.monitor else 0
+        self._faults = self._backend.faults
+        self.row = self._shown = 0
+
     def close(self) -> None:
         """No more steps will be taken, though there may be room for them."""
 

@@ -128,13 +128,14 @@ class _NativeStretch(Stretch):
         self._simulator = simulator
         self._is_in_python = simulator.estimator is not None and simulator.estimator.native is None
         self._call: Callable[[], int] | None = None
+        self._law: RunningLaw | None = None
 
     def run(self, law: RunningLaw) -> None:
         if self._is_in_python or not law.law.kernel.library:
             super().run(law)
             return
         simulator = self._simulator
-        call = self._bind(law)
+        call = self._call if self._call and self._law is law else self._bind(law)
         while True:  # The loop pauses whenever the monitor is to look.
             end = min(self._look_at, len(self.rows))
             self._sizes[0] = self.row
@@ -165,6 +166,12 @@ class _NativeStretch(Stretch):
             self.show_monitor()
         return True
 
+    def rewind(self) -> None:
+        if self._call and (sensors := self._simulator._sensors):
+            self.close()
+            self._draws[:] = sensors.draws(len(self.rows))
+        super().rewind()
+
     def close(self) -> None:
         if self._call and (sensors := self._simulator._sensors) and self.row < len(self.rows):
             sensors.put_back(self._draws[self.row :])
@@ -177,6 +184,7 @@ class _NativeStretch(Stretch):
         estimator = simulator.estimator.native if simulator.estimator else None
         law = running.law if running else None
         memory = running.memory if running else _NOTHING
+        self._law = running
         simulator._begin(self.grips)
         draws = sensors.draws(len(rows)) if sensors else np.zeros((len(rows), 0))
         self._draws = draws

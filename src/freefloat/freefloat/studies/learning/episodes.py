@@ -16,6 +16,7 @@ from freefloat.kernels.kernel import Kernel, compile_together
 from freefloat.planning.policy import Policy
 from freefloat.scenario.files import read_scenario
 from freefloat.scenario.setup import Setup
+from freefloat.simulation.backend import Stretch
 from freefloat.simulation.simulator import Simulator
 from freefloat.studies.learning.draws import Draw, Drawer
 from freefloat.tasks.policy.metrics import ANGLE, ATTITUDE, CLEARANCE, DISTANCE, OWN_CLEARANCE
@@ -69,6 +70,12 @@ class Step(NamedTuple):
     is_over: NDArray[np.bool_]
 
 
+class _Loop(NamedTuple):
+    simulator: Simulator
+    law: RunningLaw
+    stretch: Stretch
+
+
 class Episodes:
     """``start`` each row, then ``step`` them all. Row ``i`` of ``metrics`` holds ``METRICS``."""
 
@@ -77,74 +84,114 @@ class Episodes:
         self.setup, self.task, self.count = setup, setup.task, count
         self.drawer = Drawer(setup, self.task)
         reaching, spheres = self.task.reaching, self.task.settings.training.spheres.count
-        self._observe, self.layout = observation_model(reaching, spheres)
-        self._motion, self._measure = motion_kernel(reaching), _measure_kernel(reaching)
-        self.action_size, self._scales = reaching.action_size, self.task.actions.scales
+        observe, self.layout = observation_model(reaching, spheres)
+        self.action_size = reaching.action_size
         self.length = max(1, round(setup.stage.duration / self.task.actions.period))
         """The number of actions in an episode."""
         period = setup.stage.period
-        self._times = times = np.arange(round(self.task.actions.period / period)) * period
+        times = np.arange(round(self.task.actions.period / period)) * period
+        self._times: Array = np.asarray(times, dtype=float)
         zero, one = np.zeros_like(times), np.ones_like(times)
         powers = [[one, times, times**2], [zero, one, 2 * times], [zero, zero, 2 * one]]
         self._basis = np.transpose(powers, (2, 0, 1)).reshape(-1, 3)
-        attitude = self.task.settings.base_attitude or BaseAttitude()
-        self._tolerances = np.array([*self.task.tolerances(), attitude.tolerance])
 
         self._grips = setup.structure.grip_vector(())
-        self._loops: dict[int, tuple[Simulator, RunningLaw]] = {}
+        self._loops: dict[int, _Loop] = {}
         self.draws: dict[int, Draw] = {}
         self.states = np.zeros((count, len(setup.start)))
         """The true states."""
-        self.measured, self._spheres = self.states.copy(), np.zeros((count, 4 * spheres))
-        self.taken, self._aborted = np.zeros(count, dtype=int), np.zeros(count, dtype=bool)
+        self.measured = self.states.copy()
+        self.taken = np.zeros(count, dtype=int)
         self.metrics = np.zeros((count, len(METRICS)))
-        own = [self._observe, self._motion, self._measure, *self.drawer.kernels]
+        self._aborted = np.zeros(count, dtype=bool)
+        self._spheres = np.zeros((count, 4 * spheres))
+        self._bind(observe)
+
+    def _bind(self, observe: Kernel) -> None:
+        """Give each kernel its arrays once, since laying them out takes longer than it runs."""
+        setup = self.setup
+        reaching = self.task.reaching
+        samples = len(self._times) + 1
+        motion = motion_kernel(reaching)
+        own_gap = _own_gap_kernel(reaching)
+        score = _score_kernel(reaching, samples)
+        own = [observe, motion, own_gap, score, *self.drawer.kernels]
         compile_together([setup.law.kernel, *setup.simulator().kernels, *own])
+
+        self._actions = np.zeros((self.count, self.action_size))
+        scales = np.array(self.task.actions.scales, dtype=float)
+        (self._observed,), self._observe = observe.bind_map(self.measured, self._spheres, scales)
+        self._pieces, self._move = motion.bind_map(self.measured, self._actions, scales)
+        channels = self._pieces[0].shape[1]
+        self._references = np.zeros((self.count, len(self._basis), channels))
+
+        self._passed = np.zeros((self.count, samples, len(setup.start)))
+        self._passed_spheres = self._spheres[:, None].repeat(samples, axis=1)
+        rows = self.count * samples
+        passed = self._passed.reshape(rows, -1)
+        around = self._passed_spheres.reshape(rows, self._spheres.shape[1])
+        (gaps,), self._measure_gaps = self.drawer.clearance.bind_map(passed, around)
+        (own_gaps,), self._measure_own_gaps = own_gap.bind_map(passed)
+
+        attitude = self.task.settings.base_attitude or BaseAttitude()
+        limits = np.array([*self.task.tolerances(), attitude.tolerance, self.drawer.margin])
+        self._penalties = np.zeros((self.count, 1))
+        by_row = (each.reshape(self.count, samples) for each in (gaps, own_gaps))
+        scored = self.states, *by_row, self.metrics, self._penalties, limits
+        self._scores, self._score = score.bind_map(*scored)
 
     def start(self, row: int, draw: Draw) -> None:
         simulator = self.setup.simulator(self.drawer.plant(draw), draw.state, draw.seed)
-        self._loops[row], self.draws[row] = (simulator, RunningLaw(self.setup.law)), draw
-        self.states[row], self.measured[row] = simulator.state, simulator.measured
-        self._spheres[row], self.taken[row], self._aborted[row] = draw.spheres, 0, False
+        references = self._references[row].reshape(len(self._times), 3, -1)
+        stretch = simulator.stretch(self._times.copy(), references, self._grips)
+        self._loops[row] = _Loop(simulator, RunningLaw(self.setup.law), stretch)
+        self.draws[row] = draw
+        self.states[row] = simulator.state
+        self.measured[row] = simulator.measured
+        self._spheres[row] = self._passed_spheres[row] = draw.spheres
+        self.taken[row] = self._penalties[row] = self._aborted[row] = 0
         self.metrics[row] = np.inf
 
     def observations(self) -> NDArray[np.float32]:
-        found = self._observe.map(self.measured, self._spheres, self._scales)[0]
-        return found.clip(-OBSERVATION_LIMIT, OBSERVATION_LIMIT).astype(np.float32)
+        self._observe()
+        found = np.minimum(self._observed, OBSERVATION_LIMIT)
+        return np.maximum(found, -OBSERVATION_LIMIT).astype(np.float32)
 
     def step(self, actions: Any) -> Step:
         actions = np.asarray(actions, dtype=float)
-        if actions.shape != (self.count, self.action_size) or not np.isfinite(actions).all():
+        if actions.shape != self._actions.shape or not np.isfinite(actions).all():
             raise InputError(f"an action must be {self.action_size} finite numbers")
         if len(self._loops) < self.count:
             raise InputError("reset the environment before its first step")
-        pieces = self._motion.map(self.measured, actions, self._scales)[0]
-        references = (self._basis @ pieces.swapaxes(1, 2)).reshape(
-            self.count, len(self._times), 3, -1
-        )
-        passed = np.repeat(self.states[:, None], len(self._times) + 1, axis=1)
-        for row in np.flatnonzero(~self._aborted).tolist():
-            simulator, law = self._loops[row]
-            times = self._times + self.taken[row] * self.task.actions.period
-            trace, decision = simulator.run(law, times, references[row], self._grips)
-            if decision.fault or len(trace) < len(times):
+        self._actions[:] = actions
+        self._move()
+        np.matmul(self._basis, self._pieces[0].swapaxes(1, 2), out=self._references)
+        for row, (taken, has_aborted) in enumerate(
+            zip(self.taken.tolist(), self._aborted.tolist(), strict=True)
+        ):
+            if has_aborted or not self._follow(row, taken):
                 self._aborted[row] = True
-            else:
-                passed[row, :-1], passed[row, -1] = trace.state, simulator.state
-                self.measured[row] = simulator.measured
-        self.states[:] = passed[:, -1]
+                self._penalties[row] = _ABORT_PENALTY
+                self._passed[row] = self.states[row]
         self.taken += 1
+        self._measure_gaps()
+        self._measure_own_gaps()
+        self._score()
+        rewards, self.metrics[:] = self._scores
+        return Step(rewards[:, 0].copy(), self._aborted.copy(), self.taken >= self.length)
 
-        spheres = self._spheres.repeat(passed.shape[1], axis=0)
-        gaps = self.drawer.clearance.map(passed.reshape(len(spheres), -1), spheres)[0]
-        gap = gaps.reshape(self.count, -1).min(axis=1)
-        errors, own_gaps = self._measure.map(passed.reshape(len(spheres), -1))
-        errors = errors.reshape(self.count, -1, 3)[:, -1]
-        own_gaps = own_gaps.reshape(self.count, -1)
-        self.metrics[:, :3] = errors
-        self.metrics[:, 3:] = np.minimum(self.metrics[:, 3:], np.c_[own_gaps.min(axis=1), gap])
-        rewards = self._rewards(errors, gap, own_gaps[:, -1]) - _ABORT_PENALTY * self._aborted
-        return Step(rewards, self._aborted.copy(), self.taken >= self.length)
+    def _follow(self, row: int, taken: int) -> bool:
+        """Close the loop on a row's reference for one action. False if the controller gave up."""
+        simulator, law, stretch = self._loops[row]
+        np.add(self._times, taken * self.task.actions.period, out=stretch.rows.time)
+        stretch.rewind()
+        stretch.run(law)
+        if stretch.decision.fault or stretch.row < len(self._times):
+            return False
+        self._passed[row, :-1] = stretch.rows.state
+        self._passed[row, -1] = self.states[row] = simulator.state
+        self.measured[row] = simulator.measured
+        return True
 
     def outcome(self, row: int) -> dict[str, Any]:
         """The episode's metrics so far, and whether it would count as a success if it ended now."""
@@ -155,20 +202,32 @@ class Episodes:
         has_failed = self._aborted[row] or self.task.shortfall(metrics, ())
         return metrics | {"is_success": is_clear and not has_failed}
 
-    def _rewards(self, errors: Array, gap: Array, own_gap: Array) -> Array:
-        """−Σ w ln(1 + error / tolerance) / 4, less a charge for coming near to an obstacle.
 
-        The logarithm pays as well for halving a small error as a large one.
-        """
-        missing = np.log1p(errors / self._tolerances) @ _WEIGHTS / 4
-        intrusion = np.clip(1 - gap / self.drawer.margin, 0, 2) + (own_gap <= 0)
-        return np.asarray(-missing - _COLLISION_WEIGHT * intrusion)
+@functools.lru_cache(maxsize=8)
+def _own_gap_kernel(reaching: Reaching) -> Kernel:
+    """A state to the robot's clearance from itself."""
+    state = ca.SX.sym("state", reaching.structure.state.size)
+    gap = reaching.own_clearance(reaching.kinematics(state).robot)
+    return Kernel("own_clearance", [state], [gap])
 
 
 @functools.lru_cache(maxsize=8)
-def _measure_kernel(reaching: Reaching) -> Kernel:
-    """A state to the sizes of its ``Misses``, and to the robot's clearance from itself."""
-    state = ca.SX.sym("state", reaching.structure.state.size)
-    system = reaching.kinematics(state)
-    errors = ca.vertcat(*map(ca.norm_2, reaching.misses(system)))
-    return Kernel("policy_errors", [state], [errors, reaching.own_clearance(system.robot)])
+def _score_kernel(reaching: Reaching, samples: int) -> Kernel:
+    """An action's reward, and the ``METRICS`` after it.
+
+    It takes the last state, the gaps to obstacles and to itself at each of the ``samples``, the
+    metrics so far, a penalty, and the three tolerances followed by the margin.
+
+    The reward is −Σ w ln(1 + error / tolerance) / 4, less a charge for coming near to an obstacle.
+    The logarithm pays as well for halving a small error as a large one.
+    """
+    sizes = reaching.structure.state.size, samples, samples, len(METRICS), 1, 4
+    inputs = [ca.SX.sym("input", size) for size in sizes]
+    state, gaps, own_gaps, before, penalty, limits = inputs
+    errors = ca.vertcat(*map(ca.norm_2, reaching.misses(reaching.kinematics(state))))
+    gap = ca.mmin(gaps)
+    missing = ca.dot(ca.log1p(errors / limits[:3]), _WEIGHTS) / 4
+    intrusion = ca.fmin(ca.fmax(1 - gap / limits[3], 0), 2) + (own_gaps[-1] <= 0)
+    reward = -missing - _COLLISION_WEIGHT * intrusion - penalty
+    least = ca.fmin(before[3:], ca.vertcat(ca.mmin(own_gaps), gap))
+    return Kernel("policy_score", inputs, [reward, ca.vertcat(errors, least)])

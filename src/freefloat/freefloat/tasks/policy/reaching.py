@@ -122,28 +122,34 @@ class Reaching:
         return ca.mmin(ca.vertcat(*distances))
 
     def own_clearance(self, robot: Kinematics) -> SX:
-        return ca.mmin(ca.vertcat(FAR, self.own.expressions({ROBOT: robot})))
+        return _least_gap(self.own, robot, robot)
 
 
 @functools.lru_cache(maxsize=8)
 def _hull_gap(hull: Clearance, robot: Tree, target: Tree) -> ca.Function:
-    """From each body's q, and the target's root in the robot's base, to their least distance.
-
-    There are a hundred pairs, so one is measured only if it has a chance of being the nearest.
-    """
+    """From each body's q, and the target's root in the robot's base, to their least distance."""
     inputs = [*_symbols(robot.nq, target.nq), ca.SX.sym("turn", 3, 3), ca.SX.sym("shift", 3)]
     own = Kinematics(robot, inputs[0])
     other = Kinematics(target, inputs[1])
-    root = Pose(*inputs[2:])
+    return called("hull_gap", inputs, [_least_gap(hull, own, other, Pose(*inputs[2:]))])
+
+
+def _least_gap(
+    pairs: Clearance, own: Kinematics, other: Kinematics, root: Pose | None = None
+) -> SX:
+    """In m. ``root`` is the other's in the base of the first, unless they are the same.
+
+    There can be a hundred pairs, so one is measured only if it has a chance of being the nearest.
+    """
     least = ca.SX(FAR)
-    for a, b in reversed(hull.pairs):  # The hand is usually the nearest, and is listed last.
+    for a, b in reversed(pairs.pairs):  # The hand is usually the nearest, and is listed last.
         first = own.pose_in_base(a.link) @ Pose.from_matrix(a.placement)
-        second = root @ other.pose_in_base(b.link) @ Pose.from_matrix(b.placement)
-        seen = second.inverse() @ first
+        second = other.pose_in_base(b.link) @ Pose.from_matrix(b.placement)
+        seen = (second if root is None else root @ second).inverse() @ first
         rows = ca.vec(ca.horzcat(seen.rotation, seen.position).T)
         screen = screened_distance(bool(a.size[3] or b.size[3]))
         least = ca.fmin(least, screen(least, rows, constant(a.size), constant(b.size)))
-    return called("hull_gap", inputs, [least])
+    return least
 
 
 class ObservationModel(NamedTuple):
