@@ -52,8 +52,8 @@ def require_ros() -> None:
     missing = [name.partition(".")[0] for name in _NEEDED if not _is_installed(name)]
     if missing:
         raise FreefloatError(
-            f"this needs ROS 2, and {', '.join(missing)} cannot be imported. pip installs ROS 2 on "
-            "Linux x86-64 only; elsewhere, build with colcon on a system ROS 2 and source it. "
+            f"this needs ROS 2, and {', '.join(missing)} cannot be imported. The full install has "
+            "it on Linux x86-64; elsewhere, build with colcon on a system ROS 2 and source it. "
             "`freefloat simulate` runs the same scenario with no ROS"
         )
 

@@ -168,16 +168,24 @@ def joined_tables(tables: Iterable[Any]) -> Iterator[Any]:
     columns: list[str] = []
     parts: list[Any] = []
     size = 0
-    for table in tables:
-        if parts and (size >= _JOINED or table.columns != columns):
+
+    def joined() -> Iterator[Any]:
+        if parts:
             yield SimpleNamespace(columns=columns, values=np.concatenate(parts))
-            parts = []
-            size = 0
-        columns = table.columns
-        parts.append(np.reshape(table.values, (-1, len(columns))))
-        size += len(table.values)
-    if parts:
-        yield SimpleNamespace(columns=columns, values=np.concatenate(parts))
+            parts.clear()
+
+    try:
+        for table in tables:
+            if size >= _JOINED or table.columns != columns:
+                yield from joined()
+                size = 0
+            columns = table.columns
+            parts.append(np.reshape(table.values, (-1, len(columns))))
+            size += len(table.values)
+    except InputError:  # What came before the damage still counts.
+        yield from joined()
+        raise
+    yield from joined()
 
 
 def _listed(value: Any) -> Any:
