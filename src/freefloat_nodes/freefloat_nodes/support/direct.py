@@ -23,7 +23,10 @@ from typing import Any
 
 _MEETING = 0.05  # Seconds between looks for new links and subscriptions.
 _EMPTYING = 0.02  # Seconds between the recorder's reads. A socket holds 100 cycles or more.
-_QUIET_MS = 1  # With no packet for this long, the loop may be waiting for something on DDS.
+# While no packet comes, the loop may be waiting for something on DDS. A node looks there after this
+# share of the time since the last packet, within these bounds in s.
+_QUIET_SHARE = 0.2
+_QUIET = (0.001, 0.02)
 _TURN = 0.01  # Seconds for which a busy link may keep a node from its timers and from DDS.
 _BUFFER = 2**20  # Bytes, for a packet and for a socket. Linux may grant less.
 _CREDENTIALS = struct.Struct("3i")  # The process, the user and the group.
@@ -197,6 +200,7 @@ class Receiver:
         self._has_changed = False
         self._waiting = select.poll() if need is Need.AT_ONCE else None
         self._order: dict[int, Source] = {}
+        self._delivered_at = 0.0
         self.stamp_ns = 0
         if need is not None:
             node.every(_MEETING, self._meet)
@@ -237,8 +241,9 @@ class Receiver:
     def serve(self) -> None:
         """Deliver each packet as it comes, for as long as they keep coming or a turn lasts."""
         assert self._waiting is not None
-        end = time.monotonic() + _TURN
-        while time.monotonic() < end and (ready := self._waiting.poll(_QUIET_MS)):
+        began = time.monotonic()
+        patience = min(max(_QUIET_SHARE * (began - self._delivered_at), _QUIET[0]), _QUIET[1])
+        while self._delivered_at < began + _TURN and (ready := self._waiting.poll(1e3 * patience)):
             sources = [self._order[descriptor] for descriptor, _ in ready]
             for source in sources if len(sources) == 1 else [s for s in Source if s in sources]:
                 link = self._links[source]
@@ -247,6 +252,8 @@ class Receiver:
                 else:
                     self._waiting.unregister(link)
                     self._links.pop(source).close()
+            self._delivered_at = time.monotonic()
+            patience = _QUIET[0]
 
     def _deliver(self, packet: bytes | memoryview) -> None:
         self.stamp_ns, messages = marshal.loads(packet)
