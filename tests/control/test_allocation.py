@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 from freefloat import Robot
 from freefloat.control.authority import valve_thrust
 from freefloat.control.health import ActuatorHealth
+from freefloat.control.hierarchy import solve_hierarchy
 from freefloat.control.platform import Platform
 from freefloat.control.valves import Valves, allocate, valve_memory
 from freefloat.errors import InputError
@@ -46,6 +47,23 @@ def test_the_wrench_is_met_on_the_least_fuel_in_any_layout():
         assert matrix @ duties == pytest.approx(wanted, abs=1e-4 * np.abs(wanted).max())
         assert flow @ duties == pytest.approx(best.fun, rel=1e-3)
         assert not duties[most == 0].any()
+
+
+def test_trying_the_last_level_first_changes_no_allocation(monkeypatch):
+    """Within what the valves can give, beyond it, and with too few of them for every direction."""
+    inputs = [ca.SX.sym("input", 6), ca.SX.sym("input", 16)]
+    matrix = ca.SX(wrench_matrix(servicer(), servicer().neutral()))
+    flow = ca.SX(ca.DM(np.linspace(1, 1.3, 16)))
+    quick = allocate(matrix, inputs[0], ALL, inputs[1], flow)
+    monkeypatch.setattr(
+        "freefloat.control.valves.solve_hierarchy", lambda *given, **_: solve_hierarchy(*given)
+    )
+    plain = allocate(matrix, inputs[0], ALL, inputs[1], flow)
+    random = np.random.default_rng(0)
+    wanted = random.normal(size=(300, 6)) * 10 ** random.uniform(-5, -1, (300, 1))
+    most = 0.06 * (random.random((300, 16)) > random.choice([0, 0.1, 0.6], (300, 1)))
+    found = Kernel("both", inputs, [quick, plain], compiled=False).map(wanted, most)
+    np.testing.assert_allclose(*found, rtol=0, atol=1e-6)
 
 
 @functools.cache

@@ -42,7 +42,9 @@ class Bounds(NamedTuple):
     upper: SX
 
 
-def solve_hierarchy(levels: Sequence[Level], bounds: Bounds, feasible: SX, rest: SX) -> SX:
+def solve_hierarchy(
+    levels: Sequence[Level], bounds: Bounds, feasible: SX, rest: SX, is_attainable: bool = False
+) -> SX:
     """The x within the bounds that best meets the first level, then the second, and so on.
 
     Args:
@@ -50,33 +52,42 @@ def solve_hierarchy(levels: Sequence[Level], bounds: Bounds, feasible: SX, rest:
         bounds: They always hold.
         feasible: Any x within the bounds.
         rest: The x to be nearest to, with the freedom that is left.
+        is_attainable: Whether the bounds seldom hinder any level but the last. That one alone is
+            then bounded first, and the others only if it fails. Their dampings must be negligible.
     """
     sizes = tuple(level.rows.size1() for level in levels)
     limited = ca.sparsify(bounds.rows)
     stacked = (ca.vertcat(*part) for part in zip(*levels, strict=True))
-    solver = _solver(sizes, limited.sparsity().serialize())
+    solver = _solver(sizes, limited.sparsity().serialize(), is_attainable)
     return solver(*stacked, limited, bounds.lower, bounds.upper, feasible, rest)
 
 
 @functools.cache
-def _solver(sizes: tuple[int, ...], pattern: str) -> ca.Function:
+def _solver(sizes: tuple[int, ...], pattern: str, is_attainable: bool) -> ca.Function:
     """In matrix operations, which become loops: it compiles as quickly at any size."""
     sparsity = ca.Sparsity.deserialize(pattern)
     inequalities, unknowns = sparsity.shape
     shapes = [(sum(sizes), unknowns), (sum(sizes), 1), (len(sizes), 1), (sparsity,)]
     shapes += [(inequalities, 1)] * 2 + [(unknowns, 1)] * 2
     inputs = [ca.MX.sym("input", *shape) for shape in shapes]
-    free = _cascade(sizes, inputs, None)
-    bounded = called(
-        "bounded", [ca.MX.sym("free", unknowns), *inputs], [_cascade(sizes, inputs, pattern)]
-    )
-    return called(
-        "hierarchy", inputs, [only_if(bounded)(_is_outside(free, *inputs[3:6]), free, *inputs)]
-    )
+    bounds = inputs[3:6]
+    free, taken, projected = _cascade(sizes, inputs, None)
+    is_hindered = _is_outside(free, *bounds)
+    found = free
+    if is_attainable:
+        project = _projection(sizes[-1], taken.size2(), pattern)
+        found = project(is_hindered, free, inputs[6], taken, projected, inputs[2][-1], *bounds)
+        is_hindered = ca.logic_not(ca.norm_1(taken.T @ (found - free)) <= _TOLERANCE)
+    each_bounded = _cascade(sizes, inputs, pattern)[0]
+    bounded = called("bounded", [ca.MX.sym("free", unknowns), *inputs], [each_bounded])
+    return called("hierarchy", inputs, [only_if(bounded)(is_hindered, found, *inputs)])
 
 
-def _cascade(sizes: tuple[int, ...], inputs: list[Any], pattern: str | None) -> Any:
-    """The levels in turn. With no ``pattern`` for the bounds' rows, those are ignored."""
+def _cascade(sizes: tuple[int, ...], inputs: list[Any], pattern: str | None) -> tuple[Any, ...]:
+    """The levels in turn. With no ``pattern`` for the bounds' rows, those are ignored.
+
+    Returns x, the span of the levels before the last, and what is left of the last one's rows.
+    """
     rows, wanted, dampings, *bounds, x, rest = inputs
     taken = ca.MX(x.numel(), 0)  # Orthonormal columns that span the levels so far, or zeros.
 
@@ -99,7 +110,7 @@ def _cascade(sizes: tuple[int, ...], inputs: list[Any], pattern: str | None) -> 
             new = remaining(column)
             length = ca.sumsqr(new)
             taken = ca.horzcat(taken, new * ((length > _DEPENDENT) / ca.sqrt(length + 1e-300)))
-    return x
+    return x, taken, projected
 
 
 def _is_outside(x: Any, rows: Any, lower: Any, upper: Any) -> Any:

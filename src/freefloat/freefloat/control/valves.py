@@ -71,7 +71,7 @@ def allocate(matrix: SX, wanted: SX, axes: Sequence[int], most: SX, flow: SX, le
     levels.append(Level(fuel, fuel @ (zeros + least), 1e-6))
     limited = ca.vertcat(ca.SX.eye(most.numel()), along[-1])
     bounds = Bounds(limited, ca.vertcat(zeros + least, 0), ca.vertcat(most, amounts[-1]))
-    found = solve_hierarchy(levels, bounds, zeros, zeros)
+    found = solve_hierarchy(levels, bounds, zeros, zeros, is_attainable=True)
     return ca.fmin(ca.fmax(found, least), most)
 
 
