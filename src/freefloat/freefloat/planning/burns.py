@@ -5,7 +5,7 @@ The equations are linear, so the centre of mass of every one follows from a few 
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -188,10 +188,12 @@ class Timeline:
         return elapsed, self.hill.transition(-elapsed)[:, :, 3:6]
 
 
-class Burn(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Burn:
     """An ``acceleration`` in the base's axes, in m/s², between two instants of a timeline.
 
-    ``push`` numbers its direction, and ``states`` are the centre of mass' in the Hill frame.
+    ``push`` numbers its direction. ``coast`` has the centre of mass' states in the Hill frame with
+    no burn, and ``gains`` what each m/s² adds to them.
     """
 
     turn: Turn
@@ -199,7 +201,13 @@ class Burn(NamedTuple):
     acceleration: Array
     first: int
     last: int
-    states: Array
+    coast: Array
+    gains: Array
+
+    @cached_property
+    def states(self) -> Array:
+        """The centre of mass' in the Hill frame."""
+        return self.coast + (self.gains.reshape(-1, 3) @ self.acceleration).reshape(-1, 6)
 
     def center(self, timeline: Timeline, residual: Array, end: int) -> Trajectory:
         """The centre of mass in the world.
@@ -238,20 +246,34 @@ def burns(
     elapsed = timeline.elapsed
     impulses = timeline.impulses(turn)
     coast = np.einsum("tij,tj->ti", timeline.flows, state + impulses @ residual)
-    found = [Burn(turn, -1, np.zeros(3), 0, 0, coast)]
+    found = [Burn(turn, -1, np.zeros(3), 0, 0, coast, np.zeros_like(impulses))]
     first = int(elapsed.searchsorted(turn.end)) if turn.slewing else 0
     if first >= len(elapsed):
         return found
     sizes = np.linalg.norm(pushes, axis=1)
     lasts = elapsed.searchsorted(elapsed[first] + np.maximum(speeds / sizes[:, None], _SHORTEST))
+    given = impulses[np.arange(len(elapsed)).clip(first)] - impulses[first]
+    burning = timeline.flows @ given
+    flows = timeline.flows.reshape(-1, 6)
     for last in np.unique(lasts[lasts < len(elapsed) - 1]).tolist():
-        gains = timeline.flows @ (
-            impulses[np.arange(len(elapsed)).clip(first, last)] - impulses[first]
-        )
-        for push, speed in zip(*np.nonzero(lasts == last), strict=True):
-            size = speeds[speed] / (elapsed[last] - elapsed[first])
-            acceleration = pushes[push] * size / sizes[push]
-            found.append(
-                Burn(turn, int(push), acceleration, first, last, coast + gains @ acceleration)
+        gains = (flows @ given[last]).reshape(burning.shape)
+        gains[:last] = burning[:last]
+        which, speed = np.nonzero(lasts == last)
+        shares = speeds[speed] / (elapsed[last] - elapsed[first]) / sizes[which]
+        found += [
+            Burn(turn, push, acceleration, first, last, coast, gains)
+            for push, acceleration in zip(
+                which.tolist(), pushes[which] * shares[:, None], strict=True
             )
+        ]
     return found
+
+
+def paths_of(burns: Iterable[Burn]) -> Iterator[Array]:
+    """Their positions in the Hill frame, a few at a time, in the shape (3, burns, instants)."""
+    for _, group in itertools.groupby(burns, lambda burn: id(burn.gains)):
+        first, *_ = alike = list(group)
+        gains = np.ascontiguousarray(first.gains[:, :3].transpose(1, 2, 0))
+        paths = np.array([burn.acceleration for burn in alike]) @ gains
+        paths += np.ascontiguousarray(first.coast[:, :3].T)[:, None]
+        yield paths

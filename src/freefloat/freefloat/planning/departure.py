@@ -5,8 +5,9 @@ the two cannot touch, however either turns. Some hundreds of burns are ranked by
 the time that they spend in the spheres, and the first that keeps the true shapes apart is taken.
 """
 
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from freefloat.model.constraints import ROBOT
 from freefloat.model.extent import extent
 from freefloat.model.sweep import Collision, Sweep
 from freefloat.model.tumble import Tumble
-from freefloat.planning.burns import Agility, Burn, Timeline, burns
+from freefloat.planning.burns import Agility, Burn, Timeline, burns, paths_of
 from freefloat.planning.cone import Cone
 from freefloat.planning.hill import Hill
 from freefloat.planning.planner import CheckedPlan, Planner, Start
@@ -199,7 +200,7 @@ class _BurnSearch:
         self._centers = [self._drift(*each) for each in zip(self._names, motions, strict=True)]
         self._states = np.empty((0, len(start.now.state)))
 
-    def ranked(self) -> list[_Ranked]:
+    def ranked(self) -> Iterator[_Ranked]:
         """Those that end on a safe drift come first, and then the cheaper."""
         agility = self._agility
         elapsed = self._timeline.elapsed
@@ -212,26 +213,24 @@ class _BurnSearch:
             for turn in agility.turns(pointer, self._away, self._crossing)
             for burn in burns(self._timeline, state, turn, agility.residual, self._pushes, speeds)
         ]
-        paths = np.array([burn.states[:, :3] for burn in found])
-        shares = np.full(paths.shape[:2], 2.0)  # Of the radius, of the sphere that is nearest.
-        for centers, radius in zip(self._centers, self._radii, strict=True):
-            shares = np.minimum(shares, _least_in_steps(paths - centers[:, :3]) / radius)
+        shares = np.concatenate([self._shares(paths) for paths in paths_of(found)])
         is_inside = (shares < 1) & (elapsed <= self._longest)
         outs = (is_inside * np.arange(1, len(elapsed) + 1)).max(axis=1)
-        arrivals = np.maximum(outs, [max(burn.last, 1) for burn in found]).clip(
-            max=len(elapsed) - 2
-        )
+        lasts = np.array([burn.last for burn in found])
+        arrivals = np.maximum(outs, lasts).clip(1, len(elapsed) - 2)
         since = (elapsed - elapsed[arrivals, None]) / self._goal.horizon
         counts = (since >= 0) & (since <= 1)
         lacks = (1 + since - shares).max(axis=1, where=counts, initial=0.0)
         is_safe = (lacks <= 0) & (elapsed[arrivals] <= self._longest)
-        spent = [math.hypot(*b.acceleration) * (elapsed[b.last] - elapsed[b.first]) for b in found]
+        spent = np.linalg.norm([burn.acceleration for burn in found], axis=1)
+        spent *= elapsed[lasts] - elapsed[[burn.first for burn in found]]
         intrusions = (self._first_share - shares.min(axis=1, where=since <= 1, initial=1.0)).clip(0)
-        costs = np.divide(spent, self._gentle) + is_inside[:, :-1] @ np.diff(elapsed)
+        costs = spent / self._gentle + is_inside[:, :-1] @ np.diff(elapsed)
         costs += _INTRUSION * (intrusions + lacks) + [burn.turn.end for burn in found]
         if cone := self._goal.cone:
             origin = self._goal.origin
             apex = 0.0 if origin is None else self._centers[self._names.index(origin)][:, :3]
+            paths = np.concatenate(list(paths_of(found)), axis=1).transpose(1, 2, 0)
             rooms = cone.room(paths - apex)
             angles = np.minimum(
                 rooms / (np.linalg.norm(paths - apex, axis=2) + 1e-9), cone.half_angle / 2
@@ -239,7 +238,7 @@ class _BurnSearch:
             counts = elapsed <= elapsed[arrivals, None] + self._crossing
             costs += _INTRUSION * (angles[:, 0] - angles.min(axis=1, where=counts, initial=np.inf))
         order = np.lexsort((costs, ~is_safe))
-        return [_Ranked(found[i], int(arrivals[i]), bool(is_safe[i])) for i in order]
+        return (_Ranked(found[i], int(arrivals[i]), bool(is_safe[i])) for i in order)
 
     def is_as(self, burn: Burn, other: Burn, time: float) -> bool:
         """Whether two burns are all but the same until a time."""
@@ -312,6 +311,14 @@ class _BurnSearch:
             metrics["planned_departure_fuel_kg"] = float(fuel + standing)
         return CheckedPlan(reference, arrival, metrics)
 
+    def _shares(self, paths: Array) -> Array:
+        """How far out some of ``paths_of`` are, in radii of the sphere that is nearest."""
+        shares = np.full(paths.shape[1:], 2.0)
+        for centers, radius in zip(self._centers, self._radii, strict=True):
+            offsets = paths - np.ascontiguousarray(centers[:, :3].T)[:, None]
+            np.minimum(shares, _least_in_steps(offsets) / radius, out=shares)
+        return shares
+
     def _motion_of(self, name: str | None) -> Array:
         """The position and velocity of a sphere's centre, in the world."""
         if name is None:
@@ -373,9 +380,10 @@ class _BurnSearch:
 
 
 def _least_in_steps(paths: Array) -> Array:
-    """For rows of paths, the least distance from the origin between each point and the next."""
-    steps = np.diff(paths, axis=1, append=paths[:, -1:])
-    along = -np.einsum("pti,pti->pt", paths, steps) / (
-        np.einsum("pti,pti->pt", steps, steps) + 1e-30
-    )
-    return np.asarray(np.linalg.norm(paths + along.clip(0, 1)[..., None] * steps, axis=2))
+    """For x, y and z of paths, the least distance from the origin from each point to the next."""
+    steps = np.zeros_like(paths)
+    np.subtract(paths[..., 1:], paths[..., :-1], out=steps[..., :-1])
+    dot = functools.partial(np.einsum, "ipt,ipt->pt")
+    steps *= (-dot(paths, steps) / (dot(steps, steps) + 1e-30)).clip(0, 1)
+    steps += paths
+    return np.asarray(np.sqrt(dot(steps, steps)))

@@ -4,12 +4,16 @@ The Hill frame has x away from the Earth, y along the track and z along the orbi
 are the world's at time zero. A state is a position and a velocity, in m and m/s.
 """
 
+import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.model import rotations
+
+_TERMS = 22  # With a turn of at most 1 rad, the next is far below rounding.
 
 
 class Hill(NamedTuple):
@@ -29,15 +33,23 @@ class Hill(NamedTuple):
         Args:
             seconds: From the first state. They may be negative.
         """
-        from scipy.linalg import expm
-
         system = np.eye(9, k=3)
         system[3:6, :3] = np.diag(
             self.rate**2 * np.array([1, 1, 0]) + self.tide**2 * np.array([2, -1, -1])
         )
         system[3, 4] = 2 * self.rate
         system[4, 3] = -2 * self.rate
-        return np.asarray(expm(system * seconds[:, None, None])[:, :6])
+        # The exponential's series serves every time at once, where SciPy's takes them one by one.
+        angle = 2 * max(abs(self.rate), abs(self.tide)) * np.abs(seconds).max(initial=0.0)
+        halvings = math.ceil(math.log2(max(angle, 1.0)))
+        terms = itertools.accumulate(
+            range(1, _TERMS), lambda x, n: x @ system / n, initial=np.eye(9)
+        )
+        powers = np.vander(seconds / 2**halvings, _TERMS, increasing=True)
+        maps = (powers @ np.reshape(list(terms), (_TERMS, -1))).reshape(-1, 9, 9)
+        for _ in range(halvings):
+            maps = maps @ maps
+        return np.asarray(maps[:, :6])
 
     def turns(self, times: Array) -> Array:
         """The frame's quaternions in the world.

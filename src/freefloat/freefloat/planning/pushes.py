@@ -54,20 +54,32 @@ class RemainingThrust(NamedTuple):
         Args:
             directions: Rows of wrenches, none of which is zero along all of the ``axes``.
         """
-        from scipy import sparse
-
-        count = len(directions)
-        if not (count and self.duties.any()):
-            return np.zeros(count)
+        if not (len(directions) and self.duties.any()):
+            return np.zeros(len(directions))
         axes = list(self.axes)
         matrix = self.wrenches[axes]
-        blocks = sparse.block_diag([np.c_[matrix, -each[axes]] for each in directions])
-        best = solve_linear(
-            np.tile(np.r_[np.zeros(len(self.duties)), -1.0], count),
-            A_eq=blocks,
-            b_eq=np.zeros(blocks.shape[0]),
-            bounds=np.tile([(0, most) for most in (*self.duties, np.inf)], (count, 1)),
-        )
-        found = best.x.reshape(count, -1)[:, -1]
+        found = greatest_multiples(matrix, self.duties, directions[:, axes])
         sizes = found * np.abs(directions).max(axis=1)
         return np.where(sizes > _ROUNDING * np.abs(matrix).max(), found, 0.0)
+
+
+def greatest_multiples(matrix: Array, duties: Array, directions: Array) -> Array:
+    """How many times each direction some pushes can give. One linear programme has them all.
+
+    Args:
+        matrix: A column for each push.
+        duties: The greatest share of each.
+        directions: A row each, none of which is zero.
+    """
+    from scipy.sparse import bsr_array
+
+    count = len(directions)
+    blocks = np.dstack([np.tile(matrix, (count, 1, 1)), -directions])
+    best = solve_linear(
+        np.tile(np.r_[np.zeros(len(duties)), -1.0], count),
+        presolve=False,
+        A_eq=bsr_array((blocks, np.arange(count), np.arange(count + 1))),
+        b_eq=np.zeros(directions.size),
+        bounds=np.tile([(0, most) for most in (*duties, np.inf)], (count, 1)),
+    )
+    return np.asarray(best.x.reshape(count, -1)[:, -1])

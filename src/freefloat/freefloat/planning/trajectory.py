@@ -52,17 +52,18 @@ class Trajectory:
         """
         times = np.atleast_1d(np.asarray(times, dtype=float))
         after = self.breaks.searchsorted(times + TIME_TOLERANCE)
-        piece = (after - 1).clip(0, len(self.coefficients) - 1)
-        local = times.clip(self.start, self.end) - self.breaks[piece]
+        piece = np.minimum(np.maximum(after - 1, 0), len(self.coefficients) - 1)
+        local = np.minimum(np.maximum(times, self.start), self.end) - self.breaks[piece]
         order = self.coefficients.shape[2]
         basis = np.zeros((order, 3, len(times)))
         basis[0, 0] = 1.0
         moving = after - 1 == piece
         for power in range(1, order):
-            basis[power, 0] = basis[power - 1, 0] * local
-            basis[power, 1] = basis[power - 1, 0] * moving * power
-            basis[power, 2] = basis[power - 1, 1] * power
-        starts = np.flatnonzero(piece[1:] != piece[:-1]) + 1
+            np.multiply(basis[power - 1, 0], local, out=basis[power, 0])
+        powers = np.arange(1.0, order)[:, None]
+        basis[1:, 1] = basis[:-1, 0] * moving * powers
+        basis[1:, 2] = basis[:-1, 1] * powers
+        starts = (piece[1:] != piece[:-1]).nonzero()[0] + 1
         if 16 * len(starts) > len(times):
             return np.ascontiguousarray(basis.T) @ self.coefficients[piece].transpose(0, 2, 1)
         # Long stretches on one piece, as in a simulation, are one large product each.
@@ -133,7 +134,7 @@ class Trajectory:
         pieces, _, order = self.coefficients.shape
         coefficients = np.zeros((pieces, len(channels), order))
         coefficients[:, :, 0] = values
-        coefficients[:, [channels.index(name) for name in self.channels]] = self.coefficients
+        coefficients[:, _columns(tuple(channels), tuple(self.channels))] = self.coefficients
         return Trajectory(tuple(channels), self.breaks, coefficients)
 
     def then(self, following: "Trajectory") -> "Trajectory":
@@ -230,6 +231,11 @@ class Trajectory:
         unit[:, :1] = first
         scaled = unit / (lengths ** np.arange(len(_NODES)))[:, :, None]
         return cls(tuple(channels), knots, np.ascontiguousarray(scaled.transpose(0, 2, 1)))
+
+
+@functools.lru_cache(maxsize=64)
+def _columns(channels: tuple[str, ...], names: tuple[str, ...]) -> list[int]:
+    return [channels.index(name) for name in names]
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from freefloat.model import rotations
 from freefloat.model.robot import Robot
 from freefloat.model.rotations import unit
 from freefloat.model.thrust import at_posture, central_inertia
-from freefloat.planning.linear import solve_linear
+from freefloat.planning.pushes import greatest_multiples
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,9 @@ class ThrustLimits:
         inertias = np.diag(ca.evalf(central_inertia(at_posture(robot, q))).full())[free]
         slides = free[free < 3]
         pushes = _directions(np.isin(range(3), slides).astype(float))
-        corners = pushes * _sustained(thrust, free.tolist(), pushes)[:, None] / inertias[0]
+        wanted = np.pad(pushes, ((0, 0), (0, 3)))[:, free]  # With no torque.
+        sustained = greatest_multiples(thrust.wrenches[free], thrust.duties, wanted)
+        corners = pushes * sustained[:, None] / inertias[0]
         planes = ConvexHull(corners[:, slides]).equations
         facets = np.zeros((len(planes), 3))
         facets[:, slides] = planes[:, :-1] / -planes[:, -1:]
@@ -96,15 +98,3 @@ def _directions(slides: Array) -> Array:
     """Unit vectors to the faces, edges and corners of a cube, along the axes that ``slides``."""
     steps = np.array(list(itertools.product([-1.0, 0.0, 1.0], repeat=3))) * slides
     return unit(np.unique(steps[steps.any(axis=1)] + 0.0, axis=0))
-
-
-def _sustained(thrust: ThrustSet, free: list[int], pushes: Array) -> Array:
-    """The most force in each direction, in N, with no torque. One linear programme has them all."""
-    from scipy.linalg import block_diag
-
-    wanted = np.pad(pushes, ((0, 0), (0, 3)))[:, free]
-    matrix = block_diag(*(np.c_[thrust.wrenches[free], -each] for each in wanted))
-    bounds = [*((0.0, duty) for duty in thrust.duties), (0.0, None)] * len(pushes)
-    is_force = np.tile(np.r_[0 * thrust.duties, 1.0], len(pushes))
-    best = solve_linear(-is_force, A_eq=matrix, b_eq=np.zeros(len(matrix)), bounds=bounds)
-    return np.asarray(best.x[is_force > 0])
