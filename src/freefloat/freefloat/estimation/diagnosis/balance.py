@@ -51,9 +51,6 @@ class Intervals(NamedTuple):
         """At most so many."""
         return Intervals(*(part[max(len(part) - count, 0) :] for part in self))
 
-    def followed_by(self, later: "Intervals") -> "Intervals":
-        return Intervals(*(np.concatenate(pair) for pair in zip(self, later, strict=True)))
-
 
 class RowFunction:
     """Calls a CasADi function of vectors on each row of its arguments, all in one call."""

@@ -103,14 +103,14 @@ class MotorDiagnosis:
         counts &= self._is_wheel | (outside[:, None] < _IDLE * np.abs(missing))
 
         least = _SIGMAS * design.noise[nb:] + 1e-6
-        along = _windows(rates) * np.sign(missing)[..., None]
-        is_against = counts & (along.max(axis=-1) < -least)
+        along = _windows(rates) * np.sign(missing)
+        is_against = counts & (along.max(axis=0) < -least)
         travel = np.abs((is_against * _smoothed(rates)).sum(axis=0)) * design.span
         limits = np.array([limit.effort for limit in tree.limits])
         is_large = counts & (np.abs(missing) > np.take(_MOST_FRICTION, self._is_wheel) * limits)
         has_failed = (_in_a_row(is_against) & (travel > _LEAST_TRAVEL)) | _in_a_row(is_large)
         # Only a joint that has seized stays still under a load that its friction would not bear.
-        is_still = np.abs(_windows(rates)).max(axis=-1) < least
+        is_still = np.abs(_windows(rates)).max(axis=0) < least
         friction = tree.layout.split(design.platform.robot.parameters)["friction"]
         bears = np.abs(efforts) > 2 * friction + _SIGMAS * self._noise(inertia)[nb:] + _NEGLIGIBLE
         has_seized = _in_a_row(counts & is_still & bears) & ~_in_a_row(counts & ~is_still)
@@ -137,7 +137,7 @@ class MotorDiagnosis:
         errors[:, nb:] += (1 + _MODEL_ERROR) * (losses["friction"] + losses["damping"] * rates)
         if tree.base.kind == "planar":
             errors[:, nb:] += _MOST_TILT * np.linalg.norm(inertia[nb:, :2], axis=1)
-        changes = np.ptp(_windows(history.command[:, : tree.nj]), axis=-1)
+        changes = np.ptp(_windows(history.command[:, : tree.nj]), axis=0)
         errors[:, nb:] += design.lag / (_SMOOTHED * design.span) * changes
         return np.asarray(errors)
 
@@ -154,11 +154,13 @@ class MotorDiagnosis:
         room = np.minimum(joints - tree.stops[:, 0], tree.stops[:, 1] - joints)
         is_slow = np.abs(rates) < _NEAR_TOP_SPEED * np.array([x.rate for x in tree.limits])
         is_clear = (room > _NEAR_A_STOP + np.abs(rates) * history.span) & (history.is_loaded == 0)
-        return np.asarray(_windows(np.where(self._is_wheel, is_slow, is_clear)).all(axis=-1))
+        return np.asarray(_windows(np.where(self._is_wheel, is_slow, is_clear)).all(axis=0))
 
 
 def _windows(rows: Array) -> Array:
-    return np.lib.stride_tricks.sliding_window_view(rows, _SMOOTHED, axis=0)
+    """The first axis runs through each ``_SMOOTHED`` consecutive rows."""
+    count = len(rows) - _SMOOTHED + 1
+    return np.array([rows[first : first + count] for first in range(_SMOOTHED)])
 
 
 def _smoothed(rows: Array) -> Array:

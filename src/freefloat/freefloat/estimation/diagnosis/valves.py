@@ -79,7 +79,9 @@ class ValveDiagnosis:
         self._momenta = RowFunction(balance.momenta(self._structure))
         self._noise: Array | None = None
         self._is_settling = False
-        self._history: Intervals | None = None
+        self._batches: list[Intervals] = []
+        self._impulses = np.zeros((0, 2, design.tree.base.nv))
+        """What was needed and what was given in the latest intervals, the newest first."""
         self._shares: Shares | None = None
         self._unshared = 0
         self._since_fit = np.inf
@@ -93,12 +95,13 @@ class ValveDiagnosis:
         self._burnt += float(
             new.span[:, 0] @ (shares * new.command[:, valves] + stuck) @ self._flows
         )
-        history = self._extended(new)
+        self._extend(new)
         self._since_fit += float(new.span.sum())
-        if history is None or self._burnt > _LAST_FUEL * self._design.fuel:
+        if len(self._impulses) < _LEAST_INTERVALS or self._burnt > _LAST_FUEL * self._design.fuel:
             return {}
-        if len(history.span) < _LEAST_INTERVALS or not self._is_worth_a_fit(history):
+        if not self._is_worth_a_fit(new.state[-1]):
             return {}
+        history = self._history()
         self._since_fit = 0.0
         opened = shares * history.command[:, valves] + stuck
         errors = _WEAK_ERROR * (shares < 1) * (shares > 0)
@@ -132,41 +135,54 @@ class ValveDiagnosis:
         return found
 
     def _restart(self) -> None:
-        self._history = None
+        self._batches = []
+        self._impulses = self._impulses[:0]
         self._shares = None
         self._noise = None
         self._unshared = 0
         self._since_fit = np.inf
         self._suspected = 0.0
 
-    def _extended(self, new: Intervals) -> Intervals | None:
-        history = self._history.followed_by(new) if self._history else new
-        grips = history.state[-len(new.span) - 1 :, self._structure.state.size :]
-        if new.is_touched.any() or (grips != grips[-1]).any():
+    def _extend(self, new: Intervals) -> None:
+        first = self._structure.state.size
+        grips = new.state[:, first:]
+        before = self._batches[-1].state[-1, first:] if self._batches else grips[0]
+        if new.is_touched.any() or (grips != before).any():
             self._restart()
             self._is_settling = True
-        elif self._history is None and self._is_settling:
+        elif not self._batches and self._is_settling:
             self._is_settling = False  # The first of these intervals still has the jolt in it.
         else:
-            self._history = history.last(MEMORY)
+            self._batches.append(new)
+            if len(self._batches) > MEMORY:
+                self._history()
             self._unshared += len(new.span)
-        return self._history
+            nb = self._design.tree.base.nv
+            impulses = np.array([new.needed[:, :nb], new.given[:, :nb]]) * new.span
+            newest = impulses.swapaxes(0, 1)[::-1]
+            self._impulses = np.concatenate([newest, self._impulses])[: _SCREENS[-1]]
 
-    def _is_worth_a_fit(self, history: Intervals) -> bool:
-        design = self._design
-        nb = design.tree.base.nv
-        recent = history.last(_SCREENS[-1])
-        rows = np.minimum(_SCREENS, len(recent.span)) - 1
-        given = recent.given[:, :nb] * recent.span
-        residual = np.abs((recent.needed[:, :nb] * recent.span - given)[::-1].cumsum(axis=0)[rows])
+    def _history(self) -> Intervals:
+        """The batches are joined only when a fit needs them, or when there are too many."""
+        history = Intervals(*map(np.concatenate, zip(*self._batches, strict=True))).last(MEMORY)
+        self._batches = [history]
+        return history
+
+    def _is_worth_a_fit(self, state: Array) -> bool:
+        needed = self._impulses[:, 0]
+        given = self._impulses[:, 1]
+        rows = np.minimum(_SCREENS, len(given)) - 1
+        residual = np.abs((needed - given).cumsum(axis=0).take(rows, axis=0))
         if self._noise is None:
-            self._noise = self._noise_at(history.state[-1])
-        residual -= _SCREEN_SIGMAS * np.sqrt(2 * self._noise.diagonal())
-        residual -= _SCREEN_IMPULSE * design.valve_wrench
-        if self._suspected or (residual.max() > 0 and self._since_fit >= _PAUSE):
+            self._noise = self._noise_at(state)
+        least = _SCREEN_IMPULSE * self._design.valve_wrench
+        residual -= _SCREEN_SIGMAS * np.sqrt(2 * self._noise.diagonal()) + least
+        if self._suspected:
             return True
-        is_plain = residual[0] > _MODEL_ERROR * np.abs(given[-_SCREENS[0] :]).sum(axis=0)
-        return bool((is_plain & (residual[0] > _SCREEN_IMPULSE * design.valve_wrench)).any())
+        if not residual.max() > 0:
+            return False
+        is_plain = residual[0] > _MODEL_ERROR * np.abs(given[: _SCREENS[0]]).sum(axis=0)
+        return self._since_fit >= _PAUSE or bool((is_plain & (residual[0] > least)).any())
 
     def _noise_at(self, state: Array) -> Array:
         """The covariance of a mean of the momentum. A body in the hand multiplies it."""
