@@ -7,6 +7,7 @@ import casadi as ca
 from freefloat.model.kinematics import Kinematics, each_column
 from freefloat.model.se3 import (
     SX,
+    cross,
     cross_force,
     determinant_positive,
     first_moment,
@@ -48,10 +49,16 @@ class Dynamics(Kinematics):
     @cached_property
     def thrust_matrix(self) -> SX:
         """The generalized force of each thruster while its valve is open, a column each."""
-        columns = (
-            self.body_jacobian(link)[0, :].T * self.parameters.thrust[index]
-            for index, link in enumerate(self.tree.thrusters)
-        )
+        jacobians: dict[int, SX] = {}  # Most thrusters share a body.
+        columns = []
+        for index, link in enumerate(self.tree.thrusters):
+            body = self.tree.frame(link).body
+            if body not in jacobians:
+                jacobians[body] = self.jacobian_in_base(link).T
+            nozzle = self.pose_in_base(link)
+            axis = nozzle.rotation[:, 0]
+            wrench = ca.vertcat(axis, cross(nozzle.position, axis))
+            columns.append(jacobians[body] @ wrench * self.parameters.thrust[index])
         return ca.horzcat(ca.SX(self.tree.nv, 0), *columns)
 
     @cached_property

@@ -20,7 +20,8 @@ def constant(values: Any) -> SX:
 
 
 def cross(a: SX, b: SX) -> SX:
-    return ca.cross(ca.SX(a), ca.SX(b))
+    # Converting what needs no conversion would take eight times as long as the product.
+    return ca.cross(*(x if isinstance(x, ca.SX) else ca.SX(x) for x in (a, b)))
 
 
 def rotation_about(axis: Array, angle: SX) -> SX:
