@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from freefloat.studies.statistics import sensitivities, success_interval
+from freefloat.studies.statistics import Sensitivity, sensitivities, success_interval
 
 
 @pytest.mark.parametrize(
@@ -30,11 +30,32 @@ def test_correlations_match_the_closed_form_for_a_sum_of_normals():
 def test_the_levels_of_a_sweep_are_groups():
     levels = np.tile([0.0, 1.0, 2.0], 4)
     (effect,) = sensitivities(levels[:, None], 1.0 * (levels == 1))
-    assert effect == pytest.approx((1.0, 0.0))
+    assert effect[:3] == pytest.approx((1.0, 0.0, True))
 
 
 @pytest.mark.parametrize("count", [1, 2, 50])
 def test_what_never_changes_explains_nothing(count):
     varying, fixed = np.arange(count, dtype=float), np.ones(count)
-    assert sensitivities(fixed[:, None], varying) == [(0.0, 0.0)]
-    assert sensitivities(varying[:, None], fixed) == [(0.0, 0.0)]
+    assert sensitivities(fixed[:, None], varying) == [Sensitivity()]
+    assert sensitivities(varying[:, None], fixed) == [Sensitivity()]
+    assert sensitivities(varying[:, None], 1 + 1e-15 * varying) == [Sensitivity()]
+
+
+@pytest.mark.parametrize(("count", "failures"), [(4, None), (12, None), (12, 7), (300, 2)])
+def test_chance_is_seldom_blamed(count, failures):
+    """At 1%, more than 6 of 200 has a chance of 0.4%."""
+    random = np.random.default_rng(count)
+    blamed = 0
+    for _ in range(200):
+        inputs = np.c_[random.random((count, 2)), np.arange(count) % 2, np.arange(count) % 30]
+        result = random.permutation(count)
+        found = sensitivities(inputs, 1.0 * (result if failures is None else result < failures))
+        blamed += any(effect.share for effect in found)
+    assert blamed <= 6
+
+
+def test_twelve_runs_show_a_strong_effect_with_a_wide_interval():
+    inputs = np.random.default_rng(2).random((12, 10))
+    cause, *others = sensitivities(inputs, inputs[:, 0] + 0.2 * inputs[:, 1])
+    assert cause.significant and cause.share_interval[0] < 1 / 1.04 < cause.share_interval[1]
+    assert not any(other.share for other in others)

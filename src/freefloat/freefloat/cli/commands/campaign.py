@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -6,6 +6,7 @@ from freefloat.backends.choice import BACKENDS
 from freefloat.cli.options import Out, Overwrite, Scheduler, Workers, output_folder
 
 _RANKED = 5
+_LISTED = 50  # Failures. More would push the rest off the screen.
 
 
 def command(
@@ -34,15 +35,15 @@ def command(
 
     require("campaign", "dask", "distributed")
 
-    from freefloat.cli.display import console, print_table
+    from freefloat.cli.display import console
     from freefloat.recording.folder import REPORT
     from freefloat.scenario.files import parse_overrides
     from freefloat.studies.campaign.design import Campaign
     from freefloat.studies.campaign.folder import JOURNAL, run_campaigns
-    from freefloat.studies.campaign.report import verdict
+    from freefloat.studies.campaign.wording import verdict
 
     campaign = Campaign(file, parse_overrides(assignments or []), backend)
-    for warning in campaign.job.setup.warnings:
+    for warning in campaign.warnings:
         typer.echo(f"warning: {warning}", err=True)
     folder = output_folder(out, campaign.name)
     try:
@@ -59,14 +60,37 @@ def command(
         advice = f"The finished runs are kept: to resume, run it again with --out {folder}"
         raise FreefloatError(f"{str(error) or 'interrupted'}. {advice}") from error
 
-    columns = ("min", "p5", "p50", "p95", "max")
-    rows = [(name, *map(found.get, columns)) for name, found in summary["percentiles"].items()]
-    print_table(("Metric", "Least", "5%", "Median", "95%", "Greatest"), rows)
-    if ranking := summary["sensitivity"].get(summary["rank_by"]):
+    _print_summary(summary)
+    console.print(f"\n{verdict(summary)}\nReport: {folder / REPORT}", soft_wrap=True)
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    from freefloat.cli.display import console, print_table
+    from freefloat.studies.campaign import wording
+
+    titles = wording.percentile_titles(summary)
+    levels = [key for key in titles if key not in ("p1", "p99")]
+    if metrics := summary["percentiles"].items():
+        rows = [(name, *("–" if x[k] is None else x[k] for k in levels)) for name, x in metrics]
+        print_table(("Metric", *(titles[key] for key in levels)), rows)
+    if drivers := wording.drivers(summary)[:_RANKED]:
         console.print()
-        rows = [(e["key"], f"{e['share']:.1%}", f"{e['correlation']:+.2f}") for e in ranking]
-        print_table((f"Drives {summary['rank_by']}", "Share", "Correlation"), rows[:_RANKED])
+        header = f"Drives {summary['rank_by']}", "Share", "95% interval", "Correlation"
+        print_table(header, map(_driver_row, drivers))
+    if note := wording.drivers_note(summary):
+        console.print(f"\n{note}", soft_wrap=True)
+    if failures := summary["failures"]:
+        console.print()
+        rows = [(x["run"], x["outcome"], x["reason"]) for x in failures[:_LISTED]]
+        print_table(("Run", "Outcome", "Reason"), rows)
+        if len(failures) > _LISTED:
+            console.print(f"The report lists these and the {len(failures) - _LISTED} others.")
     if summary["failed_checks"]:
         console.print()
         print_table(("Failed check", "Runs"), summary["failed_checks"].items())
-    console.print(f"\n{verdict(summary)}\nReport: {folder / REPORT}", soft_wrap=True)
+
+
+def _driver_row(entry: dict[str, Any]) -> tuple[str, ...]:
+    low, high = entry["share_interval"]
+    share = f"{entry['share']:.0%}"
+    return entry["key"], share, f"{low:.0%} to {high:.0%}", f"{entry['correlation']:+.2f}"

@@ -19,7 +19,7 @@ from distributed import Client, KilledWorker, LocalCluster, as_completed
 
 from freefloat.errors import FreefloatError, InputError
 from freefloat.studies.campaign.design import Campaign
-from freefloat.studies.campaign.job import RunResult, run_batch
+from freefloat.studies.campaign.job import INVALID, RunResult, run_batch
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_TIMEOUT = 10
@@ -100,11 +100,17 @@ def run_batches(
     waiting, finished, flying = iter(batches), as_completed(loop=client.loop), {}
 
     def send(campaign: Campaign, runs: list[int], attempt: int = 1) -> None:
-        batch = [(run, campaign.overrides(run)) for run in runs]
+        batch = []
+        refused = []
+        for run in runs:
+            try:
+                batch.append((campaign.job_of(run), run, campaign.overrides(run)))
+            except InputError as error:
+                refused.append(RunResult(run, INVALID, str(error), {}))
         # Bound in a partial, so that Dask does not search the data for tasks.
-        task = functools.partial(run_batch, campaign.job, batch)
+        task = functools.partial(run_batch, batch)
         future = client.submit(task, key=f"freefloat-{uuid.uuid4().hex}")
-        flying[future] = campaign, runs, attempt
+        flying[future] = campaign, runs, refused, attempt
         finished.add(future)
 
     def fill() -> None:
@@ -115,7 +121,7 @@ def run_batches(
     try:
         fill()
         for future in finished:
-            campaign, runs, attempt = flying.pop(future)
+            campaign, runs, refused, attempt = flying.pop(future)
             try:
                 rows = future.result()
             except KilledWorker as error:
@@ -124,7 +130,7 @@ def run_batches(
                     raise FreefloatError(f"workers keep dying during {where}") from error
                 send(campaign, runs, attempt + 1)
                 continue
-            yield campaign, rows
+            yield campaign, rows + refused
             fill()
     except (CancelledError, OSError) as error:
         raise FreefloatError("the connection to the scheduler was lost") from error

@@ -1,9 +1,10 @@
 """A campaign that has been read and checked, with the values of all its runs."""
 
+import functools
 import hashlib
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
@@ -14,34 +15,29 @@ from freefloat import __version__
 from freefloat.arrays import Array
 from freefloat.backends.choice import checked_backend
 from freefloat.errors import InputError, unknown
-from freefloat.inputs.documents import Document, read_document
-from freefloat.inputs.keys import KeyPath
-from freefloat.inputs.settings import LAW_SPELLINGS, TIME_SPELLINGS, validate
+from freefloat.inputs.documents import read_document
+from freefloat.inputs.settings import validate
 from freefloat.inputs.text import stem_text
 from freefloat.referee.rules import Backend
 from freefloat.resources import find_file
-from freefloat.scenario.drives import FIGURES
 from freefloat.scenario.files import find_scenario, read_scenario
 from freefloat.scenario.setup import Setup
+from freefloat.studies.campaign import draws
+from freefloat.studies.campaign.draws import Parameter, VariationError
 from freefloat.studies.campaign.fingerprint import fingerprint, first_release_files
-from freefloat.studies.campaign.job import Job, RunResult
+from freefloat.studies.campaign.job import Job, RunResult, without_place
+from freefloat.studies.campaign.nominal import vector_at
 from freefloat.studies.campaign.own_parts import BUILT_IN, OwnParts, PartError
-from freefloat.studies.campaign.schema import (
-    FORMAT,
-    MAX_RUNS,
-    MAX_VARIED,
-    CampaignFile,
-    GridAxis,
-    OneOf,
-)
+from freefloat.studies.campaign.schema import FORMAT, MAX_RUNS, CampaignFile, GridAxis
 
 NOISE_SEED = "sensors.seed"
 _MAX_VALUES = 20_000_000
-_BY_JOINT, _BY_LINK = ("joints", "joint_rates"), ("masses", "mass_scale")
+_MAX_COMPILED = 200  # Robots that a drawn xacro argument may give. Each takes seconds to compile.
+_KEPT_JOBS = 64  # Of those that xacro arguments give: more than a sweep is likely to have.
 
 
 class Campaign:
-    """``values`` has a row for each run and a column for each of ``keys``.
+    """``values`` has a row for each run and a column for each of ``parameters``, or ``keys``.
 
     A column depends only on the seed and its key, so more runs or keys leave it as it was.
 
@@ -67,22 +63,35 @@ class Campaign:
             self._refuse(("format",), f"{version} is newer than this freefloat reads. Upgrade it")
         if "scenario" not in document.data and document.data.keys() & {"task", "extends"}:
             raise InputError(f"{path}: is a scenario. A campaign file names one, as 'scenario: …'")
-        self.name, self.settings = stem_text(path), validate(CampaignFile, document)
+        self.name = stem_text(path)
+        self.settings = validate(CampaignFile, document)
         played_on = self._backend() if backend is None else checked_backend(backend)
-        self.job = Job.of(self._scenario(path.parent), played_on, own)
-        self._written = dict(self._expanded())
-        self.keys = list(self._written)
-        variations = {key: self.settings.vary[written] for key, written in self._written.items()}
+        self._source = self._scenario(path.parent)
+        self.job = Job.of(self._source, played_on, own)
+        """The scenario as it is. A run with other xacro arguments has its own: see ``job_of``."""
+        self._job_with = functools.lru_cache(_KEPT_JOBS)(self._expanded)
+        self.warnings = list(self.job.setup.warnings)
+        self.parameters = self._parameters()
+        self.keys = list(self.parameters)
+        variations = {key: each.variation for key, each in self.parameters.items()}
         self.sweeps = {key: v.points for key, v in variations.items() if isinstance(v, GridAxis)}
         self.count = self.settings.runs * math.prod(map(len, self.sweeps.values()))
         if self.count > MAX_RUNS or self.count * len(self.keys) > _MAX_VALUES:
             problem = f"{self.count} runs of {len(self.keys)} values are too many. The limits are"
             self._refuse(("runs",), f"{problem} {MAX_RUNS} runs and {_MAX_VALUES} values in all")
+        vectors = {each.vector for each in self.parameters.values() if each.vector}
+        self._vectors = {key: np.asarray(vector_at(self.job.setup, key)) for key in sorted(vectors)}
         self.values = np.empty((self.count, len(self.keys)))
-        for column, key in enumerate(self.keys):
-            self.values[:, column] = self._column(key)
-        self._noise_seeds = self._random(NOISE_SEED).integers(2**31, size=self.count)
-        self._check_extremes()
+        for column, parameter in enumerate(self.parameters.values()):
+            self.values[:, column] = self._column(parameter)
+        seeds = draws.generator(NOISE_SEED, self.settings.seed)
+        self._noise_seeds = seeds.integers(2**31, size=self.count)
+        self._expansions = hashlib.sha256()
+        for parameter in self.parameters.values():
+            self._check_extremes(parameter)
+        for key in self.settings.plot:
+            if key not in self.parameters:
+                self._refuse(("plot",), unknown("varied key", key, self.keys))
 
     @property
     def label(self) -> str:
@@ -94,22 +103,38 @@ class Campaign:
         written = list(read_scenario(self._scenario_path).places)
         versions = self.job.files, first_release_files(self.job.files, written)
         runs = (self.keys, self.values, self._noise_seeds, self.job.backend)
-        own = self.job.own.identity(self.job.setup)
-        return tuple(fingerprint(files, *runs, own) for files in versions)
+        added = self.job.own.identity(self.job.setup)
+        if any(each.is_xacro for each in self.parameters.values()):
+            added += self._expansions.hexdigest()
+        added += "".join(repr(each.names) for each in self.parameters.values() if each.names)
+        return tuple(fingerprint(files, *runs, added) for files in versions)
 
     @cached_property
     def results_fingerprint(self) -> str:
         """Equal for two campaigns if their finished folders would be the same."""
-        judging = self.settings.model_dump_json(include={"require", "rank_by", "worst_cases"})
-        return hashlib.sha256(
-            f"{self.fingerprints[0]} {__version__} {judging}".encode()
-        ).hexdigest()
+        shown = self.settings.model_dump_json(include={"require", "plot", "rank_by", "worst_cases"})
+        return hashlib.sha256(f"{self.fingerprints[0]} {__version__} {shown}".encode()).hexdigest()
+
+    def column(self, key: str) -> Array:
+        """One parameter's value in each run."""
+        return self.values[:, self.keys.index(key)]
+
+    def drawn(self, run: int) -> dict[str, Any]:
+        """The seed of a run's own sensor noise, and each parameter's value or name."""
+        pairs = zip(self.parameters.values(), self.values[run].tolist(), strict=True)
+        values = {parameter.key: parameter.meant(value) for parameter, value in pairs}
+        return {NOISE_SEED: int(self._noise_seeds[run])} | values
+
+    def job_of(self, run: int) -> Job:
+        """The scenario with a run's xacro arguments. Raises InputError if they do not go together.
+
+        They are expanded here, since a worker has neither the xacro file nor what that includes.
+        """
+        return self._job_for(self.drawn(run))
 
     def overrides(self, run: int) -> dict[str, Any]:
-        """What makes the scenario into this run. Each run has its own sensor noise."""
-        drawn = zip(self.keys, self.values[run].tolist(), strict=True)
-        values = {key: self._meant(key, value) for key, value in drawn}
-        return {NOISE_SEED: int(self._noise_seeds[run])} | values
+        """What makes the scenario of ``job_of`` into this run."""
+        return self._overrides_for(self.drawn(run))
 
     def rehearse(self) -> tuple[RunResult, float]:
         """Play the scenario as it is, which compiles its kernels and shows which metrics it has.
@@ -134,11 +159,6 @@ class Campaign:
                 self._refuse(key, unknown("metric", metric, known))
         return nominal, seconds
 
-    def _meant(self, key: str, value: float) -> float | str:
-        """The value itself, or the name that it is the index of."""
-        variation = self.settings.vary[self._written[key]]
-        return variation.names[int(value)] if isinstance(variation, OneOf) else value
-
     def _refuse(self, key: tuple[str, ...], problem: str) -> NoReturn:
         raise InputError(f"{self._document.place(key)}: {'.'.join(key)}: {problem}")
 
@@ -161,102 +181,87 @@ class Campaign:
                 raise
             self._refuse(("set",), str(error).partition("(override): ")[2])
 
-    def _expanded(self) -> Iterator[tuple[str, str]]:
-        """Each key with the one that it was written as. A key of its own outranks a ``*``."""
-        setup, count = self.job.setup, 0
-        spelt_out = set(map(setup.key_path, self.settings.vary))
-        for written in self.settings.vary:
-            parent, _, last = written.rpartition(".")
-            names = [last]
-            if last == "*":
-                section = setup.key_path(written)[:-1]
-                holder = _lookup(setup.document, section)
-                if isinstance(holder, list):
-                    names = [str(index) for index in range(len(holder))]
-                elif not (names := list(_defaults(setup, section))):
-                    problem = "* stands for each entry of a list, each joint, or each link's mass"
-                    self._refuse(("vary", written), problem)
-            for key in (f"{parent}.{name}".lstrip(".") for name in names):
-                if key == written or setup.key_path(key) not in spelt_out:
-                    yield key, written
-                    count += 1
-            if count > MAX_VARIED:
-                self._refuse(("vary",), f"varies more than the limit of {MAX_VARIED} values")
+    def _parameters(self) -> dict[str, Parameter]:
+        written = self._document.data.get("vary") or {}
+        try:
+            found = draws.parameters_of(self.settings.vary, written, self.job.setup)
+        except VariationError as error:
+            self._refuse(("vary", error.key) if error.key else ("vary",), error.problem)
+        return {parameter.key: parameter for parameter in found}
 
-    def _random(self, key: str) -> np.random.Generator:
-        digest = int.from_bytes(hashlib.sha256(key.encode()).digest()[:16])
-        return np.random.default_rng([digest, self.settings.seed])
-
-    def _column(self, key: str) -> Array:
-        variation, setup = self.settings.vary[self._written[key]], self.job.setup
-        if isinstance(variation, GridAxis):
+    def _column(self, parameter: Parameter) -> Array:
+        key = parameter.key
+        if parameter.is_swept:
             # The grid repeats, with the last sweep changing fastest.
             later = list(self.sweeps.values())[list(self.sweeps).index(key) + 1 :]
             return np.resize(self.sweeps[key].repeat(math.prod(map(len, later))), self.count)
-        path = setup.key_path(key)
-        nominal = _lookup(setup.document, path)
-        if isinstance(nominal, bool) or not isinstance(nominal, int | float):
-            nominal = _defaults(setup, path[:-1]).get(str(path[-1]))
+        setup = self._source if parameter.is_xacro else self.job.setup
         try:
-            return variation.values(self._random(key).random(self.count), nominal)
+            return draws.drawn(parameter, self.count, self.settings.seed, setup)
         except ValueError as error:
-            self._varied(key, {key: 1.0})  # A misspelt key is the likelier cause.
-            self._refuse(("vary", self._written[key]), str(error))
+            if not (parameter.vector or parameter.is_xacro):
+                self._varied(parameter, {key: 1.0})  # A misspelt key is the likelier cause.
+            self._refuse(("vary", parameter.written), str(error))
 
-    def _varied(self, key: str, overrides: Mapping[str, Any], remark: str = "") -> Setup:
+    def _is_xacro(self, key: str) -> bool:
+        return key in self.parameters and self.parameters[key].is_xacro
+
+    def _job_for(self, values: Mapping[str, Any]) -> Job:
+        arguments = tuple(item for item in values.items() if self._is_xacro(item[0]))
+        return self._job_with(arguments) if arguments else self.job
+
+    def _overrides_for(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        others = {key: value for key, value in values.items() if not self._is_xacro(key)}
+        return draws.overrides_of(others, self._vectors)
+
+    def _expanded(self, arguments: Iterable[tuple[str, Any]]) -> Job:
         try:
-            return self.job.setup.varied(overrides)
+            return Job.of(self._source.varied(dict(arguments)), self.job.backend, self.job.own)
         except InputError as error:
-            problem = self.job.explain(error).removeprefix(f"{self._written[key]}: ")
-            self._refuse(("vary", self._written[key]), problem + remark)
+            raise InputError(without_place(error, self._source)) from error
 
-    def _check_extremes(self) -> None:
-        """Try each key's least and greatest value, or each name, so that none fails halfway."""
-        for key, column in zip(self.keys, self.values.T, strict=True):
-            forms = set()
-            runs = np.unique(column, return_index=True)[1]
-            is_choice = isinstance(self.settings.vary[self._written[key]], OneOf)
-            for run in runs if is_choice else runs[[0, -1]]:
-                value = self._meant(key, column[run].item())
-                shown = value if is_choice else f"{value:.6g}"
-                setup = self._varied(key, {key: value}, f" (run {run} gives it {shown})")
-                forms.add((setup.structure, setup.probes(), setup.law.kernel))
-            if len(forms) > 1 and key not in self.sweeps:
-                problem = "shapes the generated code, so every run would compile. Sweep it instead"
-                self._refuse(("vary", self._written[key]), problem)
+    def _varied(self, parameter: Parameter, values: Mapping[str, Any], remark: str = "") -> Setup:
+        job = self.job
+        try:
+            job = self._job_for(values)
+            return job.setup.varied(self._overrides_for(values))
+        except InputError as error:
+            problem = without_place(error, job.setup).removeprefix(f"{parameter.written}: ")
+            self._refuse(("vary", parameter.written), problem + remark)
 
+    def _without_effect(self, key: str, value: object) -> str:
+        """xacro only warns of an argument that its file does not have."""
+        warnings = self._source.varied({key: value}).warnings
+        added = [text for text in warnings if text not in self._source.warnings]
+        return ". ".join(["changes nothing in the URDF", *added])
 
-def _lookup(document: Document, path: KeyPath) -> Any:
-    value = document.data
-    for part in path:
-        if isinstance(part, int):
-            value = value[part]
-        else:
-            spelling = (LAW_SPELLINGS | TIME_SPELLINGS).get(part)
-            value = value.get(part, value.get(spelling)) if isinstance(value, dict) else None
-    return value
-
-
-def _defaults(setup: Setup, section: KeyPath) -> dict[str, float]:
-    """What a section that is keyed by joint or by link means where it is silent."""
-    parts = list(map(str, section))
-    bodies = setup.plant.system.bodies
-    if len(parts) < 2:
-        return {}
-    body = bodies.get(parts[1] if parts[0] == "bodies" else "robot")
-    if body is None:
-        return {}
-    if parts[-2] == "drives":
-        named = [joint for joint in body.description.joints if joint.name == parts[-1]]
-        figures = {key: getattr(joint, name) for joint in named for key, name in FIGURES.items()}
-        return {key: value for key, value in figures.items() if value}
-    if parts[-2] == "initial" and parts[-1] in _BY_JOINT:
-        return {name: 0.0 for name, limit in body.limits.items() if limit.lower < limit.upper}
-    if parts in (["plant", "friction"], ["plant", "damping"]):
-        joints = {joint.name: joint for joint in body.description.joints}
-        arm = (name for name, x in zip(body.joint_names, body.tree.is_arm, strict=True) if x)
-        return {name: getattr(joints[name], parts[-1]) for name in arm if name in joints}
-    if parts[-2] == "plant" and parts[-1] in _BY_LINK:
-        masses = {name: link.mass for name, link in body.description.links.items() if link.mass > 0}
-        return masses if parts[-1] == "masses" else dict.fromkeys(masses, 1.0)
-    return {}
+    def _check_extremes(self, parameter: Parameter) -> None:
+        """Try a key's least and greatest value, or each name, so that none fails halfway."""
+        place = "vary", parameter.written
+        together = [parameter.key]
+        if parameter.vector:
+            together = [k for k, each in self.parameters.items() if each.vector == parameter.vector]
+        values, runs = np.unique(self.column(parameter.key), return_index=True)
+        if parameter.is_length and values[0] < 0:
+            self._refuse(
+                place, f"a length cannot be negative (run {runs[0]} gives it {values[0]:g})"
+            )
+        forms = set()
+        expansions = []
+        for run in runs if parameter.names else runs[[0, -1]]:
+            given = {key: value for key, value in self.drawn(run).items() if key in together}
+            value = given[parameter.key]
+            shown = value if parameter.names else f"{value:.6g}"
+            setup = self._varied(parameter, given, f" (run {run} gives it {shown})")
+            forms.add((setup.structure, setup.probes(), setup.law.kernel))
+            expansions.append(self._job_for(given).files)
+        if parameter.is_xacro:
+            self._expansions.update(repr(expansions).encode())
+            if len(values) > 1 and set(expansions) == {self.job.files}:
+                self._refuse(place, self._without_effect(parameter.key, value))
+        if len(forms) == 1 or parameter.is_swept or parameter.names:
+            return
+        cause = "shapes the generated code, so every run"
+        if not parameter.is_xacro or self.count > _MAX_COMPILED:
+            self._refuse(place, f"{cause} would compile. Sweep it instead")
+        self.warnings.append(f"{parameter.written} {cause} compiles. A sweep would be quicker")

@@ -49,7 +49,7 @@ def fingerprint(
     values: Array,
     noise_seeds: NDArray[np.int64],
     backend: str,
-    own: str,
+    added: str,
 ) -> str:
     """Equal for two campaigns if their runs are the same. The text is the releases', to the letter.
 
@@ -59,14 +59,15 @@ def fingerprint(
         values: A row for each run, and a column for each key.
         noise_seeds: One for each run.
         backend: What they are played on. The releases had ``sim`` alone, and did not name it.
-        own: The identity of a user's controller and estimator. It is empty for the built-in ones.
+        added: What else tells it apart, such as a user's controller. It is empty for a campaign
+            that has only what the releases had.
     """
     digest = hashlib.sha256(f"(Job(files={files!r}, version='0.1.0'), {list(keys)!r})".encode())
     digest.update(values.data)
     digest.update(noise_seeds.data)
     if backend != "sim":
         digest.update(backend.encode())
-    digest.update(own.encode())
+    digest.update(added.encode())
     return digest.hexdigest()
 
 

@@ -178,6 +178,8 @@ def _write_results(table: RunTable, folder: Path) -> None:
     campaign.job.write(folder / NOMINAL)
     table.write_csv(folder / TABLE)
     for run in summary["worst_runs"]:
+        if (job := campaign.job_of(run)) is not campaign.job:
+            job.write(folder / WORST / Path(case_file(run)).stem)
         write_file(folder / WORST / case_file(run), dump_document(_case(campaign, run)))
     write_summary(summary, folder)
     write_report(table, summary, folder / REPORT)
@@ -186,17 +188,19 @@ def _write_results(table: RunTable, folder: Path) -> None:
 def _case(campaign: Campaign, run: int) -> dict[str, Any]:
     """One run as a scenario: its differences from the nominal, and the campaign's ``require``.
 
-    A list is given whole.
+    A list is given whole. With other xacro arguments it extends a folder of its own instead.
     """
-    overrides = campaign.overrides(run)
+    job = campaign.job_of(run)
+    base = f"../{NOMINAL}" if job is campaign.job else Path(case_file(run)).stem
     case: dict[str, Any] = {
-        "extends": f"../{NOMINAL}/{SCENARIO}",
+        "extends": f"{base}/{SCENARIO}",
         "description": f"Run {run} of the campaign {campaign.name}",
     }
     if campaign.settings.require:
         bounds = campaign.settings.require.items()
         case["require"] = {name: each.model_dump(exclude_none=True) for name, each in bounds}
-    setup = campaign.job.setup.varied(overrides)
+    overrides = campaign.overrides(run)
+    setup = job.setup.varied(overrides)
     for key in overrides:
         source = setup.document.data
         copy = case

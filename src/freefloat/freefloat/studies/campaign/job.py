@@ -66,13 +66,6 @@ class Job:
     def write(self, folder: Path) -> None:
         write_files(dict(self.files), folder)
 
-    def explain(self, error: InputError) -> str:
-        """The message without the place in this process's own copy of the scenario."""
-        source, message = self.setup.document.source, str(error)
-        if message.startswith(source):
-            return message.removeprefix(source).partition(": ")[2]
-        return message
-
     def results(self, overrides: dict[str, Any]) -> Results:
         """Of one run. Raises InputError, or PartError."""
         setup = self.setup.varied(overrides)
@@ -87,15 +80,23 @@ class Job:
         except PartError as error:
             return RunResult.of_error(number, error)
         except InputError as error:
-            return RunResult(number, INVALID, self.explain(error), {})
+            return RunResult(number, INVALID, without_place(error, self.setup), {})
 
 
-def run_batch(job: Job, batch: Sequence[tuple[int, dict[str, Any]]]) -> list[RunResult]:
-    """Run each number with its overrides."""
-    if job.version != __version__:
-        raise FreefloatError(f"a worker has freefloat {__version__}, but this is {job.version}")
+def run_batch(batch: Sequence[tuple[Job, int, dict[str, Any]]]) -> list[RunResult]:
+    """Run each job, with a run's number and its overrides."""
+    for version in {job.version for job, *_ in batch} - {__version__}:
+        raise FreefloatError(f"a worker has freefloat {__version__}, but this is {version}")
     with _RUNNING:
-        return [job.run(*item) for item in batch]
+        return [job.run(number, overrides) for job, number, overrides in batch]
+
+
+def without_place(error: InputError, setup: Setup) -> str:
+    """The message without its place in a scenario, which may be this process's own copy."""
+    message = str(error)
+    if message.startswith(source := setup.document.source):
+        return message.removeprefix(source).partition(": ")[2]
+    return message
 
 
 @functools.lru_cache(maxsize=4)

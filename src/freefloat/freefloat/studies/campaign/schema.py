@@ -5,15 +5,25 @@ from statistics import NormalDist
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from freefloat.arrays import Array
-from freefloat.inputs.settings import Angle, Count, PositiveAngle, Settings
+from freefloat.inputs.settings import Angle, Count, PositiveAngle, Settings, Vector
 from freefloat.scenario.schema import Requirement
 
 FORMAT = 1
 MAX_RUNS = 1_000_000
 MAX_VARIED = 200
+
+
+def _as_written(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+Names = Annotated[
+    tuple[Annotated[str, BeforeValidator(_as_written)], ...],
+    Field(min_length=1, max_length=MAX_VARIED),
+]
 
 
 class _Range(Settings):
@@ -93,15 +103,20 @@ class GridAxis(_Range):
     """The values [the key's]."""
     count: Annotated[Count, Field(ge=2, le=MAX_RUNS)] | None = None
     """In place of ``values``, this many even steps from ``low`` to ``high``."""
+    names: Names | None = None
+    """In place of ``values``, words, such as a xacro argument's."""
 
     @model_validator(mode="after")
     def _check_given(self) -> Self:
-        if [self.low, self.high, self.count].count(None) != (0 if self.values is None else 3):
-            raise ValueError("give values, or else low, high and count")
+        lists = 2 - [self.values, self.names].count(None)
+        if [self.low, self.high, self.count].count(None) != 3 * lists:
+            raise ValueError("give values, or names, or else low, high and count")
         return self
 
     @property
     def points(self) -> Array:
+        if self.names is not None:
+            return np.arange(len(self.names), dtype=float)
         if self.values is not None:
             return np.array(self.values)
         return np.linspace(self.low or 0.0, self.high or 0.0, self.count or 0)
@@ -112,11 +127,52 @@ class OneOf(Settings):
 
     kind: Literal["choice"]
     """One of the ``names``, each as likely as another."""
-    names: Annotated[tuple[str, ...], Field(min_length=1, max_length=MAX_VARIED)]
+    names: Names
     """Such as those of actuators. Statistics and charts take each for its index."""
 
     def values(self, shares: Array, nominal: float | None) -> Array:
         return np.floor(shares * len(self.names))
+
+
+class Direction(Settings):
+    """A random direction, for the key ``VECTOR.direction``."""
+
+    kind: Literal["direction"]
+    """Uniform over the sphere, or over the part of it that the other keys leave."""
+    within: Annotated[PositiveAngle, Field(le=math.pi)] = math.pi
+    """The greatest angle from ``about`` [rad]."""
+    about: Vector | None = None
+    """The middle of that cone, in the vector's axes. By default it is the scenario's vector."""
+    normal: Vector | None = None
+    """Keeps it in the plane with this normal, as on a table."""
+
+    def values(self, shares: Array, nominal: Array) -> Array:
+        """A unit vector for each row of two shares."""
+        middle = nominal if self.about is None else np.array(self.about)
+        normal = None if self.normal is None else _unit(np.array(self.normal), "normal")
+        if self.about is None and self.within == math.pi:
+            middle = np.array([0.0, 0.0, 1.0]) if normal is None else _across(normal)
+        if normal is not None:
+            middle = _unit(middle - normal * (normal @ middle), "about, within the plane,")
+            angle = self.within * (2 * shares[:, :1] - 1)
+            return np.asarray(np.cos(angle) * middle + np.sin(angle) * np.cross(normal, middle))
+        middle = _unit(middle, "about, which by default is the scenario's vector,")
+        height = 1 - shares[:, :1] * (1 - math.cos(self.within))  # Equal heights have equal areas.
+        angle = 2 * math.pi * shares[:, 1:]
+        first = _across(middle)
+        sideways = np.cos(angle) * first + np.sin(angle) * np.cross(middle, first)
+        return np.asarray(height * middle + np.sqrt(1 - height**2) * sideways)
+
+
+def _unit(vector: Array, name: str) -> Array:
+    if (length := np.linalg.norm(vector)) < 1e-12:
+        raise ValueError(f"{name} is zero, so it has no direction")
+    return np.asarray(vector / length)
+
+
+def _across(unit: Array) -> Array:
+    other = np.cross(unit, np.eye(3)[np.abs(unit).argmin()])
+    return np.asarray(other / np.linalg.norm(other))
 
 
 def _centre(nominal: float | None, instead: str) -> float:
@@ -125,7 +181,9 @@ def _centre(nominal: float | None, instead: str) -> float:
     return nominal
 
 
-Variation = Annotated[Uniform | LogUniform | Normal | GridAxis | OneOf, Field(discriminator="kind")]
+Variation = Annotated[
+    Uniform | LogUniform | Normal | GridAxis | OneOf | Direction, Field(discriminator="kind")
+]
 
 
 class CampaignFile(Settings):
@@ -150,11 +208,15 @@ class CampaignFile(Settings):
     vary: dict[str, Variation] = Field(default_factory=dict)
     """Dotted keys of the scenario, each with a variation. A last part of ``*`` stands for each
     entry of a list, each joint or each link with mass, drawn independently; a key that is written
-    out outranks it."""
+    out outranks it. A vector has the two parts ``length`` and ``direction``."""
+    plot: tuple[str, ...] = ()
+    """Varied keys to plot success against. It is mapped over the first two. By default they are
+    the sweeps, the vectors' lengths, and then those that success depends on most."""
     require: dict[str, Requirement] = Field(default_factory=dict)
     """Bounds by metric. A run that breaks one has failed."""
     rank_by: str | None = None
     """The metric that orders the worst cases and the sensitivities: by default the first in
     ``require``, or else the run's first."""
-    worst_cases: Annotated[Count, Field(le=1000)] = 5
-    """How many of the worst runs are written as scenarios."""
+    worst_cases: Annotated[Count, Field(le=1000)] | None = None
+    """How many of the worst runs are written as scenarios: by default each failure up to 200, and
+    at least 5."""

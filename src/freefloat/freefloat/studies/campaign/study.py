@@ -49,7 +49,7 @@ def campaign(
     study = Campaign(
         name, checked_overrides(overrides), backend, OwnParts.of(controller, estimator)
     )
-    for warning in study.job.setup.warnings:
+    for warning in study.warnings:
         warnings.warn(warning, FreefloatWarning, stacklevel=2)
     summaries = run_campaigns(
         {folder: study},

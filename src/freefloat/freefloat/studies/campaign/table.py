@@ -15,10 +15,17 @@ from freefloat.referee.checks import Finding, required
 from freefloat.studies import statistics
 from freefloat.studies.campaign.design import NOISE_SEED, Campaign
 from freefloat.studies.campaign.job import INVALID, RunResult
+from freefloat.studies.campaign.success import Success, commonest_first
 
 SUMMARY_FORMAT = 1
 PERCENTILES = {"min": 0, "p1": 1, "p5": 5, "p50": 50, "p95": 95, "p99": 99, "max": 100}
 OUTCOMES = ("succeeded", "failed", "aborted", INVALID)
+RUNS_NEEDED = {
+    name: statistics.runs_for_percentile(PERCENTILES[name]) for name in ("p1", "p5", "p95", "p99")
+}
+"""With fewer runs than these, a percentile is None."""
+_LEAST_CASES = 5
+_MOST_CASES = 200
 
 
 class RunTable:
@@ -88,7 +95,15 @@ class RunTable:
                 badness = np.maximum(requirement.bounds[0] - values, values - requirement.bounds[1])
         order = np.lexsort((-np.nan_to_num(badness, nan=np.inf), self.succeeded))
         runnable = order[self.outcomes[order] != OUTCOMES.index(INVALID)]
-        return list(runnable[: self.campaign.settings.worst_cases].tolist())
+        if (count := self.campaign.settings.worst_cases) is None:
+            count = min(max(int((~self.succeeded[runnable]).sum()), _LEAST_CASES), _MOST_CASES)
+        return list(runnable[:count].tolist())
+
+    @property
+    def failures(self) -> dict[int, list[str]]:
+        """Each run that did not succeed, with its failed checks, or with none its outcome."""
+        runs = np.flatnonzero(self.outcomes > 0).tolist()
+        return {run: self.failed_checks.get(run) or [OUTCOMES[self.outcomes[run]]] for run in runs}
 
     def summary(self) -> dict[str, Any]:
         campaign, successes = self.campaign, int(self.succeeded.sum())
@@ -96,7 +111,10 @@ class RunTable:
         for name, values in self.metrics.items():
             known = ~np.isnan(values)
             found = np.percentile(values[known], list(PERCENTILES.values())).tolist()
-            percentiles[name] = dict(zip(PERCENTILES, found, strict=True))
+            percentiles[name] = {
+                level: value if known.sum() >= RUNS_NEEDED.get(level, 1) else None
+                for level, value in zip(PERCENTILES, found, strict=True)
+            }
             effects = statistics.sensitivities(campaign.values[known], values[known])
             entries: Iterable[dict[str, Any]] = (
                 {"key": k} | e._asdict() for k, e in zip(campaign.keys, effects, strict=True)
@@ -116,13 +134,15 @@ class RunTable:
             "worst_runs": self.worst(),
             "percentiles": percentiles,
             "sensitivity": sensitivity,
+            **Success(campaign, self.failures).summary(),
+            "failures": [self._failure(run) for run in self.failures],
         }
 
     def write_csv(self, path: Path) -> None:
         metrics, keys = self.metrics, list(dict.fromkeys([*self.campaign.keys, NOISE_SEED]))
 
         def row(run: int, outcome: int) -> list[object]:
-            given = map(self.campaign.overrides(run).get, keys)
+            given = map(self.campaign.drawn(run).get, keys)
             found = ("" if np.isnan(c[run]) else c[run].item() for c in metrics.values())
             reason = spreadsheet_text(self.reasons.get(run, ""))
             checks = spreadsheet_text(" ".join(self.failed_checks.get(run, ())))
@@ -136,7 +156,15 @@ class RunTable:
     def _failure_counts(self) -> dict[str, int]:
         """How many runs failed each check, the commonest first."""
         counts = Counter(name for names in self.failed_checks.values() for name in names)
-        return dict(sorted(counts.items(), key=lambda item: (-item[1], item[0])))
+        return commonest_first(counts)
+
+    def _failure(self, run: int) -> dict[str, Any]:
+        return {
+            "run": run,
+            "outcome": OUTCOMES[self.outcomes[run]],
+            "failed_checks": self.failed_checks.get(run, []),
+            "reason": self.reasons.get(run, ""),
+        }
 
     def _broken(self, metrics: dict[str, float]) -> list[Finding]:
         wanted = self.campaign.settings.require.items()
