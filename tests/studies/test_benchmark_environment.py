@@ -81,6 +81,7 @@ def test_the_same_commands_get_the_same_verdict_as_in_the_benchmark(problem, tmp
         assert np.abs(observation["grip_errors"]).max() < 0.04
 
 
+@pytest.mark.exhaustive
 def test_doing_nothing_fails_the_referees_checks():
     env = make("berthing")
     env.reset(seed=0)

@@ -114,6 +114,7 @@ def test_what_cannot_be_drawn_is_refused(file, vary, keys, message):
         Campaign(file(vary, **keys))
 
 
+@pytest.mark.slow
 def test_an_argument_of_the_plant_leaves_the_model_as_it_is(file):
     campaign = Campaign(file({"plant.xacro.mass": {"kind": "sweep", "values": [5, 7]}}))
     setups = [campaign.job_of(run).setup for run in range(2)]
@@ -121,12 +122,14 @@ def test_an_argument_of_the_plant_leaves_the_model_as_it_is(file):
     assert [setup.stage.robot.total_mass for setup in setups] == [13, 13]
 
 
+@pytest.mark.slow
 def test_only_a_drawn_argument_that_compiles_is_warned_of(file):
     assert not Campaign(file({"robot.xacro.mass": UNIFORM}, runs=3)).warnings
     (warning,) = Campaign(file({"robot.xacro.reach": UNIFORM}, runs=3)).warnings
     assert "every run compiles" in warning
 
 
+@pytest.mark.slow
 def test_an_edit_that_only_another_argument_reaches_is_another_campaign(file, tmp_path):
     path = file({"robot.xacro.heavy": {"kind": "sweep", "names": [False, True]}})
     before = Campaign(path).fingerprints

@@ -29,7 +29,7 @@ def result(run, drawn):
     """It collides above 6°/s, and else misses with a gain under 50. Its error follows the spin."""
     spin = np.degrees(drawn[SPIN])
     checks = ("collisions", "missed") if spin > 6 else ("missed",) * (drawn[KP] < 50)
-    metrics = {"error_m": spin, "noise_m": np.random.default_rng(run).random()}
+    metrics = {"error_m": spin, "noise_m": np.random.default_rng(run).random(), "idle_s": 0.0}
     reason = f"the reason of run {run}." * bool(checks)
     return RunResult(run, "failed" if checks else "succeeded", reason, metrics, checks)
 
@@ -63,6 +63,10 @@ def test_twelve_runs_list_every_failure_and_claim_only_what_they_show(written, t
     assert [key for key, x in percentiles.items() if x is None] == ["p1", "p5", "p95", "p99"]
     for metric, blamed in (("noise_m", []), ("error_m", [SPIN])):
         assert [each["key"] for each in summary["sensitivity"][metric] if each["share"]] == blamed
+
+
+def test_a_constant_metric_is_said_to_be(written):
+    assert "idle_s is the same in every run" in written(4, rank_by="idle_s", worst_cases=0)[2]
 
 
 @pytest.mark.parametrize(("runs", "known"), [(58, 3), (59, 5), (298, 5), (299, 7)])

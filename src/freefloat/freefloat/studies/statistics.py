@@ -55,7 +55,7 @@ def sensitivities(inputs: Array, result: Array) -> list[Sensitivity]:
 
     The share is the first-order index Var(E[y | x]) / Var(y), from bins of x, less what chance
     would give. Unlike a correlation, it sees a result that worsens on both sides of the nominal.
-    Where no input has any effect, one is found significant at most once in a hundred times.
+    Where no input has any effect, one is found significant about once in a hundred times.
     """
     if len(result) < 2 or np.ptp(result) <= _ROUNDING * np.abs(result).max():
         return [Sensitivity()] * inputs.shape[1]

@@ -57,5 +57,7 @@ def drivers_note(summary: Mapping[str, Any]) -> str:
     others = len(summary["sensitivity"].get(metric, ())) - len(drivers(summary))
     if not others:
         return ""
+    if summary["percentiles"][metric]["min"] == summary["percentiles"][metric]["max"]:
+        return f"{metric} is the same in every run that has it."
     keys = "any other varied key" if drivers(summary) else "any varied key"
     return f"These runs cannot tell the effect of {keys} on {metric} from chance."
