@@ -60,7 +60,8 @@ def test_twelve_runs_list_every_failure_and_claim_only_what_they_show(written, t
         assert not re.search(r"[ >](1|5|95|99)%(<|  )", text)
     assert all((tmp_path / f"worst/run_{run}.yaml").exists() for run in failed)
     percentiles = summary["percentiles"]["error_m"]
-    assert [key for key, x in percentiles.items() if x is None] == ["p1", "p5", "p95", "p99"]
+    assert summary["uncertain_percentiles"]["error_m"] == ["p1", "p5", "p95", "p99"]
+    assert list(percentiles.values()) == sorted(percentiles.values())  # Numbers, as released.
     for metric, blamed in (("noise_m", []), ("error_m", [SPIN])):
         assert [each["key"] for each in summary["sensitivity"][metric] if each["share"]] == blamed
 
@@ -71,8 +72,9 @@ def test_a_constant_metric_is_said_to_be(written):
 
 @pytest.mark.parametrize(("runs", "known"), [(58, 3), (59, 5), (298, 5), (299, 7)])
 def test_a_percentile_needs_wilks_number_of_runs(written, runs, known):
-    percentiles = written(runs, worst_cases=0)[1]["percentiles"]["error_m"]
-    assert sum(value is not None for value in percentiles.values()) == known
+    summary = written(runs, worst_cases=0)[1]
+    uncertain = summary["uncertain_percentiles"]["error_m"]
+    assert len(summary["percentiles"]["error_m"]) - len(uncertain) == known
 
 
 def test_success_against_a_draw_is_counted_in_bins(written):

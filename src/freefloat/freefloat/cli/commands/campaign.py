@@ -70,7 +70,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
 
     titles = wording.percentile_titles(summary)
     levels = [key for key in titles if key not in ("p1", "p99")]
-    if metrics := summary["percentiles"].items():
+    if metrics := wording.shown_percentiles(summary).items():
         rows = [(name, *("–" if x[k] is None else x[k] for k in levels)) for name, x in metrics]
         print_table(("Metric", *(titles[key] for key in levels)), rows)
     if drivers := wording.drivers(summary)[:_RANKED]:

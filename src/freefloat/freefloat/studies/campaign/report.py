@@ -64,7 +64,7 @@ def _add_percentiles(page: Page, table: RunTable, summary: dict[str, Any]) -> No
     page.heading("Metrics")
     titles = wording.percentile_titles(summary)
     rows = []
-    for name, found in summary["percentiles"].items():
+    for name, found in wording.shown_percentiles(summary).items():
         nominal = [table.nominal.get(name, _NONE)] * bool(table.nominal)
         levels = (_NONE if found[key] is None else found[key] for key in titles)
         rows.append([_label(name), table.count_with(name), *nominal, *levels])

@@ -23,7 +23,7 @@ OUTCOMES = ("succeeded", "failed", "aborted", INVALID)
 RUNS_NEEDED = {
     name: statistics.runs_for_percentile(PERCENTILES[name]) for name in ("p1", "p5", "p95", "p99")
 }
-"""With fewer runs than these, a percentile is None."""
+"""With fewer runs than these, a percentile is uncertain, and is not shown."""
 _LEAST_CASES = 5
 _MOST_CASES = 200
 
@@ -107,14 +107,14 @@ class RunTable:
 
     def summary(self) -> dict[str, Any]:
         campaign, successes = self.campaign, int(self.succeeded.sum())
-        percentiles, sensitivity = {}, {}
+        percentiles = {}
+        uncertain = {}
+        sensitivity = {}
         for name, values in self.metrics.items():
             known = ~np.isnan(values)
             found = np.percentile(values[known], list(PERCENTILES.values())).tolist()
-            percentiles[name] = {
-                level: value if known.sum() >= RUNS_NEEDED.get(level, 1) else None
-                for level, value in zip(PERCENTILES, found, strict=True)
-            }
+            percentiles[name] = dict(zip(PERCENTILES, found, strict=True))
+            uncertain[name] = [level for level, runs in RUNS_NEEDED.items() if known.sum() < runs]
             effects = statistics.sensitivities(campaign.values[known], values[known])
             entries: Iterable[dict[str, Any]] = (
                 {"key": k} | e._asdict() for k, e in zip(campaign.keys, effects, strict=True)
@@ -133,6 +133,7 @@ class RunTable:
             "rank_by": self.leading,
             "worst_runs": self.worst(),
             "percentiles": percentiles,
+            "uncertain_percentiles": uncertain,
             "sensitivity": sensitivity,
             **Success(campaign, self.failures).summary(),
             "failures": [self._failure(run) for run in self.failures],

@@ -28,16 +28,24 @@ def verdict(summary: Mapping[str, Any]) -> str:
     )
 
 
+def shown_percentiles(summary: Mapping[str, Any]) -> dict[str, dict[str, float | None]]:
+    """Each metric's, with None for those that it has too few runs for."""
+    return {
+        name: found | dict.fromkeys(summary["uncertain_percentiles"][name])
+        for name, found in summary["percentiles"].items()
+    }
+
+
 def percentile_titles(summary: Mapping[str, Any]) -> dict[str, str]:
     """Of those that any metric has runs enough for, by their keys."""
-    metrics = summary["percentiles"].values()
+    metrics = shown_percentiles(summary).values()
     known = [key for key in PERCENTILES if any(each[key] is not None for each in metrics)]
     return {key: _TITLES.get(key, f"{PERCENTILES[key]}%") for key in known}
 
 
 def percentile_note(summary: Mapping[str, Any]) -> str:
     """Why some are left out, or nothing."""
-    metrics = summary["percentiles"].values()
+    metrics = shown_percentiles(summary).values()
     lacking = [key for key in ("p5", "p1") if any(each[key] is None for each in metrics)]
     needs = [
         f"{PERCENTILES[key]}% and {100 - PERCENTILES[key]}% need {RUNS_NEEDED[key]} runs"
