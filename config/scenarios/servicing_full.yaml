@@ -63,7 +63,8 @@ task:
       name: hold_out
       frame: target
       relative_to: base_link
-      reference: {kind: quintic, offset: [0, -1.5, 0.1], time: 40}
+      # The turn unfolds the wrist, which would otherwise graze the forearm.
+      reference: {kind: quintic, offset: [0, -1.5, 0.1], turn: [20 deg, 0, 0], time: 40}
       settle: 8
     - {kind: demate, name: release, grip: grasp, axis: [0, -1, 0], distance: 0.25, speed: 0.02}
     - kind: rendezvous

@@ -222,6 +222,15 @@ def test_a_later_step_leaves_the_sphere_that_it_starts_in(keys):
 
 
 @pytest.mark.slow
+def test_the_way_round_after_leaving_has_room_for_the_arm():
+    """The hold point is on the far side, and ``keep_out`` alone would let the arm hit a wing."""
+    run = freefloat.simulate("rendezvous", leaving({"hold_point": [0, 12, 0], "keep_out": 3}))
+    assert run.outcome == "succeeded", run.reason
+    has_left = np.maximum.accumulate(np.linalg.norm(run.q[:, :3], axis=1)) > 5
+    assert np.linalg.norm(run.q[has_left, :3], axis=1).min() > 4.5
+
+
+@pytest.mark.slow
 def test_the_report_has_the_drifts_and_the_cost(tmp_path):
     changes = leaving({"hold_point": [0, -20, 0], "passive_safety": 600, "approach_cone": CONE})
     freefloat.simulate("rendezvous", changes).save(tmp_path / "run")

@@ -10,6 +10,7 @@ from freefloat.arrays import Array
 from freefloat.errors import PlanningError
 from freefloat.model import rotations
 from freefloat.model.base import AXES
+from freefloat.model.extent import extent as extent_of
 from freefloat.planning.cone import Cone
 from freefloat.planning.departure import center_motion, robot_extent
 from freefloat.planning.hill import Hill
@@ -25,6 +26,7 @@ from freefloat.tasks.rendezvous.settings import RendezvousSettings
 from freefloat.tasks.rendezvous.transfer import plan_transfer
 
 _SLEW_SHARE = 0.5  # Of the transfer's time, in which the base turns to its last attitude.
+_OUTSIDE_SHARE = 0.95  # Of the range of a transfer's nearer end, for a sphere that it goes round.
 _DEVIATIONS = 4.0  # Of the noise on each axis. A speed passes that once in a thousand times.
 _TURNINGS = 3  # How often the attitudes that watch the target are fitted to the path.
 _LONGER = (1.5, 2.0, 3.0, 5.0, 8.0)  # Times ``task.time``, tried for the sake of the message.
@@ -38,12 +40,14 @@ class Arrival(NamedTuple):
     """When the base is due at the hold point, in s; its turns on the way; and the joints to hold.
 
     With ``is_cone_ahead`` it leaves from outside the cone, which counts once it is out of range.
+    ``keep_out`` is the radius that the base goes round, in m, if that is more than the task's.
     """
 
     time: float
     attitudes: Attitudes
     joints: Array
     is_cone_ahead: bool = False
+    keep_out: float = 0.0
 
 
 class TransferPlan(NamedTuple):
@@ -79,9 +83,9 @@ class TransferPlanner(Planner[Arrival]):
         is_cone_ahead = began is not start and not self.is_in_cone(began)
         if self.cone and np.linalg.norm(self._base_position(start)) > self.cone.within:
             is_cone_ahead = False
-        return Arrival(
-            due, Attitudes(first, (slew,), np.array([slew.end])), began.joints, is_cone_ahead
-        )
+        attitudes = Attitudes(first, (slew,), np.array([slew.end]))
+        keep_out = 0.0 if began is start else self._touching_range(start)
+        return Arrival(due, attitudes, began.joints, is_cone_ahead, keep_out)
 
     def plan(self, start: Start, goal: Arrival) -> CheckedPlan:
         return self.route(start, goal).plan
@@ -213,7 +217,8 @@ class TransferPlanner(Planner[Arrival]):
     ) -> Coasts | None:
         """It allows for all its errors until it nears the hold point, if it has the time."""
         safety = self._asked(start)
-        safety = replace(safety, errors=with_wobble(safety.errors, start, self.settings.target))
+        errors = with_wobble(safety.errors, start, self.settings.target)
+        safety = replace(safety, errors=errors, keep_out=max(safety.keep_out, goal.keep_out))
         last = safety.share_at(np.array(self.settings.hold_point), self._last_offset(start, goal))
         for first in dict.fromkeys((1.0, last)):
             if found := safe_transfer(programme, safety, (first, last), goal.is_cone_ahead, near):
@@ -279,7 +284,7 @@ class TransferPlanner(Planner[Arrival]):
             center=self._center(start),
             mass=start.robot.total_mass,
             pushes=pushes._replace(duties=given.thrust_share * pushes.duties),
-            keep_out=given.keep_out,
+            keep_out=max(given.keep_out, goal.keep_out),
             bandwidth=given.controller.bandwidth,
         )
 
@@ -301,6 +306,22 @@ class TransferPlanner(Planner[Arrival]):
         if self.settings.passive_safety:
             return math.hypot(*self._relative_motion(start)[0]) - robot_extent(start)
         return math.hypot(*self._base_position(start))
+
+    def _touching_range(self, start: Start) -> float:
+        """The base's range, in m, beyond which the robot cannot touch a target that it has left.
+
+        Without passive safety ``keep_out`` bounds the base alone, and the arm that has let go is
+        still stretched out. Both ends of the transfer must lie outside, so they may lessen it.
+        """
+        given = self.settings
+        if given.passive_safety or given.target is None:
+            return 0.0
+        target = start.model.bodies[given.target]
+        center = center_motion(start, given.target)[:1]
+        sweep = extent_of(target, start.state_of(given.target)[0][None], center)[0]
+        own = robot_extent(start) + np.linalg.norm(self._center(start))
+        nearest = min(self._range(start), math.hypot(*given.hold_point))
+        return float(min(sweep + own, _OUTSIDE_SHARE * nearest))
 
     def _attitude(self, start: Start) -> Array:
         """The base's quaternion in the Hill frame."""
