@@ -79,6 +79,25 @@ def test_steps_a_failure_and_a_collision_are_on_every_time_axis(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_stuck_valve_has_a_row_of_its_own_and_both_its_times(tmp_path):
+    changes = {"plant.failures": {"thruster_py1": {"at": 2, "mode": "stuck"}}, "duration": 4}
+    run = freefloat.simulate("table_flyer", changes)
+    report = Report(run.save(tmp_path / "run") / "report.html")
+    chart = report.chart("Thrust, averaged over each control period")
+    assert len({trace["yaxis"] for trace in chart.traces}) == len(run.robot.thrusters)
+    assert np.array_equal([trace["y"] for trace in chart.traces], run.signals["thrusters"].T)
+    assert chart.marks["thruster_py1 becomes stuck"] == 2
+    assert chart.marks["the estimator finds that thruster_py1 is stuck"] == run.faults[0].time
+
+
+def test_a_limit_that_is_passed_is_marked_at_that_sample(tmp_path):
+    changes = {"initial.joint_rates": {"=é,1": 0.5}, "robot.limits": {"=é,1": {"rate": 0.1}}}
+    run = freefloat.simulate(write_scene(tmp_path), changes)
+    marks = Report(run.save(tmp_path / "run") / "report.html").chart("Joint rates").marks
+    assert marks == {"the check of rate of limit fails": 0}
+
+
+@pytest.mark.slow
 def test_a_retreat_and_the_true_grip_are_marked(tmp_path):
     changes = {
         "bodies.puck.initial.angular_velocity": [0, 0, 0.01],

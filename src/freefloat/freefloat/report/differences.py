@@ -31,7 +31,7 @@ def add_differences(page: Page, runs: Mapping[str, Results]) -> None:
     if rows := differences(list(runs.values())):
         page.table(["Setting", *runs], rows)
     else:
-        page.text("Nothing in their settings, robots or files.")
+        page.text("Nothing in their settings, URDFs or input files. Meshes are compared by name.")
 
 
 def differences(runs: Sequence[Results]) -> list[list[str]]:

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from freefloat.metrics.curves import SampledLine
+from freefloat.metrics.signals import Signal
 from freefloat.report.page import COLORS, TIME, Page, line
 from freefloat.scenario.results import Results
 
 _DASHES = ("solid", "dash", "dot")
+_LANE = 24  # In pixels.
 _KEY = "#52525b"
 
 
@@ -27,6 +29,9 @@ def add_signals(page: Page, runs: Mapping[str, Results]) -> None:
             continue
         labels = {label: runs[label].setup.signals[name].labels for label in lines}
         title = signal.title
+        if name == "thrusters":
+            _add_lanes(page, signal, lines, labels)
+            continue
         if len(runs) == 1:
             traces = signal_lines(next(iter(lines.values()))[:-1], signal.labels)
         elif len(set(itertools.chain(*labels.values()))) > len(_DASHES):
@@ -74,6 +79,38 @@ def _side_by_side(
     if len(dashes) > 1:
         traces += [line([np.nan], [np.nan], x, color=_KEY, dash=dash) for x, dash in dashes.items()]
     return traces
+
+
+def _add_lanes(
+    page: Page,
+    signal: Signal,
+    lines: Mapping[str, list[SampledLine]],
+    labels: Mapping[str, Sequence[str]],
+) -> None:
+    """Each column has an axis of its own, since valves' pulses would hide one another."""
+    lanes = list(dict.fromkeys(itertools.chain(*labels.values())))
+    most = max(float(np.nanmax(own[-1].value)) for own in lines.values()) or 1.0
+    traces = [
+        sampled(kept, run, **page.style_of(run))
+        | {"yaxis": f"y{lanes.index(label) + 1}", "text": html.escape(label)}
+        | {"legendgroup": html.escape(run), "showlegend": page.is_comparison and not column}
+        for run, own in lines.items()
+        for column, (label, kept) in enumerate(zip(labels[run], own, strict=False))
+    ]
+    layout: dict[str, Any] = {
+        f"yaxis{number + 1 if number else ''}": {
+            "domain": [1 - (number + 1) / len(lanes), 1 - number / len(lanes)],
+            "range": [-0.15 * most, 1.15 * most],
+            "tickvals": [most / 2],
+            "ticktext": [html.escape(label)],
+            **dict.fromkeys(("fixedrange", "automargin"), True),
+            **dict.fromkeys(("showgrid", "zeroline"), False),
+        }
+        for number, label in enumerate(lanes)
+    }
+    layout |= {"height": 90 + _LANE * len(lanes), "xaxis": {"anchor": "free", "position": 0}}
+    note = f"Each row spans 0 to {most:.3g} {signal.unit}."
+    page.chart(signal.title, traces, TIME, "", layout, True, note, lines)
 
 
 def _least_clearances(page: Page, runs: Mapping[str, Results], name: str) -> list[dict[str, Any]]:

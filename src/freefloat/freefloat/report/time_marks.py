@@ -88,7 +88,11 @@ def with_marks(
         "shapes": shapes,
         "annotations": labels,
         "xaxis": {"range": [first, last]} | layout["xaxis"],
-        "yaxis": layout["yaxis"] | {"domain": [0, top]},
+        **{
+            name: axis | {"domain": [top * end for end in axis.get("domain", (0, 1))]}
+            for name, axis in layout.items()
+            if name.startswith("yaxis")
+        },
     }
 
 

@@ -41,6 +41,7 @@ class _Judged(NamedTuple):
     verdict: Verdict
     table: MetricTable
     encounters: Encounters
+    breaches: list[Finding]
 
 
 class Results:
@@ -156,6 +157,11 @@ class Results:
         return self._judge().encounters.collisions
 
     @property
+    def breaches(self) -> list[Finding]:
+        """The checks that failed at a known time, by today's rules."""
+        return self._judge().breaches
+
+    @property
     def warnings(self) -> list[str]:
         """What is doubtful in the robot's model, or wasteful in the run. The reason has it too."""
         return [*self._referee.warnings(), *self._fuel.warnings(self._reducer.metrics)]
@@ -237,7 +243,8 @@ class Results:
         remarks += referee.remarks()
         remarks += [f"warning: {text}" for text in self._fuel.warnings(self._reducer.metrics)]
         verdict = decide(ending, of_goals, of_run, referee, explanations, remarks)
-        self._judged = _Judged(verdict, table, encounters)
+        breaches = [x for x in (*of_goals, *of_run) if not x.passed and math.isfinite(x.time)]
+        self._judged = _Judged(verdict, table, encounters, breaches)
         return self._judged
 
     def _fault_metrics(self) -> dict[str, float | None]:

@@ -6,11 +6,13 @@ from enum import Enum
 from typing import NamedTuple
 
 from freefloat.planning.trajectory import Leg
+from freefloat.referee.units import label_and_unit
 from freefloat.scenario.leaving import DEPART
 from freefloat.scenario.results import Results
 from freefloat.viewer.paths import COLLISION
 
 _RETREATS = {"retreat", "back out", "keep clear", DEPART}
+_MARKED_OTHERWISE = {"min_clearance_m", "collision_force_n", "missed_grips"}
 _MOST_COLLISIONS = 6  # As many as the verdict names.
 
 
@@ -73,7 +75,7 @@ def _of_legs(results: Results) -> Iterator[RunEvent]:
 
 
 def _of_faults(results: Results) -> Iterator[RunEvent]:
-    """Only a simulated plant's failures are known."""
+    """Of actuators, of checks and of the run. Only a simulated plant's failures are known."""
     names = results.setup.plant.system.structure.actuator_names
     if results.origin.backend not in ("hardware", "recording"):
         for command, time, mode in results.setup.rules.failures:
@@ -81,6 +83,12 @@ def _of_faults(results: Results) -> Iterator[RunEvent]:
             yield RunEvent(time, Kind.FAULT, f"{name} {mode}", f"{name} becomes {mode}")
     for fault in results.faults:
         yield RunEvent(fault.time, Kind.FAULT, "fault found", f"the estimator finds that {fault}")
+    for breach in results.breaches:
+        if breach.name not in _MARKED_OTHERWISE:
+            text = f"the check of {label_and_unit(breach.name)[0].lower()} fails"
+            yield RunEvent(breach.time, Kind.FAULT, "check fails", text)
+    if results.outcome.outcome == "aborted":
+        yield RunEvent(results.end_time, Kind.FAULT, "aborted", "the run ends, aborted")
 
 
 def _of_collisions(results: Results) -> Iterator[RunEvent]:

@@ -18,6 +18,7 @@ from freefloat.studies.workspace.postures import Band, PostureSpace, merged
 
 _POSTURES = 1500
 _CLIMBERS = 60
+_LEAST_FOUND = 0.75  # If fewer of the searches end on a singularity, a gap proves nothing.
 _THINNEST = 0.01  # Of the reach. A thinner gap is more likely the search's than the arm's.
 
 
@@ -57,6 +58,8 @@ def map_workspace(robot: Robot, frame: str) -> WorkspaceMap:
     postures, is_found = arm.onto_singularity(starts, 30)
     postures = postures[is_found]
     singular = _bands(arm, postures, is_singular=True) if len(postures) else []
+    if singular and is_found.mean() < _LEAST_FOUND:
+        singular = [(singular[0][0], singular[-1][1])]
     ends = np.ravel([*reachable, *singular])
     centers = {"floating": "the centre of mass", "pivot": "the pivot's axis"}
     center = centers.get(robot.base, "the vertical through the centre of mass")
