@@ -78,6 +78,9 @@ def test_a_xacro_argument_is_named_though_the_folder_holds_only_its_urdf(tmp_pat
     )
     table = compared(tmp_path, scene, small=small, large=large).table("Setting")
     assert table["bodies.ball.xacro.size"] == ["0.2", "0.3"]
+    (tmp_path / "small/inputs/xacro.json").write_text("{", "utf-8")
+    with pytest.warns(freefloat.errors.FreefloatWarning, match="xacro arguments are unknown"):
+        assert differences([Recording(tmp_path / x).results() for x in ("small", "large")])
 
 
 @pytest.mark.slow

@@ -37,6 +37,7 @@ def add_differences(page: Page, runs: Mapping[str, Results]) -> None:
 def differences(runs: Sequence[Results]) -> list[list[str]]:
     """A row for each: its name, and then its value in each run."""
     rows = _rows([_settings(results) for results in runs])
+    rows = [row for row in rows if ".mass_scale." not in row[0] or {*row[1:]} != {"1", _ABSENT}]
     for name in dict.fromkeys(name for r in runs for name in r.setup.stage.model.bodies):
         rows += _body_rows(name, runs)
     return rows

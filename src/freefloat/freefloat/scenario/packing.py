@@ -1,13 +1,14 @@
 """A scenario as a set of files that needs nothing outside it but meshes."""
 
-import contextlib
 import json
 import tempfile
+import warnings
 import weakref
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from freefloat.errors import FreefloatWarning
 from freefloat.inputs.documents import dump_document
 from freefloat.model.constraints import ROBOT
 from freefloat.model.urdf import urdf_text
@@ -72,24 +73,30 @@ def xacro_record(setup: Setup) -> dict[str, bytes]:
 
 
 def xacro_arguments(setup: Setup) -> dict[str, str]:
-    """By their dotted keys, with those that a stored run's URDFs were expanded with.
-
-    They only name what differs between runs, so a record that cannot be read is left out.
-    """
+    """By their dotted keys, with those that a stored run's URDFs were expanded with."""
     scenario = setup.scenario
     sections: dict[str, Any] = {"robot": scenario.robot, "plant": scenario.plant}
     for name, body in scenario.bodies.items():
         sections |= {f"bodies.{name}": body, f"bodies.{name}.plant": body.plant}
-    found = {}
     source = Path(setup.document.source)
-    if source.name == SCENARIO:
-        with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
-            record = json.loads((source.parent / _XACRO).read_bytes())
-            if record["format"] == _XACRO_FORMAT:
-                found = {key: str(value) for key, value in record["arguments"].items()}
+    record = source.parent / _XACRO
+    found = _recorded(record) if source.name == SCENARIO and record.is_file() else {}
     for key, section in sections.items():
         found |= {f"{key}.xacro.{name}": str(value) for name, value in section.xacro.items()}
     return found
+
+
+def _recorded(path: Path) -> dict[str, str]:
+    """They only name what differs between runs, so a damaged record is no more than a warning."""
+    try:
+        record = json.loads(path.read_bytes())
+        if record["format"] == _XACRO_FORMAT:
+            return {key: str(value) for key, value in record["arguments"].items()}
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        pass
+    problem = f"is not a record of format {_XACRO_FORMAT}, so the xacro arguments are unknown"
+    warnings.warn(f"{path}: {problem}", FreefloatWarning, stacklevel=2)
+    return {}
 
 
 def _expanded(setup: Setup, stem: str, files: dict[str, bytes]) -> dict[str, str]:
