@@ -51,6 +51,7 @@ def test_a_page_thins_a_long_line_and_shows_a_lone_point(tmp_path):
     assert steady.layout["yaxis"]["range"] == pytest.approx([198, 202])
 
 
+@pytest.mark.slow
 def test_steps_a_failure_and_a_collision_are_on_every_time_axis(tmp_path):
     """The arm's tip, at 0.9 m and 0.5 m/s, meets a wall at 1.55 m."""
     wall = {"wall": {"shape": "box", "size": [1, 1, 1], "position": [2.05, 0, 0]}}

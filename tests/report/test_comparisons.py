@@ -54,6 +54,7 @@ def test_a_links_mass_is_named_and_the_second_runs_collision_is_marked(tmp_path)
         assert chart.marks["heavy: arm and wall first touch"] == pytest.approx(1.3, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_steps_setting_a_seventh_digit_and_a_urdf_are_each_named(tmp_path):
     steps = [{"kind": "coast", "name": f"leg{n}", "duration": 0.1} for n in range(15)]
     scene = write_scene(tmp_path, task={"kind": "sequence", "steps": steps})
@@ -67,6 +68,7 @@ def test_a_steps_setting_a_seventh_digit_and_a_urdf_are_each_named(tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_a_xacro_argument_is_named_though_the_folder_holds_only_its_urdf(tmp_path):
     scene = write_scene(tmp_path)
     head = '<robot xmlns:xacro="http://www.ros.org/wiki/xacro" name="ball">'
