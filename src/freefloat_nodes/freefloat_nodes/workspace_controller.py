@@ -16,6 +16,7 @@ from std_msgs.msg import Bool, Empty
 
 from freefloat.arrays import Array
 from freefloat.graph.leg_requests import request_state
+from freefloat.graph.sampled_leg import SampledLeg
 from freefloat.kernels.kernel import compile_together
 from freefloat.model.faults import Faults, newly_found
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg
@@ -152,7 +153,7 @@ class ControllerNode(ScenarioNode):
         if is_due and not (self._is_asking or self._fault):
             self._ask(stamp_ns, state)
         if self._realtime or not self._is_asking:
-            self._control(self._leg, stamp_ns, state)
+            self._control(stamp_ns, state)
 
     def _ask(self, stamp_ns: int, state: Array) -> None:
         self._is_asking, self._must_replan = True, False
@@ -175,12 +176,15 @@ class ControllerNode(ScenarioNode):
             return
         self._leg = events.decode_leg(answer.leg)
         self._law.begin(self._leg)
+        self._reference = (
+            self._leg.reference if self._realtime else SampledLeg(self.setup, self._leg)
+        )
         self._grips = self.setup.structure.grip_vector(self._leg.grips)
         if self._epoch is None or not self._realtime:
             self._epoch = stamp_ns if self._epoch is None else self._epoch
-            self._control(self._leg, stamp_ns, self._states.latest)
+            self._control(stamp_ns, self._states.latest)
 
-    def _control(self, leg: Leg, stamp_ns: int, state: Array) -> None:
+    def _control(self, stamp_ns: int, state: Array) -> None:
         now, setup = self._time, self.setup
         self._gains.catch_up(now)
         # Between the two is any camera's estimate, for the planner.
@@ -188,7 +192,7 @@ class ControllerNode(ScenarioNode):
             state = np.concatenate([state[: len(setup.start)], state[self._first_reading :]])
         self._law.receive(self._watch.faults, state)
         command, self._fault, has_stopped = self._law(
-            now, state, leg.reference.at(now), self._grips
+            now, state, self._reference.at(now), self._grips
         )
         if not all(map(math.isfinite, command.tolist())):
             self._end(endings.diverged(now, is_command=True), stamp_ns)

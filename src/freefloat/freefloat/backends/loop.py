@@ -15,7 +15,8 @@ from freefloat.scenario.setup import Setup
 from freefloat.simulation.backend import Backend, Stretch
 from freefloat.simulation.trace import Event, Outcome
 
-_ROWS = 4096  # Enough to hide Python's overhead, and few enough to stay in the processor's cache.
+STRETCH_ROWS = 4096
+"""Enough to hide Python's overhead, and few enough to stay in the processor's cache."""
 
 
 def play(setup: Setup, backend: Backend | None = None) -> Iterator[Event]:
@@ -78,7 +79,7 @@ def _until_the_end(setup: Setup, backend: Backend) -> Generator[Event | Stretch,
                 yield leg
                 grips = setup.structure.grip_vector(leg.grips)
                 due = max(tick + 1, np.ceil((leg.end - TIME_TOLERANCE) / setup.stage.period))
-        rows = _ROWS if fault else int(min(_ROWS, due - tick, setup.steps + 1 - tick))
+        rows = STRETCH_ROWS if fault else int(min(STRETCH_ROWS, due - tick, setup.steps + 1 - tick))
         rows = min([rows, *(change - tick for change in retunings if change > tick)])
         times = np.arange(tick, tick + (1 if backend.is_live else rows)) * period_ns / 1e9
         stretch = backend.stretch(times, leg.reference.sample(times), grips)
