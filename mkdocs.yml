@@ -46,6 +46,7 @@ nav:
       - guides/mujoco.md
       - guides/identification.md
       - guides/campaigns.md
+      - guides/benchmark.md
       - guides/learning.md
       - guides/mission.md
       - guides/viewing.md

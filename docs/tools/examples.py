@@ -52,7 +52,7 @@ def run(page, folder):
 def _results(language, text):
     """Exit codes and output. Plain commands share this process, which saves importing for each."""
     lines = text.replace("\\\n", " ").splitlines()
-    if all(re.match(r"freefloat (?!run|campaign)[^|<>$]*$", line) for line in lines):
+    if all(re.match(r"freefloat (?!run|campaign|benchmark)[^|<>$]*$", line) for line in lines):
         for line in lines:
             with warnings.catch_warnings(action="error", category=FreefloatWarning):
                 done = CliRunner().invoke(build_app(), shlex.split(line, comments=True)[1:])

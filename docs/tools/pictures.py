@@ -243,6 +243,13 @@ def campaigns():
     return [chart("Peak position error (mm)", lines, 900, factor, marker="o", linestyle="")]
 
 
+def benchmark():
+    sizes = "small", "medium", "large"
+    for size in sizes:
+        freefloat.simulate(f"benchmark/{size}_derelict_standard").save(size)
+    return [time_lapse(size, (400, HEIGHT)) for size in sizes]
+
+
 def trackers():
     run = freefloat.load("trial")
     coast = 1e3 * run.metrics["fss_coast_speed_mps"]
@@ -295,6 +302,7 @@ PICTURES = {
     "mujoco": mujoco,
     "identification": identification,
     "campaigns": campaigns,
+    "benchmark": benchmark,
     "learning": lambda: alone("steer", "--camera", "20", "60"),
     "mission": mission,
     "viewing": lambda: alone("crate"),

@@ -15,6 +15,7 @@ PAGES = sorted((ROOT / "docs").rglob("*.md"))
 GUIDES = [page for page in PAGES if page.parent.name == "guides"]
 TUTORIAL = ROOT / "docs/start/tutorial.md"
 EXTRAS = {
+    "benchmark": "distributed",
     "berthing": "mujoco",
     "campaigns": "distributed",
     "learning": "gymnasium",

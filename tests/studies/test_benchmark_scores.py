@@ -13,6 +13,7 @@ from freefloat.studies.benchmark import scores, suite
 from freefloat.studies.benchmark.scores import ScoredRun
 from support import commands
 from support.files import ROOT
+from support.manual import tool
 
 pytest.importorskip("distributed")
 
@@ -23,6 +24,12 @@ TABLE = """run,outcome,fuel_kg,grasp_time_s,berth/mate_time_s,peak_hand_force_n,
 3,failed,,,,,controller
 4,aborted,0,,,inf,ran_to_its_end
 """
+
+
+def summary_of(runs, **more):
+    return {"suite": suite.VERSION, "differences": [], "controller": None, "estimator": None} | (
+        scores.scores(runs) | more
+    )
 
 
 def test_a_score_counts_every_run_but_only_the_fuel_and_time_of_successes(tmp_path):
@@ -43,6 +50,20 @@ def test_a_group_is_scored_only_if_it_is_whole():
     assert list(found["groups"]) == ["servicer: small"]
     assert (found["groups"]["servicer: small"]["succeeded"], found["all"]["succeeded"]) == (4, 5)
     assert scores.cells(found["all"])[3:] == ["–"] * 3
+
+
+def test_the_manuals_table_has_both_stacks_and_takes_only_whole_scores():
+    table = tool("benchmark_table").table
+    won = summary_of({name: [ScoredRun(True, (), {"time_s": 20})] for name in suite.PROBLEMS})
+    lost = summary_of({name: [ScoredRun(False, (), {})] for name in suite.PROBLEMS})
+    lines = table(won, lost).splitlines()
+    assert lines[2] == (
+        "| **All** | 27 of 27 (88 to 100%) | 0 of 27 (0 to 12%) | 0 / 0 | – / – | 20 / – | – / – |"
+    )
+    page = (ROOT / "docs/guides/benchmark.md").read_text("utf-8")
+    assert all(line[: line.index("|", 1)] in page for line in lines)
+    with pytest.raises(ValueError, match="whole suite"):
+        table(won, lost | {"differences": ["its seed is 1"]})
 
 
 @pytest.mark.parametrize(
