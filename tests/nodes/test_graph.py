@@ -205,6 +205,11 @@ def test_tf_matches_the_model(graph):
     spin = alone.robot.momentum(alone.q[0], alone.v[0])[5]
     assert momentum[-1].angular.z == pytest.approx(spin, rel=1e-6)
 
+    last = next(stamps)
+    graph.until(lambda: outlet.publish(last, state) or momentum[-1].header.stamp.nanosec == last)
+    late = graph.listen(TFMessage, "/tf")
+    graph.until(lambda: late)  # Though no newer state has come.
+
 
 @pytest.mark.slow
 def test_a_goal_gives_feedback_succeeds_and_can_be_cancelled(graph, tmp_path):

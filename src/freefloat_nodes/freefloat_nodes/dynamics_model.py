@@ -56,6 +56,7 @@ class DynamicsModel(ScenarioNode):
         self.create_service(GetKinematics, "get_kinematics", _answering(self._kinematics))
         self.create_service(GetDynamics, "get_dynamics", _answering(self._dynamics))
         self._displays = Displays(self)
+        self._listeners = 0
         self.every(1 / rate, self._publish)
 
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
@@ -66,7 +67,11 @@ class DynamicsModel(ScenarioNode):
         return DiagnosticStatus.OK, summary, values
 
     def _publish(self) -> None:
-        if not self._state.refresh() or self._state.stamp_ns is None:
+        """Also for a new listener: a run in lock-step can be over before DDS has found it."""
+        listeners = self._tf.get_subscription_count() + self._momentum.get_subscription_count()
+        is_due = self._state.refresh() or listeners > self._listeners
+        self._listeners = listeners
+        if not is_due or self._state.stamp_ns is None:
             return
         stamp, states = self._state.stamp_ns, self._model.structure.split(self._state.latest)
         poses = self._link_poses(states)

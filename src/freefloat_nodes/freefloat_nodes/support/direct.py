@@ -73,7 +73,7 @@ class LinkedPublisher:
 
     Attributes:
         is_direct: Whether the messages go by links alone.
-        is_recorded: Whether the recorder has subscribed.
+        is_recorded: Whether DDS has found the subscriptions of the recorder and the other peers.
     """
 
     def __init__(self, publisher: Any, is_latched: bool) -> None:
@@ -95,14 +95,14 @@ class LinkedPublisher:
         """Find which of the peers subscribe, and whether anything else does."""
         peers = [peer for peer in peers if self.topic in peer.topics]
         names = sorted(peer.name for peer in peers for own in peer.topics if own == self.topic)
-        recorders = {peer.name for peer in peers if peer.need is Need.ALL}
+        has_recorder = any(peer.need is Need.ALL for peer in peers)
         may_be_direct = self._publisher.get_subscription_count() == len(names)
         self.is_direct &= may_be_direct and names == self._names
         self._names = names
         is_in_doubt = not self.is_recorded or (may_be_direct and not self.is_direct)
-        if is_in_doubt and recorders and not self._is_latched:  # Asking the graph is not cheap.
+        if is_in_doubt and has_recorder and not self._is_latched:  # Asking the graph is not cheap.
             found = sorted(map(_name, node.get_subscriptions_info_by_topic(self.topic)))
-            self.is_recorded |= recorders <= set(found)
+            self.is_recorded |= set(names) <= set(found)
             self.is_direct = may_be_direct and found == names
         self._peers = [peer for peer in peers if self.is_direct or peer.need is Need.AT_ONCE]
 
