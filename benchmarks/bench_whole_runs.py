@@ -3,6 +3,7 @@
 Ours is ``freefloat.simulate``: reading the scenario, the sensors, the estimator, the fault monitor,
 all planning, the law, the plant with its target and its grip, the metrics and the verdict.
 MuJoCo's is the step of the robot alone, with no controller and no contacts, as in ``step``.
+A second figure is for the whole scene as ``export`` gives it, still with no contacts.
 """
 
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from tests.support.peers import mujoco_model
 
 import freefloat
 from benchmarks.figures import Figure, best_times
+from freefloat.backends.mujoco.mjcf import Mjcf
 from freefloat.scenario.setup import Setup
 
 SCENARIOS = ("servicing_mission", "capture_camera")
@@ -23,15 +25,25 @@ def measure() -> Iterator[Figure]:
         run = freefloat.simulate(name)
         if run.outcome != "succeeded":
             raise RuntimeError(f"{name} {run.outcome}: {run.reason}")
-        plant = Setup.load(name).plant
-        steps = (len(run.time) - 1) * plant.substeps
-        peer = mujoco_model(run.robot.description.xml, "base_link", plant.period / plant.substeps)
+        setup = Setup.load(name)
+        steps = (len(run.time) - 1) * setup.plant.substeps
+        step = setup.plant.period / setup.plant.substeps
+        robot = mujoco_model(run.robot.description.xml, "base_link", step)[0]
+        scene = mujoco.MjModel.from_xml_string(str(Mjcf(setup)))
+        scene.opt.timestep = step
+        scene.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONTACT
+        ours, alone, whole = best_times(
+            partial(freefloat.simulate, name),
+            *(partial(_uncontrolled, model, steps) for model in (robot, scene)),
+        )
+        label = f"{name} / {steps} RK4 steps of its robot"
+        yield Figure(label, ours / alone, f"{ours:.3f} s, {alone:.3f} s", at_most=3)
+        yield Figure("  / as many of its exported scene", ours / whole, f"{whole:.3f} s")
 
-        def uncontrolled(model: mujoco.MjModel, data: mujoco.MjData, steps: int = steps) -> None:
-            mujoco.mj_resetData(model, data)
-            data.qvel[:] = 1e-3
-            mujoco.mj_step(model, data, steps)
 
-        ours, theirs = best_times(partial(freefloat.simulate, name), partial(uncontrolled, *peer))
-        detail = f"{ours:.3f} s, {theirs:.3f} s"
-        yield Figure(f"{name} / {steps} uncontrolled RK4 steps", ours / theirs, detail, at_most=3)
+def _uncontrolled(model: mujoco.MjModel, steps: int) -> None:
+    data = mujoco.MjData(model)
+    data.qvel[:] = 1e-3
+    mujoco.mj_step(model, data, steps)
+    if model.opt.integrator != mujoco.mjtIntegrator.mjINT_RK4 or any(data.warning.number):
+        raise RuntimeError("MuJoCo did not take sound RK4 steps")

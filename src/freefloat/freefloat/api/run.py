@@ -267,9 +267,8 @@ def load(
     assumed = Assumptions.of(assume or {})
     robot = None if urdf is None else checked_path("urdf", urdf)
     recording = Recording(checked_path("folder", folder), robot, base, topics, xacro, assumed)
-    return Run(
-        Scenario(recording.setup), list(recording.events()), recording.controller, recording.origin
-    )
+    events = [x.compacted() if isinstance(x, Trace) else x for x in recording.events()]
+    return Run(Scenario(recording.setup), events, recording.controller, recording.origin)
 
 
 def _words(text: str) -> str:
