@@ -101,9 +101,13 @@ class CollisionScreen:
             poses: Each carrier's 4 × 4 pose in the world, in a row for each time.
             horizons: In m: one for each pair, or a row of them for each time.
         """
-        solids = poses.take(self._carriers, axis=1) @ self._offsets
+        # Each solid's poses are one tall matrix, to make the products few.
+        carried = poses.swapaxes(0, 1)[self._carriers].reshape(
+            len(self._offsets), 4 * len(poses), 4
+        )
+        solids = (carried @ self._offsets).reshape(len(carried), len(poses), 4, 4)
         first, second = self._pairs.T
-        centers = np.ascontiguousarray(solids[:, :, :3, 3].transpose(1, 2, 0))
+        centers = np.ascontiguousarray(solids[:, :, :3, 3].swapaxes(1, 2))
         apart = centers.take(first, axis=0)
         apart -= centers.take(second, axis=0)
         spheres = np.sqrt(np.einsum("pin,pin->np", apart, apart, order="C")) - self._radii
@@ -111,7 +115,7 @@ class CollisionScreen:
         rows, pairs = np.divmod(found, len(first))
         horizon = np.broadcast_to(horizons, spheres.shape).take(found)
         listed = solids.reshape(-1, 16)
-        a, b = (listed.take(rows * len(centers) + x.take(pairs), axis=0) for x in (first, second))
+        a, b = (listed.take(rows + len(poses) * x.take(pairs), axis=0) for x in (first, second))
         (bounds,) = self._bound.map(a, b, self._sizes.take(pairs, axis=0).reshape(-1, 10))
         near = np.flatnonzero(bounds[:, 0] < horizon)
         frames = b.take(near, axis=0).reshape(-1, 4, 4)

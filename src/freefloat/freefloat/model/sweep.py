@@ -149,10 +149,10 @@ class Sweep:
         links = [np.broadcast_to(np.eye(4), (len(q), 1, 4, 4))]
         links += [self.system.bodies[name].link_poses(q[:, part]) for name, part in tables.parts]
         poses = np.concatenate(links, axis=1)
-        a, b = (
-            poses[which.ravel(), tables.links[each, end]] @ tables.origins[each, end]
-            for end in (0, 1)
-        )
+        places = poses.shape[1] * which + tables.links[pairs].T[:, :, None]
+        # Each pair's samples are one tall matrix, to make the products few.
+        carried = poses.reshape(-1, 16).take(places, axis=0).reshape(2, len(pairs), -1, 4)
+        a, b = (carried @ tables.origins[pairs].swapaxes(0, 1)).reshape(2, -1, 4, 4)
         a_in_b = seen_from(b, a)
         horizons = np.maximum(self._likely_records(each, a_in_b), touch) + RESOLUTION
         distances = self.clearance.separations(each, a_in_b, horizons[each])[0]
