@@ -46,7 +46,8 @@ class Reaches:
         self._errors = postures.errors
         self._is_reached = np.abs(postures.errors).max(axis=1) < _REACHED
         poses = np.concatenate([postures.poses, scene.other_poses(situation, self._times)], axis=1)
-        self._gaps = scene.screen.gaps(poses, np.where(scene.is_sweep, -np.inf, scene.comfortable))
+        counts = self._is_reached[:, None] & ~scene.is_sweep
+        self._gaps = scene.screen.gaps(poses, np.where(counts, scene.comfortable, -np.inf))
         self._tightness = scene.tightness(self._gaps, len(poses))
 
         free = list(scene.stage.robot.tree.base.free)
@@ -60,17 +61,17 @@ class Reaches:
 
     def meetings(self) -> list[Reach]:
         """The most promising first."""
-        rows = self._rows
-        spans = self._times - self._situation.time
-        rates = np.einsum("nij,nj->ni", np.linalg.pinv(self._jacobians), self._twists)
-        gains = np.linalg.svd(self._jacobians, compute_uv=False)[:, -1]
+        fit = np.flatnonzero(self._is_reached & (self._tightness < TOO_TIGHT))
+        rows = self._rows[fit]
+        spans = self._times[fit] - self._situation.time
+        rates = np.einsum("nij,nj->ni", np.linalg.pinv(self._jacobians[fit]), self._twists[fit])
+        gains = np.linalg.svd(self._jacobians[fit], compute_uv=False)[:, -1]
         transit = spans - self._scene.given.servo_time / 2
         costs = 12 * ((rows - self._start) ** 2).sum(axis=1) / transit**3 + (rates**2).sum(axis=1)
-        costs += _HASTE * spans + 1e-3 / (gains**2 + 1e-9) + 0.1 * self._tightness**4
-        is_fit = self._is_reached & (self._tightness < TOO_TIGHT)
+        costs += _HASTE * spans + 1e-3 / (gains**2 + 1e-9) + 0.1 * self._tightness[fit] ** 4
         found: list[Reach] = []
-        for row in np.flatnonzero(is_fit)[costs[is_fit].argsort()]:
-            time = float(self._times[row])
+        for row in costs.argsort():
+            time = float(self._times[fit[row]])
             rivals = [each.joints for each in found if abs(time - each.time) <= SAME_MOMENT]
             if all(np.abs(rows[row] - joints).max() > _SAME_POSTURE for joints in rivals):
                 found.append(Reach(time, rows[row], rates[row]))
