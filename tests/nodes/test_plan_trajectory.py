@@ -82,7 +82,7 @@ def test_a_plan_is_flown_from_a_drifting_base_and_can_be_cancelled_in_flight(gra
     from geometry_msgs.msg import Point
     from sensor_msgs.msg import JointState
 
-    changes = ("duration=100000", "control_rate=25", "initial.linear_velocity=[0.0001, 0, 0]")
+    changes = ("duration=100000", "initial.linear_velocity=[0.0001, 0, 0]")
     settings = [word for change in (*changes, "task.objective={}") for word in ("--set", change)]
     graph.freefloat("run", "min_attitude", "--out", tmp_path / "run", *settings)
     client, states = connect(graph), graph.listen(JointState, "joint_states", 1)
