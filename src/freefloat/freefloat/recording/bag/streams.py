@@ -345,6 +345,6 @@ def _normalised(source: str, pose: Sequence[float]) -> list[float]:
 
 
 def _finite(source: str, numbers: Sequence[float]) -> Sequence[float]:
-    if not all(map(math.isfinite, numbers)):
+    if not (math.isfinite(sum(numbers)) or all(map(math.isfinite, numbers))):  # The sum is quicker.
         raise InputError(f"{source}: the message holds NaN or an infinity")
     return numbers
