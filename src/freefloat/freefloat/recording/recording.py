@@ -28,11 +28,11 @@ from freefloat.recording.folder import BAG, REPORT, SUMMARY, TRAJECTORY
 from freefloat.recording.measured_start import estimated_start, measured_motion, start_keys
 from freefloat.recording.summary import DamagedSummaryError, Summary, read_summary
 from freefloat.recording.table_bag import SUFFIXES, write_table_as_bag
+from freefloat.scenario.bodies import load_robot
 from freefloat.scenario.own_task import RecordedTask, RecordedTaskWithKeys
 from freefloat.scenario.packing import SCENARIO
 from freefloat.scenario.results import UNFINISHED, Results
 from freefloat.scenario.setup import Setup
-from freefloat.scenario.stage import load_robot
 from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Event, Outcome, Trace
 

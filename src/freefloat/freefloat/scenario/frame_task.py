@@ -37,8 +37,9 @@ from freefloat.planning.sequencer import Measurement
 from freefloat.planning.trajectory import Leg
 from freefloat.referee.checks import Tolerance, pose_tolerances
 from freefloat.scenario.frames import GoalFrame
+from freefloat.scenario.refusals import check_frame
 from freefloat.scenario.schema import Axis, IgnoredPairs
-from freefloat.scenario.stage import Stage, check_frame
+from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
 
 

@@ -8,7 +8,8 @@ from freefloat.metrics.probes import PathProbe
 from freefloat.metrics.signals import Probe
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
-from freefloat.scenario.stage import Stage, check_frame
+from freefloat.scenario.refusals import check_frame
+from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
 
 

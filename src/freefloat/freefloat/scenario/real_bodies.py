@@ -6,15 +6,16 @@ from freefloat.errors import SettingError
 from freefloat.model.jaws import with_fingers
 from freefloat.model.robot import Robot
 from freefloat.model.unmodelled import with_joints_fixed, with_unmodelled
+from freefloat.scenario.bodies import load_robot, with_roles
 from freefloat.scenario.drives import with_drives
 from freefloat.scenario.misplaced import with_misplaced
+from freefloat.scenario.refusals import blaming, check_names
 from freefloat.scenario.schema import (
     BodySection,
     Differences,
     PlantSection,
     RobotSection,
 )
-from freefloat.scenario.stage import blaming, check_names, load_robot, with_roles
 
 
 def real_body(

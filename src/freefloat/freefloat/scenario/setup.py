@@ -31,15 +31,17 @@ from freefloat.model.shapes import shape_warnings, solids_of
 from freefloat.model.system import System
 from freefloat.model.unmodelled import Unmodelled
 from freefloat.referee.rules import StepGoals
+from freefloat.scenario.bodies import initial_state
 from freefloat.scenario.drives import gear_warnings, with_drives
 from freefloat.scenario.files import read_scenario
 from freefloat.scenario.gains import TunedLaw, tunings
 from freefloat.scenario.goals import steps_of
 from freefloat.scenario.own_task import with_section_for
 from freefloat.scenario.real_bodies import real_body, with_losses
+from freefloat.scenario.refusals import check_joint
 from freefloat.scenario.rules import build_rules, default_envelope, ignored_by_the_referee
 from freefloat.scenario.schema import FORMAT, BaseThrust, FailureSection, ScenarioFile
-from freefloat.scenario.stage import Stage, check_joint, initial_state
+from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task, task_class, task_kinds
 from freefloat.scenario.testbed.tracking import ViconSection
 from freefloat.simulation.actuators import Failure, Supply

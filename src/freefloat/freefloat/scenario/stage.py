@@ -1,56 +1,46 @@
 """The bodies, limits and starting state that a scenario describes."""
 
-import contextlib
 import copy
-import functools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.control.platform import Platform
-from freefloat.errors import InputError, SettingError, unknown
+from freefloat.errors import SettingError, unknown
 from freefloat.estimation.diagnosis.design import MonitorDesign
 from freefloat.estimation.estimator import EstimatorDesign
-from freefloat.model import rotations
-from freefloat.model.base import AXES
 from freefloat.model.clearance import Clearance
 from freefloat.model.constraints import (
     ROBOT,
     WORLD,
-    Anchor,
-    Constraint,
-    ContactSurface,
-    GripEnvelope,
 )
-from freefloat.model.description import Limits, Shape, rpy_matrix
+from freefloat.model.description import Shape, rpy_matrix
 from freefloat.model.faults import ActuatorFault, condition
-from freefloat.model.jaws import jaws_of, with_fingers
 from freefloat.model.robot import Robot
-from freefloat.model.roles import with_role
 from freefloat.model.shapes import solid_name
-from freefloat.model.system import System, Wrist
-from freefloat.model.unmodelled import locked, with_joints_fixed
-from freefloat.model.urdf import read_urdf
+from freefloat.model.system import System
 from freefloat.planning.hill import Hill
 from freefloat.planning.planner import Start
 from freefloat.planning.pushes import RemainingThrust
 from freefloat.planning.sequencer import Measurement
+from freefloat.scenario.bodies import (
+    joint_limits,
+    load_robot,
+    modelled_body,
+    modelled_state,
+    with_grip_fingers,
+    with_roles,
+)
+from freefloat.scenario.constraints import constraint_of, gauges_of, wrist_at
 from freefloat.scenario.drives import with_drives
 from freefloat.scenario.navigation import SensorSet
+from freefloat.scenario.refusals import check_joint, check_names
 from freefloat.scenario.schema import (
-    AnchorSection,
     BaseThrust,
-    BodySection,
-    ConstraintSection,
-    Initial,
-    LimitsSection,
     RobotSection,
-    RoleSection,
     ScenarioFile,
 )
 from freefloat.scenario.testbed.response import servo_pole
@@ -88,7 +78,7 @@ class Stage:
         own = scenario.robot
         untagged = load_robot(own.urdf, own.base, gravity, own.xacro)
         self.robot_section = own = complete(own, with_roles(untagged, own.roles))
-        fingered = _with_fingers(with_roles(untagged, own.roles), scenario.constraints)
+        fingered = with_grip_fingers(with_roles(untagged, own.roles), scenario.constraints)
         self.robot = with_drives(fingered, own.drives, "robot.drives")
         if own.base_thrust and not self.robot.tree.base.nv:
             raise SettingError("robot.base_thrust", "cannot move a fixed base")
@@ -101,17 +91,17 @@ class Stage:
         for name in (name for name in self.failed if name not in parts):
             raise SettingError("robot.failed", unknown("thruster or wheel", name, parts))
         bodies = {ROBOT: self.robot}
-        states = [_modelled_state(self.robot, scenario, "initial")]
+        states = [modelled_state(self.robot, scenario, "initial")]
         for name, section in scenario.bodies.items():
             if name in (ROBOT, WORLD, "base"):
                 raise SettingError(f"bodies.{name}", "this name is reserved; choose another")
-            bodies[name] = _modelled_body(section, gravity, f"bodies.{name}")
-            states.append(_modelled_state(bodies[name], section, f"bodies.{name}.initial"))
-        constraints = [_constraint(*item, bodies) for item in scenario.constraints.items()]
+            bodies[name] = modelled_body(section, gravity, f"bodies.{name}")
+            states.append(modelled_state(bodies[name], section, f"bodies.{name}.initial"))
+        constraints = [constraint_of(*item, bodies) for item in scenario.constraints.items()]
         check_names(scenario.sensors.wrists, self.robot.frame_names, "link", "sensors.wrists")
-        wrists = [_wrist(self.robot, link) for link in scenario.sensors.wrists]
+        wrists = [wrist_at(self.robot, link) for link in scenario.sensors.wrists]
         self.loads = {name: section.limits for name, section in (scenario.loads or {}).items()}
-        gauges = _gauges(scenario, bodies)
+        gauges = gauges_of(scenario, bodies)
         self.model = System(bodies, constraints, own.base_thrust is not None, wrists, gauges)
         self.start = np.concatenate(states)
         self._servos = servos = scenario.testbed.dynamixel if scenario.testbed else None
@@ -124,7 +114,7 @@ class Stage:
         self._tide = orbit.rate if orbit and orbit.gravity_gradient else 0.0
         self.hill = Hill(self.orbit_rate, self._tide)
         self.surface_force = orbit.drag_force + orbit.light_force if orbit else 0.0
-        self.limits = _limits(self.robot, scenario.robot.limits)
+        self.limits = joint_limits(self.robot, scenario.robot.limits)
         self.obstacles = {
             name: Shape(section.shape, section.size, _pose(section.position, section.rpy))
             for name, section in scenario.obstacles.items()
@@ -234,209 +224,6 @@ class Stage:
         joints = self.robot_state(state)[0][self.robot.tree.base.nq :]
         for name, value, limit in zip(self.robot.joint_names, joints, self.limits, strict=True):
             check_joint(f"{key}.{name}", value, limit)
-
-
-def check_joint(key: str, position: float, limit: Limits) -> None:
-    """Refuse a position, in rad or m, that lies outside its joint's range."""
-    if not limit.lower - 1e-9 <= position <= limit.upper + 1e-9:
-        raise SettingError(
-            key,
-            f"{position:.4g} is outside the joint's range, {limit.lower:.4g} to "
-            f"{limit.upper:.4g}. Angles are in radians unless written like '45 deg'",
-        )
-
-
-def load_robot(
-    path: Path | Robot,
-    base: str | None,
-    gravity: tuple[float, ...],
-    xacro: Mapping[str, str] | None = None,
-) -> Robot:
-    """The robot in a file, read once for as long as the file stays the same."""
-    if isinstance(path, Robot):
-        if xacro:
-            raise InputError("a Robot takes no xacro arguments: give them to Robot.from_urdf")
-        return Robot(path.description, base, gravity=gravity)
-    if xacro or b"xacro" in path.read_bytes()[:4096].replace(b"\0", b""):  # It may include others.
-        return Robot(read_urdf(path, xacro), base, gravity=gravity)
-    status = path.stat()
-    return _cached_robot(path, (status.st_mtime_ns, status.st_size), base, gravity)
-
-
-@functools.lru_cache(maxsize=32)
-def _cached_robot(
-    path: Path, _version: object, base: str | None, gravity: tuple[float, ...]
-) -> Robot:
-    return Robot(read_urdf(path), base, gravity=gravity)
-
-
-def with_roles(robot: Robot, sections: Mapping[str, RoleSection]) -> Robot:
-    """The robot with the wheels, passive joints and thrusters that a scenario names."""
-    description = robot.description
-    for name, section in sections.items():
-        values = section.model_dump(exclude={"role"}, exclude_none=True)
-        with blaming(f"robot.roles.{name}"):
-            description = with_role(description, name, section.role, values)
-    return Robot(description, robot.base, gravity=robot.gravity) if sections else robot
-
-
-def _with_fingers(robot: Robot, sections: Mapping[str, ConstraintSection]) -> Robot:
-    for name, section in sections.items():
-        if section.fingers:
-            with blaming(f"constraints.{name}.fingers"):
-                description = with_fingers(robot.description, section.fingers)
-            robot = Robot(description, robot.base, gravity=robot.gravity)
-    return robot
-
-
-@contextlib.contextmanager
-def blaming(key: str) -> Iterator[None]:
-    """Turns a ValueError into a SettingError about a key."""
-    try:
-        yield
-    except ValueError as problem:
-        raise SettingError(key, str(problem)) from None
-
-
-def check_names(names: Iterable[str], valid: Iterable[str], kind: str, key: str) -> None:
-    """Refuse the first of a section's keys that is not valid."""
-    valid = list(valid)
-    for name in names:
-        if name not in valid:
-            raise SettingError(f"{key}.{name}", unknown(kind, name, valid))
-
-
-def check_frame(body: Robot, frame: str, key: str) -> str:
-    if frame not in body.tree.frames:
-        raise SettingError(key, unknown("link", frame, body.frame_names))
-    return frame
-
-
-def joint_vector(robot: Robot, values: Mapping[str, float], key: str, default: Any = 0.0) -> Array:
-    """Values by joint name as a vector. Joints that are left out take ``default``."""
-    check_names(values, robot.joint_names, "joint", key)
-    pairs = zip(robot.joint_names, np.broadcast_to(default, robot.tree.nj), strict=True)
-    return np.array([values.get(name, fallback) for name, fallback in pairs], dtype=float)
-
-
-def _modelled_body(section: BodySection, gravity: tuple[float, ...], key: str) -> Robot:
-    body = load_robot(section.urdf, section.base, gravity, section.xacro)
-    joints = [joint.name for joint in body.description.joints]
-    for name in (name for name in section.locked or () if name not in joints):
-        raise SettingError(f"{key}.locked", unknown("joint", name, joints))
-    return locked(with_joints_fixed(body, section.locked or ()))
-
-
-def _modelled_state(body: Robot, section: ScenarioFile[Any] | BodySection, key: str) -> Array:
-    """Other names may be those of the plant's own joints, and are checked when that is built."""
-    initial = section.initial
-    if body.description.is_locked or section.plant.urdf is not None or section.plant.xacro:
-        known = {
-            part: {name: x for name, x in getattr(initial, part).items() if name in body.limits}
-            for part in ("joints", "joint_rates")
-        }
-        initial = initial.model_copy(update=known)
-    return initial_state(body, initial, key)
-
-
-def initial_state(body: Robot, initial: Initial, key: str) -> Array:
-    """A body's q and v. ``key`` is where they stand in the scenario, for errors."""
-    base = body.tree.base
-    vectors = ("position", 0), ("rpy", 3), ("linear_velocity", 0), ("angular_velocity", 3)
-    for name, first in vectors:
-        for axis, value in enumerate(getattr(initial, name), first):
-            if value and axis not in base.free:
-                problem = f"a {base.kind} base has no freedom in {AXES[axis]}: that value must be 0"
-                raise SettingError(f"{key}.{name}", problem)
-    near = np.full(base.nq, initial.rpy[2])
-    joints = joint_vector(body, initial.joints, f"{key}.joints")
-    for joint in body.tree.locked:
-        name = body.joint_names[joint]
-        lock = body.tree.limits[joint].lower
-        if math.isclose(initial.joints.get(name, lock), lock, rel_tol=1e-3):  # As it was rounded.
-            joints[joint] = lock
-        if initial.joint_rates.get(name):
-            raise SettingError(f"{key}.joint_rates.{name}", "the joint is locked: that must be 0")
-    return np.concatenate(
-        [
-            base.coordinates_of(np.array(initial.position), rotations.from_rpy(initial.rpy), near),
-            joints,
-            np.array(initial.linear_velocity + initial.angular_velocity)[list(base.free)],
-            joint_vector(body, initial.joint_rates, f"{key}.joint_rates"),
-        ]
-    )
-
-
-def _limits(robot: Robot, sections: Mapping[str, LimitsSection]) -> list[Limits]:
-    check_names(sections, [*robot.joint_names, "all"], "joint", "robot.limits")
-    limits = []
-    for name, own in zip(robot.joint_names, robot.tree.limits, strict=True):
-        asked = Limits()
-        for section in filter(None, (sections.get("all"), sections.get(name))):
-            asked = replace(asked, **section.model_dump(exclude_none=True))
-        lower = max(own.lower, asked.lower)
-        upper = min(own.upper, asked.upper)
-        if lower > upper or (lower == upper and own.lower < own.upper):
-            raise SettingError("robot.limits", f"{name} is left no range: {lower:g} to {upper:g}")
-        limits.append(
-            Limits(lower, upper, min(own.rate, asked.rate), min(own.effort, asked.effort))
-        )
-    return limits
-
-
-def _constraint(name: str, section: ConstraintSection, bodies: Mapping[str, Robot]) -> Constraint:
-    def anchor(end: AnchorSection, key: str) -> Anchor:
-        if end.body == WORLD:
-            return Anchor(WORLD, "", end.position, end.rpy)
-        if end.body not in bodies:
-            raise SettingError(f"{key}.body", unknown("body", end.body, [*bodies, WORLD]))
-        body = bodies[end.body]
-        link = check_frame(body, end.link or body.description.root, f"{key}.link")
-        return Anchor(end.body, link, end.position, end.rpy)
-
-    axes = section.axes or (("x",) if section.kind == "contact" else AXES)
-    hand = anchor(section.a, f"constraints.{name}.a")
-    with blaming(f"constraints.{name}.fingers"):
-        jaws = jaws_of(bodies[ROBOT], section.fingers, hand.link) if section.fingers else None
-    return Constraint(
-        name,
-        section.kind,
-        hand,
-        anchor(section.b, f"constraints.{name}.b"),
-        tuple(sorted({AXES.index(axis) for axis in axes})),
-        section.radius,
-        section.extent or (math.inf,) * 3,
-        GripEnvelope(**section.envelope.model_dump()) if section.envelope else None,
-        ContactSurface(section.stiffness, section.damping, section.friction)
-        if section.stiffness
-        else None,
-        jaws,
-    )
-
-
-def _gauges(scenario: ScenarioFile[Any], bodies: Mapping[str, Robot]) -> list[Wrist]:
-    """One at each link of ``loads``, and at each force sensor if a step is to apply a wrench."""
-    links = {
-        solid_name(name, link): (body, link, name)
-        for name, body in bodies.items()
-        for link in body.frame_names
-    }
-    names = list(scenario.loads or ())
-    check_names(names, links, "link", "loads")
-    steps = getattr(scenario.task, "steps", None)
-    if any(
-        getattr(x, "wrench", None) for x in (steps if type(steps) is tuple else [scenario.task])
-    ):
-        names += scenario.sensors.wrists
-    return [_wrist(*links[name]) for name in dict.fromkeys(names)]
-
-
-def _wrist(robot: Robot, link: str, body: str = ROBOT) -> Wrist:
-    beyond = [link]
-    for joint in robot.description.joints:
-        if joint.parent in beyond:
-            beyond.append(joint.child)
-    return Wrist(link, tuple(beyond), body)
 
 
 def _pose(position: tuple[float, float, float], rpy: tuple[float, float, float]) -> Array:

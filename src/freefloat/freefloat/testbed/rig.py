@@ -7,8 +7,8 @@ import os
 from freefloat.errors import FreefloatError, PlanningError, SettingError, unknown
 from freefloat.estimation.samples import GYRO, STAR_TRACKER
 from freefloat.planning.sequencer import Measurement, Sequencer
+from freefloat.scenario.refusals import check_names
 from freefloat.scenario.setup import Setup
-from freefloat.scenario.stage import check_names
 from freefloat.scenario.testbed.dynamixel import GRIPPER, DynamixelSettings
 from freefloat.scenario.testbed.section import PlantTestbed, TestbedSection, VehicleLimits
 from freefloat.scenario.testbed.tracking import ViconSection

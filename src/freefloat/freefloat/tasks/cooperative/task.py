@@ -16,8 +16,10 @@ from freefloat.model.base import AXES
 from freefloat.model.clearance import Clearance
 from freefloat.model.robot import Robot
 from freefloat.planning.sequencer import Legs, Measurement
+from freefloat.scenario.bodies import joint_vector
+from freefloat.scenario.refusals import check_names
 from freefloat.scenario.schema import RobotSection, RoleSection
-from freefloat.scenario.stage import Stage, check_names, joint_vector
+from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
 from freefloat.tasks.cooperative.assembly import closed_chain
 from freefloat.tasks.cooperative.metrics import CooperativeProbe

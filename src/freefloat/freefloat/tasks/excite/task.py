@@ -15,7 +15,8 @@ from freefloat.model.dexterity import tip_frame
 from freefloat.planning.excitation import multisine
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
-from freefloat.scenario.stage import Stage, check_names
+from freefloat.scenario.refusals import check_names
+from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
 
 

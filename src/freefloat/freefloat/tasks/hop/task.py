@@ -16,7 +16,8 @@ from freefloat.metrics.signals import Probe, Tally
 from freefloat.model.constraints import ROBOT
 from freefloat.model.dexterity import tip_frame
 from freefloat.planning.sequencer import Legs, Measurement
-from freefloat.scenario.stage import Stage, check_frame
+from freefloat.scenario.refusals import check_frame
+from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
 from freefloat.tasks.hop.metrics import DepartureProbe, JerkTally
 from freefloat.tasks.hop.planner.check import HopCheck, touching

@@ -5,7 +5,8 @@ import numpy as np
 from freefloat.errors import InputError, PlanningError, SettingError
 from freefloat.model.dexterity import tip_frame
 from freefloat.planning.arm_check import ArmCheck
-from freefloat.scenario.stage import Stage, joint_vector
+from freefloat.scenario.bodies import joint_vector
+from freefloat.scenario.stage import Stage
 from freefloat.tasks.hop.planner.hop import Hop
 from freefloat.tasks.hop.planner.planar_arm import inverse_kinematics
 from freefloat.tasks.hop.servo_file import read_servo_file

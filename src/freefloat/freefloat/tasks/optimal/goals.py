@@ -23,9 +23,10 @@ from freefloat.referee.goals import (
 )
 from freefloat.referee.rest import REST_RATE
 from freefloat.referee.rules import StepGoals
+from freefloat.scenario.bodies import joint_vector
 from freefloat.scenario.frames import GoalFrame
 from freefloat.scenario.goals import place_of
-from freefloat.scenario.stage import Stage, joint_vector
+from freefloat.scenario.stage import Stage
 from freefloat.tasks.optimal.settings import OptimalSettings
 
 _RATE_SHARE = 0.05  # Of a rate that is asked for, by which it may be missed by default.

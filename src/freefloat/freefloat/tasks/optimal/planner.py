@@ -13,10 +13,11 @@ from freefloat.planning.pseudospectral.legs import is_moving, joined, stopping
 from freefloat.planning.pseudospectral.planner import OptimalPlan, Watcher, plan, plan_straight
 from freefloat.planning.pseudospectral.problem import Goal, Problem
 from freefloat.planning.trajectory import TIME_TOLERANCE
+from freefloat.scenario.bodies import joint_vector
 from freefloat.scenario.collocation import CollocationPlanner
 from freefloat.scenario.frames import GoalFrame
 from freefloat.scenario.references import PoseSection
-from freefloat.scenario.stage import Stage, joint_vector
+from freefloat.scenario.stage import Stage
 from freefloat.tasks.optimal.actuators import at_rest, starts_with_thrust, usable_thrusters
 from freefloat.tasks.optimal.relative import with_relative_pose
 from freefloat.tasks.optimal.settings import GoalSection, OptimalSettings, PoseGoal

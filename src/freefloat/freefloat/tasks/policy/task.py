@@ -23,7 +23,8 @@ from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg, Trajectory
 from freefloat.referee.checks import Tolerance
 from freefloat.scenario.frame_task import FrameTask
-from freefloat.scenario.stage import Stage, check_frame
+from freefloat.scenario.refusals import check_frame
+from freefloat.scenario.stage import Stage
 from freefloat.tasks.policy.goals import attitude_tolerances, marker_names, target_tolerances
 from freefloat.tasks.policy.metrics import (
     ReachingProbe,
