@@ -34,7 +34,7 @@ def summary_of(runs, **more):
 
 def test_a_score_counts_every_run_but_only_the_fuel_and_time_of_successes(tmp_path):
     (tmp_path / "runs.csv").write_text(TABLE)
-    found = scores.score(scores.read_runs(tmp_path / "runs.csv"))
+    found = scores.score(scores.read_runs(tmp_path / "runs.csv", 5))
     assert (found["runs"], found["succeeded"], found["collided"]) == (5, 2, 1)
     assert found["success_interval"] == pytest.approx([0.1176, 0.7693], abs=1e-4)  # Wilson's.
     assert found["fuel_kg"] == pytest.approx({"median": 0.3, "max": 0.4})
@@ -42,6 +42,15 @@ def test_a_score_counts_every_run_but_only_the_fuel_and_time_of_successes(tmp_pa
     assert found["peak_force_n"] == {"median": 6, "max": 70}
     assert found["failed_checks"]["min_clearance_m"] == 1
     assert scores.cells(found) == ["2 of 5", "12 to 77%", "1", "0.3", "40", "70"]
+
+
+@pytest.mark.parametrize(
+    "text", [TABLE.replace(",", ";"), TABLE[:-25], TABLE[: TABLE.index("4,ab")]]
+)
+def test_a_table_that_was_saved_anew_or_cut_short_is_refused(text, tmp_path):
+    (tmp_path / "runs.csv").write_text(text)
+    with pytest.raises(freefloat.InputError, match=r"runs\.csv: is not as the benchmark wrote it"):
+        scores.read_runs(tmp_path / "runs.csv", 5)
 
 
 def test_a_group_is_scored_only_if_it_is_whole():

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from freefloat.errors import InputError
 from freefloat.studies.benchmark.suite import GROUPS
 from freefloat.studies.statistics import success_interval
 
@@ -30,10 +31,17 @@ class ScoredRun(NamedTuple):
     figures: Mapping[str, float]
 
 
-def read_runs(table: Path) -> list[ScoredRun]:
-    """From a campaign's ``runs.csv``. A sequence's names lose the step that they begin with."""
-    with table.open(encoding="utf-8", newline="") as file:
-        return [_scored(row) for row in csv.DictReader(file)]
+def read_runs(table: Path, count: int) -> list[ScoredRun]:
+    """The ``count`` runs of a campaign's ``runs.csv``. Names lose the step that they begin with."""
+    try:
+        with table.open(encoding="utf-8", newline="") as file:
+            runs = [_scored(row) for row in csv.DictReader(file)]
+    except (KeyError, ValueError, AttributeError, csv.Error):
+        runs = []
+    if len(runs) != count:
+        advice = "Delete that problem's folder, and it is run again"
+        raise InputError(f"{table}: is not as the benchmark wrote it. {advice}")
+    return runs
 
 
 def _scored(row: Mapping[str, str]) -> ScoredRun:

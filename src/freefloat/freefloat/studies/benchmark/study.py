@@ -76,7 +76,7 @@ def benchmark(
         "estimator": own.names.get("estimator"),
         "seed": seed,
         "differences": _differences(len(names), runs, seed),
-        **scores({name: read_runs(folder / name / TABLE) for name in names}),
+        **scores({name: read_runs(folder / name / TABLE, runs) for name in names}),
     }
     write_summary(summary, folder)
     descriptions = {name: campaign.settings.description for name, campaign in campaigns.items()}
