@@ -67,7 +67,7 @@ class _Peer:
 
 
 class LinkedPublisher:
-    """Takes serialized messages, as the DDS ``publisher`` does. ``Sender.flush`` sends them on.
+    """Takes serialized messages, as the DDS ``publisher`` does. ``LinkSender.flush`` sends them on.
 
     A node in the loop always gets them by its link, and ignores any copy from DDS as a repeat.
 
@@ -107,7 +107,7 @@ class LinkedPublisher:
         self._peers = [peer for peer in peers if self.is_direct or peer.need is Need.AT_ONCE]
 
 
-class Sender:
+class LinkSender:
     """The links from one node. With no ``source`` it has none, and all goes by DDS.
 
     Args:
@@ -178,7 +178,7 @@ class Sender:
             publisher.review(self._node, self._peers)
 
 
-class Receiver:
+class LinkReceiver:
     """The links to one node. With no ``need`` it has none.
 
     Args:

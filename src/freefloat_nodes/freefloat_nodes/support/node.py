@@ -21,7 +21,7 @@ from rclpy.time import Time
 from freefloat.errors import FreefloatError, InputError
 from freefloat.graph.nodes import RECORDER
 from freefloat.scenario.setup import Setup
-from freefloat_nodes.support.direct import Need, Receiver, Sender, Source
+from freefloat_nodes.support.direct import LinkReceiver, LinkSender, Need, Source
 from freefloat_nodes.support.launcher import watch_launcher
 from freefloat_nodes.support.scheduling import Scheduling
 from freefloat_nodes.support.transport import choose_transport
@@ -53,8 +53,8 @@ class Reporting:
     """The subscriptions that the node empties by itself."""
     findings: dict[object, list[str]]
     """What is amiss in the topics that it hears, by who found it."""
-    sender: Sender
-    receiver: Receiver
+    sender: LinkSender
+    receiver: LinkReceiver
     """Its direct links to the other nodes, once it has called ``link``."""
     prefers_events = True
     """Whether to use the events executor, which is experimental but far cheaper for each wake."""
@@ -64,8 +64,8 @@ class Reporting:
         self.frame_prefix = f"{self.get_namespace().strip('/')}/".lstrip("/")
         self.mailboxes = set()
         self.findings = {}
-        self.sender = Sender(self)
-        self.receiver = Receiver(self)
+        self.sender = LinkSender(self)
+        self.receiver = LinkReceiver(self)
         self.scheduling = Scheduling(self.parameter("priority", "normal", Scheduling.HELP))
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.every(1.0, self.publish_diagnostics)
@@ -163,8 +163,8 @@ class ScenarioNode(ReportingNode):
         """
         purpose = "In lock-step: link to the run's other nodes for the messages of each cycle."
         if self.parameter("direct", False, purpose) and sys.platform == "linux":
-            self.sender = Sender(self, source)
-            self.receiver = Receiver(self, need, source)
+            self.sender = LinkSender(self, source)
+            self.receiver = LinkReceiver(self, need, source)
 
     @functools.cached_property
     def is_filtered(self) -> bool:

@@ -20,7 +20,7 @@ from freefloat.recording.bag.intake.stage import is_state, message_types
 from freefloat.recording.bag.messages import leading_stamp
 from freefloat.recording.bag.sensors import estimated_streams, measurement_streams
 from freefloat.recording.bag.streams import Stream
-from freefloat_nodes.support.direct import Sender
+from freefloat_nodes.support.direct import LinkSender
 from freefloat_nodes.support.node import ScenarioNode, message_class
 from freefloat_nodes.support.qos import STREAM, latched
 from freefloat_nodes.support.vetting import Vetting, assumptions
@@ -37,7 +37,7 @@ class Outlet:
             stream: node.create_publisher(message_class(stream.msgtype), stream.topic, qos)
             for stream in streams
         }
-        self._sender = getattr(node, "sender", None) or Sender(node)
+        self._sender = getattr(node, "sender", None) or LinkSender(node)
         self._linked = {s: self._sender.linked(each) for s, each in self.publishers.items()}
 
     def publish(self, stamp_ns: int, vector: Array) -> None:
@@ -45,7 +45,7 @@ class Outlet:
         self._sender.flush(stamp_ns)
 
     def add(self, stamp_ns: int, vector: Array) -> None:
-        """The same, but on a direct link it waits for the node's ``Sender.flush``."""
+        """The same, but on a direct link it waits for the node's ``LinkSender.flush``."""
         for stream, publisher in self._linked.items():
             publisher.publish(stream.encode(stamp_ns, vector))
 

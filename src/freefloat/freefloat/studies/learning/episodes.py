@@ -70,7 +70,7 @@ class Step(NamedTuple):
     is_over: NDArray[np.bool_]
 
 
-class _Loop(NamedTuple):
+class _BoundLoop(NamedTuple):
     simulator: Simulator
     law: RunningLaw
     stretch: Stretch
@@ -96,7 +96,7 @@ class Episodes:
         self._basis = np.transpose(powers, (2, 0, 1)).reshape(-1, 3)
 
         self._grips = setup.structure.grip_vector(())
-        self._loops: dict[int, _Loop] = {}
+        self._loops: dict[int, _BoundLoop] = {}
         self.draws: dict[int, Draw] = {}
         self.states = np.zeros((count, len(setup.start)))
         """The true states."""
@@ -144,7 +144,7 @@ class Episodes:
         simulator = self.setup.simulator(self.drawer.plant(draw), draw.state, draw.seed)
         references = self._references[row].reshape(len(self._times), 3, -1)
         stretch = simulator.stretch(self._times.copy(), references, self._grips)
-        self._loops[row] = _Loop(simulator, RunningLaw(self.setup.law), stretch)
+        self._loops[row] = _BoundLoop(simulator, RunningLaw(self.setup.law), stretch)
         self.draws[row] = draw
         self.states[row] = simulator.state
         self.measured[row] = simulator.measured
