@@ -99,6 +99,16 @@ def test_another_commands_results_are_not_replaced(name, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ['{"format": 1}']
 
 
+@pytest.mark.slow
+def test_without_coal_the_insertion_is_refused_and_not_scored_on_a_box(tmp_path):
+    pytest.importorskip("mujoco")
+    script = "import sys; sys.modules['coal'] = None; from freefloat.cli.main import main; main()"
+    command = [sys.executable, "-c", script, "benchmark", "--out", tmp_path / "out"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert "insertion needs coal" in done.stderr
+
+
 def test_the_command_lists_the_problems():
     printed = commands.freefloat("benchmark", "--list", "large_derelict_*").stdout
     assert printed.count("captures Envisat") == len(printed.splitlines()) - 2 == 4

@@ -10,6 +10,7 @@ from freefloat import __version__
 from freefloat.errors import InputError
 from freefloat.extras import require
 from freefloat.inputs.arguments import checked_path
+from freefloat.model.triangles import has_coal
 from freefloat.recording.folder import REPORT, SUMMARY, write_summary
 from freefloat.studies.benchmark.report import write_report
 from freefloat.studies.benchmark.scores import read_runs, scores
@@ -55,10 +56,10 @@ def benchmark(
     runs = RUNS if runs is None else _checked_count("runs", runs, 1)
     seed = _checked_count("seed", seed, 0)
     _check_folder(folder)
+    if "insertion" in names:
+        _check_insertion_can_run()
     own = OwnParts.of(controller, estimator)
     campaigns = {name: campaign_of(name, runs, seed, own) for name in names}
-    if any(campaign.job.backend == "mujoco" for campaign in campaigns.values()):
-        require("mujoco", "mujoco")
     run_campaigns(
         {folder / name: campaign for name, campaign in campaigns.items()},
         label=f"{len(names) * runs} runs of the benchmark",
@@ -88,6 +89,15 @@ def _checked_count(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
         raise InputError(f"{name} must be a whole number from {least} up, not {value!r:.60}")
     return int(value)
+
+
+def _check_insertion_can_run() -> None:
+    require("mujoco", "mujoco")
+    if not has_coal():
+        raise InputError(
+            "the problem insertion needs coal, without which a box stands in for its port. "
+            "Install it with: pip install coal"
+        )
 
 
 def _differences(problems: int, runs: int, seed: int) -> list[str]:
