@@ -115,7 +115,7 @@ def test_it_corrects_a_placement_that_it_sees_to_be_off():
 
 def test_the_integral_term_removes_the_lag_from_a_tables_friction():
     lags = []
-    for ki in (0, 15):
+    for ki in (0, 7):  # From about 10 the carry oscillates, and rounding decides where it ends.
         run = freefloat.simulate(NAME, {"plant.table.friction": 0.004, "task.controller.ki": ki})
         assert_placed(run)
         lags.append(np.linalg.norm(run.signals["position_error"][run.time.searchsorted(60)]))
