@@ -3,6 +3,8 @@
 import signal
 import subprocess
 
+import pytest
+
 from freefloat.testbed.dynamixel import table as t
 from freefloat.testbed.dynamixel.survey import survey_arm, survey_bus
 from support.commands import COMMAND, freefloat
@@ -11,6 +13,7 @@ from support.testbed import Bench, bare_servos, fault, perseus
 PING, READ = 1, 2
 
 
+@pytest.mark.slow
 def test_a_first_day_on_the_emulator():
     command = [*COMMAND, "hardware", "emulate", "perseus_push_floating"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as emulator:
@@ -62,6 +65,7 @@ def test_two_servos_with_one_id_and_a_rate_too_high():
     assert "may share an ID" in survey.problems[0] and "too slow for 100 Hz" in survey.problems[1]
 
 
+@pytest.mark.slow
 def test_with_no_scenario_every_baud_is_tried():
     with bare_servos([7], 4_500_000) as line:
         survey = survey_bus(line.path)
@@ -95,6 +99,7 @@ def test_stored_settings():
         assert found.startswith(f"servo {servo} ") and problem in found
 
 
+@pytest.mark.slow
 def test_off_reads_back_or_says_that_it_could_not():
     with Bench() as bench:
         for arguments in (["perseus_swing"], []):

@@ -12,6 +12,7 @@ def trajectory(folder):
     return dict(zip(header, np.array(rows, dtype=float).T, strict=True))
 
 
+@pytest.mark.slow
 def test_a_plan_is_written_and_a_failed_one_leaves_no_trajectory(tmp_path):
     freefloat("plan", "min_reaction", "--out", tmp_path)
     metrics, columns = summary(tmp_path)["metrics"], trajectory(tmp_path)

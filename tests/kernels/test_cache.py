@@ -61,6 +61,7 @@ def spy_on_compiler(scenario):
     return spy
 
 
+@pytest.mark.slow
 def test_two_processes_share_the_compiling_and_damage_is_mended(scenario):
     spy = spy_on_compiler(scenario)
     start_with_spy = functools.partial(start, scenario, CC=str(spy))

@@ -168,6 +168,7 @@ def test_the_trajectory_topic_and_the_gripper(arm):
     assert arm.result(arm.send(arm.gripper, command=GripperCommand(position=np.nan)))[0] == ABORTED
 
 
+@pytest.mark.slow
 def test_bad_commands_are_counted_and_a_stale_one_disarms(arm):
     from sensor_msgs.msg import JointState
 
@@ -242,6 +243,7 @@ def test_ctrl_z_takes_the_torque_off_before_the_process_stands_still(arm):
     arm.report("disarmed: stopped by Ctrl-Z")
 
 
+@pytest.mark.slow
 def test_a_stop_from_before_the_start_and_a_silent_heartbeat_each_keep_it_disarmed(tmp_path):
     from std_msgs.msg import Bool, Empty
 

@@ -53,6 +53,7 @@ def test_the_graph_gives_the_states_of_simulate(tmp_path):
     check_simulated_run(folder)
 
 
+@pytest.mark.slow
 def test_an_abort_on_the_graph_exits_with_1_and_its_reason(tmp_path):
     limit = "task.controller.abort_error.position=0.01"
     commands.freefloat("run", "workspace_pose_spinning", "--set", limit, "--out", tmp_path, code=1)
@@ -101,6 +102,7 @@ def test_an_early_end_leaves_a_reason_a_bag_and_no_process(graph, tmp_path, vict
     assert bag_counts(tmp_path)["/joint_states"] > 50
 
 
+@pytest.mark.slow
 def test_killing_the_supervisor_ends_the_nodes_and_report_finishes_the_folder(graph, tmp_path):
     process, nodes = running(graph, tmp_path)
     process.kill()
@@ -262,6 +264,7 @@ def test_a_goal_gives_feedback_succeeds_and_can_be_cancelled(graph, tmp_path):
     assert process.poll() is None
 
 
+@pytest.mark.slow
 def test_a_controller_node_of_the_users_own(graph, tmp_path):
     from sensor_msgs.msg import JointState
 

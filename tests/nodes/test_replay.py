@@ -25,6 +25,7 @@ def run():
     return freefloat.simulate("workspace_pose_spinning")
 
 
+@pytest.mark.slow
 def test_a_replay_republishes_everything_with_a_clock(graph, run, tmp_path):
     listener = ReplayListener(graph, run)
     process = graph.freefloat("replay", run.save(tmp_path), "--rate", "0.5", "--wait-for", "/tf")
@@ -32,6 +33,7 @@ def test_a_replay_republishes_everything_with_a_clock(graph, run, tmp_path):
     assert process.wait(60) == 0
 
 
+@pytest.mark.slow
 def test_another_programs_bag_is_replayed_under_our_names(graph, run, tmp_path):
     from rosgraph_msgs.msg import Clock
     from sensor_msgs.msg import JointState

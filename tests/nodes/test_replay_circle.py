@@ -104,6 +104,7 @@ def begun_in_1970(tmp_path):
     return folder
 
 
+@pytest.mark.slow
 def test_a_bag_that_begins_in_1970(graph, begun_in_1970, tmp_path):
     check_circle(graph, begun_in_1970, tmp_path / "scratch")
 
@@ -119,6 +120,7 @@ def test_a_bag_that_begins_in_1970_feeds_the_estimator(begun_in_1970, tmp_path):
     assert at_the_old_end == pytest.approx(old.q[-1], abs=5e-3)
 
 
+@pytest.mark.slow
 def test_a_labs_bag_gives_tf(graph, tmp_path):
     from tf2_msgs.msg import TFMessage
 

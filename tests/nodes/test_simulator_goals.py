@@ -43,6 +43,7 @@ def test_the_jaw_closes_the_grip_and_the_arm_swings_the_vehicle():
 
 
 @needs_ros
+@pytest.mark.slow
 def test_a_clients_goals(graph):
     from control_msgs.action import FollowJointTrajectory, GripperCommand
     from sensor_msgs.msg import JointState

@@ -78,6 +78,7 @@ def test_colcon_builds_the_workspace_and_a_node_starts_from_it(graph, checkout):
     assert 'name="servicer"' in graph.until(lambda: descriptions)[0].data
 
 
+@pytest.mark.slow
 def test_the_small_wheel_simulates_and_run_says_what_is_missing(tmp_path):
     """The wheel is built, and run, by a Python that cannot see coal or any ROS package."""
     checkout = tmp_path / "checkout"

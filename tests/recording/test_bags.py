@@ -89,6 +89,7 @@ def test_a_split_bag_is_read_whole_even_with_no_metadata(tmp_path, run):
     check_foreign(whole, run)
 
 
+@pytest.mark.slow
 def test_report_on_a_bare_bag_says_what_it_needs(tmp_path, run):
     bag = write_foreign_bag(tmp_path / "bag", run)
 

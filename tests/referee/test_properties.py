@@ -67,6 +67,7 @@ def test_a_hand_that_is_twice_the_tolerance_off_fails(kind, urdf, name, tmp_path
 
 
 @pytest.mark.parametrize("believed", [600e3, 800e3])
+@pytest.mark.slow
 def test_an_orbit_that_is_twice_the_tolerance_off_fails(believed):
     run = freefloat.simulate("rendezvous", {"control_rate": 2, "task.altitude": believed})
     distance = check(run, "final_hold_distance_m")
@@ -112,6 +113,7 @@ FAILURES = {
 
 
 @pytest.mark.parametrize("name", FAILURES)
+@pytest.mark.slow
 def test_what_is_unused_never_mends_a_failure(name, tmp_path):
     crate = write_urdf(tmp_path / "crate.urdf", [block("crate", 5, (0.2, 0.2, 0.2))])
     reference = {"kind": "goal", "offset": [0.1, 0, 0], "time": 3}

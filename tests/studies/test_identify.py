@@ -103,6 +103,7 @@ def test_a_grasped_object_is_weighed(tmp_path):
     assert not box.determined[[3, 6, 8]].any()  # Motion in a plane says nothing of height.
 
 
+@pytest.mark.slow
 def test_a_recording_too_short_to_use_is_refused(tmp_path):
     freefloat.simulate("workspace_line").save(tmp_path)
     assert "no stretch of 6 s" in commands.freefloat("identify", tmp_path, code=2).stderr

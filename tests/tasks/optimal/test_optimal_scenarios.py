@@ -117,6 +117,7 @@ def test_the_tumbling_target_is_met_gripped_and_stopped():
     assert np.abs(run.v[-1, 3:6]).max() > 1e-3  # The pair keeps the target's momentum.
 
 
+@pytest.mark.slow
 def test_a_faster_tumble_is_met_with_room_to_stop_gently():
     initial = {"position": [0, 4.2, 0.5], "rpy": [0.52, 0.17, 1.05]}
     initial["angular_velocity"] = [0.087, -0.052, -0.14]

@@ -57,6 +57,7 @@ def test_a_sphere_turns_as_fast_as_bilimoria_and_wie_found(tmp_path, degrees, le
     assert freefloat.plan(scenario).metrics["duration_s"] == pytest.approx(least, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_vehicle_with_no_joint_turns_in_least_time_and_flies_it(tmp_path):
     urdf = on_thrusters(tmp_path / "bus.urdf", (5621, 4547, 2364), 50)
     run = freefloat.simulate(slew(urdf, ["150 deg", 0, 0], 10, 50), {"control_rate": 100})
