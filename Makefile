@@ -57,11 +57,11 @@ format: $(VENV)/installed-dev
 	$(BIN)/ruff format .
 
 test: lint
-	$(BIN)/pytest $(PARALLEL) -m 'not slow and not realtime $(LEFT_OUT)'
+	$(BIN)/pytest $(PARALLEL) -m 'not slow and not exhaustive and not realtime'
 
 # A test that keeps to the wall clock runs alone. tests/support/stalls.py says when it is retried.
 test-all: test $(VENV)/installed-all browser test-jazzy
-	$(BIN)/pytest $(PARALLEL) -m 'slow and not realtime $(LEFT_OUT)'
+	$(BIN)/pytest $(PARALLEL) -m '(slow or exhaustive) and not realtime $(LEFT_OUT)'
 	$(BIN)/pytest -m 'realtime $(LEFT_OUT)'
 
 # Installing and linting each use one core, so Jazzy's libraries are installed beside them.
