@@ -1,7 +1,7 @@
 format: 1
 description: With the hard sensors, the servicer catches a satellite, berths it, plugs into it, sets it free, and leaves
 extends: servicing_navigation
-duration: 1250  # The capture may come late, and weighing may take several swings.
+duration: 1300  # The capture may come late, and weighing may take several swings.
 
 bodies:
   target:
@@ -51,7 +51,7 @@ task:
       clearance: {margin: 0.05}
       tolerance: {position: 0.01, orientation: 2 deg, speed: 0.01}
       guidance: {observe: 4, attempts: 3}
-    - {kind: detumble, grip: grasp}
+    - {kind: detumble, name: detumble, grip: grasp}
     # The satellite is placed by its fixture, so its ring and its port are as far off as that is.
     - {kind: mate, name: berth, grip: berth, axis: [0, 0, -1], distance: 0.1, search: {radius: 0.045}}
     - {kind: demate, name: let_go, grip: grasp, axis: [0, -1, 0], distance: 0.1}
@@ -66,6 +66,8 @@ task:
       # The turn unfolds the wrist, which would otherwise graze the forearm.
       reference: {kind: quintic, offset: [0, -1.5, 0.1], turn: [20 deg, 0, 0], time: 40}
       settle: 8
+    # Berthing has turned the base, and the wheels' momentum with it, so the stack spins again.
+    - {kind: detumble, name: steady, grip: grasp, identify: false}
     - {kind: demate, name: release, grip: grasp, axis: [0, -1, 0], distance: 0.25, speed: 0.02}
     - kind: rendezvous
       name: leave
