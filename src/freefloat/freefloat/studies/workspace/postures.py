@@ -48,13 +48,15 @@ class PostureSpace:
     """
 
     def __init__(self, robot: Robot, frame: str) -> None:
-        tree, self._masses = robot.tree, robot.parameters
+        tree = robot.tree
+        self._masses = robot.parameters
         self.robot = robot
         self.frame = frame
         self.length = reach(robot, frame)
         self.joints = sorted({tree.bodies[index].joint for index in tree.chain(frame)})
         lower, upper = np.array([(limit.lower, limit.upper) for limit in tree.limits]).T
-        self._lower, self._upper = lower[self.joints], upper[self.joints]
+        self._lower = lower[self.joints]
+        self._upper = upper[self.joints]
         self._is_endless = np.isinf(self._upper - self._lower)
         for joint in np.compress(self._is_endless, self.joints):
             if tree.slides[joint]:
@@ -114,7 +116,9 @@ class PostureSpace:
             is_open[is_open] = is_far
             if not is_open.any():
                 break
-            moving, residuals, slopes = postures[is_open], residuals[is_far], slopes[is_far]
+            moving = postures[is_open]
+            residuals = residuals[is_far]
+            slopes = slopes[is_far]
             step = -(_inverse(slopes) @ residuals)[..., 0]
             slopes = slopes * self._has_room(moving, step)[:, None]
             postures[is_open] = self._moved(moving, -(_inverse(slopes) @ residuals)[..., 0], 0.5)
@@ -122,7 +126,8 @@ class PostureSpace:
 
     def climb(self, postures: Array, signs: Array, is_singular: bool) -> Array:
         """The radii at which small steps outward (1) or inward (−1) come to an end."""
-        postures, lengths = postures.copy(), np.full(len(postures), _LONGEST_STEP)
+        postures = postures.copy()
+        lengths = np.full(len(postures), _LONGEST_STEP)
         heights = signs * self.radii(postures)
         for _ in range(_CLIMBS):
             gradient, _, slopes = self._linearize(postures)
@@ -137,7 +142,8 @@ class PostureSpace:
             if is_singular:
                 landed, is_found = self.onto_singularity(tried, 6)
                 is_near = np.linalg.norm(landed - tried, axis=1) < 2 * lengths
-                tried, is_better = landed, np.logical_and(is_found, is_near)
+                tried = landed
+                is_better = np.logical_and(is_found, is_near)
             reached = signs * self.radii(tried)
             is_better &= reached > heights
             postures[is_better], heights[is_better] = tried[is_better], reached[is_better]
@@ -155,9 +161,11 @@ class PostureSpace:
         count, size = postures.shape
         nudged = postures[:, None] + _DIFFERENCE * np.eye(size + 1, size, -1)
         radii, jacobians = self._evaluate(nudged.reshape(-1, size))
-        radii, jacobians = radii.reshape(count, -1), jacobians.reshape(count, -1, 3, size)
+        radii = radii.reshape(count, -1)
+        jacobians = jacobians.reshape(count, -1, 3, size)
         left, _, right = np.linalg.svd(jacobians[:, :1])
-        left, right = left[:, 0, :, self._rank - 1 :], right[:, 0, self._rank - 1 :]
+        left = left[:, 0, :, self._rank - 1 :]
+        right = right[:, 0, self._rank - 1 :]
         weakest = np.einsum("pia,pnij,pbj->pabn", left, jacobians, right, optimize=True)
         weakest = weakest.reshape(count, -1, size + 1)
         slopes = (weakest[..., 1:] - weakest[..., :1]) / _DIFFERENCE
