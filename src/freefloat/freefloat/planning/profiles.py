@@ -43,6 +43,10 @@ class FrameState:
         return np.r_[np.asarray(position) - self.position, rotations.to_vector(turn)]
 
 
+EASED_PEAK_RATE = 15 / 8
+"""The top speed of ``eased``, over its mean."""
+
+
 def eased(shares: Array) -> Array:
     """The quintic from 0 to 1, at rest at both ends.
 

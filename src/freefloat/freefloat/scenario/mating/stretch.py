@@ -17,6 +17,7 @@ from freefloat.control.servos.spring import sensor_for
 from freefloat.model import rotations
 from freefloat.model.base import AXES
 from freefloat.planning import profiles
+from freefloat.planning.profiles import EASED_PEAK_RATE
 from freefloat.planning.relative import RelativeKinematics
 from freefloat.planning.sequencer import Measurement
 from freefloat.planning.trajectory import TIME_TOLERANCE, Leg, Trajectory
@@ -34,7 +35,6 @@ _ASKEW = 0.004  # or turned by this, in rad.
 _MOST_TILT = 0.025  # In rad: how far the reference turns with it. Sideways it goes by the most lag.
 _GIVINGS = 4  # How often the reference follows it, before it goes on.
 _TURN_RATE = 0.05  # The most, in rad/s.
-_PEAK = 15 / 8  # A quintic's top speed, over its mean.
 _HOME = profiles.FrameState(np.zeros(3), np.array([0.0, 0.0, 0.0, 1.0]))
 
 Flight = Generator[Leg, Measurement, bool]
@@ -116,7 +116,9 @@ class SoftStretch:
         """From the present reference to rest at an offset, at up to this speed in m/s."""
         value, rate, acceleration = self._offsets.at(self.now.time)
         length, turn = np.linalg.norm((goal - value).reshape(2, 3), axis=1)
-        duration = max(_PEAK * length / speed, _PEAK * turn / _TURN_RATE, 2 * _BRAKING)
+        duration = max(
+            EASED_PEAK_RATE * length / speed, EASED_PEAK_RATE * turn / _TURN_RATE, 2 * _BRAKING
+        )
         times = [self.now.time, self.now.time + duration]
         # A slow move takes no account of the first acceleration, which would swing it wide.
         return Trajectory.hermite(AXES, times, [value, goal], [rate, 0 * acceleration])

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from freefloat.arrays import Array
 from freefloat.planning.planner import Start
-from freefloat.planning.profiles import eased
+from freefloat.planning.profiles import EASED_PEAK_RATE, eased
 
 SHORTEST = 2.0
 """In s."""
@@ -17,7 +17,6 @@ _RATE = 0.4  # The fastest that a joint moves, in rad/s or m/s,
 _RATE_SHARE = 0.5  # or this share of its limit.
 _LOAD = 0.25  # The share of its effort limit that the way asks of a joint.
 _LAG = 0.03  # A joint's acceleration is at most this many rad times the square of the servo's pole.
-_PEAK_RATE = 15 / 8
 _PEAK_ACCELERATION = 10 / math.sqrt(3)
 
 
@@ -36,7 +35,7 @@ def quintic_duration(
     rates, efforts = np.array([(limit.rate, limit.effort) for limit in start.limits]).T
     load = (np.abs(_efforts_in_a_second(start, change)) / (_LOAD * efforts))[:, is_moved].max()
     lag = _PEAK_ACCELERATION * np.abs(change).max() / (_LAG * pole**2)
-    cruise = _PEAK_RATE * (np.abs(change) / np.minimum(_RATE, _RATE_SHARE * rates)).max()
+    cruise = EASED_PEAK_RATE * (np.abs(change) / np.minimum(_RATE, _RATE_SHARE * rates)).max()
     return float(max(math.sqrt(max(load, lag)), cruise, SHORTEST))
 
 

@@ -16,6 +16,7 @@ from freefloat.model.description import JointLimits
 from freefloat.model.evaluator import Evaluator
 from freefloat.model.held import held_bodies, loaded_robot
 from freefloat.model.inverse_kinematics import reach_with_recoil
+from freefloat.planning.profiles import EASED_PEAK_RATE
 from freefloat.planning.trajectory import Trajectory
 from freefloat.scenario.stage import Stage
 from freefloat.simulation.plant import Plant
@@ -24,7 +25,6 @@ from freefloat.simulation.simulator import Simulator
 _SHARES = (0.2, 0.35, 0.5, 0.75, 1.0)  # Of the move's time, for which the joints may lead.
 _AFTER = 10.0  # A rehearsal goes on for at most this many seconds after its reference.
 _STILL = 0.01  # rad/s or m/s.
-_PEAK_RATE = 15 / 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class SingularStart:
             jacobian = np.vstack([turn @ jacobian[:3], turn @ jacobian[3:]])[np.ix_(axes, own)]
             rates = np.zeros(robot.tree.nj)
             rates[own] = np.linalg.lstsq(jacobian, np.r_[rate[:3], spin][axes], rcond=1e-4)[0]
-            fastest = np.maximum(_PEAK_RATE * np.abs(there - q)[first:] / time, np.abs(rates))
+            fastest = np.maximum(EASED_PEAK_RATE * np.abs(there - q)[first:] / time, np.abs(rates))
             if (fastest <= limits.rate).all():
                 yield SingularityExit(float(time), there[first:], rates)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.errors import InputError
+from freefloat.planning.profiles import EASED_PEAK_RATE
 from freefloat.planning.trajectory import Trajectory
 from freefloat.testbed.arm.envelope import Envelope
 
@@ -200,5 +201,5 @@ class CommandStream:
 
 def approach(names: list[str], start: Array, end: Array, rate: float) -> Trajectory:
     """From rest to rest, no faster than ``rate``."""
-    duration = max(15 / 8 * float(np.abs(end - start).max()) / rate, 0.1)
+    duration = max(EASED_PEAK_RATE * float(np.abs(end - start).max()) / rate, 0.1)
     return Trajectory.hermite(names, [0.0, duration], [start, end])

@@ -12,11 +12,11 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.model.description import Limits
 from freefloat.model.robot import Robot
+from freefloat.planning.profiles import EASED_PEAK_RATE
 from freefloat.planning.trajectory import Trajectory
 from freefloat.tasks.grasp_and_place.planner.plane import Place
 from freefloat.tasks.grasp_and_place.planner.vehicle import Vehicle
 
-_PEAK_RATE = 15 / 8
 _SHARE = 0.5
 """Of each actuator and of each joint's rate. The rest is left to the feedback."""
 _SHAPE = Trajectory.hermite(["s"], [0, 1], [0, 1]).sample(np.linspace(0, 1, 29))[:, :, 0].T
@@ -40,7 +40,7 @@ class Pace:
         change = goal - start
         rates = [min(self.joint_rate, _SHARE * limit.rate) for limit in self.limits]
         travel = np.abs(np.r_[math.hypot(*change[:2]), change[2:]])
-        by_rate = _PEAK_RATE * (travel / np.r_[self.speed, self.turn_rate, rates]).max()
+        by_rate = EASED_PEAK_RATE * (travel / np.r_[self.speed, self.turn_rate, rates]).max()
         available = np.r_[self.force, self.torque, [limit.effort for limit in self.limits]]
         # Inertial forces fall with the square of the duration.
         by_effort = math.sqrt(
