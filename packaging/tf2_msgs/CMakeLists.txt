@@ -1,3 +1,4 @@
+# The ROS 2 wheels lack this package. These are the few types that we need, with the same hashes.
 cmake_minimum_required(VERSION 3.20)
 project(tf2_msgs)
 
