@@ -3,6 +3,9 @@
 One tree of motions grows from the start, and one backwards from postures at the goal, as in
 Kuffner and LaValle's RRT-Connect. Each edge carries the base's recoil. Two trees never meet with
 the base in the same attitude, so the branch to the goal is flown again from where they do.
+
+OMPL's planners do not fit: its geometric ones need a state that does not depend on the way there,
+and those for controls cannot aim at a pose.
 """
 
 from collections.abc import Callable, Iterator
