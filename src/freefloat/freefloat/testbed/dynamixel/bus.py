@@ -195,6 +195,7 @@ class SerialWire:
     def __init__(self, path: str, baud: int) -> None:
         self.path = path
         try:
+            # The lock is flock's: it keeps out a second driver, but not a program that ignores it.
             self._serial = serial.Serial(path, baud, timeout=0, exclusive=True)
         except (OSError, ValueError, termios.error) as error:
             raise BusError(f"{path}: {_explain(error)}") from error
