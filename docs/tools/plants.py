@@ -1,19 +1,16 @@
-"""Plays bundled scenarios on both plants, for the table of docs/how-it-works/plants.md.
+"""Plays bundled scenarios on both plants, and prints what docs/how-it-works/plants.md sums up.
 
-With no arguments it writes that table. With the names of some scenarios, it prints their rows.
+Give the names of some scenarios, or none for all of them.
 """
 
-import re
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 
 import freefloat
 from freefloat.scenario.files import bundled_scenarios
 
-PAGE = Path(__file__).resolve().parents[1] / "how-it-works/plants.md"
 HEADING = (
     "| Scenario | Verdict | Joints differ by | Main metric | Metric that differs most |\n"
     "|---|---|---|---|---|"
@@ -49,12 +46,6 @@ def _most_different(pairs: dict[str, tuple[float, float]]) -> str:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    lines = [HEADING]
+    print(HEADING)
     for scenario in sys.argv[1:] or bundled_scenarios():
-        lines.append(row(scenario))
-        print(lines[-1], flush=True)
-    if not sys.argv[1:]:
-        table = "\n".join(lines) + "\n"
-        old = PAGE.read_text("utf-8")
-        new = re.sub(r"^\| Scenario \| Verdict .*\n(\|.*\n)*", lambda _: table, old, flags=re.M)
-        PAGE.write_text(new, "utf-8")
+        print(row(scenario), flush=True)
