@@ -22,6 +22,31 @@ def test_sines_and_cosines_are_the_librarys(is_batched):
     assert np.isnan(kernel.map([[np.nan], [np.inf]])[0]).all()
 
 
+def test_the_sines_and_cosines_of_many_inputs_are_the_librarys():
+    x = ca.SX.sym("x", 7)
+    random = np.random.default_rng(0)
+    angles = random.uniform(-1, 1, (20_000, 7)) * 10 ** random.uniform(-8, 7, (20_000, 7))
+    angles[:500] = np.arange(-1750, 1750).reshape(500, 7) * np.pi / 4
+    angles[500, :3] = np.nan, 1e300, 0.0
+    kernel = Kernel("many_angles", [x], [ca.sin(x), ca.cos(x)])
+    assert "ff_sincos_of_four((" in source(kernel.function).text
+    expected = np.sin(angles), np.cos(angles)
+    np.testing.assert_allclose(kernel.map(angles), expected, rtol=4e-16, atol=1e-25)
+
+
+@pytest.mark.parametrize("is_hot", [False, True])
+def test_a_memory_passes_through_a_branch_whether_or_not_that_is_taken(is_hot):
+    inputs = switch, memory = ca.SX.sym("switch"), ca.SX.sym("memory", 12)
+    otherwise = ca.vertcat(memory[:6], ca.SX.zeros(5), 2 * memory[0])
+    following = rarely("passing", switch, ca.cumsum(memory[::-1]), otherwise, is_hot)
+    outputs = [following, ca.vertcat(following[3], ca.sum1(following), memory[4:])]
+    kernel = Kernel("passing", inputs, outputs)
+    text = source(kernel.function).text
+    assert all(shortcut in text for shortcut in (" && *arg[", "memcpy(out0", "memset(w"))
+    memories = np.random.default_rng(0).normal(size=(4, 12))
+    assert_as_interpreted(kernel, inputs, outputs, np.c_[[0.0, 1.0, 1.0, 0.0]], memories)
+
+
 def test_a_call_may_leave_out_inputs_and_outputs():
     a, b = ca.SX.sym("a", 3), ca.SX.sym("b", 3)
     inner, x = called("inner", [a, b], [a * b, a + b + 1]), ca.MX.sym("x", 3)

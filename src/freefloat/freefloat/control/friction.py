@@ -162,7 +162,7 @@ class FrictionCompensator:
         learnt = self._learnt(*symbols)
         watch = FrictionWatch(self._settings, self._old, self._robot.rates, accelerations)
         is_awake = ca.logic_or(self._old["is_found"], watch.is_needed)
-        chosen = rarely("friction", is_awake, learnt, ca.SX.zeros(learnt.numel()))
+        chosen = rarely("friction", is_awake, learnt, ca.SX.zeros(learnt.numel()), is_hot=True)
         return ca.substitute(chosen, ca.vertcat(*symbols), ca.densify(ca.vertcat(*given)))
 
     def _learnt(self, accelerations: SX, efforts: SX | None = None) -> SX:

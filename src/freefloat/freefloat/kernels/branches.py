@@ -21,14 +21,15 @@ def only_if(function: ca.Function) -> ca.Function:
     return called(f"{name}_only_if", [condition, *inputs], [switch(condition, *inputs)])
 
 
-def rarely(name: str, condition: Any, value: Any, otherwise: Any) -> Any:
+def rarely(name: str, condition: Any, value: Any, otherwise: Any, is_hot: bool = False) -> Any:
     """``value`` if the condition holds, and else ``otherwise``. Only then is ``value`` worked out.
 
     It is worked out from the kernel's own inputs, and so shares nothing with the rest. The
-    compiler spends no time on making it fast.
+    compiler spends no time on making it fast, unless it ``is_hot`` in some runs.
     """
     symbols = ca.vertcat(ca.SX(0, 1), *ca.symvar(value))
-    branch = called(f"{name}_rare", [ca.SX.sym("otherwise", value.numel()), symbols], [value])
+    title = f"{name}_seldom" if is_hot else f"{name}_rare"
+    branch = called(title, [ca.SX.sym("otherwise", value.numel()), symbols], [value])
     return only_if(branch)(condition, otherwise, symbols)
 
 

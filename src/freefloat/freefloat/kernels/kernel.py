@@ -10,7 +10,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from freefloat.arrays import Array
 from freefloat.kernels.compiler import Sources, load_library
@@ -21,17 +21,18 @@ _NO_BYTES = ctypes.c_char * 0
 
 def addresses(arrays: Sequence[Array]) -> Any:
     """A C array of pointers to the arrays, which the caller must keep alive."""
-    return (ctypes.c_void_p * len(arrays))(*map(_address, arrays))
+    return (ctypes.c_void_p * len(arrays))(*map(address, arrays))
 
 
-def _address(array: Array) -> int:
+def address(array: NDArray[Any]) -> int:
+    """Of its first entry."""
     try:  # This is three times as quick, where it can be had.
         return ctypes.addressof(_NO_BYTES.from_buffer(array.data))
     except (TypeError, ValueError):
         return array.ctypes.data
 
 
-def _map_arguments(arrays: list[Array], outputs: list[Array], count: int) -> tuple[Any, Any, Any]:
+def map_arguments(arrays: list[Array], outputs: list[Array], count: int) -> tuple[Any, Any, Any]:
     """Those of the C function ``kernel_map``."""
     strides = [a.size // count if a.ndim > 1 else 0 for a in (*arrays, *outputs)]
     return (
@@ -137,7 +138,7 @@ class Kernel:
         if self.library is None:
             return outputs, functools.partial(self._fill, arrays, outputs, count)
         call = self.library.kernel_map
-        first, strides, rows = _map_arguments(arrays, outputs, count)
+        first, strides, rows = map_arguments(arrays, outputs, count)
         slots = type(first)  # The C moves them on, row by row.
         kept = arrays, outputs
         return outputs, lambda keep_alive=kept: call(slots.from_buffer_copy(first), strides, rows)
@@ -160,7 +161,7 @@ class Kernel:
                 for output, result in zip(outputs, results, strict=True):
                     output[row] = result
         elif count:
-            self.library.kernel_map(*_map_arguments(arrays, outputs, count))
+            self.library.kernel_map(*map_arguments(arrays, outputs, count))
 
     def rows_of(self, arguments: Sequence[ArrayLike]) -> tuple[list[Array], int]:
         """The arguments of ``map`` as C reads them, and how many rows they have."""

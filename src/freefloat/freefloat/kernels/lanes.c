@@ -3,10 +3,13 @@
 
 #if defined __AVX512F__
 #define LANES 8
+#define EACH_LANE(f) f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7)
 #elif defined __AVX__
 #define LANES 4
+#define EACH_LANE(f) f(0), f(1), f(2), f(3)
 #else
 #define LANES 2
+#define EACH_LANE(f) f(0), f(1)
 #endif
 
 typedef double ff_real __attribute__((vector_size(8 * LANES)));
@@ -58,12 +61,9 @@ static __attribute__((noinline)) ff_real shifted_sine(ff_real angle, int right_a
   const ff_real rest = angle - quarters * 1.57079632673412561417e+00 -
                        quarters * 6.07710050630396597660e-11 - quarters * 2.02226624879595063154e-21;
   const ff_real z = rest * rest, w = z * z;
-#define SERIES(k)                                                                               \
-  (z * (ff_terms[0][k] + z * ff_terms[1][k] +                                                   \
-        w * (ff_terms[2][k] + z * ff_terms[3][k] +                                              \
-             w * (ff_terms[4][k] + z * ff_terms[5][k] + w * ff_terms[6][k]))))
   const ff_mask turned = (ff_mask)rounded + right_angles;
-  const ff_real near = either((turned & 1) != 0, 1 + SERIES(1), rest + rest * SERIES(0));
+  const ff_real near = either((turned & 1) != 0, 1 + z * ff_series(1, z, w),
+                              rest + rest * (z * ff_series(0, z, w)));
   ff_real found = either((turned & 2) != 0, -near, near);
   for (int i = 0; i < LANES; ++i)
     if (!is_small[i]) found[i] = right_angles ? cos(angle[i]) : sin(angle[i]);
@@ -75,26 +75,30 @@ static __attribute__((noinline)) ff_real shifted_sine(ff_real angle, int right_a
 static int ff_rows(const ff_real **arg, ff_real **res, long long *iw, double *w,
                    const ff_function *callees);
 
-/* `sizes` and `slots` are the inputs', then the outputs'. `room` holds them all. Spare lanes repeat
-   the last row. */
+/* `sizes` and `slots` are the inputs', then the outputs'. `room` holds them all. `used` lists the
+   entries that are read of each input, with a -1 after each. Spare lanes repeat the last row. */
 static void map_rows(double *const *slots, const long long *strides, long long count,
-                     const int *sizes, int inputs, int all, ff_real *room) {
+                     const int *sizes, const int *used, int inputs, int all, ff_real *room) {
+#define ROW(lane) \
+  *const row##lane = slots[i] + (first + lane < count ? first + lane : last) * strides[i]
+#define READ(lane) row##lane[*entry]
+#define WRITE(lane) row##lane[k] = values[lane]
   ff_real *own[all];
   for (int i = 0; i < all; room += sizes[i++]) own[i] = room;
-  for (long long first = 0; first < count; first += LANES) {
-    const int rows = count - first < LANES ? count - first : LANES;
-    for (int i = 0; i < inputs; ++i)
-      for (int lane = 0; lane < LANES && (strides[i] || !first); ++lane) {
-        const double *row = slots[i] + (first + (lane < rows ? lane : rows - 1)) * strides[i];
-        double *to = (double *)own[i] + lane;
-        for (int k = 0, size = sizes[i]; k < size; ++k) to[k * LANES] = row[k];
-      }
+  for (long long first = 0, last = count - 1; first < count; first += LANES) {
+    const int *entry = used;
+    for (int i = 0; i < inputs; ++i, ++entry) {
+      const double EACH_LANE(ROW);
+      ff_real *const to = own[i];
+      if (first && !strides[i])
+        while (*entry >= 0) ++entry;
+      for (; *entry >= 0; ++entry) to[*entry] = (ff_real){EACH_LANE(READ)};
+    }
     ff_rows((const ff_real **)own, own + inputs, 0, 0, 0);
-    for (int i = inputs; i < all; ++i)
-      for (int lane = 0; lane < rows; ++lane) {
-        double *row = slots[i] + (first + lane) * strides[i];
-        const double *from = (const double *)own[i] + lane;
-        for (int k = 0, size = sizes[i]; k < size; ++k) row[k] = from[k * LANES];
-      }
+    for (int i = inputs; i < all; ++i) {
+      double EACH_LANE(ROW);
+      const double *values = (const double *)own[i];
+      for (int k = 0, size = sizes[i]; k < size; ++k, values += LANES) EACH_LANE(WRITE);
+    }
   }
 }

@@ -2,7 +2,7 @@
 
 import re
 
-from freefloat.kernels.scalar import rewritten
+from freefloat.kernels.scalar import entries_read, rewritten
 
 _X = r"a\d+"
 _OPERATIONS = [
@@ -21,9 +21,9 @@ _OPERATIONS = [
 ]
 _ENTRY_POINTS = """
 void kernel_map(double *const *slots, const long long *strides, long long count) {{
-  static const int sizes[] = {{{sizes}}};
+  static const int sizes[] = {{{sizes}}}, used[] = {{{used}}};
   ff_real room[{room}];
-  map_rows(slots, strides, count, sizes, {inputs}, {count}, room);
+  map_rows(slots, strides, count, sizes, used, {inputs}, {count}, room);
 }}
 
 void kernel_call(double *const *slots) {{
@@ -38,8 +38,12 @@ def in_lanes(statements: str, input_sizes: list[int], output_sizes: list[int]) -
     for pattern, form in _OPERATIONS:
         statements = pattern.sub(form, statements)
     sizes = input_sizes + output_sizes
+    used: list[list[int]] = [[] for _ in input_sizes]
+    for index, entry in sorted(set(entries_read(statements))):
+        used[index].append(entry)
     return rewritten("ff_rows", statements, "static") + _ENTRY_POINTS.format(
         sizes=", ".join(map(str, sizes)),
+        used=", ".join(str(entry) for entries in used for entry in (*entries, -1)),
         room=sum(sizes) + 1,
         inputs=len(input_sizes),
         count=len(sizes),

@@ -32,3 +32,23 @@ static __attribute__((noinline, const)) ff_pair ff_sincos(double angle) {
 }
 #define sin(angle) ff_sincos(angle)[0]
 #define cos(angle) ff_sincos(angle)[1]
+
+typedef double ff_four __attribute__((vector_size(32), aligned(8), may_alias));
+typedef long long ff_bits __attribute__((vector_size(32)));
+
+/* The same for four angles side by side. */
+static inline __attribute__((always_inline)) void ff_sincos_of_four(ff_four angle, double *sines,
+                                                                    double *cosines) {
+  const ff_four rounded = angle * 0.63661977236758134 + 0x1.8p52, quarters = rounded - 0x1.8p52;
+  const ff_four rest = angle - quarters * 1.57079632673412561417e+00 -
+                       quarters * 6.07710050630396597660e-11 - quarters * 2.02226624879595063154e-21;
+  const ff_four z = rest * rest, w = z * z;
+  const ff_bits sine = (ff_bits)(rest + rest * z * ff_series(0, z, w));
+  const ff_bits cosine = (ff_bits)(1 + z * ff_series(1, z, w));
+  const ff_bits turns = (ff_bits)rounded, swap = (sine ^ cosine) & -(turns & 1);
+  *(ff_four *)sines = (ff_four)(sine ^ swap ^ ((turns & 2) << 62));
+  *(ff_four *)cosines = (ff_four)(cosine ^ swap ^ (((turns + 1) & 2) << 62));
+  const ff_four squares = angle * angle;
+  if (__builtin_expect(!(squares[0] + squares[1] + squares[2] + squares[3] < 1e12), 0))
+    for (int i = 0; i < 4; ++i) sines[i] = sin(angle[i]), cosines[i] = cos(angle[i]);
+}

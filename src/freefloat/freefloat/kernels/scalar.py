@@ -8,6 +8,8 @@ needs goes through memory. Pointers are tested for null once, and not at each re
 import re
 from dataclasses import dataclass
 
+from freefloat.kernels import shortcuts
+
 _PIECE = 1000  # Statements. Shorter pieces compile no faster, and run slower.
 
 _VARIABLE = re.compile(r"\b(a\d+)\b")
@@ -17,7 +19,7 @@ _IN_PLACE = re.compile(r"\ba\d+ *[-+*/]=")
 _READ = re.compile(r"=arg\[(\d+)\]\? arg\[\1\]\[(\d+)\] : 0;")
 _WRITE = re.compile(r"if \(res\[(\d+)\]!=0\) res\[\1\]\[(\d+)\]=")
 _FIXED = re.compile(r" ?=(in\d+\[\d+\]|-?\d[\d.e+-]*);")
-_POINTER = re.compile(r"\b(in|out)(\d+)\[")
+_POINTER = re.compile(r"\b(in|out)(\d+)[\[+]")
 _END = "  return 0;\n"
 _PARAMETERS = (
     "const ff_real *const *in, ff_real *const *out, ff_real *restrict kept, "
@@ -42,6 +44,11 @@ def statements_of(body: str) -> str | None:
     return statements if is_straight else None
 
 
+def entries_read(statements: str) -> list[tuple[int, int]]:
+    """The index of an input and of an entry in it, for each that the statements read."""
+    return [(int(index), int(entry)) for index, entry in _READ.findall(statements)]
+
+
 def rewritten(name: str, statements: str, storage: str = "", is_whole: bool = False) -> str:
     """The C of ``int name(arg, res, iw, w, callees)``, whose numbers are of the type ``ff_real``.
 
@@ -53,10 +60,14 @@ def rewritten(name: str, statements: str, storage: str = "", is_whole: bool = Fa
     """
     reads = _READ.findall(statements)
     writes = _WRITE.findall(statements)
-    lines = _WRITE.sub(r"out\1[\2]=", _READ.sub(r"=in\1[\2];", statements)).splitlines()
+    statements = _WRITE.sub(r"out\1[\2]=", _READ.sub(r"=in\1[\2];", statements))
+    lines = shortcuts.with_lazy_branches(statements).splitlines()
+    lines = shortcuts.with_results_forwarded(lines) if "callees[" in statements else lines
     size = len(lines) + 1 if is_whole else _PIECE
-    lines, kept = _with_values(lines, size)
-    pieces = ["\n".join(lines[first : first + size]) for first in range(0, len(lines), size)]
+    lines, last_kept = _with_values(lines, size)
+    lines, kept = shortcuts.with_angles_together(lines, last_kept + 1)
+    cuts = (lines[first : first + size] for first in range(0, len(lines), size))
+    pieces = ["\n".join(shortcuts.with_runs_joined(cut)) for cut in cuts]
     inputs, outputs = (range(1 + _greatest(found, 0)) for found in (reads, writes))
     calls = (
         f"{name}_{index}(in, out, kept, (const double **)arg, (double **)res, iw, w, callees)"
@@ -66,7 +77,7 @@ def rewritten(name: str, statements: str, storage: str = "", is_whole: bool = Fa
 {storage} int {name}(const ff_real **arg, ff_real **res, long long *iw, double *w,
     const ff_function *callees) {{
   static ff_real zeros[{1 + _greatest(reads, 1)}];
-  ff_real unused[{1 + _greatest(writes, 1)}], kept[{1 + kept}];
+  ff_real unused[{1 + _greatest(writes, 1)}], kept[{kept}];
   const ff_real *const in[] = {{{", ".join(f"arg[{i}] ? arg[{i}] : zeros" for i in inputs)}}};
   ff_real *const out[] = {{{", ".join(f"res[{i}] ? res[{i}] : unused" for i in outputs)}}};
   return {" || ".join(calls) or 0};

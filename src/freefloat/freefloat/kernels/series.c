@@ -7,3 +7,8 @@ static const double ff_terms[][2] = {
     {-2.50507602534068634195e-08, -2.75573143513906633035e-07},
     {1.58969099521155010221e-10, 2.08757232129817482790e-09},
     {0, -1.13596475577881948265e-11}};
+/* Series k, in z = the angle squared and w = z squared. */
+#define ff_series(k, z, w)                        \
+  (ff_terms[0][k] + z * ff_terms[1][k] +          \
+   w * (ff_terms[2][k] + z * ff_terms[3][k] +     \
+        w * (ff_terms[4][k] + z * ff_terms[5][k] + w * ff_terms[6][k])))

@@ -10,6 +10,7 @@ import casadi as ca
 from freefloat.kernels.compiler import SOLVER_HEADER, Effort, Sources, Unit
 from freefloat.kernels.lanes import in_lanes
 from freefloat.kernels.scalar import rewritten, statements_of
+from freefloat.kernels.shortcuts import BRANCH
 
 
 def _text(*names: str) -> str:
@@ -20,7 +21,9 @@ _PRELUDE = _text("series.c", "prelude.c")
 _LANES = _text("series.c", "lanes.c")
 _ROUTINES = _text("routines.c")
 _WRITERS = hashlib.sha256(
-    (_PRELUDE + _LANES + _ROUTINES + _text("source.py", "scalar.py", "lanes.py")).encode()
+    (
+        _PRELUDE + _LANES + _ROUTINES + _text("source.py", "scalar.py", "shortcuts.py", "lanes.py")
+    ).encode()
 ).hexdigest()
 # What CasADi defines at the top of its file, for a function that is compiled apart from that.
 _SCALAR_DEFINITIONS = """
@@ -39,7 +42,7 @@ _SHORTEST_UNIT = 400  # Statements. Fewer do not repay starting the compiler.
 # A function that is called from this many places, as by RK4, is compiled whole and with every pass.
 # That gains a seventh, for a time that grows as the square of its statements.
 _OFTEN = 4
-_LONGEST_WHOLE = 3000
+_LONGEST_WHOLE = 3400
 _ENTRY_POINTS = """
 /* slots: the inputs' addresses, then the outputs'. */
 void kernel_call(double *const *slots) {{
@@ -77,6 +80,7 @@ _LOOP = """  double states[2][{size}], *const out = res[0];
 _FUNCTION = re.compile(
     r"^(/\* (\w+):.*\nstatic int (casadi_f\d+)\(.*\{\n)((?:(?!\}\n).*\n)*)\}\n", re.MULTILINE
 )
+_BRANCH = re.compile(r"_(?:rare|seldom)_only_if:.*\nstatic int (casadi_f\d+)")  # See ``rarely``.
 _CALLEE = re.compile(r"\bcasadi_f\d+\b")
 _CASADI_NAME = re.compile(r"\bcasadi_\w+")
 _DEFINED = frozenset(_CASADI_NAME.findall(_SCALAR_DEFINITIONS))
@@ -140,6 +144,8 @@ def _function(units: dict[str, Unit], found: re.Match[str]) -> str:
     if (statements := statements_of(body)) is None:
         return found[0]
     callees = list(dict.fromkeys(_CALLEE.findall(statements)))
+    for branch in set(callees).intersection(_BRANCH.findall(found.string) if callees else ()):
+        statements = re.sub(rf"(if \({branch}\(.*)", rf"\1 {BRANCH}", statements)
     statements = _CALLEE.sub(lambda callee: f"callees[{callees.index(callee[0])}]", statements)
     length = statements.count("\n")
     is_busy = length < _LONGEST_WHOLE and found.string.count(f"if ({function}(") >= _OFTEN
