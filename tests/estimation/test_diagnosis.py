@@ -186,6 +186,16 @@ def test_a_finding_leaves_the_sensors_on_their_clock():
     np.testing.assert_allclose(noise(), noise(estimator=lambda seen: seen), atol=1e-12)
 
 
+def test_a_loop_that_runs_ahead_of_the_monitor_flies_the_very_same_run(monkeypatch):
+    scenario = in_a_coast(0, {"px1": STUCK})
+    ahead = freefloat.simulate(scenario)
+    monkeypatch.setattr("freefloat.simulation.plant.Plant.is_repeatable", False)
+    in_step = freefloat.simulate(scenario)
+    assert ahead.faults == in_step.faults != []
+    assert ahead == in_step
+    np.testing.assert_array_equal(ahead.estimate.q, in_step.estimate.q)
+
+
 def test_it_is_the_same_stepped_from_python_and_as_a_part():
     changes = {"plant.failures.thruster_py1": STUCK, "sensors": STANDARD_NOISE, "duration": 12}
     played = freefloat.simulate("table_flyer", changes)

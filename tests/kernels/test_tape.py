@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from freefloat.kernels import tape
+from freefloat.kernels.kernel import Kernel
 
 
 def every_operation(z, p):
@@ -43,3 +44,24 @@ def test_a_row_of_the_wrong_size_is_refused():
     z = ca.SX.sym("z", 2)
     with pytest.raises(ValueError, match="got shape"):
         tape.Tape([z], z[0] * z[1]).value(np.ones((4, 3)))
+
+
+def with_choices(z, p):
+    a, b = z[0], z[1]
+    compared = ca.vertcat(a < b, a <= p[0], a == b, a != z[2], ca.logic_not(a < 1))
+    return ca.vertcat(
+        compared, ca.fabs(a - b), ca.fmin(a, b), ca.fmax(a, b), ca.if_else(a < b, a, 3)
+    )
+
+
+@pytest.mark.parametrize("rows", [0, 1, 33, 70])
+@pytest.mark.parametrize("expression", [every_operation, with_choices, with_another_operation])
+def test_a_played_kernel_gives_the_very_numbers_of_the_interpreter(expression, rows):
+    z, p = ca.SX.sym("z", 3), ca.SX.sym("p", 2)
+    outputs = [expression(z, p), z @ p.T]
+    played = tape.PlayedKernel("played", [z, p], outputs)
+    assert (played.programme is None) == (expression is with_another_operation)
+    arguments = np.random.default_rng(0).integers(1, 4, (rows, 3)) / 1.7, np.array([0.7, 1.3])
+    expected = Kernel("interpreted", [z, p], outputs, compiled=False).map(*arguments)
+    for found, wanted in zip(played.map(*arguments), expected, strict=True):
+        np.testing.assert_array_equal(found, wanted)

@@ -332,7 +332,9 @@ class Stretch:
         if self.row > self._shown and not backend.ending:  # After that, commands are not obeyed.
             states = monitored_state(monitor.design, rows.measured[new], rows.raw[new])
             grips = rows.readings[new, backend.structure.readings.slices["grips"]]
-            monitor.add(rows.time[new], states, grips, rows.command[new])
+            seen = self._shown + monitor.add(rows.time[new], states, grips, rows.command[new])
+            if seen < self.row:
+                self._go_back(seen)
         if is_last:
             monitor.finish()
         self._shown = self.row
@@ -340,3 +342,7 @@ class Stretch:
         if backend.estimator and monitor.faults != backend._counted:
             backend._counted = monitor.faults
             backend.estimator.receive(monitor.known)
+
+    def _go_back(self, row: int) -> None:
+        """Undo the steps from a row on. Only a stretch that runs ahead of the monitor is asked."""
+        raise NotImplementedError

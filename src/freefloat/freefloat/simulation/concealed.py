@@ -37,6 +37,7 @@ class ConcealedPlant:
         self.period = plant.period
         self.substeps = plant.substeps
         self.geared = plant.geared
+        self.is_repeatable = plant.is_repeatable
         self._plant = plant
         self._flexure = flexure
         self._unmodelled = unmodelled = Unmodelled(plant.system.structure)

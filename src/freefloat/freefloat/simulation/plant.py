@@ -72,6 +72,8 @@ class Plant:
     1 + n parts. Setting the one before it to n makes the step that much shorter.
     """
 
+    is_repeatable = True
+
     def __init__(
         self,
         system: System,
@@ -177,6 +179,7 @@ def _stable_step(robot: Robot) -> tuple[float, tuple[str, str]]:
     return 1 / (frequency / _SPRING_PHASE), (tree.joint_names[worst], "stiffness")
 
 
+@functools.lru_cache(maxsize=32)
 def _memory_layout(actuators: Actuators) -> Layout:
     structure = actuators.structure
     return Layout(
@@ -194,6 +197,7 @@ def _memory_layout(actuators: Actuators) -> Layout:
     )
 
 
+@functools.lru_cache(maxsize=32)
 def parameter_layout(actuators: Actuators, loads: tuple[tuple[LoadLaw, int], ...]) -> Layout:
     structure = actuators.structure
     return Layout(

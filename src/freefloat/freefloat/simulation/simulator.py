@@ -22,13 +22,17 @@ _NOTHING = np.zeros(0)
 
 
 class SteppedPlant(Protocol):
-    """What a Simulator needs of a plant. ``Plant`` says what its kernel and its memory are."""
+    """What a Simulator needs of a plant. ``Plant`` says what its kernel and its memory are.
+
+    One that ``is_repeatable`` has all of its state in that memory.
+    """
 
     system: System
     period: float
     substeps: int
     geared: tuple[int, ...]
     parameters: Array
+    is_repeatable: bool
 
     @property
     def kernel(self) -> Kernel: ...
@@ -121,7 +125,11 @@ class Simulator(Backend):
 
 
 class _NativeStretch(Stretch):
-    """The same steps in loop.c. An estimator that is written in Python is called between them."""
+    """The same steps in loop.c. An estimator that is written in Python is called between them.
+
+    The monitor seldom finds anything, and is far quicker over many looks at once. So where it can,
+    the loop runs ahead of it, and starts again if it should have ended at a fault.
+    """
 
     def __init__(self, simulator: Simulator, times: Array, references: Array, grips: Array) -> None:
         super().__init__(simulator, times, references, grips)
@@ -136,12 +144,15 @@ class _NativeStretch(Stretch):
             return
         simulator = self._simulator
         call = self._call if self._call and self._law is law else self._bind(law)
-        while True:  # The loop pauses whenever the monitor is to look.
-            end = min(self._look_at, len(self.rows))
+        runs_ahead = simulator.plant.is_repeatable and self._look_at < len(self.rows)
+        if runs_ahead:
+            self._at_start = [memory.copy() for memory in self._memories]
+        while True:
+            end = len(self.rows) if runs_ahead else min(self._look_at, len(self.rows))
             self._sizes[0] = self.row
             self._sizes[1] = end
             self.row = call()
-            if self.row == self._look_at:
+            if self.row >= self._look_at:
                 self.show_monitor()
             if self.row < end or end == len(self.rows) or self._status[1] > 0 or self.has_news:
                 break
@@ -175,6 +186,14 @@ class _NativeStretch(Stretch):
     def close(self) -> None:
         if self._call and (sensors := self._simulator._sensors) and self.row < len(self.rows):
             sensors.put_back(self._draws[self.row :])
+
+    def _go_back(self, row: int) -> None:
+        assert self._call is not None
+        for memory, first in zip(self._memories, self._at_start, strict=True):
+            memory[:] = first
+        self._sizes[0] = 0
+        self._sizes[1] = row
+        self.row = self._call()
 
     def _bind(self, running: RunningLaw | None) -> Callable[[], int]:
         """Lay out what loop.c works on, in the order of its two enums and its struct."""
@@ -234,6 +253,10 @@ class _NativeStretch(Stretch):
             *(*of_sensors, *of_estimator, simulator._raw, simulator._samples, simulator.sensed),
             *(rows.command, rows.applied, rows.grips),
             *(array for pair in self._sources for array in pair),
+        )
+        self._memories = (
+            *(simulator._queue, self._status, memory, simulator.memory, *of_sensors, *of_estimator),
+            *(simulator._raw, simulator._samples, simulator.sensed),
         )
         self._sizes = (ctypes.c_longlong * len(sizes))(*sizes)
         self._addresses = addresses(self._arrays)

@@ -52,6 +52,8 @@ class MujocoPlant:
         parameters: The ``struct engine`` of step.c.
     """
 
+    is_repeatable = False
+
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._own = own = setup.plant

@@ -1,17 +1,17 @@
 """The model's side of the balance of momentum, from one mean of the motion to the next.
 
-It is asked for ten times a second, so CasADi interprets it, and nothing is compiled. Wrenches on
+It is asked for ten times a second, so it is played, and not compiled for each robot. Wrenches on
 the base are about the centre of mass, in the base's axes, and have its free components alone.
 """
 
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import casadi as ca
-import numpy as np
 
 from freefloat.arrays import Array
+from freefloat.kernels.kernel import Kernel
+from freefloat.kernels.tape import PlayedKernel
 from freefloat.model.constraints import ROBOT
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.held import holders, with_held_bodies
@@ -47,42 +47,16 @@ class Intervals(NamedTuple):
     is_touched: Array
     is_loaded: Array
 
+    def part(self, rows: slice) -> "Intervals":
+        return Intervals(*[part[rows] for part in self])
+
     def last(self, count: int) -> "Intervals":
         """At most so many."""
-        return Intervals(*(part[max(len(part) - count, 0) :] for part in self))
-
-
-class RowFunction:
-    """Calls a CasADi function of vectors on each row of its arguments, all in one call."""
-
-    def __init__(self, function: ca.Function) -> None:
-        self._function = function
-        self._bound: dict[int, tuple[list[Array], list[Array], Callable[[], object]]] = {}
-
-    def __call__(self, count: int, *arguments: Array) -> list[Array]:
-        """An argument of one dimension stands for ``count`` equal rows."""
-        if count not in self._bound:
-            self._bound[count] = bound(self._function.map(count))
-        inputs, outputs, run = self._bound[count]
-        for buffer, argument in zip(inputs, arguments, strict=True):
-            buffer[:] = argument
-        run()
-        return [output.copy() for output in outputs]
-
-
-def bound(function: ca.Function) -> tuple[list[Array], list[Array], Callable[[], object]]:
-    """Its inputs and outputs, with a row for each of their columns, and a call that uses them."""
-    buffer, evaluate = function.buffer()
-    inputs = [np.zeros(function.size_in(index)[::-1]) for index in range(function.n_in())]
-    outputs = [np.zeros(function.size_out(index)[::-1]) for index in range(function.n_out())]
-    for attach, arrays in ((buffer.set_arg, inputs), (buffer.set_res, outputs)):
-        for index, array in enumerate(arrays):
-            attach(index, array.reshape(-1).data)
-    return inputs, outputs, lambda keep_alive=buffer: evaluate()
+        return self.part(slice(max(len(self.span) - count, 0), None))
 
 
 @functools.lru_cache(maxsize=32)
-def balance(structure: Structure) -> ca.Function:
+def balance(structure: Structure) -> Kernel:
     """(state, acceleration, the command as it acts, masses) to the last four of ``Intervals``."""
     inputs, system, robot, grips = _symbols(structure)
     _, acceleration, command, _ = inputs
@@ -90,11 +64,11 @@ def balance(structure: Structure) -> ca.Function:
     needed += robot.generalized(robot.rotor_efforts(acceleration[robot.tree.base.nv :, 0]))
     given = system.generalized(command)[: robot.tree.nv, 0]
     outputs = [_central(robot, needed), _central(robot, given), *_contacts(system, grips)]
-    return ca.Function("balance", inputs, [ca.densify(output) for output in outputs])
+    return PlayedKernel("balance", inputs, outputs)
 
 
 @functools.lru_cache(maxsize=32)
-def shares_of_bodies(structure: Structure) -> ca.Function:
+def shares_of_bodies(structure: Structure) -> Kernel:
     """The same arguments, to what errors of the model are made of.
 
     Those are each body's inertia, from the base's dv/dt to a wrench; the wrench that each needs
@@ -117,33 +91,33 @@ def shares_of_bodies(structure: Structure) -> ca.Function:
         ca.vertcat(*valves),
         ca.vec(system.robot.in_parent[0].rotation.T),
     ]
-    return ca.Function("shares", inputs, [ca.densify(x) for x in outputs], {"cse": True})
+    return PlayedKernel("shares", inputs, outputs)
 
 
 @functools.lru_cache(maxsize=32)
-def momenta(structure: Structure) -> ca.Function:
-    """(state, masses) to the map from the robot's v to its momentum, row by row."""
+def momenta(structure: Structure) -> Kernel:
+    """(state, masses) to the map from the robot's v to its momentum."""
     inputs, _, robot, _ = _symbols(structure)
     rows = robot.tree.base.select(robot.momentum_matrix)
     columns = [_central(robot, column) for column in ca.horzsplit(rows)]
-    matrix = ca.densify(ca.vec(ca.horzcat(*columns).T))
-    return ca.Function("momenta", [inputs[0], inputs[-1]], [matrix])
+    return PlayedKernel("momenta", [inputs[0], inputs[-1]], [ca.horzcat(*columns)]).matrices(0)
 
 
 @functools.lru_cache(maxsize=32)
-def valve_openings(valves: int, steps: int) -> ca.Function:
-    """(edges, commands, timing, period) to the edges after each step, and the shares that act.
+def valve_openings(valves: int) -> Kernel:
+    """(openings, commands, timing, period) to the openings a step later.
 
-    The edges are when each valve's latest pulse opens and then when it closes, in s.
+    They are when each valve's latest pulse opens, then when it closes, in s, and then the share of
+    the last step for which it was open.
     """
-    sizes = 2 * valves, valves, 3 * valves, 1
-    inputs = edges, command, timing, period = [ca.SX.sym("input", size) for size in sizes]
+    sizes = 3 * valves, valves, 3 * valves, 1
+    inputs = openings, command, timing, period = [ca.SX.sym("input", size) for size in sizes]
     given = dict(zip(TIMING, ca.vertsplit(timing, valves), strict=True))
     wanted = ca.fmin(command, 1) * period
-    edges = ca.vertcat(*legal_pulses(wanted, edges[:valves], edges[valves:], given))
+    opens, closes, _ = ca.vertsplit(openings, valves)
+    edges = ca.vertcat(*legal_pulses(wanted, opens, closes, given))
     first, last = ca.vertsplit(ca.fmin(ca.fmax(edges, 0), period), valves)
-    step = ca.Function("openings", inputs, [edges - period, (last - first) / period])
-    return step.mapaccum(steps)
+    return Kernel("openings", inputs, [ca.vertcat(edges - period, (last - first) / period)])
 
 
 def _symbols(structure: Structure) -> tuple[list[SX], SystemDynamics, Dynamics, SX]:

@@ -60,6 +60,10 @@ class MonitorDesign:
         """How many means the monitor waits for."""
         return max(1, round((_LOOK_AT_VALVES if self.tree.thrusters else _LOOK) / self.span))
 
+    @cached_property
+    def steps_a_look(self) -> int:
+        return self.means_a_look * self.steps
+
     @property
     def lag(self) -> float:
         """By how much the time at which a command shows may be off, in s."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.estimation.diagnosis import balance
-from freefloat.estimation.diagnosis.balance import Intervals, RowFunction
+from freefloat.estimation.diagnosis.balance import Intervals
 from freefloat.estimation.diagnosis.design import MonitorDesign
 from freefloat.estimation.diagnosis.fit import MEMORY, Evidence, Fit, Shares
 from freefloat.estimation.diagnosis.motors import Findings
@@ -75,8 +75,7 @@ class ValveDiagnosis:
         self._blamed_instead: dict[int, str] = {}
         """A valve at full thrust seems dead if the one opposite sticks open. By that other one."""
         self._burnt = 0.0
-        self._function: RowFunction | None = None
-        self._momenta = RowFunction(balance.momenta(self._structure))
+        self._momenta = balance.momenta(self._structure)
         self._noise: Array | None = None
         self._is_settling = False
         self._batches: list[Intervals] = []
@@ -187,18 +186,17 @@ class ValveDiagnosis:
     def _noise_at(self, state: Array) -> Array:
         """The covariance of a mean of the momentum. A body in the hand multiplies it."""
         design = self._design
-        (matrix,) = self._momenta(1, state, design.platform.model.parameters)
-        spread = matrix.reshape(-1, design.tree.nv) * design.noise
+        spread = self._momenta(state, design.platform.model.parameters)[0] * design.noise
         return np.asarray(spread @ spread.T)
 
     def _shares_of(self, history: Intervals) -> Shares:
         """Each interval's are worked out once, when a fit first needs them."""
-        self._function = self._function or RowFunction(balance.shares_of_bodies(self._structure))
         new = history.last(self._unshared)
         masses = self._design.platform.model.parameters
-        parts = self._function(len(new.span), new.state, new.acceleration, new.command, masses)
+        kernel = balance.shares_of_bodies(self._structure)
+        parts = kernel.map(new.state, new.acceleration, new.command, masses)
         if self._shares is not None:
-            parts = [np.concatenate(pair) for pair in zip(self._shares, parts, strict=True)]
+            parts = tuple(map(np.concatenate, zip(self._shares, parts, strict=True)))
         self._shares = Shares(*(part[-len(history.span) :] for part in parts))
         self._unshared = 0
         return self._shares

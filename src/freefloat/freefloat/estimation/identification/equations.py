@@ -14,6 +14,7 @@ from scipy.signal import savgol_coeffs, savgol_filter
 
 from freefloat.arrays import Array
 from freefloat.kernels.kernel import Kernel
+from freefloat.kernels.tape import PlayedKernel
 from freefloat.model.constraints import WORLD
 from freefloat.model.dynamics import Dynamics
 from freefloat.model.se3 import solve_positive
@@ -164,5 +165,5 @@ def regressor_kernel(tree: Tree) -> Kernel:
         ca.jacobian(efforts, inertias),
         dynamics.losses + dynamics.rotor_efforts(acceleration[nb:, 0]),
     ]
-    # Interpreting a few thousand samples takes less time than compiling would.
-    return Kernel("regressors", [q, rate, change, parameters], outputs, compiled=False)
+    # Playing a few thousand samples takes less time than compiling would.
+    return PlayedKernel("regressors", [q, rate, change, parameters], outputs)
