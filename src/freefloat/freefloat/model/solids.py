@@ -18,12 +18,14 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.kernels.kernel import Kernel
 from freefloat.model.description import Shape
-from freefloat.model.se3 import SX, Pose, constant, cross
+from freefloat.model.se3 import SX, Pose, constant, cross, solve_positive
 from freefloat.model.triangles import TriangleMesh, load_mesh
 from freefloat.resources import resolve
 
 CORNERS = np.array(list(itertools.product((1.0, -1.0), repeat=3)))
 _PROJECTIONS = 24
+_FLAT = 1e-8  # An edge that slopes less, in rad, is level.
+_THIN = 1e-3  # In m. It keeps the weight of a solid with no width finite.
 
 
 def bounding_solid(shape: Shape, folder: Path) -> tuple[Array, Array]:
@@ -62,6 +64,28 @@ def separations(a_in_b: Array, sizes_a: Array, sizes_b: Array) -> tuple[Array, A
     kernel = _separation_kernel(bool(sizes_a[..., 3].any() or sizes_b[..., 3].any()))
     distances, normals = kernel.map(a_in_b[:, :3].reshape(-1, 12), sizes_a, sizes_b)
     return distances[:, 0], normals
+
+
+def nearest_place(a_in_b: Pose, size_a: SX, size_b: SX, normal: SX) -> SX:
+    """A point on the line along which two solids are nearest, in b, given its unit ``normal``.
+
+    Each solid's furthest point towards the other is on that line, but for along an edge or a face
+    that lies across it. So the two are averaged, along each axis by how surely it is known there.
+    """
+
+    def furthest(size: SX, direction: SX) -> tuple[SX, SX]:
+        across = ca.norm_2(direction[:2])
+        slopes = ca.fabs(direction) + _FLAT
+        slopes[:2] = ca.if_else(size[0] == 0, across + _FLAT, slopes[:2])
+        halves = size[:3] + ca.vertcat(size[3], size[3], 0)
+        return halves * direction / slopes, ca.diag(slopes / (halves + _THIN))
+
+    turn = a_in_b.rotation
+    on_b, of_b = furthest(size_b, normal)
+    in_a, of_a = furthest(size_a, -turn.T @ normal)
+    apart = a_in_b.point(in_a) - on_b
+    of_a = turn @ of_a @ turn.T
+    return on_b + solve_positive(of_a + of_b, of_a @ (apart - normal * ca.dot(normal, apart)))
 
 
 def point_distance(pose: Pose, size: Array, point: SX) -> SX:
