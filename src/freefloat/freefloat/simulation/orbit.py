@@ -26,7 +26,7 @@ EARTH_RADIUS = 6378137.0
 SOLAR_PRESSURE = 1361.0 / 299792458.0
 """Pa on a black surface at 1 au: the solar irradiance over the speed of light."""
 
-_SURFACE = Layout(rate=1, force=1, center=3, sun=3, radius=1)
+_VALUES = Layout(rate=1, drag=1, drag_center=3, light=1, light_center=3, sun=3, shadow=1)
 
 
 class Drag(Settings):
@@ -106,71 +106,88 @@ class OrbitSection(Settings):
         forces = self.drag_force * np.cross(up, [0, 0, 1])
         if light := self.solar_pressure:
             sun = np.array(light.sun) / math.hypot(*light.sun)
-            is_lit = up @ sun > -math.sqrt(1 - (EARTH_RADIUS / (EARTH_RADIUS + self.altitude)) ** 2)
+            is_lit = up @ sun > self._shadow
             forces -= self.light_force * np.outer(is_lit, sun)
         return forces
 
     def loads(self, system: System) -> list[Load]:
-        radius = EARTH_RADIUS + self.altitude
-        rate = self.rate
-        loads = []
-        if self.gravity_gradient:
-            loads.append(Load(_gravity_gradient, np.array([rate])))
-        if drag := self.drag:
-            values = _SURFACE.pack(rate=rate, force=self.drag_force, center=drag.center)
-            loads.append(Load(_Pressure(is_sunlight=False), values))
-        if light := self.solar_pressure:
-            values = _SURFACE.pack(
-                rate=rate,
-                force=self.light_force,
-                center=light.center,
-                sun=np.array(light.sun) / math.hypot(*light.sun),
-                radius=radius,
+        drag = self.drag
+        light = self.solar_pressure
+        if not (self.gravity_gradient or drag or light):
+            return []
+        values = _VALUES.pack(
+            rate=self.rate,
+            drag=self.drag_force,
+            drag_center=drag.center if drag else 0.0,
+            light=self.light_force,
+            light_center=light.center if light else 0.0,
+            sun=np.array(light.sun) / math.hypot(*light.sun) if light else 0.0,
+            shadow=self._shadow,
+        )
+        return [Load(_Disturbances(self.gravity_gradient, bool(drag), bool(light)), values)]
+
+    @property
+    def _shadow(self) -> float:
+        """The cosine of the angle between the zenith and the Sun, where the Earth hides that."""
+        return -math.sqrt(1 - (EARTH_RADIUS / (EARTH_RADIUS + self.altitude)) ** 2)
+
+
+@dataclass(frozen=True)
+class _Disturbances:
+    """Those of the three that act, as a ``LoadLaw``."""
+
+    has_gradient: bool
+    has_drag: bool
+    has_light: bool
+
+    def __call__(self, system: SystemDynamics, time: SX, values: SX) -> SX:
+        given = _VALUES.split(values)
+        angle = given["rate"] * time
+        up = ca.vertcat(ca.cos(angle), ca.sin(angle), 0)
+        total = ca.SX.zeros(system.v.numel())
+        if self.has_gradient:
+            total += given["rate"] ** 2 * _gravity_gradient(system, up)
+        if self.has_drag:
+            drag = given["drag"] * ca.vertcat(up[1], -up[0], 0)
+            total += _on_base(system, drag, given["drag_center"])
+        if self.has_light:
+            is_lit = ca.dot(up, given["sun"]) > given["shadow"]
+            total += _on_base(
+                system, -given["light"] * is_lit * given["sun"], given["light_center"]
             )
-            loads.append(Load(_Pressure(is_sunlight=True), values))
-        return loads
+        return total
 
 
-def _zenith(angle: SX) -> SX:
-    return ca.vertcat(ca.cos(angle), ca.sin(angle), 0)
-
-
-def _gravity_gradient(system: SystemDynamics, time: SX, rate: SX) -> SX:
-    """The tidal acceleration n² (3 u uᵀ − I) r, integrated over each body; u is the zenith."""
+def _gravity_gradient(system: SystemDynamics, zenith: SX) -> SX:
+    """The tidal acceleration over n², (3 u uᵀ − I) r for the zenith u, summed over each body."""
     forces = []
     for body in system.bodies.values():
+        # Each link has u and that acceleration at its origin, in its own axes, from its parent.
+        fields = {-1: (zenith, ca.SX.zeros(3))}
         wrenches = []
-        for in_base, inertia in zip(body.in_base, body.inertias, strict=True):
-            pose = body.in_parent[0] @ in_base
-            up = pose.rotation.T @ _zenith(rate * time)
-            origin = pose.rotation.T @ pose.position
-            at_origin = 3 * up * ca.dot(up, origin) - origin
+        for index, (pose, inertia) in enumerate(zip(body.in_parent, body.inertias, strict=True)):
+            up, at_origin = fields[body.tree.bodies[index].parent if index else -1]
+            at_origin = pose.rotation.T @ (at_origin + _tide(up, pose.position))
+            up = pose.rotation.T @ up
+            fields[index] = up, at_origin
             first = first_moment(inertia)
-            force = inertia[0, 0] * at_origin + 3 * up * ca.dot(up, first) - first
+            force = inertia[0, 0] * at_origin + _tide(up, first)
             torque = cross(first, at_origin) + 3 * cross(up, inertia[3:, 3:] @ up)
-            wrenches.append(rate**2 * ca.vertcat(force, torque))
+            wrenches.append(ca.vertcat(force, torque))
         forces.append(body.project(wrenches))
     return ca.vertcat(*forces)
 
 
-@dataclass(frozen=True)
-class _Pressure:
-    """A force on the robot's base: against the track, or away from the Sun unless in shadow."""
+def _tide(up: SX, offset: SX) -> SX:
+    return up * (3 * ca.dot(up, offset)) - offset
 
-    is_sunlight: bool
 
-    def __call__(self, system: SystemDynamics, time: SX, values: SX) -> SX:
-        given = _SURFACE.split(values)
-        robot = system.robot
-        up = _zenith(given["rate"] * time)
-        direction = ca.vertcat(up[1], -up[0], 0)
-        if self.is_sunlight:
-            height = ca.dot(up, given["sun"])
-            is_lit = height > -ca.sqrt(1 - (EARTH_RADIUS / given["radius"]) ** 2)
-            direction = -given["sun"] * is_lit
-        force = given["force"] * (robot.in_parent[0].rotation.T @ direction)
-        wrench = robot.tree.base.select(ca.vertcat(force, cross(given["center"], force)))
-        total = ca.SX.zeros(system.v.numel())
-        first = system.velocities.slices[ROBOT].start
-        total[first : first + wrench.numel(), 0] = wrench
-        return total
+def _on_base(system: SystemDynamics, in_world: SX, center: SX) -> SX:
+    """The generalized force of a force on the robot's base, at a point in its frame."""
+    robot = system.robot
+    force = robot.in_parent[0].rotation.T @ in_world
+    wrench = robot.tree.base.select(ca.vertcat(force, cross(center, force)))
+    total = ca.SX.zeros(system.v.numel())
+    first = system.velocities.slices[ROBOT].start
+    total[first : first + wrench.numel(), 0] = wrench
+    return total

@@ -11,8 +11,7 @@ from freefloat.errors import InputError
 from freefloat.kernels.kernel import Kernel
 from freefloat.model import rotations
 from freefloat.model.constraints import ROBOT
-from freefloat.model.inverse_kinematics import descend
-from freefloat.model.se3 import axes_to_parent
+from freefloat.model.se3 import axes_to_parent, solve_positive
 from freefloat.model.tumble import Tumble
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.plant import Plant
@@ -20,6 +19,7 @@ from freefloat.tasks.policy.reaching import Reaching
 from freefloat.tasks.policy.task import PolicyTask
 
 _CANDIDATES, _ROUNDS, _NEWTON_STEPS = 8, 250, 5
+_DAMPING = 1e-6  # Of those steps, in m² or rad². It keeps them finite at a singularity.
 
 
 class Draw(NamedTuple):
@@ -51,7 +51,7 @@ class Drawer:
         # A solid target moves, so the arm must start far enough from it to get out of the way.
         self._margins = np.array([2 * stride, self.margin]) if is_solid else np.full(3, stride)
         self._tumble = Tumble.of(self._target)
-        self._grasp = self._target.tree.frame(task.reaching.grasp).offset
+        self._root_in_grasp = np.linalg.inv(self._target.tree.frame(task.reaching.grasp).offset)
         self._approach = _approach_kernel(task.reaching)
         self.clearance = _clearance_kernel(task.reaching, self._training.spheres.count)
         """(state, spheres) to the least distance from an obstacle."""
@@ -110,15 +110,14 @@ class Drawer:
         offset, turn, velocity, spin = directions * lengths[:, None]
         goal = pose[:3, 3] + offset
         attitude = rotations.product(rotations.from_vector(turn), rotations.from_matrix(pose))
-        root = rotations.to_pose(goal, attitude) @ np.linalg.inv(self._grasp)
+        root = rotations.to_pose(goal, attitude) @ self._root_in_grasp
         velocity, spin = np.array([velocity, spin]) @ root[:3, :3]
-        twist = np.r_[velocity - np.cross(spin, self._tumble.center), spin]
+        twist = np.append(velocity - rotations.cross(spin, self._tumble.center), spin)
 
         base, place = self._target.tree.base, self._setup.structure.state.slices
         target, is_solid = place[self._task.reaching.target], self._task.reaching.is_solid
-        drawn = np.r_[
-            base.coordinates_of(root[:3, 3], rotations.from_matrix(root)), twist[list(base.free)]
-        ]
+        coordinates = base.coordinates_of(root[:3, 3], rotations.from_matrix(root))
+        drawn = np.append(coordinates, twist[list(base.free)])
         # A solid target is drawn as it ends, and its fixture may come round from out of reach.
         ends = [drawn] if is_solid else [drawn, self._coast(drawn, 1)]
         postures = [state.copy()]
@@ -136,33 +135,16 @@ class Drawer:
     def _coast(self, state: Array, sign: int) -> Array:
         """The target's q and v an episode later, or for a ``sign`` of −1, an episode earlier."""
         base, duration = self._target.tree.base, np.array([self._setup.stage.duration])
-        q, v = np.split(state, [base.nq])
-        end = self._tumble.at(0.0, base, q, sign * v).states(duration)[0]
-        return np.r_[base.coordinates_of(end[:3], end[3:7]), sign * end[7:][list(base.free)]]
+        end = self._tumble.at(0.0, base, state[: base.nq], sign * state[base.nq :]).states(
+            duration
+        )[0]
+        return np.append(base.coordinates_of(end[:3], end[3:7]), sign * end[7:][list(base.free)])
 
     def _reach(self, state: Array) -> tuple[Array, float, float]:
         """The state with the frame on the target, the error left, and the robot's own clearance."""
-        masses, nq = self._setup.stage.model.parameters, self._robot.nq
-
-        def linearise(states: Array) -> tuple[Array, Array]:
-            error, jacobian, self._recoil, self._own_gap = self._approach(states[0], masses)
-            return error[None], jacobian[None]
-
-        def move(states: Array, steps: Array) -> Array:
-            states[0, :nq] += self._recoil @ steps[0]
-            return states
-
-        states, errors = descend(
-            linearise,
-            move,
-            state[None],
-            tolerance=0.0,
-            iterations=_NEWTON_STEPS,
-            damping=0.0,
-            least_damping=1e-6,
-            longest_step=np.inf,
-        )
-        return states[0], float(np.linalg.norm(errors)), float(self._own_gap[0])
+        masses = np.tile(self._setup.stage.model.parameters, (_NEWTON_STEPS, 1))
+        last = self._approach.accumulate(np.append(state, [0.0, 0.0]), masses)[-1]
+        return last[:-2], float(last[-2]), float(last[-1])
 
     def _spheres(self, random: np.random.Generator, tip: Array, goal: Array) -> Array:
         """Candidates whose centres are within two radii of the middle half of the straight line."""
@@ -177,22 +159,28 @@ class Drawer:
 
 @functools.lru_cache(maxsize=8)
 def _approach_kernel(reaching: Reaching) -> Kernel:
-    """(state, masses) to the error from the target, how it and q change with the joints, and the
-    robot's clearance from itself."""
-    structure, axes = reaching.structure, list(reaching.axes)
-    state, masses = (
-        ca.SX.sym("state", structure.state.size),
-        ca.SX.sym("m", structure.parameters.size),
-    )
+    """A damped Newton step of the frame towards the target, with the base's recoil.
+
+    It takes the state and two spare numbers, and the masses. It gives the next state, and then the
+    error's norm and the robot's clearance from itself, both from before the step.
+    """
+    structure = reaching.structure
+    axes = list(reaching.axes)
+    given = ca.SX.sym("given", structure.state.size + 2)
+    masses = ca.SX.sym("masses", structure.parameters.size)
+    state = given[:-2]
     system = structure.at(state, masses)
     robot, misses = system.robot, reaching.misses(system)
     error = ca.vertcat(misses.position, misses.orientation)[axes]
     rotation = robot.pose(reaching.frame).rotation
     jacobian = axes_to_parent(rotation, robot.generalized_jacobian(reaching.frame))[axes, :]
-    change = ca.SX.sym("change", robot.tree.nj)
-    rate = robot.tree.rate(robot.q, ca.vertcat(-robot.connection @ change, change))
-    outputs = [-error, jacobian, ca.jacobian(rate, change), reaching.own_clearance(robot)]
-    return Kernel("approach", [state, masses], outputs).matrices(1, 2)
+    change = jacobian.T @ solve_positive(
+        jacobian @ jacobian.T + _DAMPING * ca.SX.eye(len(axes)), error
+    )
+    step = robot.tree.rate(robot.q, ca.vertcat(-robot.connection @ change, change))
+    moved = ca.vertcat(robot.q + step, state[robot.tree.nq :])
+    following = ca.vertcat(moved, ca.norm_2(error), reaching.own_clearance(robot))
+    return Kernel("approach", [given, masses], [following])
 
 
 @functools.lru_cache(maxsize=8)
@@ -200,4 +188,4 @@ def _clearance_kernel(reaching: Reaching, count: int) -> Kernel:
     state, spheres = ca.SX.sym("state", reaching.structure.state.size), ca.SX.sym("at", 4 * count)
     system = reaching.kinematics(state)
     gap = reaching.clearance(system.robot, system.bodies[reaching.target], spheres)
-    return Kernel("obstacle_clearance", [state, spheres], [gap])
+    return Kernel("obstacle_clearance", [state, spheres], [gap], is_batched=True)

@@ -30,6 +30,8 @@ METRICS = (DISTANCE, ANGLE, ATTITUDE, OWN_CLEARANCE, CLEARANCE)
 _WEIGHTS = np.array([1.0, 0.5, 0.5])  # Of the distance, the angle and the base's attitude.
 _COLLISION_WEIGHT = 1.5
 _ABORT_PENALTY = 20.0
+_MOST_UNMEASURED = 32  # Actions, whose states are kept meanwhile.
+_ROUNDING = 1e-12  # In m. Links that keep their distance set no new record by so little.
 
 
 def training_setup(scenario: str | Path, overrides: Mapping[str, Any] | None = None) -> Setup:
@@ -77,7 +79,7 @@ class _BoundLoop(NamedTuple):
 
 
 class Episodes:
-    """``start`` each row, then ``step`` them all. Row ``i`` of ``metrics`` holds ``METRICS``."""
+    """``start`` each row, then ``step`` them all."""
 
     def __init__(self, setup: Setup, count: int) -> None:
         assert isinstance(setup.task, PolicyTask)
@@ -102,7 +104,8 @@ class Episodes:
         """The true states."""
         self.measured = self.states.copy()
         self.taken = np.zeros(count, dtype=int)
-        self.metrics = np.zeros((count, len(METRICS)))
+        self._metrics = np.zeros((count, len(METRICS)))
+        self._unmeasured: list[Array] = []
         self._aborted = np.zeros(count, dtype=bool)
         self._spheres = np.zeros((count, 4 * spheres))
         self._bind(observe)
@@ -113,9 +116,9 @@ class Episodes:
         reaching = self.task.reaching
         samples = len(self._times) + 1
         motion = motion_kernel(reaching)
-        own_gap = _own_gap_kernel(reaching)
+        self._own_gap, self._own_bound = _own_gap_kernels(reaching)
         score = _score_kernel(reaching, samples)
-        own = [observe, motion, own_gap, score, *self.drawer.kernels]
+        own = [observe, motion, self._own_gap, self._own_bound, score, *self.drawer.kernels]
         compile_together([setup.law.kernel, *setup.simulator().kernels, *own])
 
         self._actions = np.zeros((self.count, self.action_size))
@@ -131,13 +134,13 @@ class Episodes:
         passed = self._passed.reshape(rows, -1)
         around = self._passed_spheres.reshape(rows, self._spheres.shape[1])
         (gaps,), self._measure_gaps = self.drawer.clearance.bind_map(passed, around)
-        (own_gaps,), self._measure_own_gaps = own_gap.bind_map(passed)
+        (own_gaps,), self._measure_own_gaps = self._own_gap.bind_map(self.states)
 
         attitude = self.task.settings.base_attitude or BaseAttitude()
         limits = np.array([*self.task.tolerances(), attitude.tolerance, self.drawer.margin])
         self._penalties = np.zeros((self.count, 1))
-        by_row = (each.reshape(self.count, samples) for each in (gaps, own_gaps))
-        scored = self.states, *by_row, self.metrics, self._penalties, limits
+        by_row = gaps.reshape(self.count, samples)
+        scored = self.states, by_row, own_gaps, self._metrics, self._penalties, limits
         self._scores, self._score = score.bind_map(*scored)
 
     def start(self, row: int, draw: Draw) -> None:
@@ -177,7 +180,10 @@ class Episodes:
         self._measure_gaps()
         self._measure_own_gaps()
         self._score()
-        rewards, self.metrics[:] = self._scores
+        rewards, self._metrics[:] = self._scores
+        self._unmeasured.append(self._passed[:, :-1].copy())
+        if len(self._unmeasured) >= _MOST_UNMEASURED:
+            self._measure_between_actions()
         return Step(rewards[:, 0].copy(), self._aborted.copy(), self.taken >= self.length)
 
     def _follow(self, row: int, taken: int) -> bool:
@@ -193,6 +199,28 @@ class Episodes:
         self.measured[row] = simulator.measured
         return True
 
+    @property
+    def metrics(self) -> Array:
+        """A row of ``METRICS`` for each episode."""
+        self._measure_between_actions()
+        return self._metrics
+
+    def _measure_between_actions(self) -> None:
+        """The robot's clearance from itself there bears on no reward, so it waits to be asked for.
+
+        A bound then rules out all but a few of the samples.
+        """
+        if not self._unmeasured:
+            return
+        states = np.concatenate(self._unmeasured, axis=1)
+        self._unmeasured = []
+        least = self._metrics[:, METRICS.index(OWN_CLEARANCE)]
+        bounds = self._own_bound.map(states.reshape(-1, states.shape[2]))[0].reshape(self.count, -1)
+        likeliest = states[np.arange(self.count), bounds.argmin(axis=1)]
+        np.minimum(least, self._own_gap.map(likeliest)[0][:, 0], out=least)
+        rows, samples = np.nonzero(bounds < least[:, None] - _ROUNDING)
+        np.minimum.at(least, rows, self._own_gap.map(states[rows, samples])[0][:, 0])
+
     def outcome(self, row: int) -> dict[str, Any]:
         """The episode's metrics so far, and whether it would count as a success if it ended now."""
         metrics = dict(zip(METRICS, self.metrics[row].tolist(), strict=True))
@@ -204,30 +232,33 @@ class Episodes:
 
 
 @functools.lru_cache(maxsize=8)
-def _own_gap_kernel(reaching: Reaching) -> Kernel:
-    """A state to the robot's clearance from itself."""
+def _own_gap_kernels(reaching: Reaching) -> tuple[Kernel, Kernel]:
+    """A state to the robot's clearance from itself, and to a lower bound of that."""
     state = ca.SX.sym("state", reaching.structure.state.size)
-    gap = reaching.own_clearance(reaching.kinematics(state).robot)
-    return Kernel("own_clearance", [state], [gap])
+    robot = reaching.kinematics(state).robot
+    return (
+        Kernel("own_clearance", [state], [reaching.own_clearance(robot)]),
+        Kernel("own_bound", [state], [reaching.own_clearance_bound(robot)], is_batched=True),
+    )
 
 
 @functools.lru_cache(maxsize=8)
 def _score_kernel(reaching: Reaching, samples: int) -> Kernel:
     """An action's reward, and the ``METRICS`` after it.
 
-    It takes the last state, the gaps to obstacles and to itself at each of the ``samples``, the
-    metrics so far, a penalty, and the three tolerances followed by the margin.
+    It takes the last state, the gap to obstacles at each of the ``samples``, the last gap to
+    itself, the metrics so far, a penalty, and the three tolerances followed by the margin.
 
     The reward is −Σ w ln(1 + error / tolerance) / 4, less a charge for coming near to an obstacle.
     The logarithm pays as well for halving a small error as a large one.
     """
-    sizes = reaching.structure.state.size, samples, samples, len(METRICS), 1, 4
+    sizes = reaching.structure.state.size, samples, 1, len(METRICS), 1, 4
     inputs = [ca.SX.sym("input", size) for size in sizes]
-    state, gaps, own_gaps, before, penalty, limits = inputs
+    state, gaps, own_gap, before, penalty, limits = inputs
     errors = ca.vertcat(*map(ca.norm_2, reaching.misses(reaching.kinematics(state))))
     gap = ca.mmin(gaps)
     missing = ca.dot(ca.log1p(errors / limits[:3]), _WEIGHTS) / 4
-    intrusion = ca.fmin(ca.fmax(1 - gap / limits[3], 0), 2) + (own_gaps[-1] <= 0)
+    intrusion = ca.fmin(ca.fmax(1 - gap / limits[3], 0), 2) + (own_gap <= 0)
     reward = -missing - _COLLISION_WEIGHT * intrusion - penalty
-    least = ca.fmin(before[3:], ca.vertcat(ca.mmin(own_gaps), gap))
+    least = ca.fmin(before[3:], ca.vertcat(own_gap, gap))
     return Kernel("policy_score", inputs, [reward, ca.vertcat(errors, least)])

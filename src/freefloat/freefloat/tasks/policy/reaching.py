@@ -5,6 +5,8 @@ does not depend on where the robot is in the world.
 """
 
 import functools
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,7 +19,7 @@ from freefloat.kernels.kernel import Kernel
 from freefloat.model.clearance import Clearance
 from freefloat.model.constraints import ROBOT
 from freefloat.model.kinematics import Kinematics
-from freefloat.model.screen import screened_distance
+from freefloat.model.screen import face_gap, screened_distance
 from freefloat.model.se3 import (
     SX,
     Pose,
@@ -124,6 +126,10 @@ class Reaching:
     def own_clearance(self, robot: Kinematics) -> SX:
         return _least_gap(self.own, robot, robot)
 
+    def own_clearance_bound(self, robot: Kinematics) -> SX:
+        """It is never more than ``own_clearance``, and takes a tenth of the time in a batch."""
+        return ca.mmin(ca.vertcat(FAR, *itertools.starmap(face_gap, _seen(self.own, robot, robot))))
+
 
 @functools.lru_cache(maxsize=8)
 def _hull_gap(hull: Clearance, robot: Tree, target: Tree) -> ca.Function:
@@ -142,14 +148,20 @@ def _least_gap(
     There can be a hundred pairs, so one is measured only if it has a chance of being the nearest.
     """
     least = ca.SX(FAR)
+    for (a, b), pair in zip(reversed(pairs.pairs), _seen(pairs, own, other, root), strict=True):
+        least = ca.fmin(least, screened_distance(bool(a.size[3] or b.size[3]))(least, *pair))
+    return least
+
+
+def _seen(
+    pairs: Clearance, own: Kinematics, other: Kinematics, root: Pose | None = None
+) -> Iterator[tuple[SX, SX, SX]]:
+    """The arguments of ``separation_function``, for each pair from the last to the first."""
     for a, b in reversed(pairs.pairs):  # The hand is usually the nearest, and is listed last.
         first = own.pose_in_base(a.link) @ Pose.from_matrix(a.placement)
         second = other.pose_in_base(b.link) @ Pose.from_matrix(b.placement)
         seen = (second if root is None else root @ second).inverse() @ first
-        rows = ca.vec(ca.horzcat(seen.rotation, seen.position).T)
-        screen = screened_distance(bool(a.size[3] or b.size[3]))
-        least = ca.fmin(least, screen(least, rows, constant(a.size), constant(b.size)))
-    return least
+        yield ca.vec(ca.horzcat(seen.rotation, seen.position).T), constant(a.size), constant(b.size)
 
 
 class ObservationModel(NamedTuple):
