@@ -9,7 +9,7 @@ tracker's is the same in every mode, while that of unmodelled forces falls with 
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import casadi as ca
@@ -69,6 +69,7 @@ class Balance:
         self._kernel = _kernel(robot.tree)
         self._free = list(robot.tree.base.free)
         self._is_angle = np.array(self._free) >= 3
+        self._kinds = [axes for axes in (self._is_angle, ~self._is_angle) if axes.any()]
         self._posture = np.vstack([flight.q for flight in flights])[:, robot.tree.base.nq :].mean(0)
         self._cuts = [_cut(flight) for flight in flights]
         frequencies = []
@@ -114,23 +115,32 @@ class Balance:
 
     def deviations(self, errors: Array) -> Array:
         """The most likely standard deviation of each error, in a model of the two noises."""
-        variances = np.empty_like(errors)
-        shapes = 1 + (_CORNERS[:, None] / self._frequencies) ** 4
-        counts = np.bincount(self._windows)
-        for axes in (self._is_angle, ~self._is_angle):
-            if not axes.any():
-                continue
-            squares = (errors[:, axes] ** 2).mean(axis=1)
-            factors = np.ones(len(squares))
-            for _ in range(3):
-                ratios = squares / factors / shapes
-                levels = np.maximum(ratios.mean(axis=1), _LEAST_NOISE**2)[:, None]
-                best = (np.log(levels * shapes) + ratios / levels).sum(axis=1).argmin()
-                usual = levels[best] * shapes[best]
-                sums = axes.sum() * np.bincount(self._windows, squares / usual)
-                factors = ((_FREEDOM + sums) / (_FREEDOM + axes.sum() * counts))[self._windows]
-            variances[:, axes] = np.maximum(usual * factors, _LEAST_NOISE**2)[:, None]
-        return np.sqrt(variances)
+        deviations = np.empty_like(errors)
+        for axes in self._kinds:
+            deviations[:, axes] = self._likeliest(errors[:, axes], _CORNERS)[:, None]
+        return deviations
+
+    def alternatives(self, errors: Array) -> Iterator[list[Array]]:
+        """For attitude and for position: ``deviations`` with each share of the two noises there."""
+        usual = self.deviations(errors)
+        for axes in self._kinds:
+            found = (self._likeliest(errors[:, axes], corner) for corner in _CORNERS[:, None])
+            yield [np.where(axes, each[:, None], usual) for each in found]
+
+    def _likeliest(self, errors: Array, corners: Array) -> Array:
+        """One deviation for each row, with the two noises equal at the best of these rad/s."""
+        shapes = 1 + (corners[:, None] / self._frequencies) ** 4
+        counts = errors.shape[1] * np.bincount(self._windows)
+        squares = (errors**2).mean(axis=1)
+        factors = np.ones(len(squares))
+        for _ in range(3):
+            ratios = squares / factors / shapes
+            levels = np.maximum(ratios.mean(axis=1), _LEAST_NOISE**2)[:, None]
+            best = (np.log(levels * shapes) + ratios / levels).sum(axis=1).argmin()
+            usual = levels[best] * shapes[best]
+            sums = errors.shape[1] * np.bincount(self._windows, squares / usual)
+            factors = ((_FREEDOM + sums) / (_FREEDOM + counts))[self._windows]
+        return np.asarray(np.sqrt(np.maximum(usual * factors, _LEAST_NOISE**2)))
 
     def _inertias(self, values: Array) -> Array:
         """For each free axis, the mass or the mean moment by which a momentum is a velocity.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import lsq_linear
-from scipy.special import chdtri
+from scipy.special import chdtri, softmax
 
 from freefloat.arrays import Array
 from freefloat.estimation.identification.balance import Balance
@@ -82,7 +82,9 @@ def calibrate(balance: Balance, groups: Sequence[str]) -> Calibration:
         others.remove(best)
         chosen.append(best)
         values = _fitted(balance, values, members(*chosen))[0]
-    return _assessed(balance, _linearised(balance, values, members(*chosen)))
+    at = _linearised(balance, values, members(*chosen))
+    found = _assessed(balance, at)
+    return replace(found, deviations=np.maximum(found.deviations, _over_all_noises(balance, at)))
 
 
 def thrusts_alone(balance: Balance, values: Array) -> Calibration:
@@ -233,3 +235,31 @@ def _assessed(balance: Balance, at: _Linearised) -> Calibration:
         jackknife = 1.4826 * np.median(spread, axis=0) * math.sqrt(len(logs) - 1)
         deviations = np.maximum(deviations, jackknife)
     return Calibration(at.values, deviations, without)
+
+
+def _over_all_noises(balance: Balance, at: _Linearised) -> Array:
+    """Each value's expected error, where the share of the two noises is as unsure as it is.
+
+    Unknown forces show most in each window's slowest mode, and a fit to few windows takes that up
+    into its values. The likeliest share is then none, whatever the true one. So each share is
+    weighed by its evidence, which allows for what the values take up.
+    """
+    errors = balance.errors(at.values)
+    usual = balance.deviations(errors)
+    variances = np.zeros(len(at.values))
+    for alternatives in balance.alternatives(errors) if at.free else ():
+        costs = []
+        squares = []
+        for deviations in alternatives:
+            weights = (usual / deviations).ravel()
+            other = at._replace(errors=at.errors * weights, slopes=at.slopes * weights[:, None])
+            matrix, wanted = _stacked(balance, other, at.free)
+            left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
+            scatter = right.T / sizes
+            step = scatter @ (left.T @ wanted)
+            misfit = ((matrix @ step - wanted) ** 2).sum()
+            costs.append(misfit / 2 + np.log(deviations).sum() + np.log(sizes).sum())
+            squares.append((scatter**2).sum(axis=1) + step**2)
+        expected = softmax(-np.array(costs)) @ squares * balance.unknowns.spreads[at.free] ** 2
+        variances[at.free] = np.maximum(variances[at.free], expected)
+    return np.sqrt(variances)
