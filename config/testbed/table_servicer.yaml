@@ -13,6 +13,7 @@ testbed:
   limits: {area: [[-1, -0.8], [1.2, 0.8]], speed: 0.15, yaw_rate: 30 deg/s}
   dynamixel:
     max_current: 1.2
+    position_gain: 300  # At the servos' own 800 the hand rattles nearly twice as fast.
     joints:
       shoulder: {id: 1, model: XM430-W350}
       elbow: {id: 2, model: XM430-W350}

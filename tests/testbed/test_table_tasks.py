@@ -1,4 +1,4 @@
-"""The capture, the detumble and the mission on emulated servos, with their default gains."""
+"""The capture, the detumble and the mission on emulated servos, with the bundled table's gains."""
 
 import random
 
@@ -88,10 +88,7 @@ def test_nineteen_of_twenty_starts_succeed(task, rate):
     "overrides",
     [
         {"testbed.dynamixel.emulator.friction": 0.1, "bodies.target.plant.mass_scale.hull": 1.2},
-        pytest.param(
-            {"testbed.dynamixel.emulator.friction": 0.02, "testbed.vicon.emulator.latency": 0.03},
-            marks=pytest.mark.xfail(reason="the held target keeps rattling, as the manual says"),
-        ),
+        {"testbed.dynamixel.emulator.friction": 0.02, "testbed.vicon.emulator.latency": 0.03},
         {
             "sensors.camera": {
                 "body": "target",

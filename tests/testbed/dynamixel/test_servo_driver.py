@@ -79,6 +79,16 @@ def test_arming_moves_nothing_whatever_the_stale_goals_and_enables_torque_last(m
         assert driver.reading.position[3] == pytest.approx(math.pi / 2, abs=0.01)
 
 
+def test_a_position_gain_is_set_on_the_joints_and_goals_lead_by_its_lag():
+    with SimulatedBench(perseus(position_gain=300)) as bench:
+        driver = bench.connect()
+        assert bench.values(t.POSITION_P) == [300, 300, 300, 800]
+        go(bench, np.add(START, 0.6), rate=0.5)
+        bench.cycle(round(1.0 / driver.period))
+        assert bench.rates.min() > 0.4  # With no lead it would trail by 0.05 rad.
+        assert bench.joints == pytest.approx(driver.target.position, abs=0.02)
+
+
 @pytest.mark.parametrize("mode", ["position", "velocity", "current"])
 def test_each_mode_follows_a_trajectory(mode):
     # In current mode this computer closes the loop. A heavy rotor lets a loaded one do that.

@@ -144,6 +144,9 @@ class DynamixelSettings(Settings):
     """A limit on each joint's current [A]."""
     max_following_error: PositiveAngle = 0.25
     """A joint that is this far from its target stops the arm [rad]."""
+    position_gain: Annotated[Count, Field(ge=servo_models.LEAST_GAIN, le=16383)] | None = None
+    """Position P Gain for each joint in ``position`` mode, in place of the servo's own, which is
+    about 800. A lower one rattles less in the backlash, and gives way more."""
     stiffness: Positive = 3.0
     """The gain that holds or follows in ``current`` mode. Lower it below 100 Hz [N·m/rad]."""
     damping: NonNegative = 0.1

@@ -37,7 +37,7 @@ def servo_pole(robot: Robot, settings: DynamixelSettings | None) -> float:
         return np.inf
     named = {name: each for name, each in settings.joints.items() if name in robot.joint_names}
     models = {name: settings.emulated_model(servo) for name, servo in named.items()}
-    own = (model.position_lag(model.position_p) for model in models.values())
+    own = (x.position_lag(settings.position_gain or x.position_p) for x in models.values())
     return _POLE / max(calm_lag(robot, models), *own) if models else np.inf
 
 

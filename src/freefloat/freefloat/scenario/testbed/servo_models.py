@@ -11,6 +11,9 @@ TICK = 2 * math.pi / TURN
 
 FULL_PWM = 885
 
+LEAST_GAIN = 300
+"""Of a position loop. Goals are sent no further ahead than by the lag that this one gives."""
+
 BAUDS = (9600, 57600, 115200, 1_000_000, 2_000_000, 3_000_000, 4_000_000, 4_500_000)
 """By the value of ``BAUD``."""
 

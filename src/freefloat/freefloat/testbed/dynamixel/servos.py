@@ -65,7 +65,10 @@ class Servos:
     @property
     def position_lags(self) -> Array:
         """The seconds by which each joint trails its Goal Position."""
-        return np.array([m.position_lag(max(p[t.POSITION_P], 300)) for m, p in self._joint_servos])
+        least = servo_models.LEAST_GAIN
+        return np.array(
+            [m.position_lag(max(p[t.POSITION_P], least)) for m, p in self._joint_servos]
+        )
 
     @property
     def velocity_lags(self) -> Array:
@@ -98,6 +101,8 @@ class Servos:
                 strength = {t.GOAL_PWM: profile[t.PWM_LIMIT]}
                 if model.current_unit:
                     strength[t.GOAL_CURRENT] = 0
+                if mode == t.POSITION_MODE and (gain := self._settings.position_gain):
+                    strength[t.POSITION_P] = gain
             else:
                 mode, rate = t.GRIP_MODE if model.current_unit else t.EXTENDED_MODE, JAW_RATE
                 strength = dict([self._grip_strength(self._grip_effort(None))])
