@@ -5,6 +5,7 @@ import functools
 import importlib
 import json
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -14,6 +15,7 @@ import pytest
 
 import freefloat
 from freefloat import parts
+from freefloat.planning.trajectory import Trajectory
 from freefloat.studies.campaign.design import Campaign
 from freefloat.studies.campaign.journal import heading
 from freefloat.studies.campaign.own_parts import OwnParts
@@ -209,6 +211,7 @@ def test_any_edit_to_a_users_module_is_another_controller(tmp_path, monkeypatch)
 def test_the_same_controller_is_recognised_by_another_process(file, tmp_path):
     ending = """
 from freefloat import parts
+from freefloat.planning.trajectory import Trajectory
 from freefloat.studies.campaign.design import Campaign, OwnParts
 own = OwnParts.of(Mine, lambda scenario: parts.Estimator(scenario))
 print(Campaign("study.yaml", own=own).fingerprints)
@@ -229,3 +232,31 @@ def test_new_weights_in_the_same_file_are_another_controller(file, tmp_path):
         np.save(tmp_path / "weights.npy", np.full(7, value))
         prints.append(study(file, make).fingerprints[0])
     assert prints[0] == prints[1] != prints[2]
+
+
+@pytest.mark.parametrize("controller", [None, lambda scenario: lambda seen: np.zeros(7)])
+def test_an_exception_of_ours_fails_its_run_and_one_of_the_machine_stops_all(
+    file, monkeypatch, controller
+):
+    def raising(error):
+        def sample(*_):
+            raise error
+
+        monkeypatch.setattr(Trajectory, "sample", sample)
+
+    campaign = study(file, controller)
+    raising(IndexError("one too far"))
+    for result in (campaign.rehearse()[0], campaign.job.run(0, campaign.overrides(0))):
+        assert result.outcome == "failed"
+        assert result.failed_checks == ("controller" if controller else "internal_error",)
+        assert re.search(r"IndexError: one too far \(\w+\.py:\d+, in \w+\)$", result.reason)
+    raising(OSError(28, "No space left on device"))
+    with pytest.raises(freefloat.FreefloatError, match=r"run 0 could not be played.*No space"):
+        campaign.job.run(0, campaign.overrides(0))
+
+
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:port", "127.0.0.1:1:2", "tpc://127.0.0.1:1"])
+def test_a_malformed_address_is_refused_before_a_client_is_made(file, tmp_path, address):
+    with pytest.raises(freefloat.InputError, match="An address is written like") as refusal:
+        freefloat.campaign(file, tmp_path / "out", scheduler=address)
+    assert "distributed/client.py" not in str(refusal.getrepr(style="short"))

@@ -16,6 +16,7 @@ from typing import Any
 
 import dask
 from distributed import Client, KilledWorker, LocalCluster, as_completed
+from distributed.comm import get_address_host_port
 
 from freefloat.errors import FreefloatError, InputError
 from freefloat.studies.campaign.design import Campaign
@@ -57,8 +58,10 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
             )
             address = stack.enter_context(cluster)
         try:
+            if scheduler is not None:  # A client that fails on these hangs as it is deleted.
+                get_address_host_port(scheduler)
             client = Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
+        except (OSError, ValueError, TypeError, NotImplementedError) as error:
             raise InputError(
                 f"--scheduler {scheduler}: no Dask scheduler answers there ({error}). "
                 "An address is written like tcp://127.0.0.1:8786"

@@ -27,7 +27,8 @@ from freefloat.studies.campaign.draws import Parameter, VariationError
 from freefloat.studies.campaign.fingerprint import fingerprint, first_release_files
 from freefloat.studies.campaign.job import Job, RunResult, without_place
 from freefloat.studies.campaign.nominal import vector_at
-from freefloat.studies.campaign.own_parts import BUILT_IN, OwnParts, PartError
+from freefloat.studies.campaign.own_parts import BUILT_IN, OwnParts
+from freefloat.studies.campaign.run_errors import RunError
 from freefloat.studies.campaign.schema import FORMAT, MAX_RUNS, CampaignFile, GridAxis
 
 NOISE_SEED = "sensors.seed"
@@ -144,7 +145,7 @@ class Campaign:
         began = time.process_time()
         try:
             results = self.job.results({})
-        except PartError as error:
+        except RunError as error:
             return RunResult.of_error(-1, error), time.process_time() - began
         nominal = RunResult.of(-1, results)
         seconds = time.process_time() - began

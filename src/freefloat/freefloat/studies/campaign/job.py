@@ -17,7 +17,8 @@ from freefloat.scenario.results import Results
 from freefloat.scenario.setup import Setup
 from freefloat.scenario.verdict import Origin
 from freefloat.studies.campaign.fingerprint import Files
-from freefloat.studies.campaign.own_parts import BUILT_IN, OwnParts, PartError
+from freefloat.studies.campaign.own_parts import BUILT_IN, OwnParts
+from freefloat.studies.campaign.run_errors import NOT_OF_A_RUN, RunError, internal_errors
 
 INVALID = "invalid"
 """The outcome of a run whose values the scenario refuses."""
@@ -40,9 +41,9 @@ class RunResult(NamedTuple):
         return cls(run, *results.outcome, results.metrics, failed)
 
     @classmethod
-    def of_error(cls, run: int, error: PartError) -> "RunResult":
-        """It has failed a check that is named after the part, and it has no metrics."""
-        return cls(run, "failed", str(error), {}, (error.part,))
+    def of_error(cls, run: int, error: RunError) -> "RunResult":
+        """It has failed the error's check, and it has no metrics."""
+        return cls(run, "failed", str(error), {}, (error.check,))
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,9 @@ class Job:
     def write(self, folder: Path) -> None:
         write_files(dict(self.files), folder)
 
+    @internal_errors()
     def results(self, overrides: dict[str, Any]) -> Results:
-        """Of one run. Raises InputError, or PartError."""
+        """Of one run. Raises InputError, or RunError."""
         setup = self.setup.varied(overrides)
         if self.own.names:
             return self.own.results(setup, self.backend)
@@ -77,8 +79,10 @@ class Job:
     def run(self, number: int, overrides: dict[str, Any]) -> RunResult:
         try:
             return RunResult.of(number, self.results(overrides))
-        except PartError as error:
+        except RunError as error:
             return RunResult.of_error(number, error)
+        except NOT_OF_A_RUN as error:
+            raise FreefloatError(f"run {number} could not be played: {error!r}") from error
         except InputError as error:
             return RunResult(number, INVALID, without_place(error, self.setup), {})
 

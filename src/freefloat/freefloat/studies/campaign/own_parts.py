@@ -3,11 +3,9 @@
 import contextlib
 import inspect
 import pickle
-import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -24,21 +22,20 @@ from freefloat.referee.rules import Backend
 from freefloat.scenario.results import Results
 from freefloat.scenario.setup import Setup
 from freefloat.studies.campaign.identity import Identity
+from freefloat.studies.campaign.run_errors import NOT_OF_A_RUN, RunError, described
 
 Maker = Callable[[Scenario], Callable[..., Any]]
 """Makes a controller or an estimator for one run."""
 
 CONTROLLER = "controller"
 ESTIMATOR = "estimator"
-_LIBRARY = Path(__file__).parents[2]
 
 
-class PartError(Exception):
-    """The user's ``part`` ended a run. The message is that run's reason."""
+class PartError(RunError):
+    """The user's ``part`` ended a run. The check has its name."""
 
     def __init__(self, part: str, problem: str) -> None:
-        super().__init__(f"the {part} {problem}")
-        self.part = part
+        super().__init__(part, f"the {part} {problem}")
 
 
 @dataclass(frozen=True)
@@ -79,7 +76,7 @@ class OwnParts:
             cause = error.__cause__
             is_of_scenario = isinstance(cause, AttributeError) and isinstance(cause.obj, Scenario)
             if is_of_scenario and hasattr(Observation, getattr(cause, "name", "")):
-                raise _not_a_maker(error.part, self.names[error.part]) from cause
+                raise _not_a_maker(error.check, self.names[error.check]) from cause
         else:
             identity.add(made, is_made=True)
         return identity.digest
@@ -94,19 +91,19 @@ class OwnParts:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", FreefloatWarning)  # The reason has them.
                 return simulate(scenario, None, controller, backend, estimator)._results
-        except PartError:
+        except (PartError, *NOT_OF_A_RUN):
             raise
         except Exception as error:  # What a part gave was of no use to the rest of the loop.
             backend_named(backend)(setup, None)
             part = ESTIMATOR if estimator else CONTROLLER
-            raise PartError(part, f"led to {_described(error)}") from error
+            raise PartError(part, f"led to {described(error, is_ours=True)}") from error
 
     def _made(self, scenario: Scenario) -> dict[str, Any]:
         try:
             makers = pickle.loads(self.pickled)
         except Exception as error:  # Unpickling runs the user's imports.
             raise FreefloatError(
-                f"a worker cannot load your {' or '.join(self.names)}: {_described(error)}. It "
+                f"a worker cannot load your {' or '.join(self.names)}: {described(error)}. It "
                 "needs the same Python, and the packages that your code imports"
             ) from error
         made = {}
@@ -178,22 +175,12 @@ def _blaming(part: str, when: str) -> Iterator[None]:
 
 
 def _raised(part: str, when: str, error: BaseException) -> PartError:
-    return PartError(part, f"raised, {when}, {_described(error)}")
+    return PartError(part, f"raised, {when}, {described(error)}")
 
 
 def _returned(part: str, seen: Observation, value: object, wanted: str) -> PartError:
     shown = " ".join(repr(value).split())
     return PartError(part, f"returned {shown:.80} at {seen.time:g} s, in place of {wanted}")
-
-
-def _described(error: BaseException) -> str:
-    """With the last place outside freefloat that it passed."""
-    place = ""
-    for frame, line in traceback.walk_tb(error.__traceback__):
-        file = Path(frame.f_globals.get("__file__") or "line")  # A notebook has none.
-        if not file.is_relative_to(_LIBRARY):
-            place = f" ({file.name}:{line}, in {frame.f_code.co_name})"
-    return f"{type(error).__name__}: {' '.join(str(error).split()):.300}{place}"
 
 
 def _checked(part: str, make: Any) -> Maker:
