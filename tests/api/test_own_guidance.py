@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import freefloat
+from freefloat.api.own_controller import closed_grips
 from freefloat.studies.campaign.own_parts import OwnParts, PartError
 
 SCENARIO = "capture_tumbling"
@@ -63,3 +64,7 @@ def test_an_unknown_grip_fails_a_campaigns_run():
     setup = freefloat.Scenario.load(SCENARIO)._setup
     with pytest.raises(PartError, match=r"the controller .*unknown grip 'claw'"):
         OwnParts.of(lambda scenario: Wrong(), None).results(setup, "sim")
+
+
+def test_grips_may_come_from_a_generator():
+    assert closed_grips((name for name in ["b"]), ["a", "b"]) == ["b"]

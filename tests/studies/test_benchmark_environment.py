@@ -130,7 +130,8 @@ def test_a_vectors_rows_are_the_seeded_episodes(mode):
 
 def test_bad_options_and_actions_are_refused():
     env = make("berthing").unwrapped
-    for options, message in (({"runs": 1}, "Did you mean 'run'"), ({"run": -1}, "from 0 up")):
+    refused = ({"runs": 1}, "Did you mean 'run'"), ({"run": -1}, "from 0 up"), ([1], "a dict")
+    for options, message in refused:
         with pytest.raises(freefloat.InputError, match=message):
             env.reset(options=options)
     env.reset(seed=0)

@@ -42,10 +42,18 @@ def test_a_score_counts_every_run_but_only_the_fuel_and_time_of_successes(tmp_pa
     assert found["peak_force_n"] == {"median": 6, "max": 70}
     assert found["failed_checks"]["min_clearance_m"] == 1
     assert scores.cells(found) == ["2 of 5", "12 to 77%", "1", "0.3", "40", "70"]
+    verdict = scores.verdict({"all": found, "differences": []})
+    assert verdict == "2 of 5 runs succeeded: 40% (95% interval 12% to 77%), and 1 collided"
 
 
 @pytest.mark.parametrize(
-    "text", [TABLE.replace(",", ";"), TABLE[:-25], TABLE[: TABLE.index("4,ab")]]
+    "text",
+    [
+        TABLE.replace(",", ";"),
+        TABLE[:-25],
+        TABLE[: TABLE.index("4,ab")],
+        TABLE.replace("1,succ", "1,Succ"),
+    ],
 )
 def test_a_table_that_was_saved_anew_or_cut_short_is_refused(text, tmp_path):
     (tmp_path / "runs.csv").write_text(text)

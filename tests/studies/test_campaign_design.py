@@ -10,7 +10,7 @@ from freefloat.errors import InputError
 from freefloat.kernels import compiler
 from freefloat.studies.campaign.design import Campaign
 from freefloat.studies.campaign.job import RunResult
-from freefloat.studies.campaign.journal import open_journal
+from freefloat.studies.campaign.journal import belongs_to, open_journal
 from freefloat.studies.campaign.table import RunTable
 from support.files import write_scenario
 
@@ -163,4 +163,8 @@ def test_a_journal_drops_a_torn_line_and_admits_one_writer(tmp_path):
     with open_journal(path) as journal:
         assert list(journal.resume(["key"], 3)) == rows[:2]
         journal.add(rows[2:])
+        assert list(journal.resume(["key"], 3)) == rows
+    path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    assert belongs_to(path, ["key"])
+    with open_journal(path) as journal:
         assert list(journal.resume(["key"], 3)) == rows

@@ -79,6 +79,7 @@ def test_a_script_with_no_main_guard_runs_its_lambdas_and_closures_on_dask(file,
     assert done.stdout.split() == ["started", "2", first["peak_joint_torque_nm"]]
     assert (second["outcome"], second["failed_checks"]) == ("failed", "controller")
     assert "RuntimeError: too straight (script.py:10, in damp)" in second["reason"]
+    assert len(re.findall(r"warning: run \d of study has failed: the controller", done.stderr)) == 1
 
 
 @pytest.mark.slow

@@ -36,6 +36,7 @@ def closed_grips(grips: Any, names: Sequence[str]) -> list[str]:
     """Those of ``names`` that are given, by name or as a boolean for each. Raises InputError."""
     if isinstance(grips, Mapping | str) or not np.iterable(grips):
         raise InputError(f"grips must be a list of names, or of booleans, not {grips!r:.60}")
+    grips = list(grips)
     if all(isinstance(name, str) for name in grips):
         return [checked_name("grips", name, "grip", names) for name in grips]
     flags = checked_numbers("grips", grips, (len(names),))

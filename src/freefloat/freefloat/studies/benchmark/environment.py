@@ -55,6 +55,8 @@ class BenchmarkEnv(gymnasium.Env[Any, Any]):
     seen: Observation
 
     def __init__(self, problem: str, estimator: Maker | None = None) -> None:
+        if not (estimator is None or callable(estimator)):
+            raise InputError(f"estimator must make one for a scenario, not be {estimator!r:.60}")
         self._problem = problem
         self._estimator = estimator
         setup = _campaign(problem, TRAINING_RUNS, TRAINING_SEED).job.setup
@@ -150,6 +152,8 @@ _campaign = functools.lru_cache(maxsize=2 * len(PROBLEMS))(campaign_of)
 
 
 def _checked(options: Mapping[str, Any]) -> dict[str, int]:
+    if not isinstance(options, Mapping):
+        raise InputError(f"options must be a dict, as in {{'run': 0}}, not {options!r:.60}")
     for name, value in options.items():
         if name not in _OPTIONS:
             raise InputError(f"options: {unknown('option', str(name), _OPTIONS)}")

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 from freefloat.errors import InputError
 from freefloat.studies.benchmark.suite import GROUPS
+from freefloat.studies.campaign import wording
+from freefloat.studies.campaign.table import OUTCOMES
 from freefloat.studies.statistics import success_interval
 
 Score = dict[str, Any]
@@ -45,6 +47,8 @@ def read_runs(table: Path, count: int) -> list[ScoredRun]:
 
 
 def _scored(row: Mapping[str, str]) -> ScoredRun:
+    if row["outcome"] not in OUTCOMES:
+        raise ValueError(row["outcome"])
     cells = {_without_step(name): cell for name, cell in row.items() if cell}
     figures = {
         figure: float(cells[name])
@@ -123,10 +127,10 @@ def rows(summary: Mapping[str, Any]) -> dict[str, Score]:
 def verdict(summary: Mapping[str, Any]) -> str:
     """One sentence, which says if this is not the suite's own score."""
     total = summary["all"]
-    low, high = total["success_interval"]
+    rate = wording.percent(total["success_rate"], total["runs"])
     differences = "; ".join(summary["differences"])
     return (
-        f"{total['succeeded']} of {total['runs']} runs succeeded: {total['success_rate']:.1%} "
-        f"(95% interval {low:.1%} to {high:.1%}), and {total['collided']} collided"
+        f"{total['succeeded']} of {total['runs']} runs succeeded: {rate} "
+        f"(95% interval {wording.interval(total)}), and {total['collided']} collided"
         + (f". This is not the score of the whole suite: {differences}" if differences else "")
     )

@@ -17,7 +17,9 @@ from freefloat.studies.campaign.cluster import connect, run_batches, usable_core
 from freefloat.studies.campaign.design import Campaign
 from freefloat.studies.campaign.job import RunResult
 from freefloat.studies.campaign.journal import belongs_to, open_journal
+from freefloat.studies.campaign.own_parts import CONTROLLER, ESTIMATOR
 from freefloat.studies.campaign.report import case_file, write_report
+from freefloat.studies.campaign.run_errors import INTERNAL
 from freefloat.studies.campaign.table import RunTable
 from freefloat.studies.progress import progress
 
@@ -56,7 +58,7 @@ def run_campaigns(
             if keep_finished and not overwrite and (summary := _finished(campaign, folder)):
                 summaries[folder] = summary
             else:
-                _check_folder(campaign, folder, overwrite)
+                _check_folder(campaign, folder, overwrite, keep_finished)
         studies = {c: _Study(c, f, rehearse) for f, c in campaigns.items() if f not in summaries}
         if not studies:
             return summaries
@@ -72,8 +74,10 @@ def run_campaigns(
             _say("Waiting for the scheduler to have a worker")
         batches = (batch for study in studies.values() for batch in study.batches(present))
         summaries |= {study.folder: study.finish() for study in studies.values() if not study.left}
+        is_warned = False
         for campaign, rows in run_batches(client, batches):
             study = studies[campaign]
+            is_warned = is_warned or _warn_of_error(campaign, rows)
             study.add(rows)
             show(done := done + len(rows))
             if not study.left:
@@ -125,6 +129,15 @@ def _say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+def _warn_of_error(campaign: Campaign, rows: list[RunResult]) -> bool:
+    """Whether an exception ended one of them. A score alone would pass for a poor controller's."""
+    ended = [row for row in rows if {INTERNAL, CONTROLLER, ESTIMATOR} & set(row.failed_checks)]
+    if ended:
+        first = f"run {ended[0].run} of {campaign.name} has failed: {ended[0].reason}"
+        _say(f"warning: {first}. Its report will list any others")
+    return bool(ended)
+
+
 def _check_workers(scheduler: object, workers: object) -> None:
     if workers is not None and (type(workers) is not int or workers < 1):
         raise InputError(f"workers must be a whole number from 1 up, not {workers!r:.60}")
@@ -149,7 +162,7 @@ def _finished(campaign: Campaign, folder: Path) -> dict[str, Any] | None:
     return summary if summary.get("fingerprint") == campaign.results_fingerprint else None
 
 
-def _check_folder(campaign: Campaign, folder: Path, overwrite: bool) -> None:
+def _check_folder(campaign: Campaign, folder: Path, overwrite: bool, keep_finished: bool) -> None:
     """Refuse a folder in which something would be lost, before any work is done."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file, not a folder")
@@ -167,7 +180,8 @@ def _check_folder(campaign: Campaign, folder: Path, overwrite: bool) -> None:
             raise InputError(f"{folder}: {problem}. {or_replace}")
     elif {TABLE, NOMINAL} <= set(taken):
         if not overwrite:
-            raise InputError(f"{folder}: already holds a campaign. {or_replace}")
+            other = ", with other runs, parts or version, or with a file missing" * keep_finished
+            raise InputError(f"{folder}: already holds a campaign{other}. {or_replace}")
     elif taken:
         raise InputError(f"{folder}: holds a {taken[0]} that is not from a campaign. {advice}")
 

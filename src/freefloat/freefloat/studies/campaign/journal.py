@@ -27,7 +27,7 @@ def heading(fingerprint: str) -> bytes:
 def belongs_to(path: Path, fingerprints: Sequence[str]) -> bool:
     """Whether it is of a campaign that has had one of these. Raises InputError if it is too new."""
     with path.open("rb") as file:
-        first = file.readline(_MAX_LINE)
+        first = _first_line(file)
     version = re.match(rb'\{"format": (\d+),', first)
     if version and int(version[1]) > FORMAT:
         raise InputError(f"{path}: format {int(version[1])} is newer than this freefloat reads")
@@ -43,7 +43,7 @@ class Journal:
     def resume(self, fingerprints: Sequence[str], count: int) -> Iterator[RunResult]:
         """The rows in it, if it is this campaign's. What follows a damaged line is done again."""
         self._file.seek(0)
-        if self._file.readline(_MAX_LINE) not in map(heading, fingerprints):
+        if _first_line(self._file) not in map(heading, fingerprints):
             self.clear()
             self._append(heading(fingerprints[0]))
             return
@@ -75,6 +75,11 @@ def open_journal(path: Path) -> Iterator[Journal]:
         except BlockingIOError:
             raise InputError(f"{path.parent}: another campaign is running in it") from None
         yield Journal(file)
+
+
+def _first_line(file: BinaryIO) -> bytes:
+    """As it was written, even if the folder has since been through Windows."""
+    return file.readline(_MAX_LINE).replace(b"\r\n", b"\n")
 
 
 def _parse(line: bytes, count: int) -> RunResult | None:
