@@ -30,6 +30,10 @@ def test_each_step_starts_from_where_the_last_ended(tmp_path):
     peaks = [run.metrics[f"{step}/peak_position_error_m"] for step in ("workspace_1", "up")]
     assert peaks[0] == pytest.approx(alone.metrics["peak_position_error_m"])
     assert run.metrics["peak_position_error_m"] == max(peaks)
+    errors = run.signals["up/position_error"]
+    assert np.array_equal(np.isfinite(errors).all(axis=1), run.signals["step"][:, 0] == 2)
+    assert np.nanmax(np.abs(errors)) == pytest.approx(peaks[1])
+    assert "up/position_error" in run.signals and run.signals.get("down/position_error") is None
     loaded = freefloat.load(run.save(tmp_path / "run"))
     assert (loaded, loaded.metrics) == (run, pytest.approx(run.metrics))
 

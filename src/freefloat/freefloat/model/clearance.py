@@ -13,35 +13,31 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from freefloat.arrays import Array
-from freefloat.model import rotations
-from freefloat.model.constraints import ROBOT, WORLD, Anchor, Constraint
-from freefloat.model.description import Shape, rpy_matrix
+from freefloat.model.anchored import acts_between, jaw_pairs
+from freefloat.model.constraints import ROBOT
+from freefloat.model.description import Shape
 from freefloat.model.kinematics import Kinematics
 from freefloat.model.se3 import SX
-from freefloat.model.shapes import Links, ShapedBody, Solid, solid_name, solids_of, swept
-from freefloat.model.solids import extents, separation, separations
+from freefloat.model.shapes import (
+    Links,
+    ShapedBodies,
+    ShapedBody,
+    Solid,
+    solid_name,
+    solids_of,
+    swept,
+)
+from freefloat.model.solids import separation, separations
 from freefloat.model.triangles import mesh_separation
 
 _POSTURES = 64
 _FOLD_MARGIN = 1e-3
 _SAME_PLACE = 7  # Decimals of a pose.
-_AT_ANCHOR = 0.02
-"""A shape within this many metres of a constraint's anchor is what the constraint acts on."""
 
 Pair = tuple[Solid, Solid]
 
 before_each_mesh: ContextVar[Callable[[], None]] = ContextVar("before_each_mesh")
 """Meshes can take long. A planner that has a time limit sets this, to raise when it is up."""
-
-
-class ShapedBodies(Protocol):
-    """What is needed here of a System."""
-
-    @property
-    def bodies(self) -> Mapping[str, ShapedBody]: ...
-
-    @property
-    def structure(self) -> Any: ...
 
 
 class Carried(Protocol):
@@ -144,7 +140,7 @@ class Clearance:
         """Less each hand against the shapes that it grips or pushes on."""
         constraints = system.structure.constraints
         return self.only(
-            [not any(_acts_between(system, c, pair) for c in constraints) for pair in self.pairs]
+            [not any(acts_between(system, c, pair) for c in constraints) for pair in self.pairs]
         )
 
     @property
@@ -333,69 +329,3 @@ def _folds(pair: Pair, links: Links, joint: Array, least: float) -> Iterator[Pai
             in_end = np.linalg.solve(end.poses(links)[0], joint)[:3]
             if np.linalg.norm((np.abs(in_end) - end.half_edges).clip(0)) < reach:
                 yield (end, b) if solid is a else (a, end)
-
-
-def is_fixed_to(system: ShapedBodies, solid: Solid, anchor: Anchor) -> bool:
-    """Whether no joint lies between a solid and an anchor."""
-    if solid.body != anchor.body or solid.body == WORLD:
-        return solid.body == anchor.body
-    tree = system.bodies[solid.body].tree
-    return tree.frame(solid.link).body == tree.frame(anchor.link).body
-
-
-def is_hand(system: ShapedBodies, solid: Solid, anchor: Anchor) -> bool:
-    """A hand is the anchor's link or, if that has no shapes, all that is fixed to it."""
-    if not is_fixed_to(system, solid, anchor):
-        return False
-    links = system.bodies[anchor.body].description.links
-    return solid.link == anchor.link or not links[anchor.link].collisions
-
-
-def in_anchor(structure: Any, solid: Solid, anchor: Anchor) -> Array:
-    """The 4 × 4 pose of a solid in the frame of an anchor that it is fixed to."""
-    pose, frame = solid.placement, np.eye(4)
-    frame[:3, :3], frame[:3, 3] = rpy_matrix(anchor.rpy), anchor.position
-    if solid.body != WORLD:
-        tree = dict(structure.trees)[solid.body]
-        own, its = (tree.frame(x.link).offset for x in (solid, anchor))
-        pose, frame = own @ pose, its @ frame
-    return rotations.relative(frame, pose)
-
-
-def jaw_pairs(
-    system: ShapedBodies, solids: Collection[Solid], grips: Iterable[Constraint] | None = None
-) -> list[Pair]:
-    """Each finger's solids with each of its fixture's, for these grips or else for all.
-
-    A fixture is the links or obstacles that have a shape at the grip's frame ``b``, or else that
-    frame's own link.
-    """
-    pairs: list[Pair] = []
-    for grip in system.structure.jawed if grips is None else grips:
-        fixed = [solid for solid in solids if is_fixed_to(system, solid, grip.b)]
-        names = {solid.name for solid in fixed if _is_at(system, solid, grip.b, _AT_ANCHOR)}
-        names = names or {solid_name(grip.b.body, grip.b.link)}
-        links = grip.jaws.links if grip.jaws else ()
-        fingers = [solid for solid in solids if solid.body == ROBOT and solid.link in links]
-        pairs += itertools.product(fingers, (solid for solid in fixed if solid.name in names))
-    return list(dict.fromkeys(pairs))
-
-
-def _is_at(system: ShapedBodies, solid: Solid, anchor: Anchor, reach: float) -> bool:
-    """Whether a solid that is fixed to an anchor comes within ``reach`` of it, in m."""
-    pose = in_anchor(system.structure, solid, anchor)
-    return bool(separations(pose[None], np.array(solid.size), np.zeros(5))[0][0] < reach)
-
-
-def _acts_between(system: ShapedBodies, constraint: Constraint, pair: Pair) -> bool:
-    hand, work = constraint.a, constraint.b
-    if hand.body != pair[0].body:
-        hand, work = work, hand
-    if not (is_fixed_to(system, pair[1], work) and is_hand(system, pair[0], hand)):
-        return False
-    pose = in_anchor(system.structure, pair[1], work)
-    size = np.array(pair[1].size)
-    if constraint.kind == "contact" and work is constraint.b:  # Its face lies in the plane.
-        row = pose[constraint.axes[0]]
-        return bool(abs(row[3] + extents(size, row[:3])) < _AT_ANCHOR)
-    return _is_at(system, pair[1], work, _AT_ANCHOR + constraint.radius)

@@ -19,10 +19,10 @@ from freefloat.kernels.branches import called, only_if
 from freefloat.kernels.compiler import load_source
 from freefloat.kernels.kernel import Kernel, address
 from freefloat.model import rotations
-from freefloat.model.clearance import Clearance, ShapedBodies, seen_from
+from freefloat.model.clearance import Clearance, seen_from
 from freefloat.model.constraints import ROBOT, WORLD
 from freefloat.model.se3 import SX, Pose, cross
-from freefloat.model.shapes import Solid
+from freefloat.model.shapes import ShapedBodies, Solid
 from freefloat.model.solids import nearest_place, separation_function
 
 _NUDGE = 1e-5  # The step of a distance's differences, in m and rad.

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -43,6 +43,16 @@ class ShapedBody(Protocol):
     def neutral(self) -> Array: ...
 
     def link_poses(self, q: Array) -> Array: ...
+
+
+class ShapedBodies(Protocol):
+    """What is needed here of a System."""
+
+    @property
+    def bodies(self) -> Mapping[str, ShapedBody]: ...
+
+    @property
+    def structure(self) -> Any: ...
 
     def __hash__(self) -> int: ...
 

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from freefloat.arrays import Array
-from freefloat.model.clearance import Clearance, ShapedBodies, seen_from
+from freefloat.model.clearance import Clearance, seen_from
 from freefloat.model.constraints import WORLD
-from freefloat.model.shapes import Solid
+from freefloat.model.shapes import ShapedBodies, Solid
 from freefloat.model.tree import Tree
 
 RESOLUTION = 1e-4

@@ -130,16 +130,27 @@ def center_motion(start: Start, body: str = ROBOT) -> Array:
     return np.array([model.center_of_mass(q), model.momentum(q, v)[:3] / model.total_mass])
 
 
+def body_extent(start: Start, body: str, center: Array) -> float:
+    """How far one body reaches from a point, in m.
+
+    Args:
+        start: The state.
+        body: Its name.
+        center: The point, in the world, in m.
+    """
+    q = start.state_of(body)[0]
+    return float(extent(start.model.bodies[body], q[None], center[None])[0])
+
+
 def robot_extent(start: Start) -> float:
     """How far the robot and what it holds reach from their centre of mass, in m.
 
     Args:
         start: The state, and what is held.
     """
-    center = center_motion(start)[:1]
+    center = center_motion(start)[0]
     names = [ROBOT, *(body.name for body in start.held)]
-    models = start.model.bodies
-    return max(float(extent(models[x], start.state_of(x)[0][None], center)[0]) for x in names)
+    return max(body_extent(start, name, center) for name in names)
 
 
 class _Ranked(NamedTuple):
@@ -332,10 +343,7 @@ class _BurnSearch:
     def _sweep(self, name: str | None, center: Array) -> float:
         """The radius that the robot's shapes are to end outside."""
         asked = self._goal.keep_out.get(name, 0.0)
-        if name is None:
-            return asked
-        q = self._start.state_of(name)[0]
-        return max(asked, float(extent(self._start.model.bodies[name], q[None], center[None])[0]))
+        return asked if name is None else max(asked, body_extent(self._start, name, center))
 
     def _drift(self, name: str | None, motion: Array) -> Array:
         """The states of a sphere's centre in the Hill frame."""

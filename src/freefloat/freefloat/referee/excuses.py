@@ -9,7 +9,8 @@ import numpy as np
 
 from freefloat.arrays import Array
 from freefloat.model import rotations
-from freefloat.model.clearance import Clearance, Pair, in_anchor, is_fixed_to, is_hand
+from freefloat.model.anchored import in_anchor, is_fixed_to, is_hand
+from freefloat.model.clearance import Clearance, Pair
 from freefloat.model.constraints import Constraint, GripEnvelope
 from freefloat.model.shapes import Solid
 from freefloat.model.solids import extents, separations

@@ -18,15 +18,8 @@ from freefloat.backends.mujoco.elements import Element, Names, add, placed, sect
 from freefloat.errors import InputError
 from freefloat.inputs.meshes import read_mesh
 from freefloat.model import rotations
-from freefloat.model.clearance import (
-    Clearance,
-    Pair,
-    in_anchor,
-    is_fixed_to,
-    jaw_pairs,
-    link_poses,
-    seen_from,
-)
+from freefloat.model.anchored import in_anchor, is_fixed_to, jaw_pairs
+from freefloat.model.clearance import Clearance, Pair, link_poses, seen_from
 from freefloat.model.close_pieces import close_pieces
 from freefloat.model.constraints import ROBOT, WORLD, Constraint
 from freefloat.model.contacts import contact_names

@@ -16,7 +16,7 @@ from freefloat.errors import InputError
 from freefloat.estimation.estimator import EstimatorStage
 from freefloat.kernels.compiler import Sources, load_library
 from freefloat.kernels.kernel import Kernel, addresses, compile_together
-from freefloat.model.clearance import jaw_pairs
+from freefloat.model.anchored import jaw_pairs
 from freefloat.model.contacts import MOST_CONTACTS, contact_names
 from freefloat.model.shapes import solids_of
 from freefloat.scenario.setup import Setup

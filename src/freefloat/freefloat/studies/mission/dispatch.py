@@ -15,6 +15,7 @@ from scipy import optimize, sparse
 
 from freefloat.arrays import Array
 from freefloat.errors import PlanningError
+from freefloat.planning.linear import solve_linear
 from freefloat.studies.mission.costs import Costs
 from freefloat.studies.mission.orbits import DAY
 from freefloat.studies.mission.tours import Tour, TourCosts, curve_of, timed
@@ -98,7 +99,7 @@ def _pack(
     penalty = prices.max() * min(count, supply[count:].sum()) + 1  # Over any dispatch's whole cost.
     matrix = sparse.hstack([uses, sparse.eye(len(supply))], format="csc")
     objective = np.concatenate([prices, np.full(count, penalty), np.zeros(len(supply) - count)])
-    relaxed = optimize.linprog(objective, A_eq=matrix, b_eq=supply)
+    relaxed = solve_linear(objective, A_eq=matrix, b_eq=supply)
     if relaxed.x is None:
         raise PlanningError(f"the dispatch could not be solved: {relaxed.message}")
     taken, columns = relaxed.x, np.arange(len(objective))

@@ -1,8 +1,7 @@
 """``kind: grasp_and_place``: a planar vehicle fetches a marked object and puts it elsewhere."""
 
-import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,13 +16,14 @@ from freefloat.control.servos.base_smoother import BaseSmoother
 from freefloat.control.servos.direct import Finish
 from freefloat.control.servos.joint import JointControl
 from freefloat.control.servos.load_sharing import SharedLoad
-from freefloat.errors import InputError, SettingError, unknown
+from freefloat.errors import SettingError, unknown
 from freefloat.metrics.signals import Probe
 from freefloat.model.constraints import ROBOT, Anchor
 from freefloat.model.robot import Robot
 from freefloat.planning.sequencer import Legs, Measurement
 from freefloat.planning.trajectory import Leg
 from freefloat.scenario.base_law import base_mpc
+from freefloat.scenario.refusals import blaming
 from freefloat.scenario.schema import BaseThrust, RobotSection
 from freefloat.scenario.stage import Stage
 from freefloat.scenario.task import Task
@@ -65,7 +65,7 @@ class GraspTask(Task[GraspSettings]):
         self._hands, self._marks = self._anchors()
         self._q = stage.robot_state(stage.start)[0]
         self._thrust = self._thrust_limits()
-        with _blaming("robot.urdf"):
+        with blaming("robot.urdf"):
             self.vehicle = vehicle = Vehicle(stage.robot, self._hands, self._q)
             check_link_lengths(vehicle)
             angles = self._q[3:][vehicle.joints]
@@ -80,10 +80,10 @@ class GraspTask(Task[GraspSettings]):
                     f"{math.degrees(upper):.4g} deg, the range left by the joint's limits and the "
                     "joint-angle condition C2",
                 )
-        with _blaming(f"bodies.{settings.object}.urdf"):
+        with blaming(f"bodies.{settings.object}.urdf"):
             body = stage.model.bodies[settings.object]
             target = MarkedObject.of(body, self._marks, settings.approach)
-        with _blaming("task.object"):
+        with blaming("task.object"):
             grip = plan_grip(vehicle, self.ranges, target, settings.clearance)
         goal = Place(complex(*settings.destination.position), settings.destination.yaw)
         margins = (vehicle.radius + settings.standoff, settings.clearance, settings.tolerance.grip)
@@ -203,7 +203,7 @@ class GraspTask(Task[GraspSettings]):
         """What on/off thrusters can give in any direction, with a force and a torque at once."""
         if ideal := self.stage.robot_section.base_thrust:
             return ideal.limits
-        with _blaming("robot.urdf"):
+        with blaming("robot.urdf"):
             pushes = self.stage.platform.thrust()
             along_x, along_y, turning = pushes.checked_authority(
                 self.stage.robot.tree.base.free
@@ -245,15 +245,6 @@ class GraspTask(Task[GraspSettings]):
                 )
         ends = [end for each in constraints for end in (each.a, each.b)]
         return tuple(e for e in ends if e.body == ROBOT), tuple(e for e in ends if e.body == name)
-
-
-@contextlib.contextmanager
-def _blaming(key: str) -> Iterator[None]:
-    """Give a refusal the key, and so the line, that it is about."""
-    try:
-        yield
-    except InputError as error:
-        raise SettingError(key, str(error)) from error
 
 
 TASK = GraspTask

@@ -10,9 +10,8 @@ from freefloat.arrays import Array
 from freefloat.errors import PlanningError
 from freefloat.model import rotations
 from freefloat.model.base import AXES
-from freefloat.model.extent import extent as extent_of
 from freefloat.planning.cone import Cone
-from freefloat.planning.departure import center_motion, robot_extent
+from freefloat.planning.departure import body_extent, center_motion, robot_extent
 from freefloat.planning.hill import Hill
 from freefloat.planning.planner import CheckedPlan, Planner, Start
 from freefloat.planning.trajectory import Trajectory
@@ -316,9 +315,7 @@ class TransferPlanner(Planner[Arrival]):
         given = self.settings
         if given.passive_safety or given.target is None:
             return 0.0
-        target = start.model.bodies[given.target]
-        center = center_motion(start, given.target)[:1]
-        sweep = extent_of(target, start.state_of(given.target)[0][None], center)[0]
+        sweep = body_extent(start, given.target, center_motion(start, given.target)[0])
         own = robot_extent(start) + np.linalg.norm(self._center(start))
         nearest = min(self._range(start), math.hypot(*given.hold_point))
         return float(min(sweep + own, _OUTSIDE_SHARE * nearest))
