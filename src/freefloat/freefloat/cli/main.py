@@ -53,7 +53,8 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small; threads only spin.
-    debug, arguments = "--debug" in sys.argv, [word for word in sys.argv[1:] if word != "--debug"]
+    debug = "--debug" in sys.argv
+    arguments = [word for word in sys.argv[1:] if word != "--debug"]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every console can show N·m.
     warnings.formatwarning = _format_warning

@@ -146,7 +146,9 @@ class _Builder:
     """Builds data from parser events, counting what aliases expand to before expanding it."""
 
     def __init__(self, events: Iterator[Any], source: str, folder: Path) -> None:
-        self.events, self.source, self.folder = events, source, folder
+        self.events = events
+        self.source = source
+        self.folder = folder
         self.places: dict[KeyPath, str] = {}
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.count = 0

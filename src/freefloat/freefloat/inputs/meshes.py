@@ -64,7 +64,8 @@ def _is_binary_stl(data: bytes) -> bool:
 def _surface(mesh: Any, kind: str) -> Surface:
     if kind == "dae" and mesh.units:
         mesh.convert_units("meters")
-    color, visual = None, mesh.visual
+    color = None
+    visual = mesh.visual
     if visual.defined:
         rgba = (visual.to_color() if visual.kind == "texture" else visual).vertex_colors
         color = (*(np.reshape(rgba, (-1, 4))[:, :3].mean(axis=0) / 255).tolist(), 1.0)

@@ -130,7 +130,8 @@ def _indices(data: Any) -> range:
 
 
 def _explain(model: type[pydantic.BaseModel], data: Any, key: KeyPath, error: Any) -> str:
-    kind, context = error["type"], error.get("ctx", {})
+    kind = error["type"]
+    context = error.get("ctx", {})
     if kind == "extra_forbidden":
         return unknown("key", str(key[-1]), _valid_keys(model, data, key[:-1]))
     if kind == "union_tag_invalid":

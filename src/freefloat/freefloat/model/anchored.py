@@ -35,12 +35,14 @@ def is_hand(system: ShapedBodies, solid: Solid, anchor: Anchor) -> bool:
 
 def in_anchor(structure: Any, solid: Solid, anchor: Anchor) -> Array:
     """The 4 × 4 pose of a solid in the frame of an anchor that it is fixed to."""
-    pose, frame = solid.placement, np.eye(4)
+    pose = solid.placement
+    frame = np.eye(4)
     frame[:3, :3], frame[:3, 3] = rpy_matrix(anchor.rpy), anchor.position
     if solid.body != WORLD:
         tree = dict(structure.trees)[solid.body]
         own, its = (tree.frame(x.link).offset for x in (solid, anchor))
-        pose, frame = own @ pose, its @ frame
+        pose = own @ pose
+        frame = its @ frame
     return rotations.relative(frame, pose)
 
 
@@ -71,7 +73,8 @@ def _is_at(system: ShapedBodies, solid: Solid, anchor: Anchor, reach: float) -> 
 
 def acts_between(system: ShapedBodies, constraint: Constraint, pair: tuple[Solid, Solid]) -> bool:
     """Whether the pair is the hand and the very solid that the constraint holds or presses."""
-    hand, work = constraint.a, constraint.b
+    hand = constraint.a
+    work = constraint.b
     if hand.body != pair[0].body:
         hand, work = work, hand
     if not (is_fixed_to(system, pair[1], work) and is_hand(system, pair[0], hand)):

@@ -193,10 +193,8 @@ class Clearance:
         """The same, from each body's ``link_poses``. A second ``horizon`` is for the own pairs."""
         rows = len(next(iter(links[ROBOT].values())))
         pose = functools.cache(lambda solid: np.broadcast_to(solid.poses(links), (rows, 4, 4)))
-        found, horizons = (
-            np.empty((len(self), rows)),
-            np.full((2, rows), np.reshape(horizon, (-1, 1)), float),
-        )
+        found = np.empty((len(self), rows))
+        horizons = np.full((2, rows), np.reshape(horizon, (-1, 1)), float)
         for pair, (a, b) in enumerate(self.pairs):
             apart = pose(a)[:, :3, 3] - pose(b)[:, :3, 3]
             found[pair] = np.sqrt(np.einsum("ij,ij->i", apart, apart)) - a.radius - b.radius
@@ -305,10 +303,12 @@ def _find_own_pairs(robot: ShapedBody, solids: tuple[Solid, ...]) -> tuple[Pair,
     def is_near(pair: Pair, where: Links, distance: float) -> Any:
         return Clearance((pair,)).between(where, distance) < distance
 
-    apart, folds = [], list[Pair]()
+    apart = []
+    folds = list[Pair]()
     for pair in pairs:
         inner, outer = sorted(pair, key=body.__getitem__)
-        joint, half = tree.bodies[body[outer]], min(s.half_edges.min() for s in pair)
+        joint = tree.bodies[body[outer]]
+        half = min(s.half_edges.min() for s in pair)
         if joint.parent != body[inner] and not (
             is_near(pair, at_zero, half / 2).all() and is_near(pair, links, half / 2).mean() >= 0.25
         ):

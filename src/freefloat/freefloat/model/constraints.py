@@ -142,7 +142,8 @@ class Constraint:
 
     def error(self, bodies: Mapping[str, Kinematics], held: Pose | None = None) -> SX:
         """The constrained components, less ``held`` for a grip. For a contact, the gap."""
-        pose, held = self.relative(bodies)[0], held or Pose.identity()
+        pose = self.relative(bodies)[0]
+        held = held or Pose.identity()
         turn = pose.rotation @ held.rotation.T
         free = [axis - 3 for axis in (3, 4, 5) if axis not in self.axes]
         if len(free) == 1:  # A hinge: only the direction of its axis counts.
@@ -153,13 +154,15 @@ class Constraint:
 
     def touching_point(self, bodies: Mapping[str, Kinematics]) -> tuple[SX, SX]:
         """Where a contact touches, from a's origin, and how fast a moves there; in b's axes."""
-        rate, lever = self.relative(bodies)[1], constant(-self.radius * np.eye(3)[self.axes[0]])
+        rate = self.relative(bodies)[1]
+        lever = constant(-self.radius * np.eye(3)[self.axes[0]])
         return lever, rate[:3] + cross(rate[3:], lever)
 
     def mismatch(self, bodies: Mapping[str, Kinematics]) -> SX:
         """The distance, the angle and the speed that a GripEnvelope bounds."""
         (pose, rate), is_held = self.relative(bodies), np.isin(range(6), self.axes)
-        along, about = constant(1.0 * is_held[:3]), constant(1.0 * is_held[3:])
+        along = constant(1.0 * is_held[:3])
+        about = constant(1.0 * is_held[3:])
         angle = ca.norm_2(about * rotation_vector(pose.rotation))
         if is_held[3:].sum() == 2:  # A hinge: only the direction of its axis counts.
             axis = pose.rotation @ (1 - about)
@@ -167,7 +170,8 @@ class Constraint:
         return ca.vertcat(ca.norm_2(along * pose.position), angle, ca.norm_2(along * rate[:3]))
 
     def is_within_extent(self, bodies: Mapping[str, Kinematics]) -> SX:
-        position, inside = self.relative(bodies)[0].position, ca.SX(1)
+        position = self.relative(bodies)[0].position
+        inside = ca.SX(1)
         for axis, half in enumerate(self.extent):
             if np.isfinite(half):
                 inside *= ca.fabs(position[axis]) <= half

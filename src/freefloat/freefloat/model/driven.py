@@ -29,7 +29,8 @@ def cancelling(compliance: SX, violation: SX, active: SX) -> SX:
 
 def constraint_forces(compliance: SX, violation: SX, candidates: SX, one_way: Sequence[bool]) -> SX:
     """The λ that cancels the violation, letting go of contacts that would have to pull."""
-    is_contact, active = ca.DM(one_way), candidates
+    is_contact = ca.DM(one_way)
+    active = candidates
     for _ in range(min(sum(one_way), 3) + 1):
         forces = cancelling(compliance, violation, active)
         pulling = is_contact * (forces < 0)
@@ -50,8 +51,10 @@ class Driven:
     """
 
     def __init__(self, system: SystemDynamics) -> None:
-        self.system, robot = system, system.robot
-        base, joints = robot.tree.base.nv, robot.tree.nj
+        self.system = system
+        robot = system.robot
+        base = robot.tree.base.nv
+        joints = robot.tree.nj
         others = [body for name, body in system.bodies.items() if name != ROBOT]
         rest = system.v.numel() - base - joints
         structure = system.structure
@@ -66,13 +69,12 @@ class Driven:
             ca.SX(joints, full.size1()),
             system.response(full)[base + joints :, :],
         )
-        self.jacobian, self.compliance = full @ self.recoil, full @ self.response
+        self.jacobian = full @ self.recoil
+        self.compliance = full @ self.response
         self.drift = full @ self.coasting + system.drift(self.rate)
         self.one_way = pushes_only(structure)
-        names, held = (
-            [name for name, _ in structure.force_components],
-            system.constraint_rate.numel(),
-        )
+        names = [name for name, _ in structure.force_components]
+        held = system.constraint_rate.numel()
         self.normals = [*range(held), *map(names.index, names[held:])]
         frictions = {c.name: c.surface.friction for c in structure.constraints if c.surface}
         self._friction = {row: frictions[names[row]] for row in range(held, len(names))}
@@ -88,7 +90,8 @@ class Driven:
 
     def available(self, grips: SX) -> SX:
         """Which components can act: not an open grip's, nor a contact's beyond its extent."""
-        structure, flags = self.system.structure, []
+        structure = self.system.structure
+        flags = []
         for constraint in structure.constraints:
             is_on = constraint.is_within_extent(self.system.bodies)
             if constraint.kind == "grip":

@@ -64,7 +64,8 @@ class Dynamics(Kinematics):
     @cached_property
     def springs(self) -> SX:
         """The joint efforts that the passive joints' springs take."""
-        efforts, given = ca.SX.zeros(self.tree.nj), self.parameters
+        efforts = ca.SX.zeros(self.tree.nj)
+        given = self.parameters
         for index, joint in enumerate(self.tree.passive):
             efforts[joint] = given.stiffness[index] * (self.joints[joint] - given.rest[index])
         return efforts
@@ -96,7 +97,8 @@ class Dynamics(Kinematics):
 
     @cached_property
     def mass_matrix(self) -> SX:
-        tree, nb = self.tree, self.tree.base.nv
+        tree = self.tree
+        nb = self.tree.base.nv
         joints = ca.SX.zeros(tree.nj, tree.nj)
         for index, body in self.moving:
             wrench = self.composite_inertias[index] @ self.screws[index]
@@ -189,9 +191,12 @@ class Dynamics(Kinematics):
         if self.tree.has_mimic:  # Coupled joints do not fit that recursion.
             return solve_positive(self.mass_matrix, force - self.inverse(ca.SX.zeros(self.tree.nv)))
         efforts = force[base.nv :, 0] - self.losses
-        inertias, biases, solved = list(self.inertias), list(self._gyroscopic), {}
+        inertias = list(self.inertias)
+        biases = list(self._gyroscopic)
+        solved = {}
         for index, body in reversed(self.moving):
-            screw, pose = self.screws[index], self.in_parent[index]
+            screw = self.screws[index]
+            pose = self.in_parent[index]
             column = inertias[index] @ screw
             rotor = self.parameters.rotors[body.joint]
             mobility = reciprocal(ca.dot(screw, column) + rotor)
@@ -202,14 +207,16 @@ class Dynamics(Kinematics):
             # With no rotor, the joint passes on no inertia along its own axis.
             if (body.screw != 0).sum() == 1 and rotor.is_zero():
                 axis = int(abs(body.screw).argmax())
-                felt[axis, :], felt[:, axis] = 0, 0
+                felt[axis, :] = 0
+                felt[:, axis] = 0
             bias = biases[index] + felt @ self.velocity_products[index] + gain * spare
             inertias[body.parent] = symmetric(inertias[body.parent] + pose.inertia_to_parent(felt))
             biases[body.parent] = biases[body.parent] + pose.wrench_to_parent(bias)
         free = base.select(base.select(inertias[0]).T)
         pushed = force[: base.nv, 0] - base.select(biases[0] + inertias[0] @ self._lift)
         of_base = solve_positive(free, pushed)
-        accelerations, of_joints = [base.twist(of_base) + self._lift], ca.SX.zeros(self.tree.nj)
+        accelerations = [base.twist(of_base) + self._lift]
+        of_joints = ca.SX.zeros(self.tree.nj)
         for index, body in self.moving:
             carried = self.in_parent[index].twist_from_parent(accelerations[body.parent])
             carried += self.velocity_products[index]
@@ -233,7 +240,8 @@ class Dynamics(Kinematics):
 
     def generalized_jacobian(self, frame: str) -> SX:
         """Joint rates to the frame's body twist, at zero momentum."""
-        nb, jacobian = self.tree.base.nv, self.jacobian_in_base(frame)
+        nb = self.tree.base.nv
+        jacobian = self.jacobian_in_base(frame)
         reduced = jacobian[:, nb:] - jacobian[:, :nb] @ self.connection
         return each_column(self.pose_in_base(frame).twist_from_parent, reduced)
 
@@ -266,7 +274,8 @@ class Dynamics(Kinematics):
 
     @cached_property
     def _bias(self) -> tuple[SX, SX]:
-        force, nb = self.inverse(ca.SX.zeros(self.tree.nv)), self.tree.base.nv
+        force = self.inverse(ca.SX.zeros(self.tree.nv))
+        nb = self.tree.base.nv
         return force[:nb, 0], force[nb:, 0]
 
     def _solve_locked(self, right: SX) -> SX:
@@ -295,5 +304,6 @@ def manipulability(jacobian: SX) -> SX:
 
 def _bracket(twist: SX) -> SX:
     """The matrix ad(twist)."""
-    linear, angular = ca.skew(twist[:3]), ca.skew(twist[3:])
+    linear = ca.skew(twist[:3])
+    angular = ca.skew(twist[3:])
     return ca.blockcat([[angular, linear], [ca.SX.zeros(3, 3), angular]])

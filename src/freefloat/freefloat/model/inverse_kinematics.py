@@ -13,7 +13,8 @@ from freefloat.model.description import JointLimits
 from freefloat.model.evaluator import Evaluator
 from freefloat.model.recoil import Recoil
 
-_RESTARTS, _NEIGHBOURS = 24, 6
+_RESTARTS = 24
+_NEIGHBOURS = 6
 _RECOIL_STEPS = 32
 _NUDGE = 1e-7
 _ARRIVED = 1e-9

@@ -12,9 +12,11 @@ class Kinematics:
     """A tree at the symbolic state ``q``, ``v``. Each list has one entry a body, in its frame."""
 
     def __init__(self, tree: Tree, q: SX, v: SX | None = None) -> None:
-        self.tree, self.q = tree, q
+        self.tree = tree
+        self.q = q
         self.v = ca.SX.zeros(tree.nv) if v is None else v
-        self.joints, self.rates = q[tree.base.nq :, 0], self.v[tree.base.nv :, 0]
+        self.joints = q[tree.base.nq :, 0]
+        self.rates = self.v[tree.base.nv :, 0]
         self.screws = [constant(body.screw * body.multiplier) for body in tree.bodies]
         self.moving = list(enumerate(tree.bodies))[1:]
 

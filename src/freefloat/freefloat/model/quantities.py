@@ -59,7 +59,8 @@ def symbolic_function(tree: Tree, values: Array, name: str, frame: str) -> ca.Fu
         names = velocity.name_in(), ["mass_matrix", "bias"]
     else:
         symbols, parameters, result = _expression(tree, name, frame)
-        inputs, names = list(symbols.values()), (list(symbols), [name.replace("forced", "forward")])
+        inputs = list(symbols.values())
+        names = (list(symbols), [name.replace("forced", "forward")])
         results = [ca.substitute(ca.SX(result), parameters, constant(values))]
     return ca.Function(name, inputs, [ca.densify(x) for x in results], *names, {"cse": True})
 
@@ -84,8 +85,10 @@ def _expression(tree: Tree, name: str, frame: str) -> tuple[dict[str, SX], SX, S
 
 def _integrated(state: Dynamics, dt: SX) -> SX:
     """q after v has been held for dt. The base follows a screw: SE(3)'s exponential."""
-    base, step = state.tree.base, state.v * dt
-    linear, angular = base.twist(step)[:3], base.twist(step)[3:]
+    base = state.tree.base
+    step = state.v * dt
+    linear = base.twist(step)[:3]
+    angular = base.twist(step)[3:]
     # Series stand in near zero, where the closed forms lose their digits and their derivatives.
     square = ca.sumsqr(angular)
     is_small = square < 1e-6

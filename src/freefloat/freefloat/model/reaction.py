@@ -13,7 +13,8 @@ def mount_moments(robot: Dynamics, acceleration: SX) -> SX:
 
     ``acceleration`` is dv/dt. A base that turns about z alone feels that component alone.
     """
-    carried, moments = robot.accumulate(robot.body_wrenches(acceleration)), []
+    carried = robot.accumulate(robot.body_wrenches(acceleration))
+    moments = []
     for index, body in robot.moving:
         if _is_mount(robot.tree, body):
             wrench = robot.in_parent[index].wrench_to_parent(carried[index])

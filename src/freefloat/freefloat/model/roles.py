@@ -66,7 +66,8 @@ def _in_role(joint: Joint, role: str, values: Mapping[str, float]) -> Joint:
     if joint.mimic is not None:
         raise ValueError(f"it mimics {joint.mimic.joint!r}; give that joint the role")
     if role == "passive":
-        stiffness, rest = values.get("stiffness", 0.0), values.get("rest", 0.0)
+        stiffness = values.get("stiffness", 0.0)
+        rest = values.get("rest", 0.0)
         return replace(joint, role=role, stiffness=stiffness, rest=rest)
     if joint.kind not in ("continuous", "revolute"):
         raise ValueError(f"a wheel's joint is continuous or revolute, not {joint.kind}")

@@ -79,7 +79,8 @@ def from_vector(vector: ArrayLike) -> Array:
 
 def to_vector(quaternion: Array) -> Array:
     """The rotation vector, no longer than π."""
-    vector, scalar = quaternion[..., :3], quaternion[..., 3:]
+    vector = quaternion[..., :3]
+    scalar = quaternion[..., 3:]
     sine = np.linalg.norm(vector, axis=-1, keepdims=True) + 1e-300
     return np.where(scalar < 0, -vector, vector) * (2 * np.arctan2(sine, np.abs(scalar)) / sine)
 
@@ -120,7 +121,9 @@ def rotated(quaternion: Array, vector: Array) -> Array:
     """The vector, turned by a unit quaternion."""
     x, y, z, w = _components(quaternion)
     a, b, c = _components(vector)
-    i, j, k = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    i = 2 * (y * c - z * b)
+    j = 2 * (z * a - x * c)
+    k = 2 * (x * b - y * a)
     parts = a + w * i + y * k - z * j, b + w * j + z * i - x * k, c + w * k + x * j - y * i
     return _stacked(parts, quaternion, vector)
 
@@ -130,7 +133,8 @@ def to_rpy(quaternion: Array) -> Array:
     matrix = to_matrix(quaternion)
     yaw = math.atan2(matrix[1, 0], matrix[0, 0])
     level = to_matrix(from_rpy((0, 0, -yaw))) @ matrix
-    roll, pitch = math.atan2(-level[1, 2], level[1, 1]), math.atan2(-level[2, 0], level[0, 0])
+    roll = math.atan2(-level[1, 2], level[1, 1])
+    pitch = math.atan2(-level[2, 0], level[0, 0])
     return np.array([roll, pitch, yaw])
 
 

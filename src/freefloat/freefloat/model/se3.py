@@ -35,9 +35,18 @@ def quaternion_matrix(quaternion: SX) -> SX:
     """The rotation of a quaternion of any non-zero length."""
     x, y, z, w = ca.vertsplit(quaternion)
     scale = 2 / ca.sumsqr(quaternion)
-    xs, ys, zs = x * scale, y * scale, z * scale
-    xx, yy, zz, xy, xz, yz = x * xs, y * ys, z * zs, x * ys, x * zs, y * zs
-    wx, wy, wz = w * xs, w * ys, w * zs
+    xs = x * scale
+    ys = y * scale
+    zs = z * scale
+    xx = x * xs
+    yy = y * ys
+    zz = z * zs
+    xy = x * ys
+    xz = x * zs
+    yz = y * zs
+    wx = w * xs
+    wy = w * ys
+    wz = w * zs
     return ca.blockcat(
         [
             [1 - yy - zz, xy - wz, xz + wy],
@@ -192,7 +201,8 @@ class Pose:
 
     def inertia_to_parent(self, inertia: SX) -> SX:
         """Ad(g)⁻ᵀ inertia Ad(g)⁻¹, for any symmetric 6 × 6 inertia."""
-        rotation, offset = self.rotation, ca.skew(self.position)
+        rotation = self.rotation
+        offset = ca.skew(self.position)
         linear = symmetric(rotation @ inertia[:3, :3] @ rotation.T)
         mixed = rotation @ inertia[3:, :3] @ rotation.T
         angular = rotation @ inertia[3:, 3:] @ rotation.T
@@ -202,8 +212,10 @@ class Pose:
 
     def rigid_inertia_to_parent(self, inertia: SX) -> SX:
         """The same, with less work, for a rigid body's inertia."""
-        mass, turned = inertia[0, 0], self.rotation @ first_moment(inertia)
-        offset, first = ca.skew(self.position), ca.skew(turned + mass * self.position)
+        mass = inertia[0, 0]
+        turned = self.rotation @ first_moment(inertia)
+        offset = ca.skew(self.position)
+        first = ca.skew(turned + mass * self.position)
         moments = self.rotation @ inertia[3:, 3:] @ self.rotation.T
         moments -= offset @ ca.skew(turned) + first @ offset
         return ca.blockcat([[ca.SX.eye(3) * mass, -first], [first, symmetric(moments)]])

@@ -125,7 +125,8 @@ class Solid:
 
     def far_end(self, joint: Array, least: float) -> "Solid | None":
         """The two fifths furthest from a point in its frame, and at least ``least`` from it."""
-        half, is_box = self.half_edges, not any(self.size[3:])
+        half = self.half_edges
+        is_box = not any(self.size[3:])
         axis = int(np.argmax(np.abs(joint) + half))
         away = np.eye(3)[axis] * (1.0 if joint[axis] <= 0 else -1.0)
         cut = max(0.6 * (abs(joint[axis]) + half[axis]), least) - abs(joint[axis])
@@ -137,7 +138,8 @@ class Solid:
         if self.mesh:
             mesh = self.mesh.beyond(away, cut)
             return replace(self._boxed(mesh.placement, mesh.half), mesh=mesh, is_far_end=True)
-        shift, size = np.eye(4), list(self.size)
+        shift = np.eye(4)
+        size = list(self.size)
         shift[:3, 3], size[axis] = away * (half[axis] + cut) / 2, (half[axis] - cut) / 2
         size[axis] -= size[4]
         origin = tuple((self.placement @ shift).flat)
@@ -202,7 +204,9 @@ def swept(robot: ShapedBody, solid: Solid) -> Solid:
 
 def shape_warnings(body: ShapedBody, name: str = ROBOT, without: Collection[str] = ()) -> list[str]:
     """Where the collision check is not of the shapes that a URDF's author would expect."""
-    warnings, stand_ins, boxed = [], [], []
+    warnings = []
+    stand_ins = []
+    boxed = []
     for link, shape in _shapes(body):
         if solid_name(name, link.name) in without:
             continue

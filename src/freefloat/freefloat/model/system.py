@@ -173,8 +173,10 @@ class SystemDynamics:
     """A system at a symbolic state. Stacked vectors follow the order of the bodies."""
 
     def __init__(self, structure: Structure, state: SX, parameters: SX) -> None:
-        self.structure, self.state = structure, state
-        states, values = structure.split(state), structure.parameters.split(parameters)
+        self.structure = structure
+        self.state = state
+        states = structure.split(state)
+        values = structure.parameters.split(parameters)
         self.bodies = {n: Dynamics(tree, *states[n], values[n]) for n, tree in structure.trees}
         self.robot = self.bodies[ROBOT]
         self.q = ca.vertcat(*(body.q for body in self.bodies.values()))
@@ -183,7 +185,8 @@ class SystemDynamics:
 
     def generalized(self, command: SX) -> SX:
         """The stacked generalized force of a command."""
-        robot, parts = self.robot, self.structure.command.split(command)
+        robot = self.robot
+        parts = self.structure.command.split(command)
         wrench = parts["wrench"] if self.structure.base_wrench else None
         force = robot.actuated(parts["efforts"], wrench)
         if robot.tree.thrusters:
@@ -231,7 +234,8 @@ class SystemDynamics:
 
     def response(self, jacobian: SX) -> SX:
         """M⁻¹ times the Jacobian's transpose."""
-        rows, pushes = self.velocities.slices, ca.densify(jacobian.T)
+        rows = self.velocities.slices
+        pushes = ca.densify(jacobian.T)
         parts = (solve_positive(b.mass_matrix, pushes[rows[n], :]) for n, b in self.bodies.items())
         return ca.vertcat(*parts)
 
@@ -247,7 +251,8 @@ class System:
         wrists: Sequence[Wrist] = (),
         gauges: Sequence[Wrist] = (),
     ) -> None:
-        self.bodies, self.robot = dict(bodies), bodies[ROBOT]
+        self.bodies = dict(bodies)
+        self.robot = bodies[ROBOT]
         trees = tuple((name, body.tree) for name, body in bodies.items())
         structure = Structure(trees, tuple(constraints), base_wrench, tuple(wrists), tuple(gauges))
         self.structure = replace(structure, constraints=_without_idle_axes(structure))

@@ -37,7 +37,8 @@ def about_center(robot: Dynamics, wrench: SX) -> SX:
 
 def thrust_wrenches(robot: Dynamics) -> SX:
     """Each thruster's wrench about the ``turning_center``, in the base's axes: a column each."""
-    center, columns = turning_center(robot), [ca.SX(6, 0)]
+    center = turning_center(robot)
+    columns = [ca.SX(6, 0)]
     for index, link in enumerate(robot.tree.thrusters):
         pose = robot.pose_in_base(link)
         force = pose.rotation[:, 0] * robot.parameters.thrust[index]
@@ -73,9 +74,11 @@ def central_momenta(robot: Robot, q: Array) -> Array:
     The base's part of v is taken at that centre too, so those columns are the ``central_inertia``'s
     and a wheel's is its ``wheel_momenta``. Rows along which the base is not free are zero.
     """
-    free, shift = list(robot.tree.base.free), np.eye(6)
+    free = list(robot.tree.base.free)
+    shift = np.eye(6)
     shift[:3, 3:] = np.cross(np.eye(3), center_in_base(robot, q))
-    shift, matrix = shift[np.ix_(free, free)], np.zeros((6, robot.tree.nv))
+    shift = shift[np.ix_(free, free)]
+    matrix = np.zeros((6, robot.tree.nv))
     matrix[free] = shift.T @ robot.interpreted.mass_matrix(q)[: len(free)]
     matrix[:, : len(free)] = matrix[:, : len(free)] @ shift
     return matrix

@@ -85,7 +85,8 @@ class Tree:
             twice = next(n for n in self.joint_names if self.joint_names.count(n) > 1)
             raise InputError(f"{description.source}: two joint coordinates are named {twice!r}")
         self.nj = len(self.joint_names)
-        self.nq, self.nv = base.nq + self.nj, base.nv + self.nj
+        self.nq = base.nq + self.nj
+        self.nv = base.nv + self.nj
         roles = [joint.role for joint in independent for _ in screws[joint.name]]
         self.wheels = tuple(index for index, role in enumerate(roles) if role == "wheel")
         self.passive = tuple(index for index, role in enumerate(roles) if role == "passive")
@@ -139,7 +140,8 @@ class Tree:
 
     def chain(self, frame: str) -> list[int]:
         """The bodies between the base and a frame, nearest to the base first."""
-        bodies, index = [], self.frame(frame).body
+        bodies = []
+        index = self.frame(frame).body
         while index > 0:
             bodies.append(index)
             index = self.bodies[index].parent
@@ -230,14 +232,16 @@ class Tree:
             self._narrow_limits(body, joint)
             self.bodies.append(body)
             self._joints.append(joint)
-            index, offset = len(self.bodies) - 1, np.eye(4)
+            index = len(self.bodies) - 1
+            offset = np.eye(4)
         self.frames[joint.child] = Frame(index, offset)
 
     def _narrow_limits(self, body: Body, joint: Joint) -> None:
         """A mimic joint's range and rate bind the joint that it follows."""
         if body.multiplier == 0:
             return
-        old, new = self.limits[body.joint], joint.limits
+        old = self.limits[body.joint]
+        new = joint.limits
         mimic = joint.mimic or Mimic(joint.name, 1.0, 0.0)
         least, most = mimic.leader_range(*joint.stops or (new.lower, new.upper))
         self.stops[body.joint] = self.stops[body.joint].clip(least, most)
@@ -252,8 +256,11 @@ class Tree:
 
 def _screws(joint: Joint) -> dict[str, Array]:
     """The name and the unit screw of each of the joint's coordinates."""
-    axis, zero, name = joint.axis, np.zeros(3), joint.name
-    slide, turn = np.r_[axis, zero], np.r_[joint.pitch * axis, axis]
+    axis = joint.axis
+    zero = np.zeros(3)
+    name = joint.name
+    slide = np.r_[axis, zero]
+    turn = np.r_[joint.pitch * axis, axis]
     if joint.kind == "prismatic":
         return {name: slide}
     if joint.kind == "cylindrical":

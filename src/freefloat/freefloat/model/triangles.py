@@ -31,7 +31,8 @@ class TriangleMesh:
         choices = (np.eye(3), principal_axes(points))
         axes = min(choices, key=lambda turn: (np.ptp(points @ turn, axis=0) + 1e-9).prod())
         self.placement, self.half = box_around(points, axes)
-        self.vertices, self.faces = (points - self.placement[:3, 3]) @ axes, faces
+        self.vertices = (points - self.placement[:3, 3]) @ axes
+        self.faces = faces
 
     def beyond(self, normal: Array, offset: float) -> "TriangleMesh":
         """The part at which normal · x is at least ``offset``."""
@@ -113,9 +114,12 @@ def mesh_separation(a_in_b: Array, a: Geometry, b: Geometry, horizon: float) -> 
     """
     import coal
 
-    turn, shift = np.ascontiguousarray(a_in_b[:3, :3]), a_in_b[:3, 3].copy()
-    origin, pose = coal.Transform3s(), coal.Transform3s(turn, shift)
-    request, result = coal.DistanceRequest(), coal.DistanceResult()
+    turn = np.ascontiguousarray(a_in_b[:3, :3])
+    shift = a_in_b[:3, 3].copy()
+    origin = coal.Transform3s()
+    pose = coal.Transform3s(turn, shift)
+    request = coal.DistanceRequest()
+    result = coal.DistanceResult()
     between_hulls = coal.distance(b.hull, origin, a.hull, pose, request, result)
     normal = np.array(result.normal)
     if between_hulls >= horizon or not (a.concave or b.concave):
@@ -142,7 +146,8 @@ def encloses(triangles: Array, point: Array) -> bool:
 
 def box_around(points: Array, axes: Array) -> tuple[Array, Array]:
     """The 4 × 4 pose and the half edges of the least box along the columns of ``axes``."""
-    least, most = (points @ axes).min(axis=0), (points @ axes).max(axis=0)
+    least = (points @ axes).min(axis=0)
+    most = (points @ axes).max(axis=0)
     placement = np.eye(4)
     placement[:3, :3], placement[:3, 3] = axes, axes @ (least + most) / 2
     return placement, (most - least) / 2

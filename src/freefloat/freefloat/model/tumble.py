@@ -54,14 +54,16 @@ def free_fall(body: Robot) -> Array:
 
 def about_center(state: SX, center: SX) -> SX:
     """A state with the world position and velocity of the centre of mass in place of the root's."""
-    turn, spin = quaternion_matrix(state[3:7]), state[10:13]
+    turn = quaternion_matrix(state[3:7])
+    spin = state[10:13]
     velocity = turn @ (state[7:10] + cross(spin, center))
     return ca.vertcat(state[:3] + turn @ center, state[3:7], velocity, spin)
 
 
 def about_root(motion: SX, center: SX) -> SX:
     """The inverse of ``about_center``."""
-    turn, spin = quaternion_matrix(motion[3:7]), motion[10:13]
+    turn = quaternion_matrix(motion[3:7])
+    spin = motion[10:13]
     velocity = turn.T @ motion[7:10] - cross(spin, center)
     return ca.vertcat(motion[:3] - turn @ center, motion[3:7], velocity, spin)
 
@@ -112,11 +114,14 @@ class Tumble:
     @classmethod
     def of(cls, body: Robot) -> "Tumble":
         """A body as its model has it, at rest. One that cannot tip keeps its rate of turn."""
-        base, center, inertia = body.tree.base, np.zeros(3), np.eye(3)
+        base = body.tree.base
+        center = np.zeros(3)
+        inertia = np.eye(3)
         if base.nv > 1:
             center, inertia = mass_properties(body)
         if not base.has_quaternion:
-            center, inertia = center * np.isin(range(3), base.free), np.diag(np.diag(inertia))
+            center = center * np.isin(range(3), base.free)
+            inertia = np.diag(np.diag(inertia))
         return cls(0.0, np.eye(13)[6], center, inertia, free_fall(body))
 
     def at(self, time: float, base: Base, q: Array, v: Array) -> "Tumble":

@@ -75,7 +75,8 @@ def urdf_text(description: Description, with_thrusts: bool = False) -> str:
         if joints[element.get("name")].kind == "fixed":
             continue
         for name in ("damping", "friction"):
-            dynamics, value = element.find("dynamics"), getattr(joints[element.get("name")], name)
+            dynamics = element.find("dynamics")
+            value = getattr(joints[element.get("name")], name)
             if value != written.number(dynamics, name, 0):
                 dynamics = etree.SubElement(element, "dynamics") if dynamics is None else dynamics
                 dynamics.set(name, repr(float(value)))
@@ -143,10 +144,12 @@ def _description(reader: ElementReader, root: Element) -> Description:
 def _role(reader: ElementReader, element: Element, description: Description) -> Description:
     """The description with the role that this link or joint has, if any."""
     reader.subject = f"{element.tag} {element.get('name')!r}: "
-    tag, is_link = reader.child(element, "freefloat"), element.tag == "link"
+    tag = reader.child(element, "freefloat")
+    is_link = element.tag == "link"
     if tag is None or ("type" in tag.attrib and "role" not in tag.attrib and not is_link):
         return description
-    role, valid = tag.get("role", ""), ("thruster",) if is_link else ("wheel", "passive")
+    role = tag.get("role", "")
+    valid = ("thruster",) if is_link else ("wheel", "passive")
     if role not in valid:
         raise reader.error(tag, unknown(f"{element.tag} role", role, valid))
     names = (name for name in tag.attrib if name not in ("role", "type", "pitch"))

@@ -20,11 +20,15 @@ def natural_frequencies(robot: Robot, q: Array, held: HeldFrames = ()) -> Array:
         held: The base is held as if from outside, and a hand by the least motion of its arm. The
             other motors are locked.
     """
-    tree, model, nb = robot.tree, robot.interpreted, robot.tree.base.nv
+    tree = robot.tree
+    model = robot.interpreted
+    nb = robot.tree.base.nv
     stiffness = tree.layout.split(robot.parameters)["stiffness"]
     if not stiffness.any():
         return np.zeros(0)
-    on_base, on_hands, carrying = [np.zeros((0, nb))], [np.zeros((0, tree.nv))], set[int]()
+    on_base = [np.zeros((0, nb))]
+    on_hands = [np.zeros((0, tree.nv))]
+    carrying = set[int]()
     for frame, axes in held:
         to_world = np.kron(np.eye(2), model.pose(q, frame)[:3, :3])
         rows = (to_world @ model.body_jacobian(q, frame))[list(axes)]
@@ -34,7 +38,8 @@ def natural_frequencies(robot: Robot, q: Array, held: HeldFrames = ()) -> Array:
     passive = [nb + joint for joint in tree.passive]
     motors = [nb + joint for joint in sorted(carrying - set(tree.passive))]
 
-    mass, fixed = model.mass_matrix(q), np.vstack(on_base)
+    mass = model.mass_matrix(q)
+    fixed = np.vstack(on_base)
     free = np.eye(nb) - np.linalg.pinv(fixed) @ fixed
     motions = np.eye(tree.nv)  # What each joint's own motion brings with it.
     motions[:nb] = -np.linalg.pinv(free @ mass[:nb, :nb] @ free, 1e-10) @ mass[:nb]

@@ -45,7 +45,9 @@ def main(path: Path, cpu_seconds: float, given: dict[str, str]) -> None:
 
         signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
         resource.setrlimit(resource.RLIMIT_DATA, (_MAX_MEMORY, _MAX_MEMORY))
-    parse, arguments, missing = xacro.parse, _Arguments(given), dict[str, str]()
+    parse = xacro.parse
+    arguments = _Arguments(given)
+    missing = dict[str, str]()
 
     def parse_decoded(_: Any, filename: str) -> Any:
         root = parse_xml(xml_text(Path(filename)), filename)

@@ -34,14 +34,17 @@ class ArmCheck:
     """
 
     def __init__(self, robot: Robot, limits: Sequence[Limits] | None = None) -> None:
-        self.robot, self.limits = robot.interpreted, list(limits or robot.tree.limits)
-        links, system = robot.description.links, System({ROBOT: robot})
+        self.robot = robot.interpreted
+        self.limits = list(limits or robot.tree.limits)
+        links = robot.description.links
+        system = System({ROBOT: robot})
         self.solids = solids_of(system.bodies)
         self.zones = [s for s in self.solids if not (links[s.link].mass or links[s.link].visuals)]
         body = {solid: robot.tree.frame(solid.link).body for solid in self.solids}
         pairs = [(s, z) for z in self.zones for s in self.solids if body[s] > body[z]]
         pairs += [(b, a) for a, b in Clearance.of(system).pairs]
-        self.pairs, self._system = Clearance(tuple(dict.fromkeys(pairs))), system
+        self.pairs = Clearance(tuple(dict.fromkeys(pairs)))
+        self._system = system
 
     def in_base(self, joints: ArrayLike) -> Array:
         """Rows of q for rows of joint positions, with the base at the origin."""
@@ -73,7 +76,8 @@ class ArmCheck:
         for name, peak, limit in zip(path.channels, peaks, self.limits, strict=True):
             if peak > limit.rate * (1 + 1e-9):
                 return f"{name} reaches {peak:.3g} per second, over its limit of {limit.rate:.3g}"
-        sweep, rest = Sweep(self._system, self.pairs, GRAZING), np.zeros((1, self.robot.nv))
+        sweep = Sweep(self._system, self.pairs, GRAZING)
+        rest = np.zeros((1, self.robot.nv))
 
         def states(times: Array) -> Array:
             return np.hstack([self.in_base(path(times)), rest.repeat(len(times), axis=0)])

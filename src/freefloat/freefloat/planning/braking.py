@@ -23,9 +23,11 @@ def braked(reference: Trajectory, time: float) -> Trajectory:
     whole = reference.start + (reference.end - _BEFORE - reference.start) * _FRACTIONS
     usual = np.abs(reference.sample(whole)[:, 2]).mean(axis=0)
     needed = 1.5 * (np.abs(rate) / (usual + 1e-9)).max()
-    length, u = min(np.clip(needed, MIN_STOP, MAX_STOP), 2 * remaining), _FRACTIONS[:, None]
+    length = min(np.clip(needed, MIN_STOP, MAX_STOP), 2 * remaining)
+    u = _FRACTIONS[:, None]
     clock = time + length * (u - u**3 + u**4 / 2)
-    pace, slowing = 1 - 3 * u**2 + 2 * u**3, 6 * (u**2 - u) / length
+    pace = 1 - 3 * u**2 + 2 * u**3
+    slowing = 6 * (u**2 - u) / length
     values, rates, accelerations = reference.sample(clock[:, 0]).transpose(1, 0, 2)
     changes = (rates * pace, accelerations * pace**2 + rates * slowing)
     return Trajectory.hermite(reference.channels, time + length * _FRACTIONS, values, *changes)

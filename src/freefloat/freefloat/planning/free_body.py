@@ -24,7 +24,8 @@ class FreeMotion:
     def __init__(self, body: Robot, q: Array, v: Array, horizon: float) -> None:
         from scipy.integrate import solve_ivp
 
-        self.body, horizon = body, 1.01 * horizon
+        self.body = body
+        horizon = 1.01 * horizon
         angle = np.linalg.norm(body.tree.base.twist_of(v)[3:]) * horizon
         if angle > MAX_TURNS * 2 * np.pi:
             raise PlanningError(
@@ -48,7 +49,8 @@ class FreeMotion:
 
         They are those of the frame at the 4 × 4 ``offset`` in the body's root link.
         """
-        base, states = self.body.tree.base, self._states(times).T
+        base = self.body.tree.base
+        states = self._states(times).T
         position, quaternion = base.pose_of(states[:, : base.nq])
         turn = rotations.to_matrix(quaternion)
         twist = base.twist_of(states[:, base.nq :]).reshape(-1, 2, 3)
@@ -67,7 +69,8 @@ class FreeMotion:
 @functools.lru_cache(maxsize=16)
 def _rate_kernel(tree: Tree) -> Kernel:
     """The state's rate, after a zero that keeps it from being empty for a fixed body."""
-    state, masses = ca.SX.sym("state", tree.nq + tree.nv), ca.SX.sym("masses", tree.size)
+    state = ca.SX.sym("state", tree.nq + tree.nv)
+    masses = ca.SX.sym("masses", tree.size)
     body = Dynamics(tree, state[: tree.nq, 0], state[tree.nq :, 0], masses)
     rate = ca.vertcat(0, tree.rate(body.q, body.v), body.forward(ca.SX.zeros(tree.nv)))
     return Kernel("free_body", [state, masses], [rate], compiled=False)

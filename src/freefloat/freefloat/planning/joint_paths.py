@@ -25,8 +25,10 @@ def progress(profile: Profile, duration: float) -> Trajectory:
         return Trajectory.hermite(["s"], [0, duration], [0, 1])
     if profile == "stop_and_go":
         return Trajectory(("s",), np.array([0, duration]), np.array([[[0, 1 / duration]]]))
-    ramp, rate = RAMP * duration, 1 / (duration * (1 - RAMP))
-    times, gained = [0, ramp, duration - ramp, duration], rate * ramp / 2
+    ramp = RAMP * duration
+    rate = 1 / (duration * (1 - RAMP))
+    times = [0, ramp, duration - ramp, duration]
+    gained = rate * ramp / 2
     return Trajectory.hermite(["s"], times, [0, gained, 1 - gained, 1], np.c_[[0, rate, rate, 0]])
 
 
@@ -67,9 +69,11 @@ def _spline(points: Array, tolerance: float) -> Any:
     9 and so on whose least-squares fit is within the tolerance."""
     from scipy.interpolate import CubicSpline
 
-    shares, count = np.linspace(0, 1, len(points)), 2
+    shares = np.linspace(0, 1, len(points))
+    count = 2
     while count < len(points):
-        knots, ends = np.linspace(0, 1, count), points[[0, -1]]
+        knots = np.linspace(0, 1, count)
+        ends = points[[0, -1]]
         basis = CubicSpline(knots, np.eye(count), bc_type="natural")(shares)
         inner = np.linalg.lstsq(basis[:, 1:-1], points - basis[:, [0, -1]] @ ends, rcond=None)[0]
         values = np.insert(ends, 1, inner, axis=0)

@@ -33,7 +33,8 @@ class FrameState:
 
     @classmethod
     def of(cls, robot: Robot, q: Array, v: Array, frame: str) -> "FrameState":
-        pose, twist = robot.interpreted.pose(q, frame), robot.interpreted.twist(q, v, frame)
+        pose = robot.interpreted.pose(q, frame)
+        twist = robot.interpreted.twist(q, v, frame)
         rates = np.r_[pose[:3, :3] @ twist[:3], twist[3:]]
         return cls(pose[:3, 3], rotations.from_matrix(pose), rates)
 
@@ -77,7 +78,10 @@ def trapezoid(
 ) -> Trajectory:
     """Accelerate for ``push`` s, ease off over ``ramp`` s, cruise, then the mirror image."""
     phases = [(push, 1, 1), (ramp, 1, 0), (cruise, 0, 0), (ramp, 0, -1), (push, -1, -1)]
-    breaks, pieces, position, rate = [0.0], [], 0.0, 0.0
+    breaks = [0.0]
+    pieces = []
+    position = 0.0
+    rate = 0.0
     for length, first, last in (phase for phase in phases if phase[0] > 0):
         jerk = (last - first) / length
         pieces.append([position, rate, first / 2, jerk / 6])
@@ -97,7 +101,8 @@ def quintic(start: FrameState, offset: ArrayLike, duration: float) -> Trajectory
 
 def goal(start: FrameState, offset: ArrayLike, duration: float) -> Trajectory:
     """From the frame's own velocity to rest at the goal, so that the error starts at zero."""
-    ends, rates = np.vstack([np.zeros(6), offset]), [start.rates, np.zeros(6)]
+    ends = np.vstack([np.zeros(6), offset])
+    rates = [start.rates, np.zeros(6)]
     return from_offsets(start, Trajectory.hermite(AXES, [0, duration], ends, rates))
 
 
@@ -118,7 +123,8 @@ def circle(
 
     The orientation stays as it is.
     """
-    center, axis = np.asarray(center), np.asarray(normal) / np.linalg.norm(normal)
+    center = np.asarray(center)
+    axis = np.asarray(normal) / np.linalg.norm(normal)
     outward = axis * (axis @ center) - center
     forward = np.cross(axis, outward)
 
@@ -140,7 +146,8 @@ def waypoints(start: FrameState, times: Sequence[float], poses: Sequence[FrameSt
         sign = 1.0 if pose.quaternion @ points[-1][3:] >= 0 else -1.0
         points.append(np.r_[pose.position, sign * pose.quaternion])
     turning = rotations.product(start.quaternion, np.r_[start.rates[3:] / 2, 0.0])
-    still, knots = np.zeros(7), np.r_[0.0, times]
+    still = np.zeros(7)
+    knots = np.r_[0.0, times]
     ends = ([(1, np.r_[start.rates[:3], turning]), (2, still)], [(1, still), (2, still)])
     spline = make_interp_spline(knots, points, k=5, bc_type=ends)
     return Trajectory.hermite(POSE_CHANNELS, knots, points, spline(knots, 1), spline(knots, 2))

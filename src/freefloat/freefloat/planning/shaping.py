@@ -24,7 +24,9 @@ class Shaper:
     @classmethod
     def zvd(cls, frequencies: Sequence[float], damping: float = 0.0) -> "Shaper":
         """For modes of these undamped frequencies in Hz, and this damping ratio."""
-        delays, weights, root = np.zeros(1), np.ones(1), math.sqrt(1 - damping**2)
+        delays = np.zeros(1)
+        weights = np.ones(1)
+        root = math.sqrt(1 - damping**2)
         decay = math.exp(-damping * math.pi / root)
         for frequency in frequencies:
             delays = np.add.outer(delays, np.arange(3) / (2 * frequency * root)).ravel()

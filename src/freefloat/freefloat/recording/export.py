@@ -22,7 +22,8 @@ from freefloat.viewer.pictures import Pictures
 TABLES = ("csv", "mat")
 FORMATS = (*TABLES, "gif", "png", "svg", "pdf")
 _FRAME_PERIOD = 0.04
-_USUAL_SECONDS, _MAX_SECONDS = 10.0, 30.0
+_USUAL_SECONDS = 10.0
+_MAX_SECONDS = 30.0
 
 
 def check_target(path: Path, overwrite: bool) -> str:
@@ -60,8 +61,10 @@ def export(
             if not count:
                 raise InputError(f"{recording.bag}: holds no samples")
         return
-    motion, meshes = SampledMotion(recording.setup, recording.events(), recording.origin), Meshes()
-    first, last = float(motion.times[0]), float(motion.times[-1])
+    motion = SampledMotion(recording.setup, recording.events(), recording.origin)
+    meshes = Meshes()
+    first = float(motion.times[0])
+    last = float(motion.times[-1])
     if span is not None:
         if not max(first, span[0]) < min(last, span[1]):
             raise InputError(f"--span must take in part of the run, from {first:g} to {last:g} s")

@@ -20,7 +20,10 @@ from freefloat.scenario.setup import Setup
 from freefloat.scenario.verdict import Origin
 from freefloat.simulation.trace import Event, Outcome
 
-BAG, SUMMARY, REPORT, LOGS = "bag", "summary.json", "report.html", "logs"
+BAG = "bag"
+SUMMARY = "summary.json"
+REPORT = "report.html"
+LOGS = "logs"
 TRAJECTORY = "trajectory.csv"
 _PARTS = (SCENARIO, "robot.urdf", INPUTS, BAG, SUMMARY, REPORT, LOGS, TRAJECTORY)
 

@@ -51,7 +51,8 @@ class Page:
     """Add parts in order, then ``write``. Consecutive charts and figures share a grid."""
 
     def __init__(self, title: str, subtitle: str = "") -> None:
-        self._title, self._charts = title, list[dict[str, Any]]()
+        self._title = title
+        self._charts = list[dict[str, Any]]()
         self._parts = [f"<h1>{html.escape(title)}</h1>"]
         self._runs: list[str] = []
         self._marks: Sequence[TimeMark] = ()

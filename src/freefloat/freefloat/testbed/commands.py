@@ -40,9 +40,13 @@ class Commands:
     """
 
     def __init__(self, rig: Rig, drives: Drives, update_base: Callable[[], None]) -> None:
-        self._rig, self._drives, self._update_base = rig, drives, update_base
-        self.state, structure = rig.setup.start.copy(), rig.setup.structure
-        self.is_listening, self.flies_reference = True, False
+        self._rig = rig
+        self._drives = drives
+        self._update_base = update_base
+        self.state = rig.setup.start.copy()
+        structure = rig.setup.structure
+        self.is_listening = True
+        self.flies_reference = False
         self.seen: Reading | None = None
         self.state_time: float | None = None
         self.jaw = JawSwitch(rig.servos.gripper) if rig.servos.gripper else None
@@ -140,7 +144,8 @@ class Commands:
 
     def take_leg(self, arm: Arm, leg: Leg) -> None:
         """Check a plan without the lock, so that the cycle finds that done. Raises InputError."""
-        new, cues = leg.reference, Cues.of(leg)
+        new = leg.reference
+        cues = Cues.of(leg)
         if list(new.channels) != arm.envelope.names:
             raise InputError("reference: its channels are not the joints")
         if self._plan and _is_same(self._plan[0], new):
@@ -194,7 +199,8 @@ def _is_same(old: Trajectory, new: Trajectory) -> bool:
 def acceleration_kernel(structure: Structure) -> Kernel:
     """(state, the arm's angles and rates, command, the arm's most efforts, masses, 1 for each grip
     that holds) to the arm's accelerations. A body that is held counts as part of the hand."""
-    arm, base = arm_joints(structure.robot), structure.robot.base
+    arm = arm_joints(structure.robot)
+    base = structure.robot.base
     sizes = (structure.state.size, len(arm), len(arm), structure.command.size, len(arm))
     others = structure.parameters.size, len(structure.grip_names)
     inputs = [ca.SX.sym("input", size) for size in (*sizes, *others)]

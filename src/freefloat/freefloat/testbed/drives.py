@@ -27,13 +27,19 @@ class Drives:
     """
 
     def __init__(self, rig: Rig, outputs: DriveOutputs, clock: Clock) -> None:
-        stage, tree = rig.setup.stage, rig.setup.stage.robot.tree
-        self._outputs, self._clock, self._period = outputs, clock, stage.period
-        self._deadlines, self._thrusters = rig.deadlines, len(tree.thrusters)
-        self.wheels, self.reported = list(tree.wheels), [*tree.wheels, *tree.passive]
+        stage = rig.setup.stage
+        tree = rig.setup.stage.robot.tree
+        self._outputs = outputs
+        self._clock = clock
+        self._period = stage.period
+        self._deadlines = rig.deadlines
+        self._thrusters = len(tree.thrusters)
+        self.wheels = list(tree.wheels)
+        self.reported = [*tree.wheels, *tree.passive]
         self._most = np.array([stage.limits[joint].effort for joint in self.wheels])
         self._top_speed = np.array([stage.limits[joint].rate for joint in self.wheels])
-        self.states, self._heard_at = np.zeros((3, len(self.reported))), -math.inf
+        self.states = np.zeros((3, len(self.reported)))
+        self._heard_at = -math.inf
         longest = min(self._deadlines.hold, max(_LONGEST_PULSE, 1.5 * self._period))
         self._whole_pulse = max(longest, self._period)
         timings = [(x.min_on, x.max_on, x.min_off) for x in stage.robot.thrusters.values()]

@@ -64,22 +64,29 @@ class EmulatedPlant:
     cable: Cable
 
     def __init__(self, rig: Rig, now: float, waits_for_run: bool = False) -> None:
-        self.rig, self._waits_for_run = rig, waits_for_run
+        self.rig = rig
+        self._waits_for_run = waits_for_run
         self.mechanics, self._row_steps = build_mechanics(rig)
-        self.chain, self.lock = Chain(self.mechanics.servos), threading.RLock()
+        self.chain = Chain(self.mechanics.servos)
+        self.lock = threading.RLock()
         self._step = rig.setup.stage.period / self._row_steps
         self._faults = deque(sorted(rig.real_servos.emulator.faults, key=lambda fault: fault.at))
         self._rows: deque[TruthRow] = deque(maxlen=_KEPT_ROWS)
-        self._has_begun, self._origin, self._steps = False, now, 0
+        self._has_begun = False
+        self._origin = now
+        self._steps = 0
         structure = rig.setup.structure
         self._wheels = list(structure.robot.wheels)
         self._valves = self.mechanics.command[structure.command.slices["valves"]]
-        self._valves_shut_at, self._wheels_coast_at = np.zeros(len(self._valves)), -math.inf
+        self._valves_shut_at = np.zeros(len(self._valves))
+        self._wheels_coast_at = -math.inf
 
     def begin(self, epoch: float) -> None:
         """Let go of the plant. ``epoch`` is the run's time zero."""
         with self.lock:
-            self._has_begun, self._origin, self._steps = True, epoch, 0
+            self._has_begun = True
+            self._origin = epoch
+            self._steps = 0
             self._valves_shut_at[:] = -math.inf  # The epoch may lie before their last command.
             self._row_start = self.mechanics.state.copy()
             self.mechanics.release()
@@ -135,7 +142,8 @@ class EmulatedPlant:
         return Trace(times, states, states, efforts, applied, reference, grips, readings=readings)
 
     def catch_up(self, now: float) -> None:
-        plant, each = self.mechanics, self._row_steps
+        plant = self.mechanics
+        each = self._row_steps
         is_awaited = not (self._has_begun or self._waits_for_run)
         if is_awaited and any(servo[table.TORQUE_ENABLE] for servo in self.chain.servos):
             self.begin(now)
@@ -160,7 +168,8 @@ class EmulatedPlant:
         return self._origin + self._steps * self._step
 
     def _end_row(self) -> None:
-        plant, each = self.mechanics, self._row_steps
+        plant = self.mechanics
+        each = self._row_steps
         if not math.isfinite(sum(plant.state.tolist())):
             raise FloatingPointError("the plant's state is not finite")
         if self._has_begun:
@@ -183,7 +192,9 @@ class EmulatedTestbed(EmulatedPlant):
 
     def __init__(self, rig: Rig, vicon_port: int | None = None, waits_for_run: bool = False):
         super().__init__(rig, time.monotonic(), waits_for_run)
-        self.vicon_port, self.failure, self._is_closing = vicon_port or free_port(), "", False
+        self.vicon_port = vicon_port or free_port()
+        self.failure = ""
+        self._is_closing = False
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
@@ -201,7 +212,8 @@ class EmulatedTestbed(EmulatedPlant):
         self._open.close()
 
     def _run(self) -> None:
-        system, is_tracked = self.rig.setup.plant.system, bool(self.rig.vicon.objects)
+        system = self.rig.setup.plant.system
+        is_tracked = bool(self.rig.vicon.objects)
         due_at = 0.0
 
         def catch_up() -> None:

@@ -64,7 +64,10 @@ class ControlLoop:
         clock: Clock = time.monotonic,
         sleep: Callable[[float], None] = time.sleep,
     ) -> None:
-        self.rig, self.clock, self._links, self._sleep = rig, clock, links, sleep
+        self.rig = rig
+        self.clock = clock
+        self._links = links
+        self._sleep = sleep
         self.stop = EmergencyStop(rig.heartbeat, clock)
         self.drives = Drives(rig, links, clock)
         self.commands = Commands(rig, self.drives, links.update_base)
@@ -126,7 +129,8 @@ class ControlLoop:
 
     def close(self) -> str:
         """Make everything safe and free the port. Returns what could not be made safe, or ""."""
-        arm, self.arm = self.arm, None
+        arm = self.arm
+        self.arm = None
         self.trouble = arm.close() if arm else ""
         return self.trouble
 
@@ -158,7 +162,8 @@ class ControlLoop:
             return LoopStatus(self.trouble or "unconfigured", {}, bool(self.trouble))
         values: dict[str, object] = {"cycles": self._cycles, "late_cycles": self._late}
         values["emergency_stop"] = self.stop.is_pressed
-        troubles, is_strained = [self.trouble or arm.fault], self._late > 0.01 * self._cycles
+        troubles = [self.trouble or arm.fault]
+        is_strained = self._late > 0.01 * self._cycles
         if isinstance(arm, Driver):
             values["missed_replies"] = arm.missed_replies
             for mount, model in zip(arm.servos.mounts, arm.servos.models, strict=True):
@@ -220,7 +225,8 @@ class ControlLoop:
             self._take_commands(arm)
         if arm.is_armed and self.vehicle:
             self._guard_vehicle(arm, self.vehicle)
-        self._is_unanswered, self.commands.seen = arm.unanswered > 0, reading
+        self._is_unanswered = arm.unanswered > 0
+        self.commands.seen = reading
         if (jaw := self.commands.jaw) and self.rig.setup.structure.grip_names:
             jaw.update(reading, self.commands.is_gripping)
             self._links.send_grips(reading.time, self.commands.grip_readings())

@@ -34,7 +34,9 @@ class Rig:
     """
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, testbed, stage = setup, setup.scenario.testbed, setup.stage
+        self.setup = setup
+        testbed = setup.scenario.testbed
+        stage = setup.stage
         self.arm = arm_joints(stage.robot.tree)
         self.heartbeat = testbed.heartbeat if testbed else None
         self.plan_timeout = (testbed.plan_timeout if testbed else None) or _PLAN_TIMEOUT
@@ -100,7 +102,8 @@ class Rig:
 
         ``port`` is the link to an emulator's.
         """
-        tree, done = self.setup.structure.robot, []
+        tree = self.setup.structure.robot
+        done = []
         if port and not os.path.lexists(port):  # The emulator had not started yet.
             return ""
         if self.servos.ids:
@@ -146,7 +149,8 @@ class Rig:
             self.real_valves[a], self.real_valves[b] = self.real_valves[b], self.real_valves[a]
 
     def _check_joints(self) -> None:
-        stage, given = self.setup.stage, self.servos
+        stage = self.setup.stage
+        given = self.servos
         check_names(given.joints, stage.robot.joint_names, "joint", f"{_KEY}.joints")
         names = [stage.robot.joint_names[joint] for joint in self.arm]
         if others := [name for name in given.joints if name not in names]:
@@ -157,9 +161,11 @@ class Rig:
         if given.gripper and GRIPPER in stage.robot.joint_names:
             raise SettingError(f"{_KEY}.gripper", f"the URDF has a joint named {GRIPPER!r} too")
         limits = [stage.limits[joint] for joint in self.arm]
-        lower, upper = [limit.lower for limit in limits], [limit.upper for limit in limits]
+        lower = [limit.lower for limit in limits]
+        upper = [limit.upper for limit in limits]
         for mount, joint in zip(mounts(given, names, lower, upper), self.arm, strict=False):
-            problem, slides = mount.seam_problem, stage.robot.tree.slides[joint]
+            problem = mount.seam_problem
+            slides = stage.robot.tree.slides[joint]
             if not math.isfinite(mount.highest - mount.lowest):
                 problem = "this joint has no limits. Give it a range under robot.limits"
             if slides:

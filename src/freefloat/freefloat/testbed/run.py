@@ -50,14 +50,18 @@ class ArmRun:
     def __init__(
         self, loop: ControlLoop, host: RunHost, port: str, arms: bool, is_external: bool
     ) -> None:
-        self._loop, self._host, self._is_external = loop, host, is_external
-        rig, self._setup = loop.rig, loop.rig.setup
+        self._loop = loop
+        self._host = host
+        self._is_external = is_external
+        rig = loop.rig
+        self._setup = loop.rig.setup
         names = [self._setup.stage.robot.joint_names[joint] for joint in rig.arm]
         is_joint_space = bool(names) and list(self._setup.task.channels) == names
         is_direct = is_external or rig.servos.mode == "current"
         loop.commands.is_listening = False
         loop.commands.flies_reference = is_joint_space and not is_direct
-        self._is_gripping, self._was_armed = rig.starts_gripping(), False
+        self._is_gripping = rig.starts_gripping()
+        self._was_armed = False
         self._is_over = self._is_under_way = False
         self._steps = self._start(port, arms)
 
@@ -76,7 +80,8 @@ class ArmRun:
             next(self._steps, None)
         except FreefloatError as error:
             self._end(Outcome("failed", str(error)))
-        epoch, duration = self._loop.commands.epoch, self._setup.scenario.duration
+        epoch = self._loop.commands.epoch
+        duration = self._setup.scenario.duration
         if self._is_external and epoch is not None and self._loop.clock() > epoch + duration:
             self._end(endings.FINISHED)
 
@@ -98,7 +103,8 @@ class ArmRun:
             self._host.announce_ready(False)
 
     def _start(self, port: str, arms: bool) -> Iterator[None]:
-        loop, host = self._loop, self._host
+        loop = self._loop
+        host = self._host
         deadline = loop.clock() + _STARTUP
         while port and not Path(port).exists() and loop.clock() < deadline:
             yield
@@ -135,9 +141,12 @@ class ArmRun:
 
     def _go_to_start(self, arm: Arm) -> Iterator[None]:
         """Slowly, to the scenario's initial joints, with the gripper as the first leg has it."""
-        setup, envelope, here = self._setup, arm.envelope, arm.target.position
+        setup = self._setup
+        envelope = arm.envelope
+        here = arm.target.position
         q = setup.stage.robot_state(setup.start)[0]
-        start, began = q[envelope.robot.tree.base.nq :][envelope.joints], arm.clock()
+        start = q[envelope.robot.tree.base.nq :][envelope.joints]
+        began = arm.clock()
         still_from = began + 0.1
         try:
             if np.abs(start - here).max(initial=0) > _IN_PLACE:

@@ -86,7 +86,8 @@ class EmergencyStop:
     def take_reason(self) -> str:
         """Why to stop, or "". A press that was released since the last call still counts."""
         with self._lock:
-            unseen, self._unseen = self._unseen, ""
+            unseen = self._unseen
+            self._unseen = ""
             if unseen or self.is_pressed:
                 return unseen or PRESSED
         return f"no heartbeat for {self._heartbeat:g} s" if self.lacks_heartbeat else ""

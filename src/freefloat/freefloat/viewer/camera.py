@@ -22,8 +22,10 @@ class Camera(NamedTuple):
     @classmethod
     def fitted(cls, axes: Array, points: Array, box: tuple[float, float, float, float]) -> "Camera":
         """Centre the world points in a box: its left, top, width and height."""
-        seen, size = points @ axes[:2].T, np.array(box[2:])
-        low, high = seen.min(axis=0), seen.max(axis=0)
+        seen = points @ axes[:2].T
+        size = np.array(box[2:])
+        low = seen.min(axis=0)
+        high = seen.max(axis=0)
         scale = float((size / np.maximum(high - low, 1e-3)).min())
         return cls(axes, scale, np.r_[box[:2] + size / 2 - scale * (low + high) / 2, 0.0])
 

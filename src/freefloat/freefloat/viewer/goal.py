@@ -20,20 +20,27 @@ class GoalHandle:
     """With no goal it rides on the frame. ``remark`` says how the last goal fared."""
 
     def __init__(self, window: Window, task: FrameTask[Any]) -> None:
-        self._window, self._tolerances = window, np.array(task.tolerances()) / 2
+        self._window = window
+        self._tolerances = np.array(task.tolerances()) / 2
         self._task = task
         self._is_controlled = np.isin(range(6), task.axes)
         self._gizmo = window.add_gizmo(task.axes, 0.35 * task.reach)
         self._gizmo.on_update(self._on_drag)
         self._goal: tuple[Array, Array] | None = None
-        self._is_held, self._nearest, self._progress_at = False, math.inf, 0.0
+        self._is_held = False
+        self._nearest = math.inf
+        self._progress_at = 0.0
         self.remark = f"Drag the handle to move {task.frame}"
 
     def twist(self, measured: Measurement) -> Array | None:
         """Towards the goal in world axes, or None. Call it with each state that is shown."""
-        goal, now, frame = self._goal, time.monotonic(), self._task.frame_state(measured)
+        goal = self._goal
+        now = time.monotonic()
+        frame = self._task.frame_state(measured)
         if goal is not None and not self._window.is_watched:
-            goal, self._goal, self._is_held = None, None, False
+            goal = None
+            self._goal = None
+            self._is_held = False
         if goal is None:
             self._gizmo.position, self._gizmo.wxyz = frame.position, np.roll(frame.quaternion, 1)
             return None
@@ -42,7 +49,8 @@ class GoalHandle:
         offset *= self._is_controlled
         distance = (np.linalg.norm(offset.reshape(2, 3), axis=1) / self._tolerances).max()
         if distance < self._nearest - 0.1:
-            self._nearest, self._progress_at = distance, now
+            self._nearest = distance
+            self._progress_at = now
         if distance > 1 and now - self._progress_at < _PATIENCE:
             self.remark = "Moving to the goal"
             return _GAIN * offset
@@ -56,8 +64,10 @@ class GoalHandle:
 
     async def _on_drag(self, event: Any) -> None:
         """A coroutine, since the server keeps those in order. The page may send any numbers."""
-        position, quaternion = np.array(self._gizmo.position), np.roll(self._gizmo.wxyz, -1)
+        position = np.array(self._gizmo.position)
+        quaternion = np.roll(self._gizmo.wxyz, -1)
         length = np.linalg.norm(quaternion)
         self._is_held = event.phase != "end"
         if np.abs(position).max() < 1e6 and 0.5 < length < 2:
-            self._nearest, self._goal = math.inf, (position, quaternion / length)
+            self._nearest = math.inf
+            self._goal = (position, quaternion / length)

@@ -52,7 +52,8 @@ def legend(width: float, tracks: Iterable[Track]) -> Drawing:
 
 def add_scale(drawing: Drawing, camera: Camera) -> None:
     metres = _step(drawing, camera)
-    right, y = drawing.width - 12, drawing.height - 14
+    right = drawing.width - 12
+    y = drawing.height - 14
     left = right - metres * camera.scale
     bar = np.array([(left, y - 6), (left, y), (right, y), (right, y - 6)])
     drawing.marks.append(Mark(bar, stroke=INK, width=1.4))

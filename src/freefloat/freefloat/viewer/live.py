@@ -19,7 +19,8 @@ class LivePaths:
     """Feed it poses and legs. However long the run, each path has a bounded number of points."""
 
     def __init__(self, setup: Setup, scene: Scene) -> None:
-        self._setup, self._scene = setup, scene
+        self._setup = setup
+        self._scene = scene
         self._links = paths.tracked_links(setup)
         self._indices = [scene.links.index(link) for link in self._links.values()]
         self._points = np.empty((0, len(self._links), 3))
@@ -58,7 +59,8 @@ class LivePaths:
         labels = paths.planned_signals(self._observer.signals)
         if not (self.legs and labels):
             return paths.plans({}, self.legs)
-        setup, last = self._setup, self.legs[-1]
+        setup = self._setup
+        last = self.legs[-1]
         end = max(last.start, min(last.reference.end, last.end))
         times = np.linspace(self.legs[0].start, end, _PLANNED_POINTS)
         references = references_at(self.legs, times, len(setup.task.channels))

@@ -52,7 +52,10 @@ class Meshes:
         while len(faces) > _MAX_DRAWN_FACES and cell > 0:
             merged = np.unique(np.round(vertices / cell), axis=0, return_inverse=True)[1].ravel()
             sums = np.column_stack([np.bincount(merged, axis) for axis in vertices.T])
-            vertices, faces = sums / np.bincount(merged)[:, None], merged[faces]
+            vertices = sums / np.bincount(merged)[:, None]
+            faces = merged[faces]
             kept = (faces != np.roll(faces, 1, axis=1)).all(axis=1)
-            faces, colors, cell = faces[kept], colors[kept], 1.3 * cell
+            faces = faces[kept]
+            colors = colors[kept]
+            cell = 1.3 * cell
         return triangles(vertices, faces, colors)

@@ -30,14 +30,17 @@ class SampledMotion:
             )
         table = np.vstack(self._kept)
         table = table[within_sight(table) | (table[:, 0] == table[0, 0])]
-        self.times, self.states, self._kept = table[:, 0].copy(), table[:, 1:], []
+        self.times = table[:, 0].copy()
+        self.states = table[:, 1:]
+        self._kept = []
 
     def row(self, time: ArrayLike) -> NDArray[np.intp]:
         """The index of the last sample at or before each time."""
         return np.maximum(self.times.searchsorted(np.asarray(time) + 1e-9) - 1, 0)
 
     def _sampled(self, events: Iterable[Event], unmodelled: Unmodelled) -> Iterator[Event]:
-        seen, stride = 0, 1
+        seen = 0
+        stride = 1
         for event in events:
             yield event
             if isinstance(event, Trace) and len(event):
@@ -45,7 +48,8 @@ class SampledMotion:
                 self._kept.append(rows[-seen % stride :: stride].copy())
                 seen += len(rows)
                 while seen > MAX_SAMPLES * stride:
-                    self._kept, stride = [np.vstack(self._kept)[::2].copy()], 2 * stride
+                    self._kept = [np.vstack(self._kept)[::2].copy()]
+                    stride = 2 * stride
         if seen and (seen - 1) % stride:
             self._kept.append(rows[-1:])
 

@@ -37,7 +37,8 @@ def far_to_near(solids: Sequence[Polyhedron]) -> list[int]:
     lows = np.array([solid.vertices[:, :2].min(axis=0) for solid in solids])
     highs = np.array([solid.vertices[:, :2].max(axis=0) for solid in solids])
     offsets = [(solid.vertices @ solid.bounds.T).max(axis=0) for solid in solids]
-    low, high = np.maximum(lows[:, None], lows), np.minimum(highs[:, None], highs)
+    low = np.maximum(lows[:, None], lows)
+    high = np.minimum(highs[:, None], highs)
     covers = np.zeros((len(solids), len(solids)))  # The area in which the row hides the column.
     for a, b in np.argwhere(np.triu((low < high).all(axis=-1), 1)):
         size = high[a, b] - low[a, b]
@@ -56,26 +57,27 @@ def _depth(normals: Array, offsets: Array, pixels: Array) -> Array:
     """Where the ray through each pixel enters a convex solid, or NaN."""
     slopes = np.where(np.abs(normals[:, 2]) < 1e-9, 1e-9, normals[:, 2])
     crossings = (offsets - pixels @ normals[:, :2].T) / slopes
-    enters, leaves = crossings[:, slopes < 0].max(axis=1), crossings[:, slopes > 0].min(axis=1)
+    enters = crossings[:, slopes < 0].max(axis=1)
+    leaves = crossings[:, slopes > 0].min(axis=1)
     return np.where(enters <= leaves, enters, np.nan)
 
 
 def _marks(solid: Polyhedron, fade: float) -> Iterator[Mark]:
-    points, is_opaque = solid.vertices[:, :2], bool((solid.colors[:, 3] == 1).all())
+    points = solid.vertices[:, :2]
+    is_opaque = bool((solid.colors[:, 3] == 1).all())
     if solid.kind == "sphere":
         center = solid.vertices.mean(axis=0)
         radius = float(np.linalg.norm(solid.vertices[0] - center))
-        outline, steps = (
-            circle(center, radius),
-            np.linspace(0, 1, int(min(radius / 2 + 2, 24)), False),
-        )
+        outline = circle(center, radius)
+        steps = np.linspace(0, 1, int(min(radius / 2 + 2, 24)), False)
         colors = np.tile(solid.colors[0], (len(steps), 1))
         if not is_opaque:  # Each disc lies on the last, so they add only a little white.
             colors[1:] = 1, 1, 1, 0.6 / len(steps)
         for step, color in zip(steps, _shaded(colors, 0.2 + 0.8 * steps**0.6, fade), strict=True):
             yield Mark(circle(center + 0.6 * step * radius * _TO_LIGHT, (1 - step) * radius), color)
     else:
-        normals, shown = solid.normals, np.flatnonzero(solid.normals[:, 2] < -1e-6)
+        normals = solid.normals
+        shown = np.flatnonzero(solid.normals[:, 2] < -1e-6)
         if solid.kind == "mesh":  # It may be concave.
             shown = shown[np.argsort(-solid.vertices[solid.faces[shown], 2].mean(axis=1))]
         fills = _shaded(solid.colors[shown], normals[shown] @ _TO_LIGHT, fade)
@@ -97,7 +99,8 @@ def _shaded(colors: Array, light: Array, fade: float) -> list[str]:
 
 def _hull(points: Array) -> Array:
     """The convex outline, by Andrew's monotone chain."""
-    ordered, outline = sorted(points.round(3).tolist()), []
+    ordered = sorted(points.round(3).tolist())
+    outline = []
     for half in (ordered, ordered[::-1]):
         chain: list[list[float]] = []
         for x, y in half:

@@ -15,9 +15,11 @@ from freefloat.model.system import System
 from freefloat.scenario.setup import Setup
 
 OBSTACLE_COLOR = (0.62, 0.65, 0.71, 0.6)
-_ROOT_COLOR, _ARM_COLOR = (0.85, 0.68, 0.28, 1.0), (0.74, 0.78, 0.84, 1.0)
+_ROOT_COLOR = (0.85, 0.68, 0.28, 1.0)
+_ARM_COLOR = (0.74, 0.78, 0.84, 1.0)
 _BODY_COLOR = (0.42, 0.62, 0.8, 1.0)
-_NOZZLE_COLOR, _PLUME_COLOR = (0.2, 0.25, 0.33, 1.0), (1.0, 0.42, 0.1, 0.8)
+_NOZZLE_COLOR = (0.2, 0.25, 0.33, 1.0)
+_PLUME_COLOR = (1.0, 0.42, 0.1, 0.8)
 
 MeshTest = Callable[[Shape], bool]
 """Whether a mesh can be shown."""
@@ -152,7 +154,8 @@ def _stand_ins(body: Robot, link: Link) -> Iterator[Shape]:
     elif link.mass > 0:
         moments, axes = np.linalg.eigh(link.inertia)
         if np.allclose(link.inertia, np.diag(np.diag(link.inertia))):
-            moments, axes = np.diag(link.inertia), np.eye(3)
+            moments = np.diag(link.inertia)
+            axes = np.eye(3)
         edges = np.sqrt(np.maximum(6 * (moments.sum() - 2 * moments) / link.mass, 4 * radius**2))
         yield Shape("box", tuple(edges.tolist()), _pose(axes * np.linalg.det(axes), link.center))
     for end in ends:

@@ -44,7 +44,8 @@ def tracked_links(setup: Setup) -> dict[str, tuple[str, str]]:
     if not tips:
         parents = {body.parent for body in robot.tree.bodies}
         ends = {f.body: name for name, f in robot.tree.frames.items() if f.body not in parents}
-        bodies, wheels = robot.tree.bodies, robot.tree.wheels
+        bodies = robot.tree.bodies
+        wheels = robot.tree.wheels
         tips = [x for body, x in ends.items() if body and bodies[body].joint not in wheels][:4]
     links = {tip: (ROBOT, tip) for tip in tips}
     for name, body in setup.plant.system.bodies.items():

@@ -53,7 +53,8 @@ class Pictures:
         solid: Callable[[Shape], Polyhedron] | None = None,
         span: tuple[float, float] | None = None,
     ) -> None:
-        self.scene, self._legs = scene or Scene(results.setup), results.legs
+        self.scene = scene or Scene(results.setup)
+        self._legs = results.legs
         times, states = results.motion()
         shown = within_sight(states) | (times == times[0])
         if span is not None:
@@ -65,7 +66,8 @@ class Pictures:
         self.times, rows = np.unique([*times, *(x.time for x in changes)], return_index=True)
         states = np.vstack([thinned(states[shown]), *(x.state for x in changes)])[rows]
         self._poses = self.scene.poses(states)
-        self._solids, self._firing = Polyhedra(self.scene, solid), Firing(results)
+        self._solids = Polyhedra(self.scene, solid)
+        self._firing = Firing(results)
         self._points = {} if span else dict(annotations(results.legs, "points"))
         first, last = span or (-np.inf, np.inf)
         self._collisions = [x for x in collision_marks(results) if first <= x[1].time <= last]
@@ -150,7 +152,8 @@ class Pictures:
 
     def _annotate(self, drawing: Drawing, camera: Camera, until: float) -> None:
         for track in self.tracks:
-            line, is_planned = camera.project(track.until(until).points)[:, :2], track.times is None
+            line = camera.project(track.until(until).points)[:, :2]
+            is_planned = track.times is None
             if len(line) > 1:
                 drawing.marks.append(
                     Mark(line, "", track.color, 1.5 if is_planned else 2.6, is_planned)
@@ -165,7 +168,8 @@ class Pictures:
                 (point,) = camera.project(np.array([hit.point]))
                 drawing.marks.append(Mark(circle(point, 9), "", COLLISION, 3))
                 side = "end" if point[0] > drawing.width / 2 else "start"
-                x, y = point[0] + (-14 if side == "end" else 14), point[1] - 12
+                x = point[0] + (-14 if side == "end" else 14)
+                y = point[1] - 12
                 drawing.labels.append(Label(label, x, y, side, size=13, has_halo=True))
         legend = keys.legend(drawing.width, self.tracks)
         drawing.marks += legend.marks

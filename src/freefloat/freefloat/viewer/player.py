@@ -22,12 +22,11 @@ class Player:
     """The controls only note what is wanted; ``run`` does all the drawing, in one thread."""
 
     def __init__(self, motion: SampledMotion, port: int) -> None:
-        results, self._motion = motion.results, motion
-        times, states, planned = (
-            thinned(motion.times),
-            thinned(motion.states),
-            planned_tracks(results),
-        )
+        results = motion.results
+        self._motion = motion
+        times = thinned(motion.times)
+        states = thinned(motion.states)
+        planned = planned_tracks(results)
         self.window = window = Window(
             results.setup, thinned(states, 40), port, planned, is_docked=True
         )

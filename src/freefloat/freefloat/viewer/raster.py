@@ -50,7 +50,8 @@ def _image(drawing: Drawing) -> Image.Image:
 
 def _figure(drawing: Drawing) -> Figure:
     size = (drawing.width / _POINTS_AN_INCH, drawing.height / _POINTS_AN_INCH)
-    figure, marks = Figure(size, dpi=_POINTS_AN_INCH, facecolor="white"), drawing.marks
+    figure = Figure(size, dpi=_POINTS_AN_INCH, facecolor="white")
+    marks = drawing.marks
     to_figure = Affine2D().scale(1 / drawing.width, -1 / drawing.height).translate(0, 1)
     shapes = PathCollection(
         [_path(mark) for mark in marks],

@@ -74,7 +74,8 @@ class Window:
         with guard, contextlib.redirect_stdout(io.StringIO()):  # It prints a banner.
             self._server = _LocalServer(HOST, port, label="freefloat", verbose=False)
         self.address = f"http://{HOST}:{self._server.get_port()}"
-        self.gui, self._world = self._server.gui, self._server.scene
+        self.gui = self._server.gui
+        self._world = self._server.scene
         self.gui.configure_theme(
             show_logo=False,
             show_share_button=False,
@@ -84,7 +85,8 @@ class Window:
         if is_docked:
             self.gui.main_panel.dock_right()
         self.gui.add_html(_paragraph(f"<b>{html.escape(setup.name)}</b>"))
-        self._status, self._legend = self.gui.add_html(""), self.gui.add_html("", order=1e6)
+        self._status = self.gui.add_html("")
+        self._legend = self.gui.add_html("", order=1e6)
         self._set_the_stage(extent, poses, is_docked)
 
         # Nodes are numbered, since a name from a file could hold the slash that nests them.
@@ -163,7 +165,8 @@ class Window:
             self._markers.pop().remove()
         for label, rows in points:
             for point in rows:
-                name, radius = f"/points/{len(self._markers)}", self._size / 250
+                name = f"/points/{len(self._markers)}"
+                radius = self._size / 250
                 self._markers.append(
                     self._world.add_icosphere(name, radius, (39, 48, 63), position=point)
                 )
@@ -178,13 +181,15 @@ class Window:
 
     def mark_collision(self, label: str, point: Sequence[float]) -> None:
         """A red ball that stays, large enough to show through the shapes around it."""
-        red, at = np.array(list(bytes.fromhex(COLLISION[1:]))), np.array(point)
+        red = np.array(list(bytes.fromhex(COLLISION[1:])))
+        at = np.array(point)
         self._world.add_icosphere("/collision", self._size / 40, red, opacity=0.6, position=at)
         self._world.add_label("/collision_label", label, position=at)
 
     def _set_the_stage(self, extent: Array, poses: Array, is_docked: bool) -> None:
         """The camera, the lights, and a grid below everything."""
-        is_planar, world = self.scene.is_planar, self._world
+        is_planar = self.scene.is_planar
+        world = self._world
         axes = (
             looking_from(-np.pi / 2, 1.0)
             if is_planar
@@ -196,7 +201,8 @@ class Window:
         aspect = 1.15 if is_docked else 1.4  # Of what the panel leaves of a laptop's page.
         half = 1.25 * np.maximum(np.abs(across) / aspect, np.abs(down))
         distance = max((half / np.tan(_FIELD_OF_VIEW / 2) - away).max(), self._size)
-        camera, center = self._server.initial_camera, middle @ axes
+        camera = self._server.initial_camera
+        center = middle @ axes
         if not is_docked:
             center += 0.25 * half.max() * axes[0]  # The panel covers the right of the page.
         camera.look_at, camera.position = center, center - distance * axes[2]
@@ -235,7 +241,8 @@ class Window:
                 )
 
     def _add_shape(self, name: str, shape: Shape) -> None:
-        world, size = self._world, shape.size
+        world = self._world
+        size = shape.size
         placed: dict[str, Any] = {"position": shape.origin[:3, 3], "wxyz": _wxyz(shape.origin)}
         if shape.kind == "mesh":
             for index, (vertices, faces, color) in enumerate(self._meshes.surfaces(shape)):

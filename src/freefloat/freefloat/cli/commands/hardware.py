@@ -33,7 +33,8 @@ def check(
     if assignments and scenario is None:
         raise InputError("--set needs a scenario")
     rig = Rig(load_setup(scenario, assignments)) if scenario else None
-    port, stream = port or (rig.servos.port if rig else None), _stream_settings(host, rig)
+    port = port or (rig.servos.port if rig else None)
+    stream = _stream_settings(host, rig)
     if not (port or stream.is_named):
         raise InputError(
             "there is nothing to check. Give --port or --host, or a scenario that has "

@@ -38,7 +38,8 @@ def command(
     from freefloat.recording.mocap.importing import import_export
     from freefloat.testbed.vicon.tracks import MissingRateError
 
-    folder, given = output_folder(out, file.stem), _parse_masses(masses or [])
+    folder = output_folder(out, file.stem)
+    given = _parse_masses(masses or [])
     while True:
         try:
             with progress(f"Importing {file.name}"):

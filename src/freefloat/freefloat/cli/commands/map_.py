@@ -31,10 +31,8 @@ def command(
     from freefloat.studies.workspace.mapping import map_workspace
     from freefloat.studies.workspace.report import HEADER, starting_joints, table_rows, write_map
 
-    robot, page = (
-        Robot(read_urdf(urdf, xacro_arguments(xacro)), base),
-        out or Path(f"{urdf.stem}-map.html"),
-    )
+    robot = Robot(read_urdf(urdf, xacro_arguments(xacro)), base)
+    page = out or Path(f"{urdf.stem}-map.html")
     if page.is_dir() or not page.suffix:
         page /= "map.html"
     if page.suffix.lower() not in (".html", ".htm"):

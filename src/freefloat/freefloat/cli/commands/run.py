@@ -87,7 +87,8 @@ def command(
         domain = lab_domain(setup, domain)
     require_ros()
     folder = output_folder(out, setup.name)
-    label, duration = f"Running {setup.name}", setup.scenario.duration
+    label = f"Running {setup.name}"
+    duration = setup.scenario.duration
     with ros_domain(domain) as chosen, progress(label, duration) as advance, ExitStack() as stack:
         if backend in (BackendChoice.SIM, BackendChoice.MUJOCO):
             plant = checked_backend(backend.value)

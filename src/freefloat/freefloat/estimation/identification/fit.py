@@ -99,7 +99,8 @@ def fit(
             ]
         )
 
-    numbers, weighing = np.zeros(10 * len(links)), np.zeros((1, equations.columns))
+    numbers = np.zeros(10 * len(links))
+    weighing = np.zeros((1, equations.columns))
     if total_mass is not None:
         weighing[0, :-1:10], weighing[0, -1] = 1e6 / total_mass, -1e6
     at_first = errors(np.append(known, 1.0))
@@ -139,7 +140,8 @@ def fit(
         return np.asarray(basis @ solution.x)
 
     def determined(numbers: Array) -> Array:
-        kinds, along = weighed(equations.factors, numbers), gradient(numbers)
+        kinds = weighed(equations.factors, numbers)
+        along = gradient(numbers)
         effects = [_across(kind @ along, kind @ parameters(numbers)) for kind in kinds]
         noise = np.vstack(weighed(equations.noise_factors, numbers)) @ along
         return _above_noise(np.vstack([*effects, 1e-2 * weighing @ along]), noise)
@@ -203,17 +205,20 @@ def _restored(links: Sequence[Link], values: Array, effects: Array, is_open: Arr
 
     One stays changed where a real body needs that, beside those which were determined.
     """
-    values, before = values.copy(), np.array([_quantities_of(link) for link in links])
+    values = values.copy()
+    before = np.array([_quantities_of(link) for link in links])
     changes = (effects * (before - values).ravel()).T.reshape(*values.shape, -1)
     misfit = np.zeros(len(effects))
     for row, link in enumerate(links):
         open_ones = np.flatnonzero(is_open[row])
         for group in (open_ones, *open_ones[:, None]):  # All at once, or else one by one.
-            change, tried = changes[row, group].sum(axis=0), values[row].copy()
+            change = changes[row, group].sum(axis=0)
+            tried = values[row].copy()
             tried[group] = before[row, group]
             is_real = np.linalg.eigvalsh(_pseudo_inertia(_link(link, tried)))[0] > 0
             if np.linalg.norm(misfit + change) < 1 and (is_real or len(group) == len(tried)):
-                values[row], changes[row, group] = tried, 0
+                values[row] = tried
+                changes[row, group] = 0
                 misfit += change
     return values
 
@@ -263,7 +268,8 @@ def _moments(second: Array) -> Array:
 
 
 def _quantities(pseudo: Array) -> Array:
-    mass, first = pseudo[:, 3, 3:], pseudo[:, :3, 3]
+    mass = pseudo[:, 3, 3:]
+    first = pseudo[:, :3, 3]
     central = pseudo[:, :3, :3] - first[:, :, None] * (first / mass)[:, None, :]
     return np.hstack([mass, first / mass, _moments(central)])
 

@@ -19,7 +19,8 @@ from freefloat.planning.pseudospectral.verification import Rollout
 RUNOUT = 2.0
 """In place of a share of the duration, this stands for the end of the run-out."""
 _PADDING = 1.2
-_TICKS, _SPACING = 4096, 128
+_TICKS = 4096
+_SPACING = 128
 _NEAR = 0.05
 _COMPASS = np.array([d for d in itertools.product((1.0, 0.0, -1.0), repeat=3) if any(d)])
 
@@ -53,7 +54,8 @@ def padded_margin(problem: Problem, pair: int, share: float) -> float:
 
     A pair that starts with less is given a fifth of the duration to make it up.
     """
-    least, start = problem.least_distances[pair], problem.starting_distances[pair]
+    least = problem.least_distances[pair]
+    start = problem.starting_distances[pair]
     return float(min(_PADDING * least, least + (start - least) / 4 + share * least))
 
 
@@ -115,7 +117,8 @@ def _ticks_around(shares: Array, spacing: int) -> set[float]:
 
 def with_planes_for(rollout: Rollout, planes: Planes) -> Planes:
     """These planes turned to suit the flight, and new ones where it comes too close."""
-    problem, shares = rollout.problem, rollout.times / rollout.times[-1]
+    problem = rollout.problem
+    shares = rollout.times / rollout.times[-1]
     is_short = rollout.distances < problem.least_distances
     pairs = sorted({*(pair for pair, _ in planes), *rollout.cramped, *np.nonzero(is_short)[1]})
     links = problem.links(rollout.times, rollout.q) if pairs else {}
@@ -154,7 +157,8 @@ def _stretches(is_in: ArrayLike) -> Iterator[Index]:
 
 def _mobility(rollout: Rollout, a: Solid, b: Solid, row: int) -> Array:
     """How each joint, and thrust along each axis, moves the first solid's corners in the second."""
-    problem, tree = rollout.problem, rollout.problem.robot.tree
+    problem = rollout.problem
+    tree = rollout.problem.robot.tree
     slides = [axis for axis in tree.base.free if axis < 3 and problem.thrusters]
     moved = [*range(len(slides)), *range(tree.base.nq, tree.nq + 1)]
     q = rollout.q[row] + 1e-6 * np.eye(tree.nq + 1, tree.nq)[moved]
@@ -170,7 +174,8 @@ def _way_round(a: Solid, b: Solid, poses: Array, normal: Array, mobility: Array)
     Taken sample by sample, the normals would push back before the middle and onward after it, and
     the optimiser would try to leap through.
     """
-    size_a, size_b = np.array(a.size), np.array(b.size)
+    size_a = np.array(a.size)
+    size_b = np.array(b.size)
     compass = _COMPASS / np.linalg.norm(_COMPASS, axis=1, keepdims=True)
     choices = np.vstack([normal, compass, compass @ poses[len(poses) // 2, :3, :3].T])
     reaches = extents(size_a, choices @ poses[:, :3, :3]) + extents(size_b, choices)

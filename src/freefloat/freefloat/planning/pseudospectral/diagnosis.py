@@ -22,12 +22,14 @@ class DeadEndError(Exception):
 
     def __init__(self, reason: str, miss: float) -> None:
         super().__init__(reason)
-        self.reason, self.miss = reason, miss
+        self.reason = reason
+        self.miss = miss
 
 
 def check_request(problem: Problem) -> None:
     """Refuse what is plainly impossible, before anything compiles."""
-    goal, robot = problem.goal, problem.robot
+    goal = problem.goal
+    robot = problem.robot
     if robot.base == "pivot" and any(robot.gravity[:2]):
         raise PlanningError("the planner needs gravity along a pivot's axis, or none")
     for what, kind, values in (
@@ -51,12 +53,14 @@ def check_request(problem: Problem) -> None:
 
 def _check_reach(problem: Problem) -> None:
     """Nothing moves the robot's centre of mass, and the frame can be only so far from that."""
-    robot, tree = problem.robot.interpreted, problem.robot.tree
+    robot = problem.robot.interpreted
+    tree = problem.robot.tree
     if "position" not in problem.goal.parts or problem.loaded or problem.thrusters:
         return
     times = np.linspace(*problem.duration, 200)
     goals = TARGET.split(problem.goal.target(times))["position"]
-    centers, origin = tree.base.pose_of(problem.q)[0], "the base"
+    centers = tree.base.pose_of(problem.q)[0]
+    origin = "the base"
 
     def from_frame(link: str, point: Array) -> float:
         (tip, at), (body, offset) = tree.frame(problem.frame), tree.frame(link)
@@ -68,7 +72,8 @@ def _check_reach(problem: Problem) -> None:
             return
         drift = robot.momentum(problem.q, problem.v)[:3] / robot.total_mass
         centers = robot.center_of_mass(problem.q) + np.outer(times, drift)
-        origin, links = "the robot's centre of mass", robot.description.links.values()
+        origin = "the robot's centre of mass"
+        links = robot.description.links.values()
         furthest = sum(x.mass * from_frame(x.name, x.center) for x in links) / robot.total_mass
     offsets = (goals - centers)[:, : 2 if robot.base == "planar" else 3]
     distance = np.linalg.norm(offsets, axis=1).min()
@@ -82,8 +87,10 @@ def _check_reach(problem: Problem) -> None:
 def _check_joint_goal(problem: Problem) -> None:
     """The robot's own pairs whose joints the goal fixes: at the goal, and, where one joint alone
     moves a pair, on the way there, since then there is no way round."""
-    tree, own = problem.robot.tree, problem.clearance.only(problem.clearance.is_own)
-    is_free, system = np.isnan(problem.goal.joints), System({ROBOT: problem.robot})
+    tree = problem.robot.tree
+    own = problem.clearance.only(problem.clearance.is_own)
+    is_free = np.isnan(problem.goal.joints)
+    system = System({ROBOT: problem.robot})
     movers = [
         list({tree.bodies[x].joint for x in set(tree.chain(a.link)) ^ set(tree.chain(b.link))})
         for a, b in own.pairs

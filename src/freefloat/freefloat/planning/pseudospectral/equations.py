@@ -86,14 +86,16 @@ class Equations:
         )
         self._parameters = ca.SX.sym("parameters", self.shared.size)
         self._given = self.shared.split(self._parameters)
-        self._state, self._duration = ca.SX.sym("state", self.state.size), ca.SX.sym("duration")
+        self._state = ca.SX.sym("state", self.state.size)
+        self._duration = ca.SX.sym("duration")
         self._parts = self.state.split(self._state)
 
     def parameters(self, problem: Problem) -> Array:
         """The numbers of ``shared``, with all weights at zero."""
         robot = (problem.loaded or problem.robot).interpreted
         momentum = robot.momentum(problem.q, problem.v)
-        center, linear = self.slides * robot.center_of_mass(problem.q), self.slides * momentum[:3]
+        center = self.slides * robot.center_of_mass(problem.q)
+        linear = self.slides * momentum[:3]
         return self.shared.pack(
             masses=robot.parameters,
             couple=momentum[3:] - np.cross(center, linear),
@@ -114,19 +116,20 @@ class Equations:
     @cached_property
     def node(self) -> Smooth:
         """State, control and duration, to ``outputs``. Rates are per whole duration."""
-        robot, control = self._moving, ca.SX.sym("control", self.tree.nj)
+        robot = self._moving
+        control = ca.SX.sym("control", self.tree.nj)
         acceleration = robot.coasting + ca.vertcat(-robot.connection @ control, control)
-        wrench, gains = ca.SX.sym("wrench", self.wrench_size), ca.SX(0, 1)
+        wrench = ca.SX.sym("wrench", self.wrench_size)
+        gains = ca.SX(0, 1)
         if nb := self.wrench_size:
             acceleration[:nb] += solve_positive(robot.mass_matrix[:nb, :nb], wrench)
             force, moment = ca.vertsplit(self.tree.base.twist(wrench), 3)
-            mass, moment = (
-                robot.composite_inertias[0][0, 0],
-                moment - cross(turning_center(robot), force),
-            )
+            mass = robot.composite_inertias[0][0, 0]
+            moment = moment - cross(turning_center(robot), force)
             gains = axes_to_parent(robot.in_parent[0].rotation, ca.vertcat(force / mass, moment))
             gains = self.tree.base.select(gains)
-        efforts, rough = robot.inverse(acceleration)[self.tree.base.nv :, 0], ca.SX(control)
+        efforts = robot.inverse(acceleration)[self.tree.base.nv :, 0]
+        rough = ca.SX(control)
         for index, joint in enumerate(self.tree.wheels):
             rough[joint] *= self._given["wheels"][index]
         squares = map(ca.sumsqr, (mount_moments(robot, acceleration), efforts, rough))
@@ -134,7 +137,8 @@ class Equations:
         turning = self.tree.base.rate(robot.q, robot.v)[self.attitude, 0]
         shifting = self._parts["gained"][: self._parts["shift"].numel(), 0]
         change = self._duration * ca.vertcat(turning, shifting, robot.rates, control, gains)
-        z, y = [self._state, control, wrench], ca.vertcat(change, efforts, self._duration * cost)
+        z = [self._state, control, wrench]
+        y = ca.vertcat(change, efforts, self._duration * cost)
         return self._smooth(z, ca.SX(0, 1), y)
 
     @cached_property
@@ -146,10 +150,12 @@ class Equations:
     @cached_property
     def goal(self) -> Smooth:
         """State and duration, to three errors for each part of a ``local_motion`` of ``TARGET``."""
-        robot, known = self._moving, ca.SX.sym("known", 1 + 3 * TARGET.size)
+        robot = self._moving
+        known = ca.SX.sym("known", 1 + 3 * TARGET.size)
         wanted = TARGET.split(_expand(known, self._duration))
         base, velocity = self._base(self._duration)
-        pose, twist = base @ robot.pose_in_base(self.frame), robot.twist(self.frame)
+        pose = base @ robot.pose_in_base(self.frame)
+        twist = robot.twist(self.frame)
         errors = (
             pose.position - wanted["position"],
             _turn(pose.rotation @ quaternion_matrix(wanted["orientation"]).T),
@@ -166,7 +172,8 @@ class Equations:
 
         For a quaternion the bound is on 2 sin(angle / 2).
         """
-        attitude, bound = self._parts["attitude"], ca.SX.sym("bound")
+        attitude = self._parts["attitude"]
+        bound = ca.SX.sym("bound")
         start = ca.SX.sym("start", attitude.numel())
         turn = attitude - start
         if self.tree.base.has_quaternion:
@@ -182,7 +189,8 @@ class Equations:
         plus two amounts of the others, and the third number is its offset. Two convex solids are a
         margin apart if and only if some plane leaves room at all sixteen corners.
         """
-        known, plane = ca.SX.sym("known", self.pair.size), ca.SX.sym("plane", 3)
+        known = ca.SX.sym("known", self.pair.size)
+        plane = ca.SX.sym("plane", 3)
         pair = self.pair.split(known)
         time = pair["share"] * self._duration
         motion = _expand(pair["motion"], time)
@@ -192,11 +200,14 @@ class Equations:
             carrier = sum(choice[i] * pose.matrix()[:3, :] for i, pose in enumerate(poses))
             return _pose(carrier) @ _pose(ca.reshape(pair[f"origin_{end}"], 4, 3).T)
 
-        bodies, on_b = self._moving.in_base, pair["on_b"]
+        bodies = self._moving.in_base
+        on_b = pair["on_b"]
         b = solid("b", [*bodies, outside], ca.vertcat(on_b, 1 - ca.sum1(on_b)))
         a = solid("a", bodies, pair["on_a"])
         normal = ca.reshape(pair["axes"], 3, 3) @ ca.vertcat(1, plane[:2])
-        in_base, size_a, size_b = b.rotation @ normal, pair["size_a"], pair["size_b"]
+        in_base = b.rotation @ normal
+        size_a = pair["size_a"]
+        size_b = pair["size_b"]
         padding = (size_a[4] + size_b[4] + pair["margin"]) * ca.norm_2(normal)
 
         def reaches(size: SX, direction: SX) -> SX:
@@ -213,7 +224,8 @@ class Equations:
     @cached_property
     def _moving(self) -> Dynamics:
         """The robot with its base at the origin, which changes no force."""
-        parts, masses = self._parts, self.masses(self._given["masses"])
+        parts = self._parts
+        masses = self.masses(self._given["masses"])
         joints = ca.SX(parts["joints"])
         joints[list(self.tree.wheels)] = 0  # A wheel is taken to be balanced.
         q = ca.vertcat(ca.SX.zeros(self.attitude.start), parts["attitude"], joints)
@@ -224,7 +236,9 @@ class Equations:
 
     def _base(self, time: SX) -> tuple[Pose, SX]:
         """The base's pose in the world, and the velocity of the centre of mass's frame."""
-        robot, given, slides = self._moving, self._given, constant(self.slides)
+        robot = self._moving
+        given = self._given
+        slides = constant(self.slides)
         gravity = robot.parameters.gravity
         center = given["center"] + given["drift"] * time + gravity * time**2 / 2
         shift = self._parts["shift"]

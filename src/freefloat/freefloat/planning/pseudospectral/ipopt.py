@@ -32,7 +32,8 @@ _OPTIONS = {
 }
 _WARM = {"mu_init": 1e-5, "bound_push": 1e-4, "bound_frac": 1e-4}
 # MUMPS's orderings. METIS halves the time for seven joints; AMD is quicker for two.
-_AMD, _METIS = 0, 5
+_AMD = 0
+_METIS = 5
 _FEW_VARIABLES = 12  # Of one function at one point.
 
 
@@ -53,9 +54,11 @@ class NlpSolution(NamedTuple):
 def solve(program: Program, is_warm: bool, must_stop: Callable[[], bool]) -> NlpSolution:
     """``must_stop`` is asked at each iteration. ``is_warm`` says that the guess is close."""
     nlp = Assembled(program)
-    size, count = len(nlp.guess), nlp.rows - 1
+    size = len(nlp.guess)
+    count = nlp.rows - 1
     rows, columns = nlp.jacobian_pattern
-    of_objective, of_rows = np.flatnonzero(rows == 0), np.flatnonzero(rows)
+    of_objective = np.flatnonzero(rows == 0)
+    of_rows = np.flatnonzero(rows)
     jacobian = _sparsity(count, size, rows[of_rows] - 1, columns[of_rows])
     hessian = _sparsity(size, size, *nlp.hessian_pattern)
     errors: list[BaseException] = []
@@ -74,7 +77,8 @@ def solve(program: Program, is_warm: bool, must_stop: Callable[[], bool]) -> Nlp
     def bends(x: Array, _: Array, *multipliers: Array) -> Sequence[Array]:
         return [nlp.hessian(x, np.concatenate(multipliers))]
 
-    point, iterate = {"x": size, "p": 0}, dict.fromkeys(ca.nlpsol_out(), 0)
+    point = {"x": size, "p": 0}
+    iterate = dict.fromkeys(ca.nlpsol_out(), 0)
     multipliers = {"lam_f": 1, "lam_g": count}
     oracle = _Callback(values, point, {"f": 1, "g": count}, errors)
     callbacks = {
@@ -95,7 +99,8 @@ def solve(program: Program, is_warm: bool, must_stop: Callable[[], bool]) -> Nlp
     if errors:
         raise errors[0]
     x, on_bounds, on_rows = (result[name].full().ravel() for name in ("x", "lam_x", "lam_g"))
-    found, statistics = nlp.values(x)[1:], solver.stats()
+    found = nlp.values(x)[1:]
+    statistics = solver.stats()
     excess = np.nan_to_num(np.maximum(nlp.least - found, found - nlp.most), nan=np.inf)
     labels = np.r_[nlp.labels, nlp.row_labels]
     forces = np.abs(np.r_[on_bounds * (nlp.lower < nlp.upper), on_rows])
@@ -129,8 +134,10 @@ class _Callback(ca.Callback):
         errors: list[BaseException],
     ) -> None:
         ca.Callback.__init__(self)
-        self._function, self._errors = function, errors
-        self._inputs, self._outputs = list(inputs.items()), list(outputs.items())
+        self._function = function
+        self._errors = errors
+        self._inputs = list(inputs.items())
+        self._outputs = list(outputs.items())
         self.construct("callback", {})
 
     def get_n_in(self) -> int:

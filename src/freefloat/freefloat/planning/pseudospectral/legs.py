@@ -110,11 +110,14 @@ def widened(reference: Trajectory, channels: Sequence[str]) -> Trajectory:
 
 def _reference(plan: OptimalPlan) -> Trajectory:
     """The joints and, if thrusters fire, the ``THRUST_CHANNELS``, fitted to the rollout."""
-    rollout, joints = plan.rollout, plan.joints
+    rollout = plan.rollout
+    joints = plan.joints
     if plan.duties is None:
         return joints
-    base, order = rollout.problem.robot.tree.base, joints.coefficients.shape[2]
-    poses, pieces = np.hstack(base.pose_of(rollout.q)), []
+    base = rollout.problem.robot.tree.base
+    order = joints.coefficients.shape[2]
+    poses = np.hstack(base.pose_of(rollout.q))
+    pieces = []
     for start, end, rows in zip(
         joints.breaks, joints.breaks[1:], np.split(poses, rollout.firsts[1:]), strict=False
     ):
@@ -122,7 +125,8 @@ def _reference(plan: OptimalPlan) -> Trajectory:
         pieces.append(fitted.T / (end - start) ** np.arange(order))
     steady = np.zeros((len(pieces), 7, order))
     wrenches = plan.duties.coefficients[..., 0] @ rollout.problem.thrust_matrix.T
-    steady[:, :6, 1], steady[:, 6, 0] = base.twist_of(wrenches), 1.0
+    steady[:, :6, 1] = base.twist_of(wrenches)
+    steady[:, 6, 0] = 1.0
     steady[1:, :6, 0] = np.cumsum(steady[:, :6, 1] * np.diff(joints.breaks)[:, None], axis=0)[:-1]
     coefficients = np.concatenate([joints.coefficients, pieces, steady], axis=1)
     return Trajectory(joints.channels + THRUST_CHANNELS, joints.breaks, coefficients)
@@ -150,8 +154,10 @@ def _ticks(end: float, period: float, most: int) -> Array:
 
 def _prediction(plans: Sequence[OptimalPlan]) -> dict[str, Array]:
     """What consecutive plans will do, by column name, at every control step or every few."""
-    rollouts, problem = [plan.rollout for plan in plans], plans[0].rollout.problem
-    tree, starts = problem.robot.tree, np.cumsum([0.0, *(plan.joints.end for plan in plans)])
+    rollouts = [plan.rollout for plan in plans]
+    problem = plans[0].rollout.problem
+    tree = problem.robot.tree
+    starts = np.cumsum([0.0, *(plan.joints.end for plan in plans)])
     times = _ticks(starts[-1], problem.period, _MOST_PREDICTED_ROWS)
     sampled = np.concatenate([f.times + start for f, start in zip(rollouts, starts, strict=False)])
     names = [f"base/{name}" for name in tree.base.coordinates]

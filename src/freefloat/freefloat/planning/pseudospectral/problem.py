@@ -133,7 +133,8 @@ class Problem:
     @cached_property
     def joint_units(self) -> Array:
         """A large motion of each joint: 1, or for a wheel the angle that turns the base 1 rad."""
-        robot, units = self.robot, np.ones(self.robot.tree.nj)
+        robot = self.robot
+        units = np.ones(self.robot.tree.nj)
         if wheels := list(robot.tree.wheels):
             recoil = robot.interpreted.generalized_jacobian(self.q, robot.description.root)
             turns = np.linalg.norm(recoil[3:, wheels], axis=0)
@@ -212,7 +213,8 @@ class Problem:
         """The poses of every body's links, for rows of the robot's q at these times."""
         links: dict[str, Mapping[str, Array]] = {ROBOT: link_poses(self.robot, q)}
         for name, (body, motion) in self.bodies.items():
-            values, root = motion(times), np.tile(np.eye(4), (len(times), 1, 1))
+            values = motion(times)
+            root = np.tile(np.eye(4), (len(times), 1, 1))
             root[:, :3, :3], root[:, :3, 3] = rotations.to_matrix(values[:, 3:]), values[:, :3]
             links[name] = {link: root @ frame.offset for link, frame in body.tree.frames.items()}
         return links
@@ -226,7 +228,9 @@ class Problem:
 
     def misses(self, time: float, q: Array, v: Array) -> dict[str, float]:
         """How far a state is from each part of the goal, in ``UNITS``."""
-        goal, robot, base = self.goal, self.robot.interpreted, self.robot.tree.base
+        goal = self.goal
+        robot = self.robot.interpreted
+        base = self.robot.tree.base
         misses = {
             name: float(np.nanmax(np.abs(values - wanted)))
             for name, values, wanted in (
@@ -236,11 +240,13 @@ class Problem:
             if not np.isnan(wanted).all()
         }
         if goal.parts:
-            pose, twist = robot.pose(q, self.frame), robot.twist(q, v, self.frame)
+            pose = robot.pose(q, self.frame)
+            twist = robot.twist(q, v, self.frame)
             linear, angular = twist.reshape(2, 3) @ pose[:3, :3].T
             found = (pose[:3, 3], rotations.from_matrix(pose), linear, angular)
             found += (base.pose_of(q)[1], base.twist_of(v)[3:])  # type: ignore[assignment]
-            actual, wanted = dict(zip(TARGET.slices, found, strict=True)), goal.target(time)[0]
+            actual = dict(zip(TARGET.slices, found, strict=True))
+            wanted = goal.target(time)[0]
             for part in goal.parts:
                 aim = TARGET.split(wanted)[part]
                 error = actual[part] - aim

@@ -90,7 +90,9 @@ class Assembled:
     """A programme as IPOPT sees it: in scaled variables x, with the objective as row 0."""
 
     def __init__(self, program: Program) -> None:
-        self._terms, self._size, self.rows = program.terms, program.size, program.rows
+        self._terms = program.terms
+        self._size = program.size
+        self.rows = program.rows
         self._own, guess, lower, upper, self.scale, self.labels = _joined(program.bounds)
         self.guess, self.lower, self.upper = (x / self.scale for x in (guess, lower, upper))
         self.least, self.most, self.row_labels = _joined(program.limits)
@@ -116,7 +118,9 @@ class Assembled:
     def quantities(self, x: Array) -> Array:
         """IPOPT asks several things at each point, so what was found there is kept."""
         if (key := x.tobytes()) != self._x:
-            self._x, self._values, self._slopes = key, np.empty(self._size), np.empty(0)
+            self._x = key
+            self._values = np.empty(self._size)
+            self._slopes = np.empty(0)
             self._values[self._own] = x * self.scale
             for term in self._terms:
                 self._values[term.outputs] = term.function.value(*term.arguments(self._values))
@@ -146,8 +150,10 @@ class Assembled:
 
     def _chain(self, quantity: Index, column: Index) -> None:
         """Pair each factor with each slope of its quantity: the chain rule, as indices."""
-        order, counts = np.argsort(quantity), np.bincount(quantity, minlength=self._size)
-        each, first = counts[self._quantity], (np.cumsum(counts) - counts)[self._quantity]
+        order = np.argsort(quantity)
+        counts = np.bincount(quantity, minlength=self._size)
+        each = counts[self._quantity]
+        first = (np.cumsum(counts) - counts)[self._quantity]
         entry = np.repeat(np.arange(len(each)), each)
         self._slope = order[np.arange(len(entry)) + (first - np.cumsum(each) + each)[entry]]
         self._chained = self._factor[entry] * self.scale[column[self._slope]]

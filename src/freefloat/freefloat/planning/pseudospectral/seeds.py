@@ -14,8 +14,11 @@ from freefloat.planning.pseudospectral.transcription import Iterate
 from freefloat.planning.pseudospectral.verification import Rollout, verify
 from freefloat.planning.trajectory import Trajectory
 
-_POSTURES, _DURATIONS, _FLOWN = 6, 8, 12
-_ITERATIONS, _STEPS = 40, 6
+_POSTURES = 6
+_DURATIONS = 8
+_FLOWN = 12
+_ITERATIONS = 40
+_STEPS = 6
 _COARSE = 0.05
 _POSES = ("position", "orientation", "attitude")
 _BEND = 0.5  # Of a detour: one standard deviation, in rad.
@@ -27,7 +30,8 @@ Seed = tuple[Iterate, Rollout]
 
 def straight(problem: Problem, end: Array, duration: float) -> Trajectory:
     """A quintic in each joint, from the start to ``end``, and beyond that as far as it coasts."""
-    rates, end = [problem.rates, problem.final_rates], end + duration * _coasting(problem)
+    rates = [problem.rates, problem.final_rates]
+    end = end + duration * _coasting(problem)
     return Trajectory.hermite(
         problem.robot.joint_names, [0, duration], [problem.joints, end], rates
     )
@@ -130,7 +134,8 @@ def _promise(rollout: Rollout) -> tuple[float, bool, float]:
 
 def _ends(problem: Problem) -> tuple[Array, Array]:
     """Final joints and durations, by inverse kinematics from several postures at once."""
-    goal, (least, most) = problem.goal, problem.duration
+    goal = problem.goal
+    (least, most) = problem.duration
     is_free = np.isnan(goal.joints)
     braking = problem.rates - _coasting(problem)
     nearest = np.where(is_free, problem.joints + braking * least / 2, goal.joints)
@@ -166,7 +171,8 @@ class _Shooting:
     """The errors in the goal's poses at the end of straight moves, with the base turning."""
 
     def __init__(self, problem: Problem, durations: Array) -> None:
-        self._problem, self._durations = problem, durations[:, None]
+        self._problem = problem
+        self._durations = durations[:, None]
         self._equations = equations_of(problem)
         self._parameters = self._equations.parameters(problem)
         self._target = local_motion(problem.goal.target, durations)
@@ -175,7 +181,9 @@ class _Shooting:
         self._blends = unit.sample(np.linspace(0, 1 - 1e-8, 2 * _STEPS + 1))[:, :2]
 
     def __call__(self, ends: Array) -> Array:
-        problem, equations, durations = self._problem, self._equations, self._durations
+        problem = self._problem
+        equations = self._equations
+        durations = self._durations
         rates, ends = (problem.rates, problem.final_rates), ends + durations * _coasting(problem)
         parts = np.array([ends - problem.joints, *(durations * rate for rate in rates)])
         moves = np.einsum("tdp,prj->tdrj", self._blends, parts)

@@ -20,8 +20,10 @@ class Smooth:
     """
 
     def __init__(self, z: SX, constants: SX, parameters: SX, y: SX) -> None:
-        self._y, self.size = ca.cse(ca.densify(y)), y.numel()
-        self._inputs, self._weights = [z, constants, parameters], ca.SX.sym("weights", y.numel())
+        self._y = ca.cse(ca.densify(y))
+        self.size = y.numel()
+        self._inputs = [z, constants, parameters]
+        self._weights = ca.SX.sym("weights", y.numel())
         self._tape = Tape(self._inputs, self._y)
 
     @cached_property

@@ -60,7 +60,8 @@ class Rollout:
     @cached_property
     def least_clearance(self) -> float:
         """Over all samples and pairs, in m. It is no more than the start's."""
-        problem, least = self.problem, self.problem.clearance.least
+        problem = self.problem
+        least = self.problem.clearance.least
         horizon = float(least(problem.starting_distances))
         # What is beyond the margins is only a lower bound, which says where to look closer.
         rows = least(self.distances) <= horizon
@@ -70,7 +71,9 @@ class Rollout:
     @cached_property
     def cramped(self) -> Index:
         """The robot's own pairs that would come too close by the end of the run-out."""
-        problem, base, q = self.problem, self.problem.robot.tree.base, self.q[-1:].copy()
+        problem = self.problem
+        base = self.problem.robot.tree.base
+        q = self.q[-1:].copy()
         if not problem.runout:
             return np.empty(0, dtype=int)
         q[:, base.nq :] += problem.runout * self.v[-1, base.nv :]
@@ -156,7 +159,8 @@ def verify(
 
     A wheel counts by how far it could turn the base. ``duties`` has the same pieces as ``joints``.
     """
-    base, lengths = problem.robot.tree.base, np.diff(joints.breaks)
+    base = problem.robot.tree.base
+    lengths = np.diff(joints.breaks)
     probes = joints.breaks[:-1, None] + lengths[:, None] * np.linspace(0, 0.999, 5)
     speeds = np.abs(joints.sample(probes.ravel())[:, 1] / problem.joint_units)
     speeds = speeds.reshape(len(lengths), -1).max(axis=1, initial=0.0)
@@ -170,7 +174,8 @@ def verify(
     firsts = np.cumsum(steps + 1) - steps - 1
     piece = np.repeat(np.arange(len(steps)), steps + 1)
     count = np.arange(len(piece)) - firsts[piece]
-    step, is_last = (lengths / steps)[piece], count == steps[piece]
+    step = (lengths / steps)[piece]
+    is_last = count == steps[piece]
     weights = step / 3 * np.where(is_last | (count == 0), 1, 2 + 2 * (count % 2))
     stages = [_sample(joints, piece, (count + share) * step) for share in (0.0, 0.5, 1.0)]
 
@@ -190,7 +195,8 @@ def verify(
         run()
         state[:] = following
     positions, rates, accelerations = np.hsplit(stages[0][:, : 3 * len(problem.joints)], 3)
-    q, v = np.hstack([states[:, : base.nq], positions]), np.hstack([states[:, base.nq :], rates])
+    q = np.hstack([states[:, : base.nq], positions])
+    v = np.hstack([states[:, base.nq :], rates])
     times = joints.breaks[piece] + count * step
     efforts, moments = loads.map(states, stages[0], masses)
     return Rollout(problem, times, firsts, weights, q, v, accelerations, efforts, moments, opened)
@@ -199,11 +205,13 @@ def verify(
 @functools.lru_cache(maxsize=16)
 def flight_kernels(equations: Equations) -> tuple[Kernel, Kernel]:
     """One step of the base's q and v, and the efforts and mount moments at one sample."""
-    tree, base = equations.tree, equations.tree.base
+    tree = equations.tree
+    base = equations.tree.base
     sizes = base.nq + base.nv, 3 * tree.nj + equations.wrench_size, tree.size
     inputs = state, joints, masses = [ca.SX.sym("input", size) for size in sizes]
     positions, rates, accelerations = (joints[n * tree.nj : (n + 1) * tree.nj, 0] for n in range(3))
-    q, v = ca.vertcat(state[: base.nq, 0], positions), ca.vertcat(state[base.nq :, 0], rates)
+    q = ca.vertcat(state[: base.nq, 0], positions)
+    v = ca.vertcat(state[base.nq :, 0], rates)
     robot = Dynamics(tree, q, v, equations.masses(masses))
     held = robot.inverse(robot.generalized(accelerations))[: base.nv, 0]
     if equations.wrench_size:
@@ -215,7 +223,8 @@ def flight_kernels(equations: Equations) -> tuple[Kernel, Kernel]:
     rate = ca.Function("base_rate", inputs, [change], {"cse": True})
 
     outer = x, row, given = [ca.MX.sym("input", n) for n in (sizes[0], 1 + 3 * sizes[1], sizes[2])]
-    step, (start, middle, end) = row[0], ca.vertsplit(row[1:], sizes[1])
+    step = row[0]
+    (start, middle, end) = ca.vertsplit(row[1:], sizes[1])
     first = rate(x, start, given)
     second = rate(x + step / 2 * first, middle, given)
     third = rate(x + step / 2 * second, middle, given)
@@ -227,7 +236,8 @@ def flight_kernels(equations: Equations) -> tuple[Kernel, Kernel]:
 def _sample(joints: Trajectory, piece: Index, local: Array) -> Array:
     """Positions, rates and accelerations side by side, each row from the piece that it names."""
     order = joints.coefficients.shape[2]
-    powers, coefficients = np.vander(local, order, increasing=True), joints.coefficients[piece]
+    powers = np.vander(local, order, increasing=True)
+    coefficients = joints.coefficients[piece]
     parts = []
     for n in range(3):
         factors = powers[:, : order - n] * [math.perm(k, n) for k in range(n, order)]

@@ -54,10 +54,8 @@ def encode_leg(leg: Leg) -> bytes:
 
 
 def decode_leg(message: Any) -> Leg:
-    breaks, flat = (
-        np.array(message.breaks, dtype=float),
-        np.array(message.coefficients, dtype=float),
-    )
+    breaks = np.array(message.breaks, dtype=float)
+    flat = np.array(message.coefficients, dtype=float)
     try:
         coefficients = flat.reshape(len(breaks) - 1, len(message.channels), -1 if flat.size else 1)
         extra = dict(json.loads(message.details or "{}"))

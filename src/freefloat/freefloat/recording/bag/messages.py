@@ -109,7 +109,9 @@ class Template:
 
     def __init__(self, msgtype: str, count: int, /, **fields: Any) -> None:
         blank = serialize(msgtype, **fields)
-        self._encoding, self._gaps, rest = blank[:4], [], blank[12:]
+        self._encoding = blank[:4]
+        self._gaps = []
+        rest = blank[12:]
         for slot in self.slots(count):
             gap, rest = rest.split(struct.pack("<d", slot), 1)
             self._gaps.append(gap)

@@ -108,7 +108,8 @@ def encode_path(stamp_ns: int, points: Array) -> bytes:
     """A nav_msgs Path through rows of points in the world, each with no rotation."""
     header = struct.pack("<iI", *divmod(stamp_ns, 10**9)) + _cdr_text(WORLD_FRAME)
     start = header + bytes(-len(header) % 4) + struct.pack("<I", len(points))
-    parts, size = [b"\0\1\0\0", start], len(start)
+    parts = [b"\0\1\0\0", start]
+    size = len(start)
     for point in points.tolist():
         parts.append(header + bytes(-(size + len(header)) % 8) + _UPRIGHT.pack(*point, 1.0))
         size += len(parts[-1])

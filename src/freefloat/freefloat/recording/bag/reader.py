@@ -45,7 +45,8 @@ def read_events(
         legs = [events.decode_leg(message) for message in on(*events.REFERENCE)]
         legs = [leg for leg in legs if leg.reference.channels == setup.task.channels]
         yield from legs
-        codec, has_truth = events.TruthCodec(setup.structure), False
+        codec = events.TruthCodec(setup.structure)
+        has_truth = False
         for table in events.joined_tables(on(*events.TRUTH)):
             has_truth = True
             yield codec.decode(table, legs, len(setup.task.channels))

@@ -20,7 +20,8 @@ _CHUNK_BYTES = 2**20
 _LEVEL = 1  # Of zstd. Faster than its default.
 # The records of https://mcap.dev/spec: an opcode, the length of the rest, and the fields.
 _MESSAGE = np.dtype("u1, <u8, <u2, <u4, <u8, <u8")
-_CHUNK, _MESSAGE_INDEX = struct.Struct("<BQQQQII4sQ"), struct.Struct("<BQHI")
+_CHUNK = struct.Struct("<BQQQQII4sQ")
+_MESSAGE_INDEX = struct.Struct("<BQHI")
 
 
 class _Storage(McapWriter):
@@ -31,7 +32,8 @@ class _Storage(McapWriter):
         self._indices: dict[int, list[NDArray[np.int64]]] = defaultdict(list)
 
     def write_rows(self, stamps: Stamps, columns: Sequence[tuple[Connection, Rows]]) -> None:
-        chunk, parts = self.chunk, []
+        chunk = self.chunk
+        parts = []
         width = sum(_MESSAGE.itemsize + rows.shape[1] for _, rows in columns)
         offsets = chunk.bio.tell() + width * np.arange(len(stamps))
         for connection, rows in columns:
@@ -43,7 +45,8 @@ class _Storage(McapWriter):
             self.channel_stats[connection.id] += len(stamps)
             offsets = offsets + _MESSAGE.itemsize + rows.shape[1]
         chunk.bio.write(np.hstack(parts).data)
-        first, last = int(stamps[0]), int(stamps[-1])
+        first = int(stamps[0])
+        last = int(stamps[-1])
         for span in (self, chunk):
             span.message_start_time = min(span.message_start_time, first)
             span.message_end_time = max(span.message_end_time, last)
@@ -51,14 +54,19 @@ class _Storage(McapWriter):
             self.close_chunk()
 
     def close_chunk(self) -> None:
-        chunk, indices, file = self.chunk, self._indices, self.bio
+        chunk = self.chunk
+        indices = self._indices
+        file = self.bio
         compress: Any = self.compressor
         packed = compress(chunk.bio.getbuffer(), level=_LEVEL)
         span = chunk.message_start_time, chunk.message_end_time
-        size, start, length = chunk.bio.tell(), file.tell(), _CHUNK.size - 9 + len(packed)
+        size = chunk.bio.tell()
+        start = file.tell()
+        length = _CHUNK.size - 9 + len(packed)
         file.write(_CHUNK.pack(6, length, *span, size, 0, 4, b"zstd", len(packed)))
         file.write(packed)
-        end, places = file.tell(), b""
+        end = file.tell()
+        places = b""
         for channel, singles in chunk.msgs.items():
             indices[channel].append(np.array(singles, dtype=np.int64))
         for channel, parts in indices.items():

@@ -103,7 +103,8 @@ def reading_streams(system: System, first: int, prefix: str = "") -> list[Stream
 
     The vector has the ``Structure.readings`` from the index ``first`` on.
     """
-    structure, streams = system.structure, list[Stream]()
+    structure = system.structure
+    streams = list[Stream]()
     for wrist in structure.wrists:
         topic = "wrists/" + re.sub(r"^(?=\d)|[^A-Za-z0-9]+", "_", wrist.link)
         frame = frame_id(prefix, ROBOT, wrist.link)
@@ -125,16 +126,16 @@ def command_streams(system: System, prefix: str = "") -> list[Stream]:
 
     The vector is the command followed by one switch for each grip.
     """
-    structure, robot = system.structure, system.robot
-    joints, commands = robot.tree.nj, len(structure.command_names)
+    structure = system.structure
+    robot = system.robot
+    joints = robot.tree.nj
+    commands = len(structure.command_names)
     streams: list[Stream] = [
         JointStream("joint_commands", robot.joint_names, {"effort": np.arange(joints)})
     ]
     if structure.base_wrench:
-        frame, part = (
-            frame_id(prefix, ROBOT, robot.description.root),
-            structure.command.slices["wrench"],
-        )
+        frame = frame_id(prefix, ROBOT, robot.description.root)
+        part = structure.command.slices["wrench"]
         streams.append(WrenchStream("base/wrench_command", frame, robot.tree.base.free, part))
     if robot.thrusters:
         shares = {"effort": np.arange(commands)[structure.command.slices["valves"]]}
@@ -149,7 +150,9 @@ class JointStream(Stream):
     _template: Template
 
     def __init__(self, topic: str, names: list[str], fields: dict[str, Any]) -> None:
-        self.topic, self.names, self.fields = topic, names, fields
+        self.topic = topic
+        self.names = names
+        self.fields = fields
         self._indices = np.concatenate(list(fields.values()))
         slots = np.split(Template.slots(len(self._indices)), len(fields))
         filled = dict(zip(fields, slots, strict=True))
@@ -164,7 +167,8 @@ class JointStream(Stream):
         return self._template.fill_rows(stamps, vectors[:, self._indices])
 
     def _numbers(self, message: Any) -> Sequence[float]:
-        names, numbers = list(message.name), []
+        names = list(message.name)
+        numbers = []
         if missing := [name for name in self.names if name not in names]:
             raise InputError(f"{self.topic}: the joints {', '.join(missing)} are missing")
         order = [names.index(name) for name in self.names]
@@ -192,7 +196,8 @@ class JointStream(Stream):
                 self.msgtype, layout.size, header=header(0, shape[0]), name=shape[1], **fields
             )
             indices = [layout.slices[name].start + joint for name in self.fields for joint in order]
-            self._heard, self._heard_shape = (template, indices), shape
+            self._heard = (template, indices)
+            self._heard_shape = shape
 
     def _store(self, numbers: Sequence[float], vector: Array) -> None:
         vector[self._indices] = numbers
@@ -218,7 +223,8 @@ class OdometryStream(Stream):
     def __init__(self, name: str, body: Robot, q: Any, v: Any, prefix: str) -> None:
         self.body = name
         self.topic = odometry_topic(name)
-        self.base, self.root = body.tree.base, body.description.root
+        self.base = body.tree.base
+        self.root = body.description.root
         self.indices = np.concatenate([q[: self.base.nq], v[: self.base.nv]])
         self.frame = frame_id(prefix, name, self.root)
         blank = serialize(self.msgtype, header=header(0, WORLD_FRAME), child_frame_id=self.frame)
@@ -226,8 +232,10 @@ class OdometryStream(Stream):
 
     def encode(self, stamp_ns: int, vector: Array, covariances: Array | None = None) -> bytes:
         """``covariances`` is 2 × 6 × 6: the pose's, then the twist's. They are zero by default."""
-        base, values = self.base, vector[self.indices].tolist()
-        pose, twist = values[: base.nq], [0.0] * 6
+        base = self.base
+        values = vector[self.indices].tolist()
+        pose = values[: base.nq]
+        twist = [0.0] * 6
         for axis, rate in zip(base.free, values[base.nq :], strict=True):
             twist[axis] = rate
         if not base.has_quaternion:
@@ -261,7 +269,8 @@ class OdometryStream(Stream):
         return pose_numbers(message.pose.pose) + xyz(twist.linear) + xyz(twist.angular)
 
     def _store(self, numbers: Sequence[float], vector: Array) -> None:
-        base, q = self.base, _normalised(self.topic, numbers[:7])
+        base = self.base
+        q = _normalised(self.topic, numbers[:7])
         if not base.has_quaternion:
             x, y, z, w = q[3:]
             yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
@@ -277,7 +286,9 @@ class WrenchStream(Stream):
     _template: Template
 
     def __init__(self, topic: str, frame: str, axes: Sequence[int], part: slice) -> None:
-        self.topic, self._axes, self._part = topic, list(axes), part
+        self.topic = topic
+        self._axes = list(axes)
+        self._part = part
         slots = iter(Template.slots(6))
         wrench = {half: {axis: next(slots) for axis in "xyz"} for half in ("force", "torque")}
         self._template = Template(self.msgtype, 6, header=header(0, frame), wrench=wrench)
@@ -295,10 +306,12 @@ class WrenchStream(Stream):
 
 
 class GripStream(Stream):
-    topic, msgtype = "grips", "freefloat_msgs/msg/Grips"
+    topic = "grips"
+    msgtype = "freefloat_msgs/msg/Grips"
 
     def __init__(self, names: list[str], first: int) -> None:
-        self._names, self._first = names, first
+        self._names = names
+        self._first = first
 
     def encode(self, stamp_ns: int, vector: Array) -> bytes:
         closed = [name for name, on in zip(self._names, vector[self._first :], strict=True) if on]

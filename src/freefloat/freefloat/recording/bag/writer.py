@@ -111,12 +111,14 @@ class RunRecorder:
     """Writes an in-process run's events on the topics that the graph would have used."""
 
     def __init__(self, bag: BagWriter, setup: Setup) -> None:
-        self._bag, self._stamp = bag, 0
+        self._bag = bag
+        self._stamp = 0
         model = setup.stage.model
         self._raw = direct_streams(setup) + gyro_streams(setup)
         self._estimated = filter_streams(setup)
         self._commands = command_streams(model)
-        self._structure, self._readings = setup.structure, reading_streams(model, 0)
+        self._structure = setup.structure
+        self._readings = reading_streams(model, 0)
         self._rules = setup.rules
         self._unmodelled = setup.unmodelled
         self._truth = events.TruthCodec(setup.structure, not setup.is_measured_exactly)

@@ -12,7 +12,8 @@ from freefloat.recording.mocap import measures
 from freefloat.testbed.vicon.tracks import BodyTrack, Export
 
 DETAILS_FORMAT = 1
-_POINTS, _LISTED_GAPS = 1500, 20
+_POINTS = 1500
+_LISTED_GAPS = 20
 
 
 class Findings:
@@ -24,7 +25,9 @@ class Findings:
     def __init__(
         self, export: Export, tracks: Mapping[str, BodyTrack], masses: Mapping[str, float]
     ) -> None:
-        self._export, self.metrics, self.notes = export, dict[str, float](), list(export.notes)
+        self._export = export
+        self.metrics = dict[str, float]()
+        self.notes = list(export.notes)
         self.details: dict[str, Any] = {
             "format": DETAILS_FORMAT,
             "notes": self.notes,
@@ -34,7 +37,8 @@ class Findings:
             self._center_of_mass([tracks[key] for key in masses], np.array([*masses.values()]))
 
     def _body(self, key: str, track: BodyTrack) -> dict[str, Any]:
-        export, positions = self._export, track.positions
+        export = self._export
+        positions = track.positions
         times = export.seconds(track.frames)
         gaps = measures.gaps(track.frames, export.frames[0], export.frames[-1])
         longest = gaps[np.sort(np.argsort(-gaps[:, 1], kind="stable")[:_LISTED_GAPS])]
@@ -76,7 +80,8 @@ class Findings:
             self.notes.append("the bodies with masses are seen together in under three frames")
             return
         positions = [track.positions[track.frames.searchsorted(frames)] for track in tracks]
-        centers, times = np.average(positions, axis=0, weights=masses), self._export.seconds(frames)
+        centers = np.average(positions, axis=0, weights=masses)
+        times = self._export.seconds(frames)
         drift = measures.drift(times, centers)
         force = masses.sum() * drift.acceleration
         self.metrics["center_of_mass_drift_m"] = drift.distance

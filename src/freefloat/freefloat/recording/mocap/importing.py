@@ -39,7 +39,8 @@ from freefloat.testbed.vicon.tracks import BodyTrack, Export
 _RESERVED = (ROBOT, "base", "world", "vicon", "simulator")
 _FLAT_HEIGHT, _FLAT_TILT = 0.02, 0.1  # In m and rad: within these, all is seen from above.
 _SMOOTHING = 0.1  # Seconds over which the odometry's velocity is averaged.
-_SIZE, _ROWS = 0.2, 2048
+_SIZE = 0.2
+_ROWS = 2048
 
 
 def import_export(
@@ -113,7 +114,8 @@ def _record(
         bag.write(*events.OUTCOME, stamp, events.encode_outcome(ending, stamp), latched=True)
     for first in range(0, len(times), _ROWS):
         rows = slice(first, first + _ROWS)
-        state, none = samples[rows], samples[rows, :0]
+        state = samples[rows]
+        none = samples[rows, :0]
         results.add(
             Trace(times[rows], state, state, none, none, np.empty((len(state), 3, 0)), none)
         )

@@ -26,7 +26,8 @@ def unwrapped_rotation(times: Array, quaternions: Array, period: float) -> Array
     Through a gap the body is taken to keep its spin, so whole turns there are not lost.
     """
     turns = rotations.product(quaternions[1:], rotations.inverse(quaternions[:-1]))
-    steps, seconds = rotations.to_vector(turns), np.diff(times)
+    steps = rotations.to_vector(turns)
+    seconds = np.diff(times)
     is_gap = seconds > 1.5 * period
     for index in np.flatnonzero(is_gap):
         near = slice(max(index - _NEIGHBOURS, 0), index + _NEIGHBOURS + 1)
@@ -60,17 +61,20 @@ def coast(times: Array, positions: Array) -> slice | None:
     Steady is within 10% + 2 mm/s of the velocity at its start. It must last for three blocks.
     """
     blocks, velocities = block_velocities(times, positions)
-    best, most = None, 0.0
+    best = None
+    most = 0.0
     for first, velocity in enumerate(velocities):
         band = _STEADY * np.linalg.norm(velocity) + _NOISE
         has_left = np.linalg.norm(velocities[first:] - velocity, axis=1) > band
         count = int(has_left.argmax()) or len(has_left)
         if count >= 3:  # The first and last blocks may hold the end of a push.
-            start, stop = blocks[first + 1].start, blocks[first + count - 2].stop
+            start = blocks[first + 1].start
+            stop = blocks[first + count - 2].stop
             ground = np.linalg.norm(positions[stop - 1] - positions[start])
             ground += _CRAWL * (times[stop - 1] - times[start])
             if ground > most:
-                best, most = slice(start, stop), float(ground)
+                best = slice(start, stop)
+                most = float(ground)
     return best
 
 

@@ -35,7 +35,8 @@ class ViconSection(ViconSettings):
                 raise SettingError(f"{_KEY}.{key}", unknown("moving body", name, tracked))
         owners: dict[str, str] = {}
         for body, tracked_object in tracked.items():
-            name, key = str(tracked_object.name), f"{_KEY}.objects.{body}"
+            name = str(tracked_object.name)
+            key = f"{_KEY}.objects.{body}"
             if owners.setdefault(name, body) != body:
                 raise SettingError(key, f"the object {name!r} already tracks {owners[name]}")
             if self.protocol == "udp" and len(name.encode()) > _UDP_NAME_BYTES:

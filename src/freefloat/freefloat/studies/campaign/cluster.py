@@ -100,7 +100,9 @@ def run_batches(
 
     Dask runs a lost worker's batches again elsewhere. If it gives up on one, that is sent again.
     """
-    waiting, finished, flying = iter(batches), as_completed(loop=client.loop), {}
+    waiting = iter(batches)
+    finished = as_completed(loop=client.loop)
+    flying = {}
 
     def send(campaign: Campaign, runs: list[int], attempt: int = 1) -> None:
         batch = []

@@ -23,7 +23,10 @@ from freefloat.studies.campaign.run_errors import INTERNAL
 from freefloat.studies.campaign.table import RunTable
 from freefloat.studies.progress import progress
 
-TABLE, JOURNAL, NOMINAL, WORST = "runs.csv", "unfinished.jsonl", "nominal", "worst"
+TABLE = "runs.csv"
+JOURNAL = "unfinished.jsonl"
+NOMINAL = "nominal"
+WORST = "worst"
 _PARTS = (TABLE, SUMMARY, REPORT, NOMINAL, WORST)
 _BATCH_SECONDS = 2.0  # Long beside Dask's cost for a task, and little to lose.
 

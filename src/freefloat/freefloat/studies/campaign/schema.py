@@ -87,7 +87,8 @@ class Normal(_Range):
         normal = NormalDist(_centre(nominal, "mean") if self.mean is None else self.mean, self.sd)
         low = -math.inf if self.low is None else self.low
         high = math.inf if self.high is None else self.high
-        first, last = normal.cdf(low), normal.cdf(high)
+        first = normal.cdf(low)
+        last = normal.cdf(high)
         if last - first < 1e-9:
             raise ValueError(f"low to high is too far from the mean, {normal.mean:g}")
         kept = (first + shares * (last - first)).clip(1e-16, 1 - 1e-16)

@@ -77,7 +77,8 @@ class RunTable:
     @property
     def leading(self) -> str | None:
         """The metric to rank by: the one asked for, or the first required, or the first."""
-        settings, metrics = self.campaign.settings, self.metrics
+        settings = self.campaign.settings
+        metrics = self.metrics
         choices = (settings.rank_by, *settings.require, *metrics)
         return next((name for name in choices if name in metrics), None)
 
@@ -89,7 +90,8 @@ class RunTable:
         """Runs that did not succeed come first, and then those worst in the leading metric."""
         badness = np.zeros(len(self.outcomes))
         if name := self.leading:
-            values, requirement = self._metrics[name], self.campaign.settings.require.get(name)
+            values = self._metrics[name]
+            requirement = self.campaign.settings.require.get(name)
             badness = -values if name.startswith("min_") else values
             if requirement:
                 badness = np.maximum(requirement.bounds[0] - values, values - requirement.bounds[1])
@@ -106,7 +108,8 @@ class RunTable:
         return {run: self.failed_checks.get(run) or [OUTCOMES[self.outcomes[run]]] for run in runs}
 
     def summary(self) -> dict[str, Any]:
-        campaign, successes = self.campaign, int(self.succeeded.sum())
+        campaign = self.campaign
+        successes = int(self.succeeded.sum())
         percentiles = {}
         uncertain = {}
         sensitivity = {}
@@ -140,7 +143,8 @@ class RunTable:
         }
 
     def write_csv(self, path: Path) -> None:
-        metrics, keys = self.metrics, list(dict.fromkeys([*self.campaign.keys, NOISE_SEED]))
+        metrics = self.metrics
+        keys = list(dict.fromkeys([*self.campaign.keys, NOISE_SEED]))
 
         def row(run: int, outcome: int) -> list[object]:
             given = map(self.campaign.drawn(run).get, keys)

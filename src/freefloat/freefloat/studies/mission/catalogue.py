@@ -56,10 +56,12 @@ class ElementSet:
 
     def state(self, when: datetime) -> Array:
         """Position (m) and velocity (m/s) in TEME axes, from SGP4."""
-        given, model = self.values, Satrec()
+        given = self.values
+        model = Satrec()
         angles = ("ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY", "RA_OF_ASC_NODE")
         perigee, inclination, anomaly, node = (math.radians(given[name]) for name in angles)
-        day, motion = (self.epoch - _SGP4_ZERO) / timedelta(1), given["MEAN_MOTION"] * math.pi / 720
+        day = (self.epoch - _SGP4_ZERO) / timedelta(1)
+        motion = given["MEAN_MOTION"] * math.pi / 720
         shape = (given["ECCENTRICITY"], perigee, inclination, anomaly, motion, node)
         model.sgp4init(WGS72, "i", 0, day, given["BSTAR"], 0.0, 0.0, *shape)
         # Long after a decay SGP4 gives orbits again, so the times on the way are checked too.

@@ -17,7 +17,9 @@ class Legs:
     def __init__(self, mission: Mission) -> None:
         transfers = mission.settings.transfers
         low, high = (orbits.RADIUS + 1e3 * km for km in transfers.drift_altitude_km)
-        self.times, self.kinds, self.axes = mission.times, set(transfers.kinds), (low, high)
+        self.times = mission.times
+        self.kinds = set(transfers.kinds)
+        self.axes = (low, high)
         self.capacities = np.array([g.capacity * (1 - FUEL_MARGIN) for g in mission.groups])
 
     def drifting(self, origin: Array, target: Array, leaves: Array, arrives: Array) -> Array:
@@ -30,7 +32,8 @@ class Legs:
 
     def direct(self, origins: Array, targets: Array) -> Array:
         """Within each slot, along a new last axis. Hohmann's cost stands for Lambert's too."""
-        origins, targets = origins[..., None, :], targets[..., None, :]
+        origins = origins[..., None, :]
+        targets = targets[..., None, :]
         least = self._unphased_direct(origins, targets, self.times)
         costs = np.full(least.shape, np.inf)
         near = np.nonzero(least[..., 1:] < 1.5 * self.capacities.max())
@@ -58,7 +61,8 @@ class Legs:
 
     def unphased(self, origins: Array, targets: Array, leaves: float, arrives: Array) -> Array:
         """A quicker estimate that takes the phases to fit, for each arrival along a new axis."""
-        origins, targets = origins[..., None, :], targets[..., None, :]
+        origins = origins[..., None, :]
+        targets = targets[..., None, :]
         costs = self._unphased_direct(origins, targets, arrives)
         if "drift" in self.kinds:
             drifting = drift.cost(origins, targets, leaves, arrives, self.axes, phased=False)
@@ -67,7 +71,8 @@ class Legs:
 
     def paths(self, origin: Array, target: Array, leaves: int, arrives: int) -> list[Path]:
         """Rough transfers of each allowed kind that could be the best for one leg."""
-        opens, closes = self.times[leaves], self.times[arrives]
+        opens = self.times[leaves]
+        closes = self.times[arrives]
         found = drift.paths(origin, target, opens, closes, self.axes) * ("drift" in self.kinds)
         rival = self.drifting(origin, target, opens, closes) if found else np.inf
         if self._unphased_direct(origin, target, closes) < 1.5 * rival + 50:
@@ -87,7 +92,8 @@ class Costs:
     """The tables of one mission from one parking orbit. Arrivals after a deadline are infinite."""
 
     def __init__(self, mission: Mission, parking: Array) -> None:
-        self.mission, self.legs = mission, Legs(mission)
+        self.mission = mission
+        self.legs = Legs(mission)
         self.parked = np.tile(parking, (len(mission.servicers), 1))
         self.parked[:, orbits.PHASE] = np.linspace(0, orbits.TURN, len(self.parked), endpoint=False)
         self.groups = np.array([servicer.group for servicer in mission.servicers])
@@ -106,7 +112,8 @@ class Costs:
         if (origin, target) not in self._between:
             mission = self.mission
             table = self.legs.table(mission.elements[origin], mission.elements[target])
-            costs, later = np.full_like(table, np.inf), table[mission.stay_slots[origin] :]
+            costs = np.full_like(table, np.inf)
+            later = table[mission.stay_slots[origin] :]
             costs[: len(later)] = later
             costs[mission.is_late[origin]] = costs[:, mission.is_late[target]] = np.inf
             self._between[origin, target] = costs.astype(np.float32)

@@ -63,17 +63,20 @@ def design_mission(mission: Mission, on_progress: Callable[[int], None] = lambda
     """``on_progress`` hears how many of ``STEPS`` are done."""
     parking, candidates = choose_parking(mission)
     on_progress(1)
-    costs, price = Costs(mission, parking.elements), mission.settings.fuel_per_day
+    costs = Costs(mission, parking.elements)
+    price = mission.settings.fuel_per_day
     greedy = nearest_first(costs, price)
     curves = find_tours(costs, also=[tour.targets for tour in greedy.tours])
     rule, rule_price = tuned_nearest_first(costs, price)
     with_rule = curves.including(costs, rule.tours)
     chosen = best_dispatch(costs, curves, price, {}, greedy)
     if rule.rank < chosen.rank:  # The search is not exhaustive, so the rule can know better tours.
-        curves, greedy = with_rule, rule
+        curves = with_rule
+        greedy = rule
         chosen = best_dispatch(costs, curves, price, {}, greedy)
     on_progress(2)
-    scheduler, limits = Scheduler(costs), dict[tuple[int, frozenset[int]], float]()
+    scheduler = Scheduler(costs)
+    limits = dict[tuple[int, frozenset[int]], float]()
     for revision in range(_REVISIONS):
         if revision:
             chosen = best_dispatch(costs, curves, price, limits, greedy)
@@ -102,7 +105,8 @@ def design_mission(mission: Mission, on_progress: Callable[[int], None] = lambda
 
 def pareto_front(dispatches: list[Dispatch]) -> list[Dispatch]:
     """Of those that serve most, the ones that no other beats in both fuel and time."""
-    most, front = max(d.served for d in dispatches), list[Dispatch]()
+    most = max(d.served for d in dispatches)
+    front = list[Dispatch]()
     for dispatch in sorted(dispatches, key=lambda d: (d.days, d.fuel)):
         if dispatch.served == most and (not front or dispatch.fuel < front[-1].fuel):
             front.append(dispatch)
@@ -113,11 +117,10 @@ def _visits(mission: Mission, itineraries: list[Itinerary]) -> list[Visit]:
     flights = iter(verify([path for itinerary in itineraries for path in itinerary.paths]))
     visits = []
     for itinerary in itineraries:
-        servicer, group = (
-            mission.servicers[itinerary.servicer],
-            mission.groups[itinerary.tour.group],
-        )
-        origin, spent = "parking", np.zeros(1)
+        servicer = mission.servicers[itinerary.servicer]
+        group = mission.groups[itinerary.tour.group]
+        origin = "parking"
+        spent = np.zeros(1)
         for index in itinerary.tour.targets[: len(itinerary.paths)]:
             flight = next(flights)
             spent = np.cumsum([spent[-1], *orbits.norm(flight.burns)])
@@ -140,18 +143,18 @@ def _sgp4_miss(mission: Mission, target: Target, flight: FlownTransfer) -> float
 
 
 def _unserved(costs: Costs, itineraries: list[Itinerary]) -> list[tuple[Target, str]]:
-    mission, found = costs.mission, []
+    mission = costs.mission
+    found = []
     served = {index for i in itineraries for index in i.tour.targets[: len(i.paths)]}
     planned = {index for i in itineraries for index in i.tour.targets}
     for index, target in enumerate(mission.targets):
         if index in served:
             continue
-        needs, within = (
-            costs.first_by_group[:, index].min(axis=1),
-            f"by day {target.deadline_days:g}",
-        )
+        needs = costs.first_by_group[:, index].min(axis=1)
+        within = f"by day {target.deadline_days:g}"
         group = int(np.argmin(needs / costs.legs.capacities))
-        need, has = needs[group], costs.legs.capacities[group]
+        need = needs[group]
+        has = costs.legs.capacities[group]
         if not np.isfinite(need):
             reason = f"out of reach: no allowed transfer gets there {within} on a tank of fuel"
         elif need > has:

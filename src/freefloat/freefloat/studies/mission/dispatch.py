@@ -20,7 +20,9 @@ from freefloat.studies.mission.costs import Costs
 from freefloat.studies.mission.orbits import DAY
 from freefloat.studies.mission.tours import Tour, TourCosts, curve_of, timed
 
-_COLUMNS, _NODES, _GAP = 1200, 50, 1e-3
+_COLUMNS = 1200
+_NODES = 50
+_GAP = 1e-3
 _RULE_PRICES = (0, 1 / 2, 1.5, 2, 3, 4, 6, 8, 16)  # As multiples of the mission's.
 Limits = Mapping[tuple[int, frozenset[int]], float]
 """The most Δv to plan with, for a group and a set of targets, where that is under a tank's."""
@@ -72,12 +74,14 @@ def best_dispatch(
         values[curves.groups == index] = group.burnt(values[curves.groups == index].astype(float))
     values += price * mission.times[1] / DAY * np.arange(values.shape[1])
     values[np.isnan(values)] = np.inf
-    totals, least = values.argmin(axis=1), values.min(axis=1).astype(float)
+    totals = values.argmin(axis=1)
+    least = values.min(axis=1).astype(float)
     cheapest = {keys[row]: row for row in np.argsort(-least) if np.isfinite(least[row])}
     if not cheapest:
         return Dispatch.of(costs, [], price)
 
-    rows, count = np.array(list(cheapest.values())), len(mission.targets)
+    rows = np.array(list(cheapest.values()))
+    count = len(mission.targets)
     uses = [(use, n) for n, (group, s) in enumerate(cheapest) for use in (*s, count + group)]
     shape = (count + len(mission.groups), len(rows))
     matrix = sparse.csc_array((np.ones(len(uses)), tuple(np.transpose(uses))), shape=shape)
@@ -102,11 +106,13 @@ def _pack(
     relaxed = solve_linear(objective, A_eq=matrix, b_eq=supply)
     if relaxed.x is None:
         raise PlanningError(f"the dispatch could not be solved: {relaxed.message}")
-    taken, columns = relaxed.x, np.arange(len(objective))
+    taken = relaxed.x
+    columns = np.arange(len(objective))
     if abs(taken - taken.round()).max() > 1e-6:
         is_seen = np.append(is_kept, np.ones(len(supply), bool)) | (taken > 1e-6)
         is_seen[np.argsort(relaxed.lower.marginals, kind="stable")[:_COLUMNS]] = True
-        columns, gap = columns[is_seen], _GAP * (prices @ taken[: len(prices)]) / relaxed.fun
+        columns = columns[is_seen]
+        gap = _GAP * (prices @ taken[: len(prices)]) / relaxed.fun
         with _silence():
             whole = optimize.milp(
                 objective[columns],
@@ -123,7 +129,8 @@ def _pack(
 @contextlib.contextmanager
 def _silence() -> Iterator[None]:
     """Discard what C code prints. The HiGHS in SciPy 1.17 prints a debugging line regardless."""
-    flush, saved = ctypes.CDLL(None).fflush, os.dup(1)
+    flush = ctypes.CDLL(None).fflush
+    saved = os.dup(1)
     flush(None)
     with Path(os.devnull).open("wb") as nowhere:
         os.dup2(nowhere.fileno(), 1)
@@ -139,11 +146,13 @@ def nearest_first(costs: Costs, price: float) -> Dispatch:
     """Again and again, take the cheapest next leg of any servicer to any waiting target."""
     mission = costs.mission
     tours = [Tour(int(group), (), (), 0.0) for group in costs.groups]
-    reach, is_waiting = costs.first.copy(), np.ones(len(mission.targets), bool)
+    reach = costs.first.copy()
+    is_waiting = np.ones(len(mission.targets), bool)
 
     def priced(servicer: int) -> Array:
         tour = tours[servicer]
-        group, delta_v = mission.groups[tour.group], tour.delta_v + reach[servicer]
+        group = mission.groups[tour.group]
+        delta_v = tour.delta_v + reach[servicer]
         value = group.burnt(delta_v) - group.burnt(tour.delta_v) + price * mission.times / DAY
         return np.where(delta_v <= costs.legs.capacities[tour.group], value, np.inf)
 
@@ -179,7 +188,8 @@ def tuned_nearest_first(costs: Costs, price: float) -> tuple[Dispatch, float]:
 
 def _retimed(costs: Costs, tour: Tour, price: float) -> Tour:
     """The same targets in the same order, in the slots that cost least."""
-    mission, delta_v = costs.mission, curve_of(costs, tour.group, tour.targets)
+    mission = costs.mission
+    delta_v = curve_of(costs, tour.group, tour.targets)
     values = mission.groups[tour.group].burnt(delta_v)
     values += price * mission.times[1] / DAY * np.arange(len(values))
     values[delta_v > max(costs.legs.capacities[tour.group], delta_v.min())] = np.inf

@@ -20,7 +20,8 @@ def cost(
     origin: Array, target: Array, leaves: Any, arrives: Any, axes: Bounds, phased: bool = True
 ) -> Array:
     """The estimated Δv (m/s), or infinity. Unless ``phased``, the phases are taken to fit."""
-    start, end = orbits.advance(origin, leaves), orbits.advance(target, arrives)
+    start = orbits.advance(origin, leaves)
+    end = orbits.advance(target, arrives)
     with np.errstate(all="ignore"):
         axis, inclination = _orbit(start, end, arrives - leaves, axes, phased)
         total = _pair(start, axis, inclination) + _pair(end, axis, inclination)
@@ -29,14 +30,19 @@ def cost(
 
 def paths(origin: Array, target: Array, opens: float, closes: float, axes: Bounds) -> list[Path]:
     """The transfer that drifts for as much of the window as it can, if there is one."""
-    own_rate, rate = orbits.rates(origin)[2], orbits.rates(target)[2]
-    own_half, half = np.pi / own_rate, np.pi / rate
-    first, last = opens + own_half / 2, closes - half / 2
+    own_rate = orbits.rates(origin)[2]
+    rate = orbits.rates(target)[2]
+    own_half = np.pi / own_rate
+    half = np.pi / rate
+    first = opens + own_half / 2
+    last = closes - half / 2
     first += -orbits.advance(origin, first)[PHASE] % np.pi / own_rate
     last -= orbits.advance(target, last)[PHASE] % np.pi / rate
     # On average, the orbit changes midway between the burns of a pair.
-    enters, exits = first + own_half / 2, last - half / 2
-    start, end = orbits.advance(origin, enters), orbits.advance(target, exits)
+    enters = first + own_half / 2
+    exits = last - half / 2
+    start = orbits.advance(origin, enters)
+    end = orbits.advance(target, exits)
     with np.errstate(all="ignore"):
         axis, inclination = _orbit(start, end, exits - enters, axes, True)
     if not np.isfinite(inclination):
@@ -55,13 +61,15 @@ def _between(outer: Array, drift: Array, first: bool) -> Array:
     """Half an ellipse between the drift orbit and another, as it is at its own start."""
     radius = outer[AXIS] * (1 - outer[EX] * np.cos(outer[PHASE]))
     ex = np.cos(outer[PHASE]) * (drift[AXIS] - radius) / (drift[AXIS] + radius)
-    axis, tilt = (radius + drift[AXIS]) / 2, (outer[INCLINATION] + drift[INCLINATION]) / 2
+    axis = (radius + drift[AXIS]) / 2
+    tilt = (outer[INCLINATION] + drift[INCLINATION]) / 2
     return orbits.pack(axis, ex, outer[EY] / 2, tilt, *(outer if first else drift)[NODE:])
 
 
 def _pair(outer: Array, axis: Array, inclination: Array) -> Array:
     """Two burns' Δv from Gauss's equations, with the sideways parts shared in the best way."""
-    own, other = np.sqrt(MU / outer[..., AXIS]), np.sqrt(MU / axis)
+    own = np.sqrt(MU / outer[..., AXIS])
+    other = np.sqrt(MU / axis)
     along = np.maximum(abs(own - other), own * abs(outer[..., EX]) / 2)
     sideways = (inclination - outer[..., INCLINATION]) ** 2 + outer[..., EY] ** 2
     return np.sqrt(along * along + own * other * sideways)
@@ -75,17 +83,24 @@ def _orbit(start: Array, end: Array, seconds: Any, axes: Bounds, phased: bool) -
     """
     usual = (orbits.rates(start)[0] + orbits.rates(end)[0]) / 2
     needed = usual + orbits.wrap(end[..., NODE] - start[..., NODE] - usual * seconds) / seconds
-    x1, x2 = np.sqrt(MU / start[..., AXIS]), np.sqrt(MU / end[..., AXIS])
+    x1 = np.sqrt(MU / start[..., AXIS])
+    x2 = np.sqrt(MU / end[..., AXIS])
     x = scale = (x1 + x2) / 2
-    y1, y2 = scale * start[..., INCLINATION], scale * end[..., INCLINATION]
+    y1 = scale * start[..., INCLINATION]
+    y2 = scale * end[..., INCLINATION]
     product = needed / (-1.5 * orbits.J2 * orbits.RADIUS**2 / MU**3)  # v⁷ cos i, to first order.
     for _ in range(3):
         cosine = np.clip(product / x**7, -0.99, 0.99)
-        nx, ny = 7 * cosine / x, -np.sqrt(1 - cosine * cosine) / scale
-        length, y = np.sqrt(nx * nx + ny * ny), scale * np.arccos(cosine)
-        nx, ny = nx / length, ny / length
-        d1, d2 = nx * (x1 - x) + ny * (y1 - y), nx * (x2 - x) + ny * (y2 - y)
-        foot1, foot2 = x1 - d1 * nx, x2 - d2 * nx
+        nx = 7 * cosine / x
+        ny = -np.sqrt(1 - cosine * cosine) / scale
+        length = np.sqrt(nx * nx + ny * ny)
+        y = scale * np.arccos(cosine)
+        nx = nx / length
+        ny = ny / length
+        d1 = nx * (x1 - x) + ny * (y1 - y)
+        d2 = nx * (x2 - x) + ny * (y2 - y)
+        foot1 = x1 - d1 * nx
+        foot2 = x2 - d2 * nx
         x = foot1 + (foot2 - foot1) * abs(d1) / (abs(d1) + abs(d2) + 1e-9)
         x = np.clip(x, np.sqrt(MU / axes[1]), np.sqrt(MU / axes[0]))
     axis = MU / (x * x)

@@ -26,7 +26,8 @@ def apsis_burn(radius: Any, before: Any, after: Any) -> Array:
 
 def plane_change(origin: Array, target: Array) -> tuple[Array, Array]:
     """The angle between two planes, and the origin's argument of latitude where they cross."""
-    first, second = origin[..., INCLINATION], target[..., INCLINATION]
+    first = origin[..., INCLINATION]
+    second = target[..., INCLINATION]
     gap = target[..., NODE] - origin[..., NODE]
     x = np.cos(first) * np.sin(second) * np.cos(gap) - np.sin(first) * np.cos(second)
     y = np.sin(second) * np.sin(gap)
@@ -36,7 +37,8 @@ def plane_change(origin: Array, target: Array) -> tuple[Array, Array]:
 
 def unphased_cost(origin: Array, target: Array) -> Array:
     """The Δv (m/s) between two orbits at one instant, if the phases happen to fit."""
-    first, second = np.sqrt(MU / origin[..., AXIS]), np.sqrt(MU / target[..., AXIS])
+    first = np.sqrt(MU / origin[..., AXIS])
+    second = np.sqrt(MU / target[..., AXIS])
     turn = 2 * np.sqrt(first * second) * np.sin(plane_change(origin, target)[0] / 2)
     return np.hypot(first - second, turn)
 
@@ -74,7 +76,8 @@ def _design(origin: Array, target: Array, opens: Any, closes: Any) -> tuple[Arra
     spare = (closes - opens) * np.minimum(rate, own_rate) / TURN - 2.6
     turns = np.floor(np.clip(_PHASINGS * spare, 1, LONGEST_PHASING * rate / TURN))
     ready = opens + (0.25 + _WAITS * spare) * TURN / own_rate
-    start, end = orbits.advance(origin, ready), orbits.advance(target, ready)
+    start = orbits.advance(origin, ready)
+    end = orbits.advance(target, ready)
     line = plane_change(start, end)[1]
     wait = (line - start[..., PHASE]) % np.pi / own_rate
     line = start[..., PHASE] + wait * own_rate

@@ -11,7 +11,8 @@ from freefloat.studies.mission.refinement import LOWEST_PERIGEE, Path
 
 _WAITS = (0.0, 0.4, 0.8)  # Parts of the window.
 _FLIGHTS = (0.0, 0.05, 0.15, 0.3, 0.55, 0.8, 1.0)  # Parts of the rest of it.
-_PLACES, _KEPT = 10, 3
+_PLACES = 10
+_KEPT = 3
 
 
 def solve(
@@ -23,13 +24,18 @@ def solve(
     ``right`` picks the one with the greater x. It bisects Lancaster and Blanchard's time equation
     T(x) = ((ψ + Mπ) / √(1 − x²) − x + λy) / (1 − x²), in the notation of Izzo (2015).
     """
-    r1, r2, chord = norm(start), norm(end), norm(end - start)
-    half, normal = (r1 + r2 + chord) / 2, np.cross(start, end)
+    r1 = norm(start)
+    r2 = norm(end)
+    chord = norm(end - start)
+    half = (r1 + r2 + chord) / 2
+    normal = np.cross(start, end)
     way = np.where((normal * pole).sum(-1) < 0, -1.0, 1.0)
     with np.errstate(all="ignore"):
         normal = normal * (way / norm(normal))[..., None]
-        lam, wanted = way * np.sqrt(1 - chord / half), np.sqrt(2 * MU / half**3) * seconds
-        x, cube = np.zeros(np.broadcast(lam, wanted, revolutions, right).shape), lam**3
+        lam = way * np.sqrt(1 - chord / half)
+        wanted = np.sqrt(2 * MU / half**3) * seconds
+        x = np.zeros(np.broadcast(lam, wanted, revolutions, right).shape)
+        cube = lam**3
         side = np.where(right, -1.0, 1.0)
         for halving in range(1, 48):
             rest = 1 - x * x
@@ -56,8 +62,10 @@ def paths(origin: Array, target: Array, opens: float, closes: float) -> list[Pat
     The target is turned back by what J2 will add to the node and the perigee on the way.
     """
     node_rate, perigee_rate, phase_rate = np.mean(orbits.rates(np.stack([origin, target])), axis=1)
-    period, motion = TURN / phase_rate, np.sqrt(MU / ((origin[0] + target[0]) / 2) ** 3)
-    spare, places = (closes - opens) / period - 2.7, np.arange(_PLACES) / _PLACES
+    period = TURN / phase_rate
+    motion = np.sqrt(MU / ((origin[0] + target[0]) / 2) ** 3)
+    spare = (closes - opens) / period - 2.7
+    places = np.arange(_PLACES) / _PLACES
     grids = np.meshgrid(_WAITS, _FLIGHTS, places, places, [0, 1])
     wait, flight, first, last, right = (grid.ravel() for grid in grids)
     leaves = opens + period * (0.25 + first + np.floor(wait * spare))
@@ -67,7 +75,8 @@ def paths(origin: Array, target: Array, opens: float, closes: float) -> list[Pat
     there[:, 1], there[:, 2] = turned.real, turned.imag
     there[:, NODE] -= node_rate * seconds
     there[:, PHASE] -= perigee_rate * seconds
-    start, end = orbits.kepler_state(orbits.advance(origin, leaves)), orbits.kepler_state(there)
+    start = orbits.kepler_state(orbits.advance(origin, leaves))
+    end = orbits.kepler_state(there)
     x, y, _ = np.einsum("nij,nj->in", orbits.local_axes(start), end[:, :3])
     swept = (phase_rate - perigee_rate) * seconds
     revolutions = np.maximum(np.round((swept - np.arctan2(y, x) % TURN) / TURN), 0)

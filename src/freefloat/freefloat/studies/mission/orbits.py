@@ -15,7 +15,8 @@ from freefloat.simulation.orbit import EARTH_MU as MU
 from freefloat.simulation.orbit import EARTH_RADIUS as RADIUS
 
 J2 = 1.08262668e-3
-DAY, TURN = 86400.0, 2 * np.pi
+DAY = 86400.0
+TURN = 2 * np.pi
 SUN_RATE = TURN / (365.2421897 * DAY)
 AXIS, EX, EY, INCLINATION, NODE, PHASE = range(6)
 _K2 = J2 * RADIUS**2 / 2
@@ -40,7 +41,9 @@ def norm(vectors: Array) -> Array:
 
 def secular_rates(axis: Any, cosine: Any, eta: Any = 1.0) -> tuple[Array, Array, Array]:
     """Of the node, the perigee and the phase, in rad/s, for cos i and η = √(1 − e²)."""
-    motion, c2, e2 = np.sqrt(MU / axis) / axis, cosine * cosine, eta * eta
+    motion = np.sqrt(MU / axis) / axis
+    c2 = cosine * cosine
+    e2 = eta * eta
     gamma = _K2 / (axis * e2) ** 2
     node = (-5 + 12 * eta + 9 * e2) - (35 + 36 * eta + 5 * e2) * c2
     perigee = (90 - 192 * eta - 126 * e2) + (385 + 360 * eta + 45 * e2) * c2
@@ -61,7 +64,8 @@ def rates(elements: Array) -> tuple[Array, Array, Array]:
 
 def sun_synchronous(altitude: ArrayLike, node: ArrayLike = 0.0, phase: ArrayLike = 0.0) -> Array:
     """The circular orbit whose node keeps pace with the mean Sun."""
-    axis, cosine = RADIUS + np.asarray(altitude, float), np.array(-0.1)
+    axis = RADIUS + np.asarray(altitude, float)
+    cosine = np.array(-0.1)
     for _ in range(5):
         cosine = cosine * SUN_RATE / secular_rates(axis, cosine)[0]
     return pack(axis, 0.0, 0.0, np.arccos(cosine), node, phase)
@@ -75,7 +79,8 @@ def advance(elements: Array, seconds: Any) -> Array:
     """The mean elements that much later. Angles are not wrapped."""
     axis, ex, ey, inclination, node, phase = unpack(elements)
     of_node, of_perigee, of_phase = (rate * seconds for rate in rates(elements))
-    cos, sin = np.cos(of_perigee), np.sin(of_perigee)
+    cos = np.cos(of_perigee)
+    sin = np.sin(of_perigee)
     ex, ey = ex * cos - ey * sin, ex * sin + ey * cos
     return pack(axis, ex, ey, inclination, node + of_node, phase + of_phase)
 
@@ -83,7 +88,9 @@ def advance(elements: Array, seconds: Any) -> Array:
 def mean_energy(elements: Array) -> Array:
     """J/kg: the averaged Hamiltonian, whose derivatives are the secular rates."""
     axis, ex, ey, inclination, _, _ = unpack(elements)
-    eta, c2, gamma = np.sqrt(1 - ex * ex - ey * ey), np.cos(inclination) ** 2, _K2 / axis**2
+    eta = np.sqrt(1 - ex * ex - ey * ey)
+    c2 = np.cos(inclination) ** 2
+    gamma = _K2 / axis**2
     second = (
         15 / 32 * (1 - 3.6 * c2 + c2 * c2)
         + 3 / 8 * (1 - 3 * c2) ** 2 / eta
@@ -94,7 +101,8 @@ def mean_energy(elements: Array) -> Array:
 
 def with_energy(states: Array, energy: Array) -> Array:
     """The states, at the speed that gives them this energy (J/kg)."""
-    position, velocity = states[..., :3], states[..., 3:]
+    position = states[..., :3]
+    velocity = states[..., 3:]
     radius = norm(position)
     bulge = _K2 / radius**2 * (1 - 3 * (position[..., 2] / radius) ** 2)
     speed = np.sqrt(2 * (energy + MU / radius * (1 + bulge)))
@@ -113,10 +121,17 @@ def state(elements: Array) -> Array:
     """
     _, ex, ey, inclination, node, phase = unpack(elements)
     radius, latitude, climb, momentum = _polar(elements)
-    p, c, eta = momentum**2 / MU, np.cos(inclination), np.sqrt(1 - ex * ex - ey * ey)
-    kappa, sigma, centre = p / radius - 1, p * climb / momentum, wrap(latitude - phase)
-    small, s2 = -_K2 / (2 * p * p), 1 - c * c
-    cos, sin, bulge = np.cos(2 * latitude), np.sin(2 * latitude), 2 - 3 * s2
+    p = momentum**2 / MU
+    c = np.cos(inclination)
+    eta = np.sqrt(1 - ex * ex - ey * ey)
+    kappa = p / radius - 1
+    sigma = p * climb / momentum
+    centre = wrap(latitude - phase)
+    small = -_K2 / (2 * p * p)
+    s2 = 1 - c * c
+    cos = np.cos(2 * latitude)
+    sin = np.sin(2 * latitude)
+    bulge = 2 - 3 * s2
     d_radius = bulge * (kappa / (1 + eta) + 2 * eta / (1 + kappa) + 1) - s2 * cos
     d_latitude = (
         -3 * (4 - 5 * s2) * centre
@@ -139,15 +154,18 @@ def state(elements: Array) -> Array:
 
 def kepler_elements(states: Array) -> Array:
     """The inverse of ``kepler_state``."""
-    position, velocity = states[..., :3], states[..., 3:]
-    momentum, radius = np.cross(position, velocity), norm(position)
+    position = states[..., :3]
+    velocity = states[..., 3:]
+    momentum = np.cross(position, velocity)
+    radius = norm(position)
     pole = momentum / norm(momentum)[..., None]
     node = np.arctan2(pole[..., 0], -pole[..., 1])
     towards = pack(np.cos(node), np.sin(node), 0.0)
     axes = np.stack([towards, np.cross(pole, towards)])
     ex, ey = (axes * (np.cross(velocity, momentum) / MU - position / radius[..., None])).sum(-1)
     x, y = (axes * position).sum(-1)
-    e, perigee = np.hypot(ex, ey), np.arctan2(ey, ex)
+    e = np.hypot(ex, ey)
+    perigee = np.arctan2(ey, ex)
     true = np.arctan2(y, x) - perigee
     eccentric = np.arctan2(np.sqrt(1 - e * e) * np.sin(true), e + np.cos(true))
     axis = 1 / (2 / radius - norm(velocity) ** 2 / MU)
@@ -167,21 +185,27 @@ def mean_elements(states: Array) -> Array:
 
 def local_axes(states: Array) -> Array:
     """Rows: radial, along the track, and normal to the orbit."""
-    radial, normal = states[..., :3], np.cross(states[..., :3], states[..., 3:])
-    radial, normal = radial / norm(radial)[..., None], normal / norm(normal)[..., None]
+    radial = states[..., :3]
+    normal = np.cross(states[..., :3], states[..., 3:])
+    radial = radial / norm(radial)[..., None]
+    normal = normal / norm(normal)[..., None]
     return np.stack([radial, np.cross(normal, radial), normal], axis=-2)
 
 
 def _polar(elements: Array) -> tuple[Array, Array, Array, Array]:
     """Radius, argument of latitude, radial speed and angular momentum."""
     axis, ex, ey, _, _, phase = unpack(elements)
-    e, perigee = np.hypot(ex, ey), np.arctan2(ey, ex)
+    e = np.hypot(ex, ey)
+    perigee = np.arctan2(ey, ex)
     eccentric = mean = wrap(phase - perigee)
     for _ in range(5):
         residual = eccentric - e * np.sin(eccentric) - mean
         eccentric = eccentric - residual / (1 - e * np.cos(eccentric))
-    cos, sin, eta = np.cos(eccentric), np.sin(eccentric), np.sqrt(1 - e * e)
-    radius, circular = axis * (1 - e * cos), np.sqrt(MU * axis)
+    cos = np.cos(eccentric)
+    sin = np.sin(eccentric)
+    eta = np.sqrt(1 - e * e)
+    radius = axis * (1 - e * cos)
+    circular = np.sqrt(MU * axis)
     latitude = perigee + np.arctan2(eta * sin, cos - e)
     return radius, latitude, circular * e * sin / radius, circular * eta
 
@@ -192,7 +216,9 @@ def _cartesian(
     towards = pack(np.cos(node), np.sin(node), 0.0)
     tilt = np.cos(inclination)
     across = pack(-towards[..., 1] * tilt, towards[..., 0] * tilt, np.sin(inclination))
-    cos, sin = np.cos(latitude)[..., None], np.sin(latitude)[..., None]
-    radial, along = cos * towards + sin * across, cos * across - sin * towards
+    cos = np.cos(latitude)[..., None]
+    sin = np.sin(latitude)[..., None]
+    radial = cos * towards + sin * across
+    along = cos * across - sin * towards
     velocity = climb[..., None] * radial + (momentum / radius)[..., None] * along
     return np.concatenate([radius[..., None] * radial, velocity], axis=-1)

@@ -11,7 +11,10 @@ from freefloat.studies.mission.costs import Legs
 from freefloat.studies.mission.orbits import DAY, TURN
 from freefloat.studies.mission.problem import Mission
 
-_ALTITUDES, _NODES, _ARRIVALS, _ZOOMS = 5, 60, 16, 3
+_ALTITUDES = 5
+_NODES = 60
+_ARRIVALS = 16
+_ZOOMS = 3
 _BANDS, _BAND = 5, np.radians(1.5)  # How many inclinations are tried, and each one's half width.
 
 
@@ -58,7 +61,8 @@ def is_misplaced(mission: Mission, parking: Candidate) -> bool:
 def _common_inclinations(mission: Mission) -> list[float | None]:
     """The median of each of the most crowded bands. A change of plane is dear, so a good parking
     orbit lies near one of them."""
-    left, found = mission.elements[:, orbits.INCLINATION], list[float | None]()
+    left = mission.elements[:, orbits.INCLINATION]
+    found = list[float | None]()
     while len(left) and len(found) < _BANDS:
         is_near = abs(left[:, None] - left) <= _BAND
         members = is_near[is_near.sum(axis=1).argmax()]
@@ -71,14 +75,16 @@ def _search(
     mission: Mission, inclinations: list[float | None], spread: float
 ) -> tuple[Candidate, list[Candidate]]:
     """On a grid, then on finer ones about the best point, within ``spread`` of its inclination."""
-    settings, legs = mission.settings.parking, Legs(mission)
+    settings = mission.settings.parking
+    legs = Legs(mission)
     low, high = (1e3 * km for km in settings.altitude_km)
     altitudes = np.linspace(low, high, _ALTITUDES)
     is_free = settings.node is None
     nodes = np.arange(_NODES) * TURN / _NODES if is_free else np.array([settings.node])
     grid = tried = _survey(mission, legs, altitudes, nodes, inclinations)
     for zoom in range(_ZOOMS):
-        best, offsets = min(tried, key=_rank), np.linspace(-1, 1, 5) * 2 / 3 ** (zoom + 1)
+        best = min(tried, key=_rank)
+        offsets = np.linspace(-1, 1, 5) * 2 / 3 ** (zoom + 1)
         altitudes = np.clip(best.altitude + offsets * (high - low) / (_ALTITUDES - 1), low, high)
         if best.inclination is not None:
             least = np.radians(schema.LEAST_INCLINED)
@@ -106,7 +112,9 @@ def _survey(
     slots = np.union1d(slots, (~mission.is_late).sum(axis=1) - 1)
     if "drift" not in legs.kinds:  # The planes then pass each other, and may do so in any slot.
         slots = np.arange(1, len(mission.times))
-    days, price, found = mission.times[slots] / DAY, mission.settings.fuel_per_day, []
+    days = mission.times[slots] / DAY
+    price = mission.settings.fuel_per_day
+    found = []
     places = product(np.unique(altitudes).tolist(), np.unique(nodes % TURN).tolist(), inclinations)
     for altitude, node, inclination in places:
         orbit = _circular(altitude, node, inclination)
@@ -119,7 +127,8 @@ def _survey(
         chosen = (fuel + price * days).argmin(axis=1)
         burnt = fuel[np.arange(len(fuel)), chosen]
         reached = np.isfinite(burnt)
-        kg, waits = float(burnt[reached].sum()), float(days[chosen][reached].sum())
+        kg = float(burnt[reached].sum())
+        waits = float(days[chosen][reached].sum())
         missed = int((~reached).sum())
         found.append(Candidate(altitude, node, inclination, missed, kg, waits, kg + price * waits))
     return found

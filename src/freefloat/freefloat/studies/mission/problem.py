@@ -18,7 +18,8 @@ from freefloat.studies.mission import orbits, schema
 from freefloat.studies.mission.catalogue import ElementSet, read_catalogue
 from freefloat.studies.mission.orbits import DAY
 
-_MOST_SLOTS, _STALE_DAYS = 48, 30
+_MOST_SLOTS = 48
+_STALE_DAYS = 30
 _MOST_ECCENTRIC = 0.05
 
 
@@ -43,7 +44,8 @@ class Mission:
 
     def __init__(self, name: str | Path, overrides: Mapping[str, Any] | None = None) -> None:
         path = find_file("mission", name)
-        self.name, self._document = stem_text(path), read_document(path)
+        self.name = stem_text(path)
+        self._document = read_document(path)
         for key, value in (overrides or {}).items():
             self._document.override(key, value)
         if (
@@ -59,7 +61,9 @@ class Mission:
         slots = min(_MOST_SLOTS, int(settings.horizon_days))
         self.times = np.linspace(0, settings.horizon_days * DAY, slots + 1)
 
-        self.targets, self.refused, elements = list[Target](), list[tuple[Target, str]](), []
+        self.targets = list[Target]()
+        self.refused = list[tuple[Target, str]]()
+        elements = []
         for target, found in listed:
             try:
                 elements.append(self._admit(target, found))
@@ -106,14 +110,16 @@ class Mission:
 
     def _listed(self) -> list[tuple[Target, ElementSet]]:
         """A later entry for the same object replaces an earlier one."""
-        listed, read = {}, functools.cache(read_catalogue)
+        listed = {}
+        read = functools.cache(read_catalogue)
         horizon = self.settings.horizon_days
         for index, entry in enumerate(self.settings.targets):
             self._check_service(entry.service, "targets", index, "service")
             sets = read(entry.file)
             chosen = [] if entry.only else sets
             for position, wanted in enumerate(entry.only or []):
-                name, number = " ".join(wanted.casefold().split()), wanted.lstrip("0") or wanted
+                name = " ".join(wanted.casefold().split())
+                number = wanted.lstrip("0") or wanted
                 matches = [s for s in sets if s.name.casefold() == name or s.number == number]
                 if not matches:
                     problem = unknown("object", wanted, dict.fromkeys(s.name for s in sets))

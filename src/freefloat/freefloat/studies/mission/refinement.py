@@ -14,7 +14,9 @@ from freefloat.studies.mission import orbits
 
 LOWEST_PERIGEE = 200e3
 _LENGTH, _SPEED = 7e6, 7.5e3  # With these units, every unknown and residual is like an angle.
-_PROBE, _LONGEST_STEP, _JOINED = 1e-6, 0.2, 0.1 / _LENGTH
+_PROBE = 1e-6
+_LONGEST_STEP = 0.2
+_JOINED = 0.1 / _LENGTH
 _DAMPING = (3.0,) * 4 + (1.0,) * 26 + (1e2, 1e3, 1e4, 1e5, 1e6, 1e6)
 
 
@@ -63,7 +65,8 @@ def _refine(paths: Sequence[Path]) -> list[Path]:
         for name in ("origin", "target", "times", "arcs")
     )
     count, _, burns = times.shape
-    size, joins = burns + 6 * (burns - 1), 3 * burns
+    size = burns + 6 * (burns - 1)
+    joins = 3 * burns
     units = np.ones_like(arcs)
     units[..., orbits.AXIS] = _LENGTH / (1 + np.diff(times) * _SPEED / _LENGTH)
     if paths[0].circular_arc is not None:
@@ -77,7 +80,8 @@ def _refine(paths: Sequence[Path]) -> list[Path]:
     probes = _PROBE * np.eye(size + 1, size, -1)[None]
     for damping in _DAMPING:
         gaps, kicks = _jumps(origin, target, *moved(probes))
-        gaps, kicks = gaps.reshape(count, -1, joins) / _LENGTH, kicks / _SPEED
+        gaps = gaps.reshape(count, -1, joins) / _LENGTH
+        kicks = kicks / _SPEED
         sizes = orbits.norm(kicks[:, 0])
         total = sizes.sum(axis=1)[:, None] + 1e-5
         kicks = (kicks / np.sqrt(sizes + 0.01 * total)[:, None, :, None]).reshape(gaps.shape)

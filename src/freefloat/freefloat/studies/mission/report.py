@@ -50,7 +50,8 @@ _FRONT = {
 
 
 def write_report(design: Design, summary: Row, path: Path) -> None:
-    mission, schedule = design.mission, results.schedule(design)
+    mission = design.mission
+    schedule = results.schedule(design)
     page = Page(mission.name, mission.settings.description)
     first, *rest = results.verdict(summary)
     page.text(first, summary["outcome"])
@@ -126,7 +127,8 @@ def _label(orbit: Candidate) -> str:
 
 
 def _parking(page: Page, design: Design) -> None:
-    best, elements = design.parking, design.mission.elements
+    best = design.parking
+    elements = design.mission.elements
     chosen = {"size": 14, "symbol": "star", "color": COLORS[2]}
     traces = []
     for is_equal, name, color in (
@@ -136,7 +138,8 @@ def _parking(page: Page, design: Design) -> None:
         found = [c for c in design.candidates if (c.unreached <= best.unreached) == is_equal]
         if found := [c for c in found if c.unreached < len(elements)]:
             reached = len(elements) - np.array([c.unreached for c in found])
-            x, y = [c.days for c in found] / reached, [c.fuel for c in found] / reached
+            x = [c.days for c in found] / reached
+            y = [c.fuel for c in found] / reached
             labels = [_label(candidate) for candidate in found]
             traces.append(_points(x, y, name, color=color, size=5) | {"text": labels})
     count = max(len(elements) - best.unreached, 1)
@@ -175,7 +178,8 @@ def _timeline(page: Page, design: Design, schedule: list[Row]) -> None:
             }
             traces.append(bars)
     burns = results.burns(design)
-    days, places = [b["time_s"] / orbits.DAY for b in burns], [lanes[b["servicer"]] for b in burns]
+    days = [b["time_s"] / orbits.DAY for b in burns]
+    places = [lanes[b["servicer"]] for b in burns]
     traces.append(_points(days, places, "Burn", symbol="line-ns-open", size=8, color="#27303f"))
     axis = {
         "tickvals": list(lanes.values()),

@@ -28,9 +28,11 @@ UNSERVED = ("target", "number", "service", "reason")
 
 def schedule(design: Design) -> list[Row]:
     """A row for each transfer."""
-    mission, rows = design.mission, []
+    mission = design.mission
+    rows = []
     for visit in design.visits:
-        flight, target = visit.flight, visit.target
+        flight = visit.flight
+        target = visit.target
         leaves, arrives = (flight.path.times[[0, -1]] / DAY).tolist()
         done = arrives + mission.settings.services[target.service].days
         left = visit.masses[-1] - mission.groups[visit.servicer.group].dry_mass
@@ -46,7 +48,8 @@ def burns(design: Design) -> list[Row]:
     """A row for each burn, with the state just before it."""
     rows = []
     for visit in design.visits:
-        flight, who = visit.flight, (visit.servicer.name, visit.target.name, visit.target.number)
+        flight = visit.flight
+        who = (visit.servicer.name, visit.target.name, visit.target.number)
         for n, time in enumerate(flight.path.times.tolist()):
             utc = f"{design.mission.start + timedelta(seconds=time):%Y-%m-%dT%H:%M:%S.%f}Z"
             local = orbits.local_axes(flight.states[n]) @ flight.burns[n]
@@ -68,8 +71,11 @@ def unserved(design: Design) -> list[Row]:
 
 def summary(design: Design) -> Row:
     """``metrics`` are of the schedule as flown. The dispatches are all estimates."""
-    rows, ours, theirs = schedule(design), design.chosen, design.nearest_first
-    total, orbit = len(rows) + len(design.unserved), design.parking.elements
+    rows = schedule(design)
+    ours = design.chosen
+    theirs = design.nearest_first
+    total = len(rows) + len(design.unserved)
+    orbit = design.parking.elements
     metrics: Row = {"targets": total, "served": len(rows)}
     if rows:
         metrics |= {
@@ -106,7 +112,9 @@ def summary(design: Design) -> Row:
 
 def verdict(found: Row) -> list[str]:
     """A summary in sentences."""
-    metrics, ours, theirs = found["metrics"], found["same_targets"], found["nearest_first"]
+    metrics = found["metrics"]
+    ours = found["same_targets"]
+    theirs = found["nearest_first"]
     orbit = "{altitude_km:.0f} km, inclination {inclination_deg:.2f}°, node {node_deg:.1f}°"
     if not metrics["served"]:
         return [f"{found['reason']}."]

@@ -29,10 +29,12 @@ class Scheduler:
     """Remembers the legs that it has refined, since a revised dispatch keeps most of them."""
 
     def __init__(self, costs: Costs) -> None:
-        self._costs, self._options = costs, dict[_Leg, list[Path]]()
+        self._costs = costs
+        self._options = dict[_Leg, list[Path]]()
 
     def schedule(self, tours: list[Tour]) -> list[Itinerary]:
-        costs, mission = self._costs, self._costs.mission
+        costs = self._costs
+        mission = self._costs.mission
         firsts = [costs.first[:, tour.targets[0], tour.slots[0]] for tour in tours]
         fits = np.minimum(np.reshape(firsts, (len(tours), len(costs.groups))), 1e6)
         fits[np.not_equal.outer([tour.group for tour in tours], costs.groups)] = np.inf
@@ -59,8 +61,10 @@ class Scheduler:
         return legs
 
     def _refine(self, legs: list[_Leg]) -> None:
-        costs, mission = self._costs, self._costs.mission
-        owners, rough = [], []
+        costs = self._costs
+        mission = self._costs.mission
+        owners = []
+        rough = []
         for leg in legs:
             is_first, origin, target, leaves, arrives = leg
             start = (costs.parked if is_first else mission.elements)[origin]
@@ -75,7 +79,8 @@ class Scheduler:
 
     def _choose(self, route: list[_Leg], price: float) -> tuple[list[Path], list[float]]:
         """Each leg's transfer, at ``price`` in m/s for a second's wait; and the running Δv."""
-        paths, spent = list[Path](), [0.0]
+        paths = list[Path]()
+        spent = [0.0]
         for leg in route:
             if not self._options[leg]:
                 return paths, [*spent[1:], np.inf]

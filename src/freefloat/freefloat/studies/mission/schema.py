@@ -9,8 +9,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter
 from freefloat.inputs.settings import Angle, Count, File, NonNegative, Number, Positive, Settings
 from freefloat.studies.mission.catalogue import parse_time
 
-FORMAT, MAX_SERVICERS, MAX_GROUPS, MAX_TARGETS = 1, 100, 10, 300
-LOWEST_KM, HIGHEST_KM = 250, 2000
+FORMAT = 1
+MAX_SERVICERS = 100
+MAX_GROUPS = 10
+MAX_TARGETS = 300
+LOWEST_KM = 250
+HIGHEST_KM = 2000
 LEAST_INCLINED = 10
 """In degrees from the equator. Nearer to it, the node is ill defined."""
 GRAVITY = 9.80665

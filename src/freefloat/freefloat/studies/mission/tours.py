@@ -13,7 +13,8 @@ from freefloat.arrays import Array
 from freefloat.studies.mission.costs import Costs
 from freefloat.studies.mission.orbits import DAY
 
-_NEIGHBOURS, _BEAM = 12, 6
+_NEIGHBOURS = 12
+_BEAM = 6
 Order = tuple[int, ...]
 
 
@@ -51,7 +52,8 @@ class TourCosts(NamedTuple):
 
 def find_tours(costs: Costs, also: Iterable[Order] = ()) -> TourCosts:
     """Each target alone, chains of near neighbours, and the orders in ``also``."""
-    mission, rows = costs.mission, dict[tuple[int, Order], np.ndarray]()
+    mission = costs.mission
+    rows = dict[tuple[int, Order], np.ndarray]()
     width = mission.settings.targets_per_servicer * (len(mission.times) - 1) + 1
     for order in also:
         rows |= _curves(costs, order, _tables(costs, order)[0], width)
@@ -69,7 +71,9 @@ def curve_of(costs: Costs, group: int, order: Order) -> Array:
 
 def timed(costs: Costs, group: int, order: Order, total: int) -> Tour:
     """The cheapest tour in this order whose slots add up to ``total``."""
-    slots, delta_v, reach = list[int](), 0.0, costs.first_by_group[group, order[0]]
+    slots = list[int]()
+    delta_v = 0.0
+    reach = costs.first_by_group[group, order[0]]
     for index, table in enumerate(_tables(costs, order)):
         slots.append(slot := int(np.argmin(reach + table[:, total - sum(slots)])))
         delta_v += float(reach[slot])
@@ -113,7 +117,8 @@ def _prepend(leg: Array, table: Array) -> Array:
 
 def _chains(costs: Costs) -> Iterator[tuple[Order, Array]]:
     """Only the best few tours from each first target are made longer."""
-    mission, is_next = costs.mission, _neighbours(costs)
+    mission = costs.mission
+    is_next = _neighbours(costs)
     beam: list[tuple[Order, Array]] = [
         ((target,), _last(costs)) for target in range(len(mission.targets))
     ]
@@ -128,7 +133,8 @@ def _chains(costs: Costs) -> Iterator[tuple[Order, Array]]:
             tails.setdefault(order[0], []).append((order, table))
         beam = []
         for head in range(len(mission.targets)):
-            ranked, following = [], np.flatnonzero(is_next[head]).tolist()
+            ranked = []
+            following = np.flatnonzero(is_next[head]).tolist()
             for order, tail in (t for j in following for t in tails.get(j, [])):
                 if head not in order and mission.is_able[:, (head, *order)].all(axis=1).any():
                     table = _prepend(costs.between(head, order[0]), tail)
@@ -144,7 +150,8 @@ def _chains(costs: Costs) -> Iterator[tuple[Order, Array]]:
 def _neighbours(costs: Costs) -> Array:
     """Whether a column's target is among the cheapest to go on to from a row's."""
     mission = costs.mission
-    origins, targets = mission.elements[:, None], mission.elements[None]
+    origins = mission.elements[:, None]
+    targets = mission.elements[None]
     marks = np.linspace(0, mission.times[-1], 5)
     near = np.min(
         [costs.legs.unphased(origins, targets, marks[i], marks[i + 1 : i + 2]) for i in range(4)],

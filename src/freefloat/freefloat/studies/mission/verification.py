@@ -14,7 +14,8 @@ from freefloat.studies.mission import orbits
 from freefloat.studies.mission.orbits import J2, MU, RADIUS
 from freefloat.studies.mission.refinement import Path
 
-_LONGEST_STEP, _STEPS_A_CALL = 80.0, 256
+_LONGEST_STEP = 80.0
+_STEPS_A_CALL = 256
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,8 @@ def verify(paths: Sequence[Path]) -> list[FlownTransfer]:
 def coast(states: Array, seconds: Sequence[float] | Array) -> Array:
     """Each state after its own time, by fixed steps of an eighth-order Runge-Kutta method."""
     calls = np.ceil(np.divide(seconds, _LONGEST_STEP * _STEPS_A_CALL))
-    steps, states = np.divide(seconds, np.maximum(calls, 1) * _STEPS_A_CALL), states.copy()
+    steps = np.divide(seconds, np.maximum(calls, 1) * _STEPS_A_CALL)
+    states = states.copy()
     for call in range(int(calls.max())):
         rows = calls > call
         (states[rows],) = _kernel().map(states[rows], steps[rows, None])
@@ -72,7 +74,8 @@ def coast(states: Array, seconds: Sequence[float] | Array) -> Array:
 
 @functools.cache
 def _kernel() -> Kernel:
-    state, step = ca.SX.sym("state", 6), ca.SX.sym("step")
+    state = ca.SX.sym("state", 6)
+    step = ca.SX.sym("step")
     slopes = ca.SX(6, 0)
     for stage, weights in enumerate(DOP853.A):
         x = state + step * (slopes @ ca.DM(weights[:stage])) if stage else state

@@ -87,7 +87,8 @@ def map_workspace(robot: Robot, frame: str) -> WorkspaceMap:
 def _bands(arm: PostureSpace, postures: Array, is_singular: bool) -> list[Band]:
     """The radii that these postures are joined to. Those beside the widest gaps are followed."""
     radii = arm.radii(postures)
-    postures, radii = postures[radii.argsort()], np.sort(radii)
+    postures = postures[radii.argsort()]
+    radii = np.sort(radii)
     widest = np.diff(radii).argsort()[-10:]
     spread = np.linspace(0, len(radii) - 1, _CLIMBERS).astype(int)
     beside = np.r_[widest, widest + 1, np.arange(-5, 5) % len(radii)]

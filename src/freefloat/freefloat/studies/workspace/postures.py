@@ -61,7 +61,8 @@ class PostureSpace:
         for joint in np.compress(self._is_endless, self.joints):
             if tree.slides[joint]:
                 raise InputError(f"{tree.joint_names[joint]} slides without limit: give it a range")
-        posture, masses = ca.SX.sym("posture", len(self.joints)), ca.SX.sym("masses", tree.size)
+        posture = ca.SX.sym("posture", len(self.joints))
+        masses = ca.SX.sym("masses", tree.size)
         self.scales = np.where(tree.slides, self.length, 1.0)[self.joints]
         self._rest = np.r_[robot.neutral()[: tree.base.nq], np.clip(0.0, lower, upper)]
         q = constant(self._rest)

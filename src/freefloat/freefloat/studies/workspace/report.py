@@ -141,7 +141,8 @@ def _add_postures(page: Page, robot: Robot, found: WorkspaceMap) -> None:
     if len(labels) == 2:
         dots["marker"] |= {"color": found.radii, "colorbar": {"title": {"text": "Radius (m)"}}}
         dots["marker"] |= {"colorscale": "Viridis"}
-        traces, axes = [dots | {"x": columns[0], "y": columns[1]}], labels
+        traces = [dots | {"x": columns[0], "y": columns[1]}]
+        axes = labels
     else:
         every = math.ceil(len(found.radii) / _MOST_POSTURES)
         note = f"Thinned to one in {every} of the {len(found.radii)} that were found." * (every > 1)

@@ -56,11 +56,17 @@ class Arm:
     rate_feedback = RATE_FEEDBACK
 
     def __init__(self, envelope: Envelope, period: float, patience: Patience, clock: Clock) -> None:
-        self.envelope, self.period, self.patience, self.clock = envelope, period, patience, clock
+        self.envelope = envelope
+        self.period = period
+        self.patience = patience
+        self.clock = clock
         self.interlock: Callable[[], str] = lambda: ""
         self.on_disarm: Callable[[], None] = lambda: None
-        self.is_armed, self.fault, self.cycles = False, "", 0
-        self.lock, self._joints = threading.RLock(), slice(len(envelope.names))
+        self.is_armed = False
+        self.fault = ""
+        self.cycles = 0
+        self.lock = threading.RLock()
+        self._joints = slice(len(envelope.names))
         self.reading = Reading(clock(), *np.zeros((3, len(envelope.names))))
         self._stopped_for = ""
         self._rest()
@@ -92,7 +98,8 @@ class Arm:
                 self._switch_off()
                 raise
             self._rest()
-            self.is_armed, self.fault = True, ""
+            self.is_armed = True
+            self.fault = ""
 
     def disarm(self, fault: str = "", since: float | None = None) -> None:
         """Brake and switch off. It switches off again even if it is disarmed already.
@@ -100,7 +107,8 @@ class Arm:
         ``since`` is when the trouble began, if that was before now.
         """
         with self.lock:
-            was_armed, self.is_armed = self.is_armed, False
+            was_armed = self.is_armed
+            self.is_armed = False
             try:
                 self.on_disarm()
                 if was_armed:
@@ -166,7 +174,8 @@ class Arm:
         """One of a stream of commands: see ``CommandStream``. Raises InputError."""
         with self.lock:
             self.require_armed()
-            now, stream = self.clock(), self.motion
+            now = self.clock()
+            stream = self.motion
             if not isinstance(stream, CommandStream):
                 stream = CommandStream(
                     self.envelope, self.target, now, self.patience.hold, self.rate_feedback
@@ -210,7 +219,8 @@ class Arm:
     def _rest(self) -> None:
         """Make the last reading the target, with no controller in charge."""
         self.target = JointTarget.at_rest(self.reading.position[self._joints])
-        self._heard_at, self.unanswered = None, 0
+        self._heard_at = None
+        self.unanswered = 0
         self.hold()
 
     def _sense(self) -> bool:

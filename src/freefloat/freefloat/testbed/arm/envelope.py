@@ -36,7 +36,8 @@ class Envelope:
     """
 
     def __init__(self, robot: Robot, limits: Sequence[Limits]) -> None:
-        self.robot, self.joints = robot, arm_joints(robot.tree)
+        self.robot = robot
+        self.joints = arm_joints(robot.tree)
         self.names = [robot.joint_names[joint] for joint in self.joints]
         rows = [(x.lower, x.upper, x.rate, x.effort) for x in (limits[j] for j in self.joints)]
         self.lower, self.upper, self.rate, self.effort = np.reshape(rows, (-1, 4)).T
@@ -106,8 +107,10 @@ class Envelope:
 @functools.lru_cache(maxsize=8)
 def _distance_kernel(structure: Structure, clearance: Clearance) -> Kernel:
     """The arm's joint angles to the distance within each pair."""
-    tree, arm = structure.robot, arm_joints(structure.robot)
-    angles, joints = ca.SX.sym("joints", len(arm)), ca.SX.zeros(tree.nj)
+    tree = structure.robot
+    arm = arm_joints(structure.robot)
+    angles = ca.SX.sym("joints", len(arm))
+    joints = ca.SX.zeros(tree.nj)
     joints[arm] = angles
     base = ca.DM([float(name == "qw") for name in tree.base.coordinates])
     state = ca.vertcat(base, joints, ca.SX.zeros(tree.nv))

@@ -23,7 +23,9 @@ class TrajectoryGoal:
     """
 
     def __init__(self, arm: Arm, message: Any, start: float | None, request: Any = None) -> None:
-        self._arm, self.names, tolerances = arm, arm.envelope.names, None
+        self._arm = arm
+        self.names = arm.envelope.names
+        tolerances = None
         if request is not None:
             if request.multi_dof_trajectory.points:
                 raise Refusal("there are no multi-DOF joints")
@@ -57,7 +59,8 @@ class TrajectoryGoal:
 
     def progress(self) -> tuple[float, Array, Array]:
         """The last reading's time, and the desired and the actual joints: positions, then rates."""
-        reading, follower = self._arm.reading, self._follower
+        reading = self._arm.reading
+        follower = self._follower
         desired = follower.path.at(reading.time - follower.epoch)[:2]
         actual = np.array([reading.position, reading.velocity])[:, : desired.shape[1]]
         return reading.time, desired, actual
@@ -76,12 +79,14 @@ class GripperGoal:
     """``opening`` is in rad from closed. An ``effort`` of zero is the default. Raises Refusal."""
 
     def __init__(self, arm: Arm, opening: float, effort: float) -> None:
-        self._arm, self._opening = arm, arm.grip(opening, effort or None)
+        self._arm = arm
+        self._opening = arm.grip(opening, effort or None)
         self._moved_at = arm.clock()
 
     def state(self, is_cancelled: bool) -> JawState:
         """If it ``is_cancelled``, the jaw stays where it is. Raises Refusal once disarmed."""
-        arm, now = self._arm, self._arm.clock()
+        arm = self._arm
+        now = self._arm.clock()
         arm.require_armed()
         position, rate, effort = (float(values[-1]) for values in arm.reading[1:])
         if is_cancelled:

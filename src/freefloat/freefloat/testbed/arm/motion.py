@@ -87,7 +87,10 @@ class TrajectoryFollower:
         tolerances: TrajectoryTolerances | None = None,
         loads: Trajectory | None = None,
     ):
-        self.path, self.epoch, self._tolerances, self._loads = path, epoch, tolerances, loads
+        self.path = path
+        self.epoch = epoch
+        self._tolerances = tolerances
+        self._loads = loads
         self.verdict: tuple[ResultCode, str] | None = None
         self._held: JointTarget | None = None
 
@@ -140,9 +143,12 @@ class CommandStream:
         rate_feedback: float = RATE_FEEDBACK,
     ) -> None:
         self._rate_feedback = rate_feedback
-        self._envelope, self._patience = envelope, patience
-        self._position, self._velocity = start.position.copy(), start.velocity.copy()
-        self._kind, self._values = "velocity", self._velocity
+        self._envelope = envelope
+        self._patience = patience
+        self._position = start.position.copy()
+        self._velocity = start.velocity.copy()
+        self._kind = "velocity"
+        self._values = self._velocity
         self._time = self._pushed_at = now
         self._measured = start.velocity
         self._load: Array | None = None
@@ -161,41 +167,53 @@ class CommandStream:
             problem = problem or self._envelope.check_rates(values)
         if problem:
             raise InputError(f"a command of {kind}: {problem}")
-        self._kind, self._values, self._pushed_at = kind, values, now
+        self._kind = kind
+        self._values = values
+        self._pushed_at = now
         self._load = load
 
     def target(self, now: float, lead: float, position: Array, velocity: Array) -> JointTarget:
-        step, self._time = min(max(now - self._time, 1e-6), self._patience), now
-        seen, self._measured = self._measured, velocity
+        step = min(max(now - self._time, 1e-6), self._patience)
+        self._time = now
+        seen = self._measured
+        self._measured = velocity
         if now - self._pushed_at > self._patience:
             return JointTarget.at_rest(self._position)
         if self._kind == "effort":
-            self._position, self._velocity = position, velocity
+            self._position = position
+            self._velocity = velocity
             return JointTarget(
                 position, velocity, position + lead * velocity, velocity, self._values
             )
-        envelope, kind = self._envelope, self._kind
+        envelope = self._envelope
+        kind = self._kind
         columns = (self._position, self._velocity, self._values, seen)
         bounds = (envelope.lower, envelope.upper, envelope.rate)
         rows = []  # Joint by joint, since NumPy takes longer to start than this takes to end.
         for old, rate, value, measured, lower, upper, fastest in np.array(
             columns + bounds
         ).T.tolist():
-            lower, upper, change = min(lower, old), max(upper, old), 0.0
+            lower = min(lower, old)
+            upper = max(upper, old)
+            change = 0.0
             if kind == "position":
-                wanted, lower, upper = (value - old) / step, min(old, value), max(old, value)
+                wanted = (value - old) / step
+                lower = min(old, value)
+                upper = max(old, value)
             elif kind == "velocity":
                 wanted = value
             else:
                 lagging = min(self._rate_feedback * step, 1.0) * (rate - measured)
-                wanted, change = rate + step * value - lagging, lead * value
+                wanted = rate + step * value - lagging
+                change = lead * value
             moved = min(max(old + step * min(max(wanted, -fastest), fastest), lower), upper)
             rate = (moved - old) / step
             ahead = min(max(moved + lead * rate, lower), upper)
             rows.append((moved, rate, ahead, (ahead - moved) / lead + change))
         target = JointTarget(*np.array(rows).T)
         target = target._replace(load=self._load, is_corrected=kind == "acceleration")
-        self._position, self._velocity = target.position, target.velocity
+        self._position = target.position
+        self._velocity = target.velocity
         return target
 
 

@@ -29,8 +29,11 @@ class SimulatedArm(Arm):
     """
 
     def __init__(self, setup: Setup, measured: Array) -> None:
-        stage, self._setup, self._time = setup.stage, setup, 0.0
-        envelope, never = Envelope(stage.robot, stage.limits), Patience(math.inf, math.inf)
+        stage = setup.stage
+        self._setup = setup
+        self._time = 0.0
+        envelope = Envelope(stage.robot, stage.limits)
+        never = Patience(math.inf, math.inf)
         super().__init__(envelope, stage.period, never, lambda: self._time)
         is_own = list(setup.task.channels) == stage.robot.joint_names
         plain = Controller.of(stage.platform, stage.robot.tree.nj, JointControl.of(stage.platform))

@@ -61,11 +61,13 @@ def read_trajectory(
         rows = np.concatenate([start[None, : rows.shape[1]], rows[ahead]])
     if rows.shape[1] == 3:
         return Trajectory.hermite(names, times, *rows.swapaxes(0, 1))
-    p, h = rows[:, 0], np.diff(times)[:, None]
+    p = rows[:, 0]
+    h = np.diff(times)[:, None]
     slope = np.diff(p, axis=0) / h
     powers = [p[:-1], slope]
     if rows.shape[1] == 2:
-        first, last = rows[:-1, 1], rows[1:, 1]
+        first = rows[:-1, 1]
+        last = rows[1:, 1]
         powers[1:] = first, (3 * slope - 2 * first - last) / h, (first + last - 2 * slope) / h**2
     return Trajectory(tuple(names), times, np.stack(powers, axis=-1))
 
@@ -83,7 +85,8 @@ def read_tolerances(goal: Any, names: list[str]) -> TrajectoryTolerances:
 
 def _points(message: Any, names: list[str]) -> tuple[Array, Array]:
     """The times, and the values with the shape (points, derivatives, joints)."""
-    given, points = list(message.joint_names), message.points
+    given = list(message.joint_names)
+    points = message.points
     for name in given:
         if name not in names:
             raise Refusal(unknown("joint", name, names), ResultCode.INVALID_JOINTS)

@@ -64,9 +64,13 @@ class Bus:
 
     def __init__(self, port: str | Wire, baud: int, patience: float = 0.05) -> None:
         self.wire: Wire = SerialWire(port, baud) if isinstance(port, str) else port
-        self.path, self.patience, self.garbled = self.wire.path, patience, 0
-        self._port, self._packets = _Port(self.wire, baud), _Packets()
-        self._lock, self._padding = threading.RLock(), 0
+        self.path = self.wire.path
+        self.patience = patience
+        self.garbled = 0
+        self._port = _Port(self.wire, baud)
+        self._packets = _Packets()
+        self._lock = threading.RLock()
+        self._padding = 0
 
     def __enter__(self) -> Self:
         return self
@@ -90,7 +94,8 @@ class Bus:
 
     def scan(self) -> list[int]:
         """The ID of every servo that answers a broadcast ping. Each waits 3 ms an ID."""
-        packet, ids = _bare(sdk.BROADCAST_ID, sdk.INST_PING), range(sdk.MAX_ID + 1)
+        packet = _bare(sdk.BROADCAST_ID, sdk.INST_PING)
+        ids = range(sdk.MAX_ID + 1)
         return sorted(self._exchange(self._packets.txPacket, [packet], ids, 3, 0.003 * len(ids)))
 
     def read(self, servo: int, address: int, size: int) -> bytes:
@@ -126,9 +131,11 @@ class Bus:
         """
         with self._lock:
             asked = size + self._padding
-            send, arguments = self._packets.syncReadTx, [address, asked, servos, len(servos), False]
+            send = self._packets.syncReadTx
+            arguments = [address, asked, servos, len(servos), False]
             if len(servos) == 1:
-                send, arguments = self._packets.readTx, [servos[0], address, asked]
+                send = self._packets.readTx
+                arguments = [servos[0], address, asked]
             found = self._exchange(send, arguments, servos, asked, patience or self.patience)
             self._padding = 0 if len(found) == len(servos) else (self._padding + 1) % _LENGTHS
         return {servo: Reply(data[:size], alert) for servo, (data, alert) in found.items()}
@@ -171,7 +178,8 @@ class Bus:
                 awaited -= 1
                 self.garbled += result == sdk.COMM_RX_CORRUPT
                 continue
-            servo, error = packet[sdk.PKT_ID], packet[sdk.PKT_ERROR]
+            servo = packet[sdk.PKT_ID]
+            error = packet[sdk.PKT_ERROR]
             length = sdk.DXL_MAKEWORD(packet[sdk.PKT_LENGTH_L], packet[sdk.PKT_LENGTH_H]) - 4
             refusal = error & ~sdk.ERRBIT_ALERT
             if servo not in servos or servo in found:
@@ -190,7 +198,8 @@ class Bus:
 class SerialWire:
     """A serial port, locked against other processes. It sleeps while it waits."""
 
-    now, sleep = staticmethod(time.monotonic), staticmethod(time.sleep)
+    now = staticmethod(time.monotonic)
+    sleep = staticmethod(time.sleep)
 
     def __init__(self, path: str, baud: int) -> None:
         self.path = path
@@ -238,11 +247,15 @@ class _Port(sdk.PortHandler):
 
     def __init__(self, wire: Wire, baud: int) -> None:
         super().__init__(wire.path)
-        self._wire, self.baudrate = wire, baud
-        self._received, self._deadline, self._has_looked = b"", 0.0, False
+        self._wire = wire
+        self.baudrate = baud
+        self._received = b""
+        self._deadline = 0.0
+        self._has_looked = False
 
     def wait_for(self, seconds: float) -> None:
-        self._deadline, self._has_looked = self._wire.now() + seconds, False
+        self._deadline = self._wire.now() + seconds
+        self._has_looked = False
 
     def setPacketTimeout(self, _length: int) -> None:
         """The SDK's own allowance is not used."""
@@ -258,7 +271,8 @@ class _Port(sdk.PortHandler):
             return b""
         if not (self._received or self._has_looked):
             self._received = self._wire.receive(max(0.0, self._deadline - self._wire.now()))
-        taken, self._received = self._received[:length], self._received[length:]
+        taken = self._received[:length]
+        self._received = self._received[length:]
         return taken
 
     def isPacketTimeout(self) -> bool:

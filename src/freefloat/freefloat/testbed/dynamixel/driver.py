@@ -29,7 +29,8 @@ class Driver(Arm):
     def __init__(
         self, port: str | Wire, settings: DynamixelSettings, envelope: Envelope, period: float
     ) -> None:
-        self.settings, self.missed_replies = settings, 0
+        self.settings = settings
+        self.missed_replies = 0
         self.max_following_error = settings.max_following_error
         self.deadlines = timing.Deadlines.of(settings.reaction_time, period)
         mounted = mounts(settings, envelope.names, envelope.lower, envelope.upper)
@@ -110,7 +111,8 @@ class Driver(Arm):
             raise BusError(problem)
 
     def _brake(self, since: float) -> None:
-        allowed, since = self.settings.reaction_time, min(since, self._read_at)
+        allowed = self.settings.reaction_time
+        since = min(since, self._read_at)
         until = min(self.clock() + min(0.3 * allowed, 0.1), since + 0.7 * allowed)
         with contextlib.suppress(BusError):
             while (left := until - self.clock()) > 0:
@@ -146,7 +148,8 @@ class Driver(Arm):
             if reading:
                 self.reading, self._read_at = reading, self.clock()
                 return True
-            misses, self.missed_replies = min(misses + 1, 8), self.missed_replies + 1
+            misses = min(misses + 1, 8)
+            self.missed_replies = self.missed_replies + 1
             if not self.is_armed or (misses > 1 and self.clock() >= deadline):
                 self.disarm(f"{self.servos.silent} has stopped answering", since)
                 return False
@@ -183,8 +186,11 @@ class Driver(Arm):
 
     def _steer(self) -> str | None:
         """Write the next goals, unless something is out of bounds."""
-        envelope, now, reading = self.envelope, self.clock(), self.reading
-        position, velocity = reading.position[self._joints], reading.velocity[self._joints]
+        envelope = self.envelope
+        now = self.clock()
+        reading = self.reading
+        position = reading.position[self._joints]
+        velocity = reading.velocity[self._joints]
         self.target = target = self.motion.target(now, self._steering.lead, position, velocity)
         problem = envelope.check_posture(position) or envelope.check_rates(
             velocity, is_measured=True
@@ -223,10 +229,8 @@ class Driver(Arm):
         return None
 
     def _write(self, target: JointTarget) -> None:
-        position, velocity = (
-            self.reading.position[self._joints],
-            self.reading.velocity[self._joints],
-        )
+        position = self.reading.position[self._joints]
+        velocity = self.reading.velocity[self._joints]
         self.servos.write(self._steering.goals(target, position, velocity))
 
     def _check_health(self, mount: Mount) -> None:

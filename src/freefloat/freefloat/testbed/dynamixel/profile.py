@@ -78,7 +78,8 @@ class Profile:
     """A snapshot of the whole table, indexed by item."""
 
     def __init__(self, bus: Bus, servo: int, settings: DynamixelSettings) -> None:
-        self._table, self._settings = bus.read(servo, 0, t.SIZE), settings
+        self._table = bus.read(servo, 0, t.SIZE)
+        self._settings = settings
         self.model = settings.known_models.get(self[t.MODEL])
 
     def __getitem__(self, item: t.Item) -> int:
@@ -99,7 +100,8 @@ class Profile:
 
     def misfits(self, mount: Mount | None, ids: Collection[int]) -> list[str]:
         """What in its model or stored settings the driver refuses. ``ids`` are on the same bus."""
-        found, model = [], self.model
+        found = []
+        model = self.model
         if model is None:
             return [
                 f"is model {self[t.MODEL]}, whose units are unknown. Describe it under "

@@ -37,8 +37,12 @@ class Servos:
     def __init__(
         self, bus: Bus, settings: DynamixelSettings, envelope: Envelope, mounts: list[Mount]
     ) -> None:
-        self.bus, self._settings, self._envelope, self.mounts = bus, settings, envelope, mounts
-        self._ids, self._joints = [mount.id for mount in mounts], len(envelope.names)
+        self.bus = bus
+        self._settings = settings
+        self._envelope = envelope
+        self.mounts = mounts
+        self._ids = [mount.id for mount in mounts]
+        self._joints = len(envelope.names)
         if missing := [str(mount) for mount in mounts if bus.ping(mount.id) is None]:
             raise BusError(
                 f"no answer from {', '.join(missing)} at {settings.baud} baud. Check the power and "
@@ -93,18 +97,21 @@ class Servos:
     def prepare(self, watchdog: int) -> None:
         """Everything but the goal position and the torque. A mode change resets the rest."""
         for index, profile in enumerate(self._survey(faults=True)):
-            servo, model = self._ids[index], self.models[index]
+            servo = self._ids[index]
+            model = self.models[index]
             if profile.model != model:
                 raise BusError(f"{self.mounts[index]} is now another model. Configure again")
             if index < self._joints:
-                mode, rate = self._mode, self._envelope.rate[index]
+                mode = self._mode
+                rate = self._envelope.rate[index]
                 strength = {t.GOAL_PWM: profile[t.PWM_LIMIT]}
                 if model.current_unit:
                     strength[t.GOAL_CURRENT] = 0
                 if mode == t.POSITION_MODE and (gain := self._settings.position_gain):
                     strength[t.POSITION_P] = gain
             else:
-                mode, rate = t.GRIP_MODE if model.current_unit else t.EXTENDED_MODE, JAW_RATE
+                mode = t.GRIP_MODE if model.current_unit else t.EXTENDED_MODE
+                rate = JAW_RATE
                 strength = dict([self._grip_strength(self._grip_effort(None))])
             self.bus.set(servo, t.WATCHDOG, 0)
             if profile[t.OPERATING_MODE] != mode:
@@ -158,11 +165,13 @@ class Servos:
 
         ``restarted`` means something only after ``prepare``.
         """
-        began, layout = self.bus.wire.now(), _WIDE if self.reads_wide else _MOTION
+        began = self.bus.wire.now()
+        layout = _WIDE if self.reads_wide else _MOTION
         first = t.PRESENT_POSITION.end - layout.size
         replies = self.bus.sync_read(self._ids, first, layout.size, patience)
         self.silent = self.alerted = self.restarted = None
-        rows, ticks = [], []
+        rows = []
+        ticks = []
         for mount, model in zip(self.mounts, self.models, strict=True):
             if (reply := replies.get(mount.id)) is None:
                 self.silent = self.silent or mount
@@ -178,7 +187,8 @@ class Servos:
             ticks.append(position)
         if self.silent:
             return None
-        self._ticks, columns = ticks, np.array(rows).T
+        self._ticks = ticks
+        columns = np.array(rows).T
         self._rates = columns[1].tolist()
         return Reading(began, columns[0], columns[1], columns[2])
 
@@ -214,7 +224,8 @@ class Servos:
 
     def grip(self, opening: float, effort: float | None = None) -> float:
         """Send the gripper to an opening, by the short way. Returns the one that it will reach."""
-        mount, ticks = self.mounts[-1], self._ticks[-1]
+        mount = self.mounts[-1]
+        ticks = self._ticks[-1]
         goal = round(
             np.clip(
                 mount.zero + mount.sign * opening / servo_models.TICK, mount.lowest, mount.highest
@@ -225,7 +236,8 @@ class Servos:
         braking = effort / _GRIP_INERTIA / t.ACCELERATION_UNIT
         self.bus.sync_write(item, {mount.id: value})
         self.bus.sync_write(t.PROFILE_ACCELERATION, {mount.id: int(braking) + 1})
-        self._gripper_goal, self._writes = goal + ticks - mount.unwrap(ticks), 0
+        self._gripper_goal = goal + ticks - mount.unwrap(ticks)
+        self._writes = 0
         return mount.angle(goal)
 
     def poll(self, patience: float) -> Mount:
@@ -264,7 +276,8 @@ class Servos:
 
     def _grip_strength(self, effort: float) -> tuple[t.Item, int]:
         """What bounds the jaw's effort. With no current sensor that is its PWM, which slows it."""
-        model, profile = self.models[-1], self._profiles[-1]
+        model = self.models[-1]
+        profile = self._profiles[-1]
         if model.current_unit:
             units = round(model.current(effort) / model.current_unit)
             return t.GOAL_CURRENT, min(units, profile[t.CURRENT_LIMIT])

@@ -22,7 +22,9 @@ class Steering:
     def __init__(
         self, settings: DynamixelSettings, envelope: Envelope, servos: Servos, period: float
     ) -> None:
-        self._settings, self._envelope, self._compliance = settings, envelope, servos.compliance
+        self._settings = settings
+        self._envelope = envelope
+        self._compliance = servos.compliance
         self._damping = _DAMPING * servos.position_lags
         lags = {"position": servos.position_lags, "velocity": servos.velocity_lags}
         leads = lags.get(settings.mode, np.array([_COASTING])) + period / 2
@@ -70,5 +72,6 @@ class Steering:
         envelope = self._envelope
         give = self._compliance * load.clip(-envelope.effort, envelope.effort)
         give += self._damping * rate_error
-        lower, upper = np.minimum(envelope.lower, goals), np.maximum(envelope.upper, goals)
+        lower = np.minimum(envelope.lower, goals)
+        upper = np.maximum(envelope.upper, goals)
         return np.asarray((goals + give).clip(lower, upper))

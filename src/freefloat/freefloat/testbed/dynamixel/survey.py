@@ -43,7 +43,8 @@ class Survey:
         """One for each servo, under ``COLUMNS``."""
         rows: list[tuple[object, ...]] = []
         for baud, servo, profile in self.found:
-            mount, ticks = self.mounts.get(servo), profile[t.PRESENT_POSITION]
+            mount = self.mounts.get(servo)
+            ticks = profile[t.PRESENT_POSITION]
             rows.append(
                 (
                     servo,
@@ -118,7 +119,8 @@ def _scan_at(survey: Survey, port: str, baud: int) -> None:
     with Bus(port, baud, patience=0.2) as bus:
         ids = bus.scan()
         for servo in ids:
-            profile, mount = Profile(bus, servo, survey.settings), survey.mounts.get(servo)
+            profile = Profile(bus, servo, survey.settings)
+            mount = survey.mounts.get(servo)
             survey.found.append((baud, servo, profile))
             problems = profile.faults()
             if mount or not survey.mounts:

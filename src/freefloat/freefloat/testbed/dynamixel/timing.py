@@ -56,7 +56,9 @@ def rate_problem(
     latency: float = 0.0,
 ) -> str | None:
     """Why the bus cannot run at ``rate`` Hz, with the remedy, or None if it can."""
-    count, baud, slowest = len(settings.ids), settings.baud, 2.5 / settings.reaction_time
+    count = len(settings.ids)
+    baud = settings.baud
+    slowest = 2.5 / settings.reaction_time
     if rate < slowest:
         return (
             f"at {rate:g} Hz a failure cannot be met within the reaction_time of "

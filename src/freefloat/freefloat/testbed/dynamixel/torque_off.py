@@ -21,7 +21,10 @@ class TorqueOff:
     """
 
     def __init__(self, bus: Bus, names: Mapping[int, str], watchdog: float, patience: float):
-        self._bus, self._names, self._watchdog, self._patience = bus, names, watchdog, patience
+        self._bus = bus
+        self._names = names
+        self._watchdog = watchdog
+        self._patience = patience
         self.unconfirmed: list[int] = []
         self._spell_ends = self._next_try = 0.0
 

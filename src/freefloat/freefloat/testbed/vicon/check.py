@@ -115,7 +115,10 @@ def check_stream(
 
 def check_client(client: ViconClient, seconds: float, level: Collection[str] = ()) -> StreamCheck:
     """The same with a client that is already made, and by its clock."""
-    settings, health, captures, delays = client.settings, client.health, list[Capture](), []
+    settings = client.settings
+    health = client.health
+    captures = list[Capture]()
+    delays = []
     deadline = client.now() + _PATIENCE
     while not captures and client.now() < deadline:
         captures += client.read()
@@ -163,7 +166,8 @@ def _noise(steps: Array) -> float:
 
 
 def _stream_problems(client: ViconClient, rate: float) -> list[str]:
-    settings, health = client.settings, client.health
+    settings = client.settings
+    health = client.health
     problems = [health.problem] if health.problem else []
     if not health.frames:
         return problems or ["no frame came"]

@@ -84,7 +84,9 @@ class ViconClient:
             raise InputError("the protocol ros is read by pose_bridge, not by vicon_bridge")
         if settings.host is None:
             raise InputError("name the Vicon computer as the host; there is no default")
-        self.settings, self.health, self.now = settings, Health(), now
+        self.settings = settings
+        self.health = Health()
+        self.now = now
         self.address = f"{settings.host}:{settings.port_number} ({settings.protocol})"
         self._link: DataStreamLink | UdpLink | None = None
         self._clock = FrameClock()
@@ -160,7 +162,8 @@ class ViconClient:
 
     def accept(self, frame: MocapFrame, arrival: float) -> Capture | None:
         """Time a frame that came at ``arrival``. None if it is old, or adds nothing."""
-        health, period = self.health, frame.period or 1 / self.settings.rate
+        health = self.health
+        period = frame.period or 1 / self.settings.rate
         step = 1 if self._number is None else frame.number - self._number
         waited = arrival - self._framed_at
         if step == 0:  # One frame may span several datagrams.
@@ -170,9 +173,12 @@ class ViconClient:
         if -_REORDERING < step * period < 0 and waited < _REORDERING:
             return None
         if step < 0 or step * period > waited + _WINDOW:  # The tracker has been restarted.
-            step, self._clock = 1, FrameClock()
+            step = 1
+            self._clock = FrameClock()
             health.recent.clear()
-        self._number, self._names, self._framed_at = frame.number, set(frame.objects), arrival
+        self._number = frame.number
+        self._names = set(frame.objects)
+        self._framed_at = arrival
         health.frames, health.lost, health.problem = health.frames + 1, health.lost + step - 1, ""
         before = health.latency if health.frames > 1 else math.inf
         health.period, health.latency = period, frame.latency + self.settings.latency

@@ -28,9 +28,12 @@ class FrameClock:
         """``arrival`` has the known latency taken off. A number that goes back starts afresh."""
         if number < self._number or period != self._period:
             self._offsets.clear()
-            self._offset, self._period = math.nan, period
-        elapsed, self._number = (number - self._number) * period, number
-        offset, offsets = arrival - number * period, self._offsets
+            self._offset = math.nan
+            self._period = period
+        elapsed = (number - self._number) * period
+        self._number = number
+        offset = arrival - number * period
+        offsets = self._offsets
         while offsets and offsets[-1][1] >= offset:
             offsets.pop()
         offsets.append((arrival, offset))

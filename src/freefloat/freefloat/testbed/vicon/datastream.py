@@ -25,8 +25,10 @@ _PACKET = 0x1A2B0001
 _TICKS = 135e6  # Of the frame period's clock, in a second.
 _MAX_LATENCY = 10.0
 _HEADER = struct.Struct("<II")
-_PERIOD, _SECONDS = struct.Struct("<q"), struct.Struct("<d")
-_SEGMENT, _POSE = struct.Struct("<II6f"), struct.Struct("<I12d")
+_PERIOD = struct.Struct("<q")
+_SECONDS = struct.Struct("<d")
+_SEGMENT = struct.Struct("<II6f")
+_POSE = struct.Struct("<I12d")
 _IDENTITY = [0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0, 1]
 _ROOT = 1  # The ID that the emulator gives each subject's one segment.
 
@@ -71,10 +73,12 @@ class Packets:
 def blocks(content: bytes) -> dict[int, list[bytes]]:
     """A packet's blocks, by type."""
     found: dict[int, list[bytes]] = {}
-    end, size = 0, len(content)
+    end = 0
+    size = len(content)
     while end + _HEADER.size <= size:
         kind, length = _HEADER.unpack_from(content, end)
-        start, end = end + _HEADER.size, end + _HEADER.size + length
+        start = end + _HEADER.size
+        end = end + _HEADER.size + length
         found.setdefault(kind, []).append(content[start:end])
     if end != size:
         raise MalformedPacketError(f"a packet of {size} bytes whose blocks take {end}")
@@ -117,7 +121,10 @@ class Decoder:
             self.offered = read_types(Cursor(found[Block.TYPES][0]))
             return None
         unchanged = _read_unchanged(found[Block.CONTENTS][-1]) if Block.CONTENTS in found else ()
-        period, subjects, poses, latency = self._period, self._subjects, self._poses, self._latency
+        period = self._period
+        subjects = self._subjects
+        poses = self._poses
+        latency = self._latency
         if Block.PERIOD in found:
             period = _read_period(Cursor(found[Block.PERIOD][0]))
         if Block.SUBJECT in found:
@@ -129,7 +136,10 @@ class Decoder:
         if Block.LATENCY in found:
             latency = _read_latency(Cursor(found[Block.LATENCY][0]))
         number = Cursor(found[Block.FRAME][0]).integer() if Block.FRAME in found else None
-        self._period, self._subjects, self._poses, self._latency = period, subjects, poses, latency
+        self._period = period
+        self._subjects = subjects
+        self._poses = poses
+        self._latency = latency
         if number is None:
             return None
         objects = {name: poses.get(key) for key, name in subjects.items()}
@@ -193,7 +203,9 @@ def _read_period(cursor: Cursor) -> float | None:
 
 def _read_subject(cursor: Cursor) -> tuple[tuple[int, int], str]:
     """The IDs of the subject and of its root segment, and its name."""
-    subject, name, roots = cursor.integer(), _read_text(cursor), []
+    subject = cursor.integer()
+    name = _read_text(cursor)
+    roots = []
     for _ in range(cursor.integer()):
         parent, segment, *_ = cursor.unpack(_SEGMENT)
         _read_text(cursor)
@@ -226,7 +238,9 @@ def _pose(values: list[float]) -> Array | None:
         or values == _IDENTITY
     ):
         return None
-    x, y, z = x * MILLIMETRE, y * MILLIMETRE, z * MILLIMETRE
+    x = x * MILLIMETRE
+    y = y * MILLIMETRE
+    z = z * MILLIMETRE
     return np.array([[a, b, c, x], [d, e, f, y], [g, h, i, z], [0.0, 0.0, 0.0, 1.0]])
 
 

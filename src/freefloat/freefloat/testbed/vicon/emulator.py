@@ -59,7 +59,8 @@ class ViconEmulator:
     """
 
     def __init__(self, settings: ViconSettings, port: int | FrameLink) -> None:
-        self._settings, own = settings, settings.emulator
+        self._settings = settings
+        own = settings.emulator
         self._objects = {
             body: (tracked.name or body, Mounting(settings.origin, tracked))
             for body, tracked in settings.objects.items()
@@ -73,7 +74,8 @@ class ViconEmulator:
         if isinstance(port, int):
             port = _Sender(settings, port) if settings.protocol == "udp" else _Server(port)
         self._link: FrameLink = port
-        self._start, self._number = math.nan, 0
+        self._start = math.nan
+        self._number = 0
         self._last: dict[str, Array] = {}
         self._before: tuple[float, dict[str, list[float]]] | None = None
         self._waiting: deque[tuple[float, MocapFrame | None]] = deque()
@@ -103,7 +105,8 @@ class ViconEmulator:
         """
         latest = {body: np.concatenate(pose).tolist() for body, pose in poses.items()}
         if self._before is None:
-            self._start, self._before = now, (now, latest)
+            self._start = now
+            self._before = (now, latest)
         then, earlier = self._before
         self._link.serve(any(fault.kind == "disconnect" for fault in self._faults(run_time)))
         missed = math.floor((now - _MAX_CATCH_UP - self._start) * self._settings.rate)
@@ -177,7 +180,8 @@ class _Sender:
     """Tracker's end of the UDP stream."""
 
     def __init__(self, settings: ViconSettings, port: int) -> None:
-        self._rotation, self._address = settings.udp_rotation, (LOOPBACK, port)
+        self._rotation = settings.udp_rotation
+        self._address = (LOOPBACK, port)
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         self._socket.bind((LOOPBACK, 0))
         self._socket.setblocking(False)
@@ -260,7 +264,8 @@ class _Server:
             data = client.connection.recv(65536)
             for found in map(datastream.blocks, client.packets.feed(data)):
                 for cursor in map(Cursor, found.get(Block.TYPES, [])):
-                    client.wanted, client.is_new = datastream.read_types(cursor), True
+                    client.wanted = datastream.read_types(cursor)
+                    client.is_new = True
                 for cursor in map(Cursor, found.get(Block.REQUEST, [])):
                     client.is_streaming = cursor.take(1) != b"\0"
                     client.pulls += not client.is_streaming

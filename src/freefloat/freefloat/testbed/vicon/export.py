@@ -30,7 +30,8 @@ _ANGLES = {"rad": 1.0, "deg": np.pi / 180}
 _POSE_TITLE = re.compile(r"(?:Global Angle\s*(?:\((?P<form>[^)]*)\))?)?\s*(?P<name>.*)", re.S)
 _PART_OF = re.compile(r"(?:Position|Translation|Rotation|Orientation) - ", re.IGNORECASE)
 _POSED_SECTIONS = ("objects", "segments", "trajectories", "")
-_SHIFTS, _TURNS = ("TX", "TY", "TZ"), ("RX", "RY", "RZ")
+_SHIFTS = ("TX", "TY", "TZ")
+_TURNS = ("RX", "RY", "RZ")
 
 
 def read_export(path: Path, rate: float | None = None) -> Export:
@@ -81,7 +82,9 @@ class _Section:
     """
 
     def __init__(self, table: Table, rows: Rows, title: str, rate_row: Row | None) -> None:
-        self._table, self.title, self.rate_row = table, title[:80], rate_row
+        self._table = table
+        self.title = title[:80]
+        self.rate_row = rate_row
         self.rate: float | None = None
         self.poses: list[tuple[str, dict[str, int]]] = []
         self.markers: list[tuple[str, dict[str, int]]] = []

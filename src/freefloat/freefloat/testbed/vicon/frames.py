@@ -67,10 +67,8 @@ class Mounting:
     """
 
     def __init__(self, origin: Placement, on_body: Placement) -> None:
-        self._origin, self._on_body = (
-            ObjectPose.of(origin).matrix(),
-            ObjectPose.of(on_body).matrix(),
-        )
+        self._origin = ObjectPose.of(origin).matrix()
+        self._on_body = ObjectPose.of(on_body).matrix()
         self._from_origin, self._from_body = np.linalg.inv([self._origin, self._on_body])
         self._is_plain = bool((np.array([self._origin, self._on_body]) == np.eye(4)).all())
 
@@ -87,16 +85,19 @@ class Cursor:
     """Reads little-endian fields in turn, and never past the end."""
 
     def __init__(self, data: bytes) -> None:
-        self._data, self._offset = data, 0
+        self._data = data
+        self._offset = 0
 
     def take(self, size: int) -> bytes:
-        start, self._offset = self._offset, self._offset + size
+        start = self._offset
+        self._offset = self._offset + size
         if self._offset > len(self._data):
             raise MalformedPacketError(f"{size} bytes wanted, but {len(self._data) - start} left")
         return self._data[start : self._offset]
 
     def unpack(self, layout: struct.Struct) -> tuple[Any, ...]:
-        start, self._offset = self._offset, self._offset + layout.size
+        start = self._offset
+        self._offset = self._offset + layout.size
         try:
             return layout.unpack_from(self._data, start)
         except struct.error:

@@ -22,10 +22,12 @@ class DataStreamLink:
 
     def __init__(self, settings: ViconSettings) -> None:
         address = (settings.host, settings.port_number)
-        self._began, self.round_trip = time.monotonic(), 0.0
+        self._began = time.monotonic()
+        self.round_trip = 0.0
         self._socket = socket.create_connection(address, _CONNECT_TIMEOUT)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._packets, self._decoder = datastream.Packets(), datastream.Decoder()
+        self._packets = datastream.Packets()
+        self._decoder = datastream.Decoder()
 
     def read(self, timeout: float) -> Iterator[Received]:
         _set_timeout(self._socket, timeout)
@@ -65,7 +67,8 @@ class UdpLink:
     def __init__(self, settings: ViconSettings) -> None:
         found = socket.getaddrinfo(settings.host, None, socket.AF_INET, socket.SOCK_DGRAM)
         self._senders = [str(entry[4][0]) for entry in found]
-        self._rotation, self.stranger = settings.udp_rotation, ""
+        self._rotation = settings.udp_rotation
+        self.stranger = ""
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self._socket.close)

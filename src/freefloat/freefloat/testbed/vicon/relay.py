@@ -33,7 +33,8 @@ class PoseRelay:
     """One object's. ``problem`` is why its last pose was not used, or empty."""
 
     def __init__(self, settings: ViconSettings) -> None:
-        self._settings, self._clock = settings, FrameClock()
+        self._settings = settings
+        self._clock = FrameClock()
         self._freezes = FreezeDetector(bool(settings.exact))
         self._first: tuple[int, int] | None = None
         self.problem = ""
@@ -50,7 +51,8 @@ class PoseRelay:
         pose = pose.copy()
         pose[:3, 3] *= MILLIMETRE if settings.unit == "mm" else 1.0
         captured = self._captured(stamp_ns, arrival_ns)
-        age, distance = (arrival_ns - captured) / 1e9, math.hypot(*pose[:3, 3])
+        age = (arrival_ns - captured) / 1e9
+        distance = math.hypot(*pose[:3, 3])
         if distance > _ROOM:
             self.problem = f"it is {distance:.0f} m away. If those are millimetres, set unit: mm"
         elif settings.clock == "shared" and not -settings.max_delay / 2 < age < _OTHER_CLOCK:
@@ -109,7 +111,8 @@ class FrameTree:
 
     def _chain(self, frame: str) -> list[str]:
         """The frames from this one up to the root, without that. Empty if they do not reach it."""
-        chain, frame = list[str](), frame.lstrip("/")
+        chain = list[str]()
+        frame = frame.lstrip("/")
         while frame != self._root and frame in self._edges and frame not in chain:
             chain.append(frame)
             frame = self._edges[frame][0]

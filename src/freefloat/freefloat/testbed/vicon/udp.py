@@ -20,7 +20,9 @@ from freefloat.testbed.vicon.frames import (
 
 MAX_DATAGRAM = 1024
 _SIZES = (256, 512, MAX_DATAGRAM)
-_HEADER, _ITEM, _OBJECT = struct.Struct("<IB"), struct.Struct("<BH"), struct.Struct("<24s6d")
+_HEADER = struct.Struct("<IB")
+_ITEM = struct.Struct("<BH")
+_OBJECT = struct.Struct("<24s6d")
 _OBJECT_ID = 0
 _MOST_OBJECTS = (MAX_DATAGRAM - _HEADER.size) // (_ITEM.size + _OBJECT.size)
 _MAX_ANGLE = 100.0
@@ -65,7 +67,8 @@ def encode(frame: MocapFrame, rotation: Rotation = "euler_xyz") -> list[bytes]:
 
 
 def _pose(values: list[float], rotation: Rotation) -> Array | None:
-    position, angles = [value * MILLIMETRE for value in values[:3]], values[3:]
+    position = [value * MILLIMETRE for value in values[:3]]
+    angles = values[3:]
     if not (any(values) and math.hypot(*position) < MAX_DISTANCE):
         return None
     if not math.hypot(*angles) < _MAX_ANGLE:

@@ -33,7 +33,8 @@ class Chain:
     """``time`` is in seconds, and moves on through ``wait``."""
 
     def __init__(self, servos: Sequence[EmulatedServo]) -> None:
-        self.servos, self.time = list(servos), 0.0
+        self.servos = list(servos)
+        self.time = 0.0
         self._troubles: list[_Trouble] = []
 
     def servo(self, number: int) -> EmulatedServo:
@@ -85,7 +86,8 @@ class Chain:
     def _broadcast(
         self, instruction: Instruction, listeners: dict[int, list[EmulatedServo]]
     ) -> Iterator[StatusReply]:
-        code, body = instruction.code, instruction.parameters
+        code = instruction.code
+        body = instruction.parameters
         if code in (PacketCode.SYNC_WRITE, PacketCode.BULK_WRITE):
             for number, address, data in list(_writes(code, body)):
                 for servo in listeners.get(number, []):

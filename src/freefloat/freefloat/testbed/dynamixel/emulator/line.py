@@ -28,7 +28,9 @@ class Cable:
     """Takes bytes to the servos, and times their answers. It has no clock of its own."""
 
     def __init__(self, chain: Chain) -> None:
-        self.chain, self._parser, self._free_at = chain, Parser(), -math.inf
+        self.chain = chain
+        self._parser = Parser()
+        self._free_at = -math.inf
         self.outgoing: deque[tuple[float, bytes]] = deque()
         """Each answer, with the time at which it has arrived."""
         self.is_plugged = True
@@ -60,8 +62,10 @@ class Line(Cable):
         self._near, self._far = os.openpty()  # The far end is held, so that a driver can reopen it.
         tty.setraw(self._far)
         os.set_blocking(self._near, False)
-        self.path, self._served_at = os.ttyname(self._far), time.monotonic()
-        self._allowed, self._has_input = 0.0, False
+        self.path = os.ttyname(self._far)
+        self._served_at = time.monotonic()
+        self._allowed = 0.0
+        self._has_input = False
 
     def close(self) -> None:
         if self.is_plugged:

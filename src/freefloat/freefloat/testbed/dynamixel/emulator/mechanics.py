@@ -88,11 +88,14 @@ class Mechanics:
 
     def __init__(self, plant: Plant, start: Array, settings: DynamixelSettings, step: float):
         plant, drives = _without_drives(plant)
-        system, gripper = plant.system, settings.gripper
+        system = plant.system
+        gripper = settings.gripper
         structure = system.structure
         self._arm = np.array(arm_joints(structure.robot), dtype=int)
         joints = [settings.joints[structure.robot.joint_names[index]] for index in self._arm]
-        self._substeps, self._gripper, self._is_free = plant.substeps, gripper, False
+        self._substeps = plant.substeps
+        self._gripper = gripper
+        self._is_free = False
         self._plant_inputs, self._plant_outputs, self._step_plant = plant.kernel.bind()
         self._plant_inputs[0][:], self._plant_inputs[3][:] = plant.memory(start), plant.parameters
         self.state = self._plant_inputs[0][: structure.state.size]
@@ -146,7 +149,8 @@ class Mechanics:
             return
         (state, memory, drives, *_), (efforts, following) = self._inputs, self._outputs
         if (asked := [servo.drive for servo in self.servos]) != self._asked:
-            self._asked, drives[:] = asked, [value for drive in asked for value in drive]
+            self._asked = asked
+            drives[:] = [value for drive in asked for value in drive]
         for _ in range(steps):
             state[:] = self.state
             self._step_servos()
@@ -171,12 +175,14 @@ class Mechanics:
         """Since the last call: the sum over the steps of what acted, and the plant's readings."""
         applied = self._applied.copy()
         readings = np.concatenate([self._readings[: self._first_peak], self._peaks])
-        self._applied[:], self._peaks[:] = 0.0, 0.0
+        self._applied[:] = 0.0
+        self._peaks[:] = 0.0
         return applied, readings
 
     def _move_plant(self) -> None:
         if self._is_free:
-            memory, following = self._plant_inputs[0], self._plant_outputs[0]
+            memory = self._plant_inputs[0]
+            following = self._plant_outputs[0]
             for _ in range(self._substeps):
                 self._step_plant()
                 if self._is_compliant and (extra := int(following[-1])):  # See ``Plant``.
@@ -234,7 +240,8 @@ def kernel(structure: Structure, count: int) -> Kernel:
 
     ``mounts`` is the zeros, the signs, and 1 if the plant is free.
     """
-    tree, arm = structure.robot, list(arm_joints(structure.robot))
+    tree = structure.robot
+    arm = list(arm_joints(structure.robot))
     rows = (len(_Memory._fields), len(Drive._fields), len(_Constants._fields))
     sizes = (
         structure.state.size,
@@ -248,7 +255,8 @@ def kernel(structure: Structure, count: int) -> Kernel:
     asked = [Drive(*ca.vertsplit(row)) for row in ca.vertsplit(drives, rows[1])]
     givens = [_Constants(*ca.vertsplit(row)) for row in ca.vertsplit(constants, rows[2])]
     zeros, signs, is_free = ca.vertsplit(mounts, [0, len(arm), 2 * len(arm), mounts.numel()])
-    horns, rates = zeros + signs * robot.joints[arm, 0], is_free * signs * robot.rates[arm, 0]
+    horns = zeros + signs * robot.joints[arm, 0]
+    rates = is_free * signs * robot.rates[arm, 0]
     pushes = ca.SX(tree.nv, len(arm))
     for index, joint in enumerate(arm):
         pushes[tree.base.nv + joint, index] = signs[index]
@@ -271,8 +279,10 @@ def _clip(value: SX, bound: SX) -> SX:
 
 def _run_loop(old: _Memory, drive: Drive, given: _Constants) -> _Memory:
     """The profile, the PID loop with the e-manual's scaling, and the motor's voltage limit."""
-    step, mode = given.step, drive.mode
-    is_velocity, is_grip = mode == table.VELOCITY_MODE, mode == table.GRIP_MODE
+    step = given.step
+    mode = drive.mode
+    is_velocity = mode == table.VELOCITY_MODE
+    is_grip = mode == table.GRIP_MODE
     is_position = (mode == table.POSITION_MODE) + (mode == table.EXTENDED_MODE) + is_grip
     counted = ca.floor(old.angle / servo_models.TICK + 0.5) * servo_models.TICK
 
@@ -309,15 +319,18 @@ def _turn(
     servos: Sequence[_Memory], rates: SX, mobility: SX, givens: Sequence[_Constants]
 ) -> list[_Memory]:
     """Solve for friction and for the gears' loads, and move the rotors."""
-    step, joints = givens[0].step, rates.numel()
+    step = givens[0].step
+    joints = rates.numel()
     gives = [step / given.inertia for given in givens]
     driven = [
         servo.rotor_rate + give * given.torque_constant * servo.current
         for servo, give, given in zip(servos, gives, givens, strict=True)
     ]
-    friction, load = [s.friction for s in servos], [s.load for s in servos]
+    friction = [s.friction for s in servos]
+    load = [s.load for s in servos]
     for index in list(range(len(servos))) * _SWEEPS:
-        give, given = gives[index], givens[index]
+        give = gives[index]
+        given = givens[index]
         stopping = load[index] - driven[index] / give
         friction[index] = _clip(stopping, given.friction)
         if index < joints:

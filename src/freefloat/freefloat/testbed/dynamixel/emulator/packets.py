@@ -8,8 +8,10 @@ from typing import NamedTuple
 HEADER = b"\xff\xff\xfd\x00"
 BROADCAST = 0xFE
 ALERT = 0x80
-_MARK, _STUFFED = HEADER[:3], HEADER[:3] + b"\xfd"
-_PREAMBLE, _MAX_LENGTH = 7, 1024
+_MARK = HEADER[:3]
+_STUFFED = HEADER[:3] + b"\xfd"
+_PREAMBLE = 7
+_MAX_LENGTH = 1024
 
 
 class PacketCode(IntEnum):

@@ -12,8 +12,10 @@ LIMP = -1
 """The ``Drive.mode`` with the torque off."""
 _ADDRESSES = 662
 _UNLIMITED = 1e6
-_FIRMWARE, _TEMPERATURE = 45, 32
-_GAIN, _MANY_TURNS = range(16384), range(-1_048_575, 1_048_576)
+_FIRMWARE = 45
+_TEMPERATURE = 32
+_GAIN = range(16384)
+_MANY_TURNS = range(-1_048_575, 1_048_576)
 _WRITABLE: dict[t.Item, range | tuple[int, ...]] = {
     t.ID: range(253),
     t.BAUD: range(len(servo_models.BAUDS)),
@@ -82,12 +84,14 @@ class EmulatedServo:
     def __init__(
         self, model: servo_models.Model, number: int, baud: int, angle: float = math.pi
     ) -> None:
-        self.model, self.sensed = model, Sensed(angle)
+        self.model = model
+        self.sensed = Sensed(angle)
         self._table = bytearray(_ADDRESSES)
         self._values: dict[t.Item, int] = {}
         self._drive: Drive | None = None
         self._registered: tuple[int, bytes] | None = None
-        self._shift, self.quiet_time = 0, 0.0
+        self._shift = 0
+        self.quiet_time = 0.0
         self[t.ID], self[t.BAUD] = number, servo_models.BAUDS.index(baud)
         self.factory_reset(keep=(t.ID, t.BAUD))
 
@@ -97,7 +101,8 @@ class EmulatedServo:
     def __setitem__(self, item: t.Item, value: int) -> None:
         """Set a value directly, past every rule."""
         self._table[item.address : item.end] = item.encode(value)
-        self._values[item], self._drive = value, None
+        self._values[item] = value
+        self._drive = None
 
     @property
     def alert(self) -> int:
@@ -127,7 +132,8 @@ class EmulatedServo:
             t.MAX_POSITION: servo_models.TURN - 1,
             t.SHUTDOWN: 0x34,
         } | {item: self[item] for item in keep}
-        self._table, self._values = bytearray(_ADDRESSES), {}
+        self._table = bytearray(_ADDRESSES)
+        self._values = {}
         for item, value in values.items():
             self[item] = value
         self.reboot()
@@ -135,7 +141,8 @@ class EmulatedServo:
     def reboot(self) -> None:
         """Lose the RAM area. The position is then within one turn, and the torque as stored."""
         start = t.TORQUE_ENABLE.address
-        self._table[start:], self._registered = bytes(_ADDRESSES - start), None
+        self._table[start:] = bytes(_ADDRESSES - start)
+        self._registered = None
         self._values = {item: value for item, value in self._values.items() if item.address < start}
         self[t.VOLTAGE], self[t.TEMPERATURE] = round(10 * self.model.voltage), _TEMPERATURE
         self.fold()
@@ -144,7 +151,8 @@ class EmulatedServo:
         self[t.TORQUE_ENABLE] = self[t.STARTUP] & t.TORQUE_AT_STARTUP
 
     def fold(self) -> None:
-        self._shift, self._drive = -(self._encoder() // servo_models.TURN) * servo_models.TURN, None
+        self._shift = -(self._encoder() // servo_models.TURN) * servo_models.TURN
+        self._drive = None
 
     def fail(self, bits: int) -> None:
         """Raise a hardware error. One in the shutdown mask takes the torque off until a reboot."""
@@ -166,7 +174,9 @@ class EmulatedServo:
         if address + size > _ADDRESSES:
             return Error.ACCESS, b""
         if address < t.PRESENT_POSITION.end and address + size > t.PRESENT_PWM.address:
-            sign, sensed, model = self._sign(), self.sensed, self.model
+            sign = self._sign()
+            sensed = self.sensed
+            model = self.model
             current = model.current(sensed.current * model.torque_constant, sensed.rate)
             _PRESENT.pack_into(
                 self._table,
@@ -180,7 +190,8 @@ class EmulatedServo:
 
     def write(self, address: int, data: bytes) -> Error:
         """Whole items, one after another. If any is refused, none is written."""
-        values, at = {}, address
+        values = {}
+        at = address
         while at < address + len(data):
             item = _BY_ADDRESS.get(at)
             if item is None or (item in _NEED_A_SENSOR and not self.model.current_unit):
@@ -195,12 +206,15 @@ class EmulatedServo:
         return Error.NONE if values else Error.LENGTH
 
     def register(self, address: int, data: bytes) -> Error:
-        self._registered, self[t.REGISTERED] = (address, data), 1
+        self._registered = (address, data)
+        self[t.REGISTERED] = 1
         return Error.NONE
 
     def act(self) -> Error:
         """Carry out the registered write."""
-        registered, self._registered, self[t.REGISTERED] = self._registered, None, 0
+        registered = self._registered
+        self._registered = None
+        self[t.REGISTERED] = 0
         return self.write(*registered) if registered else Error.INSTRUCTION
 
     def _refusal(self, item: t.Item, value: int) -> Error:
@@ -237,7 +251,8 @@ class EmulatedServo:
             self.fold()
 
     def _reset_loop(self) -> None:
-        model, is_grip = self.model, self[t.OPERATING_MODE] == t.GRIP_MODE
+        model = self.model
+        is_grip = self[t.OPERATING_MODE] == t.GRIP_MODE
         self[t.POSITION_P] = 800 if is_grip else model.position_p
         self[t.POSITION_I] = 0
         self[t.POSITION_D] = 4700 if is_grip else model.position_d
