@@ -3,8 +3,11 @@
 import itertools
 
 from freefloat.backends.loop import play
+from freefloat.planning.sequencer import Measurement
 from freefloat.scenario.results import Results
 from freefloat.scenario.setup import Setup
+from freefloat.tasks.capture.guidance.course import Course
+from freefloat.tasks.capture.guidance.scene import CaptureScene
 from support.files import joint, link, planar_arm, write_scenario, write_urdf
 
 CAMERA = {"body": "puck", "latency": 0.1, "position": 0.003, "orientation": "0.3 deg"}
@@ -15,6 +18,15 @@ def flown(scenario, changes=None):
     results = Results(setup, play(setup))
     results.phases = [name for name, _ in itertools.groupby(leg.name for leg in results.legs)]
     return results
+
+
+def at_the_start(scenario, changes=None):
+    """A capture's scene, and its situation after half a second."""
+    setup = Setup.load(scenario, changes)
+    task = setup.task
+    start = setup.stage.start_at(Measurement(0.0, setup.start))
+    scene = CaptureScene(setup.stage, task.settings, task.grip, task.clearance, start)
+    return scene, Course(scene, start.now).situation(0.5)
 
 
 def _with_box(text, size, xyz):

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,11 +16,14 @@ from freefloat.model.tumble import Tumble, mass_properties
 from freefloat.planning.profiles import POSE_CHANNELS
 from freefloat.planning.trajectory import Trajectory
 from freefloat.tasks.capture.guidance.course import Course
-from freefloat.tasks.capture.guidance.flight.base_path import facing, turning_with
+from freefloat.tasks.capture.guidance.flight.attitude import Facing, facing
+from freefloat.tasks.capture.guidance.flight.base_path import turning_with
+from freefloat.tasks.capture.guidance.flight.station import stations
 from freefloat.tasks.capture.guidance.flight.thrust import ThrustLimits
+from freefloat.tasks.capture.guidance.flight.vehicle import RigidServicer
 from freefloat.tasks.capture.phases import CapturePhase
 from support import derelicts
-from support.captures import flown
+from support.captures import at_the_start, flown
 from support.files import ROOT, write_scenario
 
 SWEEP = 4.0  # Of the hulk on the table, in m.
@@ -76,6 +80,57 @@ def test_a_base_that_faces_along_a_cone_comes_back_rolled_by_its_solid_angle():
     assert roll == pytest.approx(2 * np.pi * (1 - 0.8) * aims[0], abs=1e-3)
 
 
+def turning(attitude, spin):
+    return [attitude, rotations.product(np.r_[np.divide(spin, 2), 0], attitude)]
+
+
+@pytest.mark.parametrize("heading", [0.3, np.pi])
+def test_a_flights_attitude_meets_both_ends_and_is_the_same_when_planned_again(heading):
+    times = np.linspace(0, 120, 1201)
+    way = Trajectory.hermite("xyz", [0, 121], [[0, -30, 0], [6, 0, 2]], [[0, 0, 0], [0, 0.5, 0]])
+    offsets = way.sample(times)
+    front = np.eye(3)[1]
+    first = turning(rotations.from_rpy([0, 0, heading]), [0.01, 0.02, 0])
+    last = turning(rotations.from_rpy([0.4, 2.5, 1.7]), [-0.05, 0, 0.07])
+    whole = Facing(times, np.array([first, last]), front, 20, False).attitudes(offsets)
+    rates = np.gradient(whole, times, axis=0, edge_order=2)
+    for row, end in ((0, first), (-1, last)):
+        sign = np.sign(whole[row] @ end[0])
+        assert sign * np.array([whole[row], rates[row]]) == pytest.approx(np.array(end), abs=1e-4)
+    aim = -rotations.unit(offsets[600, 0])
+    assert rotations.rotated(whole[600], front) @ aim > np.cos(0.02)
+    accelerations = 2 * np.linalg.norm(np.gradient(rates, times, axis=0), axis=1)
+    assert accelerations.max() < 2 * 5.77 * np.pi / 20**2  # Twice that of a quintic half turn.
+
+    ends = np.array([[whole[800], rates[800]], last])
+    again = Facing(times[800:], ends, front, 20, False).attitudes(offsets[800:])
+    assert again == pytest.approx(whole[800:], abs=0.005)
+
+
+def test_no_station_folds_an_elbow_through_its_own_arm():
+    scene, situation = at_the_start("capture_camera")
+    lower, upper = scene.fold_limits(situation.joints[0])
+    elbow = scene.robot.joint_names.index("elbow")
+    assert -np.pi - 0.05 < lower[elbow] < -2.8
+    assert 2.8 < upper[elbow] < np.pi + 0.05
+
+
+def test_on_station_the_plan_ends_at_the_fixture_and_gives_the_swing_its_time(table):
+    scene, situation = at_the_start(table)
+    limits = ThrustLimits.of(valve_thrust(scene.robot, q := scene.robot.neutral()), scene.robot, q)
+    station = next(stations(RigidServicer(scene, situation, limits)))
+    plan = station._replace(swing=15.0).approach(scene, situation)
+    assert plan.joints.end == plan.request.held_from
+    assert plan.request.standoff.start == pytest.approx(situation.time + 15)
+
+    weak = replace(limits, linear=limits.linear / 4, angular=limits.angular / 4)
+    times = [
+        RigidServicer(scene, situation, each).swing_time(station.posture, 0.5)
+        for each in (limits, weak)
+    ]
+    assert times[1] == pytest.approx(2 * times[0])
+
+
 def test_it_flies_in_to_a_fixture_that_is_deep_in_the_sweep(nominal):
     assert nominal.outcome.outcome == "succeeded", nominal.outcome.reason
     assert nominal.phases == ["observe", "fly in", "approach", "servo", "stop the target", "hold"]
@@ -121,6 +176,14 @@ def test_a_fault_beside_the_fixture_ends_outside_the_sweep(table, nominal, failu
     assert at < began(run, "depart") < at + 10
     assert "the robot left" in run.outcome.reason
     assert final_distance(run) > SWEEP - 0.6
+
+
+@pytest.mark.slow
+def test_a_valve_that_sticks_far_from_the_target_costs_only_a_halt(table, nominal):
+    at = began(nominal, "fly in") + 2
+    run = flown(table, {"plant.failures.py_left": {"at": at, "mode": "stuck"}})
+    assert run.outcome.outcome == "succeeded", run.outcome.reason
+    assert run.phases[:5] == ["observe", "fly in", "halt", "observe", "fly in"]
 
 
 @pytest.mark.parametrize(

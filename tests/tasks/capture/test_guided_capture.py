@@ -14,7 +14,7 @@ from freefloat.tasks.capture.guidance import optimiser, plans
 from freefloat.tasks.capture.guidance.course import Course
 from freefloat.tasks.capture.guidance.scene import CaptureScene
 from freefloat.tasks.capture.guidance.spline import spline_basis
-from support.captures import flown, write_capture
+from support.captures import at_the_start, flown, write_capture
 
 LINKS = ("bus", "left_wing", "right_wing", "dish", "fixture")
 SLOW_JOINTS = {f"joint{n}": {"rate": 0.05} for n in (1, 2, 3)}
@@ -143,17 +143,27 @@ def test_a_way_out_keeps_to_the_joints_rate_limits(table, way_out):
     stretched = {"joint1": 0.3, "joint2": -0.5, "joint3": 0.2}
     changes = {f"robot.limits.{name}.rate": 0.005 for name in stretched}
     changes["initial.joints"] = stretched
-    setup = Setup.load(table, changes | {"bodies.puck.initial.position": [2.05, 0.25, 0]})
-    task = setup.task
-    start = setup.stage.start_at(Measurement(0.0, setup.start))
-    scene = CaptureScene(setup.stage, task.settings, task.grip, task.clearance, start)
-    situation = Course(scene, start.now).situation(0.5)
+    changes["bodies.puck.initial.position"] = [2.05, 0.25, 0]
+    scene, situation = at_the_start(table, changes)
     if way_out == "escape":
         plan = plans.escape(scene, situation)
     else:
         plan = plans.retreat(scene, situation, np.array([1.3, -2.3, 0.6]), 0.0)
     rates = plan.joints.sample(np.linspace(0.5, plan.joints.end, 400))[:, 1]
     assert 0.004 < np.abs(rates).max() <= 0.005
+
+
+def test_an_uncertain_target_gets_a_wider_margin_but_for_the_shapes_at_the_fixture():
+    scene, _ = at_the_start("capture_camera")
+    labels = scene.clearance.labels
+    wing = labels.index("forearm and target/right_wing")
+    at_fixture = np.array(labels) == "forearm and target/fixture"
+    own = scene.clearance.is_own
+    assert scene.margins(0.001)[0] == pytest.approx(scene.least)
+    least = scene.margins(0.04)[0]
+    assert least[wing] == pytest.approx(0.08)
+    assert least[at_fixture].min() == pytest.approx(0.05)
+    assert (least[own] == scene.least[own]).all()
 
 
 @pytest.mark.parametrize(

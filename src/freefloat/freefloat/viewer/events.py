@@ -11,7 +11,7 @@ from freefloat.scenario.leaving import DEPART
 from freefloat.scenario.results import Results
 from freefloat.viewer.paths import COLLISION
 
-_RETREATS = {"retreat", "back out", "keep clear", DEPART}
+_RETREATS = {"retreat", "back out", "keep clear", "halt", DEPART}
 _MARKED_OTHERWISE = {"min_clearance_m", "collision_force_n", "missed_grips"}
 _MOST_COLLISIONS = 6  # As many as the verdict names.
 

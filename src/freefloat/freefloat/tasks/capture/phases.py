@@ -13,5 +13,6 @@ class CapturePhase(StrEnum):
     MISS = "miss"
     RETREAT = "retreat"
     DEPART = "depart"
+    HALT = "halt"
     STOP = "stop the target"
     HOLD = "hold"

@@ -19,7 +19,7 @@ _UNKNOWN_SPIN = "the target's spin was not known well enough"
 _MOMENTA = 12  # How many measurements of the robot's momentum are averaged,
 _MOST_MISMATCHES = 6  # and at most how many of the hand's mismatch.
 _SIGMAS = 4  # A tolerance should be this many standard deviations of that mean.
-_BEARABLE = 0.5  # The share of the standoff by which 3σ may grow while no camera sees.
+_BEARABLE = 0.5  # The share of the room by which 3σ may grow while no camera sees.
 
 
 class Belief:
@@ -42,6 +42,8 @@ class Belief:
         """Whether there has been a usable estimate."""
         self.uncertainty = 0.0
         """The standard deviation of the fixture's place from the robot, on its worst axis, in m."""
+        self.room = scene.given.standoff
+        """The distance in m that the robot keeps from the target, which bounds a blind flight."""
         self._when_seen: dict[str, float] = {}
 
     def update(self, now: Measurement, was_thrusting: bool = False) -> None:
@@ -90,7 +92,8 @@ class Belief:
         momenta = np.tile(np.mean(self._momenta, axis=0), (len(times), 1))
         loads = np.zeros((len(times), 36))
         bases = scene.arm.recoil.rollout(q[: base.nq], times, motion[:, :2], momenta, loads)
-        return Situation(time, bases[-1], motion[-1], momenta[0], dict(self.bodies))
+        bodies = dict(self.bodies)
+        return Situation(time, bases[-1], motion[-1], momenta[0], bodies, None, self.uncertainty)
 
     @property
     def is_unseen(self) -> bool:
@@ -171,7 +174,7 @@ class Belief:
         if not (uncertainty and any(each.may_be_blind for each in cameras)):
             return f"the camera had been lost for more than {timeout:g} s"
         growth = math.sqrt(max(uncertainty**2 - self._when_seen.get(name, 0.0) ** 2, 0.0))
-        if 3 * growth > _BEARABLE * scene.given.standoff:
+        if 3 * growth > _BEARABLE * self.room:
             return f"{name} had been out of sight for longer than its estimate could bear"
         return None
 

@@ -69,7 +69,8 @@ class Guidance:
             course.close()
         if self._pilot is not None:
             self._pilot.release()
-        yield course.leg(CapturePhase.STOP, course.joints.end, is_gripping=True)
+        stopped = course.plan.request.held_from + course.scene.settings.stop_time.most
+        yield course.leg(CapturePhase.STOP, stopped, is_gripping=True)
         yield course.leg(CapturePhase.HOLD, math.inf, is_gripping=True)
 
     def first_approach(self) -> Leg:
@@ -185,12 +186,12 @@ class Guidance:
 
     def _reach_from_station(self) -> Steps[None]:
         assert self._pilot is not None
-        assert self._pilot.station is not None
-        posture = self._pilot.station.posture
+        station = self._pilot.station
+        assert station is not None
 
         def reach(situation: Situation) -> ArmPlan | str:
             try:
-                return plans.approach_from_station(self._scene, self._seen(situation), posture)
+                return station.approach(self._course.scene, situation)
             except PlanningError as error:
                 return f"no plan was found on station: {error}"
 
@@ -295,9 +296,9 @@ class Guidance:
                     yield from self._retreat(is_at_fixture)
                 if pilot is not None and (is_urgent or (is_last and pilot.is_flying)):
                     has_left = True
-                    unsafe = yield from pilot.leave()
+                    unsafe = yield from pilot.leave(is_last or self._course.is_lame)
                     if not (is_last or self._handicap):
-                        yield from pilot.halt(CapturePhase.DEPART)
+                        yield from pilot.halt(CapturePhase.HALT)
                         yield from self._fold()
                 break
             except Interruption as interruption:

@@ -167,7 +167,8 @@ class _Grid:
         rows = (len(self.times), 1)
         is_own = scene.clearance.is_own
         is_sweep = scene.is_sweep
-        self._wanted = scene.wanted.copy()
+        uncertainty = request.situation.uncertainty * self._is_held.any()
+        self._least, self._wanted = scene.margins(uncertainty)
         self._horizons = np.tile(np.where(is_sweep, -np.inf, scene.comfortable), rows)
         self._hard = np.tile(
             np.where(is_own, _OWN_KEEPING, _KEEPING) ** 2 * request.firmness**2, rows
@@ -269,9 +270,9 @@ class _Grid:
         scene = self._scene
         knots = self._request.knots
         leeway = _LEEWAY if self._request.is_correction else 1.0
-        trial = self.trial(found.x, np.where(scene.is_sweep, -np.inf, scene.wanted))
+        trial = self.trial(found.x, np.where(scene.is_sweep, -np.inf, self._wanted))
         gaps = trial.gaps
-        least = scene.least / leeway
+        least = self._least / leeway
         first = gaps.rows == 0  # What starts within its margin keeps half of what it has.
         is_within = first & (gaps.distances < least[gaps.pairs])
         least[gaps.pairs[is_within]] = gaps.distances[is_within] / 2
@@ -279,7 +280,8 @@ class _Grid:
         fault = None
         if (slack := float(slacks.min(initial=math.inf))) < 0:
             worst = slacks.argmin()
-            fault = scene.nearness(gaps.pairs[worst], gaps.distances[worst])
+            pair = gaps.pairs[worst]
+            fault = scene.nearness(pair, gaps.distances[worst], self._least[pair])
         basis, fixed = self._affine(spline_basis(knots, knots))
         names = [scene.stage.robot.joint_names[joint] for joint in self._own]
         joints = Trajectory.hermite(names, knots, *(basis @ found.x + fixed).swapaxes(0, 1))

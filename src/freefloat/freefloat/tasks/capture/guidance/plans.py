@@ -1,6 +1,5 @@
 """The arm's plans: an approach from nothing, a plan corrected, and the ways out."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -27,10 +26,9 @@ PEAK_RATE = 2.0
 """Of a smooth move, over its mean rate."""
 _TIMES = 12  # The moments of contact that a search tries,
 _TRIES = 5  # and the meetings that it optimises.
-_SWING = 7.0  # On a station, the arm takes this many seconds for a radian, lest the base be rocked.
-_FIRMER = 3.0  # Each further solve of an approach weighs what it must meet this much more,
-_NEAR = 0.1  # if the first left the hand this near the fixture, in m and rad,
-_NEARER = 0.025  # and the second this near.
+_FIRMER = 3.0  # Each further solve weighs what the plan must meet this much more.
+_NEAR = 0.1  # An approach is solved again if the hand came this near the fixture, in m and rad,
+_NEARER = 0.025  # and once more if it then came this near.
 _SHORTEST_PIECE = 0.3  # Of a corrected spline, in s.
 _AT_SWEEP = 0.005  # An arm that is in the sweep by less than this share of its reach stays.
 _WARM_STEPS = 4
@@ -58,17 +56,18 @@ def approach(
     return _first_met(scene, situation, reaches.meetings(), avoid, reaches.obstacle)
 
 
-def approach_from_station(scene: CaptureScene, situation: Situation, posture: Array) -> ArmPlan:
+def approach_from_station(
+    scene: CaptureScene, situation: Situation, posture: Array, swing: float
+) -> ArmPlan:
     """To a fixture that stands still, at or near this posture. Raises PlanningError.
 
-    Each second on station burns fuel, so it is as quick as ``task.time`` and the joints allow.
+    Each second on station burns fuel, so it is as quick as ``task.time`` and the joints allow,
+    and the base, which needs the move to take ``swing`` seconds.
     """
     window = scene.settings.time
     servo_time = scene.given.servo_time
     travel = np.abs(posture - _start(scene, situation)[0])
-    transit = max(
-        LEAST_TRANSIT, _SWING * math.sqrt(travel.max()), (PEAK_RATE * travel / scene.rate).max()
-    )
+    transit = max(LEAST_TRANSIT, swing, (PEAK_RATE * travel / scene.rate).max())
     least = min(max(window.least, servo_time + transit), window.most)
     times = situation.time + np.unique([least, (least + window.most) / 2, window.most])
     meetings = [Reach(time, posture, 0 * posture) for time in times.tolist()]
@@ -149,7 +148,9 @@ def retreat(
             plans.append(optimise(scene, Request(situation, knots, path, park=park), guess, 25))
             if plans[-1].slack >= 0:
                 return plans[-1]
-    return max(plans, key=lambda plan: plan.slack)
+    best = max(plans, key=lambda plan: plan.slack)
+    firmer = optimise(scene, replace(best.request, firmness=_FIRMER), best.joints, 25)
+    return max(best, firmer, key=lambda plan: plan.slack)
 
 
 def escape(scene: CaptureScene, situation: Situation) -> ArmPlan | None:
@@ -195,10 +196,12 @@ def _start(scene: CaptureScene, situation: Situation) -> Array:
 def _meeting_request(scene: CaptureScene, situation: Situation, contact: float) -> Request:
     given = scene.given
     now = situation.time
-    stop = scene.settings.stop_time.most
     servo = contact - given.servo_time
     held = contact + DWELL
     standoff = Trajectory.hermite(["standoff"], [servo, contact, held], [given.standoff, 0, 0])
     spacings = [(servo - now) / min(7, max(3, (servo - now) // 1.5)), given.servo_time / 5, 1.0]
-    knots = knots_between([now, servo, contact, held, held + stop], [*spacings, stop / 4])
+    knots = knots_between([now, servo, contact, held], spacings)
+    if situation.frame is None:  # Seen from a station the target is at rest already.
+        stop = scene.settings.stop_time.most
+        knots = np.r_[knots, knots_between([held, held + stop], [stop / 4])[1:]]
     return Request(situation, knots, standoff, held)

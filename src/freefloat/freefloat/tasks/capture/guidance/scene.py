@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from freefloat.arrays import Array
 from freefloat.kernels.kernel import compile_together
@@ -31,6 +32,7 @@ TOO_TIGHT = 1.3
 """No optimiser will win room from a posture of this ``tightness``."""
 _ROOM = 1.4  # The optimiser aims for this many times each margin.
 _KEPT = 0.9  # And for this share of a distance that is smaller by design.
+_DOUBT = 2.0  # An approach keeps this many standard deviations from the target.
 # Shares of the arm's reach.
 _COMFORT = 0.058  # Room for what the prediction gets wrong.
 _OWN_COMFORT = 0.007  # Room between the robot's own links, for what the servo gets wrong.
@@ -43,7 +45,8 @@ class Situation:
 
     ``joints`` has a row each for the position, rate and acceleration of all joints. Those outside
     the arm keep theirs. ``base`` is the base's part of q. One with a ``frame`` is seen from that
-    turning body, as it stands at ``time``.
+    turning body, as it stands at ``time``. ``uncertainty`` is the standard deviation of the
+    target's place from the robot, in m.
     """
 
     time: float
@@ -52,6 +55,7 @@ class Situation:
     momentum: Array
     bodies: Mapping[str, Tumble]
     frame: Tumble | None = None
+    uncertainty: float = 0.0
 
 
 class CaptureScene:
@@ -133,6 +137,7 @@ class CaptureScene:
         self.mount = np.linalg.solve(links[0], points[0])[:3]
         self.reach = float(np.linalg.norm(np.diff(points, axis=0), axis=1).sum())
         self.least, self.wanted, self.comfortable = self._margins(links)
+        self._most_doubt = self._room_for_doubt(links)
         self.anchored = copy.copy(self)
         self.anchored.arm = self.arm.anchored()
 
@@ -181,16 +186,35 @@ class CaptureScene:
         least = self.clearance.margins(np.where(is_own, given.self_margin, given.margin))
         wanted = _ROOM * least
         comfortable = np.maximum(wanted, self.reach * np.where(is_own, _OWN_COMFORT, _COMFORT))
-        poses = np.concatenate([links, np.tile(np.eye(4), (len(self.others) + 1, 1, 1))])
-        poses[self.target_carrier] = links[self.arm.body] @ self.held_at
-        carriers = self.screen.carriers
-        is_aboard = carriers[:, 1] < len(links)
-        is_rigid = (carriers == [self.arm.body, self.target_carrier]).all(axis=1) & ~self.is_sweep
-        gaps = self.screen.gaps(poses[None], np.where(is_aboard | is_rigid, np.inf, -np.inf))
+        gaps = self._gaps_when_held(links, self.screen.carriers[:, 1] < len(links))
         least[gaps.pairs] = np.minimum(least[gaps.pairs], gaps.distances / 2)
         wanted[gaps.pairs] = np.minimum(wanted[gaps.pairs], _KEPT * gaps.distances)
         comfortable[gaps.pairs] = np.minimum(comfortable[gaps.pairs], gaps.distances)
         return least, wanted, comfortable
+
+    def _room_for_doubt(self, links: Array) -> Array:
+        """The most that each pair can be asked to keep from a target whose place is uncertain, in
+        m. It is little for the shapes beside the fixture, which the hand has to come near."""
+        gaps = self._gaps_when_held(links, np.zeros_like(self.is_sweep))
+        shapes = [b for _, b in self.clearance.pairs]
+        from_hand: dict[Solid, float] = {}
+        for pair, distance in zip(gaps.pairs, gaps.distances, strict=True):
+            from_hand[shapes[pair]] = min(distance, from_hand.get(shapes[pair], math.inf))
+        rooms = np.minimum([from_hand.get(shape, 0.0) for shape in shapes], self.comfortable)
+        return np.asarray(rooms / 2)
+
+    def _gaps_when_held(self, links: Array, counts: NDArray[np.bool_]) -> Gaps:
+        """Between the hand and a target that it holds, and of the other pairs that count."""
+        poses = np.concatenate([links, np.tile(np.eye(4), (len(self.others) + 1, 1, 1))])
+        poses[self.target_carrier] = links[self.arm.body] @ self.held_at
+        is_rigid = (self.screen.carriers == [self.arm.body, self.target_carrier]).all(axis=1)
+        counts = counts | (is_rigid & ~self.is_sweep)
+        return self.screen.gaps(poses[None], np.where(counts, np.inf, -np.inf))
+
+    def margins(self, uncertainty: float) -> tuple[Array, Array]:
+        """``least`` and ``wanted``, for a target whose place has this standard deviation in m."""
+        doubt = np.minimum(_DOUBT * uncertainty, self._most_doubt)
+        return np.maximum(self.least, doubt), np.maximum(self.wanted, _ROOM * doubt)
 
     def tightness(self, gaps: Gaps, rows: int) -> Array:
         """For each of so many rows, from 0 where every pair is comfortable to 1 at a margin."""
@@ -206,17 +230,16 @@ class CaptureScene:
         if not len(own) or self.tightness(gaps, gaps.rows.max() + 1)[row] < TOO_TIGHT:
             return None
         worst = own[(gaps.distances - self.least[gaps.pairs])[own].argmin()]
-        nearness = self.nearness(gaps.pairs[worst], gaps.distances[worst])
+        pair = gaps.pairs[worst]
+        nearness = self.nearness(pair, gaps.distances[worst], self.least[pair])
         return f"with the hand on the fixture, {nearness}"
 
-    def nearness(self, pair: int, distance: float) -> str:
-        """In words, that a pair is too near, at this distance in m."""
+    def nearness(self, pair: int, distance: float, margin: float) -> str:
+        """In words, that a pair is too near, at this distance and with this margin in m."""
         label = self.clearance.labels[pair]
         if distance <= 0:
             return f"{label} would collide, by {-distance:.2g} m"
-        return (
-            f"{label} would come within {distance:.3g} m, and the margin is {self.least[pair]:.2g}"
-        )
+        return f"{label} would come within {distance:.3g} m, and the margin is {margin:.2g}"
 
     def excess(self, joint: int, limit: Literal["rate", "effort"], needed: float) -> str:
         """In words, that one of the arm's joints, by its index, is asked for too much."""
@@ -230,18 +253,31 @@ class CaptureScene:
     def middle(self, joints: Array) -> Array:
         """For each of the arm's joints, halfway between where turning it alone would make two
         links collide. One that can turn all the way round stays where it is."""
+        return np.asarray(self._free_range(joints, self.clearance.is_own, 41).mean(axis=0))
+
+    def fold_limits(self, joints: Array) -> Array:
+        """Two rows for the arm's joints: the least and the most that each can reach from here,
+        before it comes to the end of its range or folds the links that it joins onto each other."""
+        carried = np.vstack([self.arm.is_carried, np.zeros(len(self.arm.is_carried))])
+        first, second = self.screen.carriers.clip(max=len(carried) - 1).T
+        between = np.abs(carried[first] - carried[second]) @ self.arm.drives
+        are_neighbours = self.clearance.is_own & (between.sum(axis=1) == 1)
+        return self._free_range(joints, are_neighbours, 161).clip(self.lower, self.upper)
+
+    def _free_range(self, joints: Array, counts: NDArray[np.bool_], samples: int) -> Array:
+        """For each of the arm's joints, where turning it alone makes a pair that counts collide."""
         own = list(self.arm.joints)
-        turns = np.linspace(-math.tau, math.tau, 41)
+        turns = np.linspace(-math.tau, math.tau, samples)
         q = np.r_[self.stage.robot.neutral()[: self.stage.robot.tree.base.nq], joints]
         rows = q + (np.eye(len(q))[-len(joints) :][own, None] * turns[:, None]).reshape(-1, len(q))
         robot = self.arm.postures(rows, np.tile(np.eye(4), (len(rows), 1, 1))).poses
         others = np.tile(np.eye(4), (len(rows), len(self.others) + 1, 1, 1))
-        horizons = np.where(self.clearance.is_own, 0.0, -np.inf)
+        horizons = np.where(counts, 0.0, -np.inf)
         hits = self.screen.gaps(np.concatenate([robot, others], axis=1), horizons).rows
         is_hit = np.isin(range(len(rows)), hits).reshape(len(own), -1)
         above = np.where(is_hit & (turns > 0), turns, math.tau).min(axis=1)
         below = np.where(is_hit & (turns < 0), turns, -math.tau).max(axis=1)
-        return np.asarray(joints[own] + (above + below) / 2)
+        return np.asarray(joints[own] + [below, above])
 
     def sweep_margin(self, situation: Situation) -> float:
         """How far outside the target's sweep the arm should park. It is negative where the base

@@ -13,7 +13,7 @@ from freefloat.arrays import Array
 from freefloat.model import rotations
 from freefloat.model.rotations import unit
 from freefloat.model.tumble import Tumble
-from freefloat.planning.profiles import POSE_CHANNELS, eased
+from freefloat.planning.profiles import POSE_CHANNELS
 from freefloat.planning.trajectory import Trajectory
 
 _NUDGE = 0.02  # The step of the differences that give a turning pose's rates, in s.
@@ -45,11 +45,6 @@ class BaseState(NamedTuple):
         """The angular velocity in world axes, in rad/s."""
         return 2 * rotations.product(self.rows[1, 3:], rotations.inverse(self.attitude))[:3]
 
-    def spinning(self, times: Array) -> Array:
-        """The attitude at each time, if the base kept its angular velocity."""
-        turns = rotations.from_vector((times - self.time)[:, None] * self.spin)
-        return rotations.product(turns, self.attitude)
-
 
 class BasePath(NamedTuple):
     """The ``relative`` offset and attitude, along the axes on which the base ``slides``.
@@ -71,12 +66,14 @@ class BasePath(NamedTuple):
             times: In s.
             offsets: For each time, the offset in m and its first two derivatives.
             attitudes: A quaternion for each time, each near the one before.
-            ends: The quaternion's rate at the first time, and at the last.
+            ends: For the first time and the last, the quaternion, of either sign, and its rate.
             slides: 1 for each free axis.
         """
         from scipy.interpolate import CubicSpline
 
-        turning = CubicSpline(times, attitudes, bc_type=((1, ends[0]), (1, ends[1])))
+        signs = np.sign((attitudes[[0, -1]] * ends[:, 0]).sum(axis=1))
+        first, last = signs[:, None] * ends[:, 1]
+        turning = CubicSpline(times, attitudes, bc_type=((1, first), (1, last)))
         rows = [np.hstack([offsets[:, order], turning(times, order)]) for order in range(3)]
         return cls(Trajectory.hermite(POSE_CHANNELS, times, *rows), slides, float(times[-1]))
 
@@ -108,28 +105,3 @@ def turning_with(target: Tumble, pose: Array, times: Array, slides: Array) -> Ar
     values = np.hstack([offsets, attitudes]).reshape(len(times), 3, 7)
     stencil = np.array([[0, 1, 0], [-0.5, 0, 0.5], [1, -2, 1]]) / np.c_[[1, _NUDGE, _NUDGE**2]]
     return np.asarray(stencil @ values)
-
-
-def facing(first: Array, front: Array, aims: Array, is_planar: bool) -> Array:
-    """Attitudes that point an axis of the base along each aim, and never roll about it.
-
-    Args:
-        first: A quaternion, from which the least turn leads to the first of them.
-        front: That axis, as a unit vector in the base.
-        aims: Rows of unit vectors in world axes, each near the one before.
-        is_planar: Whether the base can only turn about z.
-    """
-    turn = rotations.turn_between(rotations.rotated(first, front), aims[0], is_planar)
-    halfway = np.c_[np.cross(aims[:-1], aims[1:]), 1 + 1e-9 + (aims[:-1] * aims[1:]).sum(axis=1)]
-    steps = np.vstack([rotations.product(rotations.from_vector(turn), first), unit(halfway)])
-    span = 1
-    while span < len(steps):  # The running product, by doubling.
-        steps[span:] = rotations.product(steps[span:], steps[:-span])
-        span *= 2
-    return steps
-
-
-def blended(old: Array, new: Array, shares: Array) -> Array:
-    """From one series of quaternions to another, as the share goes from 0 to 1."""
-    shares = eased(shares)[:, None]
-    return unit((1 - shares) * old + shares * new)

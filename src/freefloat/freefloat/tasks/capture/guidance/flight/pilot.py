@@ -32,6 +32,7 @@ _REPLAN_TURN = 0.25  # The way in is corrected, and a way out checked, each time
 _LONGEST_LEG = 5.0  # turned by this many rad, and at least this often, in s.
 _STATION_AHEAD = 12.0  # For how long a leg's reference stays on station, in s.
 _FUEL_RESERVE = 2.0  # Times what the way in would take on thrusters that all point along it.
+_FOLDING = 2.0  # After a halt the robot must stay clear for this many retreats.
 _STATIONS = 2  # To which a way in is sought.
 
 
@@ -85,6 +86,7 @@ class Pilot:
         course = self._course
         station, path = way
         course.lookout = self._check_way_out
+        course.belief.room = max(station.room, self._scene.given.standoff)
         while True:
             course.base = path.in_world
             period = self._period()
@@ -97,17 +99,23 @@ class Pilot:
             path = found
         yield from course.go_on(CapturePhase.FLY_IN, path.end - course.time - period / 10)
         self.station = station
+        course.belief.room = self._scene.given.standoff
         course.base = self._on_station
 
-    def leave(self) -> Steps[str | None]:
+    def leave(self, is_for_good: bool) -> Steps[str | None]:
         """Take the way out, with the arm held. Returns what was unsafe.
 
-        Raises Interruption if another fault is found meanwhile.
+        Unless it ``is_for_good``, it goes only until it can halt clear of the target, which may be
+        at once. Raises Interruption if another fault is found meanwhile.
         """
         course = self._course
         self.station = None
         course.lookout = None
+        course.belief.room = self._scene.given.standoff
         self.limits = self._thrust_limits()
+        course.hold_arm()
+        if not is_for_good and self._can_stay():
+            return None
         plan, problem = self._departure(course.belief.now)
         poses = Trajectory(
             POSE_CHANNELS,
@@ -115,11 +123,10 @@ class Pilot:
             plan.reference.coefficients[:, : len(POSE_CHANNELS)],
         )
         course.base = lambda _: poses.between(course.time, course.time + _STATION_AHEAD)
-        course.hold_arm()
-        while course.time < plan.arrival - TIME_TOLERANCE:
-            yield from course.go_on(
-                CapturePhase.DEPART, min(_LONGEST_LEG, plan.arrival - course.time)
-            )
+        while (left := plan.arrival - course.time) > TIME_TOLERANCE:
+            yield from course.go_on(CapturePhase.DEPART, min(_LONGEST_LEG, left))
+            if not is_for_good and self._can_stay():
+                break
         return problem
 
     def look_for_target(self) -> Steps[None]:
@@ -144,6 +151,16 @@ class Pilot:
         """The grip has closed, so the thrusters rest."""
         self._course.lookout = None
         self._course.base = None
+
+    def _can_stay(self) -> bool:
+        """Whether a halt from here leaves the arm the time to fold."""
+        course = self._course
+        if self.limits is None or course.belief.problem is not None:
+            return False
+        situation = course.situation(course.time)
+        vehicle = self._vehicle(situation)
+        path = vehicle.halt(self._coasting(situation))
+        return vehicle.stays_clear(path, _FOLDING * self._scene.given.retreat_time)
 
     def _thrust_limits(self) -> ThrustLimits | None:
         stage = self._scene.stage

@@ -67,6 +67,10 @@ class StationPostures:
         strays = scene.sight.strays(postures.poses, targets)
         self.costs[strays.rows] += 10 * strays.angles
 
+    def spare_thrust(self, row: int) -> float:
+        """The share of the thrust that circling leaves at one."""
+        return 1 - min(float(self._loads[row].max()), _CIRCLING_SHARE)
+
     def obstacle(self, row: int) -> str | None:
         """The limit that rules one out, if any does."""
         scene = self._scene

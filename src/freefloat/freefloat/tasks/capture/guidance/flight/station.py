@@ -21,10 +21,11 @@ from freefloat.tasks.capture.guidance import plans
 from freefloat.tasks.capture.guidance.flight.base_path import BasePath, BaseState, turning_with
 from freefloat.tasks.capture.guidance.flight.postures import StationPostures
 from freefloat.tasks.capture.guidance.flight.vehicle import RigidServicer
+from freefloat.tasks.capture.guidance.optimiser import ArmPlan
 from freefloat.tasks.capture.guidance.scene import CaptureScene, Situation
 
 _SPREAD = 2.0  # Of the first draws about the arm's own posture, in rad.
-_ROUNDS = ((1500, 25, 1.0), (500, 25, 0.4), (500, 25, 0.16), (500, 4, 0.064))
+_ROUNDS = ((1500, 25, 1.0), (500, 25, 0.4), (500, 25, 0.16), (500, 6, 0.064))
 """In each, how many postures are drawn, how many are kept, and the draws' share of the spread."""
 _DISTINCT = 0.5  # Postures count as one unless a joint differs by this, in rad.
 
@@ -36,12 +37,14 @@ class NoStationError(PlanningError):
 class Station(NamedTuple):
     """The base's 4 × 4 ``pose`` in the target's root, and the arm's ``posture`` at the fixture.
 
-    ``room`` is the distance in m between the parked robot and the target there.
+    ``room`` is the distance in m between the parked robot and the target there. ``swing`` is the
+    least time in s for the arm's move, if the thrust is to hold the base against it.
     """
 
     pose: Array
     posture: Array
     room: float
+    swing: float
     slides: Array
 
     def state(self, target: Tumble, time: float) -> BaseState:
@@ -52,6 +55,11 @@ class Station(NamedTuple):
         times = np.linspace(start, end, math.ceil(end - start) + 1)
         rows = turning_with(target, self.pose, times, self.slides).swapaxes(0, 1)
         return BasePath(Trajectory.hermite(POSE_CHANNELS, times, *rows), self.slides, end)
+
+    def approach(self, scene: CaptureScene, situation: Situation) -> ArmPlan:
+        """The arm's, from a situation on this station. Raises PlanningError."""
+        seen = self.seen_from(scene, situation)
+        return plans.approach_from_station(scene.anchored, seen, self.posture, self.swing)
 
     def seen_from(self, scene: CaptureScene, situation: Situation) -> Situation:
         """A situation on this station, in the frame that turns with the target."""
@@ -82,17 +90,19 @@ def stations(vehicle: RigidServicer) -> Iterator[Station]:
     slides = np.array(scene.robot.tree.slides)[list(scene.arm.joints)]
     spread = _SPREAD * np.where(slides, scene.reach / math.pi, 1.0)
     rows = vehicle.situation.joints[:1, list(scene.arm.joints)]
+    limits = scene.fold_limits(vehicle.situation.joints[0])
     for draws, kept, share in _ROUNDS:
         steps = share * spread * random.uniform(-1, 1, (draws, len(spread)))
         drawn = rows[random.integers(len(rows), size=draws)] + steps
-        rows = np.vstack([rows, drawn]).clip(scene.lower, scene.upper)
+        rows = np.vstack([rows, drawn]).clip(*limits)
         judged = StationPostures(vehicle, rows)
         best = _distinct(rows, judged.costs, kept)
         rows = rows[best]
 
     reasons = []
     for posture, row in zip(rows, best, strict=True):
-        station = Station(judged.poses[row], posture, float(judged.rooms[row]), scene.slides)
+        swing = vehicle.swing_time(posture, judged.spare_thrust(row))
+        station = Station(judged.poses[row], posture, float(judged.rooms[row]), swing, scene.slides)
         if reason := judged.obstacle(row) or _unreachable(vehicle, station):
             reasons.append(reason)
         else:
@@ -102,9 +112,8 @@ def stations(vehicle: RigidServicer) -> Iterator[Station]:
 
 def _unreachable(vehicle: RigidServicer, station: Station) -> str | None:
     """Why the arm has no plan from there, if it has none."""
-    situation = station.seen_from(vehicle.scene, vehicle.situation)
     try:
-        plans.approach_from_station(vehicle.scene.anchored, situation, station.posture)
+        station.approach(vehicle.scene, vehicle.situation)
     except PlanningError as error:
         return str(error)
     return None

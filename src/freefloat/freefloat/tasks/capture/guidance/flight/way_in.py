@@ -17,13 +17,7 @@ from freefloat.model.rotations import unit
 from freefloat.model.screen import Gaps
 from freefloat.planning.profiles import eased
 from freefloat.tasks.capture.guidance.descent import descended
-from freefloat.tasks.capture.guidance.flight.base_path import (
-    BasePath,
-    BaseState,
-    blended,
-    facing,
-    turning_with,
-)
+from freefloat.tasks.capture.guidance.flight.base_path import BasePath, BaseState, turning_with
 from freefloat.tasks.capture.guidance.flight.station import Station
 from freefloat.tasks.capture.guidance.flight.vehicle import RigidServicer
 from freefloat.tasks.capture.guidance.spline import knots_between, spline_basis
@@ -31,14 +25,18 @@ from freefloat.tasks.capture.guidance.spline import knots_between, spline_basis
 _PIECE = 0.5  # Of the spline, in rad of the target's turn.
 _ARRIVALS = 6  # The times that are tried, within one turn.
 _TRIES = 6  # The guesses that are optimised.
-_TRANSIT_SHARE = 0.15  # Of the thrust, that the straight move would take at the earliest arrival.
+_TRANSIT_SHARES = (0.6, 0.15)
+"""Of the thrust, that a straight move would take at the earliest arrival: a brisk flight's, and a
+slow one's for when no brisk one is found."""
 _AIMED_SHARE = 0.7  # The optimiser keeps to this share of the thrust,
-_MOST_SHARE = 0.85  # and the check allows this.
+_MOST_SHARE = 0.8  # the check allows this,
+_CORRECTED_SHARE = 0.9  # and this of a correction, lest an estimate's noise turn a flight back.
+_CORRECTIONS = ((0.0, 4), (0.5, 12), (1.5, 12))  # The delay in rad of the turn, and the steps.
 _CLOSING = 0.4  # The room shrinks to the station's within this share of a turn.
 _KEPT = 0.5  # The share of the room that the check asks for.
 _KEEPING = 3.0  # The square roots of the weights, beside the acceleration's share of the thrust: of
 _LIMITING = 10.0  # the share of the room that is lacking, and of the thrust's excess.
-_HASTE = 0.002  # The cost of each second.
+_HASTE = 0.05  # The cost of each second.
 _LEAST_PROGRESS = 0.01
 _DAMPING = 0.01  # Of the steps, beside the weight that the accelerations give a coefficient.
 
@@ -59,27 +57,29 @@ def way_in(vehicle: RigidServicer, start: BaseState, station: Station) -> BasePa
         start: The base's state.
         station: Where it is to arrive.
     """
-    distance = math.hypot(*start.rows[0, :3]) + math.hypot(
-        *station.pose[:3, 3] - vehicle.target.center
-    )
-    push = _TRANSIT_SHARE * vehicle.limits.linear
-    least = max(math.sqrt(6 * distance / push), 2 * vehicle.slew_time)
-    trials = []
-    for duration in least + np.arange(_ARRIVALS) / _ARRIVALS * math.tau / vehicle.spin:
-        grid = _Way(vehicle, start, station, start.time + duration)
-        trials += [(grid, grid.trial(x), duration) for x in grid.guesses()]
-    trials.sort(key=lambda each: each[1].cost + _HASTE * each[2])
-    faults = []
-    for grid, trial, _ in trials[:_TRIES]:
-        path = grid.path(grid.optimised(trial, 20))
-        if (fault := grid.fault(path)) is None:
-            return path
-        faults.append(fault)
+    distance = math.hypot(*start.rows[0, :3])
+    distance += math.hypot(*station.pose[:3, 3] - vehicle.target.center)
+    spread = np.arange(_ARRIVALS) / _ARRIVALS * math.tau / vehicle.spin
+    for share in _TRANSIT_SHARES:
+        least = math.sqrt(6 * distance / (share * vehicle.limits.linear))
+        trials = []
+        for duration in max(least, 2 * vehicle.slew_time) + spread:
+            grid = _Way(vehicle, start, station, start.time + duration)
+            trials += [(grid, grid.trial(x), duration) for x in grid.guesses()]
+        trials.sort(key=lambda each: each[1].cost + _HASTE * each[2])
+        faults = []
+        for grid, trial, _ in trials[:_TRIES]:
+            path = grid.path(grid.optimised(trial, 20))
+            if (fault := grid.fault(path, _MOST_SHARE)) is None:
+                return path
+            faults.append(fault)
     raise PlanningError(f"on the way in, {faults[0]}")
 
 
 def corrected(vehicle: RigidServicer, time: float, station: Station, old: BasePath) -> BasePath:
-    """The rest of a way in, for a better prediction. Raises PlanningError if that is not clear.
+    """The rest of a way in, for a better prediction. If it must, it arrives a little later.
+
+    Raises PlanningError if that is not clear.
 
     Args:
         vehicle: The robot and the target.
@@ -87,28 +87,30 @@ def corrected(vehicle: RigidServicer, time: float, station: Station, old: BasePa
         station: Where it arrives.
         old: The way so far.
     """
-    grid = _Way(vehicle, old.state(time), station, old.end, old)
-    path = grid.path(grid.optimised(grid.trial(grid.fit(old.relative)), 4))
-    if fault := grid.fault(path):
-        raise PlanningError(f"on the way in, {fault}")
-    return path
+
+    def guess(times: Array) -> Array:
+        there = turning_with(vehicle.target, station.pose, times, station.slides)[:, 0]
+        return np.where(times[:, None] < old.end, old.relative(times), there)
+
+    faults = []
+    for delay, steps in _CORRECTIONS:
+        grid = _Way(vehicle, old.state(time), station, old.end + delay / vehicle.spin)
+        path = grid.path(grid.optimised(grid.trial(grid.fit(guess)), steps))
+        if (fault := grid.fault(path, _CORRECTED_SHARE)) is None:
+            return path
+        faults.append(fault)
+    raise PlanningError(f"on the way in, {faults[0]}")
 
 
 class _Way:
     """The unknowns x are the spline's coefficients, but for three at each end."""
 
     def __init__(
-        self,
-        vehicle: RigidServicer,
-        start: BaseState,
-        station: Station,
-        end: float,
-        old: BasePath | None = None,
+        self, vehicle: RigidServicer, start: BaseState, station: Station, end: float
     ) -> None:
         self._vehicle = vehicle
         self._start = start
         self._station = station
-        self._old = old
         self._end = end
         spacing = min(_PIECE / vehicle.spin, (end - start.time) / 4)
         knots = knots_between([start.time, end], [spacing])
@@ -116,6 +118,8 @@ class _Way:
         self._times = times = knots_between(knots.tolist(), [nodes] * (len(knots) - 1))
         self._weights = np.gradient(times)
         self._there = turning_with(vehicle.target, station.pose, times, station.slides)
+        self._ends = np.array([start.rows[:2, 3:], self._there[-1, :2, 3:]])
+        self._facing = vehicle.facing(times, self._ends)
         basis = spline_basis(knots, times)
         first = np.linalg.solve(basis[0, :, :3], start.rows[:, :3])
         last = np.linalg.solve(basis[-1, :, -3:], self._there[-1, :, :3])
@@ -153,7 +157,7 @@ class _Way:
     def trial(self, x: Array) -> _Candidate:
         vehicle = self._vehicle
         offsets = self._basis @ x + self._fixed
-        attitudes = self._attitudes(offsets[:, 0])
+        attitudes = self._facing.attitudes(offsets)
         gaps = vehicle.gaps(offsets[:, 0], attitudes, self._others, self._rooms[:, None])
         loads = vehicle.limits.loads(offsets[:, 2], attitudes)[0]
         costs = (offsets[:, 2] ** 2).sum(axis=1) / vehicle.limits.linear**2
@@ -168,15 +172,11 @@ class _Way:
         return descended(self, trial, steps, _LEAST_PROGRESS, scale)[0]
 
     def path(self, trial: _Candidate) -> BasePath:
-        last = self._there[-1, :, 3:]
-        rates = [self._start.rows[1, 3:], last[1] * np.sign(last[0] @ trial.attitudes[-1])]
         slides = self._station.slides
-        return BasePath.through(
-            self._times, trial.offsets, trial.attitudes, np.array(rates), slides
-        )
+        return BasePath.through(self._times, trial.offsets, trial.attitudes, self._ends, slides)
 
-    def fault(self, path: BasePath) -> str | None:
-        """Why a way must not be flown, or None."""
+    def fault(self, path: BasePath, most: float) -> str | None:
+        """Why a way must not be flown with at ``most`` this share of the thrust, or None."""
         vehicle = self._vehicle
         limits = vehicle.limits
         start = self._start.time
@@ -191,16 +191,12 @@ class _Way:
             distance = max(gaps.distances[worst], 0.0)
             return f"{label} would keep {distance:.2g} m, and need {least[gaps.rows[worst]]:.2g}"
         loads = limits.loads(rows[:, 2, :3], attitudes)[0]
-        if loads.max() > _MOST_SHARE:
+        if loads.max() > most:
             worst = loads.argmax()
             needed = rotations.rotated(rotations.inverse(attitudes[worst]), rows[worst, 2, :3])
             return f"keeping clear {limits.shortfall(needed)}"
-        slewing = (
-            2
-            * np.linalg.norm(
-                rotations.product(rotations.inverse(attitudes), rows[:, 2, 3:])[:, :3], axis=1
-            ).max()
-        )
+        turning = rotations.product(rotations.inverse(attitudes), rows[:, 2, 3:])[:, :3]
+        slewing = 2 * np.linalg.norm(turning, axis=1).max()
         if slewing > limits.angular:
             return f"turning takes {slewing / limits.angular:.2g} times the torque that there is"
         return None
@@ -225,31 +221,6 @@ class _Way:
         rows = np.vstack([self._basis[:, 2], pull * self._basis[:, 0]])
         wanted = np.vstack([-self._fixed[:, 2], pull * (points - self._fixed[:, 0])])
         return np.asarray(np.linalg.lstsq(rows, wanted, rcond=None)[0])
-
-    def _attitudes(self, offsets: Array) -> Array:
-        """From the start's, to facing the target, to the station's."""
-        vehicle = self._vehicle
-        times = self._times
-        there = self._there[:, 0, 3:]
-        aims = -unit(offsets)
-        faced = facing(self._start.attitude, vehicle.front, aims, not vehicle.scene.slides.all())
-        # The roll that the station needs is made on the way, so that little is left at the end.
-        left = rotations.product(rotations.inverse(faced[-1]), there[-1])
-        roll = (rotations.to_vector(left) @ vehicle.front) * vehicle.front
-        done = (times - times[0]) / (times[-1] - times[0])
-        faced = rotations.product(faced, rotations.from_vector(eased(done)[:, None] * roll))
-        before = (
-            self._start.spinning(times)
-            if self._old is None
-            else unit(self._old.relative(times)[:, 3:])
-        )
-        slew = min(1.5 * vehicle.slew_time, times[-1] - times[0])
-        there = there * math.copysign(1.0, there[-1] @ faced[-1])
-        if self._old is not None and self._old.end - times[0] < 2 * slew:
-            faced = before
-            there = there * math.copysign(1.0, there[-1] @ faced[-1])
-        attitudes = blended(before, faced, (times - times[0]) / slew)
-        return blended(attitudes, there, 1 + (times - times[-1]) / slew)
 
     def normal_equations(self, trial: _Candidate) -> tuple[Array, Array]:
         """The attitudes count as fixed."""
