@@ -192,9 +192,9 @@ class TargetEstimatorNode(ScenarioNode):
             return
         structure = self.setup.structure
         parts = self._layout.split(vector)
-        grips = self._layout.split(self._switches.latest)["grips"]
+        grips = self._switches.latest[self._layout.slices["grips"]]
         raw = np.concatenate([self._sensed_state(parts), structure.readings.pack(grips=grips)])
-        command = parts["command"] + sum(inlet.latest for inlet in self._commands)
+        command = sum([inlet.latest for inlet in self._commands], parts["command"])
         if self._faults and stamp_ns > self._faults[0]:
             self._estimator.stage.receive(self._faults[1])
             self._faults = None
@@ -210,9 +210,10 @@ class TargetEstimatorNode(ScenarioNode):
         """With the gyro's rate and the star tracker's attitude in place of the odometry's."""
         tree = self.setup.stage.robot.tree
         state = parts["state"]
-        for index, axis in enumerate(tree.base.free, tree.nq):
-            if axis >= 3 and self.setup.scenario.sensors.gyro:
-                state[index] = parts["gyro"][axis - 3]
+        if self.setup.scenario.sensors.gyro:
+            for index, axis in enumerate(tree.base.free, tree.nq):
+                if axis >= 3:
+                    state[index] = parts["gyro"][axis - 3]
         if self._attitude is not None:
             position = tree.base.pose_of(state)[0]
             state[: tree.base.nq] = tree.base.coordinates_of(position, self._attitude, state)

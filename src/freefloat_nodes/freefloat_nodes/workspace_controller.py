@@ -91,6 +91,11 @@ class ControllerNode(ScenarioNode):
         if self._plan_timeout:
             self.every(min(self._plan_timeout / 4, 0.5), self._check_planner)
 
+    @property
+    def holds_up_the_loop(self) -> bool:
+        """Before the first leg the simulator repeats its state."""
+        return self._is_asking and self._leg is not None and not self._realtime
+
     def status(self) -> tuple[bytes, str, Mapping[str, object]]:
         values = {"time_s": self._time, "leg": self._leg.name if self._leg else ""}
         values |= {f"fault/{fault.actuator}": fault.mode for fault in self._watch.faults}

@@ -16,7 +16,7 @@ from freefloat.model.base import AXES
 from freefloat.model.faults import ActuatorFault, condition
 from freefloat.model.robot import Robot
 from freefloat.model.thrust import center_in_base, central_momenta, wrench_matrix
-from freefloat.planning.linear import solve_linear
+from freefloat.planning.linear import best_shares, solve_linear
 
 _AMPLE = 1.0  # Ideal thrust with no limit is planned as if it gave this, in m/s² and rad/s².
 _LEFT_OVER = 1e3, 1e5  # What a valve's force and torque cost uncancelled, in valves' flows.
@@ -177,11 +177,11 @@ def ideal_thrust(robot: Robot, q: Array, force: float, torque: float) -> ThrustS
 @functools.lru_cache(maxsize=64)
 def _authority(entries: bytes, axes: int) -> Array:
     """One linear programme with a block for each direction, which is quicker than one for each."""
-    from scipy.linalg import block_diag
-
     matrix = np.frombuffer(entries).reshape(axes, -1)
     along = np.vstack([matrix, -matrix])
-    others = block_diag(*[np.delete(matrix, axis, axis=0) for axis in range(axes)] * 2)
-    best = solve_linear(-along.ravel(), A_eq=others, b_eq=np.zeros(len(others)), bounds=(0, 1))
-    most = (along * best.x.reshape(along.shape)).sum(axis=1).reshape(2, axes)
+    others = np.zeros((2 * axes, axes - 1, *along.shape))
+    for block in range(2 * axes):
+        others[block, :, block] = np.delete(matrix, block % axes, axis=0)
+    shares = best_shares(along.ravel(), others.reshape(-1, along.size))
+    most = (along * shares.reshape(along.shape)).sum(axis=1).reshape(2, axes)
     return np.where(most > 1e-6 * np.abs(matrix).max() + 1e-12, most, 0.0)

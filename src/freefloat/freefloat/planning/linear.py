@@ -1,6 +1,9 @@
-"""Linear programmes, by SciPy's HiGHS."""
+"""Linear programmes, by HiGHS."""
 
 from typing import TYPE_CHECKING, Any
+
+import casadi as ca
+import numpy as np
 
 from freefloat.arrays import Array
 
@@ -29,3 +32,16 @@ def solve_linear(costs: Array, presolve: bool = True, **constraints: Any) -> "Op
     if presolve and answer.status == _OUT_OF_PIVOTS:
         answer = linprog(costs, **constraints, options=options | {"presolve": False})
     return answer
+
+
+def best_shares(gains: Array, balances: Array) -> Array:
+    """The x from 0 to 1 that makes ``gains`` @ x greatest, while ``balances`` @ x is zero.
+
+    CasADi's copy of HiGHS solves it. Every node asks this as it loads a robot with thrusters, and
+    importing SciPy's would take a quarter of that time.
+    """
+    pivots = _LEAST_PIVOTS + _PIVOTS * len(gains)
+    options = {"output_flag": False, "presolve": "off", "simplex_iteration_limit": pivots}
+    rows = ca.sparsify(ca.DM(balances))
+    solver = ca.conic("shares", "highs", {"a": rows.sparsity()}, {"highs": options})
+    return np.ravel(solver(g=-gains, a=rows, lba=0, uba=0, lbx=0, ubx=1)["x"].full())

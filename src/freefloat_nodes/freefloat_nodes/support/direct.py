@@ -27,7 +27,7 @@ _EMPTYING = 0.02  # Seconds between the recorder's reads. A socket holds 100 cyc
 # share of the time since the last packet, within these bounds in s.
 _QUIET_SHARE = 0.2
 _QUIET = (0.001, 0.02)
-_TURN = 0.01  # Seconds for which a busy link may keep a node from its timers and from DDS.
+_TURN = 0.025  # Seconds for which a busy link may keep a node from its timers and from DDS.
 _BUFFER = 2**20  # Bytes, for a packet and for a socket. Linux may grant less.
 _CREDENTIALS = struct.Struct("3i")  # The process, the user and the group.
 

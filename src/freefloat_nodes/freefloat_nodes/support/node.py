@@ -59,6 +59,11 @@ class Reporting:
     prefers_events = True
     """Whether to use the events executor, which is experimental but far cheaper for each wake."""
 
+    @property
+    def holds_up_the_loop(self) -> bool:
+        """Whether nothing can come by a link until something has come to it by DDS."""
+        return False
+
     def start_reporting(self: Any) -> None:
         self.refused, self._last_refusal = 0, ""
         self.frame_prefix = f"{self.get_namespace().strip('/')}/".lstrip("/")
@@ -214,7 +219,7 @@ def spin(make_node: Callable[[], Any]) -> None:
             gc.freeze()  # Collecting the imported modules again would stall it for 50 ms or more.
             node.publish_diagnostics()
             while not (signalled or node.is_finished):
-                if node.receiver.is_in_the_loop:
+                if node.receiver.is_in_the_loop and not node.holds_up_the_loop:
                     node.receiver.serve()
                     _catch_up(executor)
                 else:

@@ -161,12 +161,15 @@ class Assembler:
         return True
 
     def _advance(self, stamp: int, vector: Array) -> None:
-        self._pending = {later: parts for later, parts in self._pending.items() if later > stamp}
+        if self._pending:
+            self._pending = {at: parts for at, parts in self._pending.items() if at > stamp}
         self.latest = vector
         self.stamp_ns = stamp
 
     def _is_out_of_step(self) -> bool:
         """Every stream has a message waiting, and still no stamp is complete."""
+        if len(self._pending) == 1:  # As in each cycle, until its last message has come.
+            return False
         waiting = {stream for parts in self._pending.values() for stream in parts}
         return len(waiting) == len(self._awaited)
 

@@ -109,15 +109,19 @@ class Template:
 
     def __init__(self, msgtype: str, count: int, /, **fields: Any) -> None:
         blank = serialize(msgtype, **fields)
-        self._encoding = blank[:4]
-        self._gaps = []
         rest = blank[12:]
+        self._gaps = []
         for slot in self.slots(count):
             gap, rest = rest.split(struct.pack("<d", slot), 1)
             self._gaps.append(gap)
         self._gaps.append(rest)
         self._layout = struct.Struct("<4siI" + "d".join(f"{len(gap)}s" for gap in self._gaps))
         self._items = list(self._layout.unpack(blank))
+        # Most gaps are empty, so for reading the numbers and the rest are taken apart.
+        gaps = [f"{len(gap)}x" * bool(gap) for gap in self._gaps]
+        self._numbers = struct.Struct("<12x" + "d".join(gaps))
+        self._rest = struct.Struct("<4s8x" + "8x".join(gap.replace("x", "s") for gap in gaps))
+        self._own_rest = self._rest.unpack(blank)
 
     @staticmethod
     def slots(count: int) -> Array:
@@ -137,8 +141,8 @@ class Template:
         """The numbers, if all else but the stamp is as ``fill`` writes it."""
         if not 0 <= len(data) - self._layout.size < 4:  # DDS may pad it.
             return None
-        items = self._layout.unpack_from(data)
-        return items[4::2] if items[0] == self._encoding and [*items[3::2]] == self._gaps else None
+        is_own = self._rest.unpack_from(data) == self._own_rest
+        return self._numbers.unpack_from(data) if is_own else None
 
 
 def _field(description: Any, value: Any) -> Any:

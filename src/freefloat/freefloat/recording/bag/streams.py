@@ -235,10 +235,10 @@ class OdometryStream(Stream):
         base = self.base
         values = vector[self.indices].tolist()
         pose = values[: base.nq]
-        twist = [0.0] * 6
-        for axis, rate in zip(base.free, values[base.nq :], strict=True):
-            twist[axis] = rate
+        twist = values[base.nq :]
         if not base.has_quaternion:
+            rates = dict(zip(base.free, twist, strict=True))
+            twist = [rates.get(axis, 0.0) for axis in range(6)]
             x, y, yaw = (0.0, 0.0, *pose)[-3:]
             yaw = yaw if math.isfinite(yaw) else math.nan
             pose = [x, y, 0.0, 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)]
@@ -271,11 +271,13 @@ class OdometryStream(Stream):
     def _store(self, numbers: Sequence[float], vector: Array) -> None:
         base = self.base
         q = _normalised(self.topic, numbers[:7])
-        if not base.has_quaternion:
-            x, y, z, w = q[3:]
-            yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-            yaw += math.tau * round((vector.item(self.indices[base.nq - 1]) - yaw) / math.tau)
-            q = [q[0], q[1], yaw][-base.nq :]
+        if base.has_quaternion:
+            vector[self.indices] = [*q, *numbers[7:]]
+            return
+        x, y, z, w = q[3:]
+        yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+        yaw += math.tau * round((vector.item(self.indices[base.nq - 1]) - yaw) / math.tau)
+        q = [q[0], q[1], yaw][-base.nq :]
         vector[self.indices] = q + [numbers[7 + axis] for axis in base.free]
 
 
@@ -314,8 +316,13 @@ class GripStream(Stream):
         self._first = first
 
     def encode(self, stamp_ns: int, vector: Array) -> bytes:
-        closed = [name for name, on in zip(self._names, vector[self._first :], strict=True) if on]
+        switches = vector[self._first :].tolist()
+        closed = [name for name, on in zip(self._names, switches, strict=True) if on]
         return restamped(_grips_message(*closed), stamp_ns)
+
+    def _read(self, data: bytes) -> Sequence[float]:
+        closed = _closed_grips(restamped(data, 0))
+        return [name in closed for name in self._names]
 
     def _numbers(self, message: Any) -> Sequence[float]:
         return [name in message.closed for name in self._names]
@@ -327,6 +334,11 @@ class GripStream(Stream):
 @functools.lru_cache
 def _grips_message(*closed: str) -> bytes:
     return serialize(GripStream.msgtype, closed=closed)
+
+
+@functools.lru_cache
+def _closed_grips(message: bytes) -> frozenset[str]:
+    return frozenset(deserialize(message, GripStream.msgtype).closed)
 
 
 def read_pose(source: str, pose: Any) -> tuple[Array, Array]:
