@@ -13,7 +13,6 @@ import numpy as np
 from freefloat.api.history import EstimateHistory, run_readings
 from freefloat.api.readings import Readings
 from freefloat.api.scenario import Scenario
-from freefloat.api.signals import RunSignals
 from freefloat.arrays import Array
 from freefloat.errors import FreefloatWarning, InputError
 from freefloat.inputs.arguments import checked_name, checked_path
@@ -142,9 +141,13 @@ class Run:
         return EstimateHistory(self._setup.stage, self._traces, self.time)
 
     @cached_property
-    def signals(self) -> Mapping[str, Array]:
+    def signals(self) -> dict[str, Array]:
         """What the report plots, by name, at every step, in SI units."""
-        return RunSignals(self._setup, self._traces, self._states)
+        parts = [self._setup.signal_values(trace, self._states[0]) for trace in self._traces]
+        return {
+            name: np.vstack([part[name] for part in parts] or [np.empty((0, len(signal.labels)))])
+            for name, signal in self._setup.signals.items()
+        }
 
     def figure(self, signal: str) -> "Figure":
         """A Plotly figure of one signal against time, with every sample and the run's events.

@@ -44,6 +44,8 @@ class ShapedBody(Protocol):
 
     def link_poses(self, q: Array) -> Array: ...
 
+    def __hash__(self) -> int: ...
+
 
 class ShapedBodies(Protocol):
     """What is needed here of a System."""
@@ -53,8 +55,6 @@ class ShapedBodies(Protocol):
 
     @property
     def structure(self) -> Any: ...
-
-    def __hash__(self) -> int: ...
 
 
 @dataclass(frozen=True)
