@@ -30,6 +30,8 @@ from freefloat.tasks.capture.phases import CapturePhase
 
 _REPLAN_TURN = 0.25  # The way in is corrected, and a way out checked, each time that the target has
 _LONGEST_LEG = 5.0  # turned by this many rad, and at least this often, in s.
+_UNCORRECTED = 0.25  # Of a half turn's time. Nearer the end, a correction would take a jolt.
+_LATENESS = 2.0  # A flight is given up if it would be late by this many times its first length.
 _STATION_AHEAD = 12.0  # For how long a leg's reference stays on station, in s.
 _FUEL_RESERVE = 2.0  # Times what the way in would take on thrusters that all point along it.
 _FOLDING = 2.0  # After a halt the robot must stay clear for this many retreats.
@@ -87,17 +89,22 @@ class Pilot:
         station, path = way
         course.lookout = self._check_way_out
         course.belief.room = max(station.room, self._scene.given.standoff)
+        vehicle = self._vehicle(course.situation(course.time))
+        latest = path.end + _LATENESS * (path.end - course.time)
         while True:
             course.base = path.in_world
             period = self._period()
-            if course.time + 2 * period > path.end:
+            if course.time + period + max(period, _UNCORRECTED * vehicle.slew_time) > path.end:
                 break
             correct = functools.partial(self._corrected, station=station, old=path)
             found = yield from course.solve(CapturePhase.FLY_IN, period, correct)
             if isinstance(found, str):
                 raise Interruption(found)
+            if found.end > latest:
+                raise Interruption("the way in kept growing longer")
             path = found
-        yield from course.go_on(CapturePhase.FLY_IN, path.end - course.time - period / 10)
+        while (left := path.end - course.time - period / 10) > TIME_TOLERANCE:
+            yield from course.go_on(CapturePhase.FLY_IN, min(left, period))
         self.station = station
         course.belief.room = self._scene.given.standoff
         course.base = self._on_station
