@@ -46,6 +46,34 @@ def test_a_vector_is_single_environments_side_by_side():
         assert rewards[2] == pytest.approx(reward)
 
 
+@pytest.mark.parametrize(
+    "overrides", [{}, {"sensors.joint_position": 1e-5}], ids=["exact", "noisy"]
+)
+def test_an_episode_owes_nothing_to_the_one_before(overrides):
+    def played(environment, seed):
+        environment.reset(seed=seed)
+        actions = np.random.default_rng(seed).uniform(-1, 1, (32, 6))
+        steps = [environment.step(action) for action in actions]
+        return [(seen.tolist(), *rest) for seen, *rest in steps]
+
+    used = ReachEnv(overrides=overrides)
+    played(used, 1)
+    assert played(used, 2) == played(ReachEnv(overrides=overrides), 2)
+
+
+def test_the_least_gap_to_itself_counts_every_control_step():
+    environment = ReachEnv()
+    episodes = environment.episodes
+    environment.reset(seed=4)
+    passed = []
+    for action in np.random.default_rng(4).uniform(-1, 1, (20, 6)):
+        environment.step(action)
+        passed.append(episodes._passed[0].copy())
+    gaps = episodes.task.reaching.own.distances(episodes.setup.stage.model, np.vstack(passed))
+    assert gaps.min(axis=1).argmin() % len(passed[0]) not in (0, len(passed[0]) - 1)
+    assert episodes.outcome(0)["min_self_clearance_m"] == pytest.approx(gaps.min(), abs=1e-11)
+
+
 def test_an_action_is_a_velocity_in_the_axes_of_the_base():
     environment = ReachEnv(overrides={"initial.rpy": [0.5, -1, 2]})
     environment.reset(seed=0)
@@ -157,7 +185,7 @@ def test_draws_keep_to_their_ranges():
     for draw in (episodes.drawer.draw(random) for _ in range(60)):
         (q, _), (pose, twist) = episodes.setup.structure.split(draw.state).values()
         distances.append(np.linalg.norm(pose[:3] - robot.pose(q, "end_effector")[:3, 3]))
-        masses.append(episodes.drawer.plant(draw).system.robot.description.links["base_link"].mass)
+        masses.append(episodes.drawer.system(draw).robot.description.links["base_link"].mass)
         assert not twist[:3].any() and 0 < np.linalg.norm(twist[3:]) <= np.radians(2)
     assert 0.3 <= min(distances) < 0.5 and 0.7 < max(distances) <= 0.8
     assert 180 <= min(masses) < 190 and 210 < max(masses) <= 220

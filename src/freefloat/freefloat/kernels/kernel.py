@@ -137,11 +137,13 @@ class Kernel:
         outputs = [np.zeros((count, *shape)) for shape in self.output_shapes]
         if self.library is None:
             return outputs, functools.partial(self._fill, arrays, outputs, count)
-        call = self.library.kernel_map
         first, strides, rows = map_arguments(arrays, outputs, count)
+        first.kept_alive = arrays, outputs
+        if count == 1:
+            return outputs, functools.partial(self.library.kernel_call, first)
+        call = self.library.kernel_map
         slots = type(first)  # The C moves them on, row by row.
-        kept = arrays, outputs
-        return outputs, lambda keep_alive=kept: call(slots.from_buffer_copy(first), strides, rows)
+        return outputs, lambda: call(slots.from_buffer_copy(first), strides, rows)
 
     def accumulate(self, first: Array, *arguments: ArrayLike) -> Array:
         """``first``, and then the result for each row, which is the next row's first argument.

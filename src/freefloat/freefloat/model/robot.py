@@ -174,14 +174,22 @@ class Robot:
             if not (self.description.links[name].mass > 0 and 0 < float(mass) < math.inf):
                 raise InputError(f"link {name!r}: only a positive mass can be set to another")
         description = self.description.with_masses(masses)
-        values = self.tree.values(description, self.gravity)
+        links = self.description.links
+        scales = [masses[x] / links[x].mass if x in masses else 1.0 for x in self.tree.frames]
+        inertias = self.tree.body_inertias(np.array(scales, float)[:, None] * self._link_inertias)
+        values = np.concatenate([inertias, self.parameters[len(inertias) :]])
         if values[~self.tree.nonzero].any():  # Terms that cancelled in the URDF no longer do.
             return Robot(description, self.base, gravity=self.gravity, compiled=self._compiled)
         robot = copy.copy(self)
         robot.description, robot.parameters = description, values
         robot._model = robot._evaluator()
-        vars(robot).pop("interpreted", None)
+        for cached in ("interpreted", "_link_inertias"):
+            vars(robot).pop(cached, None)
         return robot
+
+    @cached_property
+    def _link_inertias(self) -> Array:
+        return self.tree.link_inertias(self.description)
 
     @cached_property
     def interpreted(self) -> "Robot":

@@ -70,6 +70,7 @@ class SensorSet:
 
     def __init__(self, section: SensorSection, model: System, period: float) -> None:
         self._section = section
+        self._is_exact = section.is_exact
         self._model = model
         self._period = period
         self.cameras = section.all_cameras
@@ -122,7 +123,7 @@ class SensorSet:
         """
         section = self._section
         wrists = [x for w in section.wrists.values() for x in 3 * [w.force] + 3 * [w.torque]]
-        if section.is_exact and not any(wrists):
+        if self._is_exact and not any(wrists):
             return []
         deviations = section.model_dump(include={*StateNoise._fields, "encoder_step"})
         has_rates = section.joint_rate != "none"

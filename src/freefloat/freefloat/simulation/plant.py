@@ -121,6 +121,22 @@ class Plant:
         """The same plant with other masses, or another control period."""
         return Plant(system or self.system, period or self.period, *self._rest)
 
+    def reweigh(self, system: System) -> bool:
+        """Take a system's other masses in place, unless more than the ``masses`` of its parameters
+        would have to change. Returns whether it did. That is far quicker than ``varied``."""
+        if self._is_tuned_to_masses or system.structure != self.system.structure:
+            return False
+        self.system = system
+        self.parameters[: len(system.parameters)] = system.parameters
+        return True
+
+    @functools.cached_property
+    def _is_tuned_to_masses(self) -> bool:
+        structure = self.system.structure
+        has_parts = self.geared or structure.compliant or structure.robot.wheels
+        limits_step = any(t.has("damping") or t.has("stiffness") for _, t in structure.trees)
+        return bool(has_parts or structure.robot.fingers or limits_step)
+
     @property
     def warnings(self) -> list[str]:
         """Of a joint that makes the run slow."""

@@ -84,6 +84,17 @@ class Simulator(Backend):
         is_native = all(kernel.library for kernel in self.kernels) and _native_loop()
         return (_NativeStretch if is_native else Stretch)(self, times, references, grips)
 
+    def restart(self, state: Array) -> None:
+        """Begin again at time zero, with the same arrays, so that a stretch can be rewound.
+
+        It must be ``is_exact`` and have no monitor, since those keep a past of their own.
+        """
+        assert self.is_exact and self.monitor is None
+        self.memory[:] = self.plant.memory(state)
+        self._queue[:, : self._commands] = 0.0
+        self.steps = 0
+        self._has_measured = False
+
     def integrating(self, command: Array, grips: Array) -> Iterator[Array]:
         """One control period, with a pause after each of the plant's own steps."""
         self._begin(grips)

@@ -9,12 +9,18 @@ import numpy as np
 from freefloat.arrays import Array
 from freefloat.errors import InputError
 from freefloat.kernels.kernel import Kernel
-from freefloat.model import rotations
 from freefloat.model.constraints import ROBOT
-from freefloat.model.se3 import axes_to_parent, solve_positive
+from freefloat.model.se3 import (
+    Pose,
+    axes_to_parent,
+    cross,
+    quaternion_matrix,
+    solve_positive,
+    vector_quaternion,
+)
+from freefloat.model.system import System
 from freefloat.model.tumble import Tumble
 from freefloat.scenario.setup import Setup
-from freefloat.simulation.plant import Plant
 from freefloat.tasks.policy.reaching import Reaching
 from freefloat.tasks.policy.task import PolicyTask
 
@@ -51,28 +57,30 @@ class Drawer:
         # A solid target moves, so the arm must start far enough from it to get out of the way.
         self._margins = np.array([2 * stride, self.margin]) if is_solid else np.full(3, stride)
         self._tumble = Tumble.of(self._target)
-        self._root_in_grasp = np.linalg.inv(self._target.tree.frame(task.reaching.grasp).offset)
+        self._masses = np.tile(setup.stage.model.parameters, (_NEWTON_STEPS, 1))
+        self._placement = _placement_kernel(task.reaching)
         self._approach = _approach_kernel(task.reaching)
         self.clearance = _clearance_kernel(task.reaching, self._training.spheres.count)
         """(state, spheres) to the least distance from an obstacle."""
 
     @property
     def kernels(self) -> list[Kernel]:
-        return [self._approach, self.clearance]
+        return [self._placement, self._approach, self.clearance]
 
     def draw(self, random: np.random.Generator) -> Draw:
         state, spheres = self._scene(random)
         links, error = self._setup.plant.system.robot.description.links, self._training.mass_error
-        pairs = zip(links.values(), 1 + error * random.uniform(-1, 1, len(links)), strict=True)
-        masses = {link.name: link.mass * float(k) for link, k in pairs if error and link.mass > 0}
+        scales = 1 + error * random.uniform(-1, 1, len(links))
+        pairs = zip(links.values(), scales.tolist(), strict=True)
+        masses = {link.name: link.mass * k for link, k in pairs if error and link.mass > 0}
         return Draw(state, spheres, masses, int(random.integers(2**31)))
 
-    def plant(self, draw: Draw) -> Plant:
-        plant = self._setup.plant
+    def system(self, draw: Draw) -> System:
+        """The plant's, with the episode's masses."""
+        system = self._setup.plant.system
         if not draw.masses:
-            return plant
-        bodies = plant.system.bodies | {ROBOT: plant.system.robot.with_masses(draw.masses)}
-        return plant.varied(plant.system.with_bodies(bodies))
+            return system
+        return system.with_bodies(system.bodies | {ROBOT: system.robot.with_masses(draw.masses)})
 
     def _scene(self, random: np.random.Generator) -> tuple[Array, Array]:
         """The target is drawn once, so that it is not biased to where spheres fit easily."""
@@ -99,52 +107,40 @@ class Drawer:
 
         None if it is out of reach. Then the positions of the frame and of the target.
         """
-        targets, state = self._training.targets, self._setup.start.copy()
+        targets = self._training.targets
         spread = self._training.joint_spread * random.uniform(-1, 1, len(self._lower))
-        state[self._joints] = (state[self._joints] + spread).clip(self._lower, self._upper)
-        pose = self._robot.pose(state[: self._robot.nq], self._task.frame)
-        directions = random.standard_normal((4, 3)) * np.tile(self._free.reshape(2, 3), (2, 1))
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-300
-        most = (targets.distance[1], targets.turn, targets.speed, targets.spin)
-        lengths = random.uniform((targets.distance[0], 0, 0, targets.least_spin), most)
-        offset, turn, velocity, spin = directions * lengths[:, None]
-        goal = pose[:3, 3] + offset
-        attitude = rotations.product(rotations.from_vector(turn), rotations.from_matrix(pose))
-        root = rotations.to_pose(goal, attitude) @ self._root_in_grasp
-        velocity, spin = np.array([velocity, spin]) @ root[:3, :3]
-        twist = np.append(velocity - rotations.cross(spin, self._tumble.center), spin)
+        start = self._setup.start.copy()
+        start[self._joints] = (start[self._joints] + spread).clip(self._lower, self._upper)
+        directions = random.standard_normal((2, 6)) * self._free
+        least = np.array([targets.distance[0], 0, 0, targets.least_spin])
+        most = np.array([targets.distance[1], targets.turn, targets.speed, targets.spin])
+        lengths = least + (most - least) * random.random(4)
+        drawn, tip, goal = self._placement(start, directions.ravel(), lengths, self._tumble.center)
 
-        base, place = self._target.tree.base, self._setup.structure.state.slices
-        target, is_solid = place[self._task.reaching.target], self._task.reaching.is_solid
-        coordinates = base.coordinates_of(root[:3, 3], rotations.from_matrix(root))
-        drawn = np.append(coordinates, twist[list(base.free)])
+        target = self._setup.structure.state.slices[self._task.reaching.target]
+        is_solid = self._task.reaching.is_solid
         # A solid target is drawn as it ends, and its fixture may come round from out of reach.
         ends = [drawn] if is_solid else [drawn, self._coast(drawn, 1)]
-        postures = [state.copy()]
-        for end in ends:
+        postures = start[None].repeat(1 + len(ends), axis=0)
+        for index, end in enumerate(ends):
+            state = np.append(postures[index], [0.0, 0.0])
             state[target] = end
-            state, error, own_gap = self._reach(state)
-            joints = state[self._joints]
+            reached = self._approach.accumulate(state, self._masses)[-1]
+            error, own_gap = reached[-2:]
+            joints = reached[self._joints]
             is_within = ((self._lower <= joints) & (joints <= self._upper)).all()
             if not (is_within and error < 1e-3 and own_gap > 0):
-                return None, pose[:3, 3], goal
-            postures.append(state.copy())
-        postures[0][target] = self._coast(drawn, -1) if is_solid else drawn
-        return np.array(postures), pose[:3, 3], goal
+                return None, tip, goal
+            postures[index + 1] = reached[:-2]
+        postures[0, target] = self._coast(drawn, -1) if is_solid else drawn
+        return postures, tip, goal
 
     def _coast(self, state: Array, sign: int) -> Array:
         """The target's q and v an episode later, or for a ``sign`` of −1, an episode earlier."""
-        base, duration = self._target.tree.base, np.array([self._setup.stage.duration])
-        end = self._tumble.at(0.0, base, state[: base.nq], sign * state[base.nq :]).states(
-            duration
-        )[0]
+        base = self._target.tree.base
+        tumble = self._tumble.at(0.0, base, state[: base.nq], sign * state[base.nq :])
+        end = tumble.states(np.array([self._setup.stage.duration]))[0]
         return np.append(base.coordinates_of(end[:3], end[3:7]), sign * end[7:][list(base.free)])
-
-    def _reach(self, state: Array) -> tuple[Array, float, float]:
-        """The state with the frame on the target, the error left, and the robot's own clearance."""
-        masses = np.tile(self._setup.stage.model.parameters, (_NEWTON_STEPS, 1))
-        last = self._approach.accumulate(np.append(state, [0.0, 0.0]), masses)[-1]
-        return last[:-2], float(last[-2]), float(last[-1])
 
     def _spheres(self, random: np.random.Generator, tip: Array, goal: Array) -> Array:
         """Candidates whose centres are within two radii of the middle half of the straight line."""
@@ -155,6 +151,32 @@ class Drawer:
         centers = tip + (goal - tip) * random.uniform(0.25, 0.75, shape)
         centers += aside * random.uniform(0, 2 * radius, shape)
         return np.concatenate([centers, np.full(shape, radius)], axis=-1).reshape(_CANDIDATES, -1)
+
+
+@functools.lru_cache(maxsize=8)
+def _placement_kernel(reaching: Reaching) -> Kernel:
+    """The target's q and v, and the positions of the frame and of the grasp.
+
+    It takes the state, then four directions of any length and their four sizes, and the target's
+    centre of mass. The four are the grasp's offset and turn from the frame, the velocity of that
+    centre and the spin, in world axes.
+    """
+    inputs = [ca.SX.sym("input", size) for size in (reaching.structure.state.size, 12, 4, 3)]
+    state, directions, lengths, center = inputs
+    offset, turn, velocity, spin = (
+        lengths[index] * direction / (ca.norm_2(direction) + 1e-300)
+        for index, direction in enumerate(ca.vertsplit(directions, 3))
+    )
+    system = reaching.kinematics(state)
+    tree = system.bodies[reaching.target].tree
+    tip = system.robot.pose(reaching.frame)
+    grasp = Pose(quaternion_matrix(vector_quaternion(turn)) @ tip.rotation, tip.position + offset)
+    root = grasp @ Pose.from_matrix(tree.frame(reaching.grasp).offset).inverse()
+    spin = root.rotation.T @ spin
+    twist = ca.vertcat(root.rotation.T @ velocity - cross(spin, center), spin)
+    q = tree.base.coordinates_at(root.coordinates(), ca.SX.zeros(7))
+    outputs = [ca.vertcat(q, tree.base.select(twist)), tip.position, grasp.position]
+    return Kernel("placement", inputs, outputs)
 
 
 @functools.lru_cache(maxsize=8)

@@ -13,14 +13,17 @@ from freefloat.arrays import Array
 from freefloat.control.law import RunningLaw
 from freefloat.errors import InputError
 from freefloat.kernels.kernel import Kernel, compile_together
+from freefloat.model.kinematics import Kinematics
+from freefloat.model.system import System
 from freefloat.planning.policy import Policy
 from freefloat.scenario.files import read_scenario
 from freefloat.scenario.setup import Setup
 from freefloat.simulation.backend import Stretch
+from freefloat.simulation.plant import Plant
 from freefloat.simulation.simulator import Simulator
 from freefloat.studies.learning.draws import Draw, Drawer
 from freefloat.tasks.policy.metrics import ANGLE, ATTITUDE, CLEARANCE, DISTANCE, OWN_CLEARANCE
-from freefloat.tasks.policy.reaching import Reaching, motion_kernel, observation_model
+from freefloat.tasks.policy.reaching import FAR, Reaching, motion_kernel, observation_model
 from freefloat.tasks.policy.settings import BaseAttitude
 from freefloat.tasks.policy.task import PolicyTask
 
@@ -30,7 +33,7 @@ METRICS = (DISTANCE, ANGLE, ATTITUDE, OWN_CLEARANCE, CLEARANCE)
 _WEIGHTS = np.array([1.0, 0.5, 0.5])  # Of the distance, the angle and the base's attitude.
 _COLLISION_WEIGHT = 1.5
 _ABORT_PENALTY = 20.0
-_MOST_UNMEASURED = 32  # Actions, whose states are kept meanwhile.
+_MOST_UNMEASURED = 32  # Actions, whose joints are kept meanwhile.
 _ROUNDING = 1e-12  # In m. Links that keep their distance set no new record by so little.
 
 
@@ -73,6 +76,7 @@ class Step(NamedTuple):
 
 
 class _BoundLoop(NamedTuple):
+    plant: Plant
     simulator: Simulator
     law: RunningLaw
     stretch: Stretch
@@ -134,7 +138,12 @@ class Episodes:
         passed = self._passed.reshape(rows, -1)
         around = self._passed_spheres.reshape(rows, self._spheres.shape[1])
         (gaps,), self._measure_gaps = self.drawer.clearance.bind_map(passed, around)
-        (own_gaps,), self._measure_own_gaps = self._own_gap.bind_map(self.states)
+        tree = setup.structure.robot
+        self._joints = self._passed[:, :, tree.base.nq : tree.nq]
+        self._last_joints = np.zeros((self.count, tree.nj))
+        (own_gaps,), self._measure_own_gaps = self._own_gap.bind_map(
+            self._last_joints, self._metrics
+        )
 
         attitude = self.task.settings.base_attitude or BaseAttitude()
         limits = np.array([*self.task.tolerances(), attitude.tolerance, self.drawer.margin])
@@ -144,16 +153,28 @@ class Episodes:
         self._scores, self._score = score.bind_map(*scored)
 
     def start(self, row: int, draw: Draw) -> None:
-        simulator = self.setup.simulator(self.drawer.plant(draw), draw.state, draw.seed)
-        references = self._references[row].reshape(len(self._times), 3, -1)
-        stretch = simulator.stretch(self._times.copy(), references, self._grips)
-        self._loops[row] = _BoundLoop(simulator, RunningLaw(self.setup.law), stretch)
+        """Building a loop takes a tenth as long as an episode, so the last is used if it can be."""
+        system = self.drawer.system(draw)
+        loop = self._loops.get(row)
+        if loop and loop.simulator.is_exact and loop.plant.reweigh(system):
+            loop.simulator.restart(draw.state)
+            loop.law.memory[:] = self.setup.law.memory
+        else:
+            self._loops[row] = loop = self._new_loop(row, system, draw)
+        simulator = loop.simulator
         self.draws[row] = draw
         self.states[row] = simulator.state
         self.measured[row] = simulator.measured
         self._spheres[row] = self._passed_spheres[row] = draw.spheres
         self.taken[row] = self._penalties[row] = self._aborted[row] = 0
         self.metrics[row] = np.inf
+
+    def _new_loop(self, row: int, system: System, draw: Draw) -> _BoundLoop:
+        plant = self.setup.plant.varied(system)
+        simulator = self.setup.simulator(plant, draw.state, draw.seed)
+        references = self._references[row].reshape(len(self._times), 3, -1)
+        stretch = simulator.stretch(self._times.copy(), references, self._grips)
+        return _BoundLoop(plant, simulator, RunningLaw(self.setup.law), stretch)
 
     def observations(self) -> NDArray[np.float32]:
         self._observe()
@@ -162,7 +183,10 @@ class Episodes:
 
     def step(self, actions: Any) -> Step:
         actions = np.asarray(actions, dtype=float)
-        if actions.shape != self._actions.shape or not np.isfinite(actions).all():
+        if (
+            actions.shape != self._actions.shape
+            or np.count_nonzero(np.isfinite(actions)) < actions.size
+        ):
             raise InputError(f"an action must be {self.action_size} finite numbers")
         if len(self._loops) < self.count:
             raise InputError("reset the environment before its first step")
@@ -178,17 +202,18 @@ class Episodes:
                 self._passed[row] = self.states[row]
         self.taken += 1
         self._measure_gaps()
+        self._last_joints[:] = self._joints[:, -1]
         self._measure_own_gaps()
         self._score()
         rewards, self._metrics[:] = self._scores
-        self._unmeasured.append(self._passed[:, :-1].copy())
+        self._unmeasured.append(self._joints[:, :-1].copy())
         if len(self._unmeasured) >= _MOST_UNMEASURED:
             self._measure_between_actions()
         return Step(rewards[:, 0].copy(), self._aborted.copy(), self.taken >= self.length)
 
     def _follow(self, row: int, taken: int) -> bool:
         """Close the loop on a row's reference for one action. False if the controller gave up."""
-        simulator, law, stretch = self._loops[row]
+        _, simulator, law, stretch = self._loops[row]
         np.add(self._times, taken * self.task.actions.period, out=stretch.rows.time)
         stretch.rewind()
         stretch.run(law)
@@ -212,14 +237,15 @@ class Episodes:
         """
         if not self._unmeasured:
             return
-        states = np.concatenate(self._unmeasured, axis=1)
+        joints = np.concatenate(self._unmeasured, axis=1)
         self._unmeasured = []
         least = self._metrics[:, METRICS.index(OWN_CLEARANCE)]
-        bounds = self._own_bound.map(states.reshape(-1, states.shape[2]))[0].reshape(self.count, -1)
-        likeliest = states[np.arange(self.count), bounds.argmin(axis=1)]
-        np.minimum(least, self._own_gap.map(likeliest)[0][:, 0], out=least)
+        bounds = self._own_bound.map(joints.reshape(-1, joints.shape[2]))[0].reshape(self.count, -1)
+        likeliest = joints[np.arange(self.count), bounds.argmin(axis=1)]
+        np.minimum(least, self._own_gap.map(likeliest, self._metrics)[0][:, 0], out=least)
         rows, samples = np.nonzero(bounds < least[:, None] - _ROUNDING)
-        np.minimum.at(least, rows, self._own_gap.map(states[rows, samples])[0][:, 0])
+        (gaps,) = self._own_gap.map(joints[rows, samples], self._metrics[rows])
+        np.minimum.at(least, rows, gaps[:, 0])
 
     def outcome(self, row: int) -> dict[str, Any]:
         """The episode's metrics so far, and whether it would count as a success if it ended now."""
@@ -233,12 +259,18 @@ class Episodes:
 
 @functools.lru_cache(maxsize=8)
 def _own_gap_kernels(reaching: Reaching) -> tuple[Kernel, Kernel]:
-    """A state to the robot's clearance from itself, and to a lower bound of that."""
-    state = ca.SX.sym("state", reaching.structure.state.size)
-    robot = reaching.kinematics(state).robot
+    """The robot's clearance from itself at some joints, and a lower bound of that.
+
+    The first also takes the ``METRICS`` so far. It is exact if it sets a record, or is a collision.
+    """
+    metrics = ca.SX.sym("metrics", len(METRICS))
+    most = ca.fmin(ca.fmax(metrics[METRICS.index(OWN_CLEARANCE)], _ROUNDING), FAR)
+    tree = reaching.structure.robot
+    joints = ca.SX.sym("joints", tree.nj)
+    robot = Kinematics(tree, ca.vertcat(ca.SX.ones(tree.base.nq), joints))  # Any base will do.
     return (
-        Kernel("own_clearance", [state], [reaching.own_clearance(robot)]),
-        Kernel("own_bound", [state], [reaching.own_clearance_bound(robot)], is_batched=True),
+        Kernel("own_clearance", [joints, metrics], [reaching.own_clearance(robot, most)]),
+        Kernel("own_bound", [joints], [reaching.own_clearance_bound(robot)], is_batched=True),
     )
 
 

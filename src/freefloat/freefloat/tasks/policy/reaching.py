@@ -123,8 +123,9 @@ class Reaching:
                 distances.append(distance - spheres[first + 3])
         return ca.mmin(ca.vertcat(*distances))
 
-    def own_clearance(self, robot: Kinematics) -> SX:
-        return _least_gap(self.own, robot, robot)
+    def own_clearance(self, robot: Kinematics, most: SX = FAR) -> SX:
+        """In m, or ``most`` if that is less. The less that is, the fewer pairs are measured."""
+        return _least_gap(self.own, robot, robot, most=most)
 
     def own_clearance_bound(self, robot: Kinematics) -> SX:
         """It is never more than ``own_clearance``, and takes a tenth of the time in a batch."""
@@ -141,13 +142,13 @@ def _hull_gap(hull: Clearance, robot: Tree, target: Tree) -> ca.Function:
 
 
 def _least_gap(
-    pairs: Clearance, own: Kinematics, other: Kinematics, root: Pose | None = None
+    pairs: Clearance, own: Kinematics, other: Kinematics, root: Pose | None = None, most: SX = FAR
 ) -> SX:
     """In m. ``root`` is the other's in the base of the first, unless they are the same.
 
     There can be a hundred pairs, so one is measured only if it has a chance of being the nearest.
     """
-    least = ca.SX(FAR)
+    least = ca.SX(most)
     for (a, b), pair in zip(reversed(pairs.pairs), _seen(pairs, own, other, root), strict=True):
         least = ca.fmin(least, screened_distance(bool(a.size[3] or b.size[3]))(least, *pair))
     return least
