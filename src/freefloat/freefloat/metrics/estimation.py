@@ -1,6 +1,7 @@
 """How far the navigation filter was from the truth, beside how far it thought it might be."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -165,6 +166,15 @@ class EstimationErrors:
         base = self._plant.bodies[name].tree.base
         q, v = self._plant.structure.split(self._unmodelled.whole_state(states))[name]
         return *base.pose_of(q), base.twist_of(v)
+
+
+def compared_part(trace: Trace) -> Trace:
+    """Without the columns that ``EstimationErrors`` does not read, so that it is quick to join."""
+    none = np.empty((len(trace), 0))
+    unread = dict.fromkeys(("command", "applied", "grips", "readings", "raw", "contacts"), none)
+    covariances = {name: rows for name, rows in trace.covariances.items() if name == ROBOT}
+    samples = {name: rows[:, :2] for name, rows in trace.samples.items()}
+    return replace(trace, covariances=covariances, samples=samples, **unread)  # type: ignore[arg-type]
 
 
 def _constants(plant: System, name: str) -> Array:

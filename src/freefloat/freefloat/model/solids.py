@@ -24,6 +24,7 @@ from freefloat.resources import resolve
 
 CORNERS = np.array(list(itertools.product((1.0, -1.0), repeat=3)))
 _PROJECTIONS = 24
+_FEW = 64  # Rows. A disc takes four times as long, which repays measuring more than these apart.
 _FLAT = 1e-8  # An edge that slopes less, in rad, is level.
 _THIN = 1e-3  # In m. It keeps the weight of a solid with no width finite.
 
@@ -61,8 +62,14 @@ def separations(a_in_b: Array, sizes_a: Array, sizes_b: Array) -> tuple[Array, A
     An overlap is negative. It is exact for boxes and spheres. At a cylinder's rim it may be a
     little too small, and it is never too large. The normals are in b's axes.
     """
-    kernel = _separation_kernel(bool(sizes_a[..., 3].any() or sizes_b[..., 3].any()))
-    distances, normals = kernel.map(a_in_b[:, :3].reshape(-1, 12), sizes_a, sizes_b)
+    rows = a_in_b[:, :3].reshape(-1, 12)
+    has_disc = (sizes_a[..., 3] + sizes_b[..., 3]).ravel().nonzero()[0]
+    if len(has_disc) and sizes_a.ndim == sizes_b.ndim == 2 and len(rows) > 2 * len(has_disc) + _FEW:
+        distances, normals = _separation_kernel(False).map(rows, sizes_a, sizes_b)
+        with_discs = (part.take(has_disc, axis=0) for part in (rows, sizes_a, sizes_b))
+        distances[has_disc], normals[has_disc] = _separation_kernel(True).map(*with_discs)
+    else:
+        distances, normals = _separation_kernel(bool(len(has_disc))).map(rows, sizes_a, sizes_b)
     return distances[:, 0], normals
 
 

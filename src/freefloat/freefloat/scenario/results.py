@@ -10,7 +10,7 @@ import numpy as np
 from freefloat.arrays import Array, Layout
 from freefloat.metrics.collisions import clearance_metrics
 from freefloat.metrics.curves import Curves, Peaks, SampledLine
-from freefloat.metrics.estimation import EstimationErrors
+from freefloat.metrics.estimation import EstimationErrors, compared_part
 from freefloat.metrics.faults import fault_metrics
 from freefloat.metrics.grips import GripChange, GripChanges
 from freefloat.metrics.reductions import Reducer
@@ -350,7 +350,7 @@ class Results:
 
     def _add_trace(self, trace: Trace) -> None:
         if self._estimation is not None:
-            self._waiting.append(trace)
+            self._waiting.append(compared_part(trace))
             if self.rows + len(trace) >= self._estimated_rows + _ESTIMATED_AT_ONCE:
                 self._add_estimates()
         trace = trace.whole(self.setup.unmodelled)

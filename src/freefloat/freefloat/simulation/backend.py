@@ -272,7 +272,7 @@ class Stretch:
     @property
     def trace(self) -> Trace:
         """The steps that were taken."""
-        trace = self.rows[: self.row]
+        trace = self.rows if self.row == len(self.rows) else self.rows[: self.row]
         return (
             replace(trace, faults=self._backend.faults) if self.has_news or self._faults else trace
         )

@@ -12,10 +12,11 @@ _LONG_AGO = -1e9  # In s.
 
 
 class Steps(NamedTuple):
-    """A row for each control step: its time in s, the state and then the grips, and the command."""
+    """A row for each control step: its time in s, the state, the grips and the command."""
 
     times: Array
     states: Array
+    grips: Array
     commands: Array
 
     def part(self, rows: slice) -> "Steps":
@@ -65,6 +66,11 @@ class Averager:
         valves = platform.robot.thrusters.values()
         timing = [getattr(valve, name) for name in balance.TIMING for valve in valves]
         self._timing = np.minimum(timing, -_LONG_AGO)
+        self._weights = np.full(design.steps, 1 / design.steps)
+        # Each step's impulse counts in its own mean for the steps after it, and in full thereafter.
+        self._shares = np.array(
+            [np.arange(design.steps)[::-1] / design.steps, np.ones(design.steps)]
+        )
         self.start = Past(
             np.zeros((round(platform.delay / platform.period), layout.size)),
             np.full(3 * len(valves), _LONG_AGO),
@@ -78,7 +84,8 @@ class Averager:
         period = design.platform.period
         count = len(steps.times)
         queue = np.concatenate([past.under_way, steps.commands])
-        acting = np.minimum(np.maximum(queue[:count], -self._most), self._most)
+        acting = np.maximum(queue[:count], -self._most)
+        np.minimum(acting, self._most, out=acting)
         openings = past.openings
         if self._valves:
             kernel = balance.valve_openings(len(openings) // 3)
@@ -89,10 +96,14 @@ class Averager:
         # By the wall clock steps may be missed. A look cannot know that of its last.
         spans = np.append(steps.times[1:] - steps.times[:-1], period)
         spans[design.steps_a_look - 1 :: design.steps_a_look] = period
-        impulses = np.concatenate([past.impulse[None], acting * spans[:, None]]).cumsum(axis=0)
-        parts = steps.times[:, None], steps.states[:, self._rates], impulses[:-1]
-        table = np.concatenate(parts, axis=1).reshape(count // design.steps, design.steps, -1)
-        means = np.concatenate([past.mean, np.full(design.steps, 1 / design.steps) @ table])
+        acting *= spans[:, None]
+        by_mean = count // design.steps, design.steps, -1
+        early, whole = (self._shares @ acting.reshape(by_mean)).swapaxes(0, 1)
+        starts = np.concatenate([past.impulse[None], whole]).cumsum(axis=0)
+        time = self._weights @ steps.times.reshape(by_mean)
+        v = self._weights @ steps.states[:, self._rates].reshape(by_mean)
+        new = np.concatenate([time, v, starts[:-1] + early], axis=1)
+        means = np.concatenate([past.mean, new])
         last = 1 + design.tree.nv
         found = Means(means[:, :1], means[:, 1:last], means[:, last:])
-        return found, Past(queue[count:], openings, impulses[-1], means[-1:])
+        return found, Past(queue[count:], openings, starts[-1], means[-1:])

@@ -64,44 +64,46 @@ class FaultMonitor:
             commands: Those that were given at these times.
 
         Returns:
-            How many it took. It takes none after a look that changes the ``faults``.
+            How many it took. Unless it is live, it takes none after a look that changes ``faults``.
         """
-        states = np.concatenate([states, grips], axis=1)
-        self._waiting.append(Steps(times.copy(), states, commands.copy()))
-        self.due -= len(times)
-        return len(times) - (self._look(self.design.steps_a_look) if self.due <= 0 else 0)
+        new = Steps(times, states, grips, commands)
+        before = self.faults
+        size = self.design.steps_a_look
+        taken = 0
+        while (left := len(times) - taken) and (self._thread or self.faults == before):
+            if left >= size and not (self._waiting or self._thread):
+                taken += self._judge(new.part(slice(taken, taken + left // size * size)))
+                continue
+            count = min(left, self.due)
+            self._waiting.append(Steps(*[part[taken : taken + count].copy() for part in new]))
+            self.due -= count
+            taken += count
+            if not self.due:
+                self._look()
+        return taken
 
     def finish(self) -> None:
         """Judge the last steps of a run."""
-        if self._waiting:
-            self._look(self.design.steps)
+        self._look()
         if self._judging:
             self._judging.result()
 
-    def _look(self, multiple: int) -> int:
-        """At as many steps as make a whole ``multiple``. Returns how many it will never take."""
-        steps = self._waiting[0]
-        if len(self._waiting) > 1:
-            steps = Steps(*map(np.concatenate, zip(*self._waiting, strict=True)))
-        count = len(steps.times) // multiple * multiple
-        if not count:
-            return 0
+    def _look(self) -> None:
+        """At the steps that are waiting, as far as they make whole means."""
+        design = self.design
+        count = (design.steps_a_look - self.due) // design.steps * design.steps
+        waiting = self._waiting
         self._waiting = []
-        self.due = self.design.steps_a_look
-        whole = steps.part(slice(count))
-        if self._thread is not None:
-            if self._judging and self._judging.done():
-                self._judging.result()  # It raises what the thread did.
-            self._judging = self._thread.submit(self._judge, whole)
-        else:
-            before = self.faults
-            judged = self._judge(whole)
-            if self.faults != before:
-                return len(steps.times) - judged
-        if left := len(steps.times) - count:
-            self._waiting.append(steps.part(slice(count, None)))
-            self.due -= left
-        return 0
+        self.due = design.steps_a_look
+        if not count:
+            return
+        steps = Steps(*[np.concatenate(parts)[:count] for parts in zip(*waiting, strict=True)])
+        if self._thread is None:
+            self._judge(steps)
+            return
+        if self._judging and self._judging.done():
+            self._judging.result()  # It raises what the thread did.
+        self._judging = self._thread.submit(self._judge, steps)
 
     @np.errstate(all="ignore")
     def _judge(self, steps: Steps) -> int:
@@ -109,7 +111,7 @@ class FaultMonitor:
         design = self.design
         past = self._past
         means, self._past = self._averager.means(past, steps)
-        intervals = self._intervals(means, steps.states[:: design.steps])
+        intervals = self._intervals(means, steps.part(slice(None, None, design.steps)))
         first = 0
         for start in range(0, len(steps.times), design.steps_a_look):
             end = min(start + design.steps_a_look, len(steps.times))
@@ -134,12 +136,14 @@ class FaultMonitor:
             new = (replace(fault, time=time) for fault in found.values() if fault)
             self.faults = (*kept, *new)
 
-    def _intervals(self, means: Means, starts: Array) -> Intervals:
-        """From each mean to the next. ``starts`` has each new one's first state."""
+    def _intervals(self, means: Means, starts: Steps) -> Intervals:
+        """From each mean to the next. ``starts`` has each new one's first step."""
         design = self.design
         tree = design.tree
         span = means.time[1:] - means.time[:-1]
-        middles = starts[len(starts) - len(span) :].copy()
+        middles = np.concatenate([starts.states, starts.grips], axis=1)[
+            len(starts.times) - len(span) :
+        ]
         middles[:, tree.nq : tree.nq + tree.nv] = (means.v[1:] + means.v[:-1]) / 2
         acceleration = (means.v[1:] - means.v[:-1]) / span
         command = (means.impulse[1:] - means.impulse[:-1]) / span

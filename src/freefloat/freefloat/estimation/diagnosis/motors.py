@@ -55,9 +55,9 @@ class MotorDiagnosis:
         shown = (new.needed - new.given)[:, tree.base.nv :]
         is_idle = np.abs(commanded) > np.maximum(np.abs(shown) / (2 * _IDLE), self._least)
         is_suspect = self._is_watched & (is_idle.sum(axis=0) >= min(2, len(shown)))
-        if is_suspect.any():
-            is_suspect &= ~np.isin(tree.joint_names, [fault.actuator for fault in known])
-        if not is_suspect.any():
+        for fault in known:
+            is_suspect &= np.not_equal(tree.joint_names, fault.actuator)
+        if not np.count_nonzero(is_suspect):
             return {}
         history = Intervals(*map(np.concatenate, zip(*self._recent, strict=True)))
         if len(history.span) < _SMOOTHED + _LEAST_EVIDENCE:
@@ -96,7 +96,10 @@ class MotorDiagnosis:
         is_alive = np.abs(efforts) > error + _IDLE * np.abs(commanded)
         counts = ~np.logical_or.accumulate(is_alive[::-1])[::-1]
         counts &= np.abs(efforts) < 2 * _IDLE * np.abs(commanded)
-        counts &= (np.abs(missing) > 1.5 * error) & self._is_free(history)
+        counts &= np.abs(missing) > 1.5 * error
+        if not (_in_a_row(counts) & is_suspect).any():
+            return {}
+        counts &= self._is_free(history)
         # A push from outside would show in the base's momentum too.
         levers = np.where(design.kinds[:nb] == 0, 2 * design.radius, 1.0) if nb else np.zeros(0)
         outside = np.maximum(np.abs(shown[:, :nb]) - errors[:, :nb], 0) @ levers

@@ -30,6 +30,7 @@ from freefloat.simulation.sensors.camera_section import MountedCamera
 from freefloat.simulation.sensors.sensor import Draws, Sensing, Sensor
 
 _ERRORS = Layout(position=3, orientation=3, position_per_m=3, position_bias=3, orientation_bias=3)
+_NOISES = np.r_[:6, :3]  # Which draw each of the first nine takes.
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,8 @@ class CameraSensor(Sensor):
         random = np.random.default_rng([seed, *stream])
         deviations = np.repeat([section.position_bias, section.orientation_bias], 3)
         bias = deviations * random.standard_normal(6) if self.has_bias else deviations
+        usual = np.repeat([section.position, section.orientation, section.position_per_m], 3)
+        of_outlier = np.repeat([section.outlier_position, section.outlier_orientation, 0.0], 3)
         last = 0.0
 
         def errors(time: float) -> Array:
@@ -120,11 +123,9 @@ class CameraSensor(Sensor):
                 kept = math.exp((last - time) / section.correlation_time)
                 bias = kept * bias + math.sqrt(1 - kept**2) * deviations * random.standard_normal(6)
                 last = time
-            along, about = random.standard_normal((2, 3))
-            scales = section.position, section.orientation, section.position_per_m
-            if random.random() < section.outliers:
-                scales = section.outlier_position, section.outlier_orientation, 0.0
-            return np.concatenate([along * scales[0], about * scales[1], along * scales[2], bias])
+            noise = random.standard_normal(6).take(_NOISES)
+            noise *= of_outlier if random.random() < section.outliers else usual
+            return np.concatenate([noise, bias])
 
         return section.schedule.draws(period, _ERRORS.size, errors)
 

@@ -31,6 +31,7 @@ class Postures(NamedTuple):
     screws: Array  # Of each body's joint.
     recoil: Array  # 6 × the arm's joints: the base's twist for their rates.
     errors: Array
+    jacobians: Array  # The generalized ones of the errors.
 
 
 class CaptureArm:
@@ -70,8 +71,8 @@ class CaptureArm:
     def postures(self, q: Array, wanted: Array, load: Array = NO_LOAD) -> Postures:
         """For rows of q, and of the 4 × 4 pose that the hand should have."""
         arguments = (q, wanted.reshape(-1, 16), self.hand.ravel(), load, self._masses)
-        poses, screws, recoil, errors = self.kernels.posture.map(*arguments)
-        return Postures(poses.reshape(len(q), -1, 4, 4), screws, recoil, errors)
+        poses, *others = self.kernels.posture.map(*arguments)
+        return Postures(poses.reshape(len(q), -1, 4, 4), *others)
 
     def base_twist(self, q: Array, rates: Array, momentum: Array) -> Array:
         """In the base's axes, in m/s and rad/s, for all joints' rates and a ``momentum``."""
@@ -82,16 +83,11 @@ class CaptureArm:
         carrying = self.is_carried[self.body][:, None] * self.drives
         return np.asarray(postures.screws.swapaxes(1, 2) @ carrying)
 
-    def at_hand(self, postures: Postures, twists: Array) -> Array:
-        """Columns of spatial twists, as the rates of ``Postures.errors``."""
-        point = np.einsum("nij,j->ni", postures.poses[:, self.body, :3], self.hand[:, 3])
-        rates = twists.copy()
-        rates[:, :3] -= rotations.skew(point) @ twists[:, 3:]
-        return rates
-
-    def jacobians(self, postures: Postures) -> Array:
-        """The generalized Jacobians of ``Postures.errors``."""
-        return self.at_hand(postures, self.twists(postures) + postures.recoil)
+    def at_hand(self, poses: Array) -> Array:
+        """For rows of ``Postures.poses``, the map from a spatial twist to the errors' rates."""
+        maps = np.tile(np.eye(6), (len(poses), 1, 1))
+        maps[:, :3, 3:] = -rotations.skew(poses[:, self.body, :3] @ self.hand[:, 3])
+        return maps
 
     def sensitivities(
         self, q: Array, rates: Array, momenta: Array, load: Array
@@ -131,11 +127,20 @@ def _kernels(tree: Tree, hand: int, arm: tuple[int, ...]) -> ArmKernels:
     goal = _pose(wanted)
     turn = rotation_vector(reached.rotation @ goal.rotation.T)
     screws = [pose.twist_to_parent(screw) for pose, screw in zip(poses, robot.screws, strict=True)]
+    recoil = each_column(spatial, -robot.connection[:, columns])
+    moved = ca.SX(recoil)
+    body = hand
+    while body > 0:
+        if tree.bodies[body].joint in arm:
+            moved[:, arm.index(tree.bodies[body].joint)] += screws[body]
+        body = tree.bodies[body].parent
+    moved[:3, :] -= ca.skew(reached.position) @ moved[3:, :]
     posture = [
         ca.vertcat(*(pose.matrix() for pose in poses)),
         ca.horzcat(*screws).T,
-        each_column(spatial, -robot.connection[:, columns]),
+        recoil,
         ca.vertcat(reached.position - goal.position, turn),
+        moved,
     ]
 
     # To move the base is to move the momentum the other way.
@@ -147,7 +152,7 @@ def _kernels(tree: Tree, hand: int, arm: tuple[int, ...]) -> ArmKernels:
     efforts = (moving.reduced_inertial(accelerations) + moving.reduced_bias)[columns]
     batched = functools.partial(Kernel, is_batched=True)
     return ArmKernels(
-        batched("arm_posture", [q, wanted, offset, load, masses], posture).matrices(1, 2),
+        batched("arm_posture", [q, wanted, offset, load, masses], posture).matrices(1, 2, 4),
         batched(
             "arm_sensitivity", [q, rates, *constants], [drift, by_joints, base.twist(velocity)]
         ).matrices(1),

@@ -51,7 +51,7 @@ class Reaches:
         self._tightness = scene.tightness(self._gaps, len(poses))
 
         free = list(scene.stage.robot.tree.base.free)
-        self._jacobians = scene.arm.jacobians(postures)[:, free]
+        self._jacobians = postures.jacobians[:, free]
         states = target.states(self._times)
         linear = states[:, 7:10] + np.cross(states[:, 10:], scene.fixture[:3, 3])
         twists = np.einsum(
@@ -128,7 +128,7 @@ class Reaches:
 
         def linearise(rows: Array) -> tuple[Array, Array]:
             postures = self._postures(rows)
-            return postures.errors, scene.arm.jacobians(postures)
+            return postures.errors, postures.jacobians
 
         def move(rows: Array, steps: Array) -> Array:
             turns = np.round((rows + steps - middle) / math.tau) * is_endless

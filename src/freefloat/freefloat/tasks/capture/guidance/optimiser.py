@@ -9,9 +9,10 @@ few steps are enough.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from freefloat.arrays import Array
 from freefloat.model.screen import Gaps
@@ -98,6 +99,10 @@ class _Trial(NamedTuple):
     cost: float
 
 
+_Terms = tuple[Array, Array, Array]
+"""Each residual's slopes along the unknowns, the residuals, and the weights of their squares."""
+
+
 def optimise(
     scene: CaptureScene, request: Request, guess: Callable[[Array], Array], steps: int = 40
 ) -> ArmPlan:
@@ -140,6 +145,8 @@ class _Grid:
         self._weights = np.gradient(times)
 
         self._others = scene.other_poses(situation, times)
+        outside = np.zeros((self._others.shape[1], len(self._arm.is_carried)))
+        self._is_carried = np.concatenate([self._arm.is_carried, outside])
         self._is_held = times > request.held_from - 1e-9
         self._loads = np.zeros((len(times), 36))
         self._momenta = np.tile(situation.momentum, (len(times), 1))
@@ -221,39 +228,10 @@ class _Grid:
         return _Trial(x, samples, q, postures, gaps, firmness, goals, strays, terms, cost)
 
     def normal_equations(self, trial: _Trial) -> tuple[Array, Array]:
-        scene = self._scene
-        arm = self._arm
-        postures = trial.postures
-        gaps = trial.gaps
-        values = self._nodes[:, 0]
-        size = trial.x.size
         of_base = self._base_sensitivity(trial)
-
-        follows = np.flatnonzero(self._follows)
-        aiming = Postures(*(part[follows] for part in postures))
-        own = arm.twists(aiming)[:, :, None] * values[follows, None, :, None]
-        following = arm.at_hand(aiming, of_base[follows] + own.reshape(-1, 6, size))
-        scales = np.repeat(self._following * self._weights[self._follows], 6)
-
-        bodies = len(arm.is_carried)
-        carriers = scene.screen.carriers[gaps.pairs]
-        is_in_hand = (carriers == scene.target_carrier) & self._is_held[gaps.rows, None]
-        carriers = np.minimum(np.where(is_in_hand, arm.body, carriers), bodies)
-        strays = trial.strays
-        watching = np.column_stack([strays.carriers, np.full(len(strays.rows), bodies)])
-        carriers = np.vstack([carriers, watching])
-        nodes = np.r_[gaps.rows, strays.rows]
-        carried = np.vstack([arm.is_carried, np.zeros(bodies)])
-        moves = carried[carriers[:, 0]] - carried[carriers[:, 1]]
-        slopes = np.vstack([scene.screen.gradients(gaps), strays.slopes])
-        by_joint = (np.einsum("nbi,ni->nb", postures.screws[nodes], slopes) * moves) @ arm.drives
-        keeping = np.einsum("nk,nj->nkj", values[nodes], by_joint).reshape(-1, size)
-        keeping += ((slopes * moves[:, :1])[:, None] @ of_base[nodes])[:, 0]
-
-        rows = np.vstack([following.reshape(-1, size), keeping])
-        scales = np.r_[scales, trial.weights, self._watching[strays.rows]]
-        lacks = gaps.distances - trial.goals
-        residuals = np.r_[aiming.errors.ravel(), lacks, strays.angles]
+        following = self._following_terms(trial, of_base)
+        keeping = self._keeping_terms(trial, of_base)
+        rows, residuals, scales = map(np.concatenate, zip(following, keeping, strict=True))
         gradient = (scales * residuals) @ rows
         rows *= np.sqrt(scales)[:, None]
         hessian = rows.T @ rows
@@ -265,6 +243,43 @@ class _Grid:
         blocks[:, joints, :, joints] += (basis.T * weights.T[:, None]) @ basis
         gradient += (basis.T @ (weights * errors)).ravel()
         return hessian, gradient
+
+    def _following_terms(self, trial: _Trial, of_base: Array) -> _Terms:
+        arm = self._arm
+        follows = self._follows.nonzero()[0]
+        aiming = Postures(*[part.take(follows, axis=0) for part in trial.postures])
+        own = arm.twists(aiming)[:, :, None] * self._nodes[follows, 0][:, None, :, None]
+        twists = of_base[follows] + own.reshape(-1, 6, trial.x.size)
+        rows = (arm.at_hand(aiming.poses) @ twists).reshape(-1, trial.x.size)
+        return rows, aiming.errors.ravel(), (self._following * self._weights[follows]).repeat(6)
+
+    def _keeping_terms(self, trial: _Trial, of_base: Array) -> _Terms:
+        """Those of the clearances, and of keeping the target in view."""
+        scene = self._scene
+        arm = self._arm
+        gaps = trial.gaps
+        strays = trial.strays
+        carriers = scene.screen.carriers.take(gaps.pairs, axis=0)
+        carriers[(carriers == scene.target_carrier) & self._is_held[gaps.rows, None]] = arm.body
+        in_the_world = np.full(len(strays.rows), -1)
+        carriers = np.concatenate([carriers, np.column_stack([strays.carriers, in_the_world])])
+        kept = (carriers[:, 0] != carriers[:, 1]).nonzero()[0]  # What moves as one cannot change.
+
+        def joined(of_gaps: NDArray[Any], of_strays: NDArray[Any]) -> NDArray[Any]:
+            return np.concatenate([of_gaps, of_strays]).take(kept, axis=0)
+
+        nodes = joined(gaps.rows, strays.rows)
+        slopes = joined(scene.screen.gradients(gaps), strays.slopes)
+        residuals = joined(gaps.distances - trial.goals, strays.angles)
+        scales = joined(trial.weights, self._watching[strays.rows])
+        moves = np.subtract(*self._is_carried.take(carriers[kept].T, axis=0))
+        screws = trial.postures.screws.take(nodes, axis=0)
+        by_joint = (np.einsum("nbi,ni->nb", screws, slopes) * moves) @ arm.drives
+        rows = np.einsum("nk,nj->nkj", self._nodes[nodes, 0], by_joint).reshape(-1, trial.x.size)
+        outer = moves[:, 0].nonzero()[0]
+        pushes = slopes[outer] * moves[outer, :1]
+        rows[outer] += (pushes[:, None] @ of_base[nodes[outer]])[:, 0]
+        return rows, residuals, scales
 
     def checked(self, found: _Trial, steps: int) -> ArmPlan:
         scene = self._scene
@@ -299,9 +314,9 @@ class _Grid:
         scene = self._scene
         arm = self._arm
         if self._is_held.any():
-            jacobians = arm.jacobians(trial.postures)[self._follows & ~self._is_held]
+            jacobians = trial.postures.jacobians[self._follows & ~self._is_held]
             free = jacobians[:, list(scene.stage.robot.tree.base.free)]
-            if np.linalg.svd(free, compute_uv=False).min() < _LEAST_GAIN * scene.reach:
+            if not _has_gain(free, _LEAST_GAIN * scene.reach):
                 return "the arm would be near a singularity at the fixture"
         motion = trial.samples[:, 1:].reshape(len(self.times), -1)
         efforts = arm.efforts(trial.q, motion, self._momenta, self._loads)
@@ -371,6 +386,16 @@ class _Grid:
         for carry, before, after in zip(carried, found, found[1:], strict=False):
             after += carry.dot(before)
         return found
+
+
+def _has_gain(matrices: Array, least: float) -> bool:
+    """Whether all their singular values exceed this. An SVD takes ten times as long to say."""
+    wide = matrices if matrices.shape[1] <= matrices.shape[2] else matrices.swapaxes(1, 2)
+    try:
+        np.linalg.cholesky(wide @ wide.swapaxes(1, 2) - least**2 * np.eye(wide.shape[1]))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _product(rows: Array, matrix: Array) -> Array:

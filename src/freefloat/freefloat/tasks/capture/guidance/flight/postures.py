@@ -48,7 +48,7 @@ class StationPostures:
         pulls = swung * self._accelerations @ arm.twists(postures)[:, :3]
         self._efforts = np.abs(pulls).max(axis=1)
 
-        jacobians = arm.jacobians(postures) / np.c_[[scene.reach] * 3 + [1.0] * 3]
+        jacobians = postures.jacobians / np.c_[[scene.reach] * 3 + [1.0] * 3]
         gains = np.linalg.svd(jacobians[:, list(base.free)], compute_uv=False)[:, -1]
         travel = np.abs(rows - joints[list(arm.joints)])
         transit = scene.settings.time.most - scene.given.servo_time

@@ -4,7 +4,6 @@ import itertools
 import math
 from dataclasses import dataclass
 
-import casadi as ca
 import numpy as np
 
 from freefloat.arrays import Array
@@ -12,7 +11,7 @@ from freefloat.control.authority import ThrustSet
 from freefloat.model import rotations
 from freefloat.model.robot import Robot
 from freefloat.model.rotations import unit
-from freefloat.model.thrust import at_posture, central_inertia
+from freefloat.model.thrust import central_momenta
 from freefloat.planning.pushes import greatest_multiples
 
 
@@ -52,7 +51,7 @@ class ThrustLimits:
         most = thrust.authority(free.tolist()).min(axis=0)
         if not most.all():
             return None
-        inertias = np.diag(ca.evalf(central_inertia(at_posture(robot, q))).full())[free]
+        inertias = np.diag(central_momenta(robot, q)[free])
         slides = free[free < 3]
         pushes = _directions(np.isin(range(3), slides).astype(float))
         wanted = np.pad(pushes, ((0, 0), (0, 3)))[:, free]  # With no torque.
