@@ -50,6 +50,8 @@ class PlannerNode(ScenarioNode):
         self.on_outcome: list[Callable[[Outcome], None]] = []
         self.leg: Leg | None = None
         self._sequencer = LateSequencer(self.setup.task.legs)
+        if self.setup.stage.robot.thrusters:
+            import_module("scipy.optimize")  # Loading it for a plan would hold up the run.
         self._failure = ""
         self._epoch: int | None = None
         self._is_replaced = False

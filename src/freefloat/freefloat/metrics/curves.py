@@ -80,7 +80,7 @@ class Peaks:
 
     def add(self, time: Array, values: Array) -> None:
         """Take the next samples: a time in s for each row of ``values``."""
-        largest = np.fmax.reduce(np.abs(values), axis=1)
+        largest = np.fmax.reduce(np.abs(values.T, order="C"))
         is_gap = np.isnan(largest)
         if is_gap.any():
             begins = is_gap & ~np.r_[self._is_in_a_gap, is_gap[:-1]]
@@ -88,7 +88,7 @@ class Peaks:
         self._is_in_a_gap = bool(is_gap[-1])
         if is_gap.all():
             return
-        rows = np.column_stack([time, values, largest])[~is_gap]
+        rows = np.column_stack([time, values, largest]).compress(~is_gap, axis=0)
         self._ends = np.vstack([self._ends[:1] if self._samples else rows[:1], rows[-1:]])
         self._samples += len(rows)
         self._waiting.append(rows)
@@ -129,12 +129,12 @@ class Peaks:
 def _extremes(times: Array, values: Array, length: int) -> tuple[Array, Array]:
     """Of each ``length`` rows, each column's least and greatest, in no order."""
     columns = values.shape[1]
-    padded = np.pad(values, ((0, -len(values) % length), (0, 0)), constant_values=np.nan)
-    stretches = padded.reshape(-1, length, columns)
-    firsts = np.arange(0, len(values), length)[:, None]
-    chosen = [
-        firsts + (stretches == bound.reduce(stretches, axis=1, keepdims=True)).argmax(axis=1)
-        for bound in (np.fmin, np.fmax)
-    ]
+    firsts = np.arange(0, len(values), length)
+    padded = np.full((columns, len(firsts) * length), np.nan)  # NumPy searches rows far faster.
+    padded[:, : len(values)] = values.T
+    stretches = padded.reshape(columns, len(firsts), length)
+    least = np.fmin(stretches, np.inf).argmin(axis=2)  # That leaves out what is NaN.
+    greatest = np.fmax(stretches, -np.inf).argmax(axis=2)
+    chosen = [(firsts + least).T, (firsts + greatest).T]
     rows = np.stack(chosen, axis=1).reshape(-1, columns)
     return np.take_along_axis(times, rows, 0), np.take_along_axis(values, rows, 0)
