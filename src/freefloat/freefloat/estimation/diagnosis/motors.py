@@ -56,7 +56,8 @@ class MotorDiagnosis:
         is_idle = np.abs(commanded) > np.maximum(np.abs(shown) / (2 * _IDLE), self._least)
         is_suspect = self._is_watched & (is_idle.sum(axis=0) >= min(2, len(shown)))
         for fault in known:
-            is_suspect &= np.not_equal(tree.joint_names, fault.actuator)
+            if fault.actuator in tree.joint_names:
+                is_suspect[tree.joint_names.index(fault.actuator)] = False
         if not np.count_nonzero(is_suspect):
             return {}
         history = Intervals(*map(np.concatenate, zip(*self._recent, strict=True)))
