@@ -174,22 +174,15 @@ class Robot:
             if not (self.description.links[name].mass > 0 and 0 < float(mass) < math.inf):
                 raise InputError(f"link {name!r}: only a positive mass can be set to another")
         description = self.description.with_masses(masses)
-        links = self.description.links
-        scales = [masses[x] / links[x].mass if x in masses else 1.0 for x in self.tree.frames]
-        inertias = self.tree.body_inertias(np.array(scales, float)[:, None] * self._link_inertias)
+        inertias = self.tree.inertias(description)
         values = np.concatenate([inertias, self.parameters[len(inertias) :]])
         if values[~self.tree.nonzero].any():  # Terms that cancelled in the URDF no longer do.
             return Robot(description, self.base, gravity=self.gravity, compiled=self._compiled)
         robot = copy.copy(self)
         robot.description, robot.parameters = description, values
         robot._model = robot._evaluator()
-        for cached in ("interpreted", "_link_inertias"):
-            vars(robot).pop(cached, None)
+        vars(robot).pop("interpreted", None)
         return robot
-
-    @cached_property
-    def _link_inertias(self) -> Array:
-        return self.tree.link_inertias(self.description)
 
     @cached_property
     def interpreted(self) -> "Robot":

@@ -147,8 +147,8 @@ class Tree:
             index = self.bodies[index].parent
         return bodies[::-1]
 
-    def link_inertias(self, description: Description) -> Array:
-        """A row for each frame: its mass, first moment and moments about its body's origin."""
+    def inertias(self, description: Description) -> Array:
+        """The start of ``values``: each body's mass, first moment and moments about its origin."""
         links = [description.links[name] for name in self.frames]
         offsets = np.array([frame.offset for frame in self.frames.values()])
         turns = offsets[:, :3, :3]
@@ -158,12 +158,9 @@ class Tree:
         moments = turns @ np.array([link.inertia for link in links]) @ turns.transpose(0, 2, 1)
         outer = (masses * centers)[:, :, None] * centers[:, None, :]
         moments += np.trace(outer, axis1=1, axis2=2)[:, None, None] * np.eye(3) - outer
-        return np.hstack([masses, masses * centers, moments[:, UPPER[0], UPPER[1]]])
-
-    def body_inertias(self, link_inertias: Array) -> Array:
-        """Their sums in each body, as the parameter vector begins with them."""
+        per_link = np.hstack([masses, masses * centers, moments[:, UPPER[0], UPPER[1]]])
         inertias = np.zeros((len(self.bodies), 10))
-        np.add.at(inertias, [frame.body for frame in self.frames.values()], link_inertias)
+        np.add.at(inertias, [frame.body for frame in self.frames.values()], per_link)
         return inertias.ravel()
 
     def values(self, description: Description, gravity: Sequence[float]) -> Array:
@@ -177,7 +174,7 @@ class Tree:
             rotors[body.joint] += joints[joint.name].rotor_inertia * body.multiplier**2
             rest[body.joint] += joints[joint.name].rest
         return self.layout.pack(
-            inertias=self.body_inertias(self.link_inertias(description)),
+            inertias=self.inertias(description),
             damping=damping,
             friction=friction,
             gravity=gravity,
