@@ -10,6 +10,7 @@ from scipy.interpolate import BSpline
 import freefloat
 from freefloat.planning.sequencer import Measurement
 from freefloat.scenario.setup import Setup
+from freefloat.studies.campaign.design import Campaign
 from freefloat.tasks.capture.guidance import optimiser, plans
 from freefloat.tasks.capture.guidance.course import Course
 from freefloat.tasks.capture.guidance.scene import CaptureScene
@@ -210,3 +211,12 @@ def test_a_servicer_with_thrusters_goes_to_where_there_is_a_plan():
     assert run.outcome.outcome == "succeeded", run.outcome.reason
     assert "change station" in run.phases
     assert 0 < run.metrics["fuel_kg"] < 0.1
+
+
+@pytest.mark.slow
+def test_with_a_seized_wrist_it_departs_and_does_not_stop_in_the_sweep():
+    campaign = Campaign("benchmark/seized_joint", {"seed": 101029, "runs": 23})
+    for run in (16, 22):  # In both a wing passes where the arm would stop.
+        result = campaign.job.run(run, campaign.overrides(run))
+        assert "the robot left, since wrist_z lagged" in result.reason
+        assert result.metrics["min_outside_clearance_m"] > 0.05

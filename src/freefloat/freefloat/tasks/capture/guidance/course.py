@@ -28,7 +28,9 @@ T = TypeVar("T")
 Steps = Generator[Leg, Measurement, T]
 
 _BRAKING = 1.0  # The time in which moving joints are brought to rest, in s.
-_LAGGING = 0.8  # A joint with this share of the error that stops the arm counts as failed.
+_LAGGING = 0.3  # A joint with this share of the error that stops the arm counts as failed,
+_TRIMMED_LAGGING = 0.8  # or with this share where the hand's servo may have moved it aside.
+_TRIMMED = (CapturePhase.SERVO, CapturePhase.RETREAT, CapturePhase.DEPART)
 _SHORTEST_PIECE = 0.05  # Of a reference, in s.
 
 
@@ -193,10 +195,11 @@ class Course:
         faults = [x for x in now.new_faults if self.lookout or x.actuator not in wheels]
         findings = [str(fault) for fault in faults]
         self.is_lame |= any(x.actuator in arms and x.mode != "weak" for x in faults)
-        if self.base is not None and not self.is_lame:  # The stop then waits for the task.
+        if tree.thrusters and not self.is_lame:  # To depart is safer than to stop in the sweep.
             joints = self.scene.stage.robot_state(now.state)[0][tree.base.nq :]
             errors = np.abs(joints - self.joints.at(now.time)[0]) * tree.is_arm
-            if errors.max() > _LAGGING * self.scene.settings.controller.abort_error:
+            share = _TRIMMED_LAGGING if leg.name in _TRIMMED else _LAGGING
+            if errors.max() > share * self.scene.settings.controller.abort_error:
                 self.is_lame = True
                 findings.append(f"{tree.joint_names[errors.argmax()]} lagged by {errors.max():.2g}")
         if findings:
