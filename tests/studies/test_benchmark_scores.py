@@ -75,7 +75,7 @@ def test_the_manuals_table_has_both_stacks_and_takes_only_whole_scores():
     lost = summary_of({name: [ScoredRun(False, (), {})] for name in suite.PROBLEMS})
     lines = table(won, lost).splitlines()
     assert lines[2] == (
-        "| **All** | 27 of 27 (88 to 100%) | 0 of 27 (0 to 12%) | 0 / 0 | – / – | 20 / – | – / – |"
+        "| **All** | 29 of 29 (88 to 100%) | 0 of 29 (0 to 12%) | 0 / 0 | – / – | 20 / – | – / – |"
     )
     page = (ROOT / "docs/guides/benchmark.md").read_text("utf-8")
     assert all(line[: line.index("|", 1)] in page for line in lines)

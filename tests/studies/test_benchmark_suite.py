@@ -16,7 +16,7 @@ from freefloat.scenario.files import read_scenario
 from freefloat.studies.benchmark import suite
 from support.files import ROOT
 
-PINS = {1: {"files": "3eede1ef7965d3a1", "draws": "78003fe1782ce99d"}}
+PINS = {1: {"files": "e5f0d3a6e646b08b", "draws": "78003fe1782ce99d"}}
 FOLDERS = ("config/campaigns/benchmark", "config/scenarios/benchmark", "urdf/benchmark")
 FILES = sorted(
     [ROOT / "urdf/fuel_port.obj", *(x for each in FOLDERS for x in (ROOT / each).rglob("*.*"))]

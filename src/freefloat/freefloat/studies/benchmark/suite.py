@@ -28,7 +28,7 @@ _GRID = {
     for levels in itertools.product(*_FACTORS.values())
 }
 
-PROBLEMS = (*_GRID, "fast_spin", "berthing", "insertion")
+PROBLEMS = (*_GRID, "fast_spin", "fast_derelict", "seized_joint", "berthing", "insertion")
 """Their names, in the order of the tables."""
 
 GROUPS = {
