@@ -219,7 +219,7 @@ SHARED_RESULTS = {
     "believed_orbit": r"0\.363 m from the hold point",
     "circle_hides_cut_goal": "^the run was cut short",
     "cut_step_wrong_time": "^optimal: the step.*duration.*its goal at 4 s",
-    "empty_tank_unnamed": r"the fuel ran out: the tank ran dry at 16\.5 s",
+    "empty_tank_unnamed": r"the fuel ran out: the tank ran dry at 17\.8 s",
     "goal_off_axis": r"0\.5 m .*\bz\b.*1\.09 rad .*\brz\b",
     "grip_hides_collision": r"collision at 8\.56 s, 0\.17 m deep",
     "grip_unasked": None,

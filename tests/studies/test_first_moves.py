@@ -82,13 +82,17 @@ def test_a_table_flyer_with_no_arm_flies_and_turns(tmp_path):
     assert travel(file, "base") == pytest.approx((0.54, np.radians(30)), rel=0.05)
 
 
-@pytest.mark.exhaustive
 @pytest.mark.slow
-def test_so_do_one_with_coarse_valves_and_one_with_no_actuator_named(tmp_path):
+def test_so_does_a_hull_with_no_joint_and_no_actuator_named(tmp_path):
     bare = write_urdf(tmp_path / "bare.urdf", [block("hull", 9, (0.32,) * 3)])
     file = started(bare, tmp_path)
     assert "Assumed, since the URDF has no wheel or thruster" in file.read_text("utf-8")
     assert travel(file, "hull") == pytest.approx((0.32, np.radians(30)), rel=0.05)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.slow
+def test_so_does_one_with_coarse_valves(tmp_path):
     file = started(ROOT / "urdf/reacsa.urdf", tmp_path, "planar")
     assert travel(file, freefloat.Scenario.load(file).robot.description.root)[0] > 0.4
 

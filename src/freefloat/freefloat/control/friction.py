@@ -144,6 +144,8 @@ class FrictionCompensator:
 
         A law's integral must not grow meanwhile.
         """
+        if accelerations.is_empty():
+            return ca.SX(0)
         rates = among * (self._wanted + self._period * accelerations)
         creeps = (ca.mmax(among * self._most) > 0) * ca.mmin(ca.fabs(rates) < self._creep_rate)
         return ca.logic_or(creeps, self._old["is_searching"])
@@ -155,6 +157,8 @@ class FrictionCompensator:
             accelerations: Those that the efforts should give, in rad/s² or m/s².
             efforts: Those applied, in N·m or N. By default those that the arm alone would need.
         """
+        if accelerations.is_empty():
+            return ca.vertcat(*self._old.values())
         if not self._may_sleep:
             return self._learnt(accelerations, efforts)
         given = [accelerations] if efforts is None else [accelerations, efforts]
