@@ -19,6 +19,7 @@ _CREEP = 0.7  # The share of the top speed at which it moves while the grip may 
 _TOUCHING = 0.5  # A frame that lags by this share of the give is pressing on something.
 _PRESS = 0.6  # A search presses with this share of it,
 _SUNK = 0.4  # and has found a way in once the frame has sunk by this share.
+_LIGHT_PRESS = 0.1  # Where friction holds it, it goes on with this share before it counts as a jam.
 _WEDGED = 0.25  # A frame that follows less than this share of the spiral's width is wedged.
 _EASING = 4.0  # In s: with a force sensor, the press takes so long to ease off before a search.
 _FREED = 0.6  # One that has lagged aside is free again at this share of the give.
@@ -88,6 +89,7 @@ class Insertion:
         depth = stretch.along(touch)
         widest = 0.0
         is_wedged = False
+        press = _PRESS
 
         def has_sunk() -> bool:
             return stretch.along(stretch.offset) > depth + _SUNK * give
@@ -99,15 +101,18 @@ class Insertion:
 
         while len(points) > 1:
             stretch.is_sliding = True
-            pressing = stretch.at_depth(stretch.reference, depth + _PRESS * give)
+            pressing = stretch.at_depth(stretch.reference, depth + press * give)
             pressing[3:] = self._attitude
             yield from stretch.follow(MatePhase.SEARCH, stretch.glide(pressing, self._mating.speed))
             if stretch.is_felt:
                 yield from stretch.pause(MatePhase.SEARCH, _EASING)
             points, is_wedged = yield from self._sweep(
-                points, depth + _PRESS * give, self._mating.speed, must_stop
+                points, depth + press * give, self._mating.speed, must_stop
             )
             stretch.is_sliding = False
+            if is_wedged and press == _PRESS and not stretch.has_latched:
+                press = _LIGHT_PRESS
+                continue
             if stretch.has_latched or not has_sunk():
                 break
             over = np.r_[stretch.across(stretch.offset), stretch.reference[3:]]
