@@ -37,7 +37,8 @@ def in_anchor(structure: Any, solid: Solid, anchor: Anchor) -> Array:
     """The 4 × 4 pose of a solid in the frame of an anchor that it is fixed to."""
     pose = solid.placement
     frame = np.eye(4)
-    frame[:3, :3], frame[:3, 3] = rpy_matrix(anchor.rpy), anchor.position
+    frame[:3, :3] = rpy_matrix(anchor.rpy)
+    frame[:3, 3] = anchor.position
     if solid.body != WORLD:
         tree = dict(structure.trees)[solid.body]
         own, its = (tree.frame(x.link).offset for x in (solid, anchor))

@@ -136,8 +136,9 @@ class CaptureScene:
         points = np.vstack([chain, (links[self.arm.body] @ self.arm.hand)[:, 3]])
         self.mount = np.linalg.solve(links[0], points[0])[:3]
         self.reach = float(np.linalg.norm(np.diff(points, axis=0), axis=1).sum())
-        self.least, self.wanted, self.comfortable = self._margins(links)
-        self._most_doubt = self._room_for_doubt(links)
+        gaps = self._gaps_when_held(links)
+        self.least, self.wanted, self.comfortable = self._margins(gaps)
+        self._most_doubt = self._room_for_doubt(gaps)
         self.anchored = copy.copy(self)
         self.anchored.arm = self.arm.anchored()
 
@@ -178,24 +179,23 @@ class CaptureScene:
             *in_pieces(clearance.only(is_in_hand), held, is_quick=True).pairs,
         )
 
-    def _margins(self, links: Array) -> tuple[Array, Array, Array]:
-        """Parts of the robot that are always close keep less, as at these poses of its bodies. So
-        do the hand and the target, as when it is held."""
+    def _margins(self, gaps: Gaps) -> tuple[Array, Array, Array]:
+        """Parts of the robot that are always close keep less, and so do the hand and the target:
+        as in these ``_gaps_when_held``."""
         given = self.settings.clearance
         is_own = self.clearance.is_own
         least = self.clearance.margins(np.where(is_own, given.self_margin, given.margin))
         wanted = _ROOM * least
         comfortable = np.maximum(wanted, self.reach * np.where(is_own, _OWN_COMFORT, _COMFORT))
-        gaps = self._gaps_when_held(links, self.screen.carriers[:, 1] < len(links))
         least[gaps.pairs] = np.minimum(least[gaps.pairs], gaps.distances / 2)
         wanted[gaps.pairs] = np.minimum(wanted[gaps.pairs], _KEPT * gaps.distances)
         comfortable[gaps.pairs] = np.minimum(comfortable[gaps.pairs], gaps.distances)
         return least, wanted, comfortable
 
-    def _room_for_doubt(self, links: Array) -> Array:
+    def _room_for_doubt(self, held: Gaps) -> Array:
         """The most that each pair can be asked to keep from a target whose place is uncertain, in
         m. It is little for the shapes beside the fixture, which the hand has to come near."""
-        gaps = self._gaps_when_held(links, np.zeros_like(self.is_sweep))
+        gaps = held.only(self.screen.carriers[held.pairs, 1] == self.target_carrier)
         shapes = [b for _, b in self.clearance.pairs]
         from_hand: dict[Solid, float] = {}
         for pair, distance in zip(gaps.pairs, gaps.distances, strict=True):
@@ -203,12 +203,12 @@ class CaptureScene:
         rooms = np.minimum([from_hand.get(shape, 0.0) for shape in shapes], self.comfortable)
         return np.asarray(rooms / 2)
 
-    def _gaps_when_held(self, links: Array, counts: NDArray[np.bool_]) -> Gaps:
-        """Between the hand and a target that it holds, and of the other pairs that count."""
+    def _gaps_when_held(self, links: Array) -> Gaps:
+        """Between the robot's parts at these poses, and between the hand and a held target."""
         poses = np.concatenate([links, np.tile(np.eye(4), (len(self.others) + 1, 1, 1))])
         poses[self.target_carrier] = links[self.arm.body] @ self.held_at
         is_rigid = (self.screen.carriers == [self.arm.body, self.target_carrier]).all(axis=1)
-        counts = counts | (is_rigid & ~self.is_sweep)
+        counts = (self.screen.carriers[:, 1] < len(links)) | (is_rigid & ~self.is_sweep)
         return self.screen.gaps(poses[None], np.where(counts, np.inf, -np.inf))
 
     def margins(self, uncertainty: float) -> tuple[Array, Array]:

@@ -72,8 +72,8 @@ class BasePath(NamedTuple):
         from scipy.interpolate import CubicSpline
 
         signs = np.sign((attitudes[[0, -1]] * ends[:, 0]).sum(axis=1))
-        first, last = signs[:, None] * ends[:, 1]
-        turning = CubicSpline(times, attitudes, bc_type=((1, first), (1, last)))
+        rates = signs[:, None] * ends[:, 1]
+        turning = CubicSpline(times, attitudes, bc_type=((1, rates[0]), (1, rates[1])))
         rows = [np.hstack([offsets[:, order], turning(times, order)]) for order in range(3)]
         return cls(Trajectory.hermite(POSE_CHANNELS, times, *rows), slides, float(times[-1]))
 
